@@ -1,0 +1,1 @@
+"""Company capital from line results."""

@@ -1,0 +1,75 @@
+"""The one interface that simulation, hindsight, capital and the report are written against."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from numpy.typing import ArrayLike
+
+from rrvar.arrays import FloatArray
+from rrvar.panel import Panel
+from rrvar.position import Position
+from rrvar.schema import Tables
+from rrvar.settings import Settings
+
+HORIZONS = tuple(range(1, 11))
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One book's simulated change in ultimate. Positive is adverse."""
+
+    #: Cumulative change in thousands: float32, finite, shape (horizons, slots, trials), with a
+    #: row for each of the model's horizons. A slot that is not held is 0.
+    paths: FloatArray
+    #: Each fallback, bound or assumption that this book needed, as a sentence for the reader.
+    notes: tuple[str, ...] = ()
+    #: Rows for the model's own tables, as table name to columns of equal length.
+    #: The caller adds `company` and `line`.
+    details: Mapping[str, Mapping[str, ArrayLike]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why a model cannot serve a book. `code` is stable; `reason` is for the reader."""
+
+    code: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Job:
+    """Some books to forecast. They need not be among those that were calibrated on."""
+
+    parameters: Tables  # what `fit` and `correlate` returned, possibly at an earlier as-of year
+    panel: Panel
+    position: Position
+    settings: Settings  # with the trials, seed and tail of this job
+    details: bool = True  # false in hindsight, which reads nothing but the paths
+
+
+@dataclass(frozen=True)
+class Model:
+    """A reserve-risk model. Its tables' names start with its own name.
+
+    A book's forecast depends on the parameters, the settings and that book's own cells: not on
+    the other books of the job, their order, or how many years and slots their panel spans.
+    With `settings.tail` off, nothing moves after age 10.
+    """
+
+    name: str
+    title: str
+    #: What the distribution is of, in a sentence.
+    measures: str
+    #: One result for each book of the job, in order. Every book has a positive reserve.
+    forecast: Callable[[Job], Iterator[Forecast | Refusal]]
+    #: Parameters from the screened panel, which holds no industry aggregate.
+    fit: Callable[[Panel, Settings], Tables] | None = None
+    #: Dependence, given what `fit` returned.
+    correlate: Callable[[Panel, Tables, Settings], Tables] | None = None
+    horizons: tuple[int, ...] = HORIZONS
+    #: Tables that span a company's lines. The job holds all the lines of each of its companies.
+    exhibits: Callable[[Job], Tables] | None = None
+    #: For a model that forecasts its own statistical estimate and not the booked one: that
+    #: estimate of each accident year's ultimate at the panel's as-of year, shape (books, years),
+    #: NaN where it has none. Hindsight scores the model against its movement too.
+    estimate: Callable[[Tables, Panel, Settings], FloatArray] | None = None

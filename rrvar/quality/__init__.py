@@ -1,0 +1,1 @@
+"""Screens that turn actuarial faults into findings."""

@@ -1,0 +1,55 @@
+"""Columns of the tables that several stages share."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+Tables = Mapping[str, pl.DataFrame]
+Columns = Mapping[str, pl.DataType | type[pl.DataType]]
+
+#: The company code of a line's aggregate.
+INDUSTRY = "industry"
+
+#: A Prior row may share its year with a real accident year from an earlier statement.
+CELL_KEY = ["company", "line", "accident_year", "age", "is_prior"]
+
+#: Amounts are thousands of dollars, cumulative. Unknown is null, never 0 or NaN.
+CELLS: Columns = {
+    "company": pl.String,
+    "company_name": pl.String,
+    "line": pl.String,
+    "accident_year": pl.Int32,
+    "age": pl.Int32,
+    "is_prior": pl.Boolean,
+    "ultimate": pl.Float64,
+    "paid": pl.Float64,
+    "bulk": pl.Float64,
+    "premium": pl.Float64,
+}
+
+#: Where in the user's files something was read. Rows count from 1, as editors show them.
+PLACE: Columns = {"file": pl.String, "sheet": pl.String, "row": pl.Int64}
+
+CELL_SOURCES: Columns = {**{name: CELLS[name] for name in CELL_KEY}, **PLACE}
+
+#: `severity` is info or warning. `action` is kept, excluded, assumed, rebased,
+#: premium_ignored or left_out; docs/quality.md says what each means.
+FINDINGS: Columns = {
+    "check": pl.String,
+    "severity": pl.String,
+    "company": pl.String,
+    "line": pl.String,
+    "accident_year": pl.Int32,
+    "age": pl.Int32,
+    "action": pl.String,
+    "message": pl.String,
+    **PLACE,
+}
+
+
+def conform(frame: pl.DataFrame, columns: Columns) -> pl.DataFrame:
+    """The frame with exactly these columns and types; an absent column is all null."""
+    if frame.width == 0:
+        return pl.DataFrame(schema=columns)
+    absent = [pl.lit(None).alias(name) for name in columns if name not in frame.columns]
+    return frame.with_columns(absent).select(pl.col(n).cast(t) for n, t in columns.items())

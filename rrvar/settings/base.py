@@ -1,0 +1,19 @@
+"""What every group of settings shares."""
+
+from typing import Any, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Stage = Literal["ingest", "quality", "fit", "correlate", "simulate", "validate", "report"]
+STAGES: tuple[Stage, ...] = get_args(Stage)
+
+
+class Group(BaseModel):
+    """A table of the config file. A misspelt key is an error, never ignored."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def setting(default: Any, description: str, *, stage: Stage, **bounds: Any) -> Any:
+    """A field, marked with the earliest stage whose tables it can change."""
+    return Field(default, description=description, json_schema_extra={"stage": stage}, **bounds)

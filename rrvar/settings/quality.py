@@ -1,0 +1,7 @@
+"""Settings of the screens."""
+
+from rrvar.settings.base import Group
+
+
+class QualitySettings(Group):
+    """Limits on the data."""

@@ -1,0 +1,1 @@
+"""Runs any model over books and measures its trials."""

@@ -1,0 +1,1 @@
+"""The seven stages as plain functions from tables to tables."""
