@@ -6,8 +6,14 @@ from typing import Literal
 
 import polars as pl
 
-#: `amount` is thousands of dollars; `percent` is a share, so 0.05 shows as 5.0%.
-Format = Literal["text", "year", "count", "amount", "percent", "number"]
+#: `amount` is thousands of dollars. `percent` and `rate` are shares: 0.05 shows as 5.0% and 5.00%.
+#: A `verdict` is text that is shown with a mark for good, doubtful or bad.
+Format = Literal["text", "verdict", "year", "count", "amount", "percent", "rate", "number"]
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
 
 
 @dataclass(frozen=True)
@@ -25,16 +31,20 @@ class Table:
     frame: pl.DataFrame
     formats: Mapping[str, Format] = field(default_factory=dict)
     note: str = ""
+    total: bool = False  # the last row is the total of the others
 
 
 @dataclass(frozen=True)
 class Series:
-    """A `band` fills from `y` to `y_high`. A `guide` is a thin reference line."""
+    """A `band` fills from `y` to `y_high`, and `ranges` joins them with a whisker at each x.
+
+    A `guide` is a thin reference line. Series with the same label share a style and a key.
+    """
 
     label: str
     x: Sequence[float] | Sequence[str]
     y: Sequence[float]
-    kind: Literal["line", "points", "bars", "band", "guide"] = "line"
+    kind: Literal["line", "points", "bars", "band", "ranges", "guide"] = "line"
     y_high: Sequence[float] = ()
 
 
@@ -49,6 +59,7 @@ class Chart:
     y_format: Format = "number"
     log_y: bool = False
     note: str = ""
+    wide: bool = False  # otherwise charts that follow each other are drawn two abreast
 
 
 @dataclass(frozen=True)
@@ -61,7 +72,16 @@ class Heatmap:
     note: str = ""
 
 
-Block = Text | Table | Chart | Heatmap
+@dataclass(frozen=True)
+class Fold:
+    """Detail that the reader opens on demand."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+Exhibit = Table | Chart | Heatmap
+Block = Heading | Text | Exhibit | Fold
 
 
 @dataclass(frozen=True)

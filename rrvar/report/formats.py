@@ -1,0 +1,124 @@
+"""How numbers and names read. assets/format.js does the same for the company view."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+
+from rrvar.report.blocks import Format, Table
+
+UNKNOWN = "–"
+MINUS = "−"
+
+LINE_NAMES = {
+    "ppauto": "Private auto",
+    "comauto": "Commercial auto",
+    "wkcomp": "Workers' compensation",
+    "othliab": "Other liability",
+    "prodliab": "Product liability",
+    "medmal": "Medical malpractice",
+    "all": "All lines",
+}
+
+_PATTERNS = {
+    "year": "{:.0f}",
+    "count": "{:,.0f}",
+    "amount": "{:,.0f}",
+    "percent": "{:,.1%}",
+    "rate": "{:,.2%}",
+}
+_SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
+_NUMBER_WORDS = (
+    "no",
+    "one",
+    "two",
+    "three",
+    "four",
+    "five",
+    "six",
+    "seven",
+    "eight",
+    "nine",
+    "ten",
+)
+
+
+def line_name(line: str) -> str:
+    return LINE_NAMES.get(line, line)
+
+
+def named_lines(column: str = "line") -> pl.Expr:
+    return pl.col(column).replace(LINE_NAMES)
+
+
+def is_known(value: Any) -> bool:
+    return value is not None and (isinstance(value, str) or math.isfinite(value))
+
+
+def show(value: Any, form: Format) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if form in ("text", "verdict") or isinstance(value, str):
+        return UNKNOWN if value is None else str(value)
+    if not is_known(value):
+        return UNKNOWN
+    return signed(_PATTERNS.get(form, _number_pattern(value)).format(value))
+
+
+def _number_pattern(value: float) -> str:
+    """Three decimals, or more where they would hide a small value altogether."""
+    size = abs(value)
+    if isinstance(value, int) or size >= 1000:
+        return "{:,.0f}"
+    return "{:.1e}" if 1e-12 < size < 0.00005 else "{:.4f}" if 1e-12 < size < 0.01 else "{:.3f}"
+
+
+def signed(text: str) -> str:
+    """With a true minus sign, and none on a figure that has rounded to zero."""
+    if not any(digit in text for digit in "123456789"):
+        return text.lstrip("-")
+    return text.replace("-", MINUS)
+
+
+def money(thousands: float) -> str:
+    """An amount for a sentence, to three figures: 78,724,946 reads as $78.7 billion."""
+    dollars = float(f"{abs(thousands) * 1000:.3g}")
+    sign = MINUS if thousands < 0 and dollars >= 0.5 else ""
+    for scale, word in _SCALES:
+        if dollars >= scale:
+            scaled = dollars / scale
+            return f"{sign}${scaled:,.{(scaled < 100) + (scaled < 10)}f}{word}"
+    return f"{sign}${dollars:,.0f}"
+
+
+def level_name(level: float) -> str:
+    return f"{level * 100:.6g}%"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """A count for a sentence: "one year", "ten years", "3,564 cases"."""
+    number = _NUMBER_WORDS[count] if count < len(_NUMBER_WORDS) else f"{count:,}"
+    return f"{number} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def sentence(text: str) -> str:
+    """With a capital and a full stop."""
+    text = text.strip()
+    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?", "!")) else ".")
+
+
+def column_formats(table: Table) -> list[Format]:
+    """Each column's format: as the table states it, or else as its type suggests."""
+    return [
+        table.formats.get(name, "count" if kind.is_integer() else "number")
+        if kind.is_numeric()
+        else "verdict"
+        if table.formats.get(name) == "verdict"
+        else "text"
+        for name, kind in table.frame.schema.items()
+    ]
