@@ -1,1 +1,94 @@
-"""The command line."""
+"""The command line. Each command is a module, imported only when it is the one asked for."""
+
+import logging
+import os
+import sys
+from argparse import ArgumentParser
+from collections.abc import Sequence
+from importlib import import_module
+
+from rrvar import __version__
+from rrvar.errors import RrvarError
+
+COMMANDS = {
+    "run": "calibrate, simulate, validate and report on an industry panel",
+    "assess": "measure your own books against a stored calibration",
+    "check": "read and check input files without running anything",
+    "template": "write a workbook to fill in",
+    "runs": "list the stored runs",
+    "show": "print one of a run's tables as CSV",
+    "trials": "export one company's simulated trials",
+    "scoreboard": "print the hindsight scores",
+    "rerun": "run again from a stage, with changed settings",
+    "resume": "finish a broken run from its last finished stage",
+    "recalibrate": "add the inbox's statements to the history, as the schedule does",
+    "serve": "start the Prefect server, its UI and the annual schedule",
+    "diff": "show what changed between two runs",
+    "verify": "check that a run or an archive is unchanged",
+    "approve": "sign off a run",
+    "export": "write a run as one archive",
+    "remove": "delete a run, and record that in the ledger",
+}
+
+#: What shells report for a process ended by Ctrl-C, and by a closed pipe.
+INTERRUPTED, PIPE_CLOSED = 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = _parser(words).parse_args(words)
+    logger, progress = logging.getLogger("rrvar"), _Progress()
+    logger.addHandler(progress)
+    logger.setLevel(logging.INFO)
+    try:
+        status = args.execute(args)
+        sys.stdout.flush()
+        return int(status)
+    except RrvarError as error:
+        print(f"rrvar: {error}", file=sys.stderr)
+        return error.exit_code
+    except KeyboardInterrupt:
+        print("rrvar: stopped.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Without this the final flush would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"rrvar: {place}{error.strerror or error}.", file=sys.stderr)
+        return 1
+    finally:
+        logger.removeHandler(progress)
+
+
+def _parser(words: Sequence[str]) -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="rrvar",
+        description="How far can booked loss reserves move, and how much capital does that take?",
+        epilog="Start with `rrvar run`, or `rrvar assess FILE` for your own company.",
+    )
+    parser.add_argument("--version", action="version", version=f"rrvar {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
+    for name, purpose in COMMANDS.items():
+        description = f"{purpose[0].upper()}{purpose[1:]}."
+        # A command's own --home, if it has one, replaces the shared one.
+        command = commands.add_parser(
+            name, help=purpose, description=description, conflict_handler="resolve"
+        )
+        if name in words[:1]:
+            command.add_argument(
+                "--home",
+                metavar="DIR",
+                help="where runs are kept (default: RRVAR_HOME, else ./rrvar-home)",
+            )
+            module = import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+            command.set_defaults(execute=module.execute)
+    return parser
+
+
+class _Progress(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)

@@ -1,0 +1,124 @@
+"""Settings from a TOML file, options and forms. A setting's key is dotted: `conway.method`."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, cast
+
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+
+from rrvar.errors import InputError
+from rrvar.settings import Settings
+from rrvar.settings.base import STAGES, Stage
+
+#: Dotted keys and their values, for those settings that someone chose.
+Changes = Mapping[str, Any]
+
+
+def group_of(field: FieldInfo) -> type[BaseModel] | None:
+    kind = field.annotation
+    return kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None
+
+
+def fields_of(model: type[BaseModel] = Settings, prefix: str = "") -> dict[str, FieldInfo]:
+    fields: dict[str, FieldInfo] = {}
+    for name, field in model.model_fields.items():
+        group = group_of(field)
+        fields |= fields_of(group, f"{prefix}{name}.") if group else {prefix + name: field}
+    return fields
+
+
+FIELDS = fields_of()
+
+
+def stage_of(key: str) -> Stage:
+    """The earliest stage that a setting can affect. An unmarked one may affect them all."""
+    extra = FIELDS[key].json_schema_extra if key in FIELDS else None
+    return cast(Stage, extra.get("stage", STAGES[0])) if isinstance(extra, dict) else STAGES[0]
+
+
+def flattened(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Dotted keys for nested tables. A setting whose value is a mapping stays whole."""
+    flat: dict[str, Any] = {}
+    for name, value in nested.items():
+        key = prefix + name
+        is_group = isinstance(value, Mapping) and key not in FIELDS
+        flat |= flattened(value, f"{key}.") if is_group else {key: value}
+    return flat
+
+
+def nested(changes: Changes) -> dict[str, Any]:
+    tree: dict[str, Any] = {}
+    for key, value in changes.items():
+        *groups, name = key.split(".")
+        branch = tree
+        for group in groups:
+            branch = branch.setdefault(group, {})
+        branch[name] = value
+    return tree
+
+
+def values_of(settings: Settings) -> dict[str, Any]:
+    """Every setting of a run. The service's are left out: they change no result."""
+    return flattened(settings.model_dump(mode="json", exclude={"service"}))
+
+
+def chosen_in(settings: Settings) -> dict[str, Any]:
+    """The settings of a run that were given, whether or not they equal the default."""
+    return flattened(settings.model_dump(mode="json", exclude={"service"}, exclude_unset=True))
+
+
+def build(changes: Changes) -> Settings:
+    for key in changes:
+        if key not in FIELDS:
+            close = get_close_matches(key, FIELDS, n=1)
+            hint = f"Did you mean {close[0]}?" if close else "docs/settings.md lists them."
+            raise InputError(f"There is no setting named {key}. {hint}")
+    try:
+        return Settings.model_validate(nested(changes))
+    except ValidationError as error:
+        raise InputError("\n".join(_explained(fault) for fault in error.errors())) from None
+
+
+def _explained(fault: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) for part in fault["loc"])
+    cause = fault["msg"].removeprefix("Value error, ")
+    if isinstance(fault["input"], Mapping):
+        return f"Setting {key}: {cause}."
+    return f"Setting {key} cannot be {fault['input']!r}: {cause[0].lower()}{cause[1:]}."
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """A TOML file's settings. Files and folders that it names are relative to its own folder."""
+    try:
+        changes = flattened(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+    except OSError as error:
+        raise InputError(f"Cannot read the config file {path}: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"The config file {path} is not valid UTF-8 TOML: {error}.") from None
+    for key, value in changes.items():
+        if (key.endswith("_file") or key == "service.inbox") and isinstance(value, str):
+            changes[key] = str(path.absolute().parent / Path(value).expanduser())
+    return changes
+
+
+def read_assignment(text: str) -> dict[str, Any]:
+    """One `key=value`. The value is TOML, `null`, or bare text."""
+    key, equals, written = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise InputError(f"--set {text} has no value. Write --set KEY=VALUE.")
+    if written == "null":
+        return {key: None}
+    try:
+        value = tomllib.loads(f"value = {written}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = written
+    is_text = key in FIELDS and FIELDS[key].annotation in (str, str | None)
+    return {key: written if is_text and not isinstance(value, str) else value}
+
+
+def shown(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, default=str)
