@@ -143,3 +143,9 @@ def first_known(values: FloatArray) -> FloatArray:
 
 def last_known(values: FloatArray) -> FloatArray:
     return first_known(values[..., ::-1])
+
+
+def carried_forward(values: FloatArray) -> FloatArray:
+    """Each NaN replaced by the last value before it along the last axis, where there is one."""
+    known_at_index = np.where(np.isnan(values), 0, np.arange(values.shape[-1]))
+    return np.take_along_axis(values, np.maximum.accumulate(known_at_index, axis=-1), axis=-1)

@@ -1,0 +1,137 @@
+"""The quantities that the suites put bounds on. NaN means that a rule does not apply."""
+
+import numpy as np
+
+from rrvar.arrays import BoolArray, FloatArray, TextArray
+from rrvar.panel import LAST_AGE, Panel, carried_forward, first_known
+
+Measures = dict[str, FloatArray]
+
+#: Below $100,000 one claim explains any ratio.
+MATERIAL = 100.0
+#: The valuations around a spike agree when they are within this factor of each other.
+AGREEMENT = 1.25
+#: Books with this much premium are steady enough to reveal a break in their line.
+SIZEABLE_PREMIUM = 1000.0
+#: With fewer sizeable books than this, a share of them says nothing about the line.
+FEWEST_FOR_A_BREAK = 5
+#: A year-on-year move by this factor is not growth.
+BREAK_FACTOR = 3.0
+
+
+def cell_measures(panel: Panel) -> Measures:
+    """Shape (books, years, ages)."""
+    ultimate = panel.ultimate
+    unknown = np.isnan(panel.reserve)
+    last_nonzero = carried_forward(np.where(ultimate == 0, np.nan, ultimate))
+    return {
+        "ultimate": ultimate,
+        "paid": panel.paid,
+        "paid_over_ultimate": -panel.reserve,
+        "vanished_ultimate": np.where(ultimate == 0, last_nonzero, np.nan),
+        "spike": _spikes(ultimate),
+        "missing_inside": _flag(unknown & _between(~unknown)),
+    }
+
+
+def year_measures(panel: Panel) -> Measures:
+    """Shape (books, years)."""
+    known = ~np.isnan(panel.ultimate) | ~np.isnan(panel.paid)
+    present = known.any(axis=2)
+    active = ((np.abs(panel.ultimate) > 0) | (np.abs(panel.paid) > 0)).any(axis=2)
+    initial = panel.reserve[:, :, 0]
+    valued = (~np.isnan(panel.reserve) & (panel.calendar_years == panel.as_of)).any(axis=2)
+    return {
+        "empty": _flag(present & ~active),
+        "initial_reserve": np.where(active, initial, np.nan),
+        "initial_unknown": _flag(present & np.isnan(initial)),
+        "missing_between": _flag(~present & _between(present)),
+        "unvalued": _flag(present & ~valued & _due(panel, known)),
+        "premium": panel.premium,
+        "premium_departure": _premium_departures(panel),
+    }
+
+
+def line_measures(panel: Panel) -> Measures:
+    """Shape (lines, years), in the order of `lines_of`."""
+    lines = lines_of(panel)
+    alone, together = np.full((2, len(lines), len(panel.years)), np.nan)
+    losses = first_known(panel.ultimate)
+    for row, line in enumerate(lines):
+        books = panel.line == line
+        alone[row], together[row] = _line_moves(panel.premium[books], losses[books])
+    return {"premium_alone_moved": alone, "business_moved": together}
+
+
+def lines_of(panel: Panel) -> TextArray:
+    return np.unique(panel.line)
+
+
+def _flag(condition: BoolArray) -> FloatArray:
+    return np.where(condition, 1.0, np.nan)
+
+
+def _between(known: BoolArray) -> BoolArray:
+    """From the first true value to the last, along the last axis."""
+    reached = np.logical_or.accumulate
+    return reached(known, axis=-1) & reached(known[..., ::-1], axis=-1)[..., ::-1]
+
+
+def _due(panel: Panel, known: BoolArray) -> BoolArray:
+    """Years that should have a valuation at the as-of year, shape (books, years).
+
+    Schedule P drops a year after age 10, but a book that was followed for longer does not.
+    """
+    ages = np.arange(1, known.shape[2] + 1)
+    followed = np.maximum((known.any(axis=1) * ages).max(axis=1), LAST_AGE)
+    return panel.as_of - panel.years + 1 <= followed[:, None]
+
+
+def _fold(a: FloatArray, b: FloatArray) -> FloatArray:
+    """The larger over the smaller; NaN unless both are positive."""
+    smaller = np.minimum(a, b)
+    return np.maximum(a, b) / np.where(smaller > 0, smaller, np.nan)
+
+
+def _spikes(ultimate: FloatArray) -> FloatArray:
+    before, cell, after = ultimate[..., :-2], ultimate[..., 1:-1], ultimate[..., 2:]
+    undone = (_fold(before, after) <= AGREEMENT) & (np.abs(cell - before) >= MATERIAL)
+    spike = np.full_like(ultimate, np.nan)
+    spike[..., 1:-1] = np.where(undone, np.minimum(_fold(cell, before), _fold(cell, after)), np.nan)
+    return spike
+
+
+def _premium_departures(panel: Panel) -> FloatArray:
+    """The least of: premium against each neighbour, and loss ratio against the book's median."""
+    losses = first_known(panel.ultimate)
+    premium = np.where(panel.premium > 0, panel.premium, np.nan)
+    ratio = np.ma.masked_invalid(np.where(losses >= MATERIAL, losses / premium, np.nan))
+    usual = np.ma.median(ratio, axis=1, keepdims=True).filled(np.nan)
+    padded = np.pad(premium, ((0, 0), (1, 1)), constant_values=np.nan)
+    moved = np.fmin(_fold(premium, padded[:, :-2]), _fold(premium, padded[:, 2:]))
+    return np.minimum(moved, _fold(ratio.filled(np.nan), usual))
+
+
+def _line_moves(premium: FloatArray, losses: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """By year, the share of sizeable books whose premium jumps, without losses and with them.
+
+    A year is compared with the last one whose premium was sound, so that the return from a
+    broken year is not taken for a second break.
+    """
+    alone, together = np.full((2, premium.shape[1]), np.nan)
+    base = 0
+    for year in range(1, premium.shape[1]):
+        sizeable = (premium[:, base] >= SIZEABLE_PREMIUM) & ~np.isnan(premium[:, year])
+        if sizeable.sum() >= FEWEST_FOR_A_BREAK:
+            jumped = _jumped(premium[sizeable], base, year)
+            followed = _jumped(losses[sizeable], base, year)[jumped]
+            losses_follow = 2 * followed.sum() >= jumped.sum()
+            (together if losses_follow else alone)[year] = jumped.mean()
+        if not alone[year] > 0.5:
+            base = year
+    return alone, together
+
+
+def _jumped(amounts: FloatArray, base: int, year: int) -> BoolArray:
+    then, now = amounts[:, base], amounts[:, year]
+    return (now > BREAK_FACTOR * then) | (BREAK_FACTOR * now < then)

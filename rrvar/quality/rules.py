@@ -1,0 +1,109 @@
+"""Applies the actuarial suites to a panel.
+
+The suites in expectations/ are the only statement of the rules. The flow runs them in Great
+Expectations and stops unless it flags the same places. They are read here too because notebooks
+and each hindsight valuation need the screens in milliseconds.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import polars as pl
+
+from rrvar.arrays import BoolArray, FloatArray
+from rrvar.errors import InputError
+from rrvar.expectations import read_suite
+from rrvar.panel import Panel
+from rrvar.quality.measures import Measures, cell_measures, line_measures, lines_of, year_measures
+from rrvar.schema import FINDINGS, conform
+from rrvar.settings.quality import QualitySettings
+
+SUITES: dict[str, Callable[[Panel], Measures]] = {
+    "cells": cell_measures,
+    "years": year_measures,
+    "lines": line_measures,
+}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One `expect_column_values_to_be_between` of a suite, with its `meta`."""
+
+    suite: str
+    check: str
+    action: str
+    severity: str
+    message: str
+    why: str
+    column: str
+    min_value: float = -np.inf
+    max_value: float = np.inf
+    strict_min: bool = False
+
+    def broken_by(self, values: FloatArray) -> BoolArray:
+        low = values <= self.min_value if self.strict_min else values < self.min_value
+        return low | (values > self.max_value)
+
+
+@cache
+def rules() -> tuple[Rule, ...]:
+    return tuple(
+        Rule(suite, **expectation["meta"], **expectation["kwargs"])
+        for suite in SUITES
+        for expectation in read_suite(suite)["expectations"]
+    )
+
+
+def screen(panel: Panel, settings: QualitySettings) -> Panel:
+    """The panel with faulty cells barred from calibration and broken premium made unknown."""
+    excluded = np.zeros_like(panel.excluded)
+    ignored = np.zeros(panel.premium.shape, dtype=bool)
+    for rule, values in _measured(panel, settings):
+        broken = rule.broken_by(values)
+        if rule.suite == "lines":
+            broken = broken[np.searchsorted(lines_of(panel), panel.line)]
+        if rule.action == "excluded":
+            excluded |= broken
+        elif rule.action == "premium_ignored":
+            ignored |= broken
+    return replace(panel, excluded=excluded, premium=np.where(ignored, np.nan, panel.premium))
+
+
+def findings(panel: Panel, settings: QualitySettings) -> pl.DataFrame:
+    """A row for each place where an unscreened panel breaks a rule."""
+    frames = []
+    for rule, values in _measured(panel, settings):
+        broken = rule.broken_by(values)
+        messages = [rule.message.format(value=value) for value in values[broken]]
+        frame = places(panel, rule.suite, broken).with_columns(
+            check=pl.lit(rule.check),
+            severity=pl.lit(rule.severity),
+            action=pl.lit(rule.action),
+            message=pl.Series(messages, dtype=pl.String),
+        )
+        frames.append(conform(frame, FINDINGS))
+    return pl.concat(frames)
+
+
+def places(panel: Panel, suite: str, chosen: BoolArray) -> pl.DataFrame:
+    """The keys of the chosen entries of one of a suite's measures, in array order."""
+    row, year, *age = np.nonzero(chosen)
+    if suite == "lines":
+        keys = pl.DataFrame({"line": lines_of(panel).tolist()})
+    else:
+        keys = pl.DataFrame({"company": panel.company.tolist(), "line": panel.line.tolist()})
+    keys = keys[row].with_columns(accident_year=pl.Series(panel.years[year], dtype=pl.Int32))
+    return keys.with_columns(age=pl.Series(age[0] + 1, dtype=pl.Int32)) if age else keys
+
+
+def _measured(panel: Panel, settings: QualitySettings) -> Iterator[tuple[Rule, FloatArray]]:
+    optional = [rule.check for rule in rules() if rule.action in ("excluded", "premium_ignored")]
+    for check in settings.keep:
+        if check not in optional:
+            raise InputError(f"quality.keep names {check!r}. Choose from: {', '.join(optional)}.")
+    measures = {suite: measure(panel) for suite, measure in SUITES.items()}
+    for rule in rules():
+        kept = rule.check in settings.keep
+        yield replace(rule, action="kept") if kept else rule, measures[rule.suite][rule.column]

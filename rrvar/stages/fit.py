@@ -1,0 +1,23 @@
+"""Stage 3: each model's parameters, from the industry as known at the as-of year."""
+
+import numpy as np
+import polars as pl
+
+from rrvar import calibration
+from rrvar.schema import Tables
+from rrvar.settings import Settings
+from rrvar.stages.panels import calibration_panel
+
+
+def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
+    panel = calibration_panel(tables, settings)
+    owners = [*settings.models, calibration.CAPITAL]
+    fitted = {owner: calibration.fit(owner, panel, settings) for owner in owners}
+    years = (~np.isnan(panel.ultimate)).any(axis=2).sum(axis=1)
+    lines = (
+        pl.DataFrame({"as_of": panel.as_of, "line": panel.line.tolist(), "accident_years": years})
+        .group_by("as_of", "line")
+        .agg(pl.len().alias("books"), pl.col("accident_years").sum())
+        .sort("line")
+    )
+    return calibration.indexed(fitted, "fit_tables") | {"calibration": lines}
