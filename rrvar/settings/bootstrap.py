@@ -1,7 +1,15 @@
 """Settings of the bootstrap baseline."""
 
-from rrvar.settings.base import Group
+from typing import Literal
+
+from rrvar.settings.base import Group, setting
 
 
 class BootstrapSettings(Group):
     """The over-dispersed Poisson bootstrap."""
+
+    basis: Literal["paid", "reported", "booked"] = setting(
+        "paid",
+        "The triangle that is resampled. Paid stands in for reported where bulk is missing.",
+        stage="simulate",
+    )

@@ -1,0 +1,91 @@
+"""What the Mack and bootstrap baselines share: their triangle, and the notes on its limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrvar.arrays import BoolArray, FloatArray
+from rrvar.models.chain_ladder import Basis, link_pairs, triangle_of
+from rrvar.models.interface import Job, Refusal
+from rrvar.panel import LAST_AGE, Panel
+
+TOO_THIN = Refusal(
+    "too_little_history",
+    "The triangle has too few usable amounts to estimate the variance of its development.",
+)
+NO_VARIANCE = Refusal(
+    "no_variance",
+    "The triangle shows no variation at the ages that its accident years have yet to pass, so "
+    "the method would put the risk at zero.",
+)
+
+PAID_INSTEAD = "Bulk reserves are missing, so the paid triangle stands in for the reported one."
+NO_TAIL = (
+    "The method has no tail: a Prior row, and an accident year that reaches the triangle's last "
+    "age, do not move."
+)
+NO_AMOUNT = (
+    "An accident year holds a reserve but has no positive amount in the triangle, so it does "
+    "not move and its risk is left out."
+)
+NO_FACTOR = (
+    "The triangle shows no development at some ages up to 10 that its accident years have yet "
+    "to pass. They get a factor of 1 and no variance, which understates the risk."
+)
+
+
+@dataclass(frozen=True)
+class Triangles:
+    """The books' chosen triangles. Nothing is known in them past the last age that develops."""
+
+    filed: FloatArray  # (books, years, ages)
+    usable: FloatArray  # the same without excluded cells
+    latest: FloatArray  # (books, slots); 0 where unknown or not positive
+    basis: Basis
+    paid_instead: BoolArray  # (books,)
+
+    def basis_of(self, book: int) -> Basis:
+        return "paid" if self.paid_instead[book] else self.basis
+
+
+def triangles_of(panel: Panel, basis: Basis, tail: bool) -> Triangles:
+    filed = triangle_of(panel, basis)
+    paid_instead = np.zeros(len(panel), dtype=bool)
+    if basis == "reported":
+        unknown = np.isnan(panel.diagonal(filed)) & ~np.isnan(panel.diagonal(panel.reserve))
+        paid_instead = unknown.any(axis=1) | ~link_pairs(filed)[0].any(axis=(1, 2))
+        filed = np.where(paid_instead[:, None, None], panel.paid, filed)
+    if not tail:
+        filed = np.where(np.arange(filed.shape[2]) < LAST_AGE, filed, np.nan)
+    latest = np.fmax(panel.diagonal(filed), 0.0)
+    return Triangles(filed, panel.usable(filed), latest, basis, paid_instead)
+
+
+def notes_on(job: Job, triangles: Triangles, book: int, observed: BoolArray) -> list[str]:
+    """What limits this book's figure, given which steps have a factor from its own data."""
+    held, reserve = job.position.held[book], job.position.reserve[book]
+    young = (held & (reserve != 0))[: LAST_AGE - 1] & ~job.position.is_prior[book, : LAST_AGE - 1]
+    ahead = np.logical_or.accumulate(young)
+    applies = {
+        PAID_INSTEAD: triangles.paid_instead[book],
+        NO_TAIL: job.settings.tail or job.position.is_prior[book].any(),
+        NO_AMOUNT: (young & (triangles.latest[book, : LAST_AGE - 1] == 0)).any(),
+        NO_FACTOR: (ahead & ~observed[: LAST_AGE - 1]).any(),
+    }
+    return [note for note, needed in applies.items() if needed]
+
+
+def year_columns(job: Job, triangles: Triangles, book: int, ultimate: FloatArray) -> dict:
+    """The first columns of a book's table of estimates: its held years, then their total."""
+    held = job.position.held[book]
+    years = (job.panel.as_of - np.flatnonzero(held)).tolist()
+    amounts = {
+        "latest": triangles.latest[book],
+        "ultimate": ultimate,
+        "booked_ultimate": job.position.ultimate[book],
+    }
+    return {
+        "basis": [triangles.basis_of(book)] * (len(years) + 1),
+        "accident_year": [*map(str, years), "all"],
+        **{name: np.append(each[held], each[held].sum()) for name, each in amounts.items()},
+    }

@@ -1,0 +1,101 @@
+"""The over-dispersed Poisson bootstrap, with the chain ladder run again after one year."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rrvar.arrays import FloatArray
+from rrvar.models.baseline import (
+    NO_VARIANCE,
+    TOO_THIN,
+    Triangles,
+    notes_on,
+    triangles_of,
+    year_columns,
+)
+from rrvar.models.bootstrap.fit import PoissonFit, poisson_factors, poisson_fit
+from rrvar.models.bootstrap.resample import (
+    LEAST_VOLUME,
+    Resample,
+    one_year_change,
+    resample,
+    run_off_errors,
+)
+from rrvar.models.chain_ladder import to_ultimate, ultimates
+from rrvar.models.interface import Forecast, Job, Model, Refusal
+from rrvar.panel import Panel
+from rrvar.schema import Tables
+from rrvar.settings import Settings
+from rrvar.streams import stream
+
+FALLING = (
+    "The triangle falls at some ages, which a Poisson model does not allow. The variance there "
+    "follows the size of the fall."
+)
+BOUNDED = (
+    "The triangle is so thin that some trials took the amount behind a factor below "
+    f"{LEAST_VOLUME:.0%} of its fitted value. It was held there, and the tail is unreliable."
+)
+OVERFLOW = Refusal("unstable", "The triangle is so erratic that resampled factors overflow.")
+
+
+def forecast(job: Job) -> Iterator[Forecast | Refusal]:
+    triangles = triangles_of(job.panel, job.settings.bootstrap.basis, job.settings.tail)
+    for book in range(len(job.panel)):
+        with np.errstate(over="ignore", invalid="ignore"):
+            result = _forecast_book(job, triangles, book)
+        yield result
+
+
+def _forecast_book(job: Job, triangles: Triangles, book: int) -> Forecast | Refusal:
+    fit = poisson_fit(triangles.usable[book])
+    if fit.freedom < 1:
+        return TOO_THIN
+    if np.ptp(fit.residuals) == 0 or not fit.volume.any():
+        return NO_VARIANCE
+    steps = np.flatnonzero(fit.volume)[-1] + 1
+    latest, held = triangles.latest[book, :steps], job.position.held[book]
+    pseudo = resample(fit, latest, job.settings.seed, job.settings.trials)
+    change = one_year_change(fit, latest, pseudo, stream(job.settings.seed, "bootstrap", "process"))
+    paths = np.zeros((1, len(held), job.settings.trials), dtype=np.float32)
+    np.copyto(paths[0, :steps], change, where=held[:steps, None])
+    if not np.isfinite(paths).all():
+        return OVERFLOW
+    if not paths.any():
+        return NO_VARIANCE
+    notes = notes_on(job, triangles, book, fit.volume > 0)
+    notes += [FALLING] * bool((fit.fitted < 0).any()) + [BOUNDED] * pseudo.bounded
+    details = _details(job, triangles, book, fit, pseudo, paths[0]) if job.details else {}
+    return Forecast(paths, tuple(notes), details)
+
+
+def _details(
+    job: Job, triangles: Triangles, book: int, fit: PoissonFit, pseudo: Resample, change: FloatArray
+) -> dict[str, dict]:
+    held = job.position.held[book]
+    one_year = np.vstack([change[held], change.sum(axis=0)]).std(axis=1, dtype=np.float64)
+    ultimate = triangles.latest[book] * to_ultimate(fit.factor)
+    return {
+        "bootstrap_estimates": {
+            **year_columns(job, triangles, book, ultimate),
+            "one_year_se": one_year,
+            "run_off_se": run_off_errors(pseudo, held) * fit.scale,
+            "scale": np.full(len(one_year), fit.scale),
+        }
+    }
+
+
+def estimate(parameters: Tables, panel: Panel, settings: Settings) -> FloatArray:
+    triangles = triangles_of(panel, settings.bootstrap.basis, settings.tail)
+    return ultimates(triangles.filed, poisson_factors(triangles.usable)[0])
+
+
+MODEL = Model(
+    name="bootstrap",
+    title="Over-dispersed Poisson bootstrap",
+    measures="The one-year movement of the chain-ladder estimate from the book's own triangle, "
+    "taken to stand for the movement of the booked reserve.",
+    forecast=forecast,
+    horizons=(1,),
+    estimate=estimate,
+)

@@ -1,0 +1,95 @@
+"""Mack's chain ladder, with the Merz–Wüthrich view of each horizon."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rrvar.arrays import FloatArray
+from rrvar.models.baseline import (
+    NO_VARIANCE,
+    TOO_THIN,
+    Triangles,
+    notes_on,
+    triangles_of,
+    year_columns,
+)
+from rrvar.models.chain_ladder import to_ultimate, ultimates, volume_weighted
+from rrvar.models.interface import HORIZONS, Forecast, Job, Model, Refusal
+from rrvar.models.mack.errors import (
+    Development,
+    Emergence,
+    development_of,
+    emergence_of,
+    standard_errors,
+)
+from rrvar.models.mack.paths import lognormal_paths, normal_paths, shared_shocks
+from rrvar.panel import Panel
+from rrvar.schema import Tables
+from rrvar.settings import Settings
+
+BORROWED_VARIANCE = (
+    "One of the first two steps has a single link ratio, so it takes the largest variance of "
+    "the other steps."
+)
+
+
+def forecast(job: Job) -> Iterator[Forecast | Refusal]:
+    triangles = triangles_of(job.panel, job.settings.mack.basis, job.settings.tail)
+    for book in range(len(job.panel)):
+        yield _forecast_book(job, triangles, book)
+
+
+def _forecast_book(job: Job, triangles: Triangles, book: int) -> Forecast | Refusal:
+    development = development_of(triangles.usable[book])
+    if development.pairs.max() < 2:
+        return TOO_THIN
+    emergence = emergence_of(triangles.latest[book], development)
+    loadings = emergence.by_horizon(HORIZONS) * job.position.held[book, :, None]
+    if not loadings[0].any():
+        return NO_VARIANCE
+    shocks = shared_shocks(job.settings.seed, job.settings.trials, len(development.factor))
+    if job.settings.mack.distribution == "normal":
+        paths = normal_paths(loadings, shocks)
+    else:
+        paths = lognormal_paths(loadings, shocks, float(job.position.total_reserve[book]))
+    notes = notes_on(job, triangles, book, development.pairs > 0)
+    if (development.pairs[development.pairs > 0][:2] == 1).any():
+        notes.append(BORROWED_VARIANCE)
+    details = _details(job, triangles, book, development, emergence) if job.details else {}
+    return Forecast(paths, tuple(notes), details)
+
+
+def _details(
+    job: Job, triangles: Triangles, book: int, development: Development, emergence: Emergence
+) -> dict[str, dict]:
+    loadings = emergence.loadings[job.position.held[book]]
+    ultimate = triangles.latest[book] * to_ultimate(development.factor)
+    observed = development.pairs > 0
+    return {
+        "mack_estimates": {
+            **year_columns(job, triangles, book, ultimate),
+            "one_year_se": standard_errors(loadings[:, emergence.year == 0]),
+            "run_off_se": standard_errors(loadings),
+        },
+        "mack_factors": {
+            "age": np.flatnonzero(observed) + 1,
+            "link_ratios": development.pairs[observed],
+            "factor": development.factor[observed],
+            "sigma": np.sqrt(development.variance[observed]),
+        },
+    }
+
+
+def estimate(parameters: Tables, panel: Panel, settings: Settings) -> FloatArray:
+    triangles = triangles_of(panel, settings.mack.basis, settings.tail)
+    return ultimates(triangles.filed, volume_weighted(triangles.usable, 1.0))
+
+
+MODEL = Model(
+    name="mack",
+    title="Mack and Merz–Wüthrich",
+    measures="The movement of the chain-ladder estimate from the book's own triangle, "
+    "taken to stand for the movement of the booked reserve.",
+    forecast=forecast,
+    estimate=estimate,
+)

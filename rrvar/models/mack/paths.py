@@ -1,0 +1,43 @@
+"""Trials with Mack's covariances. The method gives no distribution, so the shape is a choice."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from rrvar.arrays import FloatArray
+from rrvar.models.chain_ladder import ratio
+from rrvar.streams import stream
+
+
+@lru_cache(maxsize=2)
+def shared_shocks(seed: int, trials: int, steps: int) -> FloatArray:
+    """Stratified normal draws in the order of `Emergence`, shape (shocks, trials)."""
+    strata = ndtri((np.arange(trials) + 0.5) / trials)
+    strata = (strata / strata.std()).astype(np.float32)
+    keys = zip(*np.tril_indices(steps), strict=True)
+    return np.array([stream(seed, "mack", step, year).permutation(strata) for step, year in keys])
+
+
+def normal_paths(loadings: FloatArray, shocks: FloatArray) -> FloatArray:
+    """Paths from loadings of shape (horizons, slots, shocks)."""
+    flat = loadings.reshape(-1, len(shocks)).astype(np.float32) @ shocks
+    return flat.reshape(*loadings.shape[:2], -1)
+
+
+def lognormal_paths(loadings: FloatArray, shocks: FloatArray, reserve: float) -> FloatArray:
+    """Paths in which the reserve plus the total change is lognormal at each horizon.
+
+    Each slot is its regression on the total plus a residual that is independent of the total.
+    Swapping the normal total for a lognormal of the same variance therefore keeps every
+    covariance between slots at that horizon.
+    """
+    total = loadings.sum(axis=1)
+    variance = (total**2).sum(axis=1, keepdims=True)
+    slope = ratio(np.einsum("hsk,hk->hs", loadings, total), variance, 0.0)
+    log_variance = np.log1p(variance / reserve**2)
+    logs = (total * np.sqrt(ratio(log_variance, variance, 0.0))).astype(np.float32) @ shocks
+    skewed = np.expm1(logs - (log_variance / 2).astype(np.float32))
+    residual = loadings - slope[:, :, None] * total[:, None, :]
+    on_skewed = reserve * slope[:, :, None] * np.eye(len(total))[:, None, :]
+    return normal_paths(np.concatenate([residual, on_skewed], axis=2), np.vstack([shocks, skewed]))
