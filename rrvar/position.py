@@ -40,18 +40,20 @@ class Position:
         return replace(self, **{f.name: getattr(self, f.name)[books] for f in fields(self)})
 
 
-def position_of(panel: Panel, oldest_age: int | None = None) -> Position:
-    """The panel's position, leaving out any year past `oldest_age`."""
+def position_of(panel: Panel, oldest_age: int | None = None, prior: bool = True) -> Position:
+    """The panel's position, leaving out any year past `oldest_age`, and Prior rows if asked."""
     ages = np.arange(1, panel.ultimate.shape[2] + 1)
     filed = ~np.isnan(panel.diagonal(panel.reserve))
-    is_prior = _prior_slots(panel, filed)
+    is_prior = _prior_slots(panel, filed) & prior
     held = (filed | is_prior) & (ages <= (oldest_age or ages[-1]))
 
-    def latest(triangle: FloatArray, prior: FloatArray, unheld: float) -> FloatArray:
-        return np.where(held, np.where(is_prior, prior, panel.diagonal(triangle)), unheld)
+    def latest(triangle: FloatArray, prior_row: FloatArray, unheld: float) -> FloatArray:
+        return np.where(held, np.where(is_prior, prior_row, panel.diagonal(triangle)), unheld)
 
-    def initial(triangle: FloatArray, prior: FloatArray) -> FloatArray:
-        values = np.where(is_prior, first_known(prior)[:, None], panel.by_age(triangle[:, :, 0]))
+    def initial(triangle: FloatArray, prior_row: FloatArray) -> FloatArray:
+        values = np.where(
+            is_prior, first_known(prior_row)[:, None], panel.by_age(triangle[:, :, 0])
+        )
         return np.where(held, values, np.nan)
 
     return Position(

@@ -1,0 +1,67 @@
+"""Which books are tested at a year-end, and what then happened to them."""
+
+import numpy as np
+import polars as pl
+
+from rrvar.arrays import BoolArray, FloatArray
+from rrvar.panel import LAST_AGE, Panel, known_at
+from rrvar.position import Position, position_of
+
+#: A case is the nine accident years that can still move before age 10.
+OPEN_YEARS = LAST_AGE - 1
+
+#: Each band's label and the reserve, in thousands, at which it ends.
+SIZE_BANDS = {"$1–10 million": 10_000.0, "$10–100 million": 100_000.0, "$100 million+": np.inf}
+
+
+def size_band(reserve: float) -> str:
+    """A book below $1 million is nearest to the smallest band."""
+    return next(label for label, limit in SIZE_BANDS.items() if reserve < limit)
+
+
+def open_position(panel: Panel) -> Position:
+    """The nine open years. A Prior row is never one of them, whatever its nominal age."""
+    return position_of(panel, OPEN_YEARS, prior=False)
+
+
+def is_case(position: Position, min_reserve: float) -> BoolArray:
+    whole = (position.initial_reserve[:, :OPEN_YEARS] > 0).all(axis=1)
+    return whole & (position.total_reserve >= min_reserve)
+
+
+def later_panel(cells: pl.DataFrame, then: Panel, year: int) -> Panel:
+    """The same books and accident years, in the same order, as known at a later year-end."""
+    books = pl.DataFrame({"company": then.company.tolist(), "line": then.line.tolist()})
+    same = cells.join(books, on=["company", "line"], how="semi")
+    return known_at(same.filter(pl.col("accident_year") <= then.as_of), year)
+
+
+def booked_changes(cells: pl.DataFrame, then: Panel) -> FloatArray:
+    """Each open year's change in booked ultimate, shape (books, horizons 1 to 9, open years).
+
+    A year stops at age 10. The outcomes are as filed: no screen touches them. NaN is unknown.
+    """
+    later = later_panel(cells, then, then.as_of + OPEN_YEARS)
+    age = np.arange(OPEN_YEARS)
+    year = then.as_of - age - later.years[0]
+    age_later = np.minimum(age + np.arange(1, OPEN_YEARS + 1)[:, None], LAST_AGE - 1)
+    return later.ultimate[:, year, age_later] - later.ultimate[:, None, year, age]
+
+
+def testable_valuations(cells: pl.DataFrame, as_of: int, min_reserve: float) -> list[int]:
+    """The year-ends up to the as-of year with a case whose next year is on file, oldest first."""
+    reserve = pl.col("ultimate") - pl.col("paid")
+    year = ["company", "line", "accident_year"]
+    real = cells.filter(~pl.col("is_prior")).with_columns(reserve=reserve)
+    opened = real.filter((pl.col("age") == 1) & (reserve > 0))
+    followed = real.drop_nulls("ultimate").select(*year, age=pl.col("age") - 1)
+    books = (
+        real.filter(pl.col("age") <= OPEN_YEARS)
+        .drop_nulls("reserve")
+        .join(opened, on=year, how="semi")
+        .join(followed, on=[*year, "age"], how="semi")
+        .group_by("company", "line", valuation=pl.col("accident_year") + pl.col("age") - 1)
+        .agg(pl.len(), pl.col("reserve").sum())
+        .filter(pl.col("len") == OPEN_YEARS, pl.col("reserve") >= min_reserve)
+    )
+    return sorted(books.filter(pl.col("valuation") <= as_of)["valuation"].unique())

@@ -1,0 +1,115 @@
+"""The scoreboard as Markdown, for the terminal and for pages that publish it."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from rrvar.errors import InputError
+from rrvar.schema import Tables
+from rrvar.settings import Settings
+
+HORIZONS = (1, 3, 9)
+HEADINGS = (
+    "Cases",
+    "Breach rate (95% interval)",
+    "Central 90%",
+    "KS",
+    "CRPS",
+    "Median 99.5%",
+    "Verdict",
+)
+MARKED = re.compile(r"(<!-- scoreboard (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Board:
+    title: str
+    text: str
+
+
+def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
+    """The boards that have any row, by name."""
+    shown = pl.col("horizon").is_in(HORIZONS)
+    scores = tables["hindsight_scores"].filter(shown)
+    if scores.is_empty():
+        raise InputError(tables["validation"]["verdict"][0])
+    overall = scores.filter(slice_kind="all")
+    headline = scores.filter(model=settings.headline_model)
+    formula = tables["hindsight_standard_formula"].filter(slice_kind="all")
+    formula = formula.with_columns(model=pl.lit("Solvency II standard formula"), horizon=1)
+    with_formula = pl.concat([overall, formula], how="diagonal_relaxed")
+    split = settings.validation.held_out_from
+    by_model, by_slice = ("model", "horizon"), ("slice",)
+    boards = {
+        "one-year": ("One year", with_formula.filter(horizon=1), ("model",)),
+        "all": ("All cases", with_formula, by_model),
+        "held-out": (f"Valuations from {split}", scores.filter(slice=f"from {split}"), by_model),
+        "slices": (
+            f"{settings.headline_model} at one year",
+            headline.filter(pl.col("slice_kind").is_in(["line", "size", "year"]), horizon=1),
+            by_slice,
+        ),
+        "estimates": (
+            "Against each model's own estimate",
+            tables["hindsight_estimate_scores"].filter(shown, slice_kind="all"),
+            by_model,
+        ),
+        "companies": (
+            "Company totals at one year",
+            tables["hindsight_company_scores"].filter(horizon=1, slice_kind="all"),
+            ("model",),
+        ),
+        "listed": ("The listed books", scores.filter(slice_kind="list"), by_model),
+    }
+    return {
+        name: Board(title, _table(rows.sort("horizon", maintain_order=True), keys))
+        for name, (title, rows, keys) in boards.items()
+        if not rows.is_empty()
+    }
+
+
+def update_page(page: Path, boards: Mapping[str, Board]) -> None:
+    """A marked table that this run did not produce stays as it is."""
+    try:
+        text = page.read_text(encoding="utf-8")
+    except (OSError, UnicodeDecodeError) as error:
+        raise InputError(f"Cannot read {page}: {error}.") from None
+    if not MARKED.search(text):
+        raise InputError(f"{page} has no <!-- scoreboard NAME --> … <!-- end --> to rewrite.")
+
+    def fresh(match: re.Match[str]) -> str:
+        return f"{match[1]}{boards[match[2]].text}\n{match[3]}" if match[2] in boards else match[0]
+
+    page.write_text(MARKED.sub(fresh, text), encoding="utf-8")
+
+
+def _table(rows: pl.DataFrame, keys: tuple[str, ...]) -> str:
+    def line(cells: Iterable[str]) -> str:
+        return f"| {' | '.join(cell.replace('|', chr(92) + '|') for cell in cells)} |"
+
+    headings = [*(key.capitalize() for key in keys), *HEADINGS]
+    body = (line([*(str(row[k]) for k in keys), *_cells(row)]) for row in rows.to_dicts())
+    return "\n".join([line(headings), "|" + "---|" * len(headings), *body])
+
+
+def _cells(row: Mapping[str, Any]) -> list[str]:
+    def figure(name: str, style: str) -> str:
+        return "" if row[name] is None else format(row[name], style)
+
+    cases = f"{row['cases']:,}" + (f" ({row['refused']:,} refused)" if row["refused"] else "")
+    breaches = figure("breach_rate", ".2%")
+    if row["breach_rate_low"] is not None:
+        breaches += f" ({row['breach_rate_low']:.1%}–{row['breach_rate_high']:.1%})"
+    return [
+        cases,
+        breaches,
+        figure("central_90", ".1%"),
+        figure("ks", ".3f"),
+        figure("crps", ".4f"),
+        figure("median_q995", ".1%"),
+        row["verdict"] or "",
+    ]

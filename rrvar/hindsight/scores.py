@@ -1,0 +1,115 @@
+"""The scoreboard: every model's cases summed up by horizon and slice."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from rrvar.hindsight.cases import OPEN_YEARS, SIZE_BANDS
+from rrvar.hindsight.intervals import breach_intervals
+from rrvar.hindsight.scoring import ks_distance
+from rrvar.hindsight.verdict import verdict
+from rrvar.models import load_model
+from rrvar.schema import Columns
+from rrvar.settings import Settings
+
+BREACHES = {"breach_rate": "q995", "breach_rate_99": "q99", "breach_rate_95": "q95"}
+MEASURES = ("central_90", "ks", "crps", "tail_pinball", "median_q995", "mean_percentile")
+
+SCORES: Columns = {
+    "model": pl.String,
+    "horizon": pl.Int32,
+    "slice": pl.String,
+    "slice_kind": pl.String,
+    "cases": pl.Int64,
+    "refused": pl.Int64,
+    **{name + end: pl.Float64 for name in BREACHES for end in ("", "_low", "_high")},
+    **dict.fromkeys(MEASURES, pl.Float64),
+    "verdict": pl.String,
+    "verdict_text": pl.String,
+}
+
+#: Solvency II's reserve-risk standard deviations: motor liability, and the other liability lines.
+STANDARD_FORMULA_SD = {"ppauto": 0.09, "comauto": 0.09}
+STANDARD_FORMULA_OTHER_SD = 0.11
+STANDARD_FORMULA_MULTIPLE = 3
+
+
+def slices(cases: pl.DataFrame, settings: Settings) -> Iterator[tuple[str, str, pl.Expr]]:
+    """Each slice's kind, name and filter."""
+    protocol, year = pl.col("in_protocol"), pl.col("valuation")
+    yield "all", "all", protocol
+    for line in sorted(set(cases["line"]) - {"all"}):
+        yield "line", line, protocol & (pl.col("line") == line)
+    for band in SIZE_BANDS:
+        yield "size", band, protocol & (pl.col("size_band") == band)
+    for valuation in sorted(set(cases["valuation"])):
+        yield "year", str(valuation), protocol & (year == valuation)
+    split = settings.validation.held_out_from
+    yield "period", f"before {split}", protocol & (year < split)
+    yield "period", f"from {split}", protocol & (year >= split)
+    yield "list", "listed", pl.col("listed")
+
+
+def scoreboard(cases: pl.DataFrame, refusals: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """A refused case counts at each horizon that its model covers."""
+    cases = cases.with_columns(company=pl.col("company").rank("dense"))
+    columns = {
+        name: cases[name].to_numpy() for name in cases.select(pl.selectors.numeric()).columns
+    }
+    known = pl.concat(frame.select("line", "valuation") for frame in (cases, refusals))
+    chosen = [
+        (kind, name, cases.select(rule).to_series().to_numpy(), refusals.filter(rule)["model"])
+        for kind, name, rule in slices(known, settings)
+    ]
+    rows = []
+    for model in settings.models:
+        own = (cases["model"] == model).to_numpy()
+        covered = [h for h in load_model(model).horizons if h <= OPEN_YEARS]
+        for horizon in np.unique(columns["horizon"][own]) if own.any() else covered:
+            here = np.flatnonzero(own & (columns["horizon"] == horizon))
+            for kind, name, inside, refused_by in chosen:
+                picked, refused = here[inside[here]], int((refused_by == model).sum())
+                if len(picked) or refused:
+                    score = {"cases": len(picked), "refused": refused}
+                    score |= _summary({n: v[picked] for n, v in columns.items()}, settings.seed)
+                    code, text = verdict(score)
+                    place = {"model": model, "horizon": horizon, "slice": name, "slice_kind": kind}
+                    rows.append(place | score | {"verdict": code, "verdict_text": text})
+    return pl.DataFrame(rows, schema=SCORES)
+
+
+def _summary(cases: dict[str, np.ndarray], seed: int) -> dict[str, Any]:
+    percentile = cases["percentile"]
+    if not len(percentile):
+        return {}
+    breached = np.array([cases["outcome"] > cases[quantile] for quantile in BREACHES.values()])
+    intervals = breach_intervals(breached, cases["company"], cases["valuation"], seed)
+    score = {
+        "central_90": ((percentile >= 0.05) & (percentile <= 0.95)).mean(),
+        "ks": ks_distance(percentile),
+        "crps": cases["crps"].mean(),
+        "tail_pinball": cases["tail_pinball"].mean(),
+        "median_q995": np.median(cases["q995"]),
+        "mean_percentile": percentile.mean(),
+    }
+    for name, flags, (low, high) in zip(BREACHES, breached, intervals, strict=True):
+        score |= {name: flags.mean(), f"{name}_low": low, f"{name}_high": high}
+    return score
+
+
+def standard_formula(outcomes: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """How often one-year outcomes passed the Solvency II standard formula's charge."""
+    sd = pl.col("line").replace_strict(STANDARD_FORMULA_SD, default=STANDARD_FORMULA_OTHER_SD)
+    charged = outcomes.with_columns(charge=STANDARD_FORMULA_MULTIPLE * sd.cast(pl.Float64))
+    return pl.concat(
+        charged.filter(rule).select(
+            slice=pl.lit(name),
+            slice_kind=pl.lit(kind),
+            cases=pl.len().cast(pl.Int64),
+            breach_rate=(pl.col("outcome") > pl.col("charge")).mean(),
+            median_q995=pl.col("charge").median(),
+        )
+        for kind, name, rule in slices(outcomes, settings)
+    ).filter(pl.col("cases") > 0)

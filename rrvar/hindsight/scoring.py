@@ -1,0 +1,42 @@
+"""How one forecast distribution fared against one outcome."""
+
+import numpy as np
+
+from rrvar.arrays import FloatArray
+from rrvar.simulation.measures import PROBABILITIES, quantiles
+
+PERCENTILES = slice(1, -1)  # 1% to 99% among PROBABILITIES
+NAMED_QUANTILES = {"q05": 5, "q50": 50, "q95": 95, "q99": 99, "q995": 100}
+
+
+def pinball(quantile: FloatArray, outcome: FloatArray, probability: FloatArray) -> FloatArray:
+    miss = outcome - quantile
+    return np.maximum(probability * miss, (probability - 1) * miss)
+
+
+def percentile_of(outcome: FloatArray, trials: FloatArray) -> FloatArray:
+    """The share of trials, along the last axis, below the outcome. Ties count a half."""
+    value = outcome.astype(trials.dtype)[..., None]
+    return ((trials < value).sum(axis=-1) + (trials <= value).sum(axis=-1)) / (2 * trials.shape[-1])
+
+
+def score_case(ordered: FloatArray, outcome: FloatArray, reserve: float) -> dict[str, FloatArray]:
+    """Scores by horizon as shares of the reserve, from sorted trials (horizons, trials)."""
+    forecast = quantiles(ordered, PROBABILITIES) / reserve
+    happened = outcome / reserve
+    loss = pinball(forecast, happened[:, None], PROBABILITIES)
+    return {
+        "outcome": happened,
+        "percentile": percentile_of(outcome, ordered),
+        "mean": ordered.mean(axis=1).astype(np.float64) / reserve,
+        **{name: forecast[:, column] for name, column in NAMED_QUANTILES.items()},
+        "crps": 2 * loss[:, PERCENTILES].mean(axis=1),
+        "tail_pinball": loss[:, -1],
+    }
+
+
+def ks_distance(percentiles: FloatArray) -> float:
+    """The Kolmogorov–Smirnov distance from the uniform distribution."""
+    ordered = np.sort(percentiles)
+    above = np.arange(1, len(ordered) + 1) / len(ordered) - ordered
+    return float(max(above.max(), (1 / len(ordered) - above).max()))

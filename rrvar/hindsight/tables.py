@@ -1,0 +1,68 @@
+"""Assembles the validate stage's tables from the scored valuations."""
+
+import polars as pl
+
+from rrvar.hindsight.cases import size_band
+from rrvar.hindsight.charts import lift, pp_points
+from rrvar.hindsight.funnel import funnel
+from rrvar.hindsight.scores import scoreboard, standard_formula
+from rrvar.hindsight.scoring import NAMED_QUANTILES
+from rrvar.schema import Columns, Tables, conform
+from rrvar.settings import Settings
+
+CASE: Columns = {
+    "model": pl.String,
+    "company": pl.String,
+    "line": pl.String,
+    "valuation": pl.Int32,
+    "reserve": pl.Float64,
+    "in_protocol": pl.Boolean,
+    "listed": pl.Boolean,
+}
+SCORED: Columns = {
+    **CASE,
+    "horizon": pl.Int32,
+    **dict.fromkeys(["outcome", "percentile", "mean", *NAMED_QUANTILES], pl.Float64),
+    **dict.fromkeys(["crps", "tail_pinball"], pl.Float64),
+}
+REFUSED: Columns = {**CASE, "code": pl.String, "reason": pl.String}
+OUTCOME: Columns = {**CASE, "outcome": pl.Float64}
+
+
+def hindsight_tables(found: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
+    def cases(name: str, columns: Columns) -> pl.DataFrame:
+        frame = conform(found.get(name, pl.DataFrame()), columns)
+        bands = {reserve: size_band(reserve) for reserve in frame["reserve"].unique()}
+        frame = frame.with_columns(
+            pl.col("in_protocol").fill_null(True),
+            pl.col("listed").fill_null(False),
+            size_band=pl.col("reserve").replace_strict(bands, return_dtype=pl.String),
+        )
+        # A horizon whose outcome is not on file yet cannot be scored.
+        return frame.drop_nulls("outcome") if "outcome" in columns else frame
+
+    def stored(frame: pl.DataFrame, flag: str = "in_protocol") -> pl.DataFrame:
+        return frame.filter(flag).drop("in_protocol", "listed")
+
+    booked, refusals = cases("booked", SCORED), cases("refusals", REFUSED)
+    estimate, company = cases("estimate", SCORED), cases("company", SCORED)
+    estimated = refusals.filter(pl.col("model").is_in(set(estimate["model"])))
+    tables = {
+        "hindsight_cases": stored(booked),
+        "hindsight_list_cases": stored(booked, "listed"),
+        "hindsight_refusals": refusals.drop("in_protocol", "listed"),
+        "hindsight_scores": scoreboard(booked, refusals, settings),
+        "hindsight_estimate_scores": scoreboard(estimate, estimated, settings),
+        "hindsight_company_cases": stored(company),
+        "hindsight_company_scores": scoreboard(
+            company, cases("company_refusals", REFUSED), settings
+        ),
+        "hindsight_standard_formula": standard_formula(cases("outcomes", OUTCOME), settings),
+    }
+    if "booked_funnel" in found:
+        tables["hindsight_pp"] = pp_points(stored(booked))
+        tables["hindsight_lift"] = lift(stored(booked))
+        tables["hindsight_funnel"] = funnel(found["booked_funnel"])
+    if "estimate_funnel" in found:
+        tables["hindsight_estimate_funnel"] = funnel(found["estimate_funnel"])
+    return tables

@@ -1,0 +1,62 @@
+"""Chooses the books to simulate and pairs them with a model's stored parameters."""
+
+from dataclasses import replace
+from difflib import get_close_matches
+
+import numpy as np
+
+from rrvar import capital
+from rrvar.calibration import CAPITAL, parameters_of
+from rrvar.errors import InputError
+from rrvar.models.interface import Job
+from rrvar.panel import Panel
+from rrvar.position import position_of
+from rrvar.schema import Tables
+from rrvar.settings import Settings
+from rrvar.stages.panels import every_book
+
+
+def chosen_books(tables: Tables, settings: Settings) -> Panel:
+    """The run's books after --company and --line, sorted by company and line."""
+    panel = every_book(tables, settings)
+    capital.check_settings(parameters_of(CAPITAL, tables), settings, panel)
+    panel = _with_proxies(panel, set(tables["calibration"]["line"]), settings)
+    if settings.line is not None:
+        if settings.line not in panel.line:
+            lines = ", ".join(np.unique(panel.line))
+            raise InputError(f"No book is in the line {settings.line!r}. The data has: {lines}.")
+        panel = panel.take(panel.line == settings.line)
+    if settings.companies:
+        for company in settings.companies:
+            if company not in panel.company:
+                raise InputError(_no_such_company(company, panel, settings.line))
+        panel = panel.take(np.isin(panel.company, settings.companies))
+    return panel.take(np.lexsort((panel.line, panel.company)))
+
+
+def job_for(model: str, panel: Panel, tables: Tables, settings: Settings) -> Job:
+    parameters = parameters_of(model, tables) | parameters_of(CAPITAL, tables)
+    return Job(parameters, panel, position_of(panel), settings)
+
+
+def _with_proxies(panel: Panel, calibrated: set[str], settings: Settings) -> Panel:
+    for line, proxy in settings.proxy_lines.items():
+        if line not in panel.line:
+            lines = ", ".join(np.unique(panel.line))
+            raise InputError(f"A proxy is named for the line {line!r}, but the data has: {lines}.")
+        if proxy not in calibrated:
+            raise InputError(
+                f"The proxy {proxy!r} for {line!r} is not a calibrated line. "
+                f"Choose from: {', '.join(sorted(calibrated))}."
+            )
+    proxies = [settings.proxy_lines.get(line, line) for line in panel.line.tolist()]
+    return replace(panel, model_line=np.array(proxies))
+
+
+def _no_such_company(company: str, panel: Panel, line: str | None) -> str:
+    names = dict(zip(panel.company.tolist(), panel.company_name.tolist(), strict=True))
+    like = [code for code, name in names.items() if company.casefold() in name.casefold()]
+    hints = [f"{code} ({names[code]})" for code in (like or get_close_matches(company, names))[:5]]
+    where = f" in {line}" if line else ""
+    remedy = f"Did you mean {', '.join(hints)}?" if hints else "`rrvar check` lists the books."
+    return f"No book{where} has the company code {company!r}. {remedy}"

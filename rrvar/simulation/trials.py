@@ -1,0 +1,66 @@
+"""Runs a model over a job's books, under the rules that hold for every model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rrvar.arrays import BoolArray, FloatArray, IntArray
+from rrvar.models.interface import Forecast, Job, Model, Refusal
+
+
+@dataclass(frozen=True)
+class Trials:
+    """A book's forecast after the floor, with its total over accident years."""
+
+    forecast: Forecast
+    total: FloatArray  # (horizons, trials)
+    floored_share: FloatArray  # (horizons,)
+
+
+def books_of(job: Job, books: IntArray | BoolArray | slice) -> Job:
+    return replace(job, panel=job.panel.take(books), position=job.position.take(books))
+
+
+def simulate_books(model: Model, job: Job) -> Iterator[Trials | Refusal]:
+    """One result for each book of the job, in order."""
+    reserves = job.position.total_reserve
+    served = reserves > 0
+    forecasts = model.forecast(books_of(job, served))
+    for book, reserve in enumerate(reserves):
+        if not served[book]:
+            yield _no_reserve(job, book)
+            continue
+        forecast = next(forecasts)
+        yield forecast if isinstance(forecast, Refusal) else floored(forecast, reserve)
+
+
+def floored(forecast: Forecast, reserve: float) -> Trials | Refusal:
+    """A book cannot release more than it holds.
+
+    In a trial that would, the accident years' changes shrink in proportion until the total is
+    the whole reserve.
+    """
+    total = forecast.paths.sum(axis=1)
+    lowest = total.min()
+    if not (np.isfinite(lowest) and np.isfinite(total.max())):
+        return Refusal("not_finite", "The model's trials for this book are not all finite.")
+    floor = total.dtype.type(-reserve)
+    if lowest >= floor:
+        return Trials(forecast, total, np.zeros(len(total)))
+    horizon, trial = np.divmod(np.flatnonzero(total < floor), total.shape[1])
+    paths = forecast.paths if forecast.paths.flags.owndata else forecast.paths.copy()
+    paths[horizon, :, trial] *= (floor / total[horizon, trial])[:, None]
+    total[horizon, trial] = floor
+    share = np.bincount(horizon, minlength=len(total)) / total.shape[1]
+    return Trials(replace(forecast, paths=paths), total, share)
+
+
+def _no_reserve(job: Job, book: int) -> Refusal:
+    as_of = job.panel.as_of
+    if not job.position.held[book].any():
+        return Refusal("no_valuation", f"No accident year has an ultimate and paid at {as_of}.")
+    reserve = job.position.total_reserve[book]
+    return Refusal(
+        "no_reserve", f"The reserve at {as_of} is {reserve:,.0f}: there is none to move."
+    )

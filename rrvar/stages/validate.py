@@ -1,0 +1,67 @@
+"""Stage 6: refit at earlier year-ends and score every model against what happened."""
+
+from pathlib import Path
+
+import polars as pl
+
+from rrvar.errors import InputError
+from rrvar.hindsight.book_list import read_book_list
+from rrvar.hindsight.cases import testable_valuations
+from rrvar.hindsight.tables import hindsight_tables
+from rrvar.hindsight.valuation import score_valuation
+from rrvar.hindsight.verdict import FAILS, UNTESTED
+from rrvar.panel import cells_known_at
+from rrvar.parallel import run_pieces
+from rrvar.rows import stacked
+from rrvar.schema import INDUSTRY, Tables
+from rrvar.settings import Settings
+
+SWITCHED_OFF = "Not tested: hindsight was switched off."
+TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
+
+
+def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
+    pieces = _valuations(tables, settings) if settings.hindsight else []
+    found = stacked(run_pieces(score_valuation, pieces, settings, "validate"))
+    result = hindsight_tables(found, settings)
+    return result | {"validation": _verdicts(result["hindsight_scores"], settings)}
+
+
+def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
+    """The arguments of `score_valuation` for each year-end."""
+    limits = settings.validation
+    cells = tables["cells"].filter(pl.col("company") != INDUSTRY)
+    years = testable_valuations(cells, tables["valuation"]["as_of"][0], limits.min_reserve)
+    years = years[-limits.valuations :]
+    listed = read_book_list(Path(limits.books_file), cells) if limits.books_file else frozenset()
+    if limits.last_outcome_year is not None:
+        cells = cells_known_at(cells, limits.last_outcome_year)
+        years = [year for year in years if year < limits.last_outcome_year]
+    if listed and limits.books_valuation not in (None, *years):
+        raise InputError(
+            f"validation.books_valuation is {limits.books_valuation}, but the year-ends tested "
+            f"are: {', '.join(map(str, years)) or 'none'}."
+        )
+    return [
+        (cells, year, settings, listed if limits.books_valuation in (None, year) else frozenset())
+        for year in years
+    ]
+
+
+def _verdicts(scores: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """A model passes unless its one-year 99.5% fails over all cases."""
+    overall = scores.filter(slice_kind="all", horizon=1).select("model", "verdict", "verdict_text")
+    found = {model: (code, text) for model, code, text in overall.iter_rows()}
+    untested = (UNTESTED, TOO_SHORT if settings.hindsight else SWITCHED_OFF)
+    rows = []
+    for model in settings.models:
+        code, text = found.get(model, untested)
+        passed = None if code == UNTESTED else code != FAILS
+        rows.append((model, model == settings.headline_model, passed, text))
+    columns = {
+        "model": pl.String,
+        "headline": pl.Boolean,
+        "passed": pl.Boolean,
+        "verdict": pl.String,
+    }
+    return pl.DataFrame(rows, schema=columns, orient="row")
