@@ -1,0 +1,106 @@
+"""One company's capital under one model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrvar.arrays import FloatArray, IntArray
+from rrvar.capital.allocation import Split, split_of, upper_quantile
+from rrvar.capital.copula import Dependence, copula_ranks, dependence_of, sort_trials
+from rrvar.capital.discount import RunOff, discounted_totals, run_off_of
+from rrvar.capital.margin import combined_capital, projected_capital, yearly_cost
+from rrvar.capital.payout import book_rates
+from rrvar.models.chain_ladder import ratio
+from rrvar.models.interface import Forecast, Job
+from rrvar.settings import Settings
+
+
+@dataclass(frozen=True)
+class Line:
+    book: int  # its index in the job
+    paths: FloatArray
+    reserve: FloatArray  # (slots,)
+    rates: FloatArray
+    credibility: FloatArray
+    run_off: RunOff
+    nominal: FloatArray  # total change in ascending order, (horizons, trials)
+    trials: IntArray  # the trial of `paths` behind each of those
+    discounted: FloatArray  # in ascending order too
+    projected: FloatArray  # one-year capital at the start of each future year
+
+
+@dataclass(frozen=True)
+class Company:
+    """Arrays by part hold the lines and then their total."""
+
+    horizons: tuple[int, ...]
+    lines: list[Line]
+    dependence: Dependence | None  # None for a single line
+    nominal: Split
+    discounted: Split
+    projected: FloatArray  # (parts, years)
+    cost: FloatArray  # (parts, years); each part's risk margin on its own, by year
+
+    @property
+    def risk_margin(self) -> FloatArray:
+        """The company's margin, shared among its lines in proportion to their own."""
+        own = self.cost.sum(axis=1)
+        shares = ratio(own[:-1], own[:-1].sum(), 1 / len(self.lines))
+        return own[-1] * np.append(shares, 1.0)
+
+
+def company_of(job: Job, horizons: tuple[int, ...], forecasts: Mapping[int, Forecast]) -> Company:
+    settings, books = job.settings, sorted(forecasts)
+    rates, credibility = book_rates(job.parameters, job.panel, settings)
+    lines = [
+        _line(job, book, horizons, forecasts[book].paths, rates[book], credibility[book])
+        for book in books
+    ]
+    dependence = ranks = None
+    if len(lines) > 1:
+        dependence = dependence_of(job.parameters, settings, job.panel.line[books].tolist())
+        ranks = copula_ranks(dependence, horizons, settings.seed, lines[0].paths.shape[2])
+    nominal = split_of([line.nominal for line in lines], ranks, settings.level)
+    discounted = split_of([line.discounted for line in lines], ranks, settings.level)
+    by_line = np.array([line.projected for line in lines])
+    total = by_line[0]
+    if dependence:
+        first = max(discounted.var[-1, 0] - discounted.mean[-1, 0], 0.0)
+        total = combined_capital(by_line, dependence.used[0], first)
+    projected = np.vstack([by_line, total])
+    cost = yearly_cost(projected, settings.capital)
+    return Company(horizons, lines, dependence, nominal, discounted, projected, cost)
+
+
+def _line(
+    job: Job,
+    book: int,
+    horizons: tuple[int, ...],
+    paths: FloatArray,
+    rates: FloatArray,
+    credibility: FloatArray,
+) -> Line:
+    reserve = job.position.reserve[book]
+    run_off = run_off_of(rates, len(reserve), job.settings.capital)
+    nominal, discounted = discounted_totals(paths, horizons, run_off)
+    known = _one_year_capital(discounted, horizons, job.settings)
+    # A negative reserve carries risk too, so it must not cancel another's.
+    projected = projected_capital(known, run_off.value(np.abs(reserve)), job.settings.capital)
+    discounted.sort(axis=1)
+    ordered, trials = sort_trials(nominal)
+    return Line(
+        book, paths, reserve, rates, credibility, run_off, ordered, trials, discounted, projected
+    )
+
+
+def _one_year_capital(
+    discounted: FloatArray, horizons: tuple[int, ...], settings: Settings
+) -> FloatArray:
+    """Today's value of each simulated year's own change, at the level, less its mean."""
+    years = sum(horizon == year for year, horizon in enumerate(horizons, start=1))
+    if settings.capital.projection == "reserve":
+        years = 1
+    steps = discounted[:years].copy()
+    steps[1:] -= discounted[: years - 1]
+    return np.maximum(upper_quantile(steps, settings.level) - steps.mean(axis=1), 0.0)

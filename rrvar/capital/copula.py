@@ -1,0 +1,136 @@
+"""Pairing the trials of a company's lines, so that they have the estimated dependence.
+
+Books share random draws, so their trials as simulated move together. Each line's trials are
+therefore sorted, which forgets the draws, and dealt out again by the ranks of a copula.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from rrvar.arrays import FloatArray, IntArray
+from rrvar.capital.dependence import SPANS, repaired
+from rrvar.capital.payout import ALL
+from rrvar.schema import Tables
+from rrvar.settings import Settings
+from rrvar.streams import stream
+
+#: Ranks are kept between companies up to this many trials; beyond, they would take gigabytes.
+CACHED_TRIALS = 100_000
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """How some lines move together. Matrices have shape (spans, lines, lines)."""
+
+    lines: tuple[str, ...]
+    wanted: FloatArray  # as estimated, or as the user set it
+    used: FloatArray  # the same after any repair
+    sources: dict[tuple[int, int], str]
+    degrees_of_freedom: int | None  # None for the Gaussian copula
+
+
+def dependence_of(parameters: Tables, settings: Settings, lines: Sequence[str]) -> Dependence:
+    table = parameters["capital_correlation"]
+    columns = (table[name] for name in ("horizon", "line", "other_line", "correlation"))
+    estimates = {(span, a, b): value for span, a, b, value in zip(*columns, strict=True)}
+    wanted = np.ones((len(SPANS), len(lines), len(lines)))
+    sources = {}
+    for i, j in combinations(range(len(lines)), 2):
+        sources[i, j], values = _correlations(estimates, settings, lines[i], lines[j])
+        wanted[:, i, j] = wanted[:, j, i] = values
+    copula = parameters["capital_copula"]
+    freedom = copula["degrees_of_freedom"][copula["chosen"].to_list().index(True)]
+    return Dependence(
+        lines=tuple(map(str, lines)),
+        wanted=wanted,
+        used=np.array([repaired(matrix) for matrix in wanted]),
+        sources=sources,
+        degrees_of_freedom=freedom if settings.capital.tail_dependence else None,
+    )
+
+
+def _correlations(
+    estimates: dict[tuple[int, str, str], float], settings: Settings, line: str, other: str
+) -> tuple[str, list[float]]:
+    """Where a pair's correlation comes from, and its value for each span."""
+    pairs = settings.capital.correlations
+    stated = pairs.get(line, {}).get(other, pairs.get(other, {}).get(line))
+    if stated is not None or (stated := settings.capital.correlation) is not None:
+        return "setting", [stated] * len(SPANS)
+    first, second = sorted(settings.proxy_lines.get(name, name) for name in (line, other))
+    if first == second:
+        return "highest", [max(v for key, v in estimates.items() if key[0] == s) for s in SPANS]
+    if (SPANS[0], first, second) in estimates:
+        return "estimated", [estimates[span, first, second] for span in SPANS]
+    return "pooled", [estimates[span, ALL, ALL] for span in SPANS]
+
+
+def copula_ranks(
+    dependence: Dependence, horizons: Sequence[int], seed: int, trials: int
+) -> list[IntArray]:
+    """For each horizon, each line's rank in each joint trial, shape (lines, trials)."""
+    draw = _ranks if trials <= CACHED_TRIALS else _ranks.__wrapped__
+    spans = [min(horizon, SPANS[-1]) - 1 for horizon in horizons]
+    freedom = dependence.degrees_of_freedom
+    ranks = {
+        span: draw(dependence.lines, tuple(dependence.used[span].flat), freedom, seed, trials)
+        for span in set(spans)
+    }
+    return [ranks[span] for span in spans]
+
+
+@lru_cache(maxsize=192)
+def _ranks(
+    lines: tuple[str, ...], matrix: tuple[float, ...], freedom: int | None, seed: int, trials: int
+) -> IntArray:
+    values, vectors = np.linalg.eigh(np.reshape(matrix, (len(lines), -1)))
+    # The symmetric root exists at full dependence, and treats the lines alike in any order.
+    root = (vectors * np.sqrt(np.where(values > 1e-12, values, 0.0))) @ vectors.T
+    # Two books may go by one name, and must still get draws of their own.
+    keys = [(line, lines[:index].count(line)) for index, line in enumerate(lines)]
+    draws = root @ np.array([stream(seed, "capital", *key).standard_normal(trials) for key in keys])
+    if freedom is not None:
+        draws /= np.sqrt(stream(seed, "capital").chisquare(freedom, trials))
+    ranks = np.empty(draws.shape, dtype=np.int32)
+    np.put_along_axis(ranks, draws.argsort(axis=1), np.arange(trials, dtype=np.int32), axis=1)
+    return ranks
+
+
+def sort_trials(totals: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Each row's values in ascending order, and the trial that each came from.
+
+    A float32 widened to float64 has 29 spare low bits. Sorting with the trial's number in them
+    takes a third of the time of `argsort`, and breaks ties the same way on every processor.
+    """
+    keys = totals.astype(np.float32, copy=False).astype(np.float64)
+    bits = keys.view(np.int64)
+    bits |= np.arange(totals.shape[-1])
+    keys.sort(axis=-1)
+    trials = bits & (2**29 - 1)
+    bits ^= trials
+    return keys.astype(np.float32), trials
+
+
+def joint_order(
+    parameters: Tables,
+    settings: Settings,
+    lines: Sequence[str],
+    totals: Sequence[FloatArray],
+    horizons: Sequence[int] | None = None,
+) -> IntArray:
+    """Which of each line's trials make up each joint trial, shape (horizons, lines, trials).
+
+    `totals[i]` has shape (horizons, trials), and joint trial k of line i in row h is
+    `totals[i][h, order[h, i, k]]`. The rows are horizons 1, 2, … unless `horizons` names them.
+    """
+    rows, trials = totals[0].shape
+    if len(lines) == 1:
+        return np.broadcast_to(np.arange(trials), (rows, 1, trials))
+    dependence = dependence_of(parameters, settings, lines)
+    ranks = copula_ranks(dependence, horizons or range(1, rows + 1), settings.seed, trials)
+    ordered = np.stack([sort_trials(total)[1] for total in totals], axis=1)
+    return np.take_along_axis(ordered, np.array(ranks), axis=2)

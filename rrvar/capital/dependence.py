@@ -1,0 +1,175 @@
+"""Dependence between lines, estimated from the companies that write several."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import polars as pl
+from scipy.special import gammaln, ndtr, ndtri, stdtrit
+
+from rrvar.arrays import FloatArray, IntArray
+from rrvar.capital.payout import ALL
+from rrvar.panel import LAST_AGE, Panel
+from rrvar.schema import Tables
+from rrvar.settings import Settings
+
+#: Correlation rises over the first three years and then levels off, so later ones use the last.
+SPANS = (1, 2, 3)
+#: Small books move more, so changes are ranked among books of like size, in up to three bands.
+SIZE_BANDS = 3
+#: The fewest changes that make a band.
+BAND_SIZE = 50
+#: Company-years at which a pair's own correlation gets half the weight. Its sampling error is
+#: then 0.08, which is about how far the pairs differ from each other.
+HALF_WEIGHT = 150
+#: What the pooled correlation leans on when data are few: Solvency II's lowest between lines.
+PRIOR_CORRELATION = 0.25
+DEGREES_OF_FREEDOM = (3, 4, 6, 8, 12, 20)
+#: Gain in log-likelihood that a t copula needs over the Gaussian: a 5% test of one parameter.
+LEAST_GAIN = 1.92
+
+CORRELATION = {
+    "horizon": pl.Int64,
+    "line": pl.String,
+    "other_line": pl.String,
+    "company_years": pl.Int64,
+    "observed": pl.Float64,
+    "correlation": pl.Float64,
+}
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Normal scores of two lines of one company over the same years."""
+
+    first: IntArray  # the lines' indices, with first < second
+    second: IntArray
+    scores: FloatArray  # (2, pairs)
+
+
+def correlate(panel: Panel, settings: Settings) -> Tables:
+    """The correlations by horizon, and the copula's degrees of freedom."""
+    lines = sorted(set(panel.line.tolist()))
+    pairs = {span: _pairs(panel, span, settings.capital.dependence_reserve) for span in SPANS}
+    rows = [row for span in SPANS for row in _correlation_rows(pairs[span], span, lines)]
+    return {
+        "capital_correlation": pl.DataFrame(rows, schema=CORRELATION, orient="row"),
+        "capital_copula": copula_fit(pairs[1].scores),
+    }
+
+
+def developments(panel: Panel, span: int) -> tuple[FloatArray, FloatArray]:
+    """Each book's change over `span` years, and the reserve it began with; (books, valuations).
+
+    Accident years stop at age 10, as in the hindsight test.
+    """
+    ultimate, reserve = panel.usable(panel.ultimate), panel.reserve
+    age = np.arange(LAST_AGE - 1)
+    year = np.arange(len(panel.years) - span)[:, None] - age
+    change = ultimate[:, year, np.minimum(age + span, LAST_AGE - 1)] - ultimate[:, year, age]
+    opening = reserve[:, year, age]
+    known = ~np.isnan(change + opening) & (year >= 0)
+    return np.where(known, change, 0.0).sum(axis=2), np.where(known, opening, 0.0).sum(axis=2)
+
+
+def _pairs(panel: Panel, span: int, least_reserve: float) -> Pairs:
+    change, reserve = developments(panel, span)
+    lines, line = np.unique(panel.line, return_inverse=True)
+    companies, company = np.unique(panel.company, return_inverse=True)
+    scores = np.full((len(companies), change.shape[1], len(lines)), np.nan)
+    for index in range(len(lines)):
+        book, valuation = np.nonzero((line == index)[:, None] & (reserve >= least_reserve))
+        size = reserve[book, valuation]
+        scores[company[book], valuation, index] = _scores(change[book, valuation] / size, size)
+    first, second = np.triu_indices(len(lines), 1)
+    both = np.stack([scores[..., first], scores[..., second]])
+    known = ~np.isnan(both).any(axis=0)
+    pair = np.nonzero(known)[-1]
+    return Pairs(first[pair], second[pair], both[:, known])
+
+
+def _scores(values: FloatArray, size: FloatArray) -> FloatArray:
+    """Normal scores within size bands. All years rank together, so a shared cycle counts."""
+    scores = np.empty(len(values))
+    bands = np.clip(len(values) // BAND_SIZE, 1, SIZE_BANDS)
+    for band in np.array_split(np.lexsort((values, size)), bands):
+        ordered = np.sort(values[band])
+        below, through = (ordered.searchsorted(values[band], side) for side in ("left", "right"))
+        scores[band] = ndtri((below + through + 1) / 2 / (len(band) + 1))
+    return scores
+
+
+def _correlation_rows(pairs: Pairs, span: int, lines: list[str]) -> list[tuple]:
+    pooled = _shrunk(pairs.scores, span, PRIOR_CORRELATION)
+    indices = list(combinations(range(len(lines)), 2))
+    each = [
+        _shrunk(pairs.scores[:, (pairs.first == i) & (pairs.second == j)], span, pooled[-1])
+        for i, j in indices
+    ]
+    matrix = np.eye(len(lines))
+    for (i, j), (*_, value) in zip(indices, each, strict=True):
+        matrix[i, j] = matrix[j, i] = value
+    matrix = repaired(matrix)
+    return [(span, ALL, ALL, *pooled)] + [
+        (span, lines[i], lines[j], count, observed, float(matrix[i, j]))
+        for (i, j), (count, observed, _) in zip(indices, each, strict=True)
+    ]
+
+
+def _shrunk(scores: FloatArray, span: int, prior: float) -> tuple[int, float | None, float]:
+    """The count, the observed correlation, and its credibility blend with the prior."""
+    count, observed = scores.shape[1], _observed(scores)
+    if observed is None:
+        return count, None, prior
+    # Changes over several years overlap, so only one in `span` is new evidence.
+    weight = count / (count + HALF_WEIGHT * span)
+    return count, observed, weight * observed + (1 - weight) * prior
+
+
+def _observed(scores: FloatArray) -> float | None:
+    if scores.shape[1] < 3 or not np.ptp(scores, axis=1).all():
+        return None
+    return float(np.corrcoef(scores)[0, 1])
+
+
+def repaired(matrix: FloatArray) -> FloatArray:
+    """A valid correlation matrix: this one, or it with negative eigenvalues set to 0."""
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] > -1e-12:
+        return matrix
+    valid = (vectors * np.maximum(values, 0.0)) @ vectors.T
+    scale = np.sqrt(np.diag(valid))
+    return np.clip(valid / np.outer(scale, scale), -1.0, 1.0)
+
+
+def copula_fit(scores: FloatArray) -> pl.DataFrame:
+    """Each t copula's gain in log-likelihood over the Gaussian, and which of them is used."""
+    gains = np.zeros(len(DEGREES_OF_FREEDOM))
+    rho = _observed(scores)
+    if rho is not None and abs(rho) < 0.999 and scores.shape[1] >= HALF_WEIGHT:
+        gaussian = (scores**2).sum(axis=0) / 2 - _distance(scores, rho) / 2
+        gains = np.array(
+            [(_t_density(scores, rho, df) - gaussian).sum() for df in DEGREES_OF_FREEDOM]
+        )
+    best = int(gains.argmax()) + 1 if gains.max() > LEAST_GAIN else 0
+    return pl.DataFrame(
+        {
+            "copula": ["gaussian"] + ["t"] * len(gains),
+            "degrees_of_freedom": [None, *DEGREES_OF_FREEDOM],
+            "log_likelihood_gain": np.append(0.0, gains),
+            "chosen": np.arange(len(gains) + 1) == best,
+        }
+    )
+
+
+def _t_density(scores: FloatArray, rho: float, df: int) -> FloatArray:
+    """The t copula's log density, less the term in rho alone that it shares with the Gaussian."""
+    grid = np.linspace(scores.min(), scores.max(), 400)
+    t = np.interp(scores, grid, stdtrit(df, ndtr(grid)))
+    constant = gammaln(df / 2 + 1) + gammaln(df / 2) - 2 * gammaln((df + 1) / 2)
+    margins = (df + 1) / 2 * np.log1p(t**2 / df).sum(axis=0)
+    return constant + margins - (df / 2 + 1) * np.log1p(_distance(t, rho) / df)
+
+
+def _distance(pair: FloatArray, rho: float) -> FloatArray:
+    return ((pair**2).sum(axis=0) - 2 * rho * pair[0] * pair[1]) / (1 - rho**2)

@@ -1,0 +1,64 @@
+"""Present values of reserves and of their changes. Conway & McCluskey, section 4."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrvar.arrays import FloatArray, IntArray
+from rrvar.panel import LAST_AGE
+from rrvar.settings.capital import CapitalSettings
+
+#: Years over which payments are followed. Whatever is left is paid in the last of them.
+YEARS = 60
+
+
+def discount_factors(terms: FloatArray | IntArray, settings: CapitalSettings) -> FloatArray:
+    """Today's value of 1 paid after each term, in years."""
+    curve = sorted(settings.yield_curve.items()) or [(1.0, settings.discount_rate)]
+    return (1 + np.interp(terms, *zip(*curve, strict=True))) ** -terms
+
+
+@dataclass(frozen=True)
+class RunOff:
+    """How 1 of each slot's reserve runs off. Shapes are (slots, YEARS), by years from now."""
+
+    unpaid: FloatArray  # the share still unpaid at the start of the year
+    discount: FloatArray  # 1 less today's value of 1 that is unpaid at the start of the year
+
+    def value(self, reserve: FloatArray) -> FloatArray:
+        """Today's value of what is still unpaid at the start of each year, shape (YEARS,)."""
+        return reserve @ (self.unpaid * (1 - self.discount))
+
+    def payments(self, reserve: FloatArray) -> FloatArray:
+        return -np.diff(reserve @ self.unpaid, append=0.0)
+
+
+def run_off_of(rates: FloatArray, slots: int, settings: CapitalSettings) -> RunOff:
+    """From one book's payout rates by age. Payments fall in the middle of each year."""
+    years = np.arange(YEARS)
+    age = np.minimum(np.arange(max(slots, LAST_AGE))[:, None] + years, LAST_AGE - 1)
+    unpaid = np.ones(age.shape)
+    np.cumprod(1 - rates[age[:, :-1]], axis=1, out=unpaid[:, 1:])
+    pattern = -np.diff(unpaid[:LAST_AGE], append=0.0)
+    # Carrying the discount, and not the value, makes a 0% curve give exactly the nominal figures.
+    lost = 1 - discount_factors(np.arange(2 * YEARS) + 0.5, settings)
+    discount = pattern @ lost[years[:, None] + years]
+    return RunOff(unpaid[:slots], discount[age[:slots], years])
+
+
+def discounted_totals(
+    paths: FloatArray, horizons: tuple[int, ...], run_off: RunOff
+) -> tuple[FloatArray, FloatArray]:
+    """The nominal and the discounted total change, shape (horizons, trials) each.
+
+    A change that is booked in some year is paid like the rest of what its accident year had
+    unpaid at the start of that year.
+    """
+    weights = np.zeros((len(horizons), 3, paths.shape[1]), dtype=np.float32)
+    weights[:, 0] = 1
+    weights[:, 1] = run_off.discount[:, [0, *horizons[:-1]]].T
+    weights[:-1, 2] = weights[1:, 1]
+    nominal, discount, carried = (weights @ paths).transpose(1, 0, 2)
+    for horizon in range(1, len(horizons)):
+        discount[horizon] += discount[horizon - 1] - carried[horizon - 1]
+    return nominal, nominal - discount
