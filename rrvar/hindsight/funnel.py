@@ -1,14 +1,12 @@
 """The funnel of doubt: how far single accident years moved by age, beside what a model allowed."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import polars as pl
 
 from rrvar.arrays import FloatArray
 from rrvar.hindsight.cases import OPEN_YEARS
 from rrvar.hindsight.scoring import percentile_of
-from rrvar.models.interface import Job, Model
+from rrvar.models.interface import Job
 
 FUNNEL_HORIZONS = (1, 9)
 #: A change is shown as a share of its year's reserve, which below $100,000 is mostly rounding.
@@ -17,31 +15,53 @@ SMALLEST_RESERVE = 100.0
 DRAWS = 4
 
 
-def funnel_rows(
-    job: Job, book: int, model: Model, paths: FloatArray, changes: FloatArray
-) -> Iterator[dict[str, np.ndarray | int]]:
-    """One case's accident years. `changes` has shape (horizons 1 to 9, open years)."""
-    reserve = job.position.reserve[book, :OPEN_YEARS]
-    reserve = np.where(reserve >= SMALLEST_RESERVE, reserve, np.nan)
-    # Books share draws, so each case gives different trials.
-    picked = ((job.panel.as_of * 997 + book) * DRAWS + np.arange(DRAWS)) * 7919 % paths.shape[2]
-    for horizon in FUNNEL_HORIZONS:
-        if horizon in model.horizons:
-            trials = paths[model.horizons.index(horizon), :OPEN_YEARS]
-            actual = changes[horizon - 1]
-            yield {
-                "horizon": horizon,
-                "age": np.arange(1, OPEN_YEARS + 1),
-                "actual": actual / reserve,
-                "percentile": percentile_of(actual, trials),
-                **{f"draw{i}": trials[:, trial] / reserve for i, trial in enumerate(picked)},
-            }
+class FunnelSample:
+    """What the funnel needs of each case's paths, kept as the cases go by."""
+
+    def __init__(self, job: Job, horizons: tuple[int, ...], changes: dict[str, FloatArray]) -> None:
+        """Each of `changes` has shape (books, horizons 1 to 9, open years)."""
+        self._job = job
+        self._horizons = [h for h in FUNNEL_HORIZONS if h in horizons]
+        self._rows = [horizons.index(h) for h in self._horizons]
+        self._bases = list(changes)
+        self._actual = np.stack(list(changes.values()))[:, :, np.array(self._horizons) - 1]
+        self._percentile = np.full(self._actual.shape, np.nan)
+        self._draws = np.full((*self._actual.shape[1:], DRAWS), np.nan)
+
+    def add(self, book: int, paths: FloatArray) -> None:
+        trials = paths[self._rows, :OPEN_YEARS]
+        # Books share draws, so each case gives different trials.
+        first = (self._job.panel.as_of * 997 + book) * DRAWS
+        self._draws[book] = trials[..., (first + np.arange(DRAWS)) * 7919 % paths.shape[2]]
+        self._percentile[:, book] = percentile_of(self._actual[:, book], trials)
+
+    def tables(self, model: str) -> dict[str, pl.DataFrame]:
+        """For each basis, a row for each accident year and horizon with a known outcome."""
+        reserve = self._job.position.reserve[:, None, :OPEN_YEARS]
+        sampled = ~np.isnan(self._draws[..., 0]) & (reserve >= SMALLEST_RESERVE)
+        tables = {}
+        for basis, actual, percentile in zip(
+            self._bases, self._actual, self._percentile, strict=True
+        ):
+            chosen = sampled & ~np.isnan(actual)
+            book, horizon, age = np.nonzero(chosen)
+            held = reserve[book, 0, age]
+            draws = self._draws[chosen].T / held
+            tables[f"{basis}_funnel"] = pl.DataFrame(
+                {
+                    "horizon": np.array(self._horizons)[horizon],
+                    "age": age + 1,
+                    "actual": actual[chosen] / held,
+                    "percentile": percentile[chosen],
+                    **{f"draw{i}": draw for i, draw in enumerate(draws)},
+                }
+            ).with_columns(model=pl.lit(model))
+        return tables
 
 
 def funnel(years: pl.DataFrame) -> pl.DataFrame:
     """Quantiles of what happened and of the model's trials, over the same accident years."""
     key = ["model", "horizon", "age"]
-    known = years.drop_nulls("actual")
 
     def bands(column: str, prefix: str) -> list[pl.Expr]:
         return [
@@ -49,11 +69,11 @@ def funnel(years: pl.DataFrame) -> pl.DataFrame:
             for p in (5, 50, 95)
         ]
 
-    actual = known.group_by(key, maintain_order=True).agg(
+    actual = years.group_by(key, maintain_order=True).agg(
         pl.len().alias("cases"),
         *bands("actual", "actual"),
         central_90=pl.col("percentile").is_between(0.05, 0.95).mean(),
     )
-    drawn = known.unpivot([f"draw{i}" for i in range(DRAWS)], index=key)
+    drawn = years.unpivot([f"draw{i}" for i in range(DRAWS)], index=key)
     modelled = drawn.group_by(key).agg(bands("value", "model"))
     return actual.join(modelled, on=key).sort(key)

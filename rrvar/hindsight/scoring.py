@@ -17,21 +17,28 @@ def pinball(quantile: FloatArray, outcome: FloatArray, probability: FloatArray) 
 def percentile_of(outcome: FloatArray, trials: FloatArray) -> FloatArray:
     """The share of trials, along the last axis, below the outcome. Ties count a half."""
     value = outcome.astype(trials.dtype)[..., None]
-    return ((trials < value).sum(axis=-1) + (trials <= value).sum(axis=-1)) / (2 * trials.shape[-1])
+    halves = (trials < value).view(np.uint8) + (trials <= value).view(np.uint8)
+    most = 2 * trials.shape[-1]
+    return halves.sum(axis=-1, dtype=np.min_scalar_type(most)) / most
 
 
-def score_case(ordered: FloatArray, outcome: FloatArray, reserve: float) -> dict[str, FloatArray]:
-    """Scores by horizon as shares of the reserve, from sorted trials (horizons, trials)."""
-    forecast = quantiles(ordered, PROBABILITIES) / reserve
-    happened = outcome / reserve
-    loss = pinball(forecast, happened[:, None], PROBABILITIES)
+def score_cases(
+    ordered: FloatArray, outcome: FloatArray, reserve: FloatArray
+) -> dict[str, FloatArray]:
+    """Scores as shares of the reserve, each of shape (cases, horizons) like `outcome`.
+
+    `ordered` holds the sorted trials, shape (cases, horizons, trials).
+    """
+    forecast = quantiles(ordered, PROBABILITIES) / reserve[:, None, None]
+    happened = outcome / reserve[:, None]
+    loss = pinball(forecast, happened[..., None], PROBABILITIES)
     return {
         "outcome": happened,
         "percentile": percentile_of(outcome, ordered),
-        "mean": ordered.mean(axis=1).astype(np.float64) / reserve,
-        **{name: forecast[:, column] for name, column in NAMED_QUANTILES.items()},
-        "crps": 2 * loss[:, PERCENTILES].mean(axis=1),
-        "tail_pinball": loss[:, -1],
+        "mean": ordered.mean(axis=2) / reserve[:, None],
+        **{name: forecast[..., column] for name, column in NAMED_QUANTILES.items()},
+        "crps": 2 * loss[..., PERCENTILES].mean(axis=2),
+        "tail_pinball": loss[..., -1],
     }
 
 

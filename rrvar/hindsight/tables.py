@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from rrvar.hindsight.cases import size_band
+from rrvar.hindsight.cases import SIZE_BANDS
 from rrvar.hindsight.charts import lift, pp_points
 from rrvar.hindsight.funnel import funnel
 from rrvar.hindsight.scores import scoreboard, standard_formula
@@ -28,15 +28,16 @@ SCORED: Columns = {
 REFUSED: Columns = {**CASE, "code": pl.String, "reason": pl.String}
 OUTCOME: Columns = {**CASE, "outcome": pl.Float64}
 
+SIZE_BAND = pl.coalesce(
+    pl.when(pl.col("reserve") < limit).then(pl.lit(label)) for label, limit in SIZE_BANDS.items()
+)
+
 
 def hindsight_tables(found: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     def cases(name: str, columns: Columns) -> pl.DataFrame:
         frame = conform(found.get(name, pl.DataFrame()), columns)
-        bands = {reserve: size_band(reserve) for reserve in frame["reserve"].unique()}
         frame = frame.with_columns(
-            pl.col("in_protocol").fill_null(True),
-            pl.col("listed").fill_null(False),
-            size_band=pl.col("reserve").replace_strict(bands, return_dtype=pl.String),
+            size_band=SIZE_BAND,
         )
         # A horizon whose outcome is not on file yet cannot be scored.
         return frame.drop_nulls("outcome") if "outcome" in columns else frame
@@ -59,7 +60,7 @@ def hindsight_tables(found: Tables, settings: Settings) -> dict[str, pl.DataFram
         ),
         "hindsight_standard_formula": standard_formula(cases("outcomes", OUTCOME), settings),
     }
-    if "booked_funnel" in found:
+    if not booked.is_empty():
         tables["hindsight_pp"] = pp_points(stored(booked))
         tables["hindsight_lift"] = lift(stored(booked))
         tables["hindsight_funnel"] = funnel(found["booked_funnel"])

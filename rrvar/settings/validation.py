@@ -6,7 +6,7 @@ from rrvar.settings.base import Group, setting
 class ValidationSettings(Group):
     """The hindsight test."""
 
-    trials: int = setting(2000, "Trials for each case.", stage="validate", ge=200, le=100_000)
+    trials: int = setting(2000, "Trials for each case.", stage="validate", ge=200, le=50_000)
     valuations: int = setting(
         11, "How many of the latest testable year-ends to refit at.", stage="validate", ge=1, le=60
     )

@@ -33,7 +33,8 @@ def company_trials(
     if not totals:
         raise InputError(f"{name} serves no book of {company!r}. The table `refusals` says why.")
     stack = np.stack(list(totals.values()), axis=1)
-    order = capital.joint_order(job.parameters, settings, list(totals), list(totals.values()))
+    lines, trials = list(totals), list(totals.values())
+    order = capital.joint_order(job.parameters, settings, lines, trials, chosen.horizons)
     changes = {line: total[:, order[0, i]] for i, (line, total) in enumerate(totals.items())}
     changes["all"] = np.take_along_axis(stack, order, axis=2).sum(axis=1, dtype=np.float64)
     trial = np.tile(np.arange(1, settings.trials + 1), len(chosen.horizons))
