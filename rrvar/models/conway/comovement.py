@@ -1,0 +1,91 @@
+"""How accident years and calendar years moved together in the data. Sections 5.5 and 5.6."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrvar.arrays import FloatArray
+from rrvar.models.conway.correlation import normal_scores, paired_correlation
+from rrvar.models.conway.dependence import YEARS
+from rrvar.models.conway.development import Development
+from rrvar.models.conway.forms import size_spread
+from rrvar.models.conway.history import History
+from rrvar.panel import LAST_AGE
+
+#: The ages at which an observed step starts.
+AGES = np.arange(1, LAST_AGE)
+
+Measured = tuple[float, int]  # a correlation and its count of pairs
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Normal scores of one line's moves, or of several lines' one after another."""
+
+    changes: FloatArray  # (books, calendar years, ages)
+    residuals: FloatArray  # (books, calendar years, ages)
+    totals: FloatArray  # (books, calendar years, lags): a year's total over the ages past each lag
+
+    def between_ages(self) -> dict[tuple[int, int], Measured]:
+        by_age = self.changes.reshape(-1, len(AGES)).T.copy()
+        return {
+            (i + 1, j + 1): paired_correlation(by_age[i], by_age[j])
+            for i in range(len(AGES))
+            for j in range(i + 1, len(AGES))
+        }
+
+    def serial(self) -> Measured:
+        """Between an accident year's residuals in consecutive years."""
+        return paired_correlation(self.residuals[:, :-1, :-1], self.residuals[:, 1:, 1:])
+
+    def between_years(self) -> list[Measured]:
+        """Between a book's total change and that of the same accident years some years later.
+
+        Newer accident years stay out of the later total, as they do in a run-off.
+        """
+        return [
+            paired_correlation(self.totals[:, :-lag, 0], self.totals[:, lag:, lag])
+            if lag < len(AGES)
+            else (np.nan, 0)
+            for lag in range(1, YEARS)
+        ]
+
+
+def joined(lines: list[Scores]) -> Scores:
+    parts = zip(*((s.changes, s.residuals, s.totals) for s in lines), strict=True)
+    return Scores(*(np.concatenate(part) for part in parts))
+
+
+def scores_of(history: History, line: str, developments: list[Development]) -> Scores:
+    """Changes are ranked within their age and segment, after allowing for size."""
+    books, exposure = history.books(line), history.exposure
+    cumulative, segment = history.cumulative[books], exposure.segment[books]
+    increments, size = np.diff(cumulative), exposure.size[books][:, :, None]
+    changes, residuals = np.full((2, *increments.shape), np.nan)
+    for index, development in enumerate(developments):
+        own, steps = segment == index, development.at(AGES)
+        spread = size_spread(size[own], steps.size_exponent)
+        trend = steps.intercept + steps.size_term * size[own]
+        expected = trend + (steps.slope - 1) * cumulative[own][:, :-1]
+        changes[own] = _scores_by_column(increments[own] / spread)
+        residuals[own] = _scores_by_column((increments[own] - expected) / spread)
+    base = np.where(np.isnan(increments), np.nan, exposure.base[books][:, :, None])
+    amounts, bases = (_past_each_age(_by_calendar_year(a)) for a in (increments * base, base))
+    totals = _scores_by_column(amounts / np.where(bases > 0, bases, np.nan))
+    return Scores(_by_calendar_year(changes), _by_calendar_year(residuals), totals)
+
+
+def _scores_by_column(values: FloatArray) -> FloatArray:
+    return np.stack([normal_scores(values[..., j]) for j in range(values.shape[-1])], axis=-1)
+
+
+def _by_calendar_year(steps: FloatArray) -> FloatArray:
+    """From (books, accident years, ages) to (books, calendar years, ages)."""
+    shifted = np.full(steps.shape, np.nan)
+    for j in range(steps.shape[2]):
+        shifted[:, j:, j] = steps[:, : steps.shape[1] - j, j]
+    return shifted
+
+
+def _past_each_age(values: FloatArray) -> FloatArray:
+    return np.nancumsum(values[:, :, ::-1], axis=2)[:, :, ::-1]

@@ -1,0 +1,171 @@
+"""The fit stage: each line's and segment's steps, borrowing where the data is thin."""
+
+from collections import defaultdict
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from rrvar.arrays import FloatArray
+from rrvar.models.conway import published
+from rrvar.models.conway.decay import decay_rows
+from rrvar.models.conway.distributions import (
+    PROBABILITIES,
+    STORED_PROBABILITIES,
+    observed_quantiles,
+)
+from rrvar.models.conway.first_step import fit_first_step
+from rrvar.models.conway.forms import POOLED, Form, size_spread
+from rrvar.models.conway.history import History, Sample, history_of
+from rrvar.models.conway.regression import regress, size_exponent
+from rrvar.models.conway.tables import FIT_COLUMNS, Row, as_tables
+from rrvar.panel import LAST_AGE, Panel
+from rrvar.schema import Tables
+from rrvar.settings import Settings
+from rrvar.settings.conway import ConwaySettings
+
+#: The first step, and two regressions to draw a decay curve through.
+NEEDED_AGES = {1, 2, 3}
+#: Where the first step's fitted and observed quantiles are stored side by side.
+SHOWN_PROBABILITIES = np.array([0.005, 0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99, 0.995])
+
+
+@dataclass(frozen=True)
+class StepFit:
+    row: Row
+    #: Standardised residuals; for the first step, the changes that it was fitted to.
+    values: FloatArray
+    quantiles: FloatArray | None = None  # of the first step's fitted distribution
+
+
+Fits = dict[int, StepFit]
+
+
+def fit(form: Form, panel: Panel, settings: Settings) -> Tables:
+    """The tables are empty where even the pooled data is too thin to fit."""
+    options = settings.conway
+    if options.calibration == "published" and not form.scaled:
+        return as_tables(form, FIT_COLUMNS, published.fit_rows(options))
+    history = history_of(panel, form, options)
+    rows: dict[str, list[Row]] = defaultdict(list)
+    for index, segment in enumerate(form.segments):
+        by_line = _fit_segment(history, index, segment, options)
+        if not set(by_line[POOLED]) >= NEEDED_AGES:
+            return as_tables(form, FIT_COLUMNS, {})
+        for line, fits in by_line.items():
+            for name, own in _segment_rows(fits).items():
+                rows[name] += [{"line": line, "segment": segment, **row} for row in own]
+        if options.estimator == "robust":
+            rows["errors"] += _error_rows(segment, by_line)
+    rows["lines"] = [_line_row(history, line, options) for line in history.lines]
+    return as_tables(form, FIT_COLUMNS, rows)
+
+
+def _fit_segment(
+    history: History, index: int, segment: str, options: ConwaySettings
+) -> dict[str, Fits]:
+    """Each line's fits. A thin age takes all lines' fit, or else that of all lines and sizes."""
+
+    def fit_step(age: int, sample: Sample, source: str) -> StepFit:
+        fitted = _first(sample, segment, options) if age == 1 else _later(age, sample, options)
+        fitted.row.update(source=source, observations=len(sample))
+        return fitted
+
+    by_line: dict[str, Fits] = {}
+    every_size = history.samples(POOLED, None)
+    for line in history.lines:
+        fits = by_line[line] = {}
+        for age, sample in history.samples(line, index).items():
+            if len(sample) >= options.min_observations:
+                found = fit_step(age, sample, "all lines" if line == POOLED else "own")
+            elif line != POOLED and age in by_line[POOLED]:
+                found = by_line[POOLED][age]
+            elif len(every_size[age]) >= options.min_observations:
+                found = fit_step(age, every_size[age], "all lines and sizes")
+            else:
+                continue
+            row = found.row | {"own_observations": len(sample)}
+            fits[age] = StepFit(row, found.values, found.quantiles)
+    return by_line
+
+
+def _first(sample: Sample, segment: str, options: ConwaySettings) -> StepFit:
+    exponent = size_exponent(sample)
+    changes = sample.after / size_spread(sample.size, exponent)
+    step, errors = fit_first_step(changes, segment != "large", options.min_degrees_of_freedom)
+    row = asdict(step) | {
+        "size_exponent": exponent,
+        "ks": step.ks_distance(changes) if step.scale > 0 else None,
+    }
+    row.update(zip(("location_se", "scale_se", "degrees_of_freedom_se"), errors, strict=True))
+    return StepFit(row, changes, step.quantiles())
+
+
+def _later(age: int, sample: Sample, options: ConwaySettings) -> StepFit:
+    found = regress(sample, robust=options.estimator == "robust")
+    row: Row = {
+        "age": age,
+        "scale": found.scale,
+        "size_exponent": found.size_exponent,
+        "r_squared": found.r_squared,
+        "unchanged_share": np.mean(sample.after == sample.before),
+    }
+    for i, term in enumerate(("intercept", "slope", "size_term")):
+        row |= {term: found.coefficients[i], f"{term}_se": found.standard_errors[i]}
+    if found.residuals.std() == 0:
+        return StepFit(row, np.empty(0))
+    z = (found.residuals - found.residuals.mean()) / found.residuals.std()
+    row |= {"skewness": np.mean(z * z * z), "kurtosis": np.mean((z * z) ** 2)}
+    return StepFit(row, found.residuals / found.scale)
+
+
+def _segment_rows(fits: Fits) -> dict[str, list[Row]]:
+    first = fits[1]
+    assert first.quantiles is not None
+    steps = [fitted.row for age, fitted in fits.items() if age > 1]
+    observed = observed_quantiles(first.values, SHOWN_PROBABILITIES)
+    fitted = np.interp(SHOWN_PROBABILITIES, PROBABILITIES, first.quantiles)
+    return {
+        "first_step": [first.row],
+        "first_step_quantiles": [
+            {"probability": p, "observed": seen, "fitted": expected}
+            for p, seen, expected in zip(SHOWN_PROBABILITIES, observed, fitted, strict=True)
+        ],
+        "steps": steps,
+        "decay": decay_rows(steps),
+    }
+
+
+def _error_rows(segment: str, by_line: dict[str, Fits]) -> list[Row]:
+    """The shape of the errors at each age. One line has too few to show a 1-in-200 tail."""
+    rows = []
+    for age in range(2, LAST_AGE):
+        fits = [line[age] for line in by_line.values() if age in line]
+        own = [fit.values for fit in fits if fit.row["source"] == "own"]
+        if not fits:
+            continue
+        residuals = np.concatenate(own or [by_line[POOLED][age].values])
+        if len(residuals):
+            errors = observed_quantiles(residuals, STORED_PROBABILITIES)
+            rows += [
+                {"segment": segment, "age": age, "probability": p, "error": error}
+                for p, error in zip(STORED_PROBABILITIES, errors, strict=True)
+            ]
+    return rows
+
+
+def _line_row(history: History, line: str, options: ConwaySettings) -> Row:
+    years = history.fitted & history.books(line)[:, None]
+    known = ~np.isnan(history.initial_reserve[history.books(line)])
+    enough = years.sum() >= options.min_observations
+    typical = (years if enough else history.fitted) & (history.initial_ultimate > 0)
+    shares = history.initial_reserve[typical] / history.initial_ultimate[typical]
+    return {
+        "line": line,
+        "calibration": "fitted",
+        "estimator": options.estimator,
+        "accident_years": int(years.sum()),
+        "too_small": int(known.sum() - years.sum()),
+        "size_threshold": options.size_threshold,
+        "smallest_reserve": options.smallest_reserve,
+        "reserve_share": np.median(shares) if len(shares) else 1.0,
+    }

@@ -1,0 +1,121 @@
+"""Each book's forecast, or the reason why it has none."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrvar.arrays import FloatArray, IntArray
+from rrvar.models.conway import notes, published
+from rrvar.models.conway.achieved import achieved_correlations
+from rrvar.models.conway.calibration import Calibration, read_calibration
+from rrvar.models.conway.dependence import ROWS
+from rrvar.models.conway.forms import POOLED, Exposure, Form
+from rrvar.models.conway.paths import simulate_paths
+from rrvar.models.conway.shocks import Draws
+from rrvar.models.conway.start import Start, starting_values
+from rrvar.models.interface import Forecast, Job, Refusal
+
+TOO_LITTLE_DATA = Refusal(
+    "too_little_data",
+    "The calibration has too few accident years to fit the first three steps, even with all lines "
+    "pooled. Assess the book against a calibration on the industry, with `rrvar assess`.",
+)
+OTHER_LINE = Refusal(
+    "no_published_parameters",
+    f"The paper's parameters are for {published.LINE} only. Use the fitted calibration, or name "
+    f"{published.LINE} as this line's proxy in proxy_lines.",
+)
+SMALL_BOOK = Refusal(
+    "no_published_parameters",
+    "The paper's parameters are for initial reserves of $10 million or more, and most of this "
+    "book's are in smaller accident years. Use the fitted calibration.",
+)
+
+
+def forecast(form: Form, job: Job) -> Iterator[Forecast | Refusal]:
+    lines = set(job.parameters[form.table("lines")]["line"])
+    calibration = cache(lambda line: read_calibration(form, job.parameters, line))
+    for book, line in enumerate(job.panel.model_line.tolist()):
+        if line in lines:
+            yield _forecast_book(form, job, book, calibration(line), pooled=False)
+        elif POOLED in lines:
+            yield _forecast_book(form, job, book, calibration(POOLED), pooled=True)
+        else:
+            yield OTHER_LINE if lines else TOO_LITTLE_DATA
+
+
+def _forecast_book(
+    form: Form, job: Job, book: int, calibration: Calibration, pooled: bool
+) -> Forecast | Refusal:
+    settings, position = job.settings, job.position
+    start = starting_values(position, book, calibration.reserve_share)
+    exposure = form.exposure(
+        start.initial_reserve,
+        start.initial_ultimate,
+        calibration.size_threshold,
+        calibration.smallest_reserve,
+    )
+    if calibration.published:
+        if exposure.base[exposure.segment > 0].sum() > exposure.base.sum() / 2:
+            return SMALL_BOOK
+        exposure = replace(exposure, segment=np.zeros_like(exposure.segment))
+    slots = max(ROWS, len(exposure.base))
+    errors = calibration.errors(Draws(settings.seed, form.name, settings.trials, slots))
+    paths, floored = simulate_paths(
+        exposure,
+        start.cumulative_change,
+        _floor(job, book),
+        calibration.developments,
+        errors.by_segment,
+        settings.tail,
+    )
+    if not job.details:
+        return Forecast(paths)
+    years = job.panel.as_of + 1 - position.ages
+    labels = np.where(position.is_prior[book], "the Prior row", years.astype(str))
+    said = list(notes.start_notes(start, labels, calibration))
+    if pooled:
+        line = job.panel.model_line[book]
+        said.append(
+            f"The line {line} has no calibration, so the fit pooled over all lines is used."
+        )
+    else:
+        said += notes.calibration_notes(form, calibration, exposure.segment, start.moving)
+    if floored.any():
+        said.append(notes.floor_note(floored, settings.trials, settings.conway.lowest_ultimate))
+    details = {
+        form.table("years"): _year_rows(form, job, book, start, exposure, floored),
+        form.table("achieved"): achieved_correlations(
+            paths, calibration, errors.serial_correlation
+        ),
+    }
+    return Forecast(paths, tuple(said), details)
+
+
+def _floor(job: Job, book: int) -> FloatArray:
+    """The lowest possible change. A year already below its bound may stay there but not fall."""
+    ultimate, paid = job.position.ultimate[book], job.position.paid[book]
+    bound = np.maximum(paid, 0.0) if job.settings.conway.lowest_ultimate == "paid" else 0.0
+    return np.minimum(bound - ultimate, 0.0)
+
+
+def _year_rows(
+    form: Form, job: Job, book: int, start: Start, exposure: Exposure, floored: IntArray
+) -> dict[str, ArrayLike]:
+    position = job.position
+    columns = {
+        "accident_year": job.panel.as_of + 1 - position.ages,
+        "is_prior": position.is_prior[book],
+        "segment": np.array(form.segments)[exposure.segment],
+        "reserve": position.ultimate[book] - position.paid[book],
+        "initial_reserve": start.initial_reserve,
+        "cumulative_change": start.cumulative_change,
+        "base": exposure.base,
+        "fallback": start.imputed | start.outgrown,
+        "floored_first_year": floored[0],
+        "floored_steps": floored.sum(axis=0),
+    }
+    return {name: values[position.held[book]] for name, values in columns.items()}

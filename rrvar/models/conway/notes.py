@@ -1,0 +1,83 @@
+"""The sentences that tell a reader which fallbacks a book needed."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from rrvar.arrays import BoolArray, IntArray, TextArray
+from rrvar.models.conway.calibration import Calibration
+from rrvar.models.conway.forms import Form
+from rrvar.models.conway.start import Start
+from rrvar.panel import LAST_AGE
+
+
+def start_notes(start: Start, years: TextArray, calibration: Calibration) -> Iterator[str]:
+    def listed(slots: BoolArray) -> str:
+        return ", ".join(years[slots][::-1])
+
+    if start.imputed.any():
+        yield (
+            f"No positive initial reserve is known for {listed(start.imputed)}. It is taken as "
+            f"{calibration.reserve_share:.0%} of today's ultimate, as is typical of the line, or "
+            "today's reserve if that is more, with no change to date."
+        )
+    if start.outgrown.any():
+        yield (
+            f"Today's reserve for {listed(start.outgrown)} is above the initial reserve, "
+            "so errors are scaled to today's."
+        )
+    tiny = start.moving & (start.initial_reserve < calibration.smallest_reserve)
+    if tiny.any():
+        yield (
+            f"The initial reserve for {listed(tiny)} is below any that was fitted to, "
+            "so its risk may be understated."
+        )
+    small = start.moving & (start.initial_reserve < calibration.size_threshold)
+    if calibration.published and small.any():
+        yield (
+            f"The initial reserve for {listed(small)} is under $10 million. The paper's "
+            "parameters are for larger years, and understate the risk of these."
+        )
+
+
+def calibration_notes(
+    form: Form, calibration: Calibration, segment: IntArray, moving: BoolArray
+) -> Iterator[str]:
+    for index, development in enumerate(calibration.developments):
+        slots = np.flatnonzero(moving & (segment == index))
+        ages = range(slots[0] + 1, LAST_AGE) if len(slots) else range(0)
+        sources = {age: development.sources.get(age, "decay") for age in ages}
+        kind = "" if form.scaled else f" {form.segments[index]}"
+        for source, remedy in (
+            ("all lines", "the fit pooled over all lines"),
+            ("all lines and sizes", "the fit pooled over all lines and sizes"),
+            ("decay", "the decay curves of the younger ages"),
+        ):
+            if borrowed := [age for age in ages if sources[age] == source]:
+                yield (
+                    f"The line has too few{kind} accident years to fit the steps from "
+                    f"{_ages(borrowed)}, which use {remedy}."
+                )
+        if sources.get(1) == "assumed":
+            yield (
+                "The paper does not give its 12–24 month distribution. A t distribution on its "
+                "decay curves is assumed; set conway.published_first_step to change it."
+            )
+    if calibration.correlation_source == "no data":
+        yield (
+            "The calibration has too little data to correlate accident years, so they are "
+            "independent, which understates the risk. Set conway.accident_year_correlation."
+        )
+
+
+def floor_note(floored: IntArray, trials: int, lowest: str) -> str:
+    bound = "paid to date" if lowest == "paid" else "zero"
+    return (
+        f"An accident year's ultimate was held at {bound} in {floored.sum() / trials:.3g} "
+        "steps a trial, on average, where it would have fallen lower."
+    )
+
+
+def _ages(ages: Iterable[int]) -> str:
+    names = [str(age) for age in ages]
+    return f"age{'s' if len(names) > 1 else ''} {', '.join(names)}"

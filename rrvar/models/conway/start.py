@@ -1,0 +1,41 @@
+"""A book's starting values, with the fallbacks for years that lack them. Section 5.7."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrvar.arrays import BoolArray, FloatArray
+from rrvar.position import Position
+
+
+@dataclass(frozen=True)
+class Start:
+    """Arrays of shape (slots,). A slot that cannot move has an initial reserve of 0."""
+
+    initial_reserve: FloatArray
+    initial_ultimate: FloatArray
+    cumulative_change: FloatArray
+    imputed: BoolArray  # no positive initial reserve was filed
+    outgrown: BoolArray  # today's reserve is above the initial one, and replaces it
+
+    @property
+    def moving(self) -> BoolArray:
+        return self.initial_reserve > 0
+
+
+def starting_values(position: Position, book: int, reserve_share: float) -> Start:
+    """Errors are in proportion to the initial reserve, so a year with a reserve must have one."""
+    ultimate, held = position.ultimate[book], position.held[book]
+    reserve = ultimate - position.paid[book]
+    filed = position.initial_reserve[book] > 0
+    initial = np.where(filed, position.initial_reserve[book], reserve_share * ultimate)
+    initial_ultimate = np.where(filed, position.initial_ultimate[book], ultimate)
+    used = np.maximum(np.maximum(initial, reserve), 0.0)
+    outgrown = filed & (reserve > initial)
+    return Start(
+        initial_reserve=used,
+        initial_ultimate=np.where(outgrown, np.maximum(initial_ultimate, used), initial_ultimate),
+        cumulative_change=ultimate - initial_ultimate,
+        imputed=held & ~filed & (used > 0),
+        outgrown=outgrown,
+    )
