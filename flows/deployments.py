@@ -1,0 +1,106 @@
+"""Registers our deployments and the annual schedule, and runs what the server hands out."""
+
+import asyncio
+import os
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from typing import Any
+from uuid import UUID
+
+from prefect import get_client
+from prefect.client.schemas.schedules import CronSchedule
+from prefect.runner import Runner
+from prefect.types.entrypoint import EntrypointType
+
+from rrvar import __version__
+from rrvar.errors import InputError, RrvarError
+from rrvar.flows import served
+from rrvar.settings import Settings, load
+from rrvar.settings.service import ServiceSettings
+from rrvar.store.plans import CALIBRATED
+
+POLL_SECONDS = 2
+
+#: Far enough that the next yearly date is always on the list.
+LOOK_AHEAD = timedelta(days=400)
+TOP_UP_SECONDS = 3600
+
+
+def schedule_of(service: ServiceSettings) -> CronSchedule:
+    try:
+        return CronSchedule(cron=service.schedule, timezone=service.timezone)
+    except ValueError:
+        raise InputError(
+            f"Setting service.schedule cannot be {service.schedule!r}. Give minute, hour, day, "
+            "month and weekday, as in '0 6 15 3 *'."
+        ) from None
+
+
+def serve(settings: Settings, is_alive: Callable[[], bool], on_ready: Callable[[], None]) -> None:
+    """Returns when asked to stop. Raises if our own server dies."""
+    os.environ[served.SERVICE] = settings.service.model_dump_json()
+    asyncio.run(_serve(settings, is_alive, on_ready))
+
+
+async def _serve(
+    settings: Settings, is_alive: Callable[[], bool], on_ready: Callable[[], None]
+) -> None:
+    # Pausing on shutdown would delete the scheduled run, and a missed date would be lost.
+    runner = Runner(
+        name="rrvar",
+        query_seconds=POLL_SECONDS,
+        prefetch_seconds=0,
+        limit=settings.service.concurrent_runs,
+        pause_on_shutdown=False,
+    )
+    annual = await _register(runner, settings)
+    await _schedule_ahead(annual)
+    signal.signal(signal.SIGINT, runner.handle_sigterm)
+    running = asyncio.create_task(runner.start())
+    on_ready()
+    waited = 0
+    while not (await asyncio.wait([running], timeout=1))[0]:
+        if not is_alive():
+            raise RrvarError("The server stopped unexpectedly. Its messages are above.")
+        if (waited := waited + 1) % TOP_UP_SECONDS == 0:
+            with suppress(Exception):  # the server may be away; the next hour will do
+                await _schedule_ahead(annual)
+    running.result()
+
+
+async def _register(runner: Runner, settings: Settings) -> UUID:
+    """Returns the annual deployment's id. The service's settings fill the forms in."""
+    chosen, service = load.chosen_in(settings), settings.service
+    unfitted = {k: v for k, v in chosen.items() if load.stage_of(k) not in CALIBRATED}
+
+    async def add(flow: Any, name: str, values: load.Changes, **options: Any) -> UUID:
+        deployment = await flow.ato_deployment(
+            name="-".join(filter(None, [service.name, name])),
+            description=flow.description.splitlines()[0],
+            parameters={"settings": load.nested(values)},
+            version=__version__,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+            **options,
+        )
+        return await runner.aadd_deployment(deployment)
+
+    await add(served.full_run, "full-run", chosen)
+    await add(served.assess, "assess", unfitted)
+    await add(served.rerun, "rerun", {})
+    return await add(
+        served.recalibrate, "annual-recalibration", chosen, schedules=[schedule_of(service)]
+    )
+
+
+async def _schedule_ahead(deployment: UUID) -> None:
+    """A server that we joined may look only 100 days ahead, so ask it for the next date."""
+    end = datetime.now(UTC) + LOOK_AHEAD
+    async with get_client() as client:
+        await client.request(
+            "POST",
+            "/deployments/{id}/schedule",
+            path_params={"id": deployment},
+            json={"end_time": end.isoformat()},
+        )

@@ -1,0 +1,167 @@
+"""The flows that the service offers in the Prefect UI. Their docstrings are the forms' help."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+from prefect import flow, get_run_logger
+from prefect.runtime import flow_run
+from prefect.states import Completed, State
+
+from rrvar.errors import InputError
+from rrvar.flows.forms import SettingsForm, changes_in
+from rrvar.flows.pipeline import logged_to_prefect, pipeline
+from rrvar.service.processes import watch_descendants
+from rrvar.service.webhook import notify
+from rrvar.settings.service import ServiceSettings
+from rrvar.store import annual, plans
+from rrvar.store.attempt import Attempt
+from rrvar.store.files import lock
+from rrvar.store.home import Home, Run
+from rrvar.tasks import artifacts
+from rrvar.tasks.expectations_worker import ExpectationsWorker
+
+#: `rrvar serve` hands its settings down in this variable, out of reach of the forms.
+SERVICE = "RRVAR_SERVICE"
+
+FromStage = Literal[
+    "automatic", "ingest", "quality", "fit", "correlate", "simulate", "validate", "report"
+]
+
+
+def _tell_webhook(flow: Any, flow_run: Any, state: State) -> None:
+    attempts = [
+        r for r in Home.at().runs() if r.manifest.get("prefect_flow_run") == str(flow_run.id)
+    ]
+    run_id = attempts[-1].id if attempts else None
+    notify(_service().webhook, "run_failed", run_id, state.message or "It gave no reason.")
+
+
+served = partial(flow, persist_result=False, on_failure=[_tell_webhook], on_crashed=[_tell_webhook])
+
+
+@served(name="rrvar-run")
+def full_run(
+    reason: str = "",
+    requested_by: str = "",
+    files: list[str] = [],  # noqa: B006 (the form needs a list to add to; it is never changed)
+    settings: SettingsForm = {},  # noqa: B006
+) -> None:
+    """Calibrate, simulate, validate and report on an industry panel.
+
+    Args:
+        reason: Why this run is made, for the audit trail.
+        requested_by: Your name, for the audit trail.
+        files: Files or folders on the server, relative to its home. With none, the shipped panel.
+        settings: A blank field takes its default.
+    """
+    with _serving() as home:
+        origin = _origin(reason, requested_by)
+        _carry_out(plans.calibration(home, _paths(home, files), changes_in(settings), origin))
+
+
+@served(name="rrvar-assess")
+def assess(
+    file: str,
+    calibration: str = "",
+    reason: str = "",
+    requested_by: str = "",
+    settings: SettingsForm = {},  # noqa: B006
+) -> None:
+    """Measure a company's own books against a stored calibration.
+
+    Args:
+        file: A file or folder on the server, relative to its home.
+        calibration: A run's id. If blank, the approved calibration, else the latest that suits.
+        reason: Why this run is made, for the audit trail.
+        requested_by: Your name, for the audit trail.
+        settings: A blank field takes its default, or for the fit, the calibration's value.
+    """
+    with _serving() as home:
+        paths, origin = _paths(home, [file]), _origin(reason, requested_by)
+        named, changes = calibration.strip(), changes_in(settings)
+        _carry_out(plans.assessment(home, paths, named, changes, origin, _carry_out))
+
+
+@served(name="rrvar-rerun")
+def rerun(
+    run: str = "latest",
+    from_stage: FromStage = "automatic",
+    reason: str = "",
+    requested_by: str = "",
+    settings: SettingsForm = {},  # noqa: B006
+) -> None:
+    """Run a stored run again with changed settings, or finish a broken one.
+
+    Args:
+        run: A run's id, latest or approved.
+        from_stage: Earlier stages are reused. Automatic reuses all that the changes allow.
+        reason: Why this run is made, for the audit trail.
+        requested_by: Your name, for the audit trail.
+        settings: Fill in only what changes. A blank field keeps the stored run's value.
+    """
+    with _serving() as home:
+        stage = None if from_stage == "automatic" else from_stage
+        parent, origin = home.find(run.strip()), _origin(reason, requested_by)
+        _carry_out(plans.rerun(home, parent, stage, changes_in(settings), origin))
+
+
+@served(name="rrvar-recalibrate")
+def recalibrate(
+    force: bool = False,
+    reason: str = "Annual recalibration",
+    requested_by: str = "",
+    settings: SettingsForm = {},  # noqa: B006
+) -> State | None:
+    """Add the inbox's new statements to the history, and recalibrate if they bring a new year.
+
+    Args:
+        force: Recalibrate even without a new year, to take in late or corrected statements.
+        reason: Why this run is made, for the audit trail.
+        requested_by: Your name, for the audit trail.
+        settings: A blank field takes its default. The as-of year always comes from the data.
+    """
+    with _serving() as home, lock(home.lock_path(annual.LOCK)):
+        inbox, origin = annual.prepared_inbox(home, _service()), _origin(reason, requested_by)
+        plan = annual.recalibration(home, inbox, changes_in(settings), origin, force)
+        if isinstance(plan, annual.NoNewYear):
+            get_run_logger().warning(plan.message)
+            artifacts.note("no-new-year", plan.message)
+            return Completed(message=plan.message)
+        _carry_out(plan)
+        return None
+
+
+@contextmanager
+def _serving() -> Iterator[Home]:
+    watch_descendants()
+    home = Home.at()
+    home.create()
+    with logged_to_prefect():
+        yield home
+
+
+def _carry_out(plan: plans.Plan) -> Run:
+    expectations = ExpectationsWorker()
+    try:
+        return pipeline(Attempt(plan, expectations), _service().webhook)
+    finally:
+        expectations.stop()
+
+
+def _service() -> ServiceSettings:
+    return ServiceSettings.model_validate_json(os.environ.get(SERVICE, "{}"))
+
+
+def _origin(reason: str, requested_by: str) -> plans.Origin:
+    scheduled = "auto-scheduled" in flow_run.tags
+    return plans.Origin("schedule" if scheduled else "ui", reason, requested_by)
+
+
+def _paths(home: Home, names: list[str]) -> list[Path]:
+    if not all(name.strip() for name in names):
+        raise InputError("A file's name is blank. Give a path on the server.")
+    return [home.path / Path(name.strip()).expanduser() for name in names]

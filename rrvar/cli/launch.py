@@ -1,0 +1,83 @@
+"""What the commands that start a run share: the server, the flow and the summary."""
+
+import gc
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from rrvar.service.connection import server_for
+from rrvar.service.processes import stop_like_ctrl_c, watch_descendants
+from rrvar.settings import Settings
+from rrvar.store.home import REPORT, Home, Run
+from rrvar.tasks.expectations_worker import ExpectationsWorker
+
+if TYPE_CHECKING:
+    from rrvar.store.plans import Origin, Plan
+
+#: Above CRITICAL. Prefect would print a traceback for every mistake in the user's data.
+SILENT = "60"
+
+
+def origin_from(args: Namespace) -> "Origin":
+    from rrvar.store.plans import Origin
+
+    return Origin("command", args.reason, args.by)
+
+
+@contextmanager
+def launcher(home: Home, settings: Settings) -> Iterator[Callable[["Plan"], Run]]:
+    """Yields the function that carries out a plan.
+
+    The server and Great Expectations start now, each in its own process, so plan and import
+    inside the block while they do.
+    """
+    stop_like_ctrl_c()
+    watch_descendants()
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", SILENT)
+    expectations = ExpectationsWorker()
+    with server_for(home) as server:
+
+        def launch(plan: "Plan") -> Run:
+            if "quality" not in plan.reused:
+                expectations.start()
+            with _without_collection():
+                from rrvar.flows.command import require_server, run_plan
+
+                import_module("rrvar.report.artifacts")
+            if server:
+                server.wait_until_ready()
+            require_server()
+            return run_plan(plan, expectations, settings.service.webhook)
+
+        try:
+            yield launch
+        finally:
+            expectations.stop()
+
+
+def summarise(run: Run) -> int:
+    """A failed validation is a finding of a run that worked, so the status is still 0."""
+    from rrvar.report.summary import terminal_summary
+    from rrvar.store import database
+
+    with database.reading(run.database) as tables:
+        print(terminal_summary(tables).rstrip())
+    print(f"\nRun:    {run.id}\nReport: {run.folder / REPORT}")
+    for warning in run.manifest["warnings"]:
+        print(f"Warning: {warning}", file=sys.stderr)
+    return 0
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Imports make millions of objects and no garbage, and searching them takes a second."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -1,0 +1,26 @@
+"""`rrvar resume`: finish a broken run, as a new run."""
+
+from argparse import ArgumentParser, Namespace
+
+from rrvar.cli import options
+from rrvar.cli.launch import launcher, origin_from, summarise
+from rrvar.errors import InputError
+from rrvar.settings import load
+from rrvar.store import plans
+from rrvar.store.home import Home
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help="the id of a failed or interrupted run")
+    options.add_config_options(parser)
+    options.add_audit_options(parser)
+
+
+def execute(args: Namespace) -> int:
+    home, settings = Home.at(args.home), options.settings_from(args)
+    broken = home.find(args.run)
+    if broken.status == "completed":
+        raise InputError(f"Run {broken.id} is complete. `rrvar rerun` runs it again.")
+    plan = plans.rerun(home, broken, None, load.chosen_in(settings), origin_from(args))
+    with launcher(home, settings) as launch:
+        return summarise(launch(plan))

@@ -1,0 +1,1 @@
+"""What runs around Prefect: its processes, their protection, and the webhook."""

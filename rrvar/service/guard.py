@@ -1,0 +1,58 @@
+"""Stands in front of the server, so that a page from elsewhere cannot use a visitor's browser
+to start runs or read results. Prefect's own defaults allow both.
+"""
+
+import ipaddress
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.websockets import WebSocketClose
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+@dataclass(frozen=True)
+class SameOrigin:
+    app: ASGIApp
+    has_password: bool
+    public_url: str | None = None
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def unframed(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message)["X-Frame-Options"] = "DENY"
+            await send(message)
+
+        refusal = None if scope["type"] == "lifespan" else self._refusal(scope)
+        if refusal is None:
+            await self.app(scope, receive, unframed)
+        elif scope["type"] == "websocket":
+            await WebSocketClose(code=1008)(scope, receive, send)
+        else:
+            await PlainTextResponse(refusal, 403)(scope, receive, send)
+
+    def _refusal(self, scope: Scope) -> str | None:
+        headers = Headers(scope=scope)
+        host, origin = headers.get("host", "").lower(), headers.get("origin")
+        try:
+            name, origins_host = urlsplit(f"//{host}").hostname, urlsplit(origin or "").netloc
+        except ValueError:
+            return "The Host or Origin header is malformed."
+        # A stranger's name that resolves to loopback would otherwise count as our own origin.
+        if not self.has_password and not is_loopback(name or ""):
+            return "Without a password, this server answers only to a loopback name."
+        ours = {host, urlsplit(self.public_url or "").netloc.lower()} - {""}
+        foreign = origin is not None and origins_host.lower() not in ours
+        from_another_site = headers.get("sec-fetch-site") in ("cross-site", "same-site")
+        followed_link = scope.get("method") == "GET" and headers.get("sec-fetch-mode") == "navigate"
+        if foreign or (from_another_site and not followed_link):
+            return "Requests from pages of another origin are refused."
+        return None

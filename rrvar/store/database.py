@@ -1,0 +1,143 @@
+"""A run's DuckDB file, as a mapping of tables."""
+
+import errno
+import shutil
+import tempfile
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+import polars.selectors as cs
+
+from rrvar.errors import CheckFailed
+from rrvar.schema import Tables
+from rrvar.store.content import content_sha256
+
+#: A file from elsewhere can neither reach other files nor fetch an extension.
+SEALED: dict[str, Any] = {"autoinstall_known_extensions": False, "enable_external_access": False}
+
+#: The oldest format, so that an auditor's own tools can read the file.
+WRITABLE = SEALED | {"storage_compatibility_version": "v1.0.0"}
+
+
+class StoredTables(Mapping[str, pl.DataFrame]):
+    """Reads each table when it is first asked for."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self._connection = connection
+        self._read: dict[str, pl.DataFrame] = {}
+        self._names = self._listed("SELECT table_name FROM system.main.duckdb_tables()")
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        if name not in self._read:
+            self._read[name] = self.once(name)
+        return self._read[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def once(self, name: str) -> pl.DataFrame:
+        """A table, without keeping it in memory."""
+        if name not in self._names:
+            raise KeyError(name)
+        with closing(self._connection.cursor()) as cursor:
+            return cursor.execute(f"SELECT * FROM {_quoted(name)}").pl()
+
+    def views(self) -> list[str]:
+        return self._listed("SELECT view_name FROM system.main.duckdb_views() WHERE NOT internal")
+
+    def add(self, tables: Tables) -> dict[str, dict[str, Any]]:
+        """Store all of these tables or none. Returns the rows and content hash of each."""
+        self._read.clear()  # the stage is over, and writing needs the memory
+        stored = {}
+        with _disk_faults():
+            self._connection.begin()
+            for name, frame in storable(tables).items():
+                self._connection.from_arrow(frame.to_arrow()).query(
+                    "incoming", f"CREATE OR REPLACE TABLE {_quoted(name)} AS FROM incoming"
+                )
+                stored[name] = {"rows": frame.height, "sha256": content_sha256(frame)}
+            self._connection.commit()
+            self._connection.execute("CHECKPOINT")  # closing would hide a failure to do this
+        self._names = sorted({*self._names, *stored})
+        return stored
+
+    def _listed(self, query: str) -> list[str]:
+        return sorted(name for (name,) in self._connection.execute(query).fetchall())
+
+
+def storable(tables: Tables) -> dict[str, pl.DataFrame]:
+    """The tables with the types that they have when read back."""
+    as_text = (cs.by_dtype(pl.Null) | cs.categorical() | cs.enum()).cast(pl.String)
+    return {name: frame.with_columns(as_text) for name, frame in tables.items()}
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[StoredTables]:
+    with _disk_faults():
+        connection = duckdb.connect(path, config=WRITABLE)
+    with closing(connection):
+        yield StoredTables(connection)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[StoredTables]:
+    """Changes nothing, and works while someone else holds the file open."""
+    if not path.is_file():
+        raise CheckFailed(f"{path} is missing.")
+    with ExitStack() as stack:
+        try:
+            try:
+                connection = duckdb.connect(path, read_only=True, config=SEALED)
+            except (duckdb.IOException, duckdb.ConnectionException):
+                # DuckDB's shell opens a file for writing by default, which shuts others out.
+                copy = _copied(path, Path(stack.enter_context(tempfile.TemporaryDirectory())))
+                connection = duckdb.connect(copy, read_only=True, config=SEALED)
+            yield StoredTables(stack.enter_context(closing(connection)))
+        except duckdb.Error as error:
+            raise CheckFailed(f"{path} is damaged: {str(error).splitlines()[0]}") from None
+
+
+def read_unchanged(
+    path: Path, recorded: Mapping[str, Mapping[str, Any]], names: Collection[str]
+) -> dict[str, pl.DataFrame]:
+    """Tables that another run will rely on, each checked against its recorded hash."""
+    with reading(path) as stored:
+        tables = {name: stored.once(name) for name in names if name in stored}
+    for name in names:
+        if name not in tables or content_sha256(tables[name]) != recorded[name]["sha256"]:
+            raise CheckFailed(
+                f"Table {name} of run {path.parent.name} has changed since it was stored, so it "
+                f"cannot be used. `rrvar verify {path.parent.name}` lists every change."
+            )
+    return tables
+
+
+@contextmanager
+def _disk_faults() -> Iterator[None]:
+    """DuckDB's failures to write, as the OSError that any other write would raise."""
+    try:
+        yield
+    except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+        cause = str(error).splitlines()[0]
+        raise OSError(errno.EAGAIN if "set lock" in cause else errno.EIO, cause) from error
+
+
+def _copied(path: Path, folder: Path) -> Path:
+    for source in (path, path.with_name(f"{path.name}.wal")):
+        if source.exists():
+            shutil.copyfile(source, folder / source.name)
+    return folder / path.name
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'

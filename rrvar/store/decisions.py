@@ -1,0 +1,50 @@
+"""What a person decides about a stored run. Decisions go in the ledger, never in its folder."""
+
+import shutil
+
+from rrvar.errors import CheckFailed, InputError
+from rrvar.store import page
+from rrvar.store.home import Home, Run
+from rrvar.store.ledger import Entry, login
+from rrvar.store.verify import require_intact
+
+
+def approve(home: Home, run: Run, by: str = "", reason: str = "") -> Entry:
+    require_intact(home, run.completed())
+    passed = run.manifest["validation_passed"]
+    if passed is False and not reason.strip():
+        raise CheckFailed(
+            f"Run {run.id} failed its validation. To approve it all the same, say why with --reason."
+        )
+    home.create()
+    entry = home.ledger.append(
+        "approved",
+        run.id,
+        login(),
+        by=by,
+        reason=reason,
+        kind=run.manifest["kind"],
+        validation_passed=passed,
+    )
+    page.refresh(home)
+    return entry
+
+
+def remove(home: Home, name: str, reason: str, by: str = "") -> str:
+    """Delete a run, or account for one that is already gone. Returns its id."""
+    if not reason.strip():
+        raise InputError("Say why the run is removed, with --reason.")
+    is_recorded = any(entry["run"] == name for entry in home.ledger.entries())
+    run_id = name if is_recorded else home.find(name).id
+    present = run_id in home.run_ids()
+    if present and home.read(run_id).status == "running":
+        raise InputError(f"Run {run_id} is still running. Stop it first.")
+    if run_id == home.approved_id():
+        raise InputError(f"Run {run_id} is the approved calibration. Approve another first.")
+    home.create()
+    # Deleted first, since a full disk has no room for the entry until then.
+    if present:
+        shutil.rmtree(home.runs_folder / run_id)
+    home.ledger.append("removed", run_id, login(), by=by, reason=reason, was_present=present)
+    page.refresh(home)
+    return run_id

@@ -1,0 +1,63 @@
+"""Which code and libraries made a run."""
+
+import hashlib
+import platform
+from contextlib import suppress
+from functools import cache
+from importlib import import_module, metadata
+from pathlib import Path
+from typing import Any
+
+import rrvar
+
+LIBRARIES = (
+    "duckdb",
+    "great-expectations",
+    "matplotlib",
+    "numpy",
+    "openpyxl",
+    "pandas",
+    "polars",
+    "prefect",
+    "pyarrow",
+    "pydantic",
+    "scipy",
+    "xlsxwriter",
+)
+
+#: In a source checkout these lie beside the package rather than inside it.
+TOP_LEVEL = ("data", "expectations", "flows", "tasks")
+
+#: Code, expectation suites and shipped data: all of the package that can move a figure.
+SUFFIXES = (".py", ".json", ".csv", ".parquet")
+
+
+@cache
+def code_sha256() -> str:
+    """The same for a checkout and for a wheel built from it."""
+    root = Path(rrvar.__file__).parent
+    paths = {p.relative_to(root): p for p in root.rglob("*")}
+    paths = {name: path for name, path in paths.items() if name.parts[0] not in TOP_LEVEL}
+    for package in TOP_LEVEL:
+        folder = Path(import_module(f"rrvar.{package}").__path__[0])
+        paths |= {package / p.relative_to(folder): p for p in folder.rglob("*")}
+    digest = hashlib.sha256()
+    for name in sorted(name.as_posix() for name in paths if name.suffix in SUFFIXES):
+        content = paths[Path(name)].read_bytes().replace(b"\r\n", b"\n")
+        digest.update(name.encode() + hashlib.sha256(content).digest())
+    return digest.hexdigest()
+
+
+@cache
+def versions() -> dict[str, Any]:
+    libraries = {}
+    for name in LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            libraries[name] = metadata.version(name)
+    return {
+        "rrvar": rrvar.__version__,
+        "code_sha256": code_sha256(),
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+        "libraries": libraries,
+    }

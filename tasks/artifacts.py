@@ -1,0 +1,57 @@
+"""What the Prefect UI shows of a run."""
+
+import base64
+import logging
+import os
+
+from prefect.artifacts import create_image_artifact, create_markdown_artifact
+
+from rrvar.schema import Tables
+from rrvar.service.connection import REPORTS_URL
+from rrvar.store import database
+from rrvar.store.home import REPORT, WORKBOOK, Run
+
+log = logging.getLogger("rrvar")
+
+
+def publish(run: Run) -> None:
+    """The run is sealed by now, and stands whether or not the UI can be told of it."""
+    if "findings" not in run.tables:
+        return
+    try:
+        with database.reading(run.database) as tables:
+            _publish(run, tables)
+    except Exception as error:
+        log.warning("The Prefect UI will lack this run's artifacts: %r", error)
+
+
+def note(key: str, text: str) -> None:
+    """Plain text, set as a code block so that nothing in it is read as Markdown."""
+    create_markdown_artifact("\n".join(f"    {line}" for line in text.splitlines()), key=key)
+
+
+def _publish(run: Run, tables: Tables) -> None:
+    from rrvar.report import artifacts
+
+    described = f"Run {run.id}"
+    create_markdown_artifact(artifacts.findings_markdown(tables), "findings", described)
+    if run.status != "completed":
+        return
+    create_markdown_artifact(artifacts.verdict_markdown(tables), "validation", described)
+    chart = base64.b64encode(artifacts.capital_chart_png(tables)).decode()
+    create_image_artifact(f"data:image/png;base64,{chart}", "capital-chart", described)
+    create_markdown_artifact(artifacts.headline_markdown(tables), "headline", described)
+    create_markdown_artifact(_links(run), "report", described)
+    if run.manifest["warnings"]:
+        note("warnings", "\n".join(run.manifest["warnings"]))
+
+
+def _links(run: Run) -> str:
+    base = os.environ.get(REPORTS_URL)
+    if base is None:
+        return f"The report is `runs/{run.id}/{REPORT}` in the run's home."
+    folder = f"{base}runs/{run.id}"
+    return (
+        f"[Open the report]({folder}/{REPORT}) · [Workbook]({folder}/{WORKBOOK}) · "
+        f"[All runs]({base})\n\nTo rerun it, give the run id `{run.id}`."
+    )

@@ -1,0 +1,53 @@
+"""Great Expectations in a process of its own.
+
+Importing it takes longer than a small run. Apart, that overlaps the import of Prefect and the
+server's start, and its memory is returned before the simulation needs it.
+"""
+
+import gc
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from loky import ProcessPoolExecutor
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from rrvar.schema import Tables
+    from rrvar.settings import Settings
+
+SUITES = "rrvar.tasks.great_expectations"
+
+
+class ExpectationsWorker:
+    """Starts importing at once. Calling it validates the tables and ends the process."""
+
+    def __init__(self) -> None:
+        self._pool: Any = None
+
+    def start(self) -> "ExpectationsWorker":
+        if self._pool is None:
+            self._pool = ProcessPoolExecutor(max_workers=1)
+            self._pool.submit(_load)
+        return self
+
+    def __call__(self, tables: "Tables", settings: "Settings") -> "pl.DataFrame":
+        try:
+            return self.start()._pool.submit(_validate, dict(tables), settings).result()
+        finally:
+            self.stop()
+
+    def stop(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+            self._pool = None
+
+
+def _load() -> None:
+    gc.disable()  # the process is short-lived, and collecting slows the import
+    import_module("great_expectations")
+    import_module(SUITES)
+
+
+def _validate(tables: "Tables", settings: "Settings") -> "pl.DataFrame":
+    return import_module(SUITES).validate(tables, settings)
