@@ -1,13 +1,14 @@
 """Adding lines together, and sharing the total's VaR out again by TVaR contribution."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from rrvar.arrays import FloatArray, IntArray
 from rrvar.models.chain_ladder import ratio
+from rrvar.simulation.measures import quantiles, tail_size
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Split:
     contribution: FloatArray  # the mean in the total's tail trials
     tail: IntArray  # (lines, horizons, tail trials); each line's rank in those trials
 
-    @property
+    @cached_property
     def allocated(self) -> FloatArray:
         return self.allocate(self.mean, self.contribution)
 
@@ -42,7 +43,7 @@ class Split:
 def split_of(ordered: list[FloatArray], ranks: Sequence[IntArray] | None, level: float) -> Split:
     """From each line's sorted trials and `copula_ranks`; a single line needs no ranks."""
     horizons, trials = ordered[0].shape
-    cut = trials - tail_count(trials, level)
+    cut = trials - tail_size(trials, level)
     if ranks is None:
         total = ordered[0]
         tail = np.broadcast_to(np.arange(cut, trials), (1, horizons, trials - cut))
@@ -52,11 +53,12 @@ def split_of(ordered: list[FloatArray], ranks: Sequence[IntArray] | None, level:
     mean = np.array([line.mean(axis=1) for line in ordered], dtype=float)
     in_tail = np.array([line[rows, places] for line, places in zip(ordered, tail, strict=True)])
     contribution = in_tail.mean(axis=2, dtype=float)
+    var = [quantiles(line, level) for line in ordered]
     own_tail = [line[:, cut:].mean(axis=1, dtype=float) for line in ordered]
     return Split(
         ordered=[*ordered, total],
         mean=np.vstack([mean, mean.sum(axis=0)]),
-        var=np.array([quantiles(part, np.array([level]))[:, 0] for part in (*ordered, total)]),
+        var=np.vstack([var, var if ranks is None else quantiles(total, level)]),
         tvar=np.vstack([own_tail, contribution.sum(axis=0)]),
         contribution=np.vstack([contribution, contribution.sum(axis=0)]),
         tail=tail,
@@ -82,25 +84,12 @@ def _worst(values: FloatArray, least: float, count: int) -> IntArray:
     return found if len(found) == count else found[values[found].argsort(kind="stable")[-count:]]
 
 
-def tail_count(trials: int, level: float) -> int:
-    return max(1, math.ceil(round(trials * (1 - level), 6)))
-
-
-def quantiles(ordered: FloatArray, probabilities: FloatArray) -> FloatArray:
-    """Quantiles of sorted rows, linear between trials, shape (rows, probabilities)."""
-    place = probabilities * (ordered.shape[1] - 1)
-    below = place.astype(int)
-    low, high = ordered[:, below].astype(float), ordered[:, below + 1]
-    return low + (place - below) * (high - low)
-
-
 def upper_quantile(trials: FloatArray, level: float) -> FloatArray:
     """As `quantiles` for one level, but of unsorted rows, which it reorders."""
-    place = level * (trials.shape[1] - 1)
-    below = int(place)
+    below = int(level * trials.shape[1] - 0.5)
     trials.partition(below, axis=1)
-    low = trials[:, below].astype(float)
-    return low + (place - below) * (trials[:, below + 1 :].min(axis=1) - low)
+    trials[:, below:].sort(axis=1)
+    return quantiles(trials, level)
 
 
 def confidence(ordered: FloatArray, amounts: FloatArray) -> FloatArray:

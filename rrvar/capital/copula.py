@@ -35,7 +35,7 @@ class Dependence:
 
 def dependence_of(parameters: Tables, settings: Settings, lines: Sequence[str]) -> Dependence:
     table = parameters["capital_correlation"]
-    columns = (table[name] for name in ("horizon", "line", "other_line", "correlation"))
+    columns = (table[name].to_list() for name in ("horizon", "line", "other_line", "correlation"))
     estimates = {(span, a, b): value for span, a, b, value in zip(*columns, strict=True)}
     wanted = np.ones((len(SPANS), len(lines), len(lines)))
     sources = {}

@@ -1,10 +1,11 @@
 """Present values of reserves and of their changes. Conway & McCluskey, section 4."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
+from rrvar.arrays import FloatArray
 from rrvar.panel import LAST_AGE
 from rrvar.settings.capital import CapitalSettings
 
@@ -12,10 +13,25 @@ from rrvar.settings.capital import CapitalSettings
 YEARS = 60
 
 
-def discount_factors(terms: FloatArray | IntArray, settings: CapitalSettings) -> FloatArray:
-    """Today's value of 1 paid after each term, in years."""
-    curve = sorted(settings.yield_curve.items()) or [(1.0, settings.discount_rate)]
-    return (1 + np.interp(terms, *zip(*curve, strict=True))) ** -terms
+@dataclass(frozen=True)
+class Curve:
+    start: FloatArray  # today's value of 1 paid after 0, 1, 2 … years
+    #: 1 less the value of 1 paid in the middle of year i + j. Carrying the discount, and not the
+    #: value, makes a 0% curve give exactly the nominal figures.
+    discount: FloatArray
+
+
+def curve_of(settings: CapitalSettings) -> Curve:
+    return _curve(tuple(sorted(settings.yield_curve.items())) or ((1.0, settings.discount_rate),))
+
+
+@lru_cache(maxsize=4)
+def _curve(spot_rates: tuple[tuple[float, float], ...]) -> Curve:
+    def value(terms: FloatArray) -> FloatArray:
+        return (1 + np.interp(terms, *zip(*spot_rates, strict=True))) ** -terms
+
+    years = np.arange(YEARS)
+    return Curve(value(np.arange(YEARS + 1.0)), 1 - value(years[:, None] + years + 0.5))
 
 
 @dataclass(frozen=True)
@@ -40,9 +56,7 @@ def run_off_of(rates: FloatArray, slots: int, settings: CapitalSettings) -> RunO
     unpaid = np.ones(age.shape)
     np.cumprod(1 - rates[age[:, :-1]], axis=1, out=unpaid[:, 1:])
     pattern = -np.diff(unpaid[:LAST_AGE], append=0.0)
-    # Carrying the discount, and not the value, makes a 0% curve give exactly the nominal figures.
-    lost = 1 - discount_factors(np.arange(2 * YEARS) + 0.5, settings)
-    discount = pattern @ lost[years[:, None] + years]
+    discount = pattern @ curve_of(settings).discount
     return RunOff(unpaid[:slots], discount[age[:slots], years])
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rrvar.arrays import FloatArray
-from rrvar.capital.discount import discount_factors
+from rrvar.capital.discount import curve_of
 from rrvar.models.chain_ladder import ratio
 from rrvar.settings.capital import CapitalSettings
 
@@ -18,7 +18,7 @@ def projected_capital(
     """
     last = len(known) - 1
     later = known[last] * ratio(unpaid_value[last + 1 :], unpaid_value[last], 0.0)
-    return np.append(known, later) / discount_factors(np.arange(len(unpaid_value)), settings)
+    return np.append(known, later) / curve_of(settings).start[: len(unpaid_value)]
 
 
 def combined_capital(by_line: FloatArray, correlation: FloatArray, first: float) -> FloatArray:
@@ -37,5 +37,5 @@ def decay_weights(years: int, settings: CapitalSettings) -> FloatArray:
 def yearly_cost(capital: FloatArray, settings: CapitalSettings) -> FloatArray:
     """Today's value of each year's cost of capital, paid at its end. Their sum is the margin."""
     years = capital.shape[-1]
-    value = discount_factors(np.arange(1, years + 1), settings)
+    value = curve_of(settings).start[1 : years + 1]
     return settings.cost_of_capital * decay_weights(years, settings) * capital * value

@@ -74,7 +74,8 @@ def book_rates(
     """Each book's payout rates, and the weight of its own data in them; (books, 10) each."""
     table = parameters["capital_payout"]
     by_line: dict[str, FloatArray] = {}
-    for line, age, rate in zip(*(table[n] for n in ("line", "age", "payout_rate")), strict=True):
+    columns = (table[name].to_list() for name in ("line", "age", "payout_rate"))
+    for line, age, rate in zip(*columns, strict=True):
         by_line.setdefault(line, np.zeros(LAST_AGE))[age - 1] = rate
     prior = np.array([by_line.get(line, by_line[ALL]) for line in panel.model_line])
     paid, unpaid = experience(panel)

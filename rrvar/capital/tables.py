@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rrvar.arrays import FloatArray
-from rrvar.capital.allocation import confidence, quantiles
+from rrvar.capital.allocation import confidence
 from rrvar.capital.company import Company, company_of
 from rrvar.capital.copula import Dependence
 from rrvar.capital.dependence import SPANS
-from rrvar.capital.discount import YEARS, discount_factors
+from rrvar.capital.discount import YEARS, curve_of
 from rrvar.capital.margin import decay_weights
 from rrvar.capital.payout import ALL
 from rrvar.models.interface import Forecast, Job
+from rrvar.simulation.measures import quantiles
 
 Columns = dict[str, Any]
 
@@ -130,13 +131,12 @@ def _quantiles(company: Company) -> Columns:
 
 
 def _margin(job: Job, company: Company) -> Columns:
-    years = np.arange(1, YEARS + 1)
     return {
-        "year": years,
+        "year": np.arange(1, YEARS + 1),
         "payments": sum(line.run_off.payments(line.reserve) for line in company.lines),
         "capital": company.projected[-1],
         "weight": decay_weights(YEARS, job.settings.capital),
-        "discount_factor": discount_factors(years, job.settings.capital),
+        "discount_factor": curve_of(job.settings.capital).start[1:],
         "cost": company.cost[-1],
     }
 
