@@ -1,0 +1,64 @@
+"""The typical errors of each line, which stand in where a book has too few of its own."""
+
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+import polars as pl
+
+from rrvar.arrays import FloatArray
+from rrvar.models.chain_ladder import Basis, triangle_of
+from rrvar.models.rehman.errors import History, mean_error, pairwise_covariance
+from rrvar.panel import LAST_AGE, Panel
+from rrvar.schema import Tables
+from rrvar.settings import Settings
+
+POOLED = "all"
+STEPS = LAST_AGE - 1
+
+
+@dataclass(frozen=True)
+class Typical:
+    """The median book's mean and sd at the nine steps to age 10; NaN where no book has one."""
+
+    mean: FloatArray
+    sd: FloatArray
+
+
+def fit(panel: Panel, settings: Settings) -> Tables:
+    moments = pl.concat(_book_moments(panel, basis, settings) for basis in get_args(Basis))
+    # Many small books never move at old ages; their zeros would make the typical risk nil.
+    moving = pl.col("sd").filter(pl.col("sd") > 0)
+    typical = (
+        pl.concat(
+            [moments.filter(pl.col("line") != POOLED), moments.with_columns(line=pl.lit(POOLED))]
+        )
+        .group_by("line", "triangle", "age")
+        .agg(books=moving.len(), mean=pl.col("mean").median(), sd=moving.median())
+    )
+    return {"rehman_lines": typical.sort("line", "triangle", "age")}
+
+
+def _book_moments(panel: Panel, basis: Basis, settings: Settings) -> pl.DataFrame:
+    errors = History.of(panel.usable(triangle_of(panel, basis))).over(STEPS).errors
+    covariance = pairwise_covariance(errors, settings.rehman.min_observations)
+    columns = {
+        "line": np.repeat(panel.line, STEPS),
+        "triangle": basis,
+        "age": np.tile(np.arange(1, LAST_AGE), len(panel)),
+        "mean": mean_error(errors).ravel(),
+        "sd": np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)).ravel(),
+    }
+    return pl.DataFrame(columns).fill_nan(None)
+
+
+def typical_errors(parameters: Tables) -> dict[tuple[str, str], Typical]:
+    """By line and triangle. A step that a line lacks takes the pooled figure."""
+    table = parameters["rehman_lines"].sort("line", "triangle", "age")
+    keys = table.select("line", "triangle").gather_every(STEPS).rows()
+    values = table.select("mean", "sd").to_numpy().astype(float).reshape(-1, STEPS, 2)
+    fitted = dict(zip(keys, values, strict=True))
+    return {
+        key: Typical(*np.where(np.isnan(own), fitted[POOLED, key[1]], own).T)
+        for key, own in fitted.items()
+    }

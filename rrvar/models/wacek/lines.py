@@ -1,0 +1,68 @@
+"""Each line's industry factors, which stand in where a book has too few of its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from rrvar.arrays import BoolArray, FloatArray
+from rrvar.models.chain_ladder import link_pairs
+from rrvar.models.implied_tail import implied_tail, last_age_amounts
+from rrvar.models.wacek.factors import BASES, STEPS, log_factors, trailing, usable_amounts
+from rrvar.panel import Panel, carried_forward
+from rrvar.schema import Tables
+from rrvar.settings import Settings
+
+POOLED = "all"
+
+
+@dataclass(frozen=True)
+class Industry:
+    """The factors of each book's line, shape (books, bases, steps); NaN where there is none."""
+
+    log_expected: FloatArray
+    sd: FloatArray
+    tail: FloatArray  # (books, bases)
+    several: BoolArray  # (books,); false when the calibration had one book of the line
+    pooled: BoolArray  # (books,)
+
+
+def fit(panel: Panel, settings: Settings) -> Tables:
+    lines = {line: panel.take(panel.line == line) for line in np.unique(panel.line).tolist()}
+    groups = lines | {POOLED: panel}
+    table = pl.concat(_line(line, books, settings.wacek.window) for line, books in groups.items())
+    return {"wacek_lines": table.fill_nan(None).sort("line", "triangle", "age")}
+
+
+def _line(line: str, books: Panel, size: int) -> pl.DataFrame:
+    """A step sums the books that have both of its ends, so none joining looks like growth."""
+    before, after = link_pairs(usable_amounts(books))
+    window = trailing(log_factors(before.sum(axis=0), after.sum(axis=0)), size)
+    tails = [implied_tail(*np.sum(last_age_amounts(books, basis), axis=1)) for basis in BASES]
+    # The oldest step has a single factor in a ten-year triangle, and takes the sd before it.
+    sd = np.concatenate([window.sd[:, :1], carried_forward(window.sd[:, 1:])], axis=1)
+    return pl.DataFrame(
+        {
+            "line": line,
+            "triangle": np.repeat(BASES, STEPS),
+            "age": np.tile(np.arange(STEPS), len(BASES)),
+            "books": len(books),
+            "observations": window.count.ravel(),
+            "factor": np.exp(window.log_expected).ravel(),
+            "log_sd": sd.ravel(),
+            "tail_factor": np.repeat(tails, STEPS),
+        }
+    )
+
+
+def industry_of(parameters: Tables, panel: Panel) -> Industry:
+    """What a line lacks comes from all lines together."""
+    table = parameters["wacek_lines"].sort("line", "triangle", "age")
+    lines = table["line"].unique(maintain_order=True).to_list()
+    values = table.select("factor", "log_sd", "tail_factor", "books").to_numpy().astype(float)
+    values = values.reshape(len(lines), len(BASES), STEPS, -1)
+    values = np.where(np.isnan(values), values[lines.index(POOLED)], values)
+    pooled = ~np.isin(panel.model_line, lines)
+    rows = [lines.index(line) for line in np.where(pooled, POOLED, panel.model_line)]
+    factor, sd, tail, books = np.moveaxis(values[rows], -1, 0)
+    return Industry(np.log(factor), sd, tail[..., 0], books[:, 0, 0] > 1, pooled)

@@ -1,0 +1,156 @@
+"""The average of four methods at one year-end. Wacek, section 2.4.1 and appendix C.4."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from rrvar.arrays import BoolArray, FloatArray, IntArray
+from rrvar.models.chain_ladder import ratio, to_ultimate
+from rrvar.models.implied_tail import implied_tail, last_age_amounts
+from rrvar.models.wacek.factors import (
+    BASES,
+    PAID,
+    STEPS,
+    Window,
+    amounts_of,
+    book_log_factors,
+    observed_by,
+    trailing,
+    usable_amounts,
+)
+from rrvar.models.wacek.lines import Industry, industry_of
+from rrvar.panel import Panel
+from rrvar.schema import INDUSTRY, Tables
+from rrvar.settings import Settings
+
+#: A larger factor to ultimate comes from amounts next to nothing, and estimates nothing.
+LARGEST_LDF = 1e4
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """Books at one year-end. Arrays have shape (books, bases, steps) or (…, ages 0 to 10)."""
+
+    count: IntArray  # factors in the window
+    kept: FloatArray
+    variance_term: FloatArray  # the s²/2 in each expected factor
+    log_expected: FloatArray
+    sd: FloatArray
+    own_sd: BoolArray
+    amount: FloatArray
+    ldf: FloatArray  # to ultimate, tail included
+    expected: FloatArray  # what last year's chain ladder expected the amount to be
+
+    @cached_property
+    def served(self) -> BoolArray:
+        """Where a basis gives an estimate."""
+        return (self.amount > 0) & (self.ldf < LARGEST_LDF)
+
+    @property
+    def chain_ladder(self) -> FloatArray:
+        return np.where(self.served, self.amount * self.ldf, np.nan)
+
+    @property
+    def bornhuetter_ferguson(self) -> FloatArray:
+        """It is the chain ladder where last year had no expectation."""
+        expected = np.where(self.expected > 0, self.expected, self.amount)
+        return np.where(self.served, bornhuetter_ferguson(self.amount, expected, self.ldf), np.nan)
+
+    @cached_property
+    def ultimate(self) -> FloatArray:
+        """The mean of the methods, without the axis of bases; NaN where there is none."""
+        both = np.where(self.served, self.chain_ladder + self.bornhuetter_ferguson, 0).sum(axis=-2)
+        return ratio(both, 2.0 * self.served.sum(axis=-2))
+
+    @cached_property
+    def paid(self) -> FloatArray:
+        return np.where(np.arange(STEPS + 1) > 0, self.amount[..., PAID, :], 0.0)
+
+    def book(self, index: int) -> "Valuation":
+        return Valuation(*(getattr(self, field.name)[index] for field in fields(self)))
+
+
+def bornhuetter_ferguson(actual: FloatArray, expected: FloatArray, ldf: FloatArray) -> FloatArray:
+    """Wacek's form: the expected amount is developed, and the surprise is added undeveloped."""
+    return actual - expected + expected * ldf
+
+
+@dataclass(frozen=True)
+class Valuations:
+    """What is needed to value some books at any year-end up to the as-of year."""
+
+    panel: Panel
+    settings: Settings
+    industry: Industry
+    filed: FloatArray
+    usable: FloatArray
+    logs: FloatArray
+    tail: FloatArray  # (books, bases)
+    own_tail: BoolArray
+
+    @classmethod
+    def of(cls, parameters: Tables, panel: Panel, settings: Settings) -> "Valuations":
+        industry = industry_of(parameters, panel)
+        own = np.stack([implied_tail(*last_age_amounts(panel, basis)) for basis in BASES], axis=1)
+        for basis, chosen in enumerate((settings.wacek.paid_tail, settings.wacek.reported_tail)):
+            if chosen is not None or not settings.tail:
+                own[:, basis] = chosen if settings.tail else 1.0
+        tail = np.where(np.isnan(own), np.nan_to_num(industry.tail, nan=1.0), own)
+        triangles = amounts_of(panel), usable_amounts(panel), book_log_factors(panel)
+        return cls(panel, settings, industry, *triangles, tail, ~np.isnan(own))
+
+    def at(self, year: int) -> Valuation:
+        window = self._window(year)
+        log_expected = self._log_expected(window)
+        sd, own_sd = self._sd(window)
+        ldf = to_ultimate(np.exp(log_expected)) * self.tail[..., None]
+        expected = np.full(ldf.shape, np.nan)
+        last_factors = np.exp(self._log_expected(self._window(year - 1)))
+        expected[..., 1:] = self._diagonal(self.usable, year - 1)[..., :-1] * last_factors
+        amount = self._diagonal(self.filed, year)
+        if year == self.panel.as_of:
+            amount[..., 0] = self.panel.premium[:, -1:] * (1 + self.settings.wacek.premium_growth)
+        factors = window.count, window.kept, window.variance_term, log_expected, sd, own_sd
+        return Valuation(*factors, amount, ldf, expected)
+
+    def _window(self, year: int) -> Window:
+        logs = np.where(observed_by(self.panel.years, year), self.logs, np.nan)
+        return trailing(logs, self.settings.wacek.window)
+
+    def _log_expected(self, window: Window) -> FloatArray:
+        return np.where(window.count > 0, window.log_expected, self.industry.log_expected)
+
+    def _sd(self, window: Window) -> tuple[FloatArray, BoolArray]:
+        """The book's own, or the industry's scaled to an insurer. Section 2.4.1."""
+        options = self.settings.wacek
+        insurer = (self.industry.several & (self.panel.company != INDUSTRY))[:, None, None]
+        scaled = self.industry.sd * np.where(insurer, options.insurer_scale, 1.0)
+        own = ~np.isnan(window.sd)
+        if options.volatility == "industry":
+            own &= ~insurer | np.isnan(scaled)
+        return np.where(own, window.sd, scaled), own
+
+    def _diagonal(self, amounts: FloatArray, year: int) -> FloatArray:
+        ages = np.arange(STEPS + 1)
+        rows = year + 1 - ages - self.panel.years[0]
+        inside = (rows >= 0) & (rows < len(self.panel.years))
+        return np.where(inside, amounts[:, :, np.where(inside, rows, 0), ages], np.nan)
+
+
+def estimate(parameters: Tables, panel: Panel, settings: Settings) -> FloatArray:
+    """Each accident year's ultimate, shape (books, years); the booked one where no method serves.
+
+    Past age 10 it is the booked ultimate, or without a tail the estimate at age 10.
+    """
+    valuations = Valuations.of(parameters, panel, settings)
+    values = np.full(panel.premium.shape, np.nan)
+    slots = np.arange(panel.ultimate.shape[2])
+    values[:, -1 - slots] = panel.diagonal(panel.ultimate)
+    if not settings.tail:
+        closed = np.where(valuations.filed[..., STEPS] > 0, valuations.filed[..., STEPS], np.nan)
+        mean = ratio(np.nansum(closed, axis=1), (closed > 0).sum(axis=1))
+        values[:, :-STEPS] = np.where(mean > 0, mean, panel.ultimate[:, :, STEPS - 1])[:, :-STEPS]
+    young = valuations.at(panel.as_of).ultimate[:, :0:-1]
+    values[:, -STEPS:] = np.where(np.isnan(young), values[:, -STEPS:], young)
+    return values
