@@ -54,7 +54,7 @@ def _listen(host: str, port: int) -> socket.socket:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family)
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         _say(f"error Cannot listen on {host}, port {port}: {cause}. Give another --host or --port.")
         sys.exit(1)
     # Accepted sockets inherit this. Without it every answer waits 40 ms for an acknowledgement.

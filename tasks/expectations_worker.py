@@ -32,10 +32,12 @@ class ExpectationsWorker:
         return self
 
     def __call__(self, tables: "Tables", settings: "Settings") -> "pl.DataFrame":
+        pool = self.start()._pool
+        self._pool = None
         try:
-            return self.start()._pool.submit(_validate, dict(tables), settings).result()
+            return pool.submit(_validate, dict(tables), settings).result()
         finally:
-            self.stop()
+            pool.shutdown(wait=False)  # killing it now would leak its progress bar's semaphore
 
     def stop(self) -> None:
         if self._pool is not None:
@@ -47,6 +49,7 @@ def _load() -> None:
     gc.disable()  # the process is short-lived, and collecting slows the import
     import_module("great_expectations")
     import_module(SUITES)
+    gc.freeze()  # or its exit would collect all the same
 
 
 def _validate(tables: "Tables", settings: "Settings") -> "pl.DataFrame":

@@ -1,4 +1,4 @@
-"""A calibration beside the approved one: drift, movement in capital, and how its forecasts fared."""
+"""A calibration beside the approved one: drift, movement in capital, and forecasts' fate."""
 
 import numpy as np
 import polars as pl

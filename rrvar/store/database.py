@@ -50,7 +50,7 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         if name not in self._names:
             raise KeyError(name)
         with closing(self._connection.cursor()) as cursor:
-            return cursor.execute(f"SELECT * FROM {_quoted(name)}").pl()
+            return cursor.sql(f"SELECT * FROM {_quoted(name)}").pl()
 
     def views(self) -> list[str]:
         return self._listed("SELECT view_name FROM system.main.duckdb_views() WHERE NOT internal")

@@ -14,7 +14,7 @@ def approve(home: Home, run: Run, by: str = "", reason: str = "") -> Entry:
     passed = run.manifest["validation_passed"]
     if passed is False and not reason.strip():
         raise CheckFailed(
-            f"Run {run.id} failed its validation. To approve it all the same, say why with --reason."
+            f"Run {run.id} failed its validation. To approve it anyway, say why with --reason."
         )
     home.create()
     entry = home.ledger.append(

@@ -96,13 +96,14 @@ def _paired(previous: pl.DataFrame, current: pl.DataFrame) -> pl.DataFrame:
 def _key_columns(
     previous: pl.DataFrame, current: pl.DataFrame, shared: Collection[str]
 ) -> list[str]:
-    """The fewest leading columns that tell rows apart on both sides, fractions coming last."""
+    """Columns that tell rows apart on both sides, preferring early ones and not fractions."""
     flat = [name for name in shared if not current[name].dtype.is_nested()]
-    candidates = sorted(flat, key=lambda name: current[name].dtype.is_float())
+    keys = sorted(flat, key=lambda name: current[name].dtype.is_float())
     if max(previous.height, current.height) <= 1:
-        return [name for name in candidates[:1] if current[name].dtype == pl.String]
-    for count in range(1, len(candidates)):
-        keys = candidates[:count]
-        if not any(frame.select(keys).is_duplicated().any() for frame in (previous, current)):
-            return keys
-    return candidates
+        return [name for name in keys[:1] if current[name].dtype == pl.String]
+    # Dropped from the right, so that a remark such as `source` cannot unpair two rows.
+    for name in keys[:0:-1]:
+        fewer = [key for key in keys if key != name]
+        if not any(frame.select(fewer).is_duplicated().any() for frame in (previous, current)):
+            keys = fewer
+    return keys

@@ -1,0 +1,53 @@
+"""`rrvar trials`: one company's simulated trials, drawn again from the stored calibration."""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from rrvar.cli.show import print_csv
+from rrvar.errors import InputError
+from rrvar.settings import load
+from rrvar.store import database, inputs, plans
+from rrvar.store.home import Home
+from rrvar.store.verify import require_intact
+from rrvar.store.versions import code_sha256
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help="a run's id, latest or approved")
+    parser.add_argument("company", metavar="COMPANY", help="the company's code")
+    parser.add_argument("--model", metavar="NAME", help="default: the run's headline model")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="a .csv or .parquet file (default: print CSV)",
+    )
+
+
+def execute(args: Namespace) -> int:
+    from rrvar.simulation.export import company_trials
+
+    home = Home.at(args.home)
+    run = home.find(args.run).completed()
+    if args.output and home.runs_folder in args.output.resolve().parents:
+        raise InputError(f"{args.output} is among the stored runs. Give an --output elsewhere.")
+    require_intact(home, run)
+    _, settings = inputs.reading_from(inputs.retained_by(run), load.build(plans.stored_values(run)))
+    model = args.model or settings.headline_model
+    if model not in settings.models:
+        raise InputError(
+            f"Run {run.id} has no model {model!r}. It has {', '.join(settings.models)}."
+        )
+    if run.manifest["versions"]["code_sha256"] != code_sha256():
+        logging.getLogger("rrvar").warning("Other code made this run, so the trials may differ.")
+    with database.reading(run.database) as tables:
+        trials = company_trials(tables, settings, args.company, model)
+    if args.output is None:
+        print_csv(trials)
+        return 0
+    with args.output.open("wb") as file:
+        (trials.write_parquet if args.output.suffix == ".parquet" else trials.write_csv)(file)
+    print(args.output)
+    return 0

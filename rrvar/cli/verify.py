@@ -1,0 +1,111 @@
+"""`rrvar verify`: is a run, an archive or a whole home as it was written?"""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from rrvar.cli.text import printable
+from rrvar.errors import InputError
+from rrvar.store import archive, verify
+from rrvar.store.home import Home, Run
+from rrvar.store.ledger import Entry
+from rrvar.store.versions import versions
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "run",
+        nargs="?",
+        metavar="RUN",
+        help="a run's id, latest, approved or an archive (default: every run)",
+    )
+    parser.add_argument(
+        "--recompute", action="store_true", help="also work the results out again from the inputs"
+    )
+    parser.add_argument(
+        "--head",
+        metavar="HASH",
+        help="a ledger head noted earlier, which the ledger must still hold",
+    )
+
+
+def execute(args: Namespace) -> int:
+    if args.run and (Path(args.run).is_file() or args.run.endswith(".zip")):
+        with archive.unpacked(Path(args.run)) as (home, run):
+            # An archive holds one run of those that its ledger records.
+            return _verify(home, [run], home.ledger.faults(), args)
+    home = Home.at(args.home)
+    faults = verify.ledger_faults(home)
+    try:
+        runs = [home.find(args.run)] if args.run else home.runs()
+    except InputError as error:
+        if not faults:
+            raise
+        runs, faults = [], [str(error), *faults]  # the run asked for may be the one removed
+    if not runs and not faults:
+        raise InputError(f"{home.path} holds no runs to verify.")
+    return _verify(home, runs, faults, args)
+
+
+def _verify(home: Home, runs: Sequence[Run], ledger_faults: list[str], args: Namespace) -> int:
+    sound = [_verify_run(home, run, args) for run in runs]
+    entries = home.ledger.entries()
+    if args.head is not None and args.head.strip().lower() not in {e["hash"] for e in entries}:
+        ledger_faults.append(f"No entry has the hash {args.head}: it was cut short or rewritten.")
+    removals = [
+        f"Run {e['run']} was removed {_signature(e)}" for e in entries if e["event"] == "removed"
+    ]
+    state = "FAILED" if ledger_faults else f"intact, {len(entries)} entries"
+    _say(f"Ledger: {state}", [*ledger_faults, *removals])
+    print(f"Ledger head: {home.ledger.head()}")
+    return 0 if all(sound) and not ledger_faults else 1
+
+
+def _verify_run(home: Home, run: Run, args: Namespace) -> bool:
+    faults = [] if run.status == "running" else verify.run_faults(home, run)
+    if faults:
+        _say(f"{run.id}: FAILED", faults)
+        return False
+    if not verify.is_sealed(run):
+        _say(f"{run.id}: {run.status}, and so never sealed", [])
+        return not args.run  # it is no sign of tampering, but it cannot be vouched for
+    counts = f"inputs: {len(run.manifest['inputs'])}, tables: {len(run.tables)}"
+    notes = [] if run.status == "completed" else [f"It did not complete: {run.manifest['error']}"]
+    if signed := home.approvals().get(run.id):
+        notes.append(f"Approved {_signature(signed)}")
+    _say(f"{run.id}: unchanged ({counts})", notes)
+    if args.recompute and (args.run or run.status == "completed"):
+        return _recompute(run.completed())
+    return True
+
+
+def _recompute(run: Run) -> bool:
+    from rrvar.service.processes import watch_descendants
+    from rrvar.store.recompute import recompute
+    from rrvar.tasks.expectations_worker import ExpectationsWorker
+
+    watch_descendants()
+    expectations = ExpectationsWorker()
+    try:
+        result = recompute(run, expectations if "expectation_results" in run.tables else None)
+    finally:
+        expectations.stop()
+    notes = list(result.faults)
+    if result.within_rounding:
+        notes.append(f"Equal only to rounding: {', '.join(result.within_rounding)}.")
+    if run.manifest["calibration"]:
+        notes.append(f"The calibration is as stored. Recompute {run.manifest['calibration']} too.")
+    if (made_by := run.manifest["versions"]) != versions():
+        notes.append(f"Other code, libraries or hardware made it: rrvar {made_by['rrvar']}.")
+    state = "does NOT reproduce" if result.faults else "reproduced"
+    _say(f"{run.id}: {state} (identical tables: {len(result.identical)})", notes)
+    return not result.faults
+
+
+def _signature(entry: Entry) -> str:
+    who = f"{entry['by']} ({entry['user']})" if entry.get("by") else entry["user"]
+    return f"by {who} on {entry['at'][:10]}. {entry.get('reason', '')}"
+
+
+def _say(verdict: str, notes: Sequence[str]) -> None:
+    print("\n  ".join(printable(line).rstrip() for line in [verdict, *notes]), flush=True)

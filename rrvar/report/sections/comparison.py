@@ -1,0 +1,177 @@
+"""This calibration beside the approved one before it."""
+
+import polars as pl
+
+from rrvar.report.blocks import Block, Fold, Heading, Section, Text
+from rrvar.report.formats import counted, level_name, named_lines
+from rrvar.report.stored import exhibit, first, rows
+from rrvar.schema import INDUSTRY, Tables
+
+#: How many books and parameters an exhibit lists. The stored tables have them all.
+LARGEST = 15
+
+IS_AGGREGATE = pl.col("company") == INDUSTRY
+
+
+def section(tables: Tables) -> Section:
+    compared = first(tables, "comparison")
+    if not compared:
+        return Section("Since the approved calibration", [])
+    model = first(tables, "models", headline=True)["model"]
+    opening = Text(
+        f"This calibration, as of {compared['as_of']}, is compared with run "
+        f"{compared['previous_run']}, as of {compared['previous_as_of']}."
+    )
+    return Section(
+        "Since the approved calibration",
+        [
+            opening,
+            Heading("Movement in capital"),
+            *_capital(tables, model),
+            Heading("Its forecasts against what happened"),
+            *_outcomes(tables, model),
+            Heading("Parameter drift"),
+            *_drift(tables, model),
+        ],
+    )
+
+
+def _capital(tables: Tables, model: str) -> list[Block]:
+    moved = rows(tables, "comparison_capital", model=model, horizon=1)
+    both = moved.drop_nulls("var_change")
+    if both.is_empty():
+        return [Text(f"The two runs have no book in common under {model}.")]
+    blocks: list[Block] = []
+    if (before := both["previous_level"][0]) != (after := both["level"][0]):
+        levels = f"The level changed from {level_name(before)} to {level_name(after)}"
+        blocks.append(Text(f"{levels}, so the VaRs are not like for like.", warning=True))
+    books = both.filter(~IS_AGGREGATE).sort(pl.col("var_change").abs(), descending=True)
+    entered, left = moved["previous_var"].null_count(), moved["var"].null_count()
+    note = f"Books only in this run: {entered:,}. Only in the approved one: {left:,}."
+    for title, frame in (
+        ("One-year VaR of the industry, then and now", both.filter(IS_AGGREGATE)),
+        ("Books whose one-year VaR moved most", books.head(LARGEST)),
+    ):
+        if frame.height:
+            blocks.append(_movement(title, frame, note))
+    return blocks
+
+
+def _movement(title: str, frame: pl.DataFrame, note: str) -> Block:
+    return exhibit(
+        title,
+        "comparison_capital",
+        frame,
+        {
+            "Company": ("company", "text"),
+            "Line": (named_lines(), "text"),
+            "Reserve then": ("previous_reserve", "amount"),
+            "Reserve now": ("reserve", "amount"),
+            "VaR then": ("previous_var", "amount"),
+            "VaR now": ("var", "amount"),
+            "Movement": ("var_change", "amount"),
+            "Ratio then": ("previous_capital_ratio", "percent"),
+            "Ratio now": ("capital_ratio", "percent"),
+        },
+        note,
+    )
+
+
+def _outcomes(tables: Tables, model: str) -> list[Block]:
+    cases = rows(tables, "comparison_outcomes")
+    if "comparison_outcomes" not in tables:
+        return [Text("This run is valued no later than the approved one, so nothing is yet known.")]
+    books = cases.filter(~IS_AGGREGATE)
+    scored = books.filter("scored")
+    if scored.is_empty():
+        return [Text("No book that the approved run forecast can be followed to this valuation.")]
+    by_model = scored.group_by("model", maintain_order=True).agg(
+        books=pl.len(),
+        breaches=pl.col("breach").sum(),
+        expected=(1 - pl.col("level")).sum(),
+        central=pl.col("percentile").is_between(0.05, 0.95).mean(),
+        percentile=pl.col("percentile").mean(),
+    )
+    unscored = books.filter(~pl.col("scored")).select("company", "line").n_unique()
+    summary = exhibit(
+        f"Forecasts over {counted(scored['horizon'][0], 'year')}, by model",
+        "comparison_outcomes",
+        by_model,
+        {
+            "Model": ("model", "text"),
+            "Books": ("books", "count"),
+            "Above VaR": ("breaches", "count"),
+            "Expected above": ("expected", "number"),
+            "Inside the central 90%": ("central", "percent"),
+            "Mean percentile": ("percentile", "percent"),
+        },
+        "Books move together, so one year is weak evidence. Books not scored, because the years "
+        f"that can be followed no longer match the reserve forecast: {unscored:,}.",
+    )
+    headline = cases.filter("scored", model=model)
+    breaches = headline.filter(~IS_AGGREGATE, "breach").sort("actual", descending=True)
+    details = {
+        "The industry's forecast and outcome": headline.filter(IS_AGGREGATE),
+        "Books that moved by more than their VaR": breaches.head(LARGEST),
+    }
+    return [summary, *(_cases(title, frame) for title, frame in details.items() if frame.height)]
+
+
+def _cases(title: str, frame: pl.DataFrame) -> Block:
+    return exhibit(
+        title,
+        "comparison_outcomes",
+        frame,
+        {
+            "Company": ("company", "text"),
+            "Line": (named_lines(), "text"),
+            "Reserve": ("reserve", "amount"),
+            "Reserve followed": ("observed_reserve", "amount"),
+            "Expected change": ("mean", "amount"),
+            "VaR": ("var", "amount"),
+            "Actual change": ("actual", "amount"),
+            "Percentile": ("percentile", "percent"),
+        },
+    )
+
+
+def _drift(tables: Tables, model: str) -> list[Block]:
+    drift = rows(tables, "comparison_parameters").filter(pl.col("change").is_finite())
+    moved = drift.filter(pl.col("change") != 0)
+    if moved.is_empty():
+        return [Text("No parameter that the two runs share has changed.")]
+    # Against the parameter's usual size, since one that was near zero moves by any multiple.
+    usual = ((pl.col("previous").abs() + pl.col("current").abs()) / 2).mean()
+    by_parameter = (
+        drift.group_by("model", "table", "parameter", maintain_order=True)
+        .agg(
+            pl.col("key", "previous", "current").get(pl.col("change").abs().arg_max()),
+            drift=pl.col("change").abs().mean() / usual,
+        )
+        .filter(pl.col("drift").is_finite(), pl.col("drift") > 0)
+        .sort("drift", descending=True, maintain_order=True)
+    )
+    blocks: list[Block] = [Text(f"{moved.height:,} of {drift.height:,} shared values changed.")]
+    for (owner,), frame in sorted(
+        by_parameter.group_by("model"), key=lambda g: (g[0] != (model,), g[0])
+    ):
+        table = _parameters(str(owner), frame.head(LARGEST))
+        blocks.append(table if owner == model else Fold(f"Drift in {owner}", [table]))
+    return blocks
+
+
+def _parameters(owner: str, frame: pl.DataFrame) -> Block:
+    return exhibit(
+        f"Parameters of {owner} that moved most",
+        "comparison_parameters",
+        frame,
+        {
+            "Table": ("table", "text"),
+            "Parameter": ("parameter", "text"),
+            "Drift": ("drift", "percent"),
+            "Largest change at": ("key", "text"),
+            "Then": ("previous", "number"),
+            "Now": ("current", "number"),
+        },
+        "Drift is the mean absolute change over the parameter's mean absolute size.",
+    )
