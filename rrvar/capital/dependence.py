@@ -109,9 +109,9 @@ def _correlation_rows(pairs: Pairs, span: int, lines: list[str]) -> list[tuple]:
     matrix = np.eye(len(lines))
     for (i, j), (*_, value) in zip(indices, each, strict=True):
         matrix[i, j] = matrix[j, i] = value
-    matrix = repaired(matrix)
+    valid = repaired(matrix)
     return [(span, ALL, ALL, *pooled)] + [
-        (span, lines[i], lines[j], count, observed, float(matrix[i, j]))
+        (span, lines[i], lines[j], count, observed, float(valid[i, j]))
         for (i, j), (count, observed, _) in zip(indices, each, strict=True)
     ]
 
@@ -129,7 +129,7 @@ def _shrunk(scores: FloatArray, span: int, prior: float) -> tuple[int, float | N
 def _observed(scores: FloatArray) -> float | None:
     if scores.shape[1] < 3 or not np.ptp(scores, axis=1).all():
         return None
-    return float(np.corrcoef(scores)[0, 1])
+    return float(np.corrcoef(scores[0], scores[1])[0, 1])
 
 
 def repaired(matrix: FloatArray) -> FloatArray:

@@ -27,8 +27,10 @@ def curve_of(settings: CapitalSettings) -> Curve:
 
 @lru_cache(maxsize=4)
 def _curve(spot_rates: tuple[tuple[float, float], ...]) -> Curve:
+    given, rates = np.transpose(spot_rates)
+
     def value(terms: FloatArray) -> FloatArray:
-        return (1 + np.interp(terms, *zip(*spot_rates, strict=True))) ** -terms
+        return (1 + np.interp(terms, given, rates)) ** -terms
 
     years = np.arange(YEARS)
     return Curve(value(np.arange(YEARS + 1.0)), 1 - value(years[:, None] + years + 0.5))

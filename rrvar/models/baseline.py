@@ -53,7 +53,7 @@ def triangles_of(panel: Panel, basis: Basis, tail: bool) -> Triangles:
     paid_instead = np.zeros(len(panel), dtype=bool)
     if basis == "reported":
         unknown = np.isnan(panel.diagonal(filed)) & ~np.isnan(panel.diagonal(panel.reserve))
-        paid_instead = unknown.any(axis=1) | ~link_pairs(filed)[0].any(axis=(1, 2))
+        paid_instead |= unknown.any(axis=1) | ~link_pairs(filed)[0].any(axis=(1, 2))
         filed = np.where(paid_instead[:, None, None], panel.paid, filed)
     if not tail:
         filed = np.where(np.arange(filed.shape[2]) < LAST_AGE, filed, np.nan)

@@ -32,9 +32,11 @@ FALLING = (
     "The triangle falls at some ages, which a Poisson model does not allow. The variance there "
     "follows the size of the fall."
 )
+#: Fewer bounded trials than this share hardly move a 99.5% quantile, so they get no note.
+NOTED_SHARE = 0.001
 BOUNDED = (
-    "The triangle is so thin that some trials took the amount behind a factor below "
-    f"{LEAST_VOLUME:.0%} of its fitted value. It was held there, and the tail is unreliable."
+    "The triangle is so thin that resampling often takes the amount behind a factor below "
+    f"{LEAST_VOLUME:.0%} of its fitted value. It is held there, and the tail is unreliable."
 )
 OVERFLOW = Refusal("unstable", "The triangle is so erratic that resampled factors overflow.")
 
@@ -64,7 +66,10 @@ def _forecast_book(job: Job, triangles: Triangles, book: int) -> Forecast | Refu
     if not paths.any():
         return NO_VARIANCE
     notes = notes_on(job, triangles, book, fit.volume > 0)
-    notes += [FALLING] * bool((fit.fitted < 0).any()) + [BOUNDED] * pseudo.bounded
+    if (fit.fitted < 0).any():
+        notes.append(FALLING)
+    if pseudo.bounded_share > NOTED_SHARE:
+        notes.append(BOUNDED)
     details = _details(job, triangles, book, fit, pseudo, paths[0]) if job.details else {}
     return Forecast(paths, tuple(notes), details)
 
@@ -81,6 +86,7 @@ def _details(
             "one_year_se": one_year,
             "run_off_se": run_off_errors(pseudo, held) * fit.scale,
             "scale": np.full(len(one_year), fit.scale),
+            "bounded_share": np.full(len(one_year), pseudo.bounded_share),
         }
     }
 

@@ -29,7 +29,7 @@ class Resample:
 
     growth: FloatArray  # factor less 1
     latest: FloatArray  # the diagonal of the slot that takes this step next
-    bounded: bool  # whether any trial needed LEAST_VOLUME
+    bounded_share: float  # of the trials, those that needed LEAST_VOLUME
 
 
 @lru_cache(maxsize=2)
@@ -75,7 +75,7 @@ def resample(fit: PoissonFit, latest: FloatArray, seed: int, trials: int) -> Res
     return Resample(
         growth=growth / np.maximum(volume, LEAST_VOLUME),
         latest=(latest[:, None] / fit.scale).astype(np.float32) * (1 + level * per_level),
-        bounded=bool(volume.min() < LEAST_VOLUME),
+        bounded_share=float((volume.min(axis=0) < LEAST_VOLUME).mean()),
     )
 
 

@@ -15,7 +15,7 @@ def shared_shocks(seed: int, trials: int, steps: int) -> FloatArray:
     """Stratified normal draws in the order of `Emergence`, shape (shocks, trials)."""
     strata = ndtri((np.arange(trials) + 0.5) / trials)
     strata = (strata / strata.std()).astype(np.float32)
-    keys = zip(*np.tril_indices(steps), strict=True)
+    keys = np.transpose(np.tril_indices(steps)).tolist()
     return np.array([stream(seed, "mack", step, year).permutation(strata) for step, year in keys])
 
 

@@ -1,0 +1,144 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from pydantic import ValidationError
+from scipy.special import ndtri, stdtr
+
+from rrvar import capital
+from rrvar.capital.copula import dependence_of, sort_trials
+from rrvar.capital.dependence import copula_fit, repaired
+from rrvar.errors import InputError
+from rrvar.settings import Settings
+from tests.capital.builders import AS_OF, job_of, normal, panel_of
+
+MATRIX = np.array([[1, 0.6, 0.1], [0.6, 1, 0.3], [0.1, 0.3, 1]])
+
+
+@pytest.fixture(scope="module")
+def parameters():
+    """From companies whose lines move with MATRIX each year, on very different scales."""
+    draws = np.random.default_rng(1).multivariate_normal(np.zeros(3), MATRIX, size=(800, 10))
+    ultimate = 1e5 + draws.cumsum(axis=1) * [10, 100, 1_000]
+    rows = [
+        (str(company), "abc"[line], AS_OF - 9, age + 1, float(amount), 0.0)
+        for (company, age, line), amount in np.ndenumerate(ultimate)
+    ]
+    return capital.correlate(panel_of(rows), Settings())
+
+
+def test_known_correlations_are_recovered(parameters):
+    dependence = dependence_of(parameters, Settings(), "abc")
+    assert dependence.used[0] == pytest.approx(MATRIX, abs=0.04)
+    assert dependence.used[2] == pytest.approx(MATRIX, abs=0.06)
+
+
+@pytest.mark.parametrize("freedom", [None, 4])
+def test_the_copula_is_a_t_only_when_the_data_are(freedom):
+    rng = np.random.default_rng(2)
+    scores = rng.multivariate_normal([0, 0], [[1, 0.3], [0.3, 1]], size=5_000).T
+    if freedom:
+        scores = ndtri(stdtr(freedom, scores / np.sqrt(rng.chisquare(freedom, 5_000) / freedom)))
+    assert copula_fit(scores).filter("chosen")["degrees_of_freedom"].item() == freedom
+
+
+def test_overrides_proxies_and_unknown_lines(parameters):
+    settings = Settings(
+        proxy_lines={"x": "a"}, capital={"correlations": {"c": {"x": 0.2}, "y": {"y": 1}}}
+    )
+
+    def pair(*lines):
+        dependence = dependence_of(parameters, settings, lines)
+        return dependence.sources[0, 1], pytest.approx(dependence.used[0, 0, 1], abs=0.04)
+
+    assert pair("x", "c") == ("setting", 0.2)
+    assert pair("b", "x") == ("estimated", 0.6)
+    assert pair("a", "x") == ("highest", 0.6)
+    assert pair("a", "y") == ("pooled", 1 / 3)
+
+
+def test_a_calibration_of_single_line_companies_falls_back_on_the_prior():
+    table = job_of().parameters["capital_correlation"]
+    assert set(table["correlation"]) == {0.25}
+    assert set(table["company_years"]) == {0}
+
+
+@given(arrays(float, (4, 4), elements=st.floats(-1, 1)))
+def test_any_matrix_is_repaired_to_a_valid_one(values):
+    valid = repaired(np.triu(values, 1) + np.triu(values, 1).T + np.eye(4))
+    assert np.linalg.eigvalsh(valid)[0] > -1e-9
+    assert np.diag(valid) == pytest.approx(1)
+
+
+def test_three_lines_cannot_all_be_opposed(parameters):
+    dependence = dependence_of(parameters, Settings(capital={"correlation": -1}), "abc")
+    assert dependence.wanted[0, 0, 1] == -1
+    assert dependence.used[0, 0, 1] == pytest.approx(-0.5)
+
+
+def test_pairing_imposes_the_matrix_at_every_horizon_in_any_order_of_lines(parameters):
+    shared = np.array([normal(20_000, seed) for seed in range(4)], dtype=np.float32)
+    order = capital.joint_order(parameters, Settings(), "abc", [shared] * 3)
+    used = dependence_of(parameters, Settings(), "abc").used
+    for horizon, span in enumerate([0, 1, 2, 2]):
+        assert np.corrcoef(shared[horizon][order[horizon]]) == pytest.approx(used[span], abs=0.02)
+    backwards = capital.joint_order(parameters, Settings(), "cba", [shared] * 3)
+    np.testing.assert_array_equal(backwards[:, ::-1], order)
+
+
+@pytest.mark.parametrize(("tail_dependence", "together"), [(False, 0.01), (True, 0.095)])
+def test_a_t_copula_brings_extremes_together(parameters, tail_dependence, together):
+    # The chance that uncorrelated t(4) variables both pass their 99% point is 0.095%.
+    copula = parameters["capital_copula"]
+    heavy = {**parameters, "capital_copula": copula.with_columns(chosen=np.arange(7) == 2)}
+    settings = Settings(capital={"correlation": 0, "tail_dependence": tail_dependence})
+    totals = [np.arange(100_000, dtype=np.float32)[None]] * 2
+    worst = capital.joint_order(heavy, settings, "ab", totals)[0] >= 99_000
+    assert worst.all(axis=0).sum() / 1_000 == pytest.approx(together, abs=0.025)
+
+
+@given(
+    arrays(np.float32, (2, 30), elements=st.floats(width=32, allow_infinity=False, allow_nan=False))
+)
+def test_sorting_with_trial_numbers_keeps_every_value(totals):
+    ordered, trials = sort_trials(totals)
+    np.testing.assert_array_equal(ordered, np.sort(totals))
+    np.testing.assert_array_equal(np.take_along_axis(totals, trials, axis=1), ordered)
+    assert (np.sort(trials) == np.arange(30)).all()
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ({"correlations": {"a": {"bb": 0.5}}}, "line 'bb'"),
+        ({"risk_adjustment_amounts": {"7": 5}}, "company '7'"),
+    ],
+)
+def test_a_setting_that_matches_nothing_is_refused(setting, message):
+    job = job_of(**setting)
+    with pytest.raises(InputError, match=message):
+        capital.check_settings(job.parameters, job.settings, job.panel)
+
+
+def test_a_line_may_not_take_the_name_of_the_total():
+    job = job_of()
+    panel = replace(job.panel, line=np.array(["a", "all"]))
+    with pytest.raises(InputError, match="another name"):
+        capital.check_settings(job.parameters, job.settings, panel)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"discount_rate": 3},
+        {"yield_curve": {1: 4.5}},
+        {"correlations": {"a": {"b": 0.5}, "b": {"a": 0.4}}},
+        {"correlations": {"a": {"a": 0.5}}},
+    ],
+)
+def test_rates_in_percent_and_contradictory_correlations_are_refused(setting):
+    with pytest.raises(ValidationError):
+        Settings(capital=setting)
