@@ -89,9 +89,10 @@ class ConwaySettings(Group):
         "give. Without this the three are stacked, and dependence is counted twice.",
         stage="correlate",
     )
-    lowest_ultimate: Literal["paid", "zero"] = setting(
-        "paid",
-        "An accident year's simulated ultimate is held at or above its paid to date, or zero.",
+    lowest_ultimate: Literal["zero", "paid"] = setting(
+        "zero",
+        "An accident year's simulated ultimate is held at or above zero, or its paid to date. "
+        "Recoveries do take real ultimates below earlier payments, so `paid` overstates the mean.",
         stage="simulate",
     )
 

@@ -10,6 +10,7 @@ from rrvar.models.conway.dependence import ROWS
 
 #: Ranking is slow, and this many trials measure a correlation to about ±0.02.
 MEASURED_TRIALS = 2_000
+COLUMNS = ("kind", "lag", "target", "achieved")
 
 
 def achieved_correlations(
@@ -26,13 +27,10 @@ def achieved_correlations(
             target = np.diagonal(calibration.dependence.matrix, lag)[: len(seen)]
             rows.append(("accident_year", lag, target[seen].mean(), achieved[seen].mean()))
     yearly = np.diff(sample.sum(axis=1, dtype=np.float64), axis=0, prepend=0.0)
-    pairs = zip(calibration.calendar_targets, _correlations(yearly)[0, 1:], strict=True)
-    rows += [
-        ("calendar_year", i + 1, *pair) for i, pair in enumerate(pairs) if not np.isnan(pair[1])
-    ]
-    return dict(
-        zip(("kind", "lag", "target", "achieved"), map(list, zip(*rows, strict=True)), strict=True)
-    )
+    for lag, later in enumerate(_correlations(yearly)[0]):
+        if lag > 0 and not np.isnan(later):
+            rows.append(("calendar_year", lag, calibration.calendar_targets[lag - 1], later))
+    return {name: [row[i] for row in rows] for i, name in enumerate(COLUMNS)}
 
 
 def _correlations(rows: FloatArray) -> FloatArray:

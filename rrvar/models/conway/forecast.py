@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrvar.arrays import FloatArray, IntArray
+from rrvar.arrays import FloatArray, IntArray, TextArray
 from rrvar.models.conway import notes, published
 from rrvar.models.conway.achieved import achieved_correlations
 from rrvar.models.conway.calibration import Calibration, read_calibration
@@ -74,25 +74,26 @@ def _forecast_book(
     )
     if not job.details:
         return Forecast(paths)
-    years = job.panel.as_of + 1 - position.ages
-    labels = np.where(position.is_prior[book], "the Prior row", years.astype(str))
-    said = list(notes.start_notes(start, labels, calibration))
-    if pooled:
-        line = job.panel.model_line[book]
-        said.append(
-            f"The line {line} has no calibration, so the fit pooled over all lines is used."
-        )
-    else:
-        said += notes.calibration_notes(form, calibration, exposure.segment, start.moving)
+    said = [
+        *notes.start_notes(start, _year_names(job, book), calibration),
+        *notes.calibration_notes(form, calibration, exposure.segment, start.moving, pooled),
+    ]
+    if settings.conway.calibration == "published" and not calibration.published:
+        said.append(notes.NOT_PUBLISHED)
     if floored.any():
         said.append(notes.floor_note(floored, settings.trials, settings.conway.lowest_ultimate))
     details = {
-        form.table("years"): _year_rows(form, job, book, start, exposure, floored),
+        form.table("years"): _year_rows(form, job, book, start, exposure, paths, floored),
         form.table("achieved"): achieved_correlations(
             paths, calibration, errors.serial_correlation
         ),
     }
     return Forecast(paths, tuple(said), details)
+
+
+def _year_names(job: Job, book: int) -> TextArray:
+    years = job.panel.as_of + 1 - job.position.ages
+    return np.where(job.position.is_prior[book], "the Prior row", years.astype(str))
 
 
 def _floor(job: Job, book: int) -> FloatArray:
@@ -103,19 +104,28 @@ def _floor(job: Job, book: int) -> FloatArray:
 
 
 def _year_rows(
-    form: Form, job: Job, book: int, start: Start, exposure: Exposure, floored: IntArray
+    form: Form,
+    job: Job,
+    book: int,
+    start: Start,
+    exposure: Exposure,
+    paths: FloatArray,
+    floored: IntArray,
 ) -> dict[str, ArrayLike]:
     position = job.position
+    reserve = position.ultimate[book] - position.paid[book]
+    all_released = -np.maximum(reserve, 0.0).astype(paths.dtype)
     columns = {
         "accident_year": job.panel.as_of + 1 - position.ages,
         "is_prior": position.is_prior[book],
         "segment": np.array(form.segments)[exposure.segment],
-        "reserve": position.ultimate[book] - position.paid[book],
+        "reserve": reserve,
         "initial_reserve": start.initial_reserve,
         "cumulative_change": start.cumulative_change,
         "base": exposure.base,
         "fallback": start.imputed | start.outgrown,
         "floored_first_year": floored[0],
         "floored_steps": floored.sum(axis=0),
+        "below_paid_share": (paths[-1] < all_released[:, None]).mean(axis=1),
     }
     return {name: values[position.held[book]] for name, values in columns.items()}

@@ -10,6 +10,11 @@ from rrvar.models.conway.forms import Form
 from rrvar.models.conway.start import Start
 from rrvar.panel import LAST_AGE
 
+NOT_PUBLISHED = (
+    "The settings ask for the published calibration, but these parameters are fitted. Only "
+    "`conway` has published ones, and an assessment takes those of its stored calibration."
+)
+
 
 def start_notes(start: Start, years: TextArray, calibration: Calibration) -> Iterator[str]:
     def listed(slots: BoolArray) -> str:
@@ -41,8 +46,10 @@ def start_notes(start: Start, years: TextArray, calibration: Calibration) -> Ite
 
 
 def calibration_notes(
-    form: Form, calibration: Calibration, segment: IntArray, moving: BoolArray
+    form: Form, calibration: Calibration, segment: IntArray, moving: BoolArray, pooled: bool
 ) -> Iterator[str]:
+    if pooled:
+        yield "The line has no calibration, so the fit pooled over all lines is used."
     for index, development in enumerate(calibration.developments):
         slots = np.flatnonzero(moving & (segment == index))
         ages = range(slots[0] + 1, LAST_AGE) if len(slots) else range(0)
@@ -53,7 +60,8 @@ def calibration_notes(
             ("all lines and sizes", "the fit pooled over all lines and sizes"),
             ("decay", "the decay curves of the younger ages"),
         ):
-            if borrowed := [age for age in ages if sources[age] == source]:
+            borrowed = [age for age in ages if sources[age] == source]
+            if borrowed and not (pooled and source == "all lines"):
                 yield (
                     f"The line has too few{kind} accident years to fit the steps from "
                     f"{_ages(borrowed)}, which use {remedy}."
@@ -73,8 +81,8 @@ def calibration_notes(
 def floor_note(floored: IntArray, trials: int, lowest: str) -> str:
     bound = "paid to date" if lowest == "paid" else "zero"
     return (
-        f"An accident year's ultimate was held at {bound} in {floored.sum() / trials:.3g} "
-        "steps a trial, on average, where it would have fallen lower."
+        f"In {floored.sum():,} steps of the {trials:,} trials an accident year's ultimate would "
+        f"have fallen below {bound}, and was held there."
     )
 
 

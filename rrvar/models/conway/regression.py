@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
+from rrvar.arrays import BoolArray, FloatArray
 from rrvar.models.conway.forms import size_spread
 from rrvar.models.conway.history import Sample
 
@@ -90,9 +90,9 @@ def _huber(
     design: FloatArray, y: FloatArray, leverage: FloatArray
 ) -> tuple[FloatArray, FloatArray, float]:
     """Huber's estimate with Mallows' weights, its sandwich covariance, and the error's scale."""
-    estimate, residuals = np.zeros(design.shape[1]), y
+    estimate, residuals, moved = np.zeros(design.shape[1]), y, y != 0
     for _ in range(MAX_ITERATIONS):
-        limit = HUBER_LIMIT * _winsorised_mean(np.abs(residuals))
+        limit = HUBER_LIMIT * _scale(residuals, moved)
         weighted = design.T * (leverage * _shrinkage(residuals, limit))
         previous, estimate = estimate, np.linalg.lstsq(weighted @ design, weighted @ y)[0]
         residuals = y - design @ estimate
@@ -100,12 +100,12 @@ def _huber(
             break
     bread = np.linalg.pinv((design.T * (leverage * (np.abs(residuals) <= limit))) @ design)
     scores = design.T * (leverage * np.clip(residuals, -limit, limit))
-    return estimate, bread @ scores @ scores.T @ bread, _winsorised_mean(np.abs(residuals))
+    return estimate, bread @ scores @ scores.T @ bread, _scale(residuals, moved)
 
 
 def _leverage(before: FloatArray) -> FloatArray:
     """Weights that stop a few years that have already moved a hundredfold setting the slope."""
-    return _shrinkage(before, _winsor_limit(np.abs(before)))
+    return _shrinkage(before, _winsor_limit(np.abs(before[before != 0])))
 
 
 def _shrinkage(values: FloatArray, limit: float) -> FloatArray:
@@ -113,10 +113,15 @@ def _shrinkage(values: FloatArray, limit: float) -> FloatArray:
 
 
 def _winsor_limit(sizes: FloatArray) -> float:
-    """Where nearly all are 0 there is no bulk to protect, so nothing is capped."""
     rank = int(WINSOR_QUANTILE * len(sizes))
-    return float(np.partition(sizes, rank)[rank] or sizes.max())
+    return float(np.partition(sizes, rank)[rank]) if len(sizes) else 0.0
 
 
-def _winsorised_mean(sizes: FloatArray) -> float:
-    return float(np.minimum(sizes, _winsor_limit(sizes)).mean())
+def _scale(residuals: FloatArray, moved: BoolArray) -> float:
+    """The mean absolute residual, winsorised.
+
+    The cap is set among the years that moved. Set among all, it would fall to 0 at late ages,
+    where nearly every small year is booked unchanged.
+    """
+    sizes = np.abs(residuals)
+    return float(np.minimum(sizes, _winsor_limit(sizes[moved])).mean())
