@@ -1,1 +1,25 @@
 """The HTML report and the workbook."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+
+def write_report(
+    folder: Path, tables: Mapping[str, pl.DataFrame], manifest: Mapping[str, Any]
+) -> None:
+    """Writes report.html and results.xlsx. The same tables and manifest give the same bytes."""
+    # Imported here so that the terminal summary does not wait for Jinja and XlsxWriter.
+    from rrvar.report.document import outline
+    from rrvar.report.listings import listings
+    from rrvar.report.page import page
+    from rrvar.report.stored import ReadOnce
+    from rrvar.report.workbook import write_workbook
+
+    tables = ReadOnce(tables)
+    document = outline(tables, manifest)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "report.html").write_bytes(page(document, tables, manifest).encode())
+    write_workbook(folder / "results.xlsx", document, listings(tables, document.headline))

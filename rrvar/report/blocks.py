@@ -9,6 +9,7 @@ import polars as pl
 #: `amount` is thousands of dollars. `percent` and `rate` are shares: 0.05 shows as 5.0% and 5.00%.
 #: A `verdict` is text that is shown with a mark for good, doubtful or bad.
 Format = Literal["text", "verdict", "year", "count", "amount", "percent", "rate", "number"]
+SeriesKind = Literal["line", "points", "bars", "band", "ranges", "guide"]
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Series:
     label: str
     x: Sequence[float] | Sequence[str]
     y: Sequence[float]
-    kind: Literal["line", "points", "bars", "band", "ranges", "guide"] = "line"
+    kind: SeriesKind = "line"
     y_high: Sequence[float] = ()
 
 

@@ -21,6 +21,16 @@ LINE_NAMES = {
     "all": "All lines",
 }
 
+#: How each verdict is marked. Any other is neither good nor bad.
+TONES = {
+    "holds": "good",
+    "passed": "good",
+    "too wide": "doubtful",
+    "off-centre": "doubtful",
+    "fails": "bad",
+    "failed": "bad",
+}
+
 _PATTERNS = {
     "year": "{:.0f}",
     "count": "{:,.0f}",
@@ -110,6 +120,15 @@ def sentence(text: str) -> str:
     """With a capital and a full stop."""
     text = text.strip()
     return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?", "!")) else ".")
+
+
+def printable(text: str) -> str:
+    """On one line, and with nothing that a terminal would act on."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def tone(verdict: str) -> str:
+    return TONES.get(verdict.split(" at ")[0], "unknown")
 
 
 def column_formats(table: Table) -> list[Format]:

@@ -1,0 +1,61 @@
+"""What the Prefect UI shows of a run, as Markdown and a picture."""
+
+import re
+
+from rrvar.report.blocks import Table
+from rrvar.report.checks import by_check, data_statement
+from rrvar.report.formats import column_formats, printable, show
+from rrvar.report.headline import SURVIVORS, headline, statements
+from rrvar.report.picture import chart_png
+from rrvar.report.sections import overview, validation
+from rrvar.report.stored import ReadOnce, rows
+from rrvar.schema import Tables
+
+#: What Markdown or HTML could act on, and the marks that would make a bare address a link.
+_ACTIVE = re.compile(r"""[\\`*_\[\]<>|&~#!{}=@"]|:(?=\S)|(?<=www)\.""", re.IGNORECASE)
+
+
+def headline_markdown(tables: Tables) -> str:
+    tables = ReadOnce(tables)
+    lead = headline(tables)
+    parts = [f"# Reserve risk: {_text(lead.name)}", lead.basis]
+    parts += [f"**{topic}.** {_text(text)}" for topic, text in statements(lead).items()]
+    parts += [f"> **Warning.** {_text(text)}" for text in lead.warnings]
+    parts += map(_table, [overview.by_line(tables, lead), *overview.by_model(tables, lead)])
+    return "\n\n".join(parts) + "\n"
+
+
+def findings_markdown(tables: Tables) -> str:
+    """Needs only the quality stage's tables, so it serves a run that failed there."""
+    tables = ReadOnce(tables)
+    findings = rows(tables, "findings")
+    parts = ["# Data quality", _text(data_statement(tables))]
+    parts += [_table(by_check(findings))] if findings.height else []
+    return "\n\n".join(parts) + "\n"
+
+
+def verdict_markdown(tables: Tables) -> str:
+    verdicts = map(_table, validation.verdicts(ReadOnce(tables)))
+    return "\n\n".join(["# Validation", *verdicts, SURVIVORS]) + "\n"
+
+
+def capital_chart_png(tables: Tables) -> bytes:
+    tables = ReadOnce(tables)
+    lead = headline(tables)
+    return chart_png(overview.capital_curve(tables, lead))
+
+
+def _text(text: str) -> str:
+    """As character references, which stay text in every dialect of Markdown."""
+    return _ACTIVE.sub(lambda mark: f"&#{ord(mark[0])};", printable(text))
+
+
+def _table(table: Table) -> str:
+    forms = column_formats(table)
+    lines = [
+        [_text(name) for name in table.frame.columns],
+        [":--" if form in ("text", "verdict") else "--:" for form in forms],
+        *([_text(cell) for cell in map(show, row, forms)] for row in table.frame.iter_rows()),
+    ]
+    grid = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+    return f"### {_text(table.title)}\n\n{grid}\n\n{_text(table.note)}".rstrip()

@@ -1,0 +1,72 @@
+// One company: its total, its lines, and the line that the reader has chosen.
+function companyView(view, company, show) {
+  const books = sortedBy(rows("books", { company: company.company }), "reserve").reverse();
+  view.line ??= books[0].line;
+  const key = { model: view.model, company: company.company };
+  const totals = sortedBy(rows("totals", key), "horizon");
+  const total = totals.find((row) => row.horizon === view.horizon);
+  return [
+    element("h3", {}, company.name, " ", element("span", { class: "aside" }, `code ${company.company}`)),
+    total ? paragraph(companyStatement(view, total, totals.at(-1), books.length)) : null,
+    total?.lines_left_out &&
+      warning(`The total leaves out ${total.lines_left_out}, for which ${view.model} gives no figure.`),
+    linesTable(view, company, books, total),
+    books.length > 1 && lineButtons(view, books, show),
+    bookView(view, books.find((book) => book.line === view.line)),
+  ];
+}
+
+function companyStatement(view, total, last, lines) {
+  const ratio = FORMATS.percent(total.standalone / total.reserve);
+  const benefit = lines > 1 && total.diversification ? `, after ${money(total.diversification)} of diversification` : "";
+  return (
+    `Under ${view.model}, the ${VAR} over ${counted(total.horizon, "year")} is ${money(total.standalone)}${benefit}. ` +
+    `That is ${ratio} of a reserve of ${money(total.reserve)}. The risk margin, held above the expected value, ` +
+    `covers ${FORMATS.percent(last.margin_confidence)} of outcomes over ${counted(last.horizon, "year")}.`
+  );
+}
+
+function linesTable(view, company, books, total) {
+  const key = { model: view.model, company: company.company, horizon: view.horizon };
+  const [risks, capital] = [rows("risk", key), rows("capital", key)];
+  const capitalOf = (line) => capital.find((row) => row.line === line);
+  const items = books.map((book) => {
+    const risk = risks.find((row) => row.line === book.line);
+    return { ...capitalOf(book.line), ...book, var: risk?.var, ratio: risk?.var / book.reserve, flag: flagOf(view, book, risk) };
+  });
+  const totalled = Boolean(total) && books.length > 1;
+  if (totalled) {
+    const ratio = total.standalone / total.reserve;
+    items.push({ ...capitalOf("all"), reserve: company.reserve, var: total.standalone, ratio });
+  }
+  const about = { title: `Its lines after ${counted(view.horizon, "year")}`, source: "books, risk, capital", total: totalled };
+  return table(about, items, [
+    ["Line", "text", (row) => lineName(row.line)],
+    ["Reserve", "amount", "reserve"],
+    [VAR, "amount", "var"],
+    ["÷ reserve", "percent", "ratio"],
+    ["Allocated VaR", "amount", "allocated"],
+    ["Discounted reserve", "amount", "discounted_reserve"],
+    ["Discounted allocated VaR", "amount", "discounted_allocated"],
+    ["Risk margin", "amount", "risk_margin"],
+    ...(items.some((row) => row.flag) ? [["Warning", "verdict", "flag"]] : []),
+  ]);
+}
+
+function flagOf(view, book, risk) {
+  if (!risk) return "no figure";
+  const [caution] = cautionsOf(view.model, book);
+  return caution && (caution.fails_at ? `fails at year ${caution.fails_at}` : "too few cases");
+}
+
+function lineButtons(view, books, show) {
+  const button = ({ line }) => {
+    const control = element("button", { type: "button", "aria-pressed": line === view.line }, lineName(line));
+    control.addEventListener("click", () => {
+      show({ line });
+      document.querySelector('.lines [aria-pressed="true"]').focus({ preventScroll: true });
+    });
+    return control;
+  };
+  return element("div", { class: "lines", role: "group", "aria-label": "Line to show" }, books.map(button));
+}

@@ -1,0 +1,37 @@
+// How numbers read. formats.py does the same for the rest of the page.
+const UNKNOWN = "–";
+const NUMBER_WORDS = ["no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"];
+const MONEY_SCALES = [[1e12, " trillion"], [1e9, " billion"], [1e6, " million"]];
+
+function fixed(value, decimals) {
+  if (!Number.isFinite(value)) return UNKNOWN;
+  const text = Math.abs(value).toLocaleString("en-US", {
+    minimumFractionDigits: decimals,
+    maximumFractionDigits: decimals,
+    roundingMode: "halfEven",
+  });
+  return value < 0 && /[1-9]/.test(text) ? `−${text}` : text;
+}
+
+const share = (value, decimals) => (Number.isFinite(value) ? `${fixed(100 * value, decimals)}%` : UNKNOWN);
+
+const FORMATS = {
+  text: (value) => value || UNKNOWN,
+  year: (value) => (Number.isFinite(value) ? String(value) : UNKNOWN),
+  count: (value) => fixed(value, 0),
+  amount: (value) => fixed(value, 0),
+  percent: (value) => share(value, 1),
+  rate: (value) => share(value, 2),
+  number: (value) => fixed(value, Math.abs(value) >= 1000 ? 0 : 3),
+};
+
+function money(thousands) {
+  const dollars = Number((Math.abs(thousands) * 1000).toPrecision(3));
+  const sign = thousands < 0 && dollars >= 0.5 ? "−" : "";
+  const [scale, word] = MONEY_SCALES.find(([size]) => dollars >= size) ?? [1, ""];
+  const scaled = dollars / scale;
+  return `${sign}$${fixed(scaled, word ? (scaled < 100) + (scaled < 10) : 0)}${word}`;
+}
+
+const counted = (count, noun) => `${NUMBER_WORDS[count] ?? fixed(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
+const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -1,0 +1,58 @@
+"""The findings, summed up."""
+
+import polars as pl
+
+from rrvar.report.blocks import Table
+from rrvar.report.formats import counted, line_name, sentence, show
+from rrvar.report.stored import Shown, exhibit, first, rows
+from rrvar.schema import Tables
+
+#: How many of the widest-reaching warnings the first screen names.
+NAMED = 2
+
+
+def by_weight(findings: pl.DataFrame) -> pl.DataFrame:
+    """Warnings first, and among them those about the whole run, then a line, then a book."""
+    narrow = [pl.col(name).is_not_null() for name in ("company", "line", "accident_year")]
+    return findings.sort(pl.col("severity") != "warning", *narrow, maintain_order=True)
+
+
+def data_statement(tables: Tables) -> str:
+    findings, valuation = rows(tables, "findings"), first(tables, "valuation")
+    if findings.is_empty():
+        return "The checks found nothing that needs attention."
+    warnings = by_weight(findings).filter(severity="warning")
+    minor = counted(findings.height - warnings.height, "lesser finding")
+    said = f"The checks raised {counted(warnings.height, 'warning')} and {minor}"
+    if valuation.get("excluded_cells") and valuation["kind"] == "calibration":
+        said += f"; {show(valuation['excluded_share'], 'rate')} of cells were kept out of the fit"
+    named = warnings.unique("check", keep="first", maintain_order=True).head(NAMED)
+    return " ".join([sentence(said), *map(_placed, named.iter_rows(named=True))])
+
+
+def _placed(finding: dict) -> str:
+    place = [line_name(finding["line"] or ""), str(finding["accident_year"] or "")]
+    where = " ".join(filter(None, place))
+    message = sentence(finding["message"])
+    return f"{where}: {message}" if where else message
+
+
+def by_check(findings: pl.DataFrame) -> Table:
+    groups = (
+        findings.group_by("check", "severity", "action", maintain_order=True)
+        .agg(
+            pl.col("message").first(),
+            findings=pl.len(),
+            books=pl.struct("company", "line").filter(pl.col("company").is_not_null()).n_unique(),
+        )
+        .sort("severity", "findings", descending=True, maintain_order=True)
+    )
+    shown: Shown = {
+        "Check": ("check", "text"),
+        "Severity": ("severity", "text"),
+        "Action": ("action", "text"),
+        "Findings": ("findings", "count"),
+        "Books": ("books", "count"),
+        "For example": ("message", "text"),
+    }
+    return exhibit("Findings by check", "findings", groups, shown)

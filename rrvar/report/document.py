@@ -1,0 +1,93 @@
+"""The report's outline, which the page and the workbook both follow."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from rrvar.report.blocks import Block, Exhibit, Fold, Section, Text
+from rrvar.report.headline import Headline, headline
+from rrvar.report.sections import calibration, capital, overview, provenance, quality, validation
+from rrvar.report.stored import model_names
+from rrvar.schema import Tables
+
+log = logging.getLogger("rrvar")
+
+
+@dataclass(frozen=True)
+class Chapter:
+    anchor: str
+    section: Section
+    number: int
+    #: A model's own chapter. Only the headline model's starts open.
+    of_model: bool = False
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Document:
+    headline: Headline
+    chapters: Sequence[Chapter]
+
+
+def outline(tables: Tables, manifest: Mapping[str, Any]) -> Document:
+    lead = headline(tables, manifest)
+    parts = [("summary", overview.section(tables, lead))]
+    if "comparison" in tables:
+        parts.append(("comparison", _contributed("comparison", tables)))
+    parts += [
+        ("companies", Section("Companies and their lines", [])),  # drawn in the browser
+        ("capital", capital.section(tables, lead)),
+        ("calibration", calibration.section(tables, lead)),
+        ("validation", validation.section(tables, lead)),
+        ("quality", quality.section(tables)),
+        ("provenance", provenance.section(tables, manifest)),
+    ]
+    # A variant such as conway-scaled is covered by its family's section.
+    families = list(dict.fromkeys(name.split("-")[0] for name in model_names(tables)))
+    models = [(name, _contributed(name, tables)) for name in families]
+    kept = [(a, s) for a, s in [*parts, *models] if s.blocks or a == "companies"]
+    chapters = [
+        Chapter(anchor, section, number, anchor in families, anchor in families[1:])
+        for number, (anchor, section) in enumerate(kept, start=1)
+    ]
+    return Document(lead, [replace(c, section=_numbered(c)) for c in chapters])
+
+
+def _contributed(name: str, tables: Tables) -> Section:
+    """The section in sections/NAME.py, if there is one."""
+    module = f"rrvar.report.sections.{name}"
+    if not name.isidentifier() or find_spec(module) is None:
+        return Section(name, [])
+    try:
+        return import_module(module).section(tables)
+    except Exception as error:  # one broken appendix must not cost the user the whole report
+        message = f"The {name} section could not be drawn ({type(error).__name__}: {error})."
+        log.warning(message)
+        return Section(name.capitalize(), [Text(f"{message} Its tables are stored.", warning=True)])
+
+
+def _numbered(chapter: Chapter) -> Section:
+    """Each exhibit's title with its number in front, the same in the page and the workbook."""
+    count = 0
+
+    def number(block: Block) -> Block:
+        nonlocal count
+        if isinstance(block, Fold):
+            return replace(block, blocks=[number(inner) for inner in block.blocks])
+        if not isinstance(block, Exhibit):
+            return block
+        count += 1
+        return replace(block, title=f"{chapter.number}.{count} {block.title}")
+
+    return replace(chapter.section, blocks=[number(block) for block in chapter.section.blocks])
+
+
+def unfolded(blocks: Sequence[Block]) -> Iterator[Block]:
+    """Every block in reading order, each fold followed by what it holds."""
+    for block in blocks:
+        yield block
+        if isinstance(block, Fold):
+            yield from unfolded(block.blocks)

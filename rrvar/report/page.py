@@ -1,0 +1,103 @@
+"""report.html: one file that needs no network."""
+
+import base64
+import hashlib
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from itertools import groupby
+from typing import Any
+
+import jinja2
+
+from rrvar.report import formats, svg
+from rrvar.report.blocks import Block, Chart, Heatmap, Table
+from rrvar.report.document import Document
+from rrvar.report.headline import statements
+from rrvar.report.payload import payload
+from rrvar.report.sections.overview import tiles
+from rrvar.schema import Tables
+
+#: Longer tables are cut in the page, which says so. The workbook has every row.
+MOST_ROWS = 80
+#: A heatmap with more columns than this needs the full width to stay legible.
+NARROW_HEATMAP = 11
+
+STYLES = ("page.css", "exhibits.css", "charts.css", "print.css")
+#: In the order in which they depend on each other.
+SCRIPTS = (
+    "format.js",
+    "data.js",
+    "dom.js",
+    "chart.js",
+    "probability.js",
+    "book.js",
+    "record.js",
+    "company.js",
+    "search.js",
+    "main.js",
+)
+
+
+def page(document: Document, tables: Tables, manifest: Mapping[str, Any]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "kind": lambda block: type(block).__name__,
+        "show": formats.show,
+        "column_formats": formats.column_formats,
+        "shelves": _shelves,
+        "picture": _picture,
+        "tone": formats.tone,
+    }
+    environment.tests |= {"long": _is_long, "slim": _is_slim}
+    script = "(() => {\n'use strict';\n" + "\n".join(map(_asset, SCRIPTS)) + "})();"
+    return environment.get_template("report.html").render(
+        document=document,
+        lead=document.headline,
+        statements=statements(document.headline),
+        tiles=tiles(document.headline),
+        manifest=manifest,
+        most_rows=MOST_ROWS,
+        style="\n".join(map(_asset, STYLES)),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        payload=payload(tables, document.headline),
+    )
+
+
+def _asset(name: str) -> str:
+    return (files("rrvar.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _is_narrow(block: Block) -> bool:
+    if isinstance(block, Heatmap):
+        return len(block.columns) <= NARROW_HEATMAP
+    return isinstance(block, Chart) and not block.wide
+
+
+def _shelves(blocks: Sequence[Block]) -> list[list[Block]]:
+    """The blocks in rows: pictures that follow each other go two abreast."""
+    shelves = []
+    for narrow, group in groupby(blocks, _is_narrow):
+        run, size = list(group), 2 if narrow else 1
+        shelves += [run[i : i + size] for i in range(0, len(run), size)]
+    return shelves
+
+
+def _picture(block: Chart | Heatmap, wide: bool) -> str:
+    return svg.chart_svg(block, wide) if isinstance(block, Chart) else svg.heatmap_svg(block, wide)
+
+
+def _is_long(table: Table) -> bool:
+    """Whether it may break across printed pages."""
+    return table.frame.height > 22
+
+
+def _is_slim(table: Table) -> bool:
+    """Whether the full width would leave its few columns too far apart to read across."""
+    return table.frame.width <= 4

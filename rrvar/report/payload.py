@@ -1,0 +1,135 @@
+"""The tables that the company view reads in the browser, cut down to what it shows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from rrvar.panel import CALENDAR_YEAR
+from rrvar.report.formats import LINE_NAMES, TONES
+from rrvar.report.headline import ALL, Headline
+from rrvar.report.packing import CURVE_KEY, Packer, packed_curves
+from rrvar.report.sections.validation_charts import MAIN_HORIZONS
+from rrvar.report.stored import of_models, rows
+from rrvar.schema import INDUSTRY, Tables
+
+BOOK = ["company", "line"]
+#: Shares are kept to this many binary places, which is finer than they are ever shown.
+SHARE_BITS = 17
+
+
+@dataclass(frozen=True)
+class Payload:
+    layout: dict[str, Any]
+    packed: str
+
+
+def payload(tables: Tables, lead: Headline) -> Payload:
+    packer = Packer()
+    frames = dict([*_books(tables, lead), *_forecasts(tables), *_record(tables, lead)])
+    quantiles = rows(tables, "quantiles")
+    layout = {
+        "asOf": lead.as_of,
+        "assessment": lead.assessment,
+        "company": lead.company,
+        "model": lead.model,
+        "level": lead.level,
+        "industry": INDUSTRY,
+        "lineNames": LINE_NAMES,
+        "tones": TONES,
+        "tables": {name: packer.table(frame) for name, frame in frames.items() if frame.height},
+        "curves": packed_curves(quantiles, tables["risk"], packer) if quantiles.height else None,
+    }
+    return Payload(layout, packer.text())
+
+
+def _cut(
+    frame: pl.DataFrame,
+    exact: Sequence[str],
+    amounts: Sequence[str] = (),
+    shares: Sequence[str] = (),
+) -> pl.DataFrame:
+    """Amounts are shown as whole thousands, and rounded figures compress far better."""
+    if frame.is_empty():
+        return frame
+    kept = (pl.col(shares) * 2**SHARE_BITS).round() / 2**SHARE_BITS
+    return frame.select(pl.col(exact), pl.col(amounts).round(), kept)
+
+
+def _books(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]]:
+    companies = lead.books.group_by("company", maintain_order=True).agg(
+        pl.col("reserve").sum(), name=pl.col("company_name").first()
+    )
+    yield "companies", companies
+    yield "books", lead.books.select(*BOOK, "reserve", "accident_years", "size_band")
+    yield "models", tables["models"].select("model", "measures", "horizons")
+    yield "cautions", lead.cautions
+    found = _of_books(rows(tables, "findings"), lead)
+    yield "findings", _cut(found, [*BOOK, "accident_year", "age", "severity", "action", "message"])
+
+
+def _forecasts(tables: Tables) -> Iterator[tuple[str, pl.DataFrame]]:
+    def cut(name: str, *args: Any, **kinds: Any) -> tuple[str, pl.DataFrame]:
+        return name, _cut(rows(tables, name), *args, **kinds)
+
+    yield cut("risk", [*CURVE_KEY, "reserve", "mean", "var", "tvar"], ["sd", "var_se"])
+    yield cut(
+        "risk_by_year", [*CURVE_KEY, "accident_year", "is_prior"], ["reserve", "mean", "tvar"]
+    )
+    yield cut(
+        "deficiency", [*CURVE_KEY, "deficiency"], shares=["probability", "probability_within"]
+    )
+    yield cut("epd", ["model", *BOOK, "epd_ratio"])
+    yield cut("refusals", ["model", *BOOK, "reason"])
+    yield cut("notes", ["model", *BOOK, "note"])
+    yield cut("conditional_breakdown", [*BOOK, "driver", "value", "typical", "effect"])
+    capital = rows(tables, "capital")
+    amounts = ["allocated", "discounted_reserve", "discounted_allocated", "risk_margin"]
+    yield "capital", _cut(capital, CURVE_KEY, amounts)
+    exact = ["model", "company", "horizon", "reserve", "standalone", "lines_left_out"]
+    totals = rows(tables, "capital", line=ALL)
+    yield "totals", _cut(totals, exact, ["diversification"], ["margin_confidence"])
+
+
+def _record(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]]:
+    yield "development", _development(_of_books(tables["cells"], lead), lead.as_of)
+    scores, cases = of_models(tables, "hindsight_scores"), of_models(tables, "hindsight_cases")
+    if scores.is_empty() or cases.is_empty():
+        return
+    yield (
+        "hindsight_scores",
+        scores.filter(horizon=1).select("model", "slice_kind", "slice", "verdict"),
+    )
+    latest = cases.filter(horizon=1, valuation=cases.filter(horizon=1)["valuation"].max())
+    yield "peers", _cut(latest, ["model", *BOOK, "valuation", "reserve"], shares=["q995"])
+    own = _of_books(cases.filter(pl.col("horizon").is_in(MAIN_HORIZONS)), lead)
+    own = own.with_columns(breached=pl.col("outcome") > pl.col("q995"))
+    shares = ["outcome", "q05", "q95", "q995"]
+    yield "hindsight_cases", _cut(own, [*CURVE_KEY, "valuation", "breached"], shares=shares)
+
+
+def _of_books(frame: pl.DataFrame, lead: Headline) -> pl.DataFrame:
+    return (
+        frame.join(lead.books, on=BOOK, how="semi", maintain_order="left")
+        if frame.height
+        else frame
+    )
+
+
+def _development(cells: pl.DataFrame, as_of: int) -> pl.DataFrame:
+    """Each book's change in each calendar year, as a share of the reserve that opened it."""
+    key = [*BOOK, "accident_year", "age"]
+    cells = cells.filter(~pl.col("is_prior"), as_of >= CALENDAR_YEAR)
+    before = cells.select(
+        *key[:-1], pl.col("age") + 1, was="ultimate", opening=pl.col("ultimate") - pl.col("paid")
+    )
+    years = (
+        cells.join(before, on=key, maintain_order="left")
+        .drop_nulls(["ultimate", "opening"])
+        .group_by(*BOOK, year=CALENDAR_YEAR)
+        .agg(pl.col("opening").sum(), moved=(pl.col("ultimate") - pl.col("was")).sum())
+        .filter(pl.col("opening") > 0)
+        .with_columns(change=pl.col("moved") / pl.col("opening"))
+    )
+    return _cut(years.sort(*BOOK, "year"), [*BOOK, "year"], shares=["change"])

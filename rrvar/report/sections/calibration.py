@@ -1,0 +1,100 @@
+"""What was fitted, on what, and which books the models could not serve."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from rrvar.report.blocks import Block, Chart, Fold, Heatmap, Section, Text
+from rrvar.report.formats import counted, line_name, named_lines
+from rrvar.report.headline import ALL, Headline
+from rrvar.report.stored import Shown, exhibit, first, rows, series
+from rrvar.schema import Tables
+
+
+def section(tables: Tables, lead: Headline) -> Section:
+    blocks = [*_basis(tables, lead), *_models(tables), *_shared_fits(tables), *_refusals(tables)]
+    return Section("Calibration", blocks)
+
+
+def _basis(tables: Tables, lead: Headline) -> Iterator[Block]:
+    lines = rows(tables, "calibration")
+    if lines.is_empty():
+        return
+    stored = (
+        "The models come from a stored calibration, and were"
+        if lead.assessment
+        else "The models were"
+    )
+    yield Text(
+        f"{stored} fitted on {counted(int(lines['books'].sum()), 'book')} in "
+        f"{counted(lines.height, 'line')}, as known at year-end {lines['as_of'][0]}. Each model's "
+        "own parameters and diagnostics are at the end of this report."
+    )
+    shown: Shown = {
+        "Line": (named_lines(), "text"),
+        "Code": ("line", "text"),
+        "Books": ("books", "count"),
+        "Accident years": ("accident_years", "count"),
+    }
+    yield exhibit("The calibration's data", "calibration", lines, shown)
+
+
+def _models(tables: Tables) -> Iterator[Block]:
+    served = tables["risk"].filter(horizon=1)["model"].value_counts(name="served")
+    refused = tables["refusals"]["model"].value_counts(name="refused")
+    frame = tables["models"]
+    for counts in (served, refused):
+        frame = frame.join(counts, on="model", how="left", maintain_order="left")
+    shown: Shown = {
+        "Model": ("model", "text"),
+        "Method": ("title", "text"),
+        "What it measures": ("measures", "text"),
+        "Years ahead": (pl.col("horizons").str.replace(r",.*, ", " to "), "text"),
+        "Books served": (pl.col("served").fill_null(0), "count"),
+        "Refused": (pl.col("refused").fill_null(0), "count"),
+    }
+    yield exhibit("The models", "models, risk, refusals", frame, shown)
+
+
+def _shared_fits(tables: Tables) -> Iterator[Block]:
+    pairs = rows(tables, "capital_correlation", horizon=1)
+    pairs = pairs.filter(pl.col("line") != ALL) if pairs.height else pairs
+    if pairs.height:
+        lines = sorted({*pairs["line"], *pairs["other_line"]})
+        found = {
+            frozenset((p["line"], p["other_line"])): p["correlation"] for p in pairs.to_dicts()
+        }
+        values = [
+            [1.0 if a == b else found.get(frozenset((a, b)), float("nan")) for b in lines]
+            for a in lines
+        ]
+        freedom = first(tables, "capital_copula", chosen=True).get("degrees_of_freedom")
+        copula = f"a t copula with {freedom} degrees of freedom" if freedom else "a Gaussian copula"
+        note = f"From the companies that write both lines. The data favour {copula}."
+        title, source = "One-year correlation between lines", "capital_correlation, capital_copula"
+        yield Heatmap(title, source, list(map(line_name, lines)), lines, values, note)
+    payout = rows(tables, "capital_payout")
+    if payout.height:
+        payout = payout.filter(pl.col("line") != ALL).sort("line", "age")
+        drawn = [
+            series(line_name(line), payout.filter(line=line), "age", "payout_rate")
+            for line in payout["line"].unique(maintain_order=True)
+        ]
+        y_label = "Share of the unpaid amount paid in the next year"
+        yield Chart("Payout by line", "capital_payout", drawn, "Age", y_label, "count", "percent")
+
+
+def _refusals(tables: Tables) -> Iterator[Block]:
+    refusals = tables["refusals"]
+    if refusals.is_empty():
+        return
+    groups = refusals.group_by("model", "code", maintain_order=True).agg(
+        pl.col("reason").first(), books=pl.len()
+    )
+    shown: Shown = {
+        "Model": ("model", "text"),
+        "Code": ("code", "text"),
+        "Books": ("books", "count"),
+        "For example": ("reason", "text"),
+    }
+    yield Fold("Why books were refused", [exhibit("Refusals by reason", "refusals", groups, shown)])

@@ -1,0 +1,74 @@
+"""What the checks found in the data, and what was done about it."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from rrvar.report.blocks import Block, Fold, Section, Text
+from rrvar.report.checks import by_check, by_weight
+from rrvar.report.formats import counted, named_lines, show
+from rrvar.report.stored import Shown, exhibit, first, rows
+from rrvar.schema import Tables
+
+#: The warnings listed one by one. The workbook and each book's own view have the rest.
+LISTED = 12
+
+FINDING: Shown = {
+    "Company": ("company", "text"),
+    "Line": (named_lines(), "text"),
+    "Accident year": ("accident_year", "year"),
+    "Age": ("age", "count"),
+    "Action": ("action", "text"),
+    "Finding": ("message", "text"),
+    "Where": (
+        pl.concat_str(
+            "file", "sheet", pl.format("row {}", "row"), separator=", ", ignore_nulls=True
+        ).replace("", None),
+        "text",
+    ),
+}
+
+
+def section(tables: Tables) -> Section:
+    valuation, findings = first(tables, "valuation"), rows(tables, "findings")
+    text = (
+        f"The checks covered {counted(valuation['cells'], 'cell')} of "
+        f"{counted(valuation['books'], 'book')}, as known at year-end {valuation['as_of']}, and "
+        f"excluded {counted(valuation['excluded_cells'], 'cell')} "
+        f"({show(valuation['excluded_share'], 'rate')}). An excluded cell feeds no parameter. Each "
+        "book's latest position is always taken as filed, and true adverse outcomes are kept."
+    )
+    blocks = [Text(text), *_findings(findings), *_expectations(tables)]
+    return Section("Data quality", blocks)
+
+
+def _findings(findings: pl.DataFrame) -> Iterator[Block]:
+    if findings.is_empty():
+        yield Text("There are no findings.")
+        return
+    yield by_check(findings)
+    notable = by_weight(findings).filter(
+        (pl.col("severity") == "warning") | (pl.col("action") == "assumed")
+    )
+    if notable.height:
+        note = ""
+        if notable.height > LISTED:
+            note = f"The first {LISTED} of {notable.height:,}; results.xlsx lists every finding."
+        title = "Warnings and assumptions, the widest first"
+        yield exhibit(title, "findings", notable.head(LISTED), FINDING, note)
+
+
+def _expectations(tables: Tables) -> Iterator[Block]:
+    results = rows(tables, "expectation_results")
+    if results.height:
+        shown: Shown = {
+            "Suite": ("suite", "text"),
+            "Check": ("check", "text"),
+            "Expectation": ("expectation", "text"),
+            "Column": ("column", "text"),
+            "Met": ("success", "text"),
+            "Rows": ("rows", "count"),
+            "Unexpected": ("unexpected", "count"),
+        }
+        table = exhibit("Expectations", "expectation_results", results, shown)
+        yield Fold("Each expectation that Great Expectations ran", [table])

@@ -1,0 +1,183 @@
+"""How each model held against what happened: the verdict and the scoreboards."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from rrvar.report.blocks import Block, Fold, Heading, Section, Table, Text
+from rrvar.report.formats import counted, named_lines
+from rrvar.report.headline import SURVIVORS, UNTESTED, Headline
+from rrvar.report.sections import validation_charts as charts
+from rrvar.report.stored import Shown, exhibit, model_names, of_models, rows
+from rrvar.schema import Tables
+
+STANDARD_FORMULA = "Solvency II standard formula"
+
+MODEL: Shown = {"Model": ("model", "text")}
+HORIZON: Shown = {"Years ahead": ("horizon", "count")}
+SLICE: Shown = {"Cases from": (named_lines("slice"), "text")}
+BREACHES: Shown = {
+    "Cases": ("cases", "count"),
+    "Refused": ("refused", "count"),
+    "Breach rate": ("breach_rate", "rate"),
+    "Interval from": ("breach_rate_low", "rate"),
+    "to": ("breach_rate_high", "rate"),
+}
+SCORES: Shown = {
+    **BREACHES,
+    "Inside central 90%": ("central_90", "percent"),
+    "KS": ("ks", "number"),
+    "CRPS": ("crps", "number"),
+    "Median 99.5% ÷ reserve": ("median_q995", "percent"),
+    "Verdict": ("verdict", "verdict"),
+}
+LEVELS: Shown = {
+    "Above 95%": ("breach_rate_95", "rate"),
+    "95%: from": ("breach_rate_95_low", "rate"),
+    "95%: to": ("breach_rate_95_high", "rate"),
+    "Above 99%": ("breach_rate_99", "rate"),
+    "99%: from": ("breach_rate_99_low", "rate"),
+    "99%: to": ("breach_rate_99_high", "rate"),
+    "Above 99.5%": ("breach_rate", "rate"),
+    "Tail pinball loss": ("tail_pinball", "number"),
+    "Mean percentile": ("mean_percentile", "percent"),
+}
+
+KEY = (
+    "A breach is an outcome above the 99.5% quantile, so a right model has a breach rate near "
+    "0.50%. The interval comes from resampling, since cases overlap and share calendar years. KS "
+    "is the distance of the outcomes' percentiles from uniform, and CRPS the average miss as a "
+    "share of the reserve; for both, lower is better. The median 99.5% is what the safety costs."
+)
+
+
+def section(tables: Tables, lead: Headline) -> Section:
+    scores = of_models(tables, "hindsight_scores")
+    blocks: list[Block] = [Text(SURVIVORS, warning=True)]
+    if scores.is_empty():
+        return Section("Validation", [Text(UNTESTED, warning=True), *verdicts(tables), *blocks])
+    blocks = [Text(_method(scores)), *blocks, *verdicts(tables)]
+    blocks += [*_scoreboard(tables, scores), *_later(_main(scores)), *_apart(tables, _main(scores))]
+    blocks += _slices(tables, _main(scores))
+    return Section("Validation", [*blocks, *charts.diagnostics(tables, lead.model)])
+
+
+def _method(scores: pl.DataFrame) -> str:
+    years = sorted(scores.filter(slice_kind="year")["slice"].unique())
+    span = f" from {years[0]} to {years[-1]}" if len(years) > 1 else ""
+    return (
+        f"Each model was refitted at each earlier year-end{span}, on what was known then, and its "
+        f"forecast for each book was set against how that book's estimates really moved"
+        ". A case is one book at one year-end. Development after age 10 is not observed, "
+        "so it is not tested; nor are the industry aggregates."
+    )
+
+
+def verdicts(tables: Tables) -> Iterator[Block]:
+    found = of_models(tables, "validation")
+    if found.is_empty():
+        return
+    result = pl.when("passed").then(pl.lit("passed")).when(~pl.col("passed")).then(pl.lit("failed"))
+    shown: Shown = {
+        **MODEL,
+        "Result": (result.otherwise(pl.lit("untested")), "verdict"),
+        "In plain words": ("verdict", "text"),
+    }
+    yield exhibit("The verdict on each model", "validation", found, shown)
+
+
+def _with_standard_formula(tables: Tables, scores: pl.DataFrame) -> pl.DataFrame:
+    formula = rows(tables, "hindsight_standard_formula")
+    if formula.is_empty():
+        return scores
+    formula = formula.with_columns(model=pl.lit(STANDARD_FORMULA), horizon=pl.lit(1))
+    return pl.concat([scores, formula], how="diagonal_relaxed")
+
+
+def _scoreboard(tables: Tables, scores: pl.DataFrame) -> Iterator[Block]:
+    overall = _with_standard_formula(tables, scores).filter(slice_kind="all")
+    yield Heading("Scoreboard")
+    yield Text(KEY)
+    yield from charts.safety_and_cost(overall.filter(horizon=1))
+    for horizon in [h for h in charts.MAIN_HORIZONS if h in overall["horizon"]]:
+        board = overall.filter(horizon=horizon)
+        source, note = "hindsight_scores", ""
+        if STANDARD_FORMULA in board["model"]:
+            source += ", hindsight_standard_formula"
+            note = (
+                "The standard formula is three standard deviations of the line. It is built for a "
+                "best estimate's movement, and here stands in for the booked reserve's."
+            )
+        title = f"Scoreboard at {counted(horizon, 'year')}"
+        yield exhibit(title, source, board, MODEL | SCORES, note)
+    every = _by_horizon("Scoreboard at every horizon", "hindsight_scores", scores, "all", SCORES)
+    yield Fold("Every horizon", [every])
+    levels = _by_horizon("Breach rates by level", "hindsight_scores", _main(scores), "all", LEVELS)
+    yield Fold("Breach rates at 95% and 99%, and the tail loss", [levels])
+
+
+def _main(scores: pl.DataFrame) -> pl.DataFrame:
+    return scores.filter(pl.col("horizon").is_in(charts.MAIN_HORIZONS)) if scores.height else scores
+
+
+def _by_horizon(
+    title: str, source: str, scores: pl.DataFrame, kind: str, shown: Shown, note: str = ""
+) -> Table:
+    board = scores.filter(slice_kind=kind).sort("horizon", maintain_order=True)
+    return exhibit(title, source, board, HORIZON | MODEL | shown, note)
+
+
+def _later(scores: pl.DataFrame) -> Iterator[Block]:
+    """The valuations that no model was chosen on, and for comparison those before them."""
+    periods = scores.filter(slice_kind="period")
+    for name in periods["slice"].unique().sort(descending=True):
+        title = f"Scoreboard for valuations {name}"
+        board = _by_horizon(title, "hindsight_scores", periods.filter(slice=name), "period", SCORES)
+        if name.startswith("before"):
+            yield Fold(f"Valuations {name}", [board])
+        else:
+            yield Heading(f"Valuations {name} on")
+            yield Text("These are scored apart, as a guard against a model tuned to its own test.")
+            yield board
+
+
+def _apart(tables: Tables, scores: pl.DataFrame) -> Iterator[Block]:
+    """Cases that are scored apart from the main scoreboard."""
+    if "list" in scores["slice_kind"]:
+        yield Heading("A chosen list of books")
+        yield _by_horizon("Scoreboard for listed books", "hindsight_scores", scores, "list", SCORES)
+    source = "hindsight_company_scores"
+    if (totals := _main(of_models(tables, source))).height:
+        yield Heading("Company totals")
+        yield Text("Totals of companies with two or more lines test the dependence between lines.")
+        yield _by_horizon("Scoreboard for company totals", source, totals, "all", SCORES)
+    source = "hindsight_estimate_scores"
+    if (estimates := _main(of_models(tables, source))).height:
+        note = "These models forecast a statistical estimate, and here are scored on how it moved."
+        board = _by_horizon("Scoreboard on own estimates", source, estimates, "all", SCORES, note)
+        yield Fold("Models scored against their own estimate, not the booked one", [board])
+
+
+def _slices(tables: Tables, scores: pl.DataFrame) -> Iterator[Block]:
+    kinds = ["line", "size", "year"]
+    scores = _with_standard_formula(tables, scores).filter(pl.col("slice_kind").is_in(kinds))
+    scores = scores.sort("horizon", pl.col("slice_kind").cast(pl.Enum(kinds)), maintain_order=True)
+    names = [name for name in model_names(tables) if name in scores["model"]]
+    if not names:
+        return
+    yield Heading("By line, size and valuation year")
+    source, own = "hindsight_scores", scores.filter(model=names[0])
+    yield exhibit(f"One year ahead: {names[0]}", source, own.filter(horizon=1), SLICE | SCORES)
+    yield from charts.by_valuation(own.filter(slice_kind="year"))
+    for name in names:
+        part = scores.filter(model=name)
+        part = part.filter(pl.col("horizon") > 1) if name == names[0] else part
+        if part.height:
+            table = exhibit(f"By slice: {name}", source, part, HORIZON | SLICE | SCORES)
+            yield Fold(f"{name}, at longer horizons" if name == names[0] else name, [table])
+    formula = scores.filter(model=STANDARD_FORMULA)
+    if formula.height:
+        kept = ("Cases", "Breach rate", "Median 99.5% ÷ reserve")
+        shown = SLICE | {heading: SCORES[heading] for heading in kept}
+        table = exhibit("By slice: standard formula", "hindsight_standard_formula", formula, shown)
+        yield Fold(STANDARD_FORMULA, [table])
