@@ -1,11 +1,10 @@
 """Spreads independent pieces of work over the cores. Results come back in the order given."""
 
 import logging
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
-from loky import get_reusable_executor
+from loky import cpu_count, get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 from rrvar.settings import Settings
@@ -30,7 +29,11 @@ def run_pieces(
     work: Callable[..., Result], pieces: Sequence[tuple[Any, ...]], settings: Settings, label: str
 ) -> list[Result]:
     """`work(*piece)` for each piece. Linear algebra keeps to one thread, so sums repeat exactly."""
-    workers = settings.workers or min(os.cpu_count() or 1, MOST_WORKERS_BY_DEFAULT)
+    if settings.scheduler and pieces:
+        from rrvar.cluster import run_on_cluster
+
+        return _collected(run_on_cluster(work, pieces, settings), len(pieces), label)
+    workers = settings.workers or min(cpu_count(), MOST_WORKERS_BY_DEFAULT)
     if workers == 1 or len(pieces) < FEWEST_PIECES_FOR_WORKERS:
         with threadpool_limits(1):
             return _collected((work(*piece) for piece in pieces), len(pieces), label)
@@ -38,7 +41,7 @@ def run_pieces(
     return _collected(pool.map(work, *zip(*pieces, strict=True)), len(pieces), label)
 
 
-def _collected(results: Any, count: int, label: str) -> list[Any]:
+def _collected(results: Iterable[Result], count: int, label: str) -> list[Result]:
     collected = []
     for done, result in enumerate(results, start=1):
         collected.append(result)

@@ -68,6 +68,13 @@ class Settings(Group):
         ge=1,
         le=256,
     )
+    scheduler: str | None = setting(
+        None,
+        "A Dask scheduler's address, such as tcp://127.0.0.1:8786. Blocks of books and hindsight "
+        "valuations then run on its workers. Results do not depend on it.",
+        stage="report",
+        pattern=r"^(tcp|tls)://.+:\d+$",
+    )
 
     intake: IntakeSettings = IntakeSettings()
     quality: QualitySettings = QualitySettings()

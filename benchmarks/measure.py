@@ -1,0 +1,71 @@
+"""Times a command and watches the memory of all its processes."""
+
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import psutil
+
+RRVAR = (sys.executable, "-m", "rrvar")
+#: Often enough to catch a stage's peak, and seldom enough to leave the cores to the command.
+SAMPLE_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    peak_gb: float
+    output: str
+
+
+def measured(*command: str | os.PathLike[str]) -> Measured:
+    """Memory is the resident size summed over the process and its descendants.
+
+    Shared libraries count once for each process, so the figure errs high.
+    """
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(command, stdout=output, stderr=errors)
+        while True:
+            try:
+                status = process.wait(SAMPLE_SECONDS)
+                break
+            except psutil.TimeoutExpired:
+                peak = max(peak, _resident(process))
+        seconds = time.perf_counter() - start
+        output.seek(0)
+        errors.seek(0)
+        if status:
+            raise subprocess.SubprocessError(f"{command} failed:\n{errors.read()}")
+        return Measured(seconds, peak / 1e9, output.read())
+
+
+def fastest(repeats: int, *command: str | os.PathLike[str]) -> float:
+    """The best time of a short command, without the memory watch."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        subprocess.run(command, check=True, capture_output=True)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _resident(process: psutil.Process) -> int:
+    total = 0
+    try:
+        for member in [process, *process.children(recursive=True)]:
+            total += member.memory_info().rss
+    except psutil.NoSuchProcess:
+        pass
+    return total
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    for row in [headings, ["---"] * len(headings), *rows]:
+        print(f"| {' | '.join(row)} |")
+    print(f"\n{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
