@@ -1,0 +1,88 @@
+"""What unpaid claims cost in each trial, nominal or discounted. Sections 2.1 and 4.2.
+
+At one year, the cost is that year's payments and the new estimate of the rest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrvar.arrays import FloatArray
+from rrvar.capital.discount import curve_of
+from rrvar.models.chain_ladder import ratio
+from rrvar.models.structural.payments import TO_NODES, YEARS
+from rrvar.models.structural.simulation import Outcome, Simulation
+from rrvar.simulation.measures import quantiles
+
+#: The paper states risk as this quantile over the mean.
+PAPER_LEVEL = 0.99
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Trials have shape (horizons, trials)."""
+
+    estimate: float  # of past accident years
+    reserve: FloatArray
+    development_only: FloatArray
+    inflation_only: FloatArray
+    coming_estimate: float  # NaN where the coming year is not priced
+    pricing: FloatArray | None
+
+
+def costs_of(simulation: Simulation, book: int, outcome: Outcome, discounted: bool) -> Costs:
+    rows = outcome.change.shape[1]
+    pattern = simulation.pattern[book, : rows + 1]
+    if discounted:
+        mid_year = 1 - curve_of(simulation.job.settings.capital).discount[0, :YEARS]
+        pattern = pattern * np.concatenate([[1.0], mid_year])
+    value = pattern.sum(axis=1)
+    timing = pattern @ TO_NODES
+    unpaid = simulation.unpaid[book, :rows]
+    estimate = float(value[1:] @ unpaid)
+
+    overlay = simulation.overlay(book, outcome.horizons)
+    inflation = (unpaid @ timing[1:]).astype(np.float32) @ overlay
+    development = value[1:].astype(np.float32) @ outcome.change
+    by_date = timing[1:].T.astype(np.float32) @ outcome.change
+    both = np.einsum("hnt,hnt->ht", by_date, overlay)
+
+    pricing, projection = None, simulation.projection
+    if outcome.coming is not None:
+        accident_date = simulation.scenarios.coming_year(projection.history.blends[book])
+        payment_dates = float(value[0]) + timing[0].astype(np.float32) @ overlay
+        pricing = outcome.coming * accident_date * payment_dates
+    coming = projection.pricing.premium[book] * projection.pricing.loss_ratio[book]
+    return Costs(
+        estimate=estimate,
+        reserve=estimate + (development + inflation + both),
+        development_only=estimate + development,
+        inflation_only=estimate + inflation,
+        coming_estimate=float(value[0] * coming),
+        pricing=pricing,
+    )
+
+
+def summary(trials: FloatArray, level: float) -> dict[str, FloatArray]:
+    """Measures along the last axis. `ratio` is the paper's, and NaN unless the mean is positive."""
+    low, high, at_level = np.moveaxis(
+        quantiles(np.sort(trials, axis=-1), [1 - PAPER_LEVEL, PAPER_LEVEL, level]), -1, 0
+    )
+    mean = trials.mean(axis=-1).astype(np.float64)
+    return {
+        "mean": mean,
+        "sd": trials.std(axis=-1).astype(np.float64),
+        "q01": low,
+        "q99": high,
+        "quantile": at_level,
+        "ratio": ratio(high, mean),
+    }
+
+
+def correlation(first: FloatArray, second: FloatArray) -> FloatArray:
+    """Pearson's, along the last axis; NaN where either never moves."""
+    # Taking off a trial first leaves exact zeros where nothing moves.
+    x, y = (np.subtract(t, t[..., :1], dtype=np.float64) for t in (first, second))
+    x -= x.mean(axis=-1, keepdims=True)
+    y -= y.mean(axis=-1, keepdims=True)
+    return ratio(np.vecdot(x, y), np.sqrt(np.vecdot(x, x) * np.vecdot(y, y)))

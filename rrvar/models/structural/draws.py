@@ -1,0 +1,39 @@
+"""Standard normal shocks, keyed by name, which the books of a job share."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from rrvar.arrays import FloatArray
+from rrvar.streams import stream
+
+
+class Draws:
+    """Each row holds the same evenly spaced quantiles in its own order: a Latin hypercube."""
+
+    def __init__(self, seed: int, trials: int, *keys: str) -> None:
+        self.seed, self.trials, self.keys = seed, trials, keys
+        self._kept: dict[str, FloatArray] = {}
+
+    @cached_property
+    def _quantiles(self) -> FloatArray:
+        return ndtri((np.arange(self.trials) + 0.5) / self.trials).astype(np.float32)
+
+    def generator(self, name: str) -> np.random.Generator:
+        return stream(self.seed, "structural", *self.keys, name)
+
+    def fresh(self, name: str, rows: int) -> FloatArray:
+        """Shape (rows, trials)."""
+        block = np.tile(self._quantiles, (rows, 1))
+        return self.generator(name).permuted(block, axis=1, out=block)
+
+    def kept(self, name: str, rows: int) -> FloatArray:
+        """As `fresh`, but drawn only once."""
+        if name not in self._kept:
+            self._kept[name] = self.fresh(name, rows)
+        return self._kept[name]
+
+    def keep(self, name: str, block: FloatArray) -> None:
+        """Use these shocks in place of independent ones."""
+        self._kept[name] = block

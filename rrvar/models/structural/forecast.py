@@ -1,0 +1,71 @@
+"""The model's forecasts, and the estimate whose movement they describe."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rrvar.arrays import FloatArray
+from rrvar.models.interface import HORIZONS, Forecast, Job, Refusal
+from rrvar.models.structural.details import details_of
+from rrvar.models.structural.history import AGES
+from rrvar.models.structural.notes import notes_of
+from rrvar.models.structural.projection import project
+from rrvar.models.structural.simulation import Simulation
+from rrvar.models.structural.stationarity import stationarity_of
+from rrvar.panel import LAST_AGE, Panel, last_known
+from rrvar.schema import Tables
+from rrvar.settings import Settings
+
+EVERY_HORIZON = list(range(len(HORIZONS)))
+
+
+def forecast(job: Job) -> Iterator[Forecast | Refusal]:
+    if not len(job.panel):
+        return
+    simulation = Simulation(job)
+    tests = stationarity_of(simulation.projection.history.basis) if job.details else None
+    for book in range(len(job.panel)):
+        if refusal := refusal_of(simulation, book):
+            yield refusal
+            continue
+        outcome = simulation.develop(book, EVERY_HORIZON, priced=job.details)
+        rows = simulation.inflated(book, outcome)
+        if tests is None:
+            yield Forecast(simulation.by_slot(book, rows))
+        else:
+            details = details_of(simulation, book, outcome, rows, tests)
+            yield Forecast(
+                simulation.by_slot(book, rows), notes_of(simulation, book, tests), details
+            )
+
+
+def refusal_of(simulation: Simulation, book: int) -> Refusal | None:
+    projection = simulation.projection
+    if not projection.development.measured[book]:
+        return Refusal(
+            "no_history",
+            "Neither the book nor the calibration has two ratios at any age to measure risk by.",
+        )
+    years, held = projection.years, simulation.held[book]
+    if not (years.developed[book, held].any() or simulation.unpaid[book].any()):
+        return Refusal(
+            "nothing_to_develop",
+            "No accident year has an amount for the factors or a loss ratio to apply to.",
+        )
+    return None
+
+
+def estimate(parameters: Tables, panel: Panel, settings: Settings) -> FloatArray:
+    """Each accident year's ultimate, shape (books, years).
+
+    Past age 10 it is the latest booked ultimate or, with the tail off, the amount at age 10.
+    """
+    projection = project(parameters, panel, settings)
+    if settings.tail:
+        ultimates = last_known(panel.ultimate[:, ::-1, LAST_AGE - 1 :])
+    else:
+        reported = projection.history.reported[:, None, None]
+        ultimates = np.where(reported, panel.reported, panel.paid)[:, ::-1, LAST_AGE - 1]
+    years = projection.years
+    ultimates[:, AGES] = np.where(years.filed, years.ultimate, np.nan)
+    return np.where(projection.development.measured[:, None], ultimates[:, ::-1], np.nan)

@@ -1,0 +1,52 @@
+"""The settings' selections, laid out as arrays over books. NaN is no selection."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrvar.arrays import BoolArray, FloatArray
+from rrvar.models.structural.factors import STEPS
+from rrvar.models.structural.loss_ratios import METHODS
+from rrvar.panel import LAST_AGE, Panel
+from rrvar.settings.structural import StructuralSettings
+
+
+@dataclass(frozen=True)
+class Selected:
+    any: BoolArray
+    reported: BoolArray  # the basis asked for
+    factors: FloatArray  # (books, steps)
+    factor_sds: FloatArray
+    methods: FloatArray  # (books, ages), as places in METHODS
+    tail_factor: FloatArray
+    tail_sd: FloatArray
+    loss_ratio: FloatArray
+    loss_ratio_cv: FloatArray
+    premium: FloatArray
+
+
+def selected_for(panel: Panel, settings: StructuralSettings) -> Selected:
+    books = len(panel)
+    touched, reported = np.zeros(books, dtype=bool), np.full(books, settings.basis == "reported")
+    factors, sds = np.full((2, books, STEPS), np.nan)
+    methods = np.full((books, LAST_AGE), np.nan)
+    names = ("tail_factor", "tail_sd", "loss_ratio", "loss_ratio_cv", "premium")
+    figures = {name: np.full(books, np.nan) for name in names}
+    for selection in settings.selections:
+        chosen = np.ones(books, dtype=bool)
+        for wanted, actual in ((selection.company, panel.company), (selection.line, panel.line)):
+            if wanted is not None:
+                chosen &= actual == wanted
+        touched |= chosen
+        if selection.basis:
+            reported[chosen] = selection.basis == "reported"
+        for target, by_age in ((factors, selection.factors), (sds, selection.factor_sds)):
+            for age, value in by_age.items():
+                target[chosen, age - 1] = value
+        for year, method in selection.methods.items():
+            if 0 <= panel.as_of - year < LAST_AGE:
+                methods[chosen, panel.as_of - year] = METHODS.index(method)
+        for name, values in figures.items():
+            if getattr(selection, name) is not None:
+                values[chosen] = getattr(selection, name)
+    return Selected(touched, reported, factors, sds, methods, **figures)

@@ -1,0 +1,100 @@
+"""One book's reserve risk under other assumptions. Tables 4.4 and 4.10."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrvar.models.interface import HORIZONS, Job
+from rrvar.models.structural.costs import costs_of, summary
+from rrvar.models.structural.draws import Draws
+from rrvar.models.structural.forecast import refusal_of
+from rrvar.models.structural.simulation import BOTH_ENDS, Simulation
+from rrvar.settings.structural import Method, Selection
+from rrvar.streams import stream
+
+METHOD_NAMES = dict(
+    zip(
+        get_args(Method),
+        ("Chain ladder", "Bornhuetter–Ferguson", "Expected loss ratio"),
+        strict=True,
+    )
+)
+#: Section 4.5 divides the amounts at age 1 by lognormal noise with mean 1 and sd 1.
+NOISE_VARIANCE = float(np.log(2))
+
+Case = tuple[str, str, Job]
+
+
+def sensitivities(job: Job, draws: Draws) -> Iterator[dict[str, ArrayLike]]:
+    """Rows for a job of one book. Every case has the same shocks, so differences are not noise."""
+    for topic, case, changed in [*_inflation_cases(job), *_method_cases(job)]:
+        simulation = Simulation(changed, draws)
+        if refusal_of(simulation, 0):
+            continue
+        # A method that the newest year cannot take would only repeat another's figures.
+        years = simulation.projection.years
+        if topic in ("method", "volatile") and (years.overruled[0, 0] or not years.filed[0, 0]):
+            continue
+        costs = costs_of(simulation, 0, simulation.develop(0, BOTH_ENDS, priced=False), False)
+        yield {
+            "topic": topic,
+            "case": case,
+            "horizon": np.array(HORIZONS)[BOTH_ENDS],
+            "estimate": costs.estimate,
+            **summary(costs.reserve, job.settings.level),
+        }
+
+
+def with_settings(job: Job, **changes: Any) -> Job:
+    structural = job.settings.structural.model_copy(update=changes)
+    return replace(job, settings=job.settings.model_copy(update={"structural": structural}))
+
+
+def expecting(job: Job, rate: float) -> Job:
+    """The paper's test: the estimate and the scenarios both move to this rate."""
+    return with_settings(job, expected_inflation=rate, future_inflation=None, scenario_file=None)
+
+
+def percent(rate: float) -> str:
+    return f"{rate * 100:.4g}%"
+
+
+def _inflation_cases(job: Job) -> Iterator[Case]:
+    yield "base", "Base case", job
+    yield "source", "No inflation volatility", with_settings(job, inflation_volatility=0.0)
+    yield "source", "No development volatility", with_settings(job, development_volatility=0.0)
+    yield "alpha", "α = 1: accident date", with_settings(job, alpha=1.0, alphas={})
+    yield "alpha", "α = 0: payment date", with_settings(job, alpha=0.0, alphas={})
+    rates = job.settings.structural.sensitivity_inflation
+    for rate in rates:
+        yield "expected", f"Inflation expected at {percent(rate)}", expecting(job, rate)
+    for rate in rates:
+        surprise = with_settings(job, future_inflation=rate, scenario_file=None)
+        yield "surprise", f"Inflation turns out at {percent(rate)}", surprise
+
+
+def _method_cases(job: Job) -> Iterator[Case]:
+    kept = [s.model_copy(update={"methods": {}}) for s in job.settings.structural.selections]
+    for topic, data in (("method", job), ("volatile", _with_volatile_first_step(job))):
+        for method, name in METHOD_NAMES.items():
+            newest = Selection.model_construct(methods={job.panel.as_of: method})
+            changed = with_settings(data, method="chain_ladder", selections=[*kept, newest])
+            yield topic, f"{name} for the newest year", changed
+
+
+def _with_volatile_first_step(job: Job) -> Job:
+    """The first factor keeps its mean. The newest year is left alone: it is not history."""
+    panel = job.panel
+    normal = [
+        stream(job.settings.seed, "structural", "noise", y).normal() for y in panel.years[:-1]
+    ]
+    noise = np.ones(panel.paid.shape)
+    noise[:, :-1, 0] = np.exp(np.sqrt(NOISE_VARIANCE) * np.array(normal) - NOISE_VARIANCE / 2)
+    if job.settings.structural.average == "volume":
+        # Dividing would double the mean amount at age 1, and so halve a weighted factor.
+        noise = 1 / noise
+    bulk = panel.ultimate - panel.reported / noise
+    return replace(job, panel=replace(panel, paid=panel.paid / noise, bulk=bulk))

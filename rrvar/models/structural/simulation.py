@@ -1,0 +1,182 @@
+"""Steps 3 and 4: simulate development and loss ratios, then overlay inflation. Section 3.6."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rrvar.arrays import FloatArray
+from rrvar.errors import InputError
+from rrvar.models.chain_ladder import ratio
+from rrvar.models.interface import HORIZONS, Job
+from rrvar.models.structural.draws import Draws
+from rrvar.models.structural.files import ScenarioSet, read_scenarios
+from rrvar.models.structural.history import AGES
+from rrvar.models.structural.loadings import OLDER, ROWS, SHOCKS, loadings_of
+from rrvar.models.structural.loss_ratios import CHAIN_LADDER, arma
+from rrvar.models.structural.payments import TO_NODES, payment_pattern
+from rrvar.models.structural.projection import project
+from rrvar.models.structural.scenarios import Scenarios
+from rrvar.panel import LAST_AGE
+
+FACTOR_SHOCKS = "factors"
+#: Places among the horizons: the paper's two, one year and run-off.
+BOTH_ENDS = [0, len(HORIZONS) - 1]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One book's trials before inflation, at some horizons."""
+
+    horizons: list[int]  # places among HORIZONS
+    change: FloatArray  # in each row's ultimate, (horizons, rows, trials)
+    coming: FloatArray | None  # the coming accident year's losses, (horizons, trials)
+
+
+class Simulation:
+    """A job's projection, and the shocks and scenarios that its books share."""
+
+    def __init__(self, job: Job, draws: Draws | None = None) -> None:
+        self.job, self.settings = job, job.settings.structural
+        self.projection = projection = project(job.parameters, job.panel, job.settings)
+        self.draws = draws or Draws(job.settings.seed, job.settings.trials)
+        self.scenarios = Scenarios(projection.economy, self.settings, self.draws, _supplied(job))
+        self.loadings = loadings_of(projection, self.settings)
+        development, position = projection.development, job.position
+        #: (books, ages 0 to 11, years from now)
+        self.pattern = payment_pattern(
+            development.paid_factors, development.paid_tail, development.decay, job.settings.tail
+        )
+        #: (books, slots): Prior rows and years past age 10, whose booked reserve is the estimate.
+        self.is_older = position.is_prior | (position.held & (position.ages > LAST_AGE))
+        self.older_reserve = np.where(self.is_older, np.maximum(position.reserve, 0), 0)
+        self.held = (position.held & ~self.is_older)[:, AGES]
+        older = self.older_reserve.sum(axis=1, keepdims=True)
+        #: (books, ROWS)
+        self.unpaid = np.hstack([projection.years.unpaid * self.held, older])
+        self._developed = np.hstack([projection.years.developed, older]).astype(np.float32)
+
+    @cached_property
+    def _timing(self) -> FloatArray:
+        return (self.pattern @ TO_NODES).astype(np.float32)
+
+    def develop(
+        self, book: int, horizons: list[int], draws: Draws | None = None, priced: bool = True
+    ) -> Outcome:
+        """Non-systematic risk alone. The row of older years is there only if the book has any."""
+        draws = draws or self.draws
+        rows = ROWS if self.unpaid[book, OLDER] else OLDER
+        loadings = self.loadings[book, horizons, :rows].reshape(-1, SHOCKS)
+        change = np.empty((len(horizons), rows, draws.trials), dtype=np.float32)
+        logs = change.reshape(-1, draws.trials)
+        np.matmul(loadings, draws.kept(FACTOR_SHOCKS, SHOCKS), out=logs)
+        logs -= np.vecdot(loadings, loadings)[:, None] / 2
+        np.exp(logs, out=logs)
+        change -= 1
+        change *= self._developed[book, :rows, None]
+        priced = priced and not np.isnan(self.projection.pricing.premium[book])
+        coming = self._apply_loss_ratios(book, horizons, change, draws, priced)
+        change[:, np.flatnonzero(~self.held[book])] = 0
+        return Outcome(horizons, change, coming)
+
+    def inflated(self, book: int, outcome: Outcome) -> FloatArray:
+        """The change in each row's ultimate with both risks, (horizons, rows, trials)."""
+        rows = outcome.change.shape[1]
+        total = self._timing[book, 1 : rows + 1] @ self.overlay(book, outcome.horizons)
+        unpaid = self.unpaid[book, :rows, None].astype(np.float32)
+        for inflation, change in zip(total, outcome.change, strict=True):
+            inflation *= change + unpaid
+            inflation += change
+        return total
+
+    def overlay(self, book: int, horizons: list[int]) -> FloatArray:
+        overlay = self.scenarios.overlay(self.projection.history.blends[book])
+        return overlay if len(horizons) == len(HORIZONS) else overlay[horizons]
+
+    def by_slot(self, book: int, rows: FloatArray) -> FloatArray:
+        """Rows as the position's slots. Older years share their change by reserve."""
+        slots = self.is_older.shape[1]
+        if rows.shape[1] == slots == OLDER:
+            return rows
+        paths = np.zeros((len(rows), slots, rows.shape[2]), dtype=np.float32)
+        paths[:, :OLDER] = rows[:, :OLDER]
+        for slot in np.flatnonzero(self.older_reserve[book]):
+            share = float(self.older_reserve[book, slot] / self.unpaid[book, OLDER])
+            paths[:, slot] = share * rows[:, OLDER]
+        return paths
+
+    def _apply_loss_ratios(
+        self, book: int, horizons: list[int], change: FloatArray, draws: Draws, priced: bool
+    ) -> FloatArray | None:
+        """Blends the ARMA model into `change`, oldest year first, and prices the coming year.
+
+        Each year's expectation follows from the two selected loss ratios before it, in the same
+        trial. That is what ties pricing risk to reserve risk.
+        """
+        years, pricing = self.projection.years, self.projection.pricing
+        leaning = np.flatnonzero(years.method[book] != CHAIN_LADDER).tolist()
+        if not (leaning or priced):
+            return None
+        premiums = years.premium[book].tolist()
+        last = before = long_run = np.asarray(pricing.long_run[book], dtype=np.float32)
+        for year in range(_first_year_needed(premiums, max(leaning, default=-1)), -1, -1):
+            unpriced = np.isnan(premiums[year])
+            if unpriced or year in leaning:
+                selected = expected = arma(last, before, long_run, self.settings)
+            if year in leaning:
+                weight = float(years.weight[book, year])
+                surprise = expected * self._errors(book, year + 1, horizons, draws)
+                surprise -= float(years.expected_ratio[book, year])
+                change[:, year] *= weight
+                change[:, year] += (1 - weight) * premiums[year] * surprise
+            if not unpriced:
+                selected = (change[:, year] + float(years.ultimate[book, year])) / premiums[year]
+            last, before = selected, last
+        if not priced:
+            return None
+        errors = self._errors(book, 0, horizons, draws)
+        return arma(last, before, long_run, self.settings) * errors * float(pricing.premium[book])
+
+    def _errors(self, book: int, age: int, horizons: list[int], draws: Draws) -> FloatArray:
+        """What is known of a loss ratio's lognormal error by each horizon. Its mean is 1."""
+        loadings = self._error_loadings[book, age][horizons]
+        logs = loadings @ draws.kept(f"loss ratio at age {age}", len(HORIZONS))
+        logs -= np.vecdot(loadings, loadings)[:, None] / 2
+        return np.exp(logs, out=logs)
+
+    @cached_property
+    def _error_loadings(self) -> FloatArray:
+        """(books, ages 0 to 9, horizons, years). Variance emerges as the year's claims do."""
+        to_ultimate = self.projection.development.to_ultimate
+        emerged = np.maximum.accumulate(np.minimum(to_ultimate[:, -1:] / to_ultimate, 1), axis=1)
+        left = 1 - np.pad(emerged, ((0, 0), (1, 0)))
+        later = np.minimum(AGES[:, None] + np.array(HORIZONS), LAST_AGE)
+        still = ratio(left[:, later], left[:, AGES, None], 0.0)
+        shares = np.maximum(-np.diff(still, axis=2, prepend=1.0), 0)
+        variance = np.log1p(self.projection.pricing.variance)[:, None, None]
+        yearly = np.sqrt(variance * shares) * self.settings.development_volatility
+        return (yearly[:, :, None] * np.tri(len(HORIZONS))).astype(np.float32)
+
+
+def _first_year_needed(premiums: list[float], oldest_leaning: int) -> int:
+    """Two chain-ladder years in a row with premium make everything before them irrelevant."""
+    for year in range(oldest_leaning + 2, LAST_AGE):
+        if not np.isnan(premiums[year] + premiums[year - 1]):
+            return year
+    return LAST_AGE - 1
+
+
+def _supplied(job: Job) -> ScenarioSet | None:
+    """The user's scenarios. Hindsight's earlier year-ends have none, and use the generator."""
+    path = job.settings.structural.scenario_file
+    if path is None:
+        return None
+    scenarios = read_scenarios(path)
+    if scenarios.first_year == job.panel.as_of + 1:
+        return scenarios
+    if job.details:
+        raise InputError(
+            f"The scenarios in {scenarios.name} start in {scenarios.first_year}, but the as-of "
+            f"year is {job.panel.as_of}. Start them in {job.panel.as_of + 1}."
+        )
+    return None
