@@ -51,6 +51,13 @@ class WacekSettings(Group):
         gt=1,
         le=1000,
     )
+    max_gap: float = setting(
+        5.0,
+        "A book is refused when the statistical unpaid losses are more than this many times its "
+        "booked reserve, since their movement then says nothing of that reserve.",
+        stage="simulate",
+        gt=1,
+    )
     keep_variance_term: bool = setting(
         True,
         "Keep the s²/2 of today's expected factors in next year's. The paper's simulation drops "

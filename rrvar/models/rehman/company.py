@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from rrvar.arrays import FloatArray
 from rrvar.models.interface import Job
 from rrvar.models.rehman.book import Book, books_of, selected_means, unfit
-from rrvar.models.rehman.details import Columns, quantile, totals
+from rrvar.models.rehman.details import Columns, totals
 from rrvar.models.rehman.errors import RUN_OFF, History
 from rrvar.models.rehman.estimation import error_model
 from rrvar.models.rehman.lines import POOLED, Typical, typical_errors
@@ -28,6 +28,7 @@ ALLOCATION = {
     "percentile": pl.Float64,
     "allocated": pl.Float64,
     "margin": pl.Float64,
+    "margin_stated": pl.Boolean,
     "note": pl.String,
 }
 UNREACHABLE = "No common percentile adds up to the amount, so it is not allocated further."
@@ -79,13 +80,10 @@ def _combined(books: list[Book], typical: Typical, settings: Settings) -> Book |
 
 def _combined_totals(whole: Book, books: dict[str, Book], settings: Settings) -> Columns:
     draws = shocks(settings.seed, settings.trials, len(whole.open))
-    moved = quantile(changes(whole, whole.ultimate, draws).sum(axis=1), settings.level)
-    final = quantile(run_off(whole, draws).sum(axis=0), settings.level)
+    paths, final = changes(whole, whole.ultimate, draws), np.sort(run_off(whole, draws).sum(axis=0))
     lines = _side_by_side([book.closed.total() for book in books.values()])
-    return totals(whole.closed, whole.exact, settings.level) | {
-        "simulated_quantile": np.append(moved + whole.ultimate.sum(), final),
-        "independent_sd": lines.independent_sd(),
-    }
+    columns = totals(whole, whole.ultimate.sum(), paths, final, settings.level)
+    return columns | {"independent_sd": lines.independent_sd()}
 
 
 def _side_by_side(parts: list[Lognormal]) -> Lognormal:
@@ -111,7 +109,8 @@ def _allocation(
     lines = _side_by_side([each.total() for each in years.values()])
     value, z = lines.value.sum(), ndtri(settings.percentile)
     combined = whole.closed.row(RUN_OFF).total() if whole else None
-    if company in settings.margins:
+    stated = company in settings.margins
+    if stated:
         target = value + settings.margins[company]
     else:
         target = float(combined.at(z) if combined else lines.at(z).sum())
@@ -119,7 +118,7 @@ def _allocation(
 
     def row(line: str, year: str, ultimate: float, level: float, amount: float) -> tuple[Any, ...]:
         note = UNREACHABLE if np.isnan(amount) else None if whole else NOT_COMBINED
-        return company, line, year, ultimate, level, amount, amount - ultimate, note
+        return company, line, year, ultimate, level, amount, amount - ultimate, stated, note
 
     rows = [row(ALL, ALL, value, combined.percentile_of(target) if combined else common, target)]
     for (line, each), amount in zip(years.items(), amounts, strict=True):

@@ -12,6 +12,7 @@ from rrvar.models.rehman.errors import RUN_OFF
 from rrvar.models.rehman.lognormal import Lognormal
 from rrvar.models.rehman.simulation import run_off
 from rrvar.simulation.deficit import expected_deficit
+from rrvar.simulation.measures import quantiles
 
 Columns = dict[str, Any]
 
@@ -21,40 +22,29 @@ HORIZON_NAMES = np.array([*map(str, HORIZONS), "run-off"])
 def details(
     job: Job, index: int, book: Book, paths: FloatArray, draws: FloatArray
 ) -> dict[str, Columns]:
-    closed, exact = book.closed, book.exact
+    closed = book.closed.row(RUN_OFF)
     finals = run_off(book, draws)
     final = np.sort(finals.sum(axis=0))
     booked = job.position.ultimate[index][book.open].sum()
-    simulated = [*(quantile(paths.sum(axis=1), job.settings.level) + booked)]
-    simulated.append(quantile(final, job.settings.level))
     return {
         "rehman_errors": _errors(book, job.settings.rehman.min_observations),
         "rehman_covariances": _covariances(book),
-        "rehman_years": _years(job, index, book, closed, exact),
-        "rehman_totals": totals(closed, exact, job.settings.level)
-        | {"simulated_quantile": np.array(simulated)},
-        "rehman_held": _held(job, index, book, closed.row(RUN_OFF).total(), final),
-        "rehman_commutation": _commutation(job, index, book, closed.row(RUN_OFF), finals),
+        "rehman_years": _years(job, index, book),
+        "rehman_totals": totals(book, booked, paths, final, job.settings.level),
+        "rehman_held": _held(job, index, book, closed.total(), final),
+        "rehman_commutation": _commutation(job, index, book, closed, finals),
     }
 
 
-def quantile(trials: FloatArray, level: float) -> FloatArray:
-    """Along the last axis. Each trial stands for the middle of its own slice of probability."""
-    count = trials.shape[-1]
-    rank = np.clip(level * count - 0.5, 0, count - 1)
-    low = min(int(rank), count - 2)
-    split = np.partition(trials, low, axis=-1)
-    below, above = split[..., low].astype(float), split[..., low + 1 :].min(axis=-1)
-    return below + (rank - low) * (above - below)
-
-
-def totals(closed: Lognormal, exact: Lognormal, level: float) -> Columns:
-    total = closed.total()
+def totals(book: Book, start: float, paths: FloatArray, final: FloatArray, level: float) -> Columns:
+    """`paths` are changes from the total `start`, and `final` the sorted totals at run-off."""
+    moved = quantiles(np.sort(paths.sum(axis=1)), level)
     return {
         "horizon": HORIZON_NAMES,
-        **_distribution(total, level),
-        "exact_mean": exact.mean.sum(axis=-1),
-        "exact_sd": exact.independent_sd(),
+        **_distribution(book.closed.total(), level),
+        "exact_mean": book.exact.mean.sum(axis=-1),
+        "exact_sd": book.exact.independent_sd(),
+        "simulated_quantile": np.append(start + moved, quantiles(final, level)),
     }
 
 
@@ -94,7 +84,8 @@ def _covariances(book: Book) -> Columns:
     }
 
 
-def _years(job: Job, index: int, book: Book, closed: Lognormal, exact: Lognormal) -> Columns:
+def _years(job: Job, index: int, book: Book) -> Columns:
+    closed, exact = book.closed, book.exact
     horizon, slot = np.nonzero(np.broadcast_to(book.open, closed.mu.shape))
     columns = _distribution(closed, job.settings.level) | {"repaired_sigma": exact.sigma}
     return {
@@ -118,7 +109,7 @@ def _held(job: Job, index: int, book: Book, total: Lognormal, final: FloatArray)
         simulated_held_percentile=np.count_nonzero(final <= np.float32(booked)) / len(final),
         percentile=percentile,
         capital=float(total.at(ndtri(percentile))) - booked,
-        simulated_capital=float(quantile(final, percentile)) - booked,
+        simulated_capital=float(quantiles(final, percentile)) - booked,
     )
 
 

@@ -30,7 +30,7 @@ def indicated_ultimates(path: str | None, panel: Panel) -> FloatArray:
     cells = (
         cells_known_at(_read(Path(path)), panel.as_of)
         .join(books, on=["company", "line"])
-        .filter(pl.col("accident_year") >= panel.years[0], pl.col("age") <= values.shape[2])
+        .filter(pl.col("accident_year") >= panel.years[0], pl.col("age") <= panel.ultimate.shape[2])
     )
     year = cells["accident_year"].to_numpy() - panel.years[0]
     values[cells["book"].to_numpy(), year, cells["age"].to_numpy() - 1] = cells["ultimate"]

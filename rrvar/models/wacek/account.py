@@ -48,7 +48,7 @@ def account_year(
     value = with_total(hindsight_value(paid, unpaid, ratios[1][1:], settings))
     ahead = outcomes(opening, draws, settings)
     simulated = with_total(simulated_values(years.unpaid, ahead, ratios[0], settings))
-    borrowed = ((opening.count == 0) | ~opening.own_sd) & opening.served.any(axis=1)[:, None]
+    borrowed = ((opening.count == 0) | ~opening.own_sd) & opening.served.any(1, keepdims=True)
     borrowed_ahead = np.cumsum(borrowed.any(axis=0)[::-1])[::-1]
     return {
         "calendar_year": np.full(rows.sum(), year),

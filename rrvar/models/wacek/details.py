@@ -79,8 +79,8 @@ def account(ends: list[YearEnd], index: int, settings: Settings) -> Columns | No
     books = pairwise(end.books.book(index) for end in ends)
     ratios = pairwise(end.ratios.total[index] for end in ends)
     years = [
-        account_year(end.year, *pairs, draws, options)
-        for end, *pairs in zip(ends[1:], books, ratios, strict=True)
+        account_year(end.year, book, ratio, draws, options)
+        for end, book, ratio in zip(ends[1:], books, ratios, strict=True)
     ]
     parts = [year for year in years if year]
     return stacked(parts) if parts else None

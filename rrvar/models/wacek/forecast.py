@@ -27,12 +27,13 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
         book = books.book(index)
         years = _years(job, index, book)
         developing, in_tail = _how_years_move(job, index, book, years)
-        refusal = refusal_of(job, index, book, developing | in_tail)
+        gap = years.unpaid[1:].sum() / job.position.reserve[index].sum()
+        refusal = refusal_of(job, index, book, developing | in_tail, gap)
         if refusal:
             yield refusal
             continue
         ahead = _outcomes(job, book, years, developing, in_tail, draws)
-        notes = notes_on(job, index, valuations, book, developing, in_tail)
+        notes = notes_on(job, index, valuations, book, developing, in_tail, gap)
         if not job.details:
             yield Forecast(ahead.change[None, 1:], notes)
             continue

@@ -30,8 +30,10 @@ class Funding:
 
     def with_total(self, chosen: BoolArray) -> "Funding":
         """These years, and last the sum of the chosen ones, which must all be past inception."""
-        sums = [np.append(x, x[chosen].sum()) for x in (self.provision, self.assets, self.capital)]
-        return Funding(*sums, growth=np.append(self.growth, self.growth[-1]))
+        provision, assets, capital = (
+            np.append(x, x[chosen].sum()) for x in (self.provision, self.assets, self.capital)
+        )
+        return Funding(provision, assets, capital, np.append(self.growth, self.growth[-1]))
 
     def take(self, rows: BoolArray) -> "Funding":
         return Funding(*(getattr(self, field.name)[rows] for field in fields(self)))

@@ -59,8 +59,8 @@ def industry_of(parameters: Tables, panel: Panel) -> Industry:
     """What a line lacks comes from all lines together."""
     table = parameters["wacek_lines"].sort("line", "triangle", "age")
     lines = table["line"].unique(maintain_order=True).to_list()
-    values = table.select("factor", "log_sd", "tail_factor", "books").to_numpy().astype(float)
-    values = values.reshape(len(lines), len(BASES), STEPS, -1)
+    flat = table.select("factor", "log_sd", "tail_factor", "books").to_numpy().astype(float)
+    values = flat.reshape(len(lines), len(BASES), STEPS, -1)
     values = np.where(np.isnan(values), values[lines.index(POOLED)], values)
     pooled = ~np.isin(panel.model_line, lines)
     rows = [lines.index(line) for line in np.where(pooled, POOLED, panel.model_line)]

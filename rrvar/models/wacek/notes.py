@@ -30,9 +30,17 @@ TOO_VOLATILE = Refusal(
     f"The log factors at one age have a standard deviation above {LARGEST_SD:g}, so a "
     "lognormal fitted to them means nothing.",
 )
+FAR_FROM_BOOKED = Refusal(
+    "far_from_booked",
+    "The statistical unpaid losses are more than wacek.max_gap times the booked reserve, usually "
+    "because the factors rest on very small amounts. Their movement says nothing of that reserve.",
+)
 
 
-def refusal_of(job: Job, index: int, book: Valuation, moves: BoolArray) -> Refusal | None:
+def refusal_of(
+    job: Job, index: int, book: Valuation, moves: BoolArray, gap: float
+) -> Refusal | None:
+    """`gap` is the statistical unpaid losses over the booked reserve."""
     reserve = np.maximum(job.position.reserve[index], 0) * _can_move(job)
     if reserve[~moves].sum() > MOST_UNMODELLED * reserve.sum():
         return NO_ESTIMATE
@@ -41,6 +49,8 @@ def refusal_of(job: Job, index: int, book: Valuation, moves: BoolArray) -> Refus
     sd = book.sd[_steps_ahead(book, moves)]
     if (sd > LARGEST_SD).any():
         return TOO_VOLATILE
+    if gap > job.settings.wacek.max_gap:
+        return FAR_FROM_BOOKED
     return None if (sd > NO_SD).any() else NO_VARIANCE
 
 
@@ -51,6 +61,7 @@ def notes_on(
     book: Valuation,
     developing: BoolArray,
     in_tail: BoolArray,
+    gap: float,
 ) -> tuple[str, ...]:
     options = job.settings.wacek
     ahead = _steps_ahead(book, developing | in_tail)
@@ -64,6 +75,8 @@ def notes_on(
         f"Simulated factors are held within {options.max_shock:g} times their median, and the "
         "mean and expected deficit depend on that bound.": largest_shock
         > np.log(options.max_shock),
+        "The statistical unpaid losses are over twice, or under half, the booked reserve, so "
+        "ratios to the booked reserve mislead.": not 0.5 <= gap <= 2,
         "The line has no calibration, so all lines together stand in for it.": (
             valuations.industry.pooled[index]
         ),
@@ -75,8 +88,8 @@ def notes_on(
         ),
         "The book's oldest years imply no plausible tail factor. It takes the line's, or 1 if "
         "the line has none.": (~valuations.own_tail[index] & book.served.any(axis=1)).any(),
-        "Where the paid or the reported amount is unknown or not positive, the estimate rests on "
-        "the other alone.": (~book.served & years).any(),
+        "Where the paid or the reported amount is unknown, not positive or without usable "
+        "factors, the estimate rests on the other alone.": (~book.served & years).any(),
         "Where last year's amount or the premium is missing, the chain ladder stands in for "
         "Bornhuetter–Ferguson.": (book.served & ~(book.expected > 0) & years).any(),
         "An accident year that no method can develop stays at its booked ultimate; its risk is "

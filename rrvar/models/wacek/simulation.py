@@ -59,7 +59,7 @@ def moving(book: Valuation) -> BoolArray:
     unknown = np.isnan(book.sd)
     ahead = np.logical_or.accumulate(unknown[:, ::-1], axis=1)[:, ::-1]
     served = book.served[:, :STEPS]
-    return served.any(axis=0) & ~(served & ahead).any(axis=0)
+    return np.asarray(served.any(axis=0) & ~(served & ahead).any(axis=0))
 
 
 def spread(book: Valuation, window: int) -> FloatArray:
@@ -86,9 +86,12 @@ def next_year(book: Valuation, draws: FloatArray, settings: WacekSettings) -> Ne
     revised = np.where(observed, rolled, log_expected)
     log_ldf = revised @ LATER_STEPS.T + np.log(book.ldf[:, STEPS:])
     loadings = (LATER_STEPS * weight[:, None, :] * served[..., None]).astype(np.float32)
-    ldf = np.exp(loadings @ shock + _column(np.where(served, log_ldf, 0.0)))
+    ldf = loadings @ shock
+    ldf += _column(np.where(served, log_ldf, 0.0))
+    np.exp(ldf, out=ldf)
     now = np.where(served, book.amount[:, :STEPS], 0.0)
-    amount = _column(now * np.exp(median)) * np.exp(shock)
+    amount = np.exp(shock, out=shock)
+    amount *= _column(now * np.exp(median))
     expected = _column(now * np.exp(log_expected))
     return NextYear(amount, ldf, amount * ldf, bornhuetter_ferguson(amount, expected, ldf))
 
@@ -97,10 +100,13 @@ def outcomes(book: Valuation, draws: FloatArray, settings: WacekSettings) -> Out
     ahead, moves = next_year(book, draws, settings), moving(book)
     served = book.served[:, :STEPS]
     share = ratio(moves.astype(float), 2.0 * served.sum(axis=0), 0.0)
-    change = (ahead.chain_ladder + ahead.bornhuetter_ferguson).sum(axis=0) * _column(share)
+    change = ahead.chain_ladder.sum(axis=0)
+    change += ahead.bornhuetter_ferguson.sum(axis=0)
+    change *= _column(share)
     change -= _column(np.where(moves, book.ultimate[:STEPS], 0.0))
     pays = moves & served[PAID]
-    paid = ahead.amount[PAID] * _column(pays) - _column(np.where(pays, book.paid[:STEPS], 0.0))
+    paid = ahead.amount[PAID] - _column(book.paid[:STEPS])
+    paid[~pays] = 0
     return Outcomes(change, paid)
 
 

@@ -1,6 +1,7 @@
 """The transfer value of unpaid losses. Wacek, appendix B."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class TransferRatios:
     present_value: FloatArray
     risk_charge: FloatArray
 
-    @property
+    @cached_property
     def total(self) -> FloatArray:
         return self.present_value + self.risk_charge
 

@@ -73,7 +73,9 @@ class Valuation:
 
 def bornhuetter_ferguson(actual: FloatArray, expected: FloatArray, ldf: FloatArray) -> FloatArray:
     """Wacek's form: the expected amount is developed, and the surprise is added undeveloped."""
-    return actual - expected + expected * ldf
+    ultimate = expected * (ldf - 1)
+    ultimate += actual
+    return ultimate
 
 
 @dataclass(frozen=True)

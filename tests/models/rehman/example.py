@@ -1,0 +1,38 @@
+"""The triangle of Rehman & Klugman's Table 1, as cells. Its year 1 is 2001."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from rrvar.models.rehman import MODEL
+from tests.models.one_job import cells_of, run_job
+
+AS_OF = 2012
+OPEN_ULTIMATE = 760_808
+
+
+def printed(name):
+    return pl.read_csv(Path(__file__).parent / "paper" / f"{name}.csv", infer_schema_length=None)
+
+
+def ultimates():
+    triangle = np.full((12, 10), np.nan)
+    for year, calendar_year, amount in printed("table1_ultimates").rows():
+        triangle[year - 1, calendar_year - year] = amount
+    return triangle
+
+
+def cells(triangle=None, **place):
+    """The paper gives no paid losses, so they are taken as half of each ultimate."""
+    triangle = ultimates() if triangle is None else triangle
+    return cells_of(AS_OF, triangle, triangle / 2, **place)
+
+
+def run(data=None, *, tail=False, trials=500, calibration=None, **rehman):
+    data = cells() if data is None else data
+    return run_job(MODEL, data, AS_OF, calibration, tail=tail, trials=trials, rehman=rehman)
+
+
+def at_run_off(table):
+    return table.filter(horizon="run-off").row(0, named=True)

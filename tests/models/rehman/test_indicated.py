@@ -1,0 +1,66 @@
+import polars as pl
+import pytest
+
+from rrvar.errors import InputError
+from tests.models.rehman.example import OPEN_ULTIMATE, at_run_off, cells, run, ultimates
+
+HEADER = "company,line,accident_year,age,ultimate\n"
+
+
+@pytest.fixture
+def write(tmp_path):
+    def written(content):
+        path = tmp_path / "indicated.csv"
+        path.write_text(content if isinstance(content, str) else content.write_csv())
+        return str(path)
+
+    return written
+
+
+def booked_with_a_margin():
+    """Management adds 1,000 to each year's latest valuation."""
+    latest = pl.col("accident_year") + pl.col("age") == 2013
+    return cells().with_columns(pl.col("ultimate") + 1000 * latest)
+
+
+def test_indicated_ultimates_give_the_distribution_and_booked_ones_the_held_reserve(write):
+    outcome = run(booked_with_a_margin(), indicated_file=write(cells()))
+    assert at_run_off(outcome.tables["rehman_totals"])["mean"] == pytest.approx(779_978, abs=2)
+    held, plain = outcome.tables["rehman_held"], run().tables["rehman_held"]
+    assert (held["held_reserve"] - held["indicated_reserve"]).item() == pytest.approx(9000)
+    assert (plain["capital"] - held["capital"]).item() == pytest.approx(9000)
+    moved = outcome.only.paths.sum(axis=1) - run().only.paths.sum(axis=1)
+    assert moved == pytest.approx(-9000, abs=1)
+
+
+def test_valuations_after_the_as_of_year_are_not_read(write):
+    later = cells().filter(accident_year=2012).with_columns(age=pl.col("age") + 1, ultimate=9e9)
+    total = run(indicated_file=write(pl.concat([cells(), later]))).tables["rehman_totals"]
+    assert at_run_off(total)["mean"] == pytest.approx(779_978, abs=2)
+
+
+def test_a_book_that_the_file_lacks_keeps_its_booked_ultimates_and_says_so(write):
+    outcome = run(indicated_file=write(cells(2 * ultimates(), company="2")))
+    assert at_run_off(outcome.tables["rehman_totals"])["ultimate"] == OPEN_ULTIMATE
+    assert outcome.noted("measured on the booked ones")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "cannot be read"),
+        ("company,line,accident_year,age\n", "no column ultimate"),
+        (HEADER + '1,comauto,2012,1,5\n1,comauto,2011,1,"1,200"\n', "row 3: a value is missing"),
+        (HEADER + "1,comauto,2012,1,inf\n", "row 2: a value is missing"),
+        (HEADER + "1,comauto,2011,12,5\n1,comauto,2011,24,5\n", "Count ages in years"),
+        (HEADER + "1,comauto,2012,1,5\n1,comauto,2012,1,6\n", "row 3: the cell appears twice"),
+    ],
+)
+def test_a_bad_file_is_refused_with_its_place(write, content, message):
+    with pytest.raises(InputError, match=f"indicated.csv.*{message}"):
+        run(indicated_file=write(content))
+
+
+def test_a_missing_file_is_refused(tmp_path):
+    with pytest.raises(InputError, match="cannot be read"):
+        run(indicated_file=str(tmp_path / "absent.csv"))
