@@ -29,7 +29,7 @@ def linear_axis(values: Sequence[float], form: Format, *, tight: bool = False) -
     if math.isclose(low, high, abs_tol=1e-12):
         margin = 1 if whole or abs(low) < 1e-9 else abs(low) / 10
         low, high = low - margin, high + margin
-    step = _round_step((high - low) / (10 if tight and whole and high < 1000 else 6))
+    step = _round_step((high - low) / (10 if tight and whole and high < 1000 else 7))
     step = max(step, 1) if whole else step
     if not tight:
         low, high = math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step

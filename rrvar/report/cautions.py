@@ -7,60 +7,71 @@ import polars as pl
 
 from rrvar.hindsight.cases import size_band
 from rrvar.hindsight.verdict import FAILS, UNTESTED
-from rrvar.report.formats import counted, line_name, listed, show
-from rrvar.report.stored import model_names, of_models
+from rrvar.report.formats import counted, line_name, listed, money, show
+from rrvar.report.stored import of_models, rows
 from rrvar.schema import Tables
 
-#: `fails_at` is the shortest horizon that failed, and null for a warning of no evidence.
+#: `fails_at` is the shortest horizon that failed, and null where there is no evidence either way.
+#: `flag` is the warning in a few words, for a table.
 CAUTIONS = {
     "model": pl.String,
+    "company": pl.String,
     "line": pl.String,
-    "size_band": pl.String,
     "fails_at": pl.Int64,
+    "flag": pl.String,
     "warning": pl.String,
 }
 
 Scores = Sequence[Mapping[str, Any]]
+Caution = tuple[int | None, str, str]
 
 
-def with_size_band(books: pl.DataFrame) -> pl.DataFrame:
-    return books.with_columns(
-        size_band=pl.Series(map(size_band, books["reserve"]), dtype=pl.String)
-    )
-
-
-def cautions(tables: Tables, books: pl.DataFrame) -> pl.DataFrame:
-    """A row for each warning that applies to a model, line and size band among these books."""
-    scores = of_models(tables, "hindsight_scores")
+def cautions(tables: Tables) -> pl.DataFrame:
+    """A row for each warning on a model's figure for a book, its gravest first."""
+    scores, cases = of_models(tables, "hindsight_scores"), rows(tables, "hindsight_cases")
     if scores.is_empty():
         return pl.DataFrame(schema=CAUTIONS)
-    by_slice = scores.sort("horizon").rows_by_key(["model", "slice_kind", "slice"], named=True)
-    kinds = with_size_band(books).select("line", "size_band").unique(maintain_order=True).rows()
+    scores = scores.sort("horizon").select(
+        "model", "slice_kind", "slice", "horizon", "cases", "breach_rate", "verdict"
+    )
+    by_slice = scores.rows_by_key(["model", "slice_kind", "slice"], named=True)
+    smallest = cases.select(pl.col("reserve").min()).item() if cases.height else 0.0
+    served = tables["risk"].filter(horizon=1).select("model", "company", "line", "reserve")
+    by_kind: dict[tuple[str, str, str], list[Caution]] = {}
     found = []
-    for model in model_names(tables):
-        for line, band in kinds:
-            on_line = by_slice.get((model, "line", line), [])
-            slices = {
-                line_name(line).lower(): on_line,
-                f"reserves of {band}": by_slice.get((model, "size", band), []),
-                "books as a whole": by_slice.get((model, "all", "all"), []),
-            }
-            warnings = [*_failure(model, slices), *_no_evidence(model, line, on_line)]
-            found += [(model, line, band, *warning) for warning in warnings]
+    for model, company, line, reserve in served.iter_rows():
+        kind = (model, line, size_band(reserve))
+        if kind not in by_kind:
+            by_kind[kind] = list(_of_kind(by_slice, *kind))
+        found += [(model, company, line, *caution) for caution in by_kind[kind]]
+        if reserve < smallest:
+            text = f"The hindsight test held no book with a reserve below {money(smallest)}."
+            found.append((model, company, line, None, "size untested", text))
     return pl.DataFrame(found, schema=CAUTIONS, orient="row")
 
 
-def _failure(model: str, slices: Mapping[str, Scores]) -> Iterator[tuple[int, str]]:
+def _of_kind(by_slice: Mapping[Any, Scores], model: str, line: str, band: str) -> Iterator[Caution]:
+    on_line = by_slice.get((model, "line", line), [])
+    slices = {
+        line_name(line, in_sentence=True): on_line,
+        f"reserves of {band}": by_slice.get((model, "size", band), []),
+        "books as a whole": by_slice.get((model, "all", "all"), []),
+    }
     failed = {name: [s for s in scores if s["verdict"] == FAILS] for name, scores in slices.items()}
     failed = {name: scores for name, scores in failed.items() if scores}
     if failed:
-        places = listed([f"for {name} {failed_when(scores)}" for name, scores in failed.items()])
+        places = "; ".join(f"for {name} {failed_when(scores)}" for name, scores in failed.items())
         shortest = min(scores[0]["horizon"] for scores in failed.values())
-        yield shortest, f"In hindsight the 99.5% of {model} failed {places}. A right one: 0.5%."
+        text = f"In hindsight the {model} model's 99.5% failed {places}."
+        yield shortest, f"fails at year {shortest}", text
+    if not on_line or on_line[0]["verdict"] == UNTESTED:
+        cases = counted(on_line[0]["cases"] if on_line else 0, "case")
+        name = line_name(line, in_sentence=True)
+        yield None, "line untested", f"The hindsight test of {model} held {cases} in {name}."
 
 
 def failed_when(scores: Scores) -> str:
-    """From failing scores in order of horizon: "at 1–3 years (breached 2.10% of the time ...)"."""
+    """From failing scores in order of horizon: "at 3 to 9 years (breached 2.10% of ...)"."""
     horizons = [score["horizon"] for score in scores]
     rate = f"breached {show(scores[0]['breach_rate'], 'rate')} of the time"
     if len(horizons) == 1:
@@ -70,10 +81,7 @@ def failed_when(scores: Scores) -> str:
     return f"at {span} years ({rate} at {counted(horizons[0], 'year')})"
 
 
-def _no_evidence(model: str, line: str, scores: Scores) -> Iterator[tuple[None, str]]:
-    if not scores or scores[0]["verdict"] == UNTESTED:
-        cases = counted(scores[0]["cases"] if scores else 0, "case")
-        yield (
-            None,
-            f"{line_name(line)} had {cases} in the hindsight test: too few to judge {model}.",
-        )
+def gravest(found: pl.DataFrame, key: str) -> pl.DataFrame:
+    """The `flag` of each line's or company's gravest warning."""
+    ranked = found.sort("fails_at", nulls_last=True, maintain_order=True)
+    return ranked.unique(key, keep="first").select(key, "flag")

@@ -1,5 +1,8 @@
 """The findings, summed up."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import polars as pl
 
 from rrvar.report.blocks import Table
@@ -17,24 +20,34 @@ def by_weight(findings: pl.DataFrame) -> pl.DataFrame:
     return findings.sort(pl.col("severity") != "warning", *narrow, maintain_order=True)
 
 
-def data_statement(tables: Tables) -> str:
+def data_statement(tables: Tables, company: str | None = None) -> str:
+    """Given a company, it names no other company's findings."""
     findings, valuation = rows(tables, "findings"), first(tables, "valuation")
     if findings.is_empty():
         return "The checks found nothing that needs attention."
-    warnings = by_weight(findings).filter(severity="warning")
-    minor = counted(findings.height - warnings.height, "lesser finding")
-    said = f"The checks raised {counted(warnings.height, 'warning')} and {minor}"
+    warnings = findings.filter(severity="warning").height
+    minor = counted(findings.height - warnings, "lesser finding")
+    said = f"The checks raised {counted(warnings, 'warning')} and {minor}"
     if valuation.get("excluded_cells") and valuation["kind"] == "calibration":
         said += f"; {show(valuation['excluded_share'], 'rate')} of cells were kept out of the fit"
-    named = warnings.unique("check", keep="first", maintain_order=True).head(NAMED)
+    named = notable(findings)
+    if company is not None:
+        named = named.filter(pl.col("company").fill_null(company) == company)
+    named = named.unique("check", keep="first", maintain_order=True).head(NAMED)
     return " ".join([sentence(said), *map(_placed, named.iter_rows(named=True))])
 
 
-def _placed(finding: dict) -> str:
+def notable(findings: pl.DataFrame) -> pl.DataFrame:
+    """Warnings, and assumptions that the reader should confirm."""
+    return by_weight(findings).filter(
+        (pl.col("severity") == "warning") | (pl.col("action") == "assumed")
+    )
+
+
+def _placed(finding: Mapping[str, Any]) -> str:
     place = [line_name(finding["line"] or ""), str(finding["accident_year"] or "")]
     where = " ".join(filter(None, place))
-    message = sentence(finding["message"])
-    return f"{where}: {message}" if where else message
+    return f"{where}: {finding['message']}" if where else finding["message"]
 
 
 def by_check(findings: pl.DataFrame) -> Table:
@@ -52,7 +65,7 @@ def by_check(findings: pl.DataFrame) -> Table:
         "Severity": ("severity", "text"),
         "Action": ("action", "text"),
         "Findings": ("findings", "count"),
-        "Books": ("books", "count"),
+        "Books": (pl.col("books").replace(0, None), "count"),
         "For example": ("message", "text"),
     }
     return exhibit("Findings by check", "findings", groups, shown)

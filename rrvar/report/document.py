@@ -38,7 +38,7 @@ def outline(tables: Tables, manifest: Mapping[str, Any]) -> Document:
     if "comparison" in tables:
         parts.append(("comparison", _contributed("comparison", tables)))
     parts += [
-        ("companies", Section("Companies and their lines", [])),  # drawn in the browser
+        ("companies", Section("Companies", [])),  # drawn in the browser
         ("capital", capital.section(tables, lead)),
         ("calibration", calibration.section(tables, lead)),
         ("validation", validation.section(tables, lead)),

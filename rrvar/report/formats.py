@@ -54,8 +54,11 @@ _NUMBER_WORDS = (
 )
 
 
-def line_name(line: str) -> str:
-    return LINE_NAMES.get(line, line)
+def line_name(line: str, *, in_sentence: bool = False) -> str:
+    """A line that the user named stays as they spelt it."""
+    if line not in LINE_NAMES:
+        return line
+    return LINE_NAMES[line].lower() if in_sentence else LINE_NAMES[line]
 
 
 def named_lines(column: str = "line") -> pl.Expr:

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from rrvar.hindsight.verdict import FAILS
-from rrvar.report.cautions import cautions, failed_when, with_size_band
+from rrvar.report.cautions import cautions, failed_when
 from rrvar.report.checks import data_statement
 from rrvar.report.formats import counted, level_name, line_name, listed, money, sentence, show
 from rrvar.report.stored import first, model_names, rows, simulated_books
@@ -32,7 +32,7 @@ class Headline:
     name: str
     model: str
     level: str  # as it reads, such as "99.5%"
-    books: pl.DataFrame  # every simulated book of the run, with its size band
+    books: pl.DataFrame  # every simulated book of the run
     lines: pl.DataFrame  # the company's own among them, largest first
     cautions: pl.DataFrame  # for every model and book
     #: The company's total by horizon. Empty if the model refused all its books.
@@ -54,23 +54,22 @@ class Headline:
         )
 
     def own_cautions(self) -> pl.DataFrame:
-        own = self.lines.filter(pl.col("reserve") > 0).select("line", "size_band")
-        found = self.cautions.filter(model=self.model)
-        return own.join(found, on=["line", "size_band"], maintain_order="left_right")
+        return self.cautions.filter(model=self.model, company=self.company)
 
 
 def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headline:
     valuation, model = first(tables, "valuation"), model_names(tables)[0]
     assessment = valuation["kind"] == "assessment"
-    books = with_size_band(simulated_books(tables))
+    books = simulated_books(tables)
     company = _subject(books, assessment)
     lines = books.filter(company=company).sort("reserve", "line", descending=[True, False])
     curve = rows(tables, "capital", model=model, company=company, line=ALL)
-    warned = cautions(tables, books)
+    warned = cautions(tables)
+    own = warned.filter(model=model, company=company)
     warnings = [
         *_calibration_age(tables, valuation["as_of"]),
         *_left_out(tables, model, lines),
-        *_failed_slices(warned.filter(model=model), lines),
+        *_unbacked(own),
     ]
     # The run words the calibration's age as well, and once is enough.
     from_run = (manifest or {}).get("warnings") or ()
@@ -87,8 +86,8 @@ def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headl
         cautions=warned,
         curve=curve.sort("horizon") if curve.height else curve,
         score=first(tables, "hindsight_scores", model=model, horizon=1, slice_kind=ALL),
-        record=_record(tables, model),
-        data=data_statement(tables),
+        record=_record(tables, model, own, several=lines.height > 1),
+        data=data_statement(tables, None if company == INDUSTRY else company),
         warnings=warnings,
     )
 
@@ -120,55 +119,70 @@ def _left_out(tables: Tables, model: str, lines: pl.DataFrame) -> Iterator[str]:
     company = lines["company"][0]
     refused = lines.join(tables["refusals"].filter(model=model), on=["company", "line"])
     for book in refused.sort("line").iter_rows(named=True):
-        if book["reserve"] or refused.height == lines.height:
+        # A line that is known to have no reserve takes nothing from the total.
+        if book["reserve"] or not book["accident_years"] or refused.height == lines.height:
+            held = f", with a reserve of {money(book['reserve'])}," if book["reserve"] else ""
             yield (
-                f"{line_name(book['line'])}, with a reserve of {money(book['reserve'])}, has no "
-                f"figure and is left out of the total. {sentence(book['reason'])}"
+                f"{line_name(book['line'])}{held} has no figure and is left out of the VaR. "
+                f"{sentence(book['reason'])}"
             )
     others = tables["books"].filter(company=company).join(lines, on="line", how="anti")
     if others.height:
-        names = listed([line_name(line).lower() for line in others["line"].sort()])
+        names = listed([line_name(line, in_sentence=True) for line in others["line"].sort()])
         yield f"This run did not simulate {names}, so every figure here leaves that out."
 
 
-def _failed_slices(warned: pl.DataFrame, lines: pl.DataFrame) -> Iterator[str]:
-    own = lines.filter(pl.col("reserve") > 0).join(warned, on=["line", "size_band"])
-    failed = [line_name(line).lower() for line in own.filter(fails_at=1)["line"].sort()]
-    if failed:
-        yield (
-            f"Treat the figures for {listed(failed)} with care: in hindsight the model's one-year "
-            "99.5% failed for books of that line or size, or for books as a whole."
-        )
+def _unbacked(own: pl.DataFrame) -> Iterator[str]:
+    """One-year figures that hindsight contradicts, or says nothing of."""
+    for found, reason in (
+        (own.filter(fails_at=1), "the model's one-year 99.5% failed in hindsight"),
+        (own.filter(pl.col("fails_at").is_null()), "hindsight had too few cases to test the model"),
+    ):
+        if lines := [line_name(line, in_sentence=True) for line in found["line"].unique().sort()]:
+            yield f"Treat the figures for {listed(lines)} with care: for such books {reason}."
 
 
-def _record(tables: Tables, model: str) -> str:
-    """The model's hindsight verdict at one year, and any longer horizon that failed."""
+def _record(tables: Tables, model: str, own: pl.DataFrame, several: bool) -> str:
+    """The model's hindsight verdict at one year, and where else it failed."""
     scores = rows(tables, "hindsight_scores", model=model, slice_kind=ALL)
     verdict = first(tables, "validation", model=model).get("verdict")
-    if scores.is_empty():
-        return f"{sentence(verdict)} {UNTESTED}" if verdict else UNTESTED
-    said = f"At one year, {verdict[0].lower()}{sentence(verdict)[1:]}" if verdict else ""
+    if scores.is_empty() or not verdict:
+        return verdict or UNTESTED
+    said = [f"At one year, {verdict[0].lower()}{verdict[1:]}"]
     failed = scores.filter(pl.col("horizon") > 1, verdict=FAILS).sort("horizon").to_dicts()
-    return f"{said} It failed {failed_when(failed)}." if failed else said
+    if failed:
+        said.append(f"It failed {failed_when(failed)}.")
+    elif (own["fails_at"] > 1).any():
+        said.append(
+            "Further ahead it failed for some of these lines or sizes; see the table below."
+        )
+    totals = first(tables, "hindsight_company_scores", model=model, horizon=1, slice_kind=ALL)
+    if several and totals.get("verdict") == FAILS:
+        said.append(f"For totals of several lines it failed {failed_when([totals])}.")
+    return " ".join([*said, "Failed insurers are likely under-represented in that history."])
 
 
 def statements(lead: Headline) -> dict[str, str]:
     """The first screen's paragraphs, by topic."""
-    return {"The reserve": _reserve(lead)} | _risk(lead) | {
+    return {
+        "The reserve": _reserve(lead),
+        **_risk(lead),
         "How it has held": lead.record,
         "The data": lead.data,
-    }  # fmt: skip
+    }
 
 
 def _reserve(lead: Headline) -> str:
     lines = lead.lines["line"]
-    where = line_name(lines[0]).lower() if len(lines) == 1 else counted(len(lines), "line")
+    where = (
+        line_name(lines[0], in_sentence=True) if len(lines) == 1 else counted(len(lines), "line")
+    )
     said = (
         f"At year-end {lead.as_of}, {money(lead.reserve)} was booked for unpaid losses in {where}."
     )
     others = lead.books["company"].n_unique() - 1
     if lead.company == INDUSTRY:
-        return f"{said} That adds up the books on file, not the whole market."
+        return f"{said} Each line's books on file are added up and modelled as one."
     if others:
         return f"{said} The run holds {counted(others, 'other company', 'other companies')} too."
     return said
@@ -178,15 +192,15 @@ def _risk(lead: Headline) -> dict[str, str]:
     if lead.curve.is_empty():
         return {"One year": f"The {lead.model} model gives no figure for these books."}
     near, far = lead.curve.row(0, named=True), lead.curve.row(-1, named=True)
-    odds = f"one year in {100 / (100 - float(lead.level.rstrip('%'))):,.0f}"
+    odds = f"1-in-{100 / (100 - float(lead.level.rstrip('%'))):,.5g}"
     if near["standalone"] > 0:
-        bad = f"the estimate rises by more than {_with_share(near)}"
+        bad = f"rises by more than {_with_share(near)}"
     else:
-        bad = f"the estimate falls by less than {money(-near['standalone'])}, or rises"
+        bad = f"rises, or falls by less than {money(-near['standalone'])}"
     expected = f"{'rise' if near['mean'] > 0 else 'release'} of {money(abs(near['mean']))}"
     one = (
-        f"By the {lead.model} model, in {odds} {bad}. That is the {lead.level} value at risk "
-        f"(VaR). On average it expects a {expected}."
+        f"The {lead.model} model puts a {odds} chance on a year in which the estimate {bad}. That "
+        f"is the {lead.level} value at risk (VaR). On average it expects a {expected}."
     )
     if far["horizon"] == near["horizon"]:
         return {"One year": f"{one} This model looks no further ahead."}

@@ -1,75 +1,84 @@
 """Every book's figures, for the workbook. The page shows them one company at a time."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import polars as pl
 
 from rrvar.report.blocks import Table
 from rrvar.report.checks import by_weight
-from rrvar.report.formats import counted
 from rrvar.report.headline import Headline
 from rrvar.report.sections.quality import FINDING
 from rrvar.report.stored import Shown, exhibit, rows
 from rrvar.schema import Tables
 
-#: Up to this many books get every model and horizon on each sheet. With more, the workbook
-#: would take long to write and to open, and the run's own tables serve better.
-FEW_BOOKS = 40
+#: With more books than this the sheets are narrowed further, and say so. Whole, they would take
+#: longer to write than the simulation took, and the run's own tables serve better.
+FEW_BOOKS = 20
 
-BOOK: Shown = {
+KEY: Shown = {
     "Code": ("company", "text"),
     "Company": ("company_name", "text"),
     "Line": ("line", "text"),
+    "Model": ("model", "text"),
+    "Years ahead": ("horizon", "count"),
 }
-MODEL: Shown = {"Model": ("model", "text")}
-HORIZON: Shown = {"Years ahead": ("horizon", "count")}
 RESERVE: Shown = {"Reserve": ("reserve", "amount")}
+YEAR: Shown = {"Accident year": ("accident_year", "year"), "Prior row": ("is_prior", "text")}
+WARNING: Shown = {"Hindsight warning": ("flag", "text")}
+
+
+@dataclass(frozen=True)
+class Listing:
+    title: str
+    source: str
+    shown: Shown
+    #: Columns held to the report's own model, company or one-year horizon: always, and when
+    #: there are many books.
+    always: tuple[str, ...] = ()
+    if_many: tuple[str, ...] = ()
 
 
 def listings(tables: Tables, lead: Headline) -> list[Table]:
+    many = lead.books.height > FEW_BOOKS
+    found = [table for each in _listings(lead.level) for table in _table(tables, lead, each, many)]
+    return [*found, *_findings(tables, many)]
+
+
+def _table(tables: Tables, lead: Headline, listing: Listing, many: bool) -> Iterator[Table]:
+    own = {
+        "model": (lead.model, f"the {lead.model} model"),
+        "company": (lead.company, f"company code {lead.company}"),
+        "horizon": (1, "one year ahead"),
+    }
+    held = listing.always + (listing.if_many if many else ())
+    frame = rows(tables, listing.source, **{name: own[name][0] for name in held})
+    if frame.is_empty():
+        return
     names = lead.books.select("company", "company_name").unique("company", keep="first")
-    few = lead.books.height <= FEW_BOOKS
-    found = []
-    for title, source, narrowing, shown in _sheets(lead.level):
-        equal = {"model": lead.model, "horizon": 1}
-        equal = {} if few else {name: equal[name] for name in narrowing}
-        frame = rows(tables, source, **equal)
-        if frame.height:
-            frame = frame.join(names, on="company", how="left", maintain_order="left")
-            frame = _with_warnings(frame, lead) if source == "risk" else frame
-            found.append(exhibit(title, source, frame, shown, _narrowed_note(equal)))
-    return [*found, *_findings(tables)]
+    frame = frame.join(names, on="company", how="left", maintain_order="left")
+    if WARNING.keys() <= listing.shown.keys():
+        book = ["model", "company", "line"]
+        flags = lead.cautions.group_by(book).agg(pl.col("flag").str.join("; "))
+        frame = frame.join(flags, on=book, how="left", maintain_order="left")
+    constant = set(held) - {"company"}
+    key: Shown = {h: c for h, c in KEY.items() if c[0] in set(frame.columns) - constant}
+    limits = ", ".join(own[name][1] for name in held)
+    note = f"Only {limits}. The stored table has the rest." if held else ""
+    yield exhibit(listing.title, listing.source, frame, key | listing.shown, note)
 
 
-def _narrowed_note(equal: dict[str, object]) -> str:
-    limits = [f"the {equal['model']} model"] if "model" in equal else []
-    limits += [counted(1, "year") + " ahead"] if "horizon" in equal else []
-    return f"Only {', '.join(limits)}. The stored table has the rest." if limits else ""
-
-
-def _with_warnings(risk: pl.DataFrame, lead: Headline) -> pl.DataFrame:
-    key = ["model", "line", "size_band"]
-    warned = lead.cautions.group_by(key).agg(pl.col("warning").str.join(" "))
-    bands = lead.books.select("company", "line", "size_band")
-    risk = risk.join(bands, on=["company", "line"], how="left", maintain_order="left")
-    return risk.join(warned, on=key, how="left", maintain_order="left")
-
-
-def _sheets(level: str) -> Iterator[tuple[str, str, tuple[str, ...], Shown]]:
-    """Each sheet's title and table, the columns that narrow it in a large run, and what it shows."""
+def _listings(level: str) -> Iterator[Listing]:
+    var: Shown = {**RESERVE, f"{level} VaR": ("var", "amount")}
     risk: Shown = {
-        **RESERVE,
-        "Mean": ("mean", "amount"),
-        f"{level} VaR": ("var", "amount"),
+        **var,
         "÷ reserve": ("capital_ratio", "percent"),
+        "Mean": ("mean", "amount"),
         "RRVaR": ("rrvar", "amount"),
         "TVaR": ("tvar", "amount"),
-        "Hindsight warning": ("warning", "text"),
     }
-    error: Shown = {"Simulation error of VaR": ("var_se", "amount")}
-    yield "Risk by horizon", "risk", ("model",), BOOK | MODEL | HORIZON | risk | error
-    brief = {name: risk[name] for name in ("Reserve", f"{level} VaR", "Hindsight warning")}
-    yield "Every model", "risk", ("horizon",), BOOK | MODEL | HORIZON | brief
+    yield Listing("Risk by horizon", "risk", risk | WARNING, always=("model",))
+    yield Listing("Every model", "risk", var | WARNING, if_many=("horizon",))
     capital: Shown = {
         **RESERVE,
         "Discounted reserve": ("discounted_reserve", "amount"),
@@ -80,34 +89,36 @@ def _sheets(level: str) -> Iterator[tuple[str, str, tuple[str, ...], Shown]]:
         "Risk margin": ("risk_margin", "amount"),
         "Lines left out": ("lines_left_out", "text"),
     }
-    both = ("model", "horizon")
-    yield "Capital by company", "capital", both, BOOK | MODEL | HORIZON | capital
+    yield Listing("Capital by company", "capital", capital, ("model",), ("horizon",))
     years: Shown = {
-        "Accident year": ("accident_year", "year"),
-        "Prior row": ("is_prior", "text"),
+        **YEAR,
         **RESERVE,
-        "Allocated VaR": ("allocated", "amount"),
+        "Mean": ("mean", "amount"),
+        "Part of TVaR": ("tvar", "amount"),
     }
-    yield "Capital by accident year", "capital_by_year", both, BOOK | MODEL | HORIZON | years
+    yield Listing("Split by accident year", "risk_by_year", years, ("model",), ("company",))
+    quantiles: Shown = {"Probability": ("probability", "percent"), "Change": ("change", "amount")}
+    yield Listing("Distributions", "quantiles", quantiles, ("model", "horizon"), ("company",))
     chances: Shown = {
         "Deficiency": ("deficiency", "percent"),
         "Probability": ("probability", "rate"),
         "At any year-end up to then": ("probability_within", "rate"),
     }
-    yield "Deficiencies", "deficiency", both, BOOK | MODEL | HORIZON | chances
+    yield Listing("Deficiencies", "deficiency", chances, ("model",), ("company",))
     drivers: Shown = {
         "Driver": ("driver", "text"),
         "This book": ("value", "number"),
         "Typical book": ("typical", "number"),
         "Effect on VaR ÷ reserve": ("effect", "percent"),
     }
-    yield "Why books differ", "conditional_breakdown", (), BOOK | drivers
-    yield "Notes", "notes", ("model",), BOOK | MODEL | {"Note": ("note", "text")}
-    yield "Refusals", "refusals", ("model",), BOOK | MODEL | {"Reason": ("reason", "text")}
+    yield Listing("Why books differ", "conditional_breakdown", drivers, if_many=("company",))
+    yield Listing("Notes", "notes", {"Note": ("note", "text")}, if_many=("model",))
+    yield Listing("Refusals", "refusals", {"Reason": ("reason", "text")}, if_many=("model",))
 
 
-def _findings(tables: Tables) -> Iterator[Table]:
-    findings = rows(tables, "findings")
+def _findings(tables: Tables, many: bool) -> Iterator[Table]:
+    findings = rows(tables, "findings", **({"severity": "warning"} if many else {}))
     if findings.height:
         shown: Shown = {"Check": ("check", "text"), "Severity": ("severity", "text"), **FINDING}
-        yield exhibit("Every finding", "findings", by_weight(findings), shown)
+        note = "Only warnings. The stored table has the rest." if many else ""
+        yield exhibit("Findings", "findings", by_weight(findings), shown, note)

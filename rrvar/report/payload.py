@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from rrvar.hindsight.cases import size_band
 from rrvar.panel import CALENDAR_YEAR
 from rrvar.report.formats import LINE_NAMES, TONES
 from rrvar.report.headline import ALL, Headline
@@ -62,7 +63,8 @@ def _books(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]]
         pl.col("reserve").sum(), name=pl.col("company_name").first()
     )
     yield "companies", companies
-    yield "books", lead.books.select(*BOOK, "reserve", "accident_years", "size_band")
+    bands = pl.Series([size_band(reserve) for reserve in lead.books["reserve"]])
+    yield "books", lead.books.select(*BOOK, "reserve", size_band=bands)
     yield "models", tables["models"].select("model", "measures", "horizons")
     yield "cautions", lead.cautions
     found = _of_books(rows(tables, "findings"), lead)

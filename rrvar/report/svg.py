@@ -71,7 +71,7 @@ def chart_svg(chart: Chart, wide: bool) -> Markup:
             drawn = _marks(plot, series.kind, points[i], styles[i])
         marks.append(_group(series, styles[i], f"<title>{escape(series.label)}</title>{drawn}"))
     labels, depth = _x_labels(plot)
-    height = plot.bottom + depth + 26
+    height = plot.bottom + depth + (26 if chart.x_label else 8)
     titles = _text((plot.left + plot.right) / 2, height - 4, chart.x_label, "title middle")
     titles += _text(0, 11, chart.y_label, "title")
     body = "".join([*_grid(plot), labels, titles, *marks])

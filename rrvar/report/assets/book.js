@@ -25,7 +25,7 @@ function bookView(view, book) {
     heading,
     bookTiles(book, risk, first("epd", key)),
     cautionsOf(view.model, book).map((row) => warning(row.warning)),
-    rows("notes", key).map((row) => element("p", { class: "aside" }, `Note: ${row.note}`)),
+    rows("notes", key).map((row) => element("p", { class: "footing" }, `Note: ${row.note}`)),
     abreast(fanChart(risks, curves), distribution(risk, curves[risks.indexOf(risk)])),
     calculator(view, key, risks, curves),
     horizonTable(risks),
@@ -37,12 +37,12 @@ function bookView(view, book) {
   ];
 }
 
-const cautionsOf = (model, book) => rows("cautions", { model, line: book.line, size_band: book.size_band });
+const cautionsOf = (model, book) => rows("cautions", { model, company: book.company, line: book.line });
 
 function bookTiles(book, risk, epd) {
   const ofReserve = (value) => `${FORMATS.percent(value / risk.reserve)} of the reserve`;
   return tiles(
-    ["Booked reserve", money(risk.reserve), counted(book.accident_years, "accident year")],
+    ["Booked reserve", money(risk.reserve), `at year-end ${LAYOUT.asOf}`],
     [`${VAR}, ${counted(risk.horizon, "year")}`, money(risk.var), ofReserve(risk.var), true],
     ["Expected change", money(risk.mean), ofReserve(risk.mean)],
     ["Policyholder deficit, one year", FORMATS.rate(epd?.epd_ratio), "expected, with no capital held"],

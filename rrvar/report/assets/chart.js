@@ -14,8 +14,8 @@ function percentAxis(label, values) {
   const known = [0, ...values.filter(Number.isFinite)];
   const least = Math.min(...known);
   const most = Math.max(...known, least + 0.001);
-  const power = 10 ** Math.floor(Math.log10((most - least) / 6));
-  const step = power * [1, 2, 5, 10].find((m) => m * power >= (most - least) / 6);
+  const power = 10 ** Math.floor(Math.log10((most - least) / 7));
+  const step = power * [1, 2, 5, 10].find((m) => m * power >= (most - least) / 7);
   const [low, high] = [Math.floor(least / step), Math.ceil(most / step)];
   const decimals = Math.max(0, -Math.floor(Math.log10(100 * step) + 1e-9));
   const ticks = Array.from({ length: high - low + 1 }, (_, i) => (low + i) * step);

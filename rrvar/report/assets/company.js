@@ -54,9 +54,7 @@ function linesTable(view, company, books, total) {
 }
 
 function flagOf(view, book, risk) {
-  if (!risk) return "no figure";
-  const [caution] = cautionsOf(view.model, book);
-  return caution && (caution.fails_at ? `fails at year ${caution.fails_at}` : "too few cases");
+  return risk ? cautionsOf(view.model, book)[0]?.flag : "no figure";
 }
 
 function lineButtons(view, books, show) {

@@ -2,6 +2,8 @@
 
 /** Fewer books than this in the line, as in an assessment, and the hindsight cases stand in. */
 const FEWEST_PEERS = 10;
+/** A book with this reserve, in thousands, is not compared with the far more volatile ones below it. */
+const SIZEABLE = 1000;
 /** The peers' axis stops at this quantile of them, so that a few tiny books do not flatten it. */
 const PEERS_DRAWN = 0.95;
 
@@ -21,7 +23,9 @@ function peersOf(view, book) {
 }
 
 function peers(view, book, risk) {
-  const { source, basis, points } = peersOf(view, book);
+  const { source, basis, points: everyone } = peersOf(view, book);
+  const least = risk.reserve >= SIZEABLE ? SIZEABLE : 0;
+  const points = everyone.filter(([reserve]) => reserve >= least);
   const title = "Its place among peers, at one year";
   if (!points.length) return figure("picture", { title, source }, paragraph("This run holds no peers in this line."));
   const own = risk.var / risk.reserve;
@@ -33,7 +37,8 @@ function peers(view, book, risk) {
   const x = wholeAxis("Reserve, on a log scale", powers, powerOfTen, 0.1);
   const lower = ratios.filter((ratio) => ratio < own).length;
   const off = points.length - drawn.length;
-  const note = `Higher than ${lower} of the ${points.length} other books in the line.${off ? ` Above the chart: ${off}.` : ""}${basis}`;
+  const among = `${points.length} other books in the line${least ? ` with ${money(least)} or more` : ""}`;
+  const note = `Higher than ${lower} of the ${among}.${off ? ` Above the chart: ${off}.` : ""}${basis}`;
   return chart({ title, source, note }, x, y, [
     { label: "Other books", kind: "cloud", points: drawn },
     { label: `This book: ${FORMATS.percent(own)}`, kind: "points", style: 5, points: [[sizes[0], own]] },

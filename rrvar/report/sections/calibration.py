@@ -8,7 +8,7 @@ from rrvar.report.blocks import Block, Chart, Fold, Heatmap, Section, Text
 from rrvar.report.formats import counted, line_name, named_lines
 from rrvar.report.headline import ALL, Headline
 from rrvar.report.stored import Shown, exhibit, first, rows, series
-from rrvar.schema import Tables
+from rrvar.schema import INDUSTRY, Tables
 
 
 def section(tables: Tables, lead: Headline) -> Section:
@@ -53,7 +53,8 @@ def _models(tables: Tables) -> Iterator[Block]:
         "Books served": (pl.col("served").fill_null(0), "count"),
         "Refused": (pl.col("refused").fill_null(0), "count"),
     }
-    yield exhibit("The models", "models, risk, refusals", frame, shown)
+    note = "Books include each line's aggregate." if INDUSTRY in tables["books"]["company"] else ""
+    yield exhibit("The models", "models, risk, refusals", frame, shown, note)
 
 
 def _shared_fits(tables: Tables) -> Iterator[Block]:

@@ -8,11 +8,11 @@ from rrvar.report.blocks import Block, Chart, Fold, Heading, Section, Text
 from rrvar.report.formats import counted, line_name, money, named_lines, show
 from rrvar.report.headline import ALL, Headline
 from rrvar.report.stored import Shown, exhibit, rows, series
-from rrvar.schema import Tables
+from rrvar.schema import INDUSTRY, Tables
 
 LINE: Shown = {"Line": (named_lines(), "text")}
-#: The margin's chart and table stop once this share of it is counted.
-MARGIN_SHOWN = 0.999
+#: The margin's chart stops once this share of it is counted.
+MARGIN_SHOWN = 0.99
 
 
 def section(tables: Tables, lead: Headline) -> Section:
@@ -23,7 +23,8 @@ def section(tables: Tables, lead: Headline) -> Section:
     )
     several = capital["line"].n_unique() > 2
     capital = capital if several else capital.filter(pl.col("line") != ALL)
-    blocks: list[Block] = [Text(f"{lead.name}, under the {lead.model} model.")]
+    subject = lead.name.lower() if lead.company == INDUSTRY else lead.name
+    blocks: list[Block] = [Text(f"These figures are for {subject}, under the {lead.model} model.")]
     if left_out := lead.curve["lines_left_out"][0]:
         reserve = money(lead.curve["reserve_left_out"][0])
         blocks.append(Text(f"The totals leave out {left_out} (reserve {reserve}).", warning=True))
@@ -84,7 +85,11 @@ def _by_year(tables: Tables, lead: Headline) -> Iterator[Block]:
         for line in lines
     ]
     by_year = years.group_by("year", maintain_order=True).agg(amounts)
-    frame = pl.concat([by_year, years.select(pl.lit("All years").alias("year"), *amounts)])
+    # From `capital`, since adding the years up again could differ from it in the last digit.
+    whole = dict(_own(tables, lead, "capital").filter(horizon=1).select("line", "allocated").rows())
+    total = {"year": "All years", "reserve": lead.curve["reserve"][0], "allocated": whole[ALL]}
+    total |= {f"line {line}": whole[line] for line in lines}
+    frame = pl.concat([by_year, pl.DataFrame(total)], how="vertical_relaxed")
     shown: Shown = {"Accident year": ("year", "text"), "Reserve": ("reserve", "amount")}
     if len(lines) > 1:
         shown |= {line_name(line): (f"line {line}", "amount") for line in lines}
@@ -99,14 +104,14 @@ def _margin(
     years = _own(tables, lead, "capital_margin").sort("year")
     last = lead.curve.row(-1, named=True)
     span = counted(last["horizon"], "year")
+    covers = show(last["margin_confidence"], "percent")
     yield Heading("Discounting and the risk margin")
     yield Text(
         f"Discounted {_discount_basis(years)}, the reserve of {money(last['reserve'])} is worth "
         f"{money(last['discounted_reserve'])}. The cost of holding one-year capital until it has "
         f"run off{_cost_basis(years)} gives a risk margin of {money(last['risk_margin'])}. Held "
-        f"above the expected value, that margin covers {show(last['margin_confidence'], 'percent')} "
-        f"of outcomes over {span}: the confidence level that IFRS 17 asks for. The rates are "
-        "settings, not estimates."
+        f"above the expected value, that margin covers {covers} of outcomes over {span}: the "
+        "confidence level that IFRS 17 asks for. The rates are settings, not estimates."
     )
     confidence = capital.filter(horizon=last["horizon"]).select(
         "line", above_mean="margin_confidence", above_booked="margin_confidence_booked"
@@ -162,5 +167,6 @@ def _run_off(years: pl.DataFrame) -> Iterator[Block]:
         series("Expected payments in the year", years, "year", "payments", "bars"),
         series("One-year capital at its start", years, "year", "capital"),
     ]
+    note = f"Up to the year by which {MARGIN_SHOWN:.0%} of the margin is spent."
     title, y_label = "The run-off behind the margin", "Thousands of dollars"
-    yield Chart(title, "capital_margin", drawn, "Year", y_label, "count", "amount", wide=True)
+    yield Chart(title, "capital_margin", drawn, "Year", y_label, "count", "amount", note=note)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from rrvar.report.blocks import Block, Chart, Fold, Section, Table, Text
+from rrvar.report.cautions import gravest
 from rrvar.report.formats import counted, money, named_lines, show
 from rrvar.report.headline import ALL, Headline
 from rrvar.report.stored import Shown, exhibit, model_names, of_models, rows, series
@@ -27,8 +28,8 @@ class Tile:
 
 def tiles(lead: Headline) -> list[Tile]:
     found = [Tile("Booked reserve", money(lead.reserve), counted(lead.lines.height, "line"))]
-    ends = lead.curve.gather(sorted({0, lead.curve.height - 1})) if lead.curve.height else None
-    for total in ends.iter_rows(named=True) if ends is not None else ():
+    totals = lead.curve.to_dicts()
+    for total in totals[:1] + totals[1:][-1:]:
         label = f"Could be lost in {counted(total['horizon'], 'year')}, at {lead.level}"
         share = show(total["standalone"] / total["reserve"], "percent")
         detail = f"{share} of the reserve{' covered' if total['lines_left_out'] else ''}"
@@ -93,18 +94,13 @@ def by_line(tables: Tables, lead: Headline) -> Table:
     if lead.curve.height:
         capital = rows(tables, "capital", model=lead.model, company=lead.company)
         wide, figures = _spread(capital, "line", lead.level)
-        frame, shown = (
-            frame.join(wide, on="line", how="left", maintain_order="left"),
-            shown | figures,
-        )
+        frame = frame.join(wide, on="line", how="left", maintain_order="left")
+        shown |= figures
         note = "The total allows for diversification, so it is not the sum." if several else ""
         if lead.curve["lines_left_out"][0]:
             note += f" Its VaR and ratio leave out {lead.curve['lines_left_out'][0]}."
-    warned = lead.own_cautions().sort("fails_at", nulls_last=True).unique("line", keep="first")
-    if warned.height:
-        flag = pl.format("fails at year {}", "fails_at").fill_null("too few cases")
-        flags = warned.select("line", flag=flag)
-        frame = frame.join(flags, on="line", how="left", maintain_order="left")
+    if (warned := lead.own_cautions()).height:
+        frame = frame.join(gravest(warned, "line"), on="line", how="left", maintain_order="left")
         shown["Hindsight warning"] = ("flag", "verdict")
     return exhibit(f"By line, under {lead.model}", "books, capital", frame, shown, note, several)
 
@@ -118,7 +114,8 @@ def _cautions(tables: Tables, lead: Headline) -> Iterator[Block]:
         lines = named_lines().str.join(", ")
         grouped = notes.group_by("note", maintain_order=True).agg(lines)
         shown: Shown = {"Lines": ("line", "text"), "Note": ("note", "text")}
-        yield exhibit("Fallbacks and assumptions behind these figures", "notes", grouped, shown)
+        table = exhibit("Fallbacks and assumptions behind these figures", "notes", grouped, shown)
+        yield table if lead.assessment else Fold("Fallbacks and assumptions", [table])
 
 
 def _by_horizon(lead: Headline) -> Iterator[Table]:
@@ -156,7 +153,7 @@ def by_model(tables: Tables, lead: Headline) -> Iterator[Table]:
     note = (
         "The models do not all measure the same thing; the calibration section says what each does."
     )
-    yield exhibit("Every model's total", source, frame, shown, note)
+    yield exhibit("The total under every model", source, frame, shown, note)
 
 
 def _companies(tables: Tables, lead: Headline) -> Iterator[Table]:
@@ -165,13 +162,9 @@ def _companies(tables: Tables, lead: Headline) -> Iterator[Table]:
     count = books["company"].n_unique()
     if count < 2 or capital.is_empty():
         return
-    warned = lead.cautions.filter(model=lead.model).group_by("line", "size_band").min()
-    books = books.join(warned, on=["line", "size_band"], how="left", maintain_order="left")
-    companies = books.group_by("company", maintain_order=True).agg(
-        pl.col("company_name").first(),
-        pl.col("reserve").sum(),
-        pl.col("fails_at").filter(pl.col("reserve") > 0).min(),
-    )
+    companies = books.group_by("company").agg(pl.col("company_name").first(), pl.sum("reserve"))
+    flags = gravest(lead.cautions.filter(model=lead.model), "company")
+    companies = companies.join(flags, on="company", how="left")
     wide, figures = _spread(capital, "company", lead.level)
     frame = companies.sort(-pl.col("reserve"), "company").head(LARGEST)
     frame = frame.join(wide, on="company", how="left", maintain_order="left")
@@ -183,7 +176,7 @@ def _companies(tables: Tables, lead: Headline) -> Iterator[Table]:
     }
     if (frame["lines_left_out"] != "").any():
         shown["VaR leaves out"] = (pl.col("lines_left_out").replace("", None), "text")
-    if frame["fails_at"].count():
-        shown["Hindsight warning"] = (pl.format("fails at year {}", "fails_at"), "verdict")
+    if frame["flag"].count():
+        shown["Hindsight warning"] = ("flag", "verdict")
     title = "The companies" if count <= LARGEST else f"The {LARGEST} largest of {count:,} companies"
     yield exhibit(title, "books, capital", frame, shown)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from rrvar.report.blocks import Block, Fold, Section, Text
-from rrvar.report.checks import by_check, by_weight
+from rrvar.report.checks import by_check, notable
 from rrvar.report.formats import counted, named_lines, show
 from rrvar.report.stored import Shown, exhibit, first, rows
 from rrvar.schema import Tables
@@ -38,24 +38,25 @@ def section(tables: Tables) -> Section:
         f"({show(valuation['excluded_share'], 'rate')}). An excluded cell feeds no parameter. Each "
         "book's latest position is always taken as filed, and true adverse outcomes are kept."
     )
-    blocks = [Text(text), *_findings(findings), *_expectations(tables)]
+    blocks = [Text(text), *_findings(findings, tables["books"]), *_expectations(tables)]
     return Section("Data quality", blocks)
 
 
-def _findings(findings: pl.DataFrame) -> Iterator[Block]:
+def _findings(findings: pl.DataFrame, books: pl.DataFrame) -> Iterator[Block]:
     if findings.is_empty():
         yield Text("There are no findings.")
         return
     yield by_check(findings)
-    notable = by_weight(findings).filter(
-        (pl.col("severity") == "warning") | (pl.col("action") == "assumed")
-    )
-    if notable.height:
-        note = ""
-        if notable.height > LISTED:
-            note = f"The first {LISTED} of {notable.height:,}; results.xlsx lists every finding."
-        title = "Warnings and assumptions, the widest first"
-        yield exhibit(title, "findings", notable.head(LISTED), FINDING, note)
+    sized = findings.join(books, on=["company", "line"], how="left", maintain_order="left")
+    listed = notable(sized.sort("reserve", descending=True, maintain_order=True))
+    note = ""
+    if listed.height > LISTED:
+        note = f"Of {listed.height:,}: the widest first, then one of a kind for the largest books."
+        kinds = listed.unique(["check", "company", "line"], keep="first", maintain_order=True)
+        listed = kinds.head(LISTED)
+    if listed.height:
+        shown = FINDING | {"Company": (pl.coalesce("company_name", "company"), "text")}
+        yield exhibit("Warnings and assumptions", "findings", listed, shown, note)
 
 
 def _expectations(tables: Tables) -> Iterator[Block]:

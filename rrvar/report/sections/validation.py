@@ -49,6 +49,10 @@ KEY = (
     "is the distance of the outcomes' percentiles from uniform, and CRPS the average miss as a "
     "share of the reserve; for both, lower is better. The median 99.5% is what the safety costs."
 )
+VERDICTS = (
+    "“Fails” means that breaches were too frequent to be chance. “Too wide” and “off-centre” mean "
+    "that the 99.5% held, but that the rest of the distribution was too spread out or misplaced."
+)
 
 
 def section(tables: Tables, lead: Headline) -> Section:
@@ -97,7 +101,7 @@ def _with_standard_formula(tables: Tables, scores: pl.DataFrame) -> pl.DataFrame
 def _scoreboard(tables: Tables, scores: pl.DataFrame) -> Iterator[Block]:
     overall = _with_standard_formula(tables, scores).filter(slice_kind="all")
     yield Heading("Scoreboard")
-    yield Text(KEY)
+    yield from (Text(KEY), Text(VERDICTS))
     yield from charts.safety_and_cost(overall.filter(horizon=1))
     for horizon in [h for h in charts.MAIN_HORIZONS if h in overall["horizon"]]:
         board = overall.filter(horizon=horizon)

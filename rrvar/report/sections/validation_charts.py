@@ -7,7 +7,7 @@ import polars as pl
 
 from rrvar.hindsight.verdict import PROMISED
 from rrvar.report.blocks import Block, Chart, Fold, Heading, Series
-from rrvar.report.formats import counted, show
+from rrvar.report.formats import counted
 from rrvar.report.stored import model_names, rows, series
 from rrvar.schema import Tables
 
@@ -70,7 +70,7 @@ def by_valuation(scores: pl.DataFrame) -> Iterator[Chart]:
         "rate",
     )
     yield Chart(
-        f"The cycle: where outcomes fell: {model}",
+        f"The cycle in the outcomes: {model}",
         "hindsight_scores",
         [
             *_by_horizon(scores, "year", "mean_percentile"),
@@ -162,8 +162,8 @@ def _held_out(tables: Tables, model: str) -> Iterator[Chart]:
         "One-year change as a share of the reserve",
         "count",
         "percent",
-        note=f"Fitted on what was known at year-end {year}. Bars that rise with the line show "
-        "that the model tells books apart.",
+        note=f"Fitted on what was known at year-end {year}. If the model tells books apart, "
+        "the bars rise with the line.",
     )
     cases = rows(tables, "hindsight_cases", model=model, valuation=year, horizon=1)
     if cases.height:
@@ -176,7 +176,7 @@ def _scatter(cases: pl.DataFrame, title: str) -> Chart:
     note = f"Each dot is one of {counted(cases.height, 'book')}."
     if near.height < cases.height:
         off = counted(cases.height - near.height, "book")
-        note += f" Off the chart, beyond ±{show(SCATTER_LIMIT, 'percent')}: {off}."
+        note += f" Off the chart, beyond ±{SCATTER_LIMIT:.0%}: {off}."
     return Chart(
         title,
         "hindsight_cases",
