@@ -1,0 +1,98 @@
+"""Why a book's one-year figure differs from that of its line's typical book."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from rrvar.arrays import FloatArray, IntArray
+from rrvar.models.conditional import inputs
+from rrvar.models.conditional.outlook import outlook_of
+from rrvar.models.conditional.parameters import Parameters
+from rrvar.models.conditional.profile import PROFILE, books_of
+from rrvar.models.conditional.shock import shock
+
+TYPICAL_ROW = "Typical book of the line"
+ERROR_ROW = "Parameter uncertainty and simulation error"
+
+#: The inputs move from typical to the book's own in this many rounds, each in turn. They
+#: interact, so in one round an effect would depend on its place in the order.
+ROUNDS = 16
+
+
+def _years_of_history(short_history: FloatArray) -> FloatArray:
+    memory = inputs.HISTORY_MEMORY
+    return np.log1p((1 - 1 / short_history) * (1 - memory)) / np.log(memory)
+
+
+#: Each input's label, and the way back to the units that a reader knows.
+DRIVERS: dict[str, tuple[str, Callable[[FloatArray], FloatArray]]] = {
+    "exposure": ("Age mix (exposure ÷ reserve)", np.asarray),
+    "size": ("Size (reserve)", lambda size: np.exp(inputs.SIZE.undo(size))),
+    "volatility": ("Own volatility", lambda log: inputs.TYPICAL_VOLATILITY * np.exp(log)),
+    "short_history": ("Years of history", _years_of_history),
+    "missing_years": ("Share of years without business", np.asarray),
+    "bulk_share": ("Bulk share", lambda share: share + inputs.TYPICAL_BULK_SHARE),
+    "paid_disagreement": ("Distance from paid chain ladder", inputs.SIGNALS["paid_gap"].undo),
+    **{
+        name: (label, inputs.SIGNALS[name].undo)
+        for name, label in {
+            "last_development": "Last year's development",
+            "earlier_development": "Development the year before",
+            "paid_gap": "Paid chain ladder less booked",
+            "premium_gap": "Paid and premium indication less booked",
+            "reported_gap": "Reported indication less booked",
+            "reported_surprise": "Reported losses above expected",
+            "loss_ratio": "Booked loss ratio",
+        }.items()
+    },
+}
+
+
+@dataclass(frozen=True)
+class Breakdowns:
+    """Arrays have shape (books, PROFILE), but for `start`."""
+
+    start: FloatArray  # the typical book's ratio
+    effect: FloatArray
+    value: FloatArray
+    typical: FloatArray
+
+    def rows(self, book: int, simulated: float) -> Mapping[str, ArrayLike]:
+        """One book's rows, whose effects add up to its simulated ratio."""
+        effects = [self.start[book], *self.effect[book]]
+        return {
+            "driver": [TYPICAL_ROW, *(DRIVERS[name][0] for name in PROFILE), ERROR_ROW],
+            "value": np.array([np.nan, *self.value[book], np.nan]),
+            "typical": np.array([np.nan, *self.typical[book], np.nan]),
+            "effect": np.array([*effects, simulated - sum(effects)]),
+        }
+
+
+def one_year_ratio(
+    fitted: Parameters, profile: FloatArray, line: IntArray, as_of: int, level: float
+) -> FloatArray:
+    """The quantile of next year's change over the reserve, in closed form at the estimates."""
+    ahead = outlook_of(fitted, books_of(profile, line), as_of)
+    score = ahead.score_mean + ahead.score_weights[:, :, 0] * ndtri(level)
+    return (ahead.centre + ahead.scale * shock(score, ahead.tail, ahead.skew))[:, 0]
+
+
+def breakdowns_of(
+    fitted: Parameters, profile: FloatArray, line: IntArray, as_of: int, level: float
+) -> Breakdowns:
+    typical, drivers = fitted.typical[line], len(PROFILE)
+    moves = np.vstack([np.zeros(drivers), np.tile(np.eye(drivers), (ROUNDS, 1))])
+    progress = moves.cumsum(axis=0) / ROUNDS
+    route = typical[:, None] + progress * (profile - typical)[:, None]
+    ratios = one_year_ratio(
+        fitted, route.reshape(-1, drivers), np.repeat(line, len(progress)), as_of, level
+    ).reshape(len(line), -1)
+    effect = np.diff(ratios).reshape(len(line), ROUNDS, drivers).sum(axis=1)
+    return Breakdowns(ratios[:, 0], effect, readable(profile), readable(typical))
+
+
+def readable(profile: FloatArray) -> FloatArray:
+    return np.column_stack([DRIVERS[name][1](profile[:, i]) for i, name in enumerate(PROFILE)])

@@ -1,0 +1,186 @@
+"""From coefficients and a book's inputs to the distribution of its cumulative change.
+
+Fitting and forecasting both go through `law_of`, so that they cannot drift apart.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rrvar.arrays import FloatArray, IntArray
+from rrvar.models.chain_ladder import ratio
+from rrvar.models.conditional import cycle
+from rrvar.models.conditional.inputs import SIGNALS, TRAITS
+from rrvar.models.conditional.shock import Slopes
+
+CONSTANT, LINE, LATER_SHARE = "constant", "line", "later_share"
+TAIL_TRAITS = ("size", "missing_years")
+
+
+class Coefficients(NamedTuple):
+    """`first` applies to next year and `later` to every year after it."""
+
+    signal_first: FloatArray
+    signal_later: FloatArray
+    drift_first: FloatArray
+    drift_later: FloatArray
+    scale_first: FloatArray
+    scale_later: FloatArray
+    tail: FloatArray
+    skew: FloatArray
+    momentum: FloatArray
+
+    @property
+    def autocorrelation(self) -> float:
+        return float(np.tanh(self.momentum[0]))
+
+
+class Term(NamedTuple):
+    """One coefficient, and its normal prior."""
+
+    equation: str
+    name: str
+    line: str | None
+    prior_mean: float
+    prior_sd: float
+
+
+def terms_of(lines: list[str]) -> list[Term]:
+    """Every coefficient, in the order of `Coefficients` and of the columns of `Design`.
+
+    The priors on line effects are what pools the lines. That on the drift is tight because
+    its data are a few calendar years, however many books there are. The others are weak.
+    """
+
+    def equation(
+        name: str, constant: tuple[float, float] | None, inputs: tuple[str, ...], sd: float
+    ) -> list[Term]:
+        first = [Term(name, CONSTANT, None, *constant)] if constant else []
+        return first + [Term(name, each, None, 0.0, sd) for each in inputs]
+
+    def by_line(name: str, sd: float) -> list[Term]:
+        return [Term(name, LINE, line, 0.0, sd) for line in lines]
+
+    terms = []
+    for name in ("signal_first", "signal_later"):
+        terms += equation(name, None, tuple(SIGNALS), 0.04)
+    for name in ("drift_first", "drift_later"):
+        terms += equation(name, (0.0, 0.1), (), 0.0) + by_line(name, 0.05)
+    for name in ("scale_first", "scale_later"):
+        terms += equation(name, (-2.5, 1.0), TRAITS, 0.25) + by_line(name, 0.1)
+    terms += equation("tail", (-0.3, 0.3), (*TAIL_TRAITS, LATER_SHARE), 0.25)
+    terms += by_line("tail", 0.05)
+    terms += equation("skew", (0.0, 0.3), (LATER_SHARE,), 0.3)
+    return terms + equation("momentum", (0.3, 0.1), (), 0.0)
+
+
+def split(values: FloatArray, terms: list[Term]) -> Coefficients:
+    equations = np.array([term.equation for term in terms])
+    return Coefficients(*(values[equations == name] for name in Coefficients._fields))
+
+
+@dataclass(frozen=True)
+class Books:
+    """All that the equations know of some books."""
+
+    exposure: FloatArray  # (books, steps); age-weighted, summed over accident years
+    signals: FloatArray  # (books, steps, SIGNALS); times exposure, summed likewise
+    traits: FloatArray  # (books, TRAITS)
+    line: IntArray  # index of the calibrated line, or the number of lines for the pooled fit
+
+    @property
+    def cycle_loading(self) -> FloatArray:
+        return cycle.loading(self.traits[:, TRAITS.index("size")])
+
+
+@dataclass(frozen=True)
+class Design:
+    """A row for each pair of book and horizon."""
+
+    exposure: FloatArray  # (rows, steps); 0 beyond the horizon
+    signal_first: FloatArray
+    signal_later: FloatArray
+    drift: FloatArray
+    scale: FloatArray
+    tail: FloatArray
+    skew: FloatArray
+    cycle_share: FloatArray  # of the variance of a year's score
+    cycle_decay: FloatArray  # (steps, steps)
+
+
+def design_of(
+    books: Books, book: IntArray, horizon: IntArray, lines: int, persistence: float
+) -> Design:
+    steps = books.exposure.shape[1]
+    exposure = books.exposure[book] * (np.arange(steps) < horizon[:, None])
+    later_share = ratio(exposure[:, 1:].sum(axis=1), exposure.sum(axis=1), 0.0)
+    one, line = np.ones(len(book)), books.line[book, None] == np.arange(lines)
+    traits, first = books.traits[book], books.signals[book, 0]
+    tail_traits = traits[:, [TRAITS.index(name) for name in TAIL_TRAITS]]
+    return Design(
+        exposure=exposure,
+        signal_first=first,
+        signal_later=books.signals.cumsum(axis=1)[book, horizon - 1] - first,
+        drift=np.column_stack([one, line]),
+        scale=np.column_stack([one, traits, line]),
+        tail=np.column_stack([one, tail_traits, later_share, line]),
+        skew=np.column_stack([one, later_share]),
+        cycle_share=cycle.VARIANCE * books.cycle_loading[book] ** 2,
+        cycle_decay=cycle.decay(persistence, steps),
+    )
+
+
+@dataclass(frozen=True)
+class Law:
+    """Cumulative change = centre + scale × shock(score, tail, skew), for each row."""
+
+    centre: FloatArray
+    scale: FloatArray
+    tail: FloatArray
+    skew: FloatArray
+    step_scale: FloatArray  # (rows, steps)
+    drift_first: FloatArray  # the two amounts of the centre that are proportional to scale
+    drift_later: FloatArray
+    first_share: FloatArray  # of the variance
+
+
+def law_of(coefficients: Coefficients, design: Design) -> Law:
+    c, d = coefficients, design
+    steps = d.exposure * np.exp(d.scale @ c.scale_later)[:, None]
+    steps[:, 0] = d.exposure[:, 0] * np.exp(d.scale @ c.scale_first)
+    own = steps @ cycle.decay(c.autocorrelation, steps.shape[1])
+    covariance = own + d.cycle_share[:, None] * (steps @ d.cycle_decay - own)
+    variance = np.einsum("nk,nk->n", steps, covariance)
+    first = steps[:, 0] * (d.drift @ c.drift_first)
+    later = steps[:, 1:].sum(axis=1) * (d.drift @ c.drift_later)
+    return Law(
+        centre=d.signal_first @ c.signal_first + d.signal_later @ c.signal_later + first + later,
+        scale=np.sqrt(variance),
+        tail=np.exp(d.tail @ c.tail),
+        skew=d.skew @ c.skew,
+        step_scale=steps,
+        drift_first=first,
+        drift_later=later,
+        first_share=ratio(steps[:, 0] * covariance[:, 0], variance, 1.0),
+    )
+
+
+def gradient(coefficients: Coefficients, design: Design, law: Law, by: Slopes) -> FloatArray:
+    """Carries derivatives by the law's parameters back to the coefficients: (rows, terms)."""
+    rho, steps = coefficients.autocorrelation, law.step_scale
+    lag = np.abs(np.subtract.outer(*[np.arange(steps.shape[1])] * 2))
+    by_rho = np.einsum("nk,nk->n", steps @ (lag * rho ** np.maximum(lag - 1, 0)), steps)
+    by_momentum = ratio(by_rho * (1 - design.cycle_share) * (1 - rho**2), 2 * law.scale**2, 0.0)
+    blocks = [
+        (by.centre, design.signal_first),
+        (by.centre, design.signal_later),
+        (by.centre * steps[:, 0], design.drift),
+        (by.centre * steps[:, 1:].sum(axis=1), design.drift),
+        (by.centre * law.drift_first + by.log_scale * law.first_share, design.scale),
+        (by.centre * law.drift_later + by.log_scale * (1 - law.first_share), design.scale),
+        (by.log_tail, design.tail),
+        (by.skew, design.skew),
+        (by.log_scale, by_momentum[:, None]),
+    ]
+    return np.concatenate([slope * columns.T for slope, columns in blocks]).T

@@ -1,0 +1,67 @@
+"""The coefficients that best explain the observed cumulative changes, and their errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrvar.arrays import FloatArray, IntArray
+from rrvar.models.conditional.equations import Design, Term, gradient, law_of, split
+from rrvar.models.conditional.shock import log_density
+
+#: Stop when the next step is this small, as a squared distance in standard errors.
+TOLERANCE = 0.1
+MAX_ITERATIONS = 200
+MAX_HALVINGS = 30
+
+
+@dataclass(frozen=True)
+class Estimate:
+    values: FloatArray
+    covariance: FloatArray
+    converged: bool
+
+
+def estimate(
+    design: Design, change: FloatArray, weight: FloatArray, cluster: IntArray, terms: list[Term]
+) -> Estimate:
+    """The mode of the weighted likelihood times the priors, by Berndt-Hall-Hall-Hausman steps.
+
+    A company's rows overlap in time and share one management, so the covariance is a sandwich
+    that takes each `cluster` as one observation.
+    """
+    prior_mean = np.array([term.prior_mean for term in terms])
+    precision = np.array([term.prior_sd for term in terms]) ** -2.0
+    root_weight = np.sqrt(weight)
+
+    def objective(values: FloatArray) -> float:
+        # A trial step may overflow. It then compares as no better, and is halved.
+        with np.errstate(all="ignore"):
+            law = law_of(split(values, terms), design)
+            fit, _ = log_density((change - law.centre) / law.scale, law.scale, law.tail, law.skew)
+            return float(weight @ fit - precision @ (values - prior_mean) ** 2 / 2)
+
+    def row_slopes(values: FloatArray) -> FloatArray:
+        coefficients = split(values, terms)
+        law = law_of(coefficients, design)
+        _, by = log_density((change - law.centre) / law.scale, law.scale, law.tail, law.skew)
+        return gradient(coefficients, design, law, by._make(root_weight * each for each in by))
+
+    values, best, converged = prior_mean, objective(prior_mean), False
+    for _ in range(MAX_ITERATIONS):
+        rows = row_slopes(values)
+        information = rows.T @ rows + np.diag(precision)
+        slope = root_weight @ rows - precision * (values - prior_mean)
+        step = np.linalg.solve(information, slope)
+        if converged := bool(slope @ step < TOLERANCE):
+            break
+        for _ in range(MAX_HALVINGS):
+            if (tried := objective(values + step)) > best:
+                values, best = values + step, tried
+                break
+            step = step / 2
+        else:
+            break
+
+    totals = np.array([np.bincount(cluster, root_weight * column) for column in rows.T])
+    inverse = np.linalg.inv(information)
+    return Estimate(values, inverse @ (totals @ totals.T + np.diag(precision)) @ inverse, converged)

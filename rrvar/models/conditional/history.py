@@ -1,0 +1,62 @@
+"""The calibration data: each book at each past year-end, and what its estimates did next."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rrvar.arrays import FloatArray, IntArray
+from rrvar.models.conditional.exposure import exposure_of
+from rrvar.models.conditional.inputs import Inputs, inputs_of
+from rrvar.models.conditional.statement import SLOTS, or_zero, statements_of
+from rrvar.panel import LAST_AGE, Panel
+
+#: The slots, and the steps, over which development is observed.
+OBSERVED = SLOTS[:-1]
+
+
+@dataclass(frozen=True)
+class History:
+    """A row for each book and year-end. Slots are ages 1 to 9."""
+
+    book: IntArray
+    year: IntArray
+    inputs: Inputs
+    reserve: FloatArray  # (rows,)
+    exposure: FloatArray  # (rows, slots); 0 where the year is not held
+    next_exposure: FloatArray
+    change: FloatArray  # (rows, horizons, slots); cumulative, and NaN where it is not known
+
+
+def history_of(panel: Panel, horizons: IntArray, min_reserve: float) -> History | None:
+    """Every year-end at which a book held `min_reserve`, or None if there is none."""
+    usable = replace(
+        panel, **{name: panel.usable(getattr(panel, name)) for name in ("ultimate", "paid", "bulk")}
+    )
+    reserve = usable.reserve
+    years = np.arange(len(panel.years))[:, None] - OBSERVED
+    booked = np.where(years >= 0, reserve[:, np.maximum(years, 0), OBSERVED], np.nan)
+    first_year = int(np.argmax(~np.isnan(panel.ultimate).all(axis=(0, 2))))
+    # In the data's first year no book has a past, which says nothing about any of them.
+    book, year = np.nonzero(
+        (or_zero(booked).sum(axis=2) >= min_reserve) & (years[:, 0] > first_year)
+    )
+    if not len(book):
+        return None
+
+    now, rows = booked[book, year], (book[:, None], np.maximum(years[year], 0))
+    held, ultimate, reserves = ~np.isnan(now), usable.ultimate[rows], reserve[rows]
+    ages = np.minimum(OBSERVED + horizons[:, None], LAST_AGE - 1)
+    change = ultimate[:, OBSERVED, ages] - ultimate[:, None, OBSERVED, OBSERVED]
+    # Old years that have already reached age 10 must not stand for a horizon still under way.
+    elapsed = (year[:, None] + horizons < len(panel.years))[:, :, None]
+    initial, after = reserves[:, :, 0], reserves[:, OBSERVED, OBSERVED + 1]
+    slots = np.pad(or_zero(now), ((0, 0), (0, 1)))
+    return History(
+        book=book,
+        year=panel.years[year],
+        inputs=inputs_of(statements_of(usable, book, year), slots, year - first_year + 1),
+        reserve=slots.sum(axis=1),
+        exposure=or_zero(exposure_of(now, initial, OBSERVED + 1)),
+        next_exposure=np.where(held, exposure_of(after, initial, OBSERVED + 2), 0.0),
+        change=np.where(elapsed, np.where(held[:, None], change, 0.0), np.nan),
+    )

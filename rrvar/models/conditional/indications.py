@@ -1,0 +1,68 @@
+"""What a book's paid and reported history says that its ultimates should be.
+
+Results have shape (statements, slots), and are NaN where the history gives no indication.
+"""
+
+import numpy as np
+
+from rrvar.arrays import FloatArray
+from rrvar.models.chain_ladder import link_pairs, ratio
+from rrvar.models.conditional.statement import (
+    SLOTS,
+    YEARS_AGO,
+    Statements,
+    latest,
+    year_before,
+)
+
+#: Weight that a year of history keeps for each year that passes: settlement practice drifts.
+MEMORY = 0.75
+
+
+def paid_chain_ladder(filed: Statements) -> FloatArray:
+    """Latest paid times recent factors. The oldest year's booked ultimate supplies the tail."""
+    paid, factors = latest(filed.paid), _factors(filed.paid, years_ago=0)
+    to_booked = ratio(latest(filed.ultimate), paid)
+    to_ultimate = to_booked.copy()
+    for slot in SLOTS[-2::-1]:
+        chained = factors[:, slot] * to_ultimate[:, slot + 1]
+        to_ultimate[:, slot] = np.where(chained > 0, chained, to_booked[:, slot])
+    return np.where(paid > 0, paid * to_ultimate, np.nan)
+
+
+def paid_and_premium(filed: Statements) -> FloatArray:
+    """Latest paid, plus the share of premium that older years turned out to owe at this age."""
+    premium = np.broadcast_to(filed.premium[:, :, None], filed.paid.shape)
+    return _in_hindsight(filed, filed.paid, premium)
+
+
+def reported_and_case(filed: Statements) -> FloatArray:
+    """Latest reported, plus the multiple of case reserves that older years turned out to need."""
+    reported = filed.ultimate - filed.bulk
+    return _in_hindsight(filed, reported, reported - filed.paid)
+
+
+def reported_surprise(filed: Statements) -> FloatArray:
+    """Last year's reported losses, less what the factors of a year earlier expected."""
+    reported = filed.ultimate - filed.bulk
+    into_slot = np.pad(_factors(reported, years_ago=1), ((0, 0), (1, 0)), constant_values=np.nan)
+    return latest(reported) - year_before(reported) * into_slot
+
+
+def _factors(triangle: FloatArray, years_ago: int) -> FloatArray:
+    """Age-to-age factors as they stood some years ago, with more weight on recent diagonals."""
+    ago = YEARS_AGO[:, 1:] - years_ago
+    weights = np.where(ago >= 0, MEMORY**ago, 0.0)
+    before, after = (np.einsum("nia,ia->na", side, weights) for side in link_pairs(triangle))
+    return ratio(after, before)
+
+
+def _in_hindsight(filed: Statements, known: FloatArray, base: FloatArray) -> FloatArray:
+    """`known` plus `base` times the ratio that today's ultimates of older years imply."""
+    weights = np.where(YEARS_AGO > 0, MEMORY**YEARS_AGO, 0.0)
+    needed = latest(filed.ultimate)[:, :, None] - known
+    both = ~np.isnan(needed + base)
+    top, bottom = (
+        np.einsum("nia,ia->na", np.where(both, side, 0.0), weights) for side in (needed, base)
+    )
+    return latest(known) + latest(base) * ratio(top, bottom)

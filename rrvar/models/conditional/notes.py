@@ -1,0 +1,80 @@
+"""What the reader must be told about how each book was forecast."""
+
+import numpy as np
+
+from rrvar.arrays import BoolArray, IntArray
+from rrvar.models.conditional.parameters import Parameters
+from rrvar.models.conditional.statement import Statements
+from rrvar.models.interface import Job
+from rrvar.panel import LAST_AGE
+
+#: With fewer past years than this, the industry's figure is a large part of own volatility.
+SHORT_HISTORY = 3
+
+#: A calibration must have seen this many years ahead for its later years to rest on data.
+LONG_ENOUGH = 5
+
+
+def notes_of(
+    job: Job, fitted: Parameters, filed: Statements, line: IntArray, history: IntArray
+) -> list[tuple[str, ...]]:
+    """Each book's notes."""
+    position, least = job.position, job.settings.conditional.min_reserve
+    open_years = position.held & (position.reserve != 0)
+    young = open_years[:, : LAST_AGE - 1]
+
+    def lacking(unknown: BoolArray) -> BoolArray:
+        return (young & unknown[:, : LAST_AGE - 1]).any(axis=1)
+
+    applies = {
+        "Its line has no calibration, so the fit pooled over all lines is used.": (
+            line == len(fitted.lines)
+        ),
+        "Bulk reserves are unknown for some or all years. For those years the reported "
+        "indication, the reported surprise and the bulk share are taken as neutral.": (
+            lacking(np.isnan(position.bulk))
+        ),
+        "Premium is unknown or unusable for some or all years. For those years the paid and "
+        "premium indication and the loss ratio are taken as neutral.": (
+            lacking(np.isnan(filed.premium))
+        ),
+        "An initial reserve is unknown. It is inferred from the current reserve and the age.": (
+            (open_years & np.isnan(position.initial_reserve)).any(axis=1)
+        ),
+        "A negative reserve is taken to be as uncertain as a positive one of its size.": (
+            (position.reserve < 0).any(axis=1)
+        ),
+        f"Fewer than {SHORT_HISTORY} years of its own development are known, so its volatility "
+        "leans on the industry's and its range is wider.": history < SHORT_HISTORY,
+        f"Its reserve is below {least:,.0f} thousand, the smallest calibrated on, so the figures "
+        "are extrapolated and may understate the risk.": position.total_reserve < least,
+        f"Most of its reserve is at age {LAST_AGE} or older, where development is extrapolated "
+        "from ages 7 to 9.": job.settings.tail
+        & (2 * position.reserve[:, LAST_AGE - 1 :].sum(axis=1) > position.total_reserve),
+    }
+    common = _calibration_notes(fitted, job.panel.as_of)
+    return [
+        (*(note for note, books in applies.items() if books[book]), *common)
+        for book in range(len(line))
+    ]
+
+
+def _calibration_notes(fitted: Parameters, as_of: int) -> list[str]:
+    notes = []
+    if as_of > fitted.as_of:
+        kept = fitted.cycle.persistence ** (as_of - fitted.as_of)
+        notes.append(
+            f"The reserving cycle was last measured at {fitted.as_of}. By {as_of} it is taken to "
+            f"keep {kept:.0%} of that state, and otherwise to be at its long-run level."
+        )
+    if as_of < fitted.as_of:
+        notes.append(
+            f"The calibration is of {fitted.as_of}, after this valuation, so it has seen later "
+            "development. The reserving cycle is taken to be at its long-run level."
+        )
+    if fitted.longest_horizon < LONG_ENOUGH:
+        notes.append(
+            f"The calibration was fitted to horizons of up to {fitted.longest_horizon} only. "
+            "Longer ones rest on the model's priors."
+        )
+    return notes

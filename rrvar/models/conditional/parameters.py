@@ -1,0 +1,168 @@
+"""The fitted parameters, to and from the plain tables that are stored.
+
+In every table a null `line` means the fit pooled over all lines.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from rrvar.arrays import FloatArray, IntArray, TextArray
+from rrvar.errors import CheckFailed
+from rrvar.models.conditional.allocation import OwnShock
+from rrvar.models.conditional.cycle import Cycle
+from rrvar.models.conditional.equations import Coefficients, split, terms_of
+from rrvar.models.conditional.exposure import AgePatterns
+from rrvar.models.conditional.profile import PROFILE
+from rrvar.panel import LAST_AGE
+from rrvar.schema import Columns, Tables, conform
+
+_TEXT, _WHOLE, _REAL = pl.String, pl.Int32, pl.Float64
+
+COLUMNS: dict[str, Columns] = {
+    "conditional_fit": {
+        **dict.fromkeys(["as_of", "books", "observations", "longest_horizon"], _WHOLE),
+        **dict.fromkeys(["cycle_persistence", "own_scale", "own_tail"], _REAL),
+        "failure": _TEXT,
+    },
+    "conditional_coefficients": {
+        "number": _WHOLE,
+        **dict.fromkeys(["equation", "term", "line"], _TEXT),
+        **dict.fromkeys(["estimate", "standard_error", "prior_mean", "prior_sd"], _REAL),
+    },
+    "conditional_covariance": {"number": _WHOLE, "other_number": _WHOLE, "covariance": _REAL},
+    "conditional_ages": {"line": _TEXT, "age": _WHOLE, "movement": _REAL, "survival": _REAL},
+    "conditional_cycle": {"line": _TEXT, "year": _WHOLE, "state": _REAL, "variance": _REAL},
+    "conditional_typical": {"line": _TEXT, **dict.fromkeys(PROFILE, _REAL)},
+}
+
+
+@dataclass(frozen=True)
+class Parameters:
+    lines: list[str]
+    values: FloatArray  # in the order of `terms_of(lines)`
+    covariance: FloatArray
+    patterns: AgePatterns
+    own_shock: OwnShock
+    cycle: Cycle
+    typical: FloatArray  # (lines + 1, PROFILE)
+    observations: int
+    books: int
+    longest_horizon: int
+
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        return split(self.values, terms_of(self.lines))
+
+    @property
+    def as_of(self) -> int:
+        return int(self.cycle.years[-1])
+
+
+def line_index(names: TextArray, lines: list[str]) -> IntArray:
+    """Each name's place among the calibrated lines; one past the last for any other."""
+    places = {line: index for index, line in enumerate(lines)}
+    return np.array([places.get(name, len(lines)) for name in names.tolist()], dtype=np.int64)
+
+
+def unfitted(as_of: int, failure: str) -> Tables:
+    return _frames({"conditional_fit": {"as_of": [as_of], "failure": [failure]}})
+
+
+def failure_of(tables: Tables) -> str | None:
+    """Why there are no parameters, if there are none."""
+    return tables["conditional_fit"]["failure"][0]
+
+
+def to_tables(fitted: Parameters) -> Tables:
+    terms, cycle = terms_of(fitted.lines), fitted.cycle
+    numbers, lines = np.arange(1, len(terms) + 1), [*fitted.lines, None]
+    return _frames(
+        {
+            "conditional_fit": {
+                "as_of": [fitted.as_of],
+                "books": [fitted.books],
+                "observations": [fitted.observations],
+                "longest_horizon": [fitted.longest_horizon],
+                "cycle_persistence": [cycle.persistence],
+                "own_scale": [fitted.own_shock.scale],
+                "own_tail": [fitted.own_shock.tail],
+            },
+            "conditional_coefficients": {
+                "number": numbers,
+                "equation": [term.equation for term in terms],
+                "term": [term.name for term in terms],
+                "line": [term.line for term in terms],
+                "estimate": fitted.values,
+                "standard_error": np.sqrt(np.diag(fitted.covariance)),
+                "prior_mean": [term.prior_mean for term in terms],
+                "prior_sd": [term.prior_sd for term in terms],
+            },
+            "conditional_covariance": {
+                "number": np.repeat(numbers, len(terms)),
+                "other_number": np.tile(numbers, len(terms)),
+                "covariance": fitted.covariance.ravel(),
+            },
+            "conditional_ages": {
+                "line": [line for line in lines for _ in range(LAST_AGE)],
+                "age": np.tile(np.arange(1, LAST_AGE + 1), len(lines)),
+                "movement": fitted.patterns.movement.ravel(),
+                "survival": fitted.patterns.survival.ravel(),
+            },
+            "conditional_cycle": {
+                "line": [line for line in lines for _ in cycle.years],
+                "year": np.tile(cycle.years, len(lines)),
+                "state": cycle.state.T.ravel(),
+                "variance": cycle.variance.T.ravel(),
+            },
+            "conditional_typical": {
+                "line": lines,
+                **dict(zip(PROFILE, fitted.typical.T, strict=True)),
+            },
+        }
+    )
+
+
+def from_tables(tables: Tables) -> Parameters:
+    """The inverse of `to_tables`, whatever the order of the rows."""
+
+    def ordered(name: str, *keys: str) -> pl.DataFrame:
+        return tables[f"conditional_{name}"].sort(keys, nulls_last=True)
+
+    fit = tables["conditional_fit"].row(0, named=True)
+    typical, coefficients = ordered("typical", "line"), ordered("coefficients", "number")
+    ages, cycle = ordered("ages", "line", "age"), ordered("cycle", "line", "year")
+    lines = typical["line"].drop_nulls().to_list()
+    if coefficients.select("equation", "term", "line").rows() != [t[:3] for t in terms_of(lines)]:
+        raise CheckFailed(
+            "The table conditional_coefficients does not hold the terms that this version of "
+            "rrvar uses. Calibrate again with `rrvar run`."
+        )
+
+    def by_line(frame: pl.DataFrame, column: str) -> FloatArray:
+        return frame[column].to_numpy().reshape(len(lines) + 1, -1)
+
+    covariance = ordered("covariance", "number", "other_number")["covariance"].to_numpy()
+    return Parameters(
+        lines=lines,
+        values=coefficients["estimate"].to_numpy(),
+        covariance=covariance.reshape(coefficients.height, -1),
+        patterns=AgePatterns(by_line(ages, "movement"), by_line(ages, "survival")),
+        own_shock=OwnShock(fit["own_scale"], fit["own_tail"]),
+        cycle=Cycle(
+            np.unique(cycle["year"].to_numpy()),
+            by_line(cycle, "state").T,
+            by_line(cycle, "variance").T,
+            fit["cycle_persistence"],
+        ),
+        typical=typical.select(PROFILE).to_numpy(),
+        observations=fit["observations"],
+        books=fit["books"],
+        longest_horizon=fit["longest_horizon"],
+    )
+
+
+def _frames(columns: dict[str, dict[str, object]]) -> Tables:
+    return {name: conform(pl.DataFrame(columns.get(name)), COLUMNS[name]) for name in COLUMNS}

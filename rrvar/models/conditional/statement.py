@@ -1,0 +1,59 @@
+"""The ten accident years that one Annual Statement shows.
+
+Every input is read from these alone, so that one statement gives the same figures as the
+book's whole history.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrvar.arrays import FloatArray, IntArray
+from rrvar.panel import LAST_AGE, Panel
+
+SLOTS = np.arange(LAST_AGE)
+
+#: Years from each cell's valuation to the statement's, by slot and age; negative in the future.
+YEARS_AGO = SLOTS[:, None] - SLOTS
+
+
+@dataclass(frozen=True)
+class Statements:
+    """Triangles have shape (statements, slots, ages), youngest year first. Unknown is NaN."""
+
+    ultimate: FloatArray
+    paid: FloatArray
+    bulk: FloatArray
+    premium: FloatArray  # (statements, slots)
+
+
+def statements_of(panel: Panel, books: IntArray, year: IntArray) -> Statements:
+    """Each of these books as it stood at the matching index of `panel.years`."""
+    years = year[:, None] - SLOTS
+    rows = books[:, None], np.maximum(years, 0)
+    shown = (years >= 0)[:, :, None] & (YEARS_AGO >= 0)
+
+    def cut(triangle: FloatArray) -> FloatArray:
+        return np.where(shown, triangle[:, :, :LAST_AGE][rows], np.nan)
+
+    premium = panel.premium[rows]
+    return Statements(
+        ultimate=cut(panel.ultimate),
+        paid=cut(panel.paid),
+        bulk=cut(panel.bulk),
+        premium=np.where((years >= 0) & (premium > 0), premium, np.nan),
+    )
+
+
+def latest(triangle: FloatArray) -> FloatArray:
+    """The statement's own valuation of each slot."""
+    return triangle[:, SLOTS, SLOTS]
+
+
+def year_before(triangle: FloatArray) -> FloatArray:
+    """Each slot's valuation a year earlier; NaN for the newest year."""
+    return np.where(SLOTS > 0, triangle[:, SLOTS, SLOTS - 1], np.nan)
+
+
+def or_zero(values: FloatArray) -> FloatArray:
+    return np.where(np.isnan(values), 0.0, values)
