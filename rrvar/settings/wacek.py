@@ -46,7 +46,7 @@ class WacekSettings(Group):
     )
     max_shock: float = setting(
         10.0,
-        "Most times that a simulated factor may exceed, or fall short of, its median.",
+        "Most times that a simulated factor may exceed its expected value.",
         stage="simulate",
         gt=1,
         le=1000,

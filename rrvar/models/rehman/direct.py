@@ -46,6 +46,7 @@ def _estimates(
         columns = {
             "triangle": np.full(len(served), basis),
             "accident_year": panel.as_of + 1 - position.ages,
+            "is_prior": position.is_prior[index],
             "method": np.where(served, "lognormal", "booked"),
             "latest": latest[index],
             "mu": years.mu,

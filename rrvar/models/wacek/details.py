@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
 from rrvar.models.wacek.account import account_year
 from rrvar.models.wacek.deficits import Columns, Years
 from rrvar.models.wacek.factors import BASES, STEPS
 from rrvar.models.wacek.simulation import shocks
 from rrvar.models.wacek.transfer import TransferRatios, transfer_ratios
 from rrvar.models.wacek.valuation import Valuation, Valuations
+from rrvar.position import Position
 from rrvar.settings import Settings
 
 
@@ -48,7 +48,7 @@ def factors(book: Valuation) -> Columns:
     }
 
 
-def estimates(end: YearEnd, index: int, years: Years, booked: FloatArray) -> Columns:
+def estimates(end: YearEnd, index: int, years: Years, position: Position) -> Columns:
     """The four methods, their mean and its transfer value, for each year that is held."""
     book = end.books.book(index)
     ages = np.flatnonzero(years.shown[1:]) + 1
@@ -59,13 +59,14 @@ def estimates(end: YearEnd, index: int, years: Years, booked: FloatArray) -> Col
     risk_charge = unpaid * end.ratios.risk_charge[index, capped]
     return {
         "accident_year": years.as_of + 1 - ages,
+        "is_prior": position.is_prior[index, ages - 1],
         **{
             f"{basis}_{method}": np.where(ages <= STEPS, values[row, capped], np.nan)
             for method, values in methods.items()
             for row, basis in enumerate(BASES)
         },
         "ultimate": years.ultimate[ages],
-        "booked_ultimate": booked[ages - 1],
+        "booked_ultimate": position.ultimate[index, ages - 1],
         "unpaid": unpaid,
         "present_value": present_value,
         "risk_charge": risk_charge,

@@ -99,6 +99,6 @@ def _tables(
     account = details.account(ends, index, job.settings)
     return {
         "wacek_factors": details.factors(book),
-        "wacek_estimates": details.estimates(now, index, years, job.position.ultimate[index]),
+        "wacek_estimates": details.estimates(now, index, years, job.position),
         "wacek_deficits": details.stacked(parts),
     } | ({"wacek_account": account} if account else {})

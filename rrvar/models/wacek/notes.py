@@ -5,8 +5,10 @@ import numpy as np
 from rrvar.arrays import BoolArray
 from rrvar.models.interface import Job, Refusal
 from rrvar.models.wacek.factors import STEPS
-from rrvar.models.wacek.simulation import moving, spread, t_deviates
+from rrvar.models.wacek.simulation import largest_shock, moving, scaled, spread, t_deviates
 from rrvar.models.wacek.valuation import Valuation, Valuations
+from rrvar.schema import INDUSTRY
+from rrvar.settings.wacek import WacekSettings
 
 #: With more of the reserve than this in years that cannot move, the figure would mislead.
 MOST_UNMODELLED = 0.5
@@ -67,14 +69,17 @@ def notes_on(
     ahead = _steps_ahead(book, developing | in_tail)
     years = np.append(False, developing[:STEPS])
     stuck = _can_move(job) & ~developing & ~in_tail
-    largest_t = -float(t_deviates(np.zeros(()), options.window, options.clip))
-    largest_shock = spread(book, options.window)[ahead].max(initial=0) * largest_t
+    simulated = ahead | (book.served[:, :1] & moving(book)[0])
+    insurer = job.panel.company[index] == INDUSTRY and job.details
     applies = {
         f"The t draws are cut at probabilities of {options.clip:g} from each end, since a log-t "
         "has no finite mean.": True,
-        f"Simulated factors are held within {options.max_shock:g} times their median, and the "
-        "mean and expected deficit depend on that bound.": largest_shock
-        > np.log(options.max_shock),
+        f"Simulated factors are capped at {options.max_shock:g} times their expected value, and "
+        "the mean and expected deficit depend on that bound.": _capped(book, simulated, options),
+        "With its variation scaled to one insurer, the expected deficit depends on the cap of "
+        f"{options.max_shock:g} times a factor's expected value.": (
+            insurer and _capped(scaled(book, options.insurer_scale), simulated, options)
+        ),
         "The statistical unpaid losses are over twice, or under half, the booked reserve, so "
         "ratios to the booked reserve mislead.": not 0.5 <= gap <= 2,
         "The line has no calibration, so all lines together stand in for it.": (
@@ -100,6 +105,12 @@ def notes_on(
         "no loss ratios to go by.": not moving(book)[0],
     }
     return tuple(note for note, needed in applies.items() if needed)
+
+
+def _capped(book: Valuation, steps: BoolArray, settings: WacekSettings) -> bool:
+    largest_t = t_deviates(np.ones(()), settings.window, settings.clip)
+    beyond = spread(book, settings.window) * largest_t > largest_shock(book.sd, settings)
+    return bool(beyond[steps].any())
 
 
 def _can_move(job: Job) -> BoolArray:

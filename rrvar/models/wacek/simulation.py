@@ -68,9 +68,16 @@ def spread(book: Valuation, window: int) -> FloatArray:
     return np.nan_to_num(book.sd) * np.sqrt((count + 1) / count)
 
 
-def bounded(logs: FloatArray, settings: WacekSettings) -> FloatArray:
-    limit = float(np.log(settings.max_shock))
-    return np.clip(logs, -limit, limit, out=logs)
+def largest_shock(sd: FloatArray, settings: WacekSettings) -> FloatArray:
+    """The log shock, from the median, that takes a factor to `max_shock` times its expected value.
+
+    A bound on the median would tighten as the sd grows, and more variation would lower the risk.
+    """
+    return np.log(settings.max_shock) + np.nan_to_num(sd) ** 2 / 2
+
+
+def bounded(shock: FloatArray, sd: FloatArray, settings: WacekSettings) -> FloatArray:
+    return np.minimum(shock, _column(largest_shock(sd, settings)), out=shock)
 
 
 def next_year(book: Valuation, draws: FloatArray, settings: WacekSettings) -> NextYear:
@@ -78,7 +85,7 @@ def next_year(book: Valuation, draws: FloatArray, settings: WacekSettings) -> Ne
     served = book.served[:, :STEPS]
     log_expected = np.nan_to_num(book.log_expected)
     median = log_expected - np.nan_to_num(book.sd) ** 2 / 2
-    shock = bounded(_column(spread(book, settings.window)) * draws[:STEPS], settings)
+    shock = bounded(_column(spread(book, settings.window)) * draws[:STEPS], book.sd, settings)
     # A step that no accident year is about to take keeps its factor.
     observed = book.amount[:, :STEPS] > 0
     weight = observed / np.minimum(book.count + 1, settings.window)
@@ -124,7 +131,7 @@ def tail_changes(
     widened = sd * np.sqrt((settings.window + 1) / settings.window)
     changes = np.zeros((len(ultimate), draws.shape[1]), dtype=np.float32)
     slots = np.flatnonzero(ultimate)
-    shock = bounded(_column(widened[slots]) * draws[slots + 1], settings)
+    shock = bounded(_column(widened[slots]) * draws[slots + 1], sd[slots], settings)
     changes[slots] = _column(ultimate[slots]) * np.expm1(shock - _column(sd[slots] ** 2 / 2))
     return changes
 

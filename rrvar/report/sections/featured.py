@@ -13,6 +13,10 @@ from rrvar.schema import INDUSTRY, Tables
 #: As many as the shipped panel has lines, so a company's own books usually all appear.
 MOST_BOOKS = 6
 
+YEAR_OR_PRIOR = (
+    pl.when("is_prior").then(pl.lit("Prior")).otherwise(pl.col("accident_year").cast(str))
+)
+
 
 @dataclass(frozen=True)
 class Featured:

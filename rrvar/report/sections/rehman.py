@@ -7,7 +7,13 @@ import polars as pl
 
 from rrvar.report.blocks import Block, Chart, Heatmap, Section, Table, Text
 from rrvar.report.formats import level_name, named_lines
-from rrvar.report.sections.featured import Featured, book_by_book, featured_books, side_by_side
+from rrvar.report.sections.featured import (
+    YEAR_OR_PRIOR,
+    Featured,
+    book_by_book,
+    featured_books,
+    side_by_side,
+)
 from rrvar.report.stored import exhibit, rows, series
 from rrvar.schema import Tables
 
@@ -215,13 +221,12 @@ def _correlations(tables: Tables, book: Featured) -> list[Block]:
 
 
 def _years(book: Featured, frame: pl.DataFrame) -> Table:
-    year = pl.when("is_prior").then(pl.lit("Prior")).otherwise(pl.col("accident_year").cast(str))
     return exhibit(
         f"Each accident year at run-off: {book.name}",
         "rehman_years",
         frame,
         {
-            "Accident year": (year, "text"),
+            "Accident year": (YEAR_OR_PRIOR, "text"),
             "Today": ("ultimate", "amount"),
             "μ": ("mu", "number"),
             "σ": ("sigma", "number"),

@@ -6,7 +6,13 @@ import polars as pl
 
 from rrvar.report.blocks import Block, Chart, Section, Table, Text
 from rrvar.report.formats import level_name
-from rrvar.report.sections.featured import Featured, book_by_book, featured_books, side_by_side
+from rrvar.report.sections.featured import (
+    YEAR_OR_PRIOR,
+    Featured,
+    book_by_book,
+    featured_books,
+    side_by_side,
+)
 from rrvar.report.stored import exhibit, rows, series
 from rrvar.schema import Tables
 
@@ -43,7 +49,7 @@ def section(tables: Tables) -> Section:
 def _bounds(tables: Tables, books: list[Featured]) -> Text:
     """The model's own words for its bounds, since they carry the run's settings."""
     notes = side_by_side(tables, books, "notes", model="wacek")
-    notes = notes.filter(pl.col("note").str.contains("log-t|that bound"))
+    notes = notes.filter(pl.col("note").str.contains("log-t|expected value"))
     cut, *held = notes.group_by("note", maintain_order=True).agg("book").rows()
     sentences = [cut[0], *(f"{note} This applies to: {'; '.join(names)}." for note, names in held)]
     return Text(" ".join(sentences), warning=bool(held))
@@ -132,7 +138,7 @@ def _estimates(tables: Tables, book: Featured) -> Table:
         "wacek_estimates",
         book.rows(tables, "wacek_estimates"),
         {
-            "Accident year": ("accident_year", "year"),
+            "Accident year": (YEAR_OR_PRIOR, "text"),
             "Paid chain ladder": ("paid_chain_ladder", "amount"),
             "Reported chain ladder": ("reported_chain_ladder", "amount"),
             "Paid B–F": ("paid_bf", "amount"),

@@ -77,10 +77,17 @@ def test_draws_are_a_t_with_four_degrees_cut_at_the_stated_probability():
 
 
 def test_the_bound_on_a_factor_is_stated_when_it_binds():
-    assert not run().noted("held within")
+    assert not run(1999, cells("1")).noted("capped")
     tight, loose = (run(1999, volatile(0.2), max_shock=bound) for bound in (1.5, 1000))
-    assert tight.noted("held within 1.5 times")
+    assert tight.noted("capped at 1.5 times")
     assert tight.only.paths.max() < loose.only.paths.max() / 2
+
+
+def test_the_bound_does_not_make_a_more_volatile_insurer_look_safer():
+    outcome = run(1999, volatile(0.4, company="industry"), trials=4000)
+    own, insurer = (deficits(outcome, view, risk="underwriting") for view in ("own", "insurer"))
+    assert insurer["epd_ratio"].item() > own["epd_ratio"].item()
+    assert outcome.noted("scaled to one insurer")
 
 
 def test_the_target_capital_ratio_gives_the_target_deficit():
