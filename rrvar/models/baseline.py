@@ -20,10 +20,8 @@ NO_VARIANCE = Refusal(
 )
 
 PAID_INSTEAD = "Bulk reserves are missing, so the paid triangle stands in for the reported one."
-NO_TAIL = (
-    "The method has no tail: a Prior row, and an accident year that reaches the triangle's last "
-    "age, do not move."
-)
+NO_TAIL = "The method has no tail: an accident year stops moving at the triangle's last age."
+NO_PRIOR = "The Prior row is not part of the triangle, so its risk is left out."
 NO_AMOUNT = (
     "An accident year holds a reserve but has no positive amount in the triangle, so it does "
     "not move and its risk is left out."
@@ -68,7 +66,8 @@ def notes_on(job: Job, triangles: Triangles, book: int, observed: BoolArray) -> 
     ahead = np.logical_or.accumulate(young)
     applies = {
         PAID_INSTEAD: triangles.paid_instead[book],
-        NO_TAIL: job.settings.tail or job.position.is_prior[book].any(),
+        NO_TAIL: job.settings.tail,
+        NO_PRIOR: job.position.is_prior[book].any(),
         NO_AMOUNT: (young & (triangles.latest[book, : LAST_AGE - 1] == 0)).any(),
         NO_FACTOR: (ahead & ~observed[: LAST_AGE - 1]).any(),
     }
