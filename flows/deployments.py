@@ -11,6 +11,7 @@ from uuid import UUID
 
 from prefect import get_client
 from prefect.client.schemas.schedules import CronSchedule
+from prefect.exceptions import PrefectHTTPStatusError
 from prefect.runner import Runner
 from prefect.types.entrypoint import EntrypointType
 
@@ -56,7 +57,13 @@ async def _serve(
         pause_on_shutdown=False,
     )
     annual = await _register(runner, settings)
-    await _schedule_ahead(annual)
+    try:
+        await _schedule_ahead(annual)
+    except PrefectHTTPStatusError:
+        cron = settings.service.schedule
+        raise InputError(
+            f"The server finds no date that fits service.schedule, {cron!r}."
+        ) from None
     signal.signal(signal.SIGINT, runner.handle_sigterm)
     running = asyncio.create_task(runner.start())
     on_ready()

@@ -1,7 +1,7 @@
 """The settings as a form in the Prefect UI, where a field left blank changes nothing."""
 
 from copy import copy
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, create_model, model_serializer, model_validator
 from pydantic.fields import FieldInfo
@@ -21,11 +21,11 @@ class Form(BaseModel):
     def _without_blanks(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        return {name: value for name, value in given.items() if value not in (None, "")}
+        return {name: value for name, value in given.items() if value != ""}
 
-    @model_serializer(mode="wrap")
-    def _filled_in(self, dump: Any) -> Any:
-        return {name: value for name, value in dump(self).items() if value is not None}
+    @model_serializer
+    def _filled_in(self) -> dict[str, Any]:
+        return {name: value for name, value in self if name in self.model_fields_set}
 
 
 def changes_in(form: Form | None) -> dict[str, Any]:
@@ -46,7 +46,9 @@ def _form_of(model: type[BaseModel], prefix: str = "") -> type[Form]:
             json_schema_extra={"position": position},
         )
         blank.metadata = copy(field.metadata)
-        fields[name] = (_form_of(group, f"{name}.") if group else field.annotation, blank)
+        # A switch has no blank position, and would show a setting left alone as off.
+        kind = Literal[True, False] if field.annotation is bool else field.annotation
+        fields[name] = (_form_of(group, f"{prefix}{name}.") if group else kind, blank)
     name = f"{model.__name__}Form"
     form = create_model(name, __base__=Form, __module__=__name__, **fields)
     globals()[name] = form  # so that it can be pickled
@@ -60,7 +62,7 @@ def _blank() -> None:
 def _described(key: str, field: FieldInfo) -> str:
     """The UI enforces bounds but does not show them, so the description says them."""
     bounds = [
-        f"{words} {getattr(limit, name):,}".replace(",", "" if key == "as_of" else ",")
+        f"{words} {_number(getattr(limit, name))}"
         for limit in field.metadata
         for name, words in BOUNDS.items()
         if getattr(limit, name, None) is not None
@@ -73,6 +75,10 @@ def _described(key: str, field: FieldInfo) -> str:
         f"First stage affected: {load.stage_of(key)}.",
     ]
     return " ".join(filter(None, sentences))
+
+
+def _number(value: float) -> str:
+    return f"{value:,}" if value >= 10_000 else str(value)  # a year takes no comma
 
 
 SettingsForm: Any = _form_of(Settings)

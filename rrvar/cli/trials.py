@@ -6,9 +6,9 @@ from pathlib import Path
 
 from rrvar.cli.show import print_csv
 from rrvar.errors import InputError
-from rrvar.settings import load
-from rrvar.store import database, inputs, plans
+from rrvar.store import database
 from rrvar.store.home import Home
+from rrvar.store.recompute import inputs_of
 from rrvar.store.verify import require_intact
 from rrvar.store.versions import code_sha256
 
@@ -34,7 +34,7 @@ def execute(args: Namespace) -> int:
     if args.output and home.runs_folder in args.output.resolve().parents:
         raise InputError(f"{args.output} is among the stored runs. Give an --output elsewhere.")
     require_intact(home, run)
-    _, settings = inputs.reading_from(inputs.retained_by(run), load.build(plans.stored_values(run)))
+    _, settings = inputs_of(run)
     model = args.model or settings.headline_model
     if model not in settings.models:
         raise InputError(

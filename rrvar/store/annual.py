@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rrvar.errors import InputError, RrvarError
+from rrvar.panel import CALENDAR_YEAR
 from rrvar.settings import Settings, load
 from rrvar.settings.service import ServiceSettings
+from rrvar.stages import ingest
 from rrvar.store.files import file_sha256
 from rrvar.store.home import Home, Run
 from rrvar.store.inputs import Input, data_inputs, reading_from, retained_by, setting_inputs
@@ -16,10 +18,20 @@ from rrvar.store.verify import require_sealed
 #: Held from planning to the end of the run, so that two late dates do not both take one year.
 LOCK = "recalibration"
 
+#: A few books leave each year. Below this share of last year's, statements are probably missing.
+USUAL_FILERS = 0.8
+
 
 @dataclass(frozen=True)
 class NoNewYear:
     message: str
+
+
+@dataclass(frozen=True)
+class _Extent:
+    year: int  # the newest accident year
+    books: set[tuple]  # those valued at its end
+    books_a_year_before: int
 
 
 def prepared_inbox(home: Home, service: ServiceSettings) -> Path:
@@ -39,24 +51,27 @@ def recalibration(
     # The history must be read as it was before. The year comes from the data alone.
     reading = _reading_settings(base) if base else {}
     settings = load.build(reading | dict(changes) | {"as_of": None})
-    kept = [
+    history = [
         item
         for item in (retained_by(base) if base else [])
         if item.setting is None or (item.setting in reading and item.setting not in changes)
     ]
-    new = _new_in(inbox, kept)
-    replaced = [old for old in kept if any(_corrects(item, old, settings) for item in new)]
-    inputs = [*(item for item in kept if item not in replaced), *new, *setting_inputs(changes)]
-    warnings = [
-        f"{old.path.name} in the inbox replaces the history's file of that name and year."
-        for old in replaced
-    ]
-    if no_new_year := _no_new_year(base, inbox, new, inputs, settings):
-        if not force or base is None:
-            home.create()
-            home.ledger.append("no_new_year", None, origin.user, message=no_new_year)
-            return NoNewYear(no_new_year)
-        warnings.append(f"There is no new year: this recalibrates {base.manifest['as_of']}.")
+    new = _new_in(inbox, history)
+    if base is None and not new:
+        return _recorded(home, origin, f"{inbox} is empty, and there is no history.")
+    replaced = [old for old in history if any(_corrects(item, old, settings) for item in new)]
+    inputs = [*(item for item in history if item not in replaced), *new, *setting_inputs(changes)]
+    warnings = [f"The inbox's {old.path.name} replaces that in the history." for old in replaced]
+    extent = _extent(inputs, settings)
+    if base and extent and extent.year <= base.manifest["as_of"]:
+        if not force:
+            return _recorded(home, origin, _why_no_new_year(base, inbox, new))
+        warnings.append(f"There is no new year: this recalibrates {extent.year}.")
+    if extent and len(extent.books) < USUAL_FILERS * extent.books_a_year_before:
+        warnings.append(
+            f"Books valued at {extent.year}: only {len(extent.books):,}, against "
+            f"{extent.books_a_year_before:,} a year before. The inbox may be incomplete."
+        )
     return Plan(home, origin, "calibration", settings, inputs, annual=True, warnings=warnings)
 
 
@@ -93,35 +108,37 @@ def _corrects(new: Input, old: Input, settings: Settings) -> bool:
     """Same name, year and books. Next year's statement may well have this year's name."""
     if old.setting or new.path.name != old.path.name:
         return False
-    extent = _extent([new], settings)
-    return extent is not None and extent == _extent([old], settings)
+    extent, other = _extent([new], settings), _extent([old], settings)
+    return bool(extent and other and (extent.year, extent.books) == (other.year, other.books))
 
 
-def _no_new_year(
-    base: Run | None, inbox: Path, new: Sequence[Input], inputs: Sequence[Input], settings: Settings
-) -> str | None:
-    if base is None:
-        return None if new else f"There is no new year: {inbox} is empty, and there is no history."
+def _why_no_new_year(base: Run, inbox: Path, new: Sequence[Input]) -> str:
     stands = f"Calibration {base.id}, as of {base.manifest['as_of']}, stands."
-    extent = _extent(inputs, settings)
-    if extent is None or extent[0] > base.manifest["as_of"]:
-        return None
     if not new:
-        return f"There is no new year: {inbox} holds no new statement. {stands}"
-    return (
-        f"There is no new year: with {', '.join(item.path.name for item in new)}, the data still "
-        f"ends in {extent[0]}. {stands} Force a recalibration to take the new files in now."
-    )
+        return f"{inbox} holds no new statement. {stands}"
+    names = ", ".join(item.path.name for item in new)
+    return f"no later year is in {names}. {stands} Force a recalibration to take them in now."
 
 
-def _extent(inputs: Sequence[Input], settings: Settings) -> tuple[int, set[tuple]] | None:
-    """The newest accident year and the books. None if unreadable, which the run will record."""
-    from rrvar.stages import ingest
+def _recorded(home: Home, origin: Origin, cause: str) -> NoNewYear:
+    message = f"There is no new year: {cause}"
+    home.create()
+    home.ledger.append("no_new_year", None, origin.user, message=message)
+    return NoNewYear(message)
 
+
+def _extent(inputs: Sequence[Input], settings: Settings) -> _Extent | None:
+    """None for data that cannot be read, so that a run is made and records the fault."""
     paths, pointed = reading_from(inputs, settings)
     try:
         cells = ingest.run(paths, pointed)["cells"].drop_nulls(["ultimate", "paid"])
     except RrvarError:
         return None
-    books = set(cells.select("company", "line").unique().rows())
-    return (max(cells["accident_year"].unique()), books) if books else None
+    if cells.is_empty():
+        return None
+    year = max(cells["accident_year"].unique())
+    now, before = (
+        set(cells.filter(valued == CALENDAR_YEAR).select("company", "line").unique().rows())
+        for valued in (year, year - 1)
+    )
+    return _Extent(year, now, len(before))

@@ -9,6 +9,7 @@ from typing import Any
 
 import rrvar.data
 from rrvar.errors import CheckFailed, InputError
+from rrvar.intake import input_files
 from rrvar.settings import Settings, load
 from rrvar.store import files
 from rrvar.store.home import Run
@@ -26,8 +27,6 @@ def data_inputs(paths: Sequence[Path]) -> list[Input]:
     """These files, and those in these folders; with none, the shipped panel."""
     if not paths:
         return [Input(rrvar.data.PANEL, "the shipped panel")]
-    from rrvar.intake import input_files
-
     return [Input(path.absolute(), str(path.absolute())) for path in input_files(paths)]
 
 

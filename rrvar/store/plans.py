@@ -5,7 +5,7 @@ import socket
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from rrvar.errors import CheckFailed, InputError
 from rrvar.settings import Settings, load
@@ -25,7 +25,7 @@ CALIBRATED: tuple[Stage, ...] = ("fit", "correlate", "validate")
 ASSESSMENTS_OWN = ("models", "hindsight")
 
 #: What carries over to the calibration that a first assessment makes, beside those stages'.
-EFFORT = ("trials", "seed", "workers")
+EFFORT = ("trials", "seed", "workers", "scheduler")
 
 
 @dataclass(frozen=True)
@@ -84,9 +84,8 @@ def assessment(
 
 
 def _first_calibration(home: Home, changes: load.Changes, origin: Origin) -> Plan:
-    kept = {k: v for k, v in changes.items() if load.stage_of(k) in CALIBRATED or k in EFFORT}
     reason = "; ".join(filter(None, ["No stored calibration suited an assessment", origin.reason]))
-    return calibration(home, [], kept, replace(origin, reason=reason))
+    return calibration(home, [], for_calibration(changes), replace(origin, reason=reason))
 
 
 def stored_calibration(home: Home, name: str | None, changes: load.Changes) -> Run | None:
@@ -103,9 +102,9 @@ def stored_calibration(home: Home, name: str | None, changes: load.Changes) -> R
             f"Run {chosen.id} is an assessment. Its calibration is "
             f"{chosen.manifest['calibration']}."
         )
-    if mismatch := _mismatch(chosen, changes):
+    if unsuited := _mismatch(chosen, changes):
         raise InputError(
-            f"Calibration {chosen.id} {mismatch}. Drop that setting, or make a calibration that "
+            f"Calibration {chosen.id} {unsuited}. Drop that setting, or make a calibration that "
             "has it with `rrvar run` and name it with --calibration."
         )
     return chosen
@@ -114,10 +113,8 @@ def stored_calibration(home: Home, name: str | None, changes: load.Changes) -> R
 def _against(
     fitted: Run, home: Home, data: Sequence[Input], changes: load.Changes, origin: Origin
 ) -> Plan:
-    """Settings that shaped the fit are the calibration's, since forecasts must read it alike."""
     require_sealed(home, fitted)
-    inherited = {k: v for k, v in stored_values(fitted).items() if load.stage_of(k) in CALIBRATED}
-    own = {key: value for key, value in changes.items() if key not in inherited or key == "models"}
+    inherited, own = shared_out(stored_values(fitted), changes)
     settings = load.build(inherited | own)
     inputs = [
         *data,
@@ -209,9 +206,30 @@ def _calibration_of(home: Home, parent: Run, changed: Sequence[str], settings: S
     return fitted
 
 
+def for_calibration(changes: load.Changes) -> dict[str, Any]:
+    """Of an assessment's settings, those that apply to a calibration made for it."""
+    return {k: v for k, v in changes.items() if load.stage_of(k) in CALIBRATED or k in EFFORT}
+
+
+def shared_out(
+    stored: load.Changes, changes: load.Changes
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """An assessment's inherited settings, and its own.
+
+    Those that shaped the fit are the calibration's, since forecasts must read it alike.
+    """
+    inherited = {key: value for key, value in stored.items() if load.stage_of(key) in CALIBRATED}
+    own = {key: value for key, value in changes.items() if key not in inherited or key == "models"}
+    return inherited, own
+
+
 def _mismatch(fitted: Run, changes: load.Changes) -> str | None:
-    """Why a calibration cannot serve these settings."""
     stored = load.values_of(Settings()) | load.flattened(fitted.manifest["settings"])
+    return mismatch(stored, changes)
+
+
+def mismatch(stored: load.Changes, changes: load.Changes) -> str | None:
+    """Why a calibration with the `stored` settings cannot serve an assessment with these."""
     wanted = load.values_of(load.build(changes))
     if "models" in changes and (absent := set(wanted["models"]) - set(stored["models"])):
         return f"has no fit of {', '.join(sorted(absent))}"

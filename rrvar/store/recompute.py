@@ -2,12 +2,13 @@
 
 import logging
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from rrvar.schema import Tables
-from rrvar.settings import load
+from rrvar.settings import Settings, load
 from rrvar.settings.base import STAGES
 from rrvar.store import database, inputs
 from rrvar.store.content import content_sha256
@@ -29,10 +30,16 @@ class Reproduction:
     faults: list[str] = field(default_factory=list)
 
 
+def inputs_of(run: Run) -> tuple[list[Path], Settings]:
+    """A run's data files and settings, for use here: its own cluster is never contacted."""
+    settings = load.build(stored_values(run) | {"scheduler": None})
+    return inputs.reading_from(inputs.retained_by(run), settings)
+
+
 def recompute(run: Run, expectations: Expectations | None = None) -> Reproduction:
     """Reused stages are worked out too. An assessment's calibration is taken as stored."""
     kind = run.manifest["kind"]
-    paths, settings = inputs.reading_from(inputs.retained_by(run), load.build(stored_values(run)))
+    paths, settings = inputs_of(run)
     steps = Steps(paths, settings, kind, expectations)
     result = Reproduction()
     made: dict[str, pl.DataFrame] = {}

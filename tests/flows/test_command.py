@@ -1,0 +1,48 @@
+import errno
+import sqlite3
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing
+
+import pytest
+
+from rrvar.errors import InputError
+from rrvar.store.home import Home
+from tests.flows.running import TASKS, descendants, finished, is_alive, start, until
+from tests.store.builders import own_book, written
+
+pytestmark = pytest.mark.prefect
+
+
+def test_the_very_first_command_calibrates_assesses_and_loses_no_task_record(tmp_path):
+    home, book = Home(tmp_path / "home"), written(own_book(2007), tmp_path / "own.csv")
+    (tmp_path / "tasks.py").write_text("raise SystemExit('a script of the user was imported')")
+    (user := tmp_path / "user").mkdir()
+    options = ["--models", "bootstrap", "--trials", "200", "--no-hindsight"]
+    command = start(home, "assess", book, *options, HOME=str(user))
+    until(lambda: "[1/7]" in command.progress() or command.poll() is not None)
+    family = descendants(command)
+    finished(command)
+    until(lambda: not any(map(is_alive, family)))
+
+    calibration, assessment = home.runs()
+    assert calibration.manifest["inputs"][0]["source"] == "the shipped panel"
+    assert assessment.manifest["calibration"] == calibration.id
+    assert "expectation_results" in assessment.tables
+    assert command.output().endswith(f"Report: {assessment.folder / 'report.html'}\n")
+    assert "[1/7]" not in command.output()
+    assert not (user / ".prefect").exists()
+    with closing(sqlite3.connect(home.path / "prefect" / "prefect.db")) as server:
+        recorded = server.execute("SELECT name, state_name FROM task_run").fetchall()
+    expected = [(task, "Completed") for task in TASKS] * 2
+    assert sorted((name.split("-")[0], state) for name, state in recorded) == sorted(expected)
+    assert "reproduced" in finished(start(home, "verify", "latest", "--recompute")).output()
+
+
+def test_only_passing_faults_are_retried(tmp_path, monkeypatch):
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
+    from rrvar.tasks.retries import is_passing
+
+    passing = [BrokenProcessPool(), TimeoutError(), OSError(errno.ESTALE, "")]
+    lasting = [InputError("bad data"), ValueError(), OSError(errno.ENOSPC, ""), MemoryError()]
+    assert all(map(is_passing, passing))
+    assert not any(map(is_passing, lasting))

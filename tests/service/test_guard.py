@@ -1,0 +1,76 @@
+import asyncio
+
+import httpx
+import pytest
+from starlette.applications import Starlette
+from starlette.responses import PlainTextResponse
+
+from rrvar.cli import main
+from rrvar.service.guard import SameOrigin
+from rrvar.service.reports import report_routes
+from rrvar.store.home import Home
+
+ANYTHING = PlainTextResponse("done")
+
+
+def answer(app, method="GET", path="/", **options):
+    """The application is called in this process. No socket is opened."""
+
+    async def ask():
+        transport = httpx.ASGITransport(app)
+        async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1:1") as client:
+            return await client.request(method, path, **options)
+
+    return asyncio.run(ask())
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({}, 200),
+        ({"Origin": "http://127.0.0.1:1", "Sec-Fetch-Site": "same-origin"}, 200),
+        ({"Host": "localhost:1", "Origin": "http://localhost:1"}, 200),
+        ({"Host": "[::1]:1"}, 200),
+        ({"Origin": "https://elsewhere.example"}, 403),
+        ({"Origin": "http://127.0.0.1:2"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Origin": "http://["}, 403),
+        ({"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Mode": "navigate"}, 403),
+        ({"Host": "elsewhere.example:1", "Origin": "http://elsewhere.example:1"}, 403),
+    ],
+)
+def test_only_our_own_pages_and_programs_can_post(headers, status):
+    guarded = SameOrigin(ANYTHING, has_password=False)
+    assert answer(guarded, "POST", headers=headers).status_code == status
+
+
+def test_a_link_from_elsewhere_opens_the_ui_but_not_in_a_frame():
+    link = {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Mode": "navigate"}
+    opened = answer(SameOrigin(ANYTHING, has_password=False), headers=link)
+    assert (opened.status_code, opened.headers["X-Frame-Options"]) == (200, "DENY")
+
+
+def test_pages_behind_the_named_proxy_are_our_own():
+    guarded = SameOrigin(ANYTHING, has_password=True, public_url="https://risk.example")
+    assert answer(guarded, "POST", headers={"Origin": "https://risk.example"}).status_code == 200
+
+
+def test_reports_need_the_password_and_nothing_else_of_a_run_is_served(tmp_path):
+    (folder := tmp_path / "runs" / "a").mkdir(parents=True)
+    for name in ("report.html", "run.duckdb"):
+        (folder / name).write_text("figures")
+    app = Starlette(routes=report_routes(Home(tmp_path), "name:secret"))
+
+    def status(path, password="secret"):
+        return answer(app, path=f"/reports/{path}", auth=("name", password)).status_code
+
+    assert [status(""), status("runs/a/report.html")] == [200, 200]
+    assert [status("", "guess"), status("runs/a/report.html", "guess")] == [401, 401]
+    assert [status("runs/a/run.duckdb"), status("runs/%2E%2E/manifest.json")] == [404, 404]
+
+
+def test_serving_beyond_loopback_is_refused_without_a_password(tmp_path, monkeypatch, capsys):
+    monkeypatch.delenv("PREFECT_SERVER_API_AUTH_STRING", raising=False)
+    monkeypatch.setattr("rrvar.cli.serve._serve", lambda *_: pytest.fail("it would have listened"))
+    assert main(["serve", "--host", "0.0.0.0", "--home", str(tmp_path)]) == 2
+    assert "PREFECT_SERVER_API_AUTH_STRING" in capsys.readouterr().err

@@ -1,0 +1,47 @@
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from rrvar.settings.base import STAGES
+from rrvar.store import plans
+from rrvar.store.attempt import carry_out
+from tests.store.builders import ORIGIN
+
+pytestmark = [
+    pytest.mark.prefect,  # for its many processes
+    pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits"),
+]
+
+
+def meet_with(accident, home):
+    command = [sys.executable, "-P", Path(__file__).with_name("breaking.py"), home.path, accident]
+    return subprocess.run(command, capture_output=True, text=True, check=False)
+
+
+def test_a_kill_in_each_stage_loses_only_that_stage(home, run, rrvar):
+    for position, stage in enumerate(STAGES):
+        died = meet_with(stage, home)
+        assert died.returncode == -signal.SIGKILL, died.stderr
+        broken = home.runs()[-1]
+        assert broken.status == "interrupted"
+        assert list(broken.finished_stages) == list(STAGES[:position])
+        assert home.find("latest").id == run.id
+    assert rrvar("runs")[1].count("interrupted") == len(STAGES)
+    assert rrvar("verify", broken.id)[0] == 1
+    resumed = carry_out(plans.rerun(home, broken, None, {}, ORIGIN))
+    assert resumed.manifest["from_stage"] == "report"
+    assert resumed.tables == run.tables
+    assert rrvar("verify")[0] == 0
+
+
+def test_a_write_that_the_system_refuses_fails_the_run_which_then_resumes(home, run, rrvar):
+    assert meet_with("full", home).stderr.startswith("refused")
+    broken = home.runs()[-1]
+    assert broken.status == "failed"
+    assert 0 < len(broken.finished_stages) < len(STAGES)
+    assert home.find("latest").id == run.id
+    assert carry_out(plans.rerun(home, broken, None, {}, ORIGIN)).tables == run.tables
+    assert rrvar("verify")[0] == 0

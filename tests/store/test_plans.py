@@ -1,0 +1,139 @@
+import json
+
+import duckdb
+import pytest
+
+from rrvar.errors import CheckFailed, InputError
+from rrvar.settings import load
+from rrvar.settings.base import STAGES
+from rrvar.store import decisions, inputs, plans
+from rrvar.store.attempt import carry_out
+from rrvar.store.home import Home
+from rrvar.store.recompute import recompute
+from tests.store.builders import ORIGIN, own_book, written
+
+LATER = plans.Origin(reason="Try another seed")
+
+
+def never(plan):
+    raise AssertionError("no calibration should be made")
+
+
+@pytest.fixture
+def book(tmp_path):
+    return [written(own_book(2007), tmp_path / "own.csv")]
+
+
+def test_every_setting_names_the_first_stage_that_it_affects():
+    assert all(field.json_schema_extra["stage"] in STAGES for field in load.FIELDS.values())
+
+
+@pytest.mark.parametrize(
+    ("changes", "stage"),
+    [
+        ({"intake.units": "dollars"}, "ingest"),
+        ({"as_of": 2005}, "quality"),
+        ({"models": ["mack"], "seed": 2}, "fit"),
+        ({"seed": 2}, "simulate"),
+        ({"hindsight": True}, "validate"),
+    ],
+)
+def test_a_rerun_reuses_only_what_the_change_cannot_affect(home, run, changes, stage):
+    plan = plans.rerun(home, run, None, changes, LATER)
+    assert list(plan.reused) == list(STAGES[: STAGES.index(stage)])
+    with pytest.raises(InputError, match=f"must start from {stage}, not report"):
+        plans.rerun(home, run, "report", changes, LATER)
+
+
+def test_a_setting_given_again_unchanged_is_no_change(home, run):
+    assert plans.rerun(home, run, None, {"trials": 200}, LATER).from_stage == "report"
+
+
+def test_a_rerun_gives_what_a_whole_run_with_its_settings_gives(home, run, rrvar):
+    child = carry_out(plans.rerun(home, run, "simulate", {"seed": 2}, LATER))
+    assert child.manifest["parent"] == run.id
+    assert [s["reused_from"] for s in child.manifest["stages"]] == [run.id] * 4 + [None] * 3
+    reasons = {o["setting"]: o["reason"] for o in child.manifest["overrides"]}
+    assert (reasons["trials"], reasons["seed"]) == ("Year-end review", "Try another seed")
+    assert child.tables["risk"] != run.tables["risk"]
+    assert sorted(recompute(child).identical) == sorted(child.tables)
+    printed = rrvar("diff", run.id, child.id)[1]
+    assert "Data\n  No change." in printed
+    assert "Parameters\n  No change." in printed
+    assert "seed: 1 -> 2" in printed
+    assert "Rows of risk that differ: 10," in printed
+
+
+def test_a_changed_table_is_never_reused(home, run):
+    with duckdb.connect(run.database) as connection:
+        connection.execute("UPDATE cells SET paid = paid + 1 WHERE age = 2")
+    with pytest.raises(CheckFailed, match=r"Table cells .* has changed"):
+        carry_out(plans.rerun(home, run, "report", {}, LATER))
+
+
+def test_a_changed_input_or_manifest_is_never_reused(home, run):
+    (run.folder / "inputs" / "industry.csv").write_text("company")
+    with pytest.raises(CheckFailed, match="changed since it was retained"):
+        carry_out(plans.rerun(home, run, "ingest", {}, LATER))
+    (run.folder / "manifest.json").write_text(json.dumps(run.manifest | {"seed": 9}))
+    with pytest.raises(CheckFailed, match=r"manifest\.json was changed"):
+        plans.rerun(home, home.read(run.id), "report", {}, LATER)
+
+
+def test_stages_read_the_retained_copy_of_a_file_that_a_setting_names(home, run, tmp_path):
+    listing = tmp_path / "books.csv"
+    listing.write_text("company,line\n1066,wkcomp\n")
+    plan = plans.rerun(home, run, None, {"validation.books_file": str(listing)}, LATER)
+    child = carry_out(plan)
+    listing.unlink()
+    again = plans.rerun(home, child, "validate", {}, LATER)
+    settings = inputs.reading_from(again.inputs, again.settings)[1]
+    assert settings.validation.books_file == str(child.folder / "inputs" / "books.csv")
+
+
+def test_an_assessment_uses_the_calibration_and_warns_of_its_age(home, run, book):
+    plan = plans.assessment(home, book, None, {"trials": 200, "workers": 1}, ORIGIN, never)
+    assessed = carry_out(plan)
+    assert (assessed.manifest["calibration"], assessed.manifest["as_of"]) == (run.id, 2007)
+    assert assessed.finished_stages["fit"]["tables"] == run.finished_stages["fit"]["tables"]
+    assert "(as of 2006) is older than the valuation (2007)" in assessed.manifest["warnings"][-1]
+    with pytest.raises(InputError, match="is an assessment"):
+        plans.stored_calibration(home, assessed.id, {})
+    with pytest.raises(InputError, match="belongs to its calibration"):
+        plans.rerun(home, assessed, None, {"validation.trials": 300}, LATER)
+    assert set(plans.rerun(home, assessed, "ingest", {}, LATER).reused) == set(plans.CALIBRATED)
+    # Signing off an assessment leaves the choice of calibration alone.
+    decisions.approve(home, assessed)
+    assert home.approved_calibration() is None
+    assert plans.stored_calibration(home, None, {}).id == run.id
+
+
+def test_the_named_calibration_comes_first_then_the_approved_then_the_latest(home, run):
+    later = carry_out(plans.rerun(home, run, "report", {}, LATER))
+    assert plans.stored_calibration(home, None, {}).id == later.id
+    decisions.approve(home, run)
+    assert plans.stored_calibration(home, None, {}).id == run.id
+    assert plans.stored_calibration(home, later.id, {}).id == later.id
+
+
+def test_a_calibration_without_the_model_does_not_suit(home, run):
+    assert plans.stored_calibration(home, None, {"models": ["mack"]}) is None
+    with pytest.raises(InputError, match="has no fit of mack"):
+        plans.stored_calibration(home, run.id, {"models": ["mack"]})
+
+
+def test_a_first_assessment_calibrates_on_the_shipped_panel_without_its_own_options(book, tmp_path):
+    def calibrate(plan):
+        assert [item.source for item in plan.inputs] == ["the shipped panel"]
+        assert load.chosen_in(plan.settings) == {"trials": 300}
+        raise StopIteration
+
+    changes = {"trials": 300, "as_of": 2005, "companies": ["1767"], "intake.units": "thousands"}
+    with pytest.raises(StopIteration):
+        plans.assessment(Home(tmp_path / "new"), book, None, changes, ORIGIN, calibrate)
+
+
+def test_an_unreadable_file_is_refused_before_any_calibrating(tmp_path):
+    (tmp_path / "notes.csv").write_text("nothing,here\n1,2\n")
+    with pytest.raises(InputError):
+        plans.assessment(Home(tmp_path / "new"), [tmp_path / "notes.csv"], None, {}, ORIGIN, never)

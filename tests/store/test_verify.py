@@ -1,0 +1,143 @@
+import json
+import shutil
+import zipfile
+
+import duckdb
+import polars as pl
+import pytest
+
+from rrvar.store import files, plans
+from rrvar.store.attempt import carry_out
+from rrvar.store.recompute import first_difference, recompute
+from tests.store.builders import ORIGIN
+
+
+def resealed(home, run, **changes):
+    """Rewrites a manifest and the whole ledger, as someone with write access could."""
+    files.write_whole(run.folder / "manifest.json", files.json_bytes(run.manifest | changes))
+    home.ledger.path.unlink()
+    sha256 = files.file_sha256(run.folder / "manifest.json")
+    home.ledger.append("finished", run.id, "tester", manifest_sha256=sha256)
+    return home.read(run.id)
+
+
+@pytest.mark.parametrize(
+    "name", ["inputs/industry.csv", "manifest.json", "report.html", "results.xlsx"]
+)
+def test_a_changed_or_missing_file_is_named(run, rrvar, name):
+    with (run.folder / name).open("a") as file:
+        file.write(" ")
+    status, printed = rrvar("verify", run.id)
+    assert status == 1
+    assert f"{name} was changed" in printed
+    (run.folder / name).unlink()
+    assert rrvar("verify", run.id)[0] == 1
+
+
+def test_each_change_to_the_tables_is_named(run, rrvar):
+    with duckdb.connect(run.database) as connection:
+        connection.execute(
+            "UPDATE risk SET var = var * 0.999999 WHERE horizon = 1; DROP TABLE books;"
+            "DELETE FROM cells WHERE age = 10; CREATE TABLE extra AS SELECT 1;"
+            "CREATE VIEW summary AS SELECT 1"
+        )
+    (run.folder / "inputs" / "late.csv").touch()
+    status, printed = rrvar("verify", "latest")
+    assert status == 1
+    for fault in ("risk was changed", "cells was changed", "books is missing", "extra was added"):
+        assert f"Table {fault}" in printed
+    assert "View summary was added" in printed
+    assert "inputs/late.csv was added" in printed
+    assert rrvar("show", "latest", "risk")[0] == 1
+
+
+def test_the_same_tables_in_other_bytes_still_verify(run, rrvar):
+    before = run.database.read_bytes()
+    with duckdb.connect(run.database) as connection:
+        connection.execute("CREATE OR REPLACE TABLE risk AS FROM risk")
+    assert run.database.read_bytes() != before
+    assert rrvar("verify", run.id)[0] == 0
+
+
+def test_the_ledger_reveals_a_removed_run_until_the_removal_is_recorded(home, run, rrvar):
+    kept = carry_out(plans.rerun(home, run, "report", {}, ORIGIN))
+    shutil.rmtree(run.folder)
+    status, printed = rrvar("verify", kept.id)
+    assert status == 1
+    assert f"Run {run.id} is in the ledger, but its folder was removed" in printed
+    lines = home.ledger.path.read_text().splitlines(keepends=True)
+    home.ledger.path.write_text("".join(line for line in lines if run.id not in line))
+    assert "an entry was removed" in home.ledger.faults()[0]
+    home.ledger.path.write_text("".join(lines))
+    assert rrvar("remove", run.id, "--reason", "Past retention")[0] == 0
+    status, printed = rrvar("verify")
+    assert status == 0
+    assert "Past retention" in printed
+
+
+def test_an_edited_sign_off_breaks_the_chain(home, rrvar):
+    rrvar("approve", "latest", "--by", "Chief actuary")
+    home.ledger.path.write_text(home.ledger.path.read_text().replace("Chief", "Other"))
+    assert home.ledger.faults() == ["ledger.jsonl, line 3 was changed."]
+
+
+def test_a_head_noted_earlier_reveals_a_rewritten_ledger(home, run, rrvar):
+    head = home.ledger.head()
+    assert rrvar("verify", "--head", head)[0] == 0
+    resealed(home, run, reason="Something else")
+    assert rrvar("verify")[0] == 0
+    assert rrvar("verify", "--head", head)[0] == 1
+
+
+def test_recomputing_reveals_results_that_the_recorded_settings_do_not_give(home, run):
+    forged = resealed(home, run, settings=run.manifest["settings"] | {"level": 0.99})
+    result = recompute(forged)
+    assert "cells" in result.identical
+    assert any(fault.startswith("Table risk does not reproduce") for fault in result.faults)
+
+
+def test_recomputed_tables_may_differ_by_rounding_only():
+    stored = pl.DataFrame({"line": ["a", "b"], "var": [100.0, None]})
+    assert first_difference(stored, stored.with_columns(pl.col("var") + 0.001)) is None
+    assert "row 1" in first_difference(stored, stored.with_columns(pl.col("var") + 0.1))
+    assert "row 2" in first_difference(stored, stored.fill_null(0.0))
+    assert "line" in first_difference(stored, stored.with_columns(line=pl.lit("a")))
+
+
+def test_approving_a_failed_validation_needs_a_reason(home, run, rrvar):
+    resealed(home, run, validation_passed=False)
+    status, printed = rrvar("approve", run.id, "--reason", " ")
+    assert (status, home.approved_id()) == (1, None)
+    assert "--reason" in printed
+    assert rrvar("approve", run.id, "--reason", "Loaded by 10%")[0] == 0
+    assert home.approvals()[run.id]["reason"] == "Loaded by 10%"
+    assert rrvar("remove", run.id, "--reason", "Tidying")[0] == 2
+
+
+def test_a_changed_run_cannot_be_approved_or_exported(run, rrvar, tmp_path):
+    (run.folder / "report.html").write_text("Better news")
+    assert rrvar("approve", run.id)[0] == 1
+    assert rrvar("export", run.id, "-o", tmp_path / "run.zip")[0] == 1
+
+
+def test_an_archive_verifies_without_its_home_and_not_once_changed(home, run, rrvar, tmp_path):
+    good, bad = tmp_path / "good.zip", tmp_path / "bad.zip"
+    assert rrvar("export", "latest", "-o", good)[0] == 0
+    shutil.rmtree(home.path)
+    assert rrvar("verify", good)[0] == 0
+    with zipfile.ZipFile(good) as source, zipfile.ZipFile(bad, "w") as target:
+        for name in source.namelist():
+            target.writestr(name, b"Better news" if "report" in name else source.read(name))
+    assert "report.html was changed" in rrvar("verify", bad)[1]
+    with zipfile.ZipFile(good, "a") as archive:
+        archive.writestr("runs/../../outside.txt", "")
+    assert "did not write" in rrvar("verify", good)[1]
+    bad.write_bytes(bad.read_bytes()[:1000])
+    assert rrvar("verify", bad)[0] == 2
+
+
+@pytest.mark.parametrize("content", ["", "[]", '{"format_version": 1}', '{"format_version": 99}'])
+def test_a_manifest_that_cannot_be_read_is_listed_and_refused(run, rrvar, content):
+    (run.folder / "manifest.json").write_text(content)
+    assert json.loads(rrvar("runs", "--json")[1])[0]["status"] == "unreadable"
+    assert [rrvar(command, run.id)[0] for command in ("verify", "show", "approve")] == [1, 1, 1]
