@@ -45,6 +45,7 @@ class Job:
     position: Position
     settings: Settings  # with the trials, seed and tail of this job
     details: bool = True  # false in hindsight, which reads nothing but the paths
+    run_books: int = 0  # simulated in the whole run, so costly exhibits can be kept to small ones
 
 
 @dataclass(frozen=True)

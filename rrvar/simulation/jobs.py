@@ -36,7 +36,7 @@ def chosen_books(tables: Tables, settings: Settings) -> Panel:
 
 def job_for(model: str, panel: Panel, tables: Tables, settings: Settings) -> Job:
     parameters = parameters_of(model, tables) | parameters_of(CAPITAL, tables)
-    return Job(parameters, panel, position_of(panel), settings)
+    return Job(parameters, panel, position_of(panel), settings, run_books=len(panel))
 
 
 def _with_proxies(panel: Panel, calibrated: set[str], settings: Settings) -> Panel:
