@@ -11,6 +11,7 @@ OPTIONS: dict[str, tuple[str, tuple[str, ...] | str, str]] = {
         "units of files that do not state theirs (default: thousands)",
     ),
     "decimal": ("--decimal", ("point", "comma"), "decimal mark, where 1.234 could be either"),
+    "dash": ("--dash", ("zero", "unknown"), "what a dash in place of an amount means"),
     "encoding": ("--encoding", "NAME", "encoding of text files that are not Unicode"),
     "amounts": (
         "--amounts",

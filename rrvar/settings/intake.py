@@ -5,7 +5,7 @@ from typing import Literal
 from rrvar.settings.base import Group, setting
 
 Units = Literal["dollars", "thousands", "millions"]
-Field = Literal[
+Column = Literal[
     "company",
     "company_name",
     "line",
@@ -38,6 +38,12 @@ class IntakeSettings(Group):
     decimal: Literal["point", "comma"] | None = setting(
         None, "Decimal mark of numbers held as text. By default, as they show.", stage="ingest"
     )
+    dash: Literal["zero", "unknown"] | None = setting(
+        None,
+        "What a dash in place of an amount means. By default zero, unless the file also has "
+        "zeros written as 0.",
+        stage="ingest",
+    )
     encoding: str | None = setting(
         None, "Encoding of text files that are not Unicode, such as cp1250.", stage="ingest"
     )
@@ -56,7 +62,7 @@ class IntakeSettings(Group):
     ages: Literal["years", "years-from-0", "quarters", "months"] | None = setting(
         None, "What development ages count. By default, as their values show.", stage="ingest"
     )
-    columns: dict[Field, str] = setting(
+    columns: dict[Column, str] = setting(
         {},
         'The header or sheet name that holds each field, such as paid = "Bezahlt".',
         stage="ingest",

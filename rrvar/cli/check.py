@@ -1,0 +1,35 @@
+"""`rrvar check`: what the input was understood to be, and what is odd about it."""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from rrvar.cli.options import add_input_options, settings_from
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="files or folders")
+    output = parser.add_mutually_exclusive_group()
+    output.add_argument("--cells", action="store_true", help="print the cells table as CSV")
+    output.add_argument("--findings", action="store_true", help="print every finding as CSV")
+    parser.add_argument("--all", action="store_true", help="list every book and finding")
+    add_input_options(parser)
+
+
+def execute(args: Namespace) -> int:
+    from rrvar.cli import understood
+    from rrvar.stages import ingest, quality
+
+    settings = settings_from(args)
+    tables = ingest.run(args.paths, settings)
+    if args.cells:
+        for warning in understood.warnings(tables["intake_findings"]):
+            logging.getLogger("rrvar").warning("%s", warning)
+        understood.print_table(tables["cells"])
+        return 0
+    tables |= quality.run(tables, settings, "assessment")
+    if args.findings:
+        understood.print_table(tables["findings"])
+    else:
+        understood.print_summary(tables, args.all)
+    return 0

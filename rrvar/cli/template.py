@@ -1,0 +1,47 @@
+"""`rrvar template`: a workbook to fill in."""
+
+import datetime
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from rrvar.errors import InputError
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("path", nargs="?", type=Path, default=Path("rrvar-template.xlsx"), metavar="FILE.xlsx")
+    add("--as-of", type=int, metavar="YEAR", help="the latest year-end (default: last year)")
+    add(
+        "--line",
+        action="append",
+        metavar="NAME",
+        help="a line to give a sheet; may be repeated (default: the six calibrated lines)",
+    )
+    add("--as-company", default="", metavar="CODE", help="the company's code")
+    add("--as-company-name", default="", metavar="NAME", help="the company's name")
+    add("--units", choices=("dollars", "thousands", "millions"), default="thousands")
+    add("--force", action="store_true", help="replace the file if it exists")
+
+
+def execute(args: Namespace) -> int:
+    from rrvar.intake.limits import FIRST_YEAR
+    from rrvar.intake.template import CALIBRATED, YEARS, template
+
+    path, this_year = args.path, datetime.date.today().year
+    year = this_year - 1 if args.as_of is None else args.as_of
+    if not FIRST_YEAR + YEARS <= year <= this_year:
+        raise InputError(f"--as-of must be a year from {FIRST_YEAR + YEARS} to {this_year}.")
+    if path.suffix.lower() != ".xlsx":
+        raise InputError(f"{path}: the template is a workbook. Give a name that ends in .xlsx.")
+    content = template(
+        year, args.line or CALIBRATED, args.as_company, args.as_company_name, args.units
+    )
+    try:
+        with path.open("wb" if args.force else "xb") as file:
+            file.write(content)
+    except FileExistsError:
+        raise InputError(f"{path} exists. Give another name, or --force to replace it.") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give another path.") from None
+    print(f"Wrote {path}. Fill it in, then run `rrvar check` and `rrvar assess` on it.")
+    return 0

@@ -1,0 +1,118 @@
+"""What `rrvar check` prints."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from rrvar.cli.show import print_csv
+from rrvar.cli.text import aligned, printable
+from rrvar.intake.places import Place, counted, figure
+from rrvar.schema import Tables
+
+#: A full industry filing has thousands of each, so without --all only so many are listed.
+LISTED_ROWS, LISTED_OF_A_KIND = 30, 5
+#: A spreadsheet runs text that starts like this as a formula.
+FORMULA = r"^([=+@-])"
+
+
+def print_table(frame: pl.DataFrame) -> None:
+    print_csv(frame.with_columns(pl.col(pl.String).str.replace(FORMULA, "'$1")))
+
+
+def warnings(findings: pl.DataFrame) -> list[str]:
+    return _findings(findings.filter(pl.col("severity") == "warning"), everything=False)
+
+
+def print_summary(tables: Tables, everything: bool) -> None:
+    as_of, findings = tables["valuation"]["as_of"][0], tables["findings"]
+    books, cells = tables["books"], tables["cells"]
+    severe = findings.filter(pl.col("severity") == "warning")
+    lines = [
+        f"Read {counted(cells.height, 'cell')}, {cells['is_prior'].sum():,} of them in Prior rows.",
+        *_listing(_sources(tables["sources"]), everything),
+        "",
+        f"{counted(books.height, 'book')} with a reserve of {_amount(books['reserve'].sum())} at "
+        f"{as_of}, in thousands of dollars.",
+        *_listing(_books(books, cells), everything),
+        "",
+        f"{counted(findings.height, 'finding')}, {counted(severe.height, 'warning')} among them.",
+        *(f"  {line}" for line in _findings(findings, everything)),
+    ]
+    encoding = sys.stdout.encoding or "utf-8"
+    print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _amount(value: Any) -> str:
+    return figure(round(value) if abs(value) >= 100 else value)
+
+
+def _sources(sources: pl.DataFrame) -> list[list[str]]:
+    return [
+        ["file", "sheet", "layout", "units", "cells"],
+        *(
+            [file, sheet or "", layout, units, f"{n:,}"]
+            for file, sheet, layout, units, n in sources.rows()
+        ),
+    ]
+
+
+def _books(books: pl.DataFrame, cells: pl.DataFrame) -> list[list[str]]:
+    year = pl.col("accident_year")
+    spans = cells.group_by("company", "line").agg(
+        first=year.filter(~pl.col("is_prior")).min(),
+        last=year.filter(~pl.col("is_prior")).max(),
+        prior=pl.col("is_prior").any(),
+        valued=(year + pl.col("age") - 1).max(),
+    )
+    rows = books.join(spans, on=["company", "line"]).sort(-pl.col("reserve"), "company", "line")
+    return [
+        ["company", "name", "line", "accident years", "last valued", "reserve"],
+        *(
+            [
+                book["company"],
+                book["company_name"],
+                book["line"],
+                ", ".join(
+                    ["Prior"] * book["prior"]
+                    + [f"{book['first']}-{book['last']}"] * bool(book["first"])
+                ),
+                str(book["valued"]),
+                _amount(book["reserve"]),
+            ]
+            for book in rows.iter_rows(named=True)
+        ),
+    ]
+
+
+def _listing(rows: list[list[str]], everything: bool) -> list[str]:
+    headings, *body = rows
+    shown = body if everything else body[:LISTED_ROWS]
+    more = [f"  ... and {len(body) - len(shown):,} more (--all)"] * (len(shown) < len(body))
+    return [aligned(headings, shown, "  "), *more]
+
+
+def _findings(findings: pl.DataFrame, everything: bool) -> list[str]:
+    """Warnings first, and each kind together."""
+    lines = []
+    ordered = findings.sort(pl.col("severity") != "warning", maintain_order=True)
+    for kind in ordered.partition_by("severity", "check"):
+        shown = (
+            kind if everything or findings.height <= LISTED_ROWS else kind.head(LISTED_OF_A_KIND)
+        )
+        lines += [_finding(finding) for finding in shown.iter_rows(named=True)]
+        if shown.height < kind.height:
+            lines.append(
+                f"... and {kind.height - shown.height:,} more of {kind['check'][0]} (--all)"
+            )
+    return lines
+
+
+def _finding(finding: Mapping[str, Any]) -> str:
+    place = Place(finding["file"], finding["sheet"], finding["row"]) if finding["file"] else None
+    age = finding["age"] and f"age {finding['age']}"
+    about = [finding["company"], finding["line"], finding["accident_year"], age]
+    parts = [place, ", ".join(str(part) for part in about if part), finding["message"]]
+    label = f"[{finding['severity']}, {finding['check']}, {finding['action']}]"
+    return printable(f"{label} {': '.join(str(part) for part in parts if part)}")

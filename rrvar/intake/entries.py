@@ -1,0 +1,91 @@
+"""What every layout is first reduced to: one entry for each amount, with its place."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from rrvar.intake.places import Log, Place
+from rrvar.intake.titles import Context
+from rrvar.schema import Columns
+from rrvar.settings.intake import IntakeSettings
+
+#: An entry is dated by `months` (its age) or by `valued` (12 × year + month), as it was written.
+#: Premium by accident year has neither. `column` is the header above it.
+ENTRIES: Columns = {
+    "table": pl.Int32,
+    "row": pl.Int64,
+    "column": pl.String,
+    "company": pl.String,
+    "company_name": pl.String,
+    "line": pl.String,
+    "statement": pl.Int32,
+    "accident_year": pl.Int32,
+    "is_prior": pl.Boolean,
+    "months": pl.Int32,
+    "valued": pl.Int32,
+    "measure": pl.String,
+    "incremental": pl.Boolean,
+    "units": pl.String,
+    "text": pl.String,
+}
+BOOK = ["company", "line"]
+YEAR = [*BOOK, "accident_year", "is_prior"]
+
+Entry = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    """One header and the rows beneath it."""
+
+    place: Place
+    layout: str
+    context: Context
+    gross: bool = False
+    #: The CAS files and the shipped panel, whose conventions are known and never guessed.
+    published: bool = False
+
+
+@dataclass
+class Reading:
+    """The state of one ingest. An entry's `table` is an index into `tables`."""
+
+    options: IntakeSettings
+    line: str | None
+    log: Log = field(default_factory=Log)
+    tables: list[Table] = field(default_factory=list)
+    mapped_fields: set[str] = field(default_factory=set)
+
+    def add(self, table: Table) -> int:
+        self.tables.append(table)
+        return len(self.tables) - 1
+
+    def place(self, entry: Entry) -> Place:
+        return self.tables[entry["table"]].place.at(entry["row"])
+
+    def file(self, entry: Entry) -> Place:
+        return Place(self.tables[entry["table"]].place.file)
+
+
+def first(frame: pl.DataFrame, condition: pl.Expr | None = None) -> Entry | None:
+    rows = frame if condition is None else frame.filter(condition)
+    return None if rows.is_empty() else rows.row(0, named=True)
+
+
+def cell_of(entry: Entry, *names: str) -> dict[str, Any]:
+    """The part of a finding that says which book or cell it is about."""
+    return {name: entry.get(name) for name in names or (*BOOK, "accident_year", "age")}
+
+
+def year_of(entry: Entry) -> str:
+    return "the Prior row" if entry["is_prior"] else f"accident year {entry['accident_year']}"
+
+
+def lookup(column: str, values: Mapping[Any, Any], kind: Any) -> pl.Expr:
+    """A column mapped through a dictionary; null where it has no value."""
+    known = {key: value for key, value in values.items() if None not in (key, value)}
+    if not known:
+        return pl.lit(None, kind)
+    return pl.col(column).replace_strict(known, default=None, return_dtype=kind)

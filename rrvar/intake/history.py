@@ -1,0 +1,134 @@
+"""Joins a book's editions into one history, in which no restatement looks like development.
+
+The latest edition stands as filed. Earlier ones add only the cells that it lacks, moved by the
+restatement at the nearest shared age, so that each year's movement is the one first reported.
+"""
+
+import polars as pl
+
+from rrvar.intake.editions import CELL, SAME
+from rrvar.intake.entries import BOOK, YEAR, Reading, cell_of, first
+from rrvar.intake.measures import UNIT_GAP
+from rrvar.intake.places import counted, figure
+from rrvar.intake.scaling import DECIMALS
+
+LOSSES = ("ultimate", "paid", "bulk")
+AMOUNTS = (*LOSSES, "premium")
+SOURCE = ("edition", "table", "row")
+
+
+def joined(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """One row for each cell, from the cells of every edition."""
+    cells = _with_latest_prior(cells.select(*CELL, *SOURCE, *AMOUNTS), reading)
+    recency = pl.col("edition").rank("dense", descending=True).over(BOOK)
+    editions = cells.with_columns(recency=recency).sort("recency", maintain_order=True)
+    several = pl.col("recency").max().over(BOOK) > 1
+    single = editions.filter(~several).drop("recency")
+    later, *earlier = editions.filter(several).partition_by("recency", include_key=False) or [None]
+    if later is None:
+        return single
+    restated = []
+    for edition in earlier:
+        later, changes = _extended(later, edition, reading)
+        restated.append(changes)
+    _note_restatements(pl.concat(restated), reading)
+    return pl.concat([single, later])
+
+
+def _with_latest_prior(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """Each statement rebases its Prior row, so two of them can never be joined."""
+    prior = cells.filter("is_prior")
+    stale = pl.col("edition") < pl.col("edition").max().over(BOOK)
+    for entry in prior.filter(stale).unique(BOOK, keep="last", maintain_order=True).to_dicts():
+        message = "Only the latest statement's Prior row is used, since each statement rebases it."
+        reading.log.info(
+            "prior_row", "left_out", reading.place(entry), message, **cell_of(entry, *BOOK)
+        )
+    prior, year = prior.filter(~stale), pl.col("accident_year")
+    if second := first(prior, year != year.first().over(BOOK)):
+        raise reading.place(second).error(
+            f"company {second['company']!r}, {second['line']} has Prior rows that end in different "
+            "years. Show the same accident years in each triangle, or add a statement_year column."
+        )
+    return pl.concat([cells.filter(~pl.col("is_prior")), prior])
+
+
+def _extended(
+    later: pl.DataFrame, earlier: pl.DataFrame, reading: Reading
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The later cells with what the earlier edition adds, and the cells that were restated."""
+    both = later.join(earlier, on=CELL, how="full", coalesce=True, suffix="_old").sort(CELL)
+    change = {name: pl.col(name) - pl.col(f"{name}_old") for name in AMOUNTS}
+    differs = pl.any_horizontal((change[n].abs() > SAME).fill_null(False) for n in LOSSES)
+    both = both.with_columns(differs=differs).with_columns(
+        year_restated=pl.col("differs").any().over(YEAR)
+    )
+    _require_same_units(both, reading)
+    merged = both.with_columns(
+        *(pl.coalesce(name, _rebased(name, change[name])) for name in LOSSES),
+        pl.coalesce("premium", pl.when(~pl.col("year_restated")).then("premium_old")),
+        *(pl.coalesce(name, f"{name}_old") for name in SOURCE),
+        added=pl.col("edition").is_null(),
+    )
+    _note_joins(merged, reading)
+    known = pl.any_horizontal(pl.col(AMOUNTS).is_not_null())
+    return merged.filter(known).select(later.columns), both.filter("differs")
+
+
+def _rebased(name: str, change: pl.Expr) -> pl.Expr:
+    """An earlier amount on the later basis; unknown where no one shift keeps both movements."""
+    after, before = change.backward_fill().over(YEAR), change.forward_fill().over(YEAR)
+    unshared = pl.when(~pl.col("year_restated")).then(0.0)
+    shift = pl.when(((after - before).abs() > SAME).fill_null(False)).then(None)
+    shift = shift.otherwise(pl.coalesce(after, before, unshared))
+    old = pl.col(f"{name}_old")
+    return pl.when(shift == 0).then(old).otherwise((old + shift).round(DECIMALS))
+
+
+def _require_same_units(both: pl.DataFrame, reading: Reading) -> None:
+    shared = both.filter(pl.col("ultimate") > 0, pl.col("ultimate_old") > 0)
+    ratio = (pl.col("ultimate") / pl.col("ultimate_old")).median().over("table", "table_old")
+    if entry := first(shared, (ratio > UNIT_GAP) | (ratio < 1 / UNIT_GAP)):
+        other = reading.place({"table": entry["table_old"], "row": entry["row_old"]})
+        raise reading.place(entry).error(
+            f"ultimate is {figure(entry['ultimate'])} here but {figure(entry['ultimate_old'])} at "
+            f"{other}, and so on throughout: the two seem to be in different units. State each "
+            "file's units in its title, or give --units for the one that states none."
+        )
+
+
+def _note_joins(merged: pl.DataFrame, reading: Reading) -> None:
+    added = pl.col("added")
+    shared = (~added & pl.col("edition_old").is_not_null()).any().over(YEAR)
+    continued = added & (~added).any().over(YEAR)
+    moved = merged.filter(added, "year_restated")
+    for rows in moved.partition_by(YEAR):
+        entry = rows.row(-1, named=True)
+        message = (
+            f"Moved {counted(rows.height, 'cell')} that only the {entry['edition']} data shows by "
+            "the restatement at the nearest shared age, to keep each year's movement as reported."
+        )
+        reading.log.warn("restated", "rebased", reading.place(entry), message, **cell_of(entry))
+    unchecked = merged.filter(continued & ~shared).unique(BOOK, keep="last", maintain_order=True)
+    for entry in unchecked.iter_rows(named=True):
+        message = (
+            f"The {entry['edition']} data shares no valuation with the later data that continues "
+            "it, so a restatement between them could not be told from development."
+        )
+        reading.log.warn("no_overlap", "assumed", reading.place(entry), message, **cell_of(entry))
+
+
+def _note_restatements(restated: pl.DataFrame, reading: Reading) -> None:
+    for entry in restated.unique(CELL, keep="first").sort(CELL).iter_rows(named=True):
+        changes = [
+            f"{name} from {figure(entry[f'{name}_old'])} to {figure(entry[name])}"
+            for name in LOSSES
+            if None not in (entry[name], entry[f"{name}_old"])
+            and entry[name] != entry[f"{name}_old"]
+        ]
+        earlier = reading.place({"table": entry["table_old"], "row": entry["row_old"]})
+        message = (
+            f"The {entry['edition']} data restates {' and '.join(changes)}, against {earlier}. "
+            "The later amount is used, and the difference is not development."
+        )
+        reading.log.warn("restated", "rebased", reading.place(entry), message, **cell_of(entry))

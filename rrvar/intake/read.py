@@ -1,0 +1,129 @@
+"""From files or a frame to the Ingest stage's tables."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from rrvar.data import PANEL
+from rrvar.errors import InputError
+from rrvar.intake.editions import CELL, gathered, with_editions
+from rrvar.intake.entries import Reading
+from rrvar.intake.files import input_files, is_shipped_panel, open_sheets
+from rrvar.intake.frames import frame_sheet
+from rrvar.intake.groups import grouped
+from rrvar.intake.headers import LOSSES
+from rrvar.intake.history import joined
+from rrvar.intake.measures import settled
+from rrvar.intake.naming import with_companies
+from rrvar.intake.one_file import LAYOUTS, read_sheets
+from rrvar.intake.places import Log, Place, listed, quoted
+from rrvar.intake.premiums import split_premium, with_premium
+from rrvar.schema import CELL_KEY, CELL_SOURCES, CELLS, Columns, conform
+from rrvar.settings import Settings
+
+SOURCES: Columns = {
+    "file": pl.String,
+    "sheet": pl.String,
+    "layout": pl.String,
+    "units": pl.String,
+    "cells": pl.Int64,
+}
+
+
+def read_files(paths: Sequence[Path | str], settings: Settings) -> dict[str, pl.DataFrame]:
+    """Read files and folders; with none, the shipped panel."""
+    files = input_files(paths) or [PANEL]
+    if len(files) == 1 and is_shipped_panel(files[0]) and not settings.intake.groups_file:
+        return _shipped(files[0].name)
+    reading, frames, seen = Reading(settings.intake, settings.line), [], Counter[str]()
+    for path in files:
+        name = path.name.encode(errors="replace").decode()
+        seen[name] += 1
+        place = Place(name if seen[name] == 1 else f"{name} ({seen[name]})")
+        sheets = open_sheets(path, place, reading.options, reading.log)
+        frames.append(read_sheets(sheets, place, reading, len(files) == 1, is_shipped_panel(path)))
+    return _tables([frame for frame in frames if frame is not None], list(seen), reading)
+
+
+def read_frame(frame: Any, settings: Settings, name: str = "frame") -> dict[str, pl.DataFrame]:
+    """Read a Polars or pandas frame by the same rules as a file."""
+    reading, place = Reading(settings.intake, settings.line), Place(name)
+    entries = read_sheets([frame_sheet(frame, place)], place, reading, alone=True)
+    return _tables([] if entries is None else [entries], [name], reading)
+
+
+def _shipped(name: str) -> dict[str, pl.DataFrame]:
+    cells = pl.read_parquet(PANEL)
+    places = cells.with_row_index("row", 1).with_columns(file=pl.lit(name))
+    source = {"file": name, "layout": "shipped panel", "units": "thousands", "cells": cells.height}
+    return {
+        "cells": cells,
+        "cell_sources": conform(places, CELL_SOURCES),
+        "sources": pl.DataFrame([source], schema=SOURCES),
+        "intake_findings": Log().frame(),
+    }
+
+
+def _tables(
+    frames: list[pl.DataFrame], names: list[str], reading: Reading
+) -> dict[str, pl.DataFrame]:
+    if not any(frame["measure"].is_in(LOSSES).any() for frame in frames):
+        raise InputError(f"No table of losses was found in {listed(names)}. {LAYOUTS}")
+    for field, header in reading.options.columns.items():
+        if field not in reading.mapped_fields:
+            message = f"No table has the header {quoted(header)}, given for {field}."
+            reading.log.warn("unused_mapping", "kept", None, message)
+    entries = with_editions(with_companies(pl.concat(frames), reading), reading)
+    cells, premium = split_premium(gathered(entries, reading), reading)
+    cells = with_premium(joined(settled(cells, reading), reading), premium)
+    cells = cells.join(_names(entries), on="company", how="left", maintain_order="left")
+    if reading.options.groups_file:
+        cells = grouped(cells, Path(reading.options.groups_file).expanduser(), reading)
+    places = pl.DataFrame(
+        [(i, t.place.file, t.place.sheet, t.layout) for i, t in enumerate(reading.tables)],
+        schema={"table": pl.Int32, "file": pl.String, "sheet": pl.String, "layout": pl.String},
+        orient="row",
+    )
+    cells = cells.join(places, on="table").sort(CELL_KEY)
+    return {
+        "cells": conform(cells, CELLS),
+        "cell_sources": conform(cells, CELL_SOURCES),
+        "sources": _sources(entries, places),
+        "intake_findings": _with_codes(reading.log.frame(), cells),
+    }
+
+
+def _names(entries: pl.DataFrame) -> pl.DataFrame:
+    """Each company's name in its latest edition."""
+    named = entries.select("company", "company_name", "edition").drop_nulls()
+    counts = named.group_by(pl.all()).len().sort("edition", "len", "company_name")
+    return counts.unique("company", keep="last").select("company", "company_name")
+
+
+def _sources(entries: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
+    sheets = (
+        entries.select("table", "units", cell=pl.struct(CELL).hash(), dated="age")
+        .join(places, on="table")
+        .group_by("file", "sheet")
+        .agg(
+            pl.col("table").min(),
+            pl.col("layout", "units").unique().sort().str.join(", "),
+            cells=pl.col("cell").filter(pl.col("dated").is_not_null()).n_unique(),
+        )
+    )
+    return conform(sheets.sort("table"), SOURCES)
+
+
+def _with_codes(findings: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+    """A finding made before its file's company had a code gets the code, if there is only one."""
+    sole = cells.group_by("file", "line").agg(pl.col("company").unique())
+    sole = sole.filter(pl.col("company").list.len() == 1)
+    sole = sole.select("file", "line", code=pl.col("company").list.first())
+    return (
+        findings.join(sole, on=["file", "line"], how="left", maintain_order="left")
+        .with_columns(company=pl.coalesce("company", "code"))
+        .drop("code")
+    )

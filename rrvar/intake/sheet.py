@@ -1,0 +1,125 @@
+"""Every format becomes the same thing, a grid of text, so that all are read by the same rules."""
+
+import datetime
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import islice, zip_longest
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import polars as pl
+
+from rrvar.intake import limits
+from rrvar.intake.places import Place
+
+#: Rows held as Python objects at one time.
+CHUNK = 20_000
+
+Cells = Sequence[str | None]
+
+
+class Row(NamedTuple):
+    number: int
+    cells: Cells
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`grid` has the text columns "0", "1", ..., then `row` and `fields`. Blank is null."""
+
+    place: Place
+    grid: pl.DataFrame
+    separator: str | None = None  # of a text file, whose rows' lengths are in `fields`
+
+    @property
+    def width(self) -> int:
+        return self.grid.width - 2
+
+    def rows(self, start: int = 0) -> Iterator[Row]:
+        for values in self.grid.slice(start).iter_rows(buffer_size=128):
+            yield Row(values[-2], values[:-2])
+
+
+@dataclass
+class Budget:
+    """Refuses a file as soon as it passes a limit."""
+
+    rows: int = 0
+    values: int = 0
+
+    def spend(self, place: Place, rows: int, columns: int) -> None:
+        self.rows += rows
+        self.values += rows * columns
+        for count, limit, noun in (
+            (columns, limits.MAX_COLUMNS, "columns"),
+            (self.rows, limits.MAX_ROWS, "rows"),
+            (self.values, limits.MAX_VALUES, "values"),
+        ):
+            if count > limit:
+                raise place.error(
+                    f"more than {limit:,} {noun}, which is the limit for one file. "
+                    "Remove what is not needed, or split the file by line or year."
+                )
+
+
+def cell_text(value: object) -> str | None:
+    """A typed value as text. A fraction gets an exponent, which no locale can misread."""
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, Integral):
+        return str(value)
+    if isinstance(value, Real | Decimal):
+        number = float(value)
+        if not math.isfinite(number):
+            return None if math.isnan(number) else "inf"
+        text = str(int(number)) if number.is_integer() else repr(number)
+        return text + "e0" if "." in text and "e" not in text else text
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    return str(value)
+
+
+def from_rows(
+    place: Place, rows: Iterable[Row], budget: Budget, separator: str | None = None
+) -> Sheet:
+    chunks = [pl.DataFrame(schema={"row": pl.Int64, "fields": pl.Int64})]
+    width, stream = 0, _within_columns(place, rows)
+    while chunk := list(islice(stream, CHUNK)):
+        lengths = [len(row.cells) for row in chunk]
+        width = max(width, *lengths)
+        budget.spend(place, len(chunk), width)
+        columns = zip_longest(*(row.cells for row in chunk))
+        texts = [pl.Series(str(i), values, pl.String) for i, values in enumerate(columns)]
+        numbers = pl.Series("row", [row.number for row in chunk], pl.Int64)
+        chunks.append(pl.DataFrame([*texts, numbers, pl.Series("fields", lengths, pl.Int64)]))
+    return from_grid(place, pl.concat(chunks, how="diagonal"), separator)
+
+
+def from_grid(place: Place, grid: pl.DataFrame, separator: str | None = None) -> Sheet:
+    names = [str(i) for i in range(grid.width - 2)]
+    grid = grid.select(*(_tidied(grid[name]) for name in names), "row", "fields")
+    filled = pl.any_horizontal(pl.col(names).is_not_null()) if names else pl.lit(False)
+    return Sheet(place, grid.filter(filled).rechunk(), separator)
+
+
+def _within_columns(place: Place, rows: Iterable[Row]) -> Iterator[Row]:
+    for row in rows:
+        if len(row.cells) > limits.MAX_COLUMNS:
+            Budget().spend(place.at(row.number), 1, len(row.cells))
+        yield row
+
+
+def _tidied(column: pl.Series) -> pl.Series:
+    """Text as it looks: one spelling of each accent, plain spaces, nothing invisible."""
+    if column.str.contains(r"[^ -~]|^ | $").any():
+        column = (
+            column.str.replace_all(r"\x1b\[[0-9;]*m|[\u200b\u200e\u200f\ufeff]", "")
+            .str.replace_all(r" *[[\s\p{Cc}]--[ ]][\s\p{Cc}]*", " ")
+            .str.strip_chars()
+            .str.normalize("NFC")
+        )
+    return column.set(column == "", None)  # type: ignore[arg-type]

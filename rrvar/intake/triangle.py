@@ -1,0 +1,204 @@
+"""Triangles by age, and the Annual Statement's Parts 2 to 4 by calendar year."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import polars as pl
+
+from rrvar.intake import periods
+from rrvar.intake.columns import LABELS, Found, chosen, with_labels
+from rrvar.intake.dates import Origin
+from rrvar.intake.entries import ENTRIES, Reading, Table
+from rrvar.intake.headers import MEASURES
+from rrvar.intake.origins import origins
+from rrvar.intake.places import Place, listed, quoted
+from rrvar.intake.sheet import Row
+from rrvar.intake.titles import Context
+from rrvar.intake.triangle_header import Header
+from rrvar.intake.units import units_within
+from rrvar.intake.wording import is_number, is_total, is_unknown, words
+
+DEVELOPMENT = {"one_year": r"\b(?:one|1) ?(?:year|yr)\b", "two_year": r"\b(?:two|2) ?(?:year|yr)\b"}
+CLAIM_COUNTS = re.compile(r"claims closed|number of claims|loss payment")
+
+Record = dict[str, Any]
+
+
+@dataclass
+class Block:
+    """A header row with what lies around it. `others` have no accident year."""
+
+    header: Row
+    headers: list[Header]
+    titles: list[Row]
+    rows: list[Row] = field(default_factory=list)
+    others: list[Row] = field(default_factory=list)
+
+
+def read_triangle(
+    block: Block, header: Header, context: Context, place: Place, reading: Reading
+) -> list[Record]:
+    found = chosen(header.sides, place, reading)
+    rows = [(label, row) for row in block.rows if (label := header.label_of(row.cells))]
+    said = context.measure
+    if "measure" not in found and (said is None or said.field not in MEASURES):
+        return []
+    corner = found["accident_year"].header if "accident_year" in found else ""
+    years = origins({label: row.number for label, row in rows[::-1]}, corner, place, reading)
+    _check_other_rows(block, header, place, reading)
+    extras = _other_columns(block, header, found, place, reading)
+    dates = _periods(header, rows, years, context, place, reading)
+    if said and said.rank < 0:
+        reading.mapped_fields.add(said.field)
+    layout = "triangle by calendar year" if header.calendar else "triangle by age"
+    gross = bool(said and said.gross)
+    table = reading.add(Table(place, "statement" if context.part else layout, context, gross))
+    shared: Record = {"table": table}
+    if header.calendar:
+        shared["statement"] = (max(dates.months.values()) - 1) // 12
+    if said:
+        shared |= {"measure": said.field, "incremental": said.incremental}
+    labels = _labels([row for _, row in rows], found, place, reading)
+    records = [
+        shared
+        | labels[row.number]
+        | {"accident_year": years[label].year, "is_prior": years[label].is_prior}
+        | entry
+        for label, row in rows
+        if row.number in labels
+        for entry in _row_entries(row, header, dates, extras, block)
+    ]
+    return records + [shared | entry for entry in _totals(block, header, extras, labels)]
+
+
+def _row_entries(
+    row: Row, header: Header, dates: periods.Periods, extras: Mapping[int, str], block: Block
+) -> Iterator[Record]:
+    time = "valued" if dates.calendar else "months"
+    for i, label in header.periods.items():
+        yield {"row": row.number, "column": label, "text": row.cells[i], time: dates.months[label]}
+    for i, measure in extras.items():
+        column = block.header.cells[i] or measure
+        entry = {"row": row.number, "column": column, "text": row.cells[i], "measure": measure}
+        yield entry | {"incremental": False, "units": units_within(column)}
+
+
+def _totals(
+    block: Block, header: Header, extras: Mapping[int, str], labels: Mapping[int, Record]
+) -> Iterator[Record]:
+    """The totals of the development columns, if the triangle is of one book."""
+    totals = [row for row in block.others if any(map(is_total, row.cells[: min(header.periods)]))]
+    if len(totals) == 1 and not any(labels.values()):
+        for i, measure in extras.items():
+            if measure in DEVELOPMENT:
+                entry = {"row": totals[0].number, "column": measure, "text": totals[0].cells[i]}
+                yield entry | {"measure": measure, "is_prior": False}
+
+
+def _labels(rows: list[Row], found: Found, place: Place, reading: Reading) -> dict[int, Record]:
+    """What each row's own label columns say, by row number."""
+    fields = {f: found[f].position for f in LABELS if f in found}
+    if not fields:
+        return {row.number: {} for row in rows}
+    texts = [pl.Series(f, [row.cells[i] for row in rows], pl.String) for f, i in fields.items()]
+    frame = pl.DataFrame([pl.Series("row", [row.number for row in rows]), *texts])
+    labelled = with_labels(frame, found, place, reading).iter_rows(named=True)
+    return {
+        r["row"]: {k: v for k, v in r.items() if k in ENTRIES and v is not None} for r in labelled
+    }
+
+
+def _periods(
+    header: Header,
+    rows: list[tuple[str, Row]],
+    years: Mapping[str, Origin],
+    context: Context,
+    place: Place,
+    reading: Reading,
+) -> periods.Periods:
+    filled = [
+        (year, period)
+        for label, row in rows
+        if (year := years[label].year) and not years[label].is_prior
+        for i, period in header.periods.items()
+        if re.search("[1-9]", row.cells[i] or "")
+    ]
+    labels = list(header.periods.values())
+    if not header.calendar:
+        dates = periods.ages(labels, filled, "", place, reading)
+        _require_left_aligned(filled, dates, place)
+        return dates
+    dates = periods.valuations(labels, filled, place, reading)
+    last = (max(dates.months.values()) - 1) // 12
+    if context.statement_year not in (None, last):
+        raise place.error(
+            f"the title gives the statement's year as {context.statement_year}, but the last "
+            f"column is {last}. Correct the title or the headers."
+        )
+    return dates
+
+
+def _require_left_aligned(filled: periods.Filled, dates: periods.Periods, place: Place) -> None:
+    """A statement that has lost its row of years has only column numbers, which look like ages."""
+    months: dict[int, list[int]] = {}
+    for year, label in sorted(filled):
+        months.setdefault(year, []).append(dates.months[label])
+    pairs = list(pairwise(months.values()))
+    if len(pairs) >= 2 and all(min(a) < min(b) and max(a) == max(b) for a, b in pairs):
+        raise place.error(
+            "the columns are headed like ages, but each row starts further right, as in a "
+            "triangle by calendar year. Head the columns with their valuation years."
+        )
+
+
+def _check_other_rows(block: Block, header: Header, place: Place, reading: Reading) -> None:
+    """A row of amounts whose year is mistyped must not pass for a remark."""
+    for row in block.others:
+        amounts = [row.cells[i] for i in header.periods if is_number(row.cells[i])]
+        label = row.cells[header.label or 0]
+        if not amounts or any(map(is_total, row.cells[: min(header.periods)])):
+            continue
+        if units_within(amounts[0] or ""):
+            continue
+        within = row.number < block.rows[-1].number
+        if within or re.search(r"\d\S\S\d|\d\d\d", label or ""):
+            raise place.at(row.number).error(
+                f"the row has amounts, but {quoted(label or '')} is not an accident year. "
+                "Write four digits, or Prior."
+            )
+        log = reading.log.warn if is_unknown(label) else reading.log.info
+        message = f"The row {quoted(label or '')} has no accident year and is not used."
+        log("unused_rows", "left_out", place.at(row.number), message)
+
+
+def _other_columns(
+    block: Block, header: Header, found: Found, place: Place, reading: Reading
+) -> dict[int, str]:
+    """The premium and development columns. A column whose header is damaged is refused."""
+    extras = {found["premium"].position: "premium"} if "premium" in found else {}
+    known = {header.label, *header.periods, *(column.position for column in found.values())}
+    unused, last = [], max(header.periods)
+    for i in range(min(header.periods), header.span.stop):
+        if i in known or not any(is_number(row.cells[i]) for row in block.rows):
+            continue
+        text = block.header.cells[i]
+        above = words(" ".join(row.cells[i] or "" for row in [*block.titles[-3:], block.header]))
+        measure = next((m for m, said in DEVELOPMENT.items() if re.search(said, above)), None)
+        if measure and header.calendar and i > last:
+            extras[i] = measure
+        elif CLAIM_COUNTS.search(above):
+            continue
+        elif i < last or (i == last + 1 and (is_unknown(text) or re.search(r"\d|^#", text or ""))):
+            if not is_total(text):
+                raise place.error(
+                    f"column {i + 1} has amounts, but its header {quoted(text or '')} is not "
+                    f"{'a year or date' if header.calendar else 'an age'}. Correct the header."
+                )
+        else:
+            unused.append(text or f"column {i + 1}")
+    if unused:
+        reading.log.info("unused_columns", "left_out", place, f"Not used: {listed(unused)}.")
+    return extras
