@@ -11,8 +11,10 @@ from rrvar.report.sections import overview, validation
 from rrvar.report.stored import ReadOnce, rows
 from rrvar.schema import Tables
 
-#: What Markdown or HTML could act on, and the marks that would make a bare address a link.
-_ACTIVE = re.compile(r"""[\\`*_\[\]<>|&~#!{}=@"]|:(?=\S)|(?<=www)\.""", re.IGNORECASE)
+#: Marks that Markdown or HTML could act on, or that would make a bare address a link.
+_ACTIVE = r"[\\`*\[\]<>|~#@]|&\S|:/|www\.|(?<![^\W_])_|_(?![^\W_])"
+#: From the first word that holds such a mark to the last.
+_STRETCH = re.compile(rf"(?<!\S)\S*(?:{_ACTIVE})(?:.*(?:{_ACTIVE}))?\S*", re.IGNORECASE)
 
 
 def headline_markdown(tables: Tables) -> str:
@@ -46,16 +48,29 @@ def capital_chart_png(tables: Tables) -> bytes:
 
 
 def _text(text: str) -> str:
-    """As character references, which stay text in every dialect of Markdown."""
-    return _ACTIVE.sub(lambda mark: f"&#{ord(mark[0])};", printable(text))
+    """Anything that could be taken for markup is set as code.
+
+    Escapes will not do: Prefect's older UI prints them, and its newer one still makes links.
+    """
+    return _STRETCH.sub(_as_code, printable(text))
+
+
+def _as_code(stretch: re.Match[str]) -> str:
+    fence = "`" * (1 + max(map(len, re.findall("`+", stretch[0])), default=0))
+    return f"{fence} {stretch[0]} {fence}"
+
+
+def _cell(text: str) -> str:
+    """A bar ends a cell even inside code, unless an odd number of backslashes comes before it."""
+    return re.sub(r"(\\*)\|", r"\1\1\\|", _text(text))
 
 
 def _table(table: Table) -> str:
     forms = column_formats(table)
     lines = [
-        [_text(name) for name in table.frame.columns],
+        [_cell(name) for name in table.frame.columns],
         [":--" if form in ("text", "verdict") else "--:" for form in forms],
-        *([_text(cell) for cell in map(show, row, forms)] for row in table.frame.iter_rows()),
+        *([_cell(cell) for cell in map(show, row, forms)] for row in table.frame.iter_rows()),
     ]
     grid = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
     return f"### {_text(table.title)}\n\n{grid}\n\n{_text(table.note)}".rstrip()

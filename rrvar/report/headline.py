@@ -20,6 +20,9 @@ SURVIVORS = (
     "are likely under-represented in it. A calibration or test on that panel may understate the "
     "worst outcomes."
 )
+INDUSTRY_TOTAL = (
+    "The total joins them by single companies' correlations, so it overstates diversification."
+)
 
 
 @dataclass(frozen=True)
@@ -182,7 +185,8 @@ def _reserve(lead: Headline) -> str:
     )
     others = lead.books["company"].n_unique() - 1
     if lead.company == INDUSTRY:
-        return f"{said} Each line's books on file are added up and modelled as one."
+        said += " Each line's books on file are added up and modelled as one."
+        return f"{said} {INDUSTRY_TOTAL}" if len(lines) > 1 else said
     if others:
         return f"{said} The run holds {counted(others, 'other company', 'other companies')} too."
     return said

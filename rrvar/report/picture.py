@@ -53,8 +53,8 @@ def chart_png(chart: Chart) -> bytes:
         canvas.text(plot.across(value), plot.bottom + 20, label, "ms")
     canvas.text(WIDTH / 2, plot.bottom + 42, chart.x_label, "ms")
     for style, series in enumerate(chart.series):
-        pairs = zip(series.x, series.y, strict=True)
-        points = [(plot.across(float(x)), plot.down(y)) for x, y in pairs]
+        pairs = zip(map(float, series.x), series.y, strict=True)
+        points = [(plot.across(x), plot.down(y)) for x, y in pairs]
         key = (plot.left + 240 * style, HEIGHT - 16)
         canvas.line(points, COLOURS[style], 2)
         for x, y in [*points, key]:

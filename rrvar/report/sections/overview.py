@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from rrvar.hindsight.verdict import UNTESTED
 from rrvar.report.blocks import Block, Chart, Fold, Section, Table, Text
 from rrvar.report.cautions import gravest
 from rrvar.report.formats import counted, money, named_lines, show
@@ -37,7 +38,8 @@ def tiles(lead: Headline) -> list[Tile]:
     label = "Past breaches of the one-year 99.5%"
     if not lead.score.get("cases"):
         return [*found, Tile(label, "Not tested", "no hindsight cases")]
-    detail = f"of {counted(lead.score['cases'], 'case')}; target 0.50%"
+    judged = "too few to judge" if lead.score["verdict"] == UNTESTED else "target 0.50%"
+    detail = f"of {counted(lead.score['cases'], 'case')}; {judged}"
     return [*found, Tile(label, show(lead.score["breach_rate"], "rate"), detail)]
 
 

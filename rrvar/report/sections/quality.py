@@ -55,7 +55,7 @@ def _findings(findings: pl.DataFrame, books: pl.DataFrame) -> Iterator[Block]:
         kinds = listed.unique(["check", "company", "line"], keep="first", maintain_order=True)
         listed = kinds.head(LISTED)
     if listed.height:
-        shown = FINDING | {"Company": (pl.coalesce("company_name", "company"), "text")}
+        shown: Shown = {**FINDING, "Company": (pl.coalesce("company_name", "company"), "text")}
         yield exhibit("Warnings and assumptions", "findings", listed, shown, note)
 
 

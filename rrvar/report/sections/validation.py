@@ -77,7 +77,7 @@ def _method(scores: pl.DataFrame) -> str:
     )
 
 
-def verdicts(tables: Tables) -> Iterator[Block]:
+def verdicts(tables: Tables) -> Iterator[Table]:
     found = of_models(tables, "validation")
     if found.is_empty():
         return

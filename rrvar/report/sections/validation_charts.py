@@ -104,7 +104,8 @@ def diagnostics(tables: Tables, model: str) -> Iterator[Block]:
         ("A held-out year", list(_held_out(tables, model))),
     ):
         if pictures:
-            yield from [Heading(heading), *pictures]
+            yield Heading(heading)
+            yield from pictures
 
 
 def _pp_plot(tables: Tables, model: str) -> Iterator[Chart]:

@@ -1,0 +1,54 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rrvar.report.axes import linear_axis, log_axis
+from rrvar.report.formats import money, show
+
+
+@pytest.mark.parametrize(
+    ("thousands", "text"),
+    [
+        (78_724_946, "$78.7 billion"),
+        (187_640, "$188 million"),
+        (1_000, "$1.00 million"),
+        (999.96, "$1.00 million"),
+        (999_700, "$1.00 billion"),
+        (17.256, "$17,300"),
+        (-4_200, "−$4.20 million"),
+        (-0.0001, "$0"),
+    ],
+)
+def test_thousands_read_as_dollars(thousands, text):
+    assert money(thousands) == text
+
+
+@pytest.mark.parametrize(
+    ("value", "form", "text"),
+    [
+        (-1234.4, "amount", "−1,234"),
+        (-0.2, "amount", "0"),
+        (0.0, "amount", "0"),
+        (None, "amount", "–"),
+        (float("nan"), "percent", "–"),
+        (0.0045, "rate", "0.45%"),
+        (2007, "year", "2007"),
+        (0.0004, "number", "0.0004"),
+    ],
+)
+def test_zero_unknown_and_small_values_stay_distinct(value, form, text):
+    assert show(value, form) == text
+
+
+@given(st.lists(st.floats(-1e12, 1e12), min_size=1, max_size=5), st.booleans())
+def test_an_axis_covers_its_values_with_distinct_labels(values, tight):
+    axis = linear_axis(values, "number", tight=tight)
+    assert all(-1e-6 <= axis.share(value) <= 1 + 1e-6 for value in values)
+    labels = [label for _, label in axis.ticks]
+    assert 1 <= len(labels) == len(set(labels)) <= 12
+
+
+def test_a_log_axis_spaces_powers_of_ten_evenly():
+    axis = log_axis([0.002, 0.7], "percent")
+    assert [label for _, label in axis.ticks] == ["0.1%", "1%", "10%", "100%"]
+    assert axis.share(0.01) == pytest.approx(1 / 3)

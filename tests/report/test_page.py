@@ -1,0 +1,89 @@
+import polars as pl
+import pytest
+
+from rrvar.report import write_report
+from rrvar.report.blocks import Exhibit
+from rrvar.report.document import outline, unfolded
+from rrvar.stages import validate
+from tests.report import runs
+
+
+@pytest.fixture(scope="module")
+def page(assessment_folder):
+    return runs.page_in(assessment_folder)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "As of 31 December 2025. Tables are in thousands of dollars. A positive change is adverse.",
+        "The calibration is older than the valuation",
+        "failed insurers are likely under-represented",
+        "Scoreboard at nine years",
+        "Solvency II standard formula",
+        "Scoreboard for valuations from 2007",
+        "Scoreboard for company totals",
+        "P-p plot: conway",
+        "The funnel of doubt",
+        "Lift chart for 2008",
+        "Actual against expected in 2008",
+        "Discounted at 3.00% a year",
+        "at 6.0% a year",
+        "rrvar verify 20260105-a1",
+    ],
+)
+def test_the_page_says(page, words):
+    assert words in page.text
+
+
+def test_names_stay_text(page):
+    assert runs.ODD_NAME in page.text
+    assert runs.ODD_LINE in page.text
+    assert not {"b", "i", "r"} & {tag for tag, _ in page.tags}
+    assert sum(tag == "script" for tag, _ in page.tags) == 3
+
+
+def test_nothing_refers_outside_the_file(page):
+    links = [
+        value for _, tag in page.tags for name, value in tag.items() if name in ("src", "href")
+    ]
+    ids = {tag.get("id") for _, tag in page.tags}
+    assert links
+    assert all(link.startswith("data:") or link.removeprefix("#") in ids for link in links)
+
+
+@pytest.mark.parametrize("run", [runs.industry, runs.assessment])
+def test_every_section_draws_and_each_exhibit_names_stored_tables(run, caplog):
+    tables = run()
+    chapters = outline(tables, runs.MANIFEST).chapters
+    blocks = [block for chapter in chapters for block in unfolded(chapter.section.blocks)]
+    sources = {name for b in blocks if isinstance(b, Exhibit) for name in b.source.split(", ")}
+    assert {"capital", "hindsight_scores", "calibration"} <= sources <= {*tables, "manifest.json"}
+    assert "could not be drawn" not in caplog.text
+
+
+def test_a_section_that_breaks_is_reported_and_spares_the_rest(caplog):
+    tables = {**runs.assessment(), "comparison": pl.DataFrame({"not": ["the right columns"]})}
+    chapters = {chapter.anchor: chapter.section for chapter in outline(tables, {}).chapters}
+    (notice,) = chapters["comparison"].blocks
+    assert notice.warning
+    assert "could not be drawn" in notice.text
+    assert "could not be drawn" in caplog.text
+    assert "validation" in chapters
+
+
+def test_the_same_tables_give_the_same_bytes(assessment_folder, tmp_path):
+    write_report(tmp_path, dict(reversed(runs.assessment().items())), runs.MANIFEST)
+    for name in ("report.html", "results.xlsx"):
+        assert (tmp_path / name).read_bytes() == (assessment_folder / name).read_bytes()
+
+
+def test_a_run_with_every_book_refused_and_no_hindsight_still_has_a_report(tmp_path):
+    tables = runs.assessed(runs.own_books().with_columns(paid="ultimate"), models=["mack"])
+    tables = {name: frame for name, frame in tables.items() if not name.startswith("hindsight")}
+    untested = runs.industry().settings.model_copy(update={"hindsight": False})
+    write_report(tmp_path, tables | validate.run(tables, untested), {})
+    text = runs.page_in(tmp_path).text
+    assert "The mack model gives no figure for these books" in text
+    assert "Not tested: hindsight was switched off." in text
+    assert "Could be lost" not in text
