@@ -5,6 +5,7 @@ import tempfile
 import time
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, ExitStack
 from contextvars import ContextVar
 from dataclasses import replace
@@ -66,23 +67,22 @@ def _files_named_by(settings: Settings) -> Files:
 
 
 def _awaited(future: Any, client: Any, address: str) -> Any:
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     last_seen = time.monotonic()
-    while not future.done():
+    while time.monotonic() - last_seen < PATIENCE:
         try:
-            wait(future, timeout=1)
+            return future.result(timeout=1)
         except TimeoutError:
             if client.nthreads():
                 last_seen = time.monotonic()
-            elif time.monotonic() - last_seen > PATIENCE:
-                raise CheckFailed(f"The Dask scheduler at {address} has no worker.") from None
-    if future.cancelled():
-        raise ConnectionError(f"The link to the Dask scheduler at {address} was lost.")
-    try:
-        return future.result()
-    except KilledWorker:
-        raise CheckFailed(f"Workers at {address} kept dying on one piece of work.") from None
+        except CancelledError:
+            raise ConnectionError(
+                f"The link to the Dask scheduler at {address} was lost."
+            ) from None
+        except KilledWorker:
+            raise CheckFailed(f"Workers at {address} kept dying on one piece of work.") from None
+    raise CheckFailed(f"The Dask scheduler at {address} has no worker.")
 
 
 def _on_worker(code: str, packed: bytes) -> Any:

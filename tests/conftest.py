@@ -15,3 +15,17 @@ settings.load_profile("rrvar")
 @pytest.fixture(scope="session")
 def shipped_cells():
     return pl.read_parquet(rrvar.data.PANEL)
+
+
+@pytest.fixture(scope="session")
+def small_industry(shipped_cells):
+    """Every line of two dozen real companies."""
+    whole = shipped_cells.filter(pl.len().over("company", "line") == 200, pl.col("ultimate") > 500)
+    companies = whole.group_by("company").len().filter(pl.col("len") >= 400)["company"].sort()
+    return shipped_cells.filter(pl.col("company").is_in({"620", *companies[:23]}))
+
+
+@pytest.fixture(scope="session")
+def calibration(small_industry):
+    """Every model, fitted to the small industry."""
+    return rrvar.calibrate(small_industry, hindsight=False, workers=1)

@@ -1,0 +1,108 @@
+import logging
+import os
+import signal
+import socket
+from pathlib import Path
+
+import pytest
+from polars.testing import assert_frame_equal
+
+import rrvar
+from rrvar import cluster
+from rrvar.parallel import run_pieces
+from rrvar.settings import Settings
+from rrvar.stages import simulate
+
+pytestmark = pytest.mark.prefect
+SMALL = {"trials": 400, "workers": 1, "validation": {"valuations": 2, "trials": 200}}
+
+
+def local_cluster(workers):
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=logging.CRITICAL,
+    )
+
+
+@pytest.fixture(scope="module")
+def two_workers():
+    with local_cluster(2) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def in_process(small_industry):
+    return rrvar.run(small_industry, **SMALL)
+
+
+def assert_same_tables(found, expected):
+    for name, table in found.items():
+        assert_frame_equal(table, expected[name], check_exact=True)
+
+
+def test_a_cluster_gives_the_tables_of_an_in_process_run(two_workers, small_industry, in_process):
+    from rrvar.tasks.cluster import through_prefect_dask
+
+    done = two_workers.scheduler.n_tasks
+    with through_prefect_dask():
+        spread = rrvar.run(small_industry, scheduler=two_workers.scheduler_address, **SMALL)
+    assert two_workers.scheduler.n_tasks - done >= 2 + len(spread.settings.models)
+    assert spread.keys() == in_process.keys()
+    assert_same_tables(spread, in_process)
+
+
+def where_and_what(settings):
+    path = Path(settings.validation.books_file)
+    return path, path.read_text()
+
+
+def test_a_worker_reads_its_own_copy_of_a_settings_file(two_workers, tmp_path):
+    original = tmp_path / "books.csv"
+    original.write_text("company,line")
+    settings = Settings(
+        scheduler=two_workers.scheduler_address, validation={"books_file": str(original)}
+    )
+    [(path, text)] = run_pieces(where_and_what, [(settings,)], settings, "test")
+    assert (path.name, text) == ("books.csv", "company,line")
+    assert path != original
+
+
+def test_a_worker_with_other_code_is_refused(two_workers, monkeypatch):
+    monkeypatch.setattr(cluster, "code_sha256", lambda: "another version")
+    with pytest.raises(rrvar.CheckFailed, match="other rrvar code"):
+        run_pieces(abs, [(1,)], Settings(scheduler=two_workers.scheduler_address), "test")
+
+
+def test_a_worker_killed_part_way_changes_no_table(two_workers, in_process, monkeypatch):
+    awaited, killed = cluster._awaited, []
+
+    def kill_after_the_first(future, client, address):
+        result = awaited(future, client, address)
+        if not killed:
+            victim = two_workers.workers[0]
+            assert two_workers.scheduler.workers[victim.worker_address].processing
+            killed.append(victim.pid)
+            os.kill(victim.pid, signal.SIGKILL)
+        return result
+
+    monkeypatch.setattr(cluster, "_awaited", kill_after_the_first)
+    settings = in_process.settings.model_copy(update={"scheduler": two_workers.scheduler_address})
+    assert_same_tables(simulate.run(in_process, settings), in_process)
+    assert killed
+
+
+def test_a_scheduler_without_workers_or_an_address_without_one_is_named(monkeypatch):
+    monkeypatch.setattr(cluster, "PATIENCE", 0.5)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
+    with local_cluster(0) as idle, pytest.raises(rrvar.CheckFailed, match="has no worker"):
+        run_pieces(abs, [(1,)], Settings(scheduler=idle.scheduler_address), "test")
+    with socket.socket() as ours, pytest.raises(rrvar.CheckFailed, match="No Dask scheduler"):
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        run_pieces(abs, [(1,)], Settings(scheduler=address), "test")

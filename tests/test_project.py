@@ -1,0 +1,50 @@
+"""The docs and the packaging stay in step with the code."""
+
+import ast
+import re
+import runpy
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TOP_LEVEL = ("data", "expectations", "flows", "tasks")
+CORE = [
+    path
+    for path in (ROOT / "rrvar").rglob("*.py")
+    if path.relative_to(ROOT).parts[1] not in TOP_LEVEL
+]
+
+
+def test_the_settings_page_is_current():
+    written = runpy.run_path(str(ROOT / "scripts" / "settings_page.py"))["page"]()
+    assert (ROOT / "docs" / "settings.md").read_text(encoding="utf-8") == written
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_between_pages_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_package_is_in_the_wheel():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    folders = {".".join(path.parent.relative_to(ROOT).parts) for path in CORE}
+    expected = folders | {f"rrvar.{name}" for name in TOP_LEVEL}
+    assert set(project["tool"]["setuptools"]["packages"]) == expected
+
+
+def test_the_core_imports_neither_prefect_nor_great_expectations():
+    outer = re.compile(r"prefect|great_expectations|rrvar\.(flows|tasks)")
+    found = [
+        (path.name, name)
+        for path in CORE
+        if path.parent.name not in ("cli", "service")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for name in [getattr(node, "module", None) or node.names[0].name]
+        if outer.match(name)
+    ]
+    assert found == []
