@@ -4,6 +4,7 @@ from rrvar.models.interface import Model
 from rrvar.models.structural.benchmarks import fit
 from rrvar.models.structural.exhibits import exhibits
 from rrvar.models.structural.forecast import estimate, forecast
+from rrvar.models.structural.horizons import HORIZONS
 
 MODEL = Model(
     name="structural",
@@ -12,6 +13,7 @@ MODEL = Model(
     "not in the booked one. Horizon 10 is the full run-off.",
     forecast=forecast,
     fit=fit,
+    horizons=HORIZONS,
     exhibits=exhibits,
     estimate=estimate,
 )

@@ -6,6 +6,7 @@ At one year, the cost is that year's payments and the new estimate of the rest.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rrvar.arrays import FloatArray
 from rrvar.capital.discount import curve_of
@@ -65,18 +66,23 @@ def costs_of(simulation: Simulation, book: int, outcome: Outcome, discounted: bo
 
 def summary(trials: FloatArray, level: float) -> dict[str, FloatArray]:
     """Measures along the last axis. `ratio` is the paper's, and NaN unless the mean is positive."""
-    low, high, at_level = np.moveaxis(
-        quantiles(np.sort(trials, axis=-1), [1 - PAPER_LEVEL, PAPER_LEVEL, level]), -1, 0
-    )
+    high, at_level = np.moveaxis(upper_quantiles(trials, [PAPER_LEVEL, level]), -1, 0)
     mean = trials.mean(axis=-1).astype(np.float64)
     return {
         "mean": mean,
         "sd": trials.std(axis=-1).astype(np.float64),
-        "q01": low,
         "q99": high,
         "quantile": at_level,
         "ratio": ratio(high, mean),
     }
+
+
+def upper_quantiles(trials: FloatArray, probabilities: ArrayLike) -> FloatArray:
+    """The engine's quantiles, for the cost of sorting only the trials that they can touch."""
+    start = max(int(np.min(probabilities) * trials.shape[-1]) - 2, 0)
+    ordered = np.partition(trials, start, axis=-1)
+    ordered[..., start:].sort(axis=-1)
+    return quantiles(ordered, probabilities)
 
 
 def correlation(first: FloatArray, second: FloatArray) -> FloatArray:

@@ -11,9 +11,10 @@ from rrvar.models.chain_ladder import link_ratios
 from rrvar.models.interface import Job
 from rrvar.models.structural.costs import correlation, costs_of
 from rrvar.models.structural.draws import Draws
+from rrvar.models.structural.horizons import RUN_OFF
 from rrvar.models.structural.loadings import SHOCKS
 from rrvar.models.structural.sensitivities import expecting, percent
-from rrvar.models.structural.simulation import BOTH_ENDS, FACTOR_SHOCKS, Simulation
+from rrvar.models.structural.simulation import FACTOR_SHOCKS, Simulation
 from rrvar.models.structural.stationarity import DECIMALS
 from rrvar.simulation.measures import quantiles
 
@@ -33,8 +34,8 @@ def across_lines(job: Job, shared: Draws) -> Iterator[tuple[str, Row]]:
     own = [Draws(shared.seed, shared.trials, company, line) for line in lines]
     apart = _run_off(simulation, own)
     # Every line picks the same past cells, and makes its own shocks from their ranks.
+    cells = _common_cells(simulation.projection.history.basis)
     for draws, triangle in zip(own, simulation.projection.history.basis, strict=True):
-        cells = _common_cells(simulation.projection.history.basis)
         draws.keep(FACTOR_SHOCKS, empirical_shocks(triangle, cells, shared, draws))
     joint = _run_off(simulation, own)
 
@@ -83,7 +84,7 @@ def empirical_shocks(
 
 
 def _common_cells(triangles: FloatArray) -> tuple[np.ndarray, ...]:
-    """The cells where some line has a ratio. Whole steps keep every line's shocks uniform."""
+    """The cells where some line has a ratio; if none has, any cell will do."""
     seen = (~np.isnan(link_ratios(triangles))).any(axis=0)
     return np.nonzero(seen if seen.any() else ~seen)
 
@@ -92,7 +93,7 @@ def _run_off(simulation: Simulation, own: list[Draws]) -> FloatArray:
     """Each line's unpaid claims, shape (lines, trials)."""
     trials = []
     for book, draws in enumerate(own):
-        outcome = simulation.develop(book, BOTH_ENDS[1:], draws, priced=False)
+        outcome = simulation.develop(book, RUN_OFF, draws, priced=False)
         trials.append(costs_of(simulation, book, outcome, discounted=False).reserve[0])
     return np.array(trials)
 

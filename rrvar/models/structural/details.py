@@ -5,14 +5,19 @@ from numpy.typing import ArrayLike
 
 from rrvar.arrays import FloatArray
 from rrvar.models.chain_ladder import ratio
-from rrvar.models.interface import HORIZONS
-from rrvar.models.structural.costs import PAPER_LEVEL, Costs, correlation, costs_of, summary
+from rrvar.models.structural.costs import (
+    PAPER_LEVEL,
+    Costs,
+    correlation,
+    costs_of,
+    summary,
+    upper_quantiles,
+)
 from rrvar.models.structural.factors import STEPS
-from rrvar.models.structural.loadings import OLDER
+from rrvar.models.structural.horizons import BOTH_ENDS, HORIZONS
 from rrvar.models.structural.loss_ratios import METHODS
-from rrvar.models.structural.simulation import BOTH_ENDS, Outcome, Simulation
+from rrvar.models.structural.simulation import Outcome, Simulation
 from rrvar.models.structural.stationarity import DIMENSIONS, SIGNIFICANCE, Stationarity
-from rrvar.simulation.measures import quantiles
 
 Columns = dict[str, ArrayLike]
 
@@ -45,6 +50,7 @@ def _book(simulation: Simulation, book: int, costs: Costs, tests: Stationarity) 
     projection, future = simulation.projection, simulation.settings.future_inflation
     blend, development = projection.history.blends[book], projection.development
     pricing = projection.pricing
+    unpriced = np.isnan(pricing.long_run[book])
     return {
         "basis": "reported" if projection.history.reported[book] else "paid",
         "alpha": blend.alpha,
@@ -57,7 +63,7 @@ def _book(simulation: Simulation, book: int, costs: Costs, tests: Stationarity) 
         "tail_sd": development.tail_factor[book] * np.sqrt(development.tail_variance[book]),
         "older_cv": np.sqrt(development.older_variance[book]),
         "long_run_loss_ratio": pricing.long_run[book],
-        "loss_ratio_cv": np.sqrt(pricing.variance[book]) + 0 * pricing.long_run[book],
+        "loss_ratio_cv": np.nan if unpriced else np.sqrt(pricing.variance[book]),
         "coming_premium": pricing.premium[book],
         "diagonal_correlation": tests.diagonal_correlation[book],
     }
@@ -101,9 +107,7 @@ def _years(simulation: Simulation, book: int, changes: FloatArray, costs: Costs)
     years, pricing = simulation.projection.years, simulation.projection.pricing
     held = np.flatnonzero(simulation.held[book])
     ultimate = years.ultimate[book, held]
-    ordered = changes[:, :OLDER]
-    ordered.sort(axis=2)
-    high, mean = quantiles(ordered, PAPER_LEVEL)[:, held], ordered.mean(axis=2)[:, held]
+    high, mean = upper_quantiles(changes[:, held], PAPER_LEVEL), changes.mean(axis=2)[:, held]
     one_year, run_off = ratio(ultimate + high, ultimate + mean)
     methods = np.array(METHODS)[years.method[book]]
     columns: dict[str, np.ndarray] = {
@@ -121,7 +125,7 @@ def _years(simulation: Simulation, book: int, changes: FloatArray, costs: Costs)
         "run_off_ratio": run_off,
     }
     if costs.pricing is not None:
-        ratios = ratio(quantiles(np.sort(costs.pricing), PAPER_LEVEL), costs.pricing.mean(axis=1))
+        ratios = ratio(upper_quantiles(costs.pricing, PAPER_LEVEL), costs.pricing.mean(axis=1))
         coming = {
             "age": 0,
             "method": METHODS[-1],
@@ -137,7 +141,8 @@ def _years(simulation: Simulation, book: int, changes: FloatArray, costs: Costs)
 
 
 def _risk(nominal: Costs, discounted: Costs, level: float) -> Columns:
-    unknown = np.full(len(BOTH_ENDS), np.nan)
+    horizons = HORIZONS[BOTH_ENDS]
+    unknown = np.full(len(horizons), np.nan)
     parts = []
     for is_discounted, costs in ((False, nominal), (True, discounted)):
         risks = [
@@ -153,10 +158,10 @@ def _risk(nominal: Costs, discounted: Costs, level: float) -> Columns:
         parts += [(is_discounted, *risk) for risk in risks]
     flags, names, estimates, trials, correlations = zip(*parts, strict=True)
     return {
-        "risk": np.repeat(names, len(BOTH_ENDS)),
-        "horizon": np.tile(np.array(HORIZONS)[BOTH_ENDS], len(parts)),
-        "discounted": np.repeat(flags, len(BOTH_ENDS)),
-        "estimate": np.repeat(estimates, len(BOTH_ENDS)),
+        "risk": np.repeat(names, len(horizons)),
+        "horizon": np.tile(horizons, len(parts)),
+        "discounted": np.repeat(flags, len(horizons)),
+        "estimate": np.repeat(estimates, len(horizons)),
         **summary(np.concatenate(trials), level),
         "correlation": np.concatenate(correlations),
     }

@@ -1,12 +1,15 @@
 """Standard normal shocks, keyed by name, which the books of a job share."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtri
 
 from rrvar.arrays import FloatArray
 from rrvar.streams import stream
+
+#: Up to this many trials, about 50 MB, a process keeps its shocks from one job to the next.
+MOST_TRIALS_KEPT = 50_000
 
 
 class Draws:
@@ -37,3 +40,12 @@ class Draws:
     def keep(self, name: str, block: FloatArray) -> None:
         """Use these shocks in place of independent ones."""
         self._kept[name] = block
+
+
+def shared_draws(seed: int, trials: int) -> Draws:
+    return _kept_draws(seed, trials) if trials <= MOST_TRIALS_KEPT else Draws(seed, trials)
+
+
+@lru_cache(maxsize=1)
+def _kept_draws(seed: int, trials: int) -> Draws:
+    return Draws(seed, trials)

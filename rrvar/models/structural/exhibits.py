@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from rrvar.arrays import BoolArray, IntArray
 from rrvar.models.chain_ladder import link_ratios
-from rrvar.models.interface import HORIZONS, Job
+from rrvar.models.interface import Job
 from rrvar.models.structural.dependence import across_lines
 from rrvar.models.structural.forecast import refusal_of
+from rrvar.models.structural.horizons import SHOCK_YEARS
 from rrvar.models.structural.sensitivities import sensitivities
 from rrvar.models.structural.simulation import Simulation
 from rrvar.models.structural.stationarity import groups_of, scores_of
@@ -44,7 +45,7 @@ def _chosen(job: Job) -> BoolArray:
     named = job.settings.structural.exhibit_companies
     if named is not None:
         return np.isin(job.panel.company, named)
-    small = len(job.panel) <= SMALL_RUN and INDUSTRY not in job.panel.company
+    small = (job.run_books or len(job.panel)) <= SMALL_RUN
     return small | np.isin(job.panel.company, [INDUSTRY, *job.settings.companies])
 
 
@@ -60,12 +61,12 @@ def _inflation(simulation: Simulation, book: int) -> dict[str, ArrayLike]:
     past = panel.years[np.argmax(~np.isnan(panel.paid[book]).all(axis=1)) :]
     excess = economy.excess(blend, past)
     actual = np.expm1(expected + excess - economy.excess(blend, past - 1))
-    future = simulation.scenarios.surprises(blend)[: len(HORIZONS)].astype(np.float64)
+    future = simulation.scenarios.surprises(blend)[:SHOCK_YEARS].astype(np.float64)
     bands = np.expm1(expected + np.quantile(future, [0.01, 0.5, 0.99], axis=1))
     low, median, high = np.pad(bands, ((0, 0), (len(past), 0)), constant_values=np.nan)
-    blank = np.full(len(HORIZONS), np.nan)
+    blank = np.full(SHOCK_YEARS, np.nan)
     return {
-        "year": np.concatenate([past, panel.as_of + np.array(HORIZONS)]),
+        "year": np.concatenate([past, panel.as_of + np.arange(1, SHOCK_YEARS + 1)]),
         "expected": np.expm1(expected),
         "actual": np.concatenate([actual, blank]),
         "net_factor": np.concatenate([np.exp(-excess), blank]),

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from rrvar.arrays import FloatArray
-from rrvar.models.interface import HORIZONS, Forecast, Job, Refusal
+from rrvar.models.interface import Forecast, Job, Refusal
 from rrvar.models.structural.details import details_of
 from rrvar.models.structural.history import AGES
+from rrvar.models.structural.horizons import EVERY_HORIZON
 from rrvar.models.structural.notes import notes_of
 from rrvar.models.structural.projection import project
 from rrvar.models.structural.simulation import Simulation
@@ -15,8 +16,6 @@ from rrvar.models.structural.stationarity import stationarity_of
 from rrvar.panel import LAST_AGE, Panel, last_known
 from rrvar.schema import Tables
 from rrvar.settings import Settings
-
-EVERY_HORIZON = list(range(len(HORIZONS)))
 
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from rrvar.arrays import FloatArray
 from rrvar.models.chain_ladder import ratio
-from rrvar.models.interface import HORIZONS
 from rrvar.models.structural.factors import STEPS
+from rrvar.models.structural.horizons import HORIZONS, PASSED, SHOCK_YEARS
 from rrvar.models.structural.projection import Projection
 from rrvar.panel import LAST_AGE
 from rrvar.settings.structural import StructuralSettings
@@ -24,7 +24,7 @@ CELLS = 0
 PARAMETERS = STEPS * (STEPS + 1) // 2
 DIAGONALS = PARAMETERS + STEPS
 TAILS = DIAGONALS + STEPS
-SHOCKS = TAILS + len(HORIZONS)
+SHOCKS = TAILS + SHOCK_YEARS
 
 
 def loadings_of(projection: Projection, settings: StructuralSettings) -> FloatArray:
@@ -38,7 +38,7 @@ def loadings_of(projection: Projection, settings: StructuralSettings) -> FloatAr
     shared = settings.diagonal_correlation
 
     books = len(relative)
-    loadings = np.zeros((books, len(HORIZONS), ROWS, SHOCKS), dtype=np.float32)
+    loadings = np.zeros((books, SHOCK_YEARS, ROWS, SHOCKS), dtype=np.float32)
     realised = np.zeros((books, STEPS, TAILS))  # by row
     revision = np.zeros((books, STEPS, TAILS))  # by step
     cell = CELLS
@@ -57,11 +57,12 @@ def loadings_of(projection: Projection, settings: StructuralSettings) -> FloatAr
         ahead = np.cumsum(revision[:, :year:-1], axis=1)[:, ::-1]
         loadings[:, year, : len(steps) - 1, :TAILS] += ahead
     loadings[:, STEPS:] = loadings[:, STEPS - 1 : STEPS]
+    loadings = loadings[:, np.array(HORIZONS) - 1]
 
     variance = np.repeat(development.tail_variance[:, None], ROWS, axis=1)
     variance[:, OLDER] = development.older_variance
     tails = np.sqrt(np.log1p(variance)[:, :, None] * _tail_shares(development.decay))
-    loadings[..., TAILS:] = tails[:, None] * np.tri(len(HORIZONS))[:, None]
+    loadings[..., TAILS:] = tails[:, None] * PASSED[:, None]
     loadings *= settings.development_volatility
     return loadings
 
@@ -83,11 +84,11 @@ def _credibilities(projection: Projection, settings: StructuralSettings) -> Floa
 
 
 def _tail_shares(decay: FloatArray) -> FloatArray:
-    """The share of a row's tail variance that emerges in each year, (books, ROWS, horizons).
+    """The share of a row's tail variance that emerges in each year, (books, ROWS, years).
 
     It starts after age 10 and shrinks with the reserve. The run-off horizon takes what is left.
     """
     wait = np.maximum(LAST_AGE - 1 - np.arange(ROWS), 0)[:, None]
-    years_in_tail = np.maximum(np.arange(len(HORIZONS)) - wait, 0)
+    years_in_tail = np.maximum(np.arange(SHOCK_YEARS) - wait, 0)
     left = decay[:, None, None] ** (2 * years_in_tail)
     return -np.diff(left, axis=2, append=0.0)

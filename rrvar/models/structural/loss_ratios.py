@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
+from rrvar.arrays import BoolArray, FloatArray, IntArray
 from rrvar.models.chain_ladder import ratio
 from rrvar.settings.structural import Method, StructuralSettings
 
@@ -17,13 +17,17 @@ CHAIN_LADDER, BORNHUETTER_FERGUSON, EXPECTED_LOSS_RATIO = range(3)
 OLDEST_AGE_WITH_A_CHOICE = 8
 #: A variance or a skill from fewer accident years than this is not used.
 FEWEST_YEARS = 3
-#: Premium that losses exceed this many times over is no measure of the exposure.
+#: Above this, or below 0, a loss ratio says nothing of the next year's.
 HIGHEST_LOSS_RATIO = 5.0
 
 
 def usable_premium(premium: FloatArray, losses: FloatArray) -> FloatArray:
     """NaN where premium is unknown, not positive, or out of all proportion to the losses."""
-    return np.where((premium > 0) & ~(losses > HIGHEST_LOSS_RATIO * premium), premium, np.nan)
+    return np.where(is_credible(ratio(losses, premium)), premium, np.nan)
+
+
+def is_credible(ratios: FloatArray) -> BoolArray:
+    return (ratios >= 0) & (ratios <= HIGHEST_LOSS_RATIO)
 
 
 def arma(

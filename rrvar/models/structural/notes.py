@@ -13,6 +13,8 @@ from rrvar.models.structural.stationarity import DIMENSIONS, SIGNIFICANCE, Stati
 
 #: Beyond this factor either way, the model is no longer describing the booked reserve.
 FAR_FROM_BOOKED = 2.0
+#: At an sd of this share of its mean, a factor's 99.5% quantile is three times that mean.
+ERRATIC = 0.5
 
 
 def notes_of(simulation: Simulation, book: int, tests: Stationarity) -> tuple[str, ...]:
@@ -79,6 +81,11 @@ def _development(simulation: Simulation, book: int) -> Iterator[str]:
         yield f"The book has too few ratios from age {_ages(steps)}, so benchmarks fill in."
     if (steps := development.assumed[book] & ahead).any():
         yield f"Nothing shows development from age {_ages(steps)}, so none is assumed."
+    if (steps := (development.factors.process[book] > ERRATIC**2) & ahead).any():
+        yield (
+            f"The ratios from age {_ages(steps)} are erratic, which may make the risk extreme. "
+            "structural.selections can replace their standard deviations."
+        )
     if tail and not development.tail_is_own[book]:
         yield "No year shows a tail at age 10, so it is the benchmark's, or 1 without one."
     paid = projection.history.actual_paid[book]
@@ -108,7 +115,7 @@ def _methods(simulation: Simulation, book: int) -> Iterator[str]:
         yield f"There is no usable premium or loss ratio for {as_of + 1}, so no pricing risk."
     if priced or leaning.any():
         if (which := held & np.isnan(years.premium[book])).any():
-            yield f"Premium is unusable for {named(which)}; the expected loss ratio bridges it."
+            yield f"There is no usable loss ratio for {named(which)}; the expected one bridges it."
         if not pricing.variance_is_own[book]:
             yield (
                 "Too few years test the ARMA model, so its error is the spread of the book's "

@@ -80,6 +80,7 @@ def project(parameters: Tables, panel: Panel, settings: Settings) -> Projection:
 
     premium = loss_ratios.usable_premium(panel.premium, last_known(panel.ultimate))[:, ::-1]
     ratios = _chain_ladder_ultimates(history, development) / premium
+    ratios = np.where(loss_ratios.is_credible(ratios), ratios, np.nan)
     long_run = first_of(selected.loss_ratio, loss_ratios.mean_of(ratios))
     long_run = np.where(long_run > 0, long_run, np.nan)
     skills = _skills(history, development, premium, ratios)
@@ -173,6 +174,8 @@ def _years(
         weight[:, year] = np.choose(method[:, year], [1.0, share[:, year], 0.0])
         ultimate[:, year] = weight[:, year] * chain_ladder[:, year]
         ultimate[:, year] += (1 - weight[:, year]) * np.nan_to_num(losses)
+        wild = ~loss_ratios.is_credible(ultimate[:, year] / premium[:, year])
+        premium[wild & (method[:, year] == CHAIN_LADDER), year] = np.nan
         last, before = first_of(ultimate[:, year] / premium[:, year], expected[:, year]), last
 
     def if_filed(amounts: FloatArray) -> FloatArray:

@@ -1,21 +1,21 @@
 """Future inflation: scenarios, and what they do to payments. Sections 3.5 and 3.7."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from rrvar.arrays import FloatArray
 from rrvar.errors import InputError
-from rrvar.models.interface import HORIZONS
 from rrvar.models.structural.draws import Draws
 from rrvar.models.structural.economy import GENERAL, Blend, Economy
 from rrvar.models.structural.files import ScenarioSet
+from rrvar.models.structural.horizons import HORIZONS
 from rrvar.models.structural.inflation import butsic
 from rrvar.models.structural.payments import NODES, YEARS
 from rrvar.settings.structural import StructuralSettings
 
 #: Overlays are kept for reuse until they hold this many trials between them, about 170 MB.
-TRIALS_KEPT = 300_000
+TRIALS_KEPT = 600_000
 
 
 class Scenarios:
@@ -34,11 +34,7 @@ class Scenarios:
 
     def surprises(self, blend: Blend) -> FloatArray:
         """Each future year's rate less the rate expected today, shape (YEARS, trials)."""
-        for name, _ in blend.weights:
-            if name not in self._surprises:
-                made = self._read(name, self.supplied) if self.supplied else self._generate(name)
-                self._surprises[name] = made
-        return np.sum([weight * self._surprises[name] for name, weight in blend.weights], axis=0)
+        return reduce(np.add, (weight * self._of(name) for name, weight in blend.weights))
 
     def overlay(self, blend: Blend) -> FloatArray:
         """A − 1 for a past accident year's payments, shape (horizons, NODES, trials)."""
@@ -46,14 +42,19 @@ class Scenarios:
             if len(self._overlays) * self.draws.trials >= TRIALS_KEPT:
                 self._overlays.clear()
             level = revised_levels(self.surprises(blend), self.settings.smoothing)
-            self._overlays[blend] = np.expm1(butsic(0.0, level, blend.alpha))
+            self._overlays[blend] = np.exp(butsic(0.0, level, blend.alpha)) - 1
         return self._overlays[blend]
 
     def coming_year(self, blend: Blend) -> FloatArray:
         """What the coming accident year's own date adds to A, shape (trials,)."""
-        self.overlay(blend)
-        first = np.sum([w * self._surprises[name][0] for name, w in blend.weights], axis=0)
+        first = reduce(np.add, (weight * self._of(name)[0] for name, weight in blend.weights))
         return np.exp(butsic(first, 0.0, blend.alpha))
+
+    def _of(self, name: str) -> FloatArray:
+        if name not in self._surprises:
+            made = self._read(name, self.supplied) if self.supplied else self._generate(name)
+            self._surprises[name] = made
+        return self._surprises[name]
 
     @cached_property
     def _drift(self) -> float:
@@ -95,12 +96,15 @@ def revised_levels(surprises: FloatArray, beta: float) -> FloatArray:
     Up to the horizon it is observed. Beyond, it grows by the revision that exponential smoothing
     has made to the expected rate. The last horizon is the run-off, where all of it is observed.
     """
-    observed = np.cumsum(surprises, axis=0)
+    observed = surprises.copy()
+    for year in range(1, len(observed)):  # several times faster than np.cumsum down columns
+        observed[year] += observed[year - 1]
     levels = np.empty((len(HORIZONS), len(NODES), surprises.shape[1]), dtype=np.float32)
     revision = np.zeros_like(surprises[0])
-    for horizon in HORIZONS[:-1]:
-        revision = beta * revision + (1 - beta) * surprises[horizon - 1]
-        ahead = np.maximum(NODES - horizon, 0).astype(np.float32)[:, None]
-        levels[horizon - 1] = observed[np.minimum(NODES, horizon) - 1] + ahead * revision
+    for year in range(1, HORIZONS[-1]):
+        revision = beta * revision + (1 - beta) * surprises[year - 1]
+        if year in HORIZONS:
+            ahead = np.maximum(NODES - year, 0).astype(np.float32)[:, None]
+            levels[HORIZONS.index(year)] = observed[np.minimum(NODES, year) - 1] + ahead * revision
     levels[-1] = observed[NODES - 1]
     return levels

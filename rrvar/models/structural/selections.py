@@ -1,14 +1,16 @@
 """The settings' selections, laid out as arrays over books. NaN is no selection."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from rrvar.arrays import BoolArray, FloatArray
+from rrvar.errors import InputError
 from rrvar.models.structural.factors import STEPS
 from rrvar.models.structural.loss_ratios import METHODS
 from rrvar.panel import LAST_AGE, Panel
-from rrvar.settings.structural import StructuralSettings
+from rrvar.settings.structural import Selection, StructuralSettings
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,40 @@ class Selected:
     premium: FloatArray
 
 
+def check_settings(settings: StructuralSettings, panel: Panel, calibrated: Iterable[str]) -> None:
+    """Refuses a misspelt line or company, which would otherwise change nothing.
+
+    The panel must hold every book of the run.
+    """
+    lines = sorted({*panel.line.tolist(), *calibrated})
+    for key, named in (("alphas", settings.alphas), ("indices", settings.indices)):
+        if unknown := sorted(named.keys() - lines):
+            raise InputError(
+                f"Setting structural.{key} names the line {unknown[0]!r}. "
+                f"Choose from: {', '.join(lines)}."
+            )
+    for company in settings.exhibit_companies or []:
+        if company not in panel.company:
+            raise InputError(
+                f"Setting structural.exhibit_companies names {company!r}, which no book has as "
+                "its company code. `rrvar check` lists the books."
+            )
+    for number, selection in enumerate(settings.selections, 1):
+        if not _matches(selection, panel).any():
+            raise InputError(
+                f"Entry {number} of structural.selections matches no book. Check its company and "
+                "line; `rrvar check` lists the books."
+            )
+
+
+def _matches(selection: Selection, panel: Panel) -> BoolArray:
+    chosen = np.ones(len(panel), dtype=bool)
+    for wanted, actual in ((selection.company, panel.company), (selection.line, panel.line)):
+        if wanted is not None:
+            chosen &= actual == wanted
+    return chosen
+
+
 def selected_for(panel: Panel, settings: StructuralSettings) -> Selected:
     books = len(panel)
     touched, reported = np.zeros(books, dtype=bool), np.full(books, settings.basis == "reported")
@@ -33,10 +69,7 @@ def selected_for(panel: Panel, settings: StructuralSettings) -> Selected:
     names = ("tail_factor", "tail_sd", "loss_ratio", "loss_ratio_cv", "premium")
     figures = {name: np.full(books, np.nan) for name in names}
     for selection in settings.selections:
-        chosen = np.ones(books, dtype=bool)
-        for wanted, actual in ((selection.company, panel.company), (selection.line, panel.line)):
-            if wanted is not None:
-                chosen &= actual == wanted
+        chosen = _matches(selection, panel)
         touched |= chosen
         if selection.basis:
             reported[chosen] = selection.basis == "reported"

@@ -7,11 +7,12 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrvar.models.interface import HORIZONS, Job
-from rrvar.models.structural.costs import costs_of, summary
+from rrvar.models.interface import Job
+from rrvar.models.structural.costs import PAPER_LEVEL, costs_of, summary, upper_quantiles
 from rrvar.models.structural.draws import Draws
 from rrvar.models.structural.forecast import refusal_of
-from rrvar.models.structural.simulation import BOTH_ENDS, Simulation
+from rrvar.models.structural.horizons import BOTH_ENDS, HORIZONS
+from rrvar.models.structural.simulation import Simulation
 from rrvar.settings.structural import Method, Selection
 from rrvar.streams import stream
 
@@ -42,8 +43,9 @@ def sensitivities(job: Job, draws: Draws) -> Iterator[dict[str, ArrayLike]]:
         yield {
             "topic": topic,
             "case": case,
-            "horizon": np.array(HORIZONS)[BOTH_ENDS],
+            "horizon": HORIZONS[BOTH_ENDS],
             "estimate": costs.estimate,
+            "q01": -upper_quantiles(-costs.reserve, PAPER_LEVEL),
             **summary(costs.reserve, job.settings.level),
         }
 

@@ -8,10 +8,11 @@ import numpy as np
 from rrvar.arrays import FloatArray
 from rrvar.errors import InputError
 from rrvar.models.chain_ladder import ratio
-from rrvar.models.interface import HORIZONS, Job
-from rrvar.models.structural.draws import Draws
+from rrvar.models.interface import Job
+from rrvar.models.structural.draws import Draws, shared_draws
 from rrvar.models.structural.files import ScenarioSet, read_scenarios
 from rrvar.models.structural.history import AGES
+from rrvar.models.structural.horizons import PASSED, SHOCK_YEARS
 from rrvar.models.structural.loadings import OLDER, ROWS, SHOCKS, loadings_of
 from rrvar.models.structural.loss_ratios import CHAIN_LADDER, arma
 from rrvar.models.structural.payments import TO_NODES, payment_pattern
@@ -20,15 +21,13 @@ from rrvar.models.structural.scenarios import Scenarios
 from rrvar.panel import LAST_AGE
 
 FACTOR_SHOCKS = "factors"
-#: Places among the horizons: the paper's two, one year and run-off.
-BOTH_ENDS = [0, len(HORIZONS) - 1]
 
 
 @dataclass(frozen=True)
 class Outcome:
     """One book's trials before inflation, at some horizons."""
 
-    horizons: list[int]  # places among HORIZONS
+    horizons: slice  # of HORIZONS
     change: FloatArray  # in each row's ultimate, (horizons, rows, trials)
     coming: FloatArray | None  # the coming accident year's losses, (horizons, trials)
 
@@ -39,7 +38,7 @@ class Simulation:
     def __init__(self, job: Job, draws: Draws | None = None) -> None:
         self.job, self.settings = job, job.settings.structural
         self.projection = projection = project(job.parameters, job.panel, job.settings)
-        self.draws = draws or Draws(job.settings.seed, job.settings.trials)
+        self.draws = draws or shared_draws(job.settings.seed, job.settings.trials)
         self.scenarios = Scenarios(projection.economy, self.settings, self.draws, _supplied(job))
         self.loadings = loadings_of(projection, self.settings)
         development, position = projection.development, job.position
@@ -61,13 +60,13 @@ class Simulation:
         return (self.pattern @ TO_NODES).astype(np.float32)
 
     def develop(
-        self, book: int, horizons: list[int], draws: Draws | None = None, priced: bool = True
+        self, book: int, horizons: slice, draws: Draws | None = None, priced: bool = True
     ) -> Outcome:
         """Non-systematic risk alone. The row of older years is there only if the book has any."""
         draws = draws or self.draws
         rows = ROWS if self.unpaid[book, OLDER] else OLDER
         loadings = self.loadings[book, horizons, :rows].reshape(-1, SHOCKS)
-        change = np.empty((len(horizons), rows, draws.trials), dtype=np.float32)
+        change = np.empty((len(loadings) // rows, rows, draws.trials), dtype=np.float32)
         logs = change.reshape(-1, draws.trials)
         np.matmul(loadings, draws.kept(FACTOR_SHOCKS, SHOCKS), out=logs)
         logs -= np.vecdot(loadings, loadings)[:, None] / 2
@@ -89,9 +88,8 @@ class Simulation:
             inflation += change
         return total
 
-    def overlay(self, book: int, horizons: list[int]) -> FloatArray:
-        overlay = self.scenarios.overlay(self.projection.history.blends[book])
-        return overlay if len(horizons) == len(HORIZONS) else overlay[horizons]
+    def overlay(self, book: int, horizons: slice) -> FloatArray:
+        return self.scenarios.overlay(self.projection.history.blends[book])[horizons]
 
     def by_slot(self, book: int, rows: FloatArray) -> FloatArray:
         """Rows as the position's slots. Older years share their change by reserve."""
@@ -106,7 +104,7 @@ class Simulation:
         return paths
 
     def _apply_loss_ratios(
-        self, book: int, horizons: list[int], change: FloatArray, draws: Draws, priced: bool
+        self, book: int, horizons: slice, change: FloatArray, draws: Draws, priced: bool
     ) -> FloatArray | None:
         """Blends the ARMA model into `change`, oldest year first, and prices the coming year.
 
@@ -137,10 +135,10 @@ class Simulation:
         errors = self._errors(book, 0, horizons, draws)
         return arma(last, before, long_run, self.settings) * errors * float(pricing.premium[book])
 
-    def _errors(self, book: int, age: int, horizons: list[int], draws: Draws) -> FloatArray:
+    def _errors(self, book: int, age: int, horizons: slice, draws: Draws) -> FloatArray:
         """What is known of a loss ratio's lognormal error by each horizon. Its mean is 1."""
         loadings = self._error_loadings[book, age][horizons]
-        logs = loadings @ draws.kept(f"loss ratio at age {age}", len(HORIZONS))
+        logs = loadings @ draws.kept(f"loss ratio at age {age}", SHOCK_YEARS)
         logs -= np.vecdot(loadings, loadings)[:, None] / 2
         return np.exp(logs, out=logs)
 
@@ -150,12 +148,12 @@ class Simulation:
         to_ultimate = self.projection.development.to_ultimate
         emerged = np.maximum.accumulate(np.minimum(to_ultimate[:, -1:] / to_ultimate, 1), axis=1)
         left = 1 - np.pad(emerged, ((0, 0), (1, 0)))
-        later = np.minimum(AGES[:, None] + np.array(HORIZONS), LAST_AGE)
+        later = np.minimum(AGES[:, None] + np.arange(1, SHOCK_YEARS + 1), LAST_AGE)
         still = ratio(left[:, later], left[:, AGES, None], 0.0)
         shares = np.maximum(-np.diff(still, axis=2, prepend=1.0), 0)
         variance = np.log1p(self.projection.pricing.variance)[:, None, None]
         yearly = np.sqrt(variance * shares) * self.settings.development_volatility
-        return (yearly[:, :, None] * np.tri(len(HORIZONS))).astype(np.float32)
+        return (yearly[:, :, None] * PASSED).astype(np.float32)
 
 
 def _first_year_needed(premiums: list[float], oldest_leaning: int) -> int:
