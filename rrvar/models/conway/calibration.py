@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -14,44 +15,56 @@ from rrvar.models.conway.forms import Form
 from rrvar.models.conway.shocks import Draws, Errors, draw_errors
 from rrvar.schema import Tables
 
-#: Holds every line's errors up to about 30,000 trials. Past that, some are drawn again.
-CACHE_BYTES = 200_000_000
+#: A line and segment take 220 bytes a trial, so this holds twelve up to 130,000 trials.
+#: Past that some are drawn again, which costs time and changes nothing.
+CACHE_BYTES = 400_000_000
+#: More than a run uses at once, so that earlier year-ends' errors do not pile up in hindsight.
+CACHE_ENTRIES = 32
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
+    line: str
     published: bool
     size_threshold: float
     smallest_reserve: float
     reserve_share: float  # the typical initial reserve ÷ initial ultimate
     developments: list[Development]
-    dependence: Dependence
+    dependences: list[Dependence]  # one for each development
     calendar_targets: FloatArray
     serial_target: float
     correlation_source: str
 
-    def errors(self, draws: Draws) -> Errors:
-        key = draws, self._fingerprint()
-        errors = _drawn.pop(key, None) or draw_errors(draws, self.dependence, self.developments)
+    def errors(self, draws: Draws, segment: int) -> Errors:
+        """Errors for every segment's years, in a book that is mostly of this segment."""
+        dependence = self.dependences[segment]
+        key = draws, self._fingerprints[segment]
+        errors = _drawn.pop(key, None)
+        if errors is None:
+            errors = draw_errors(draws, dependence, self.developments)
+            while _drawn and not _room_for(errors):
+                del _drawn[next(iter(_drawn))]
         _drawn[key] = errors
-        while len(_drawn) > 1 and _cached_bytes() > CACHE_BYTES:
-            del _drawn[next(iter(_drawn))]
         return errors
 
-    def _fingerprint(self) -> bytes:
+    @cached_property
+    def _fingerprints(self) -> list[bytes]:
         """Of all that the errors depend on. Each job brings its own copy of the tables."""
-        d = self.dependence
-        mixing = np.array([d.mixing_weight, d.literal])
-        arrays = [d.matrix, d.calendar, d.weights, mixing, *(s.shapes for s in self.developments)]
-        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+        shapes = [development.shapes for development in self.developments]
+        parts = (
+            [d.matrix, d.calendar, d.weights, np.array([d.mixing_weight, d.literal]), *shapes]
+            for d in self.dependences
+        )
+        return [hashlib.sha256(b"".join(a.tobytes() for a in arrays)).digest() for arrays in parts]
 
 
 #: Least recently used first.
 _drawn: dict[tuple[Draws, bytes], Errors] = {}
 
 
-def _cached_bytes() -> int:
-    return sum(array.nbytes for errors in _drawn.values() for array in errors.by_segment)
+def _room_for(errors: Errors) -> bool:
+    held = sum(drawn.nbytes for drawn in _drawn.values())
+    return len(_drawn) < CACHE_ENTRIES and held + errors.nbytes <= CACHE_BYTES
 
 
 def read_calibration(form: Form, parameters: Tables, line: str) -> Calibration:
@@ -59,23 +72,34 @@ def read_calibration(form: Form, parameters: Tables, line: str) -> Calibration:
         table = parameters[form.table(name)]
         return table.filter(table["line"] == line)
 
-    basis, summary = (own(name).row(0, named=True) for name in ("lines", "dependence"))
-    developments = read_developments(form, parameters, line)
-    calendar, cells = own("calendar").sort("lag"), own("correlations").sort("age", "other_age")
+    basis, developments = own("lines").row(0, named=True), read_developments(form, parameters, line)
+    summaries = {row["segment"]: row for row in own("dependence").iter_rows(named=True)}
+    lags = sorted(own("calendar").iter_rows(named=True), key=lambda row: row["lag"])
+    cells = own("correlations").sort("age", "other_age")["correlation"].to_numpy()
+
+    def by_lag(column: str, segment: str) -> FloatArray:
+        return np.array([row[column] for row in lags if row["segment"] == segment])
+
+    dependences = [
+        Dependence(
+            matrix=cells.reshape(MATRIX_AGES, MATRIX_AGES),
+            calendar=by_lag("imposed", segment),
+            mixing_weight=summaries[segment]["mixing_weight"],
+            literal=summaries[segment]["mixing_form"] == "literal",
+            weights=development.level_weights,
+        )
+        for segment, development in zip(form.segments, developments, strict=False)
+    ]
+    summary = summaries[form.segments[0]]
     return Calibration(
+        line=line,
         published=basis["calibration"] == "published",
         size_threshold=basis["size_threshold"],
         smallest_reserve=basis["smallest_reserve"],
         reserve_share=basis["reserve_share"],
         developments=developments,
-        dependence=Dependence(
-            matrix=cells["correlation"].to_numpy().reshape(MATRIX_AGES, MATRIX_AGES),
-            calendar=calendar["imposed"].to_numpy(),
-            mixing_weight=summary["mixing_weight"],
-            literal=summary["mixing_form"] == "literal",
-            weights=developments[0].level_weights,
-        ),
-        calendar_targets=calendar["target"].to_numpy(),
+        dependences=dependences,
+        calendar_targets=by_lag("target", form.segments[0]),
         serial_target=summary["serial_correlation"],
         correlation_source=summary["correlation_source"],
     )

@@ -56,7 +56,7 @@ def correlate(form: Form, panel: Panel, parameters: Tables, settings: Settings) 
         sources = {POOLED: pooled} | {n: {"own": _evidence(s)} | pooled for n, s in scores.items()}
     rows: dict[str, list[Row]] = defaultdict(list)
     for line, segments in developments.items():
-        for name, own in _line_rows(sources[line], segments[0], options).items():
+        for name, own in _line_rows(form, sources[line], segments, options).items():
             rows[name] += [{"line": line, **row} for row in own]
     return as_tables(form, CORRELATE_COLUMNS, rows)
 
@@ -66,35 +66,36 @@ def _evidence(scores: Scores) -> Evidence:
 
 
 def _line_rows(
-    sources: Sources, development: Development, options: ConwaySettings
+    form: Form, sources: Sources, developments: list[Development], options: ConwaySettings
 ) -> dict[str, list[Row]]:
-    """A line without evidence is that of the published calibration."""
+    """A line without evidence is that of the published calibration.
+
+    The targets are the line's. What is left to impose depends on the slopes, so on the segment.
+    """
     smoothed, curve = _accident_years(sources, options)
     mixing, calendar = _mixing(sources, options), _calendar(sources, options)
-    form = options.mixing_form or ("full_variance" if sources else "literal")
-    dependence = Dependence(
-        matrix=repaired(smoothed),
-        calendar=np.array([row["target"] for row in calendar]),
-        mixing_weight=mixing["serial_correlation"],
-        literal=form == "literal",
-        weights=development.level_weights,
-    )
-    if options.net_dependence:
-        measured = mixing["mixing_source"] in sources
-        dependence = netted(dependence, development.at(step_ages(ROWS)).slope, measured)
-    for row, imposed in zip(calendar, dependence.calendar, strict=True):
-        row["imposed"] = imposed
-    summary = {
-        "smallest_eigenvalue": np.linalg.eigvalsh(smoothed)[0],
-        "mixing_weight": dependence.mixing_weight,
-        "mixing_form": form,
-    }
-    seen = next(iter(sources.values()), Evidence()).between_ages
-    return {
-        "dependence": [curve | mixing | summary],
-        "calendar": calendar,
-        "correlations": _matrix_rows(seen, smoothed, dependence.matrix),
-    }
+    mixing_form = options.mixing_form or ("full_variance" if sources else "literal")
+    summary = curve | mixing | {"smallest_eigenvalue": np.linalg.eigvalsh(smoothed)[0]}
+    matrix, seen = repaired(smoothed), next(iter(sources.values()), Evidence()).between_ages
+    rows = {"dependence": [], "calendar": [], "correlations": _matrix_rows(seen, smoothed, matrix)}
+    for segment, development in zip(form.segments, developments, strict=False):
+        dependence = Dependence(
+            matrix=matrix,
+            calendar=np.array([row["target"] for row in calendar]),
+            mixing_weight=mixing["serial_correlation"],
+            literal=mixing_form == "literal",
+            weights=development.level_weights,
+        )
+        if options.net_dependence:
+            measured = mixing["mixing_source"] in sources
+            dependence = netted(dependence, development.at(step_ages(ROWS)).slope, measured)
+        imposed = {"mixing_weight": dependence.mixing_weight, "mixing_form": mixing_form}
+        rows["dependence"].append({"segment": segment, **summary, **imposed})
+        rows["calendar"] += [
+            {"segment": segment, **row, "imposed": net}
+            for row, net in zip(calendar, dependence.calendar, strict=True)
+        ]
+    return rows
 
 
 def _accident_years(sources: Sources, options: ConwaySettings) -> tuple[FloatArray, Row]:

@@ -1,5 +1,7 @@
 """Measuring, smoothing and repairing correlations. Conway & McCluskey, section 5.5."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import expit, ndtri
 
@@ -24,6 +26,28 @@ def normal_scores(values: FloatArray) -> FloatArray:
     scores = np.full(values.shape, np.nan)
     scores[known] = ndtri((np.cumsum(counts) - counts / 2) / len(group))[group]
     return scores
+
+
+def score_correlations(rows: FloatArray) -> FloatArray:
+    """The correlations of complete rows' `normal_scores`, all at once. A constant row's are NaN."""
+    count, length = rows.shape
+    order = (np.argsort(rows) + length * np.arange(count)[:, None]).ravel()
+    ascending = rows.ravel()[order]
+    new = np.append(True, ascending[1:] != ascending[:-1])
+    new[::length] = True
+    starts = np.flatnonzero(new)
+    ties = np.diff(starts, append=rows.size)
+    scores = np.empty(rows.shape)
+    scores.ravel()[order] = np.repeat(_half_rank_scores(length)[2 * (starts % length) + ties], ties)
+    scores -= scores.mean(axis=1, keepdims=True)
+    products = scores @ scores.T
+    lengths = np.where(np.ptp(rows, axis=1) > 0, np.sqrt(np.diag(products)), np.nan)
+    return products / np.outer(lengths, lengths)
+
+
+@lru_cache(maxsize=1)
+def _half_rank_scores(length: int) -> FloatArray:
+    return ndtri(np.arange(2 * length) / (2 * length))
 
 
 def paired_correlation(first: FloatArray, second: FloatArray) -> tuple[float, int]:

@@ -24,16 +24,16 @@ def from_stored(probabilities: FloatArray, quantiles: FloatArray) -> FloatArray:
     return np.interp(NORMAL, ndtri(probabilities), quantiles)
 
 
-def strata(quantiles: FloatArray, count: int) -> FloatArray:
-    """The means of `count` equally likely slices, ascending.
+def strata(quantiles: FloatArray, edges: FloatArray) -> FloatArray:
+    """The distribution's mean between each probability in `edges` and the next.
 
     Dealing these out in place of random draws gives every seed, and every number of trials,
     the same mean error.
     """
-    edges = np.concatenate([[0.0], PROBABILITIES, [1.0]])
+    knots = np.concatenate([[0.0], PROBABILITIES, [1.0]])
     heights = np.concatenate([quantiles[:1], (quantiles[1:] + quantiles[:-1]) / 2, quantiles[-1:]])
-    area = np.concatenate([[0.0], np.cumsum(heights * np.diff(edges))])
-    return np.diff(np.interp(np.linspace(0, 1, count + 1), edges, area)) * count
+    area = np.concatenate([[0.0], np.cumsum(heights * np.diff(knots))])
+    return np.diff(np.interp(edges, knots, area)) / np.diff(edges)
 
 
 def mean_deviation(quantiles: FloatArray) -> FloatArray:

@@ -39,17 +39,13 @@ def forecast(form: Form, job: Job) -> Iterator[Forecast | Refusal]:
     lines = set(job.parameters[form.table("lines")]["line"])
     calibration = cache(lambda line: read_calibration(form, job.parameters, line))
     for book, line in enumerate(job.panel.model_line.tolist()):
-        if line in lines:
-            yield _forecast_book(form, job, book, calibration(line), pooled=False)
-        elif POOLED in lines:
-            yield _forecast_book(form, job, book, calibration(POOLED), pooled=True)
+        if line in lines or POOLED in lines:
+            yield _forecast_book(form, job, book, calibration(line if line in lines else POOLED))
         else:
             yield OTHER_LINE if lines else TOO_LITTLE_DATA
 
 
-def _forecast_book(
-    form: Form, job: Job, book: int, calibration: Calibration, pooled: bool
-) -> Forecast | Refusal:
+def _forecast_book(form: Form, job: Job, book: int, calibration: Calibration) -> Forecast | Refusal:
     settings, position = job.settings, job.position
     start = starting_values(position, book, calibration.reserve_share)
     exposure = form.exposure(
@@ -58,32 +54,35 @@ def _forecast_book(
         calibration.size_threshold,
         calibration.smallest_reserve,
     )
+    main_segment = int(np.bincount(exposure.segment, exposure.base).argmax())
     if calibration.published:
-        if exposure.base[exposure.segment > 0].sum() > exposure.base.sum() / 2:
+        if main_segment > 0:
             return SMALL_BOOK
         exposure = replace(exposure, segment=np.zeros_like(exposure.segment))
-    slots = max(ROWS, len(exposure.base))
-    errors = calibration.errors(Draws(settings.seed, form.name, settings.trials, slots))
+    draws = Draws(settings.seed, form.name, settings.trials, max(ROWS, len(exposure.base)))
+    errors = calibration.errors(draws, main_segment)
     paths, floored = simulate_paths(
         exposure,
         start.cumulative_change,
         _floor(job, book),
         calibration.developments,
-        errors.by_segment,
+        errors,
         settings.tail,
     )
     if not job.details:
         return Forecast(paths)
     said = [
         *notes.start_notes(start, _year_names(job, book), calibration),
-        *notes.calibration_notes(form, calibration, exposure.segment, start.moving, pooled),
+        *notes.calibration_notes(form, calibration, exposure.segment, start.moving),
     ]
     if settings.conway.calibration == "published" and not calibration.published:
         said.append(notes.NOT_PUBLISHED)
     if floored.any():
         said.append(notes.floor_note(floored, settings.trials, settings.conway.lowest_ultimate))
+    years = _year_rows(form, job, book, start, exposure, paths, floored)
+    years["calibration_line"] = np.full(position.held[book].sum(), calibration.line)
     details = {
-        form.table("years"): _year_rows(form, job, book, start, exposure, paths, floored),
+        form.table("years"): years,
         form.table("achieved"): achieved_correlations(
             paths, calibration, errors.serial_correlation
         ),

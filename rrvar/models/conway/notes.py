@@ -6,7 +6,7 @@ import numpy as np
 
 from rrvar.arrays import BoolArray, IntArray, TextArray
 from rrvar.models.conway.calibration import Calibration
-from rrvar.models.conway.forms import Form
+from rrvar.models.conway.forms import POOLED, Form
 from rrvar.models.conway.start import Start
 from rrvar.panel import LAST_AGE
 
@@ -46,8 +46,9 @@ def start_notes(start: Start, years: TextArray, calibration: Calibration) -> Ite
 
 
 def calibration_notes(
-    form: Form, calibration: Calibration, segment: IntArray, moving: BoolArray, pooled: bool
+    form: Form, calibration: Calibration, segment: IntArray, moving: BoolArray
 ) -> Iterator[str]:
+    pooled = calibration.line == POOLED
     if pooled:
         yield "The line has no calibration, so the fit pooled over all lines is used."
     for index, development in enumerate(calibration.developments):

@@ -10,10 +10,13 @@ import numpy as np
 from rrvar.arrays import FloatArray, IntArray
 from rrvar.models.conway.correlation import MATRIX_AGES, by_lag
 from rrvar.models.conway.dependence import ROWS, YEARS, Dependence, step_ages
-from rrvar.models.conway.development import Development, shape_index
+from rrvar.models.conway.development import Development
 from rrvar.models.conway.distributions import strata
 from rrvar.panel import LAST_AGE
 from rrvar.streams import stream
+
+#: What 16 bits hold. With more trials than this, neighbours share a rank.
+MAX_RANKS = 2**16
 
 
 @dataclass(frozen=True)
@@ -32,26 +35,32 @@ class Draws:
 
 @dataclass(frozen=True)
 class Errors:
-    by_segment: list[FloatArray]  # standardised
+    """Standardised errors, held as ranks so that all segments share them in little memory."""
+
+    ranks: IntArray
+    values: FloatArray  # (segments, ages, ranks)
+    kept: FloatArray  # (years, slots): the share of its spread that an error keeps after mixing
     serial_correlation: float  # achieved, over the ages that the data shows
+
+    @property
+    def nbytes(self) -> int:
+        return self.ranks.nbytes + self.values.nbytes
 
 
 def draw_errors(draws: Draws, dependence: Dependence, developments: list[Development]) -> Errors:
     """Each error's distribution is dealt out in the order of its correlated normal score."""
     scores = mixed_scores(draws, dependence)
-    shapes = shape_index(step_ages(draws.slots))
-    tables = [
-        np.array([strata(shape, draws.trials) for shape in development.shapes], dtype=np.float32)
-        for development in developments
-    ]
-    by_segment: list[FloatArray] = [np.empty_like(scores) for _ in tables]
-    for cell in np.ndindex(shapes.shape):
-        order = np.argsort(scores[cell])
-        # Ranking restores full variance, whereas literal mixing is meant to lose some.
-        kept = scores[cell].std() if dependence.literal and cell[0] > 0 else 1
-        for errors, table in zip(by_segment, tables, strict=True):
-            errors[cell][order] = kept * table[shapes[cell]]
-    return Errors(by_segment, _serial_correlation(scores))
+    levels = min(draws.trials, MAX_RANKS)
+    ascending = (np.arange(draws.trials) * levels // draws.trials).astype(np.uint16)
+    ranks = np.empty(scores.shape, dtype=np.uint16)
+    for cell in np.ndindex(scores.shape[:2]):
+        ranks[cell][np.argsort(scores[cell])] = ascending
+    edges = np.append(0.0, np.cumsum(np.bincount(ascending)) / draws.trials)
+    values = [[strata(shape, edges) for shape in own.shapes] for own in developments]
+    kept = np.ones(scores.shape[:2])
+    if dependence.literal:  # ranks forget the variance that literal mixing loses
+        kept[1:] = scores[1:].std(axis=2)
+    return Errors(ranks, np.array(values, dtype=np.float32), kept, _serial_correlation(scores))
 
 
 def mixed_scores(draws: Draws, dependence: Dependence) -> FloatArray:
@@ -87,5 +96,7 @@ def _copula_shocks(draws: Draws, dependence: Dependence) -> FloatArray:
 
 
 def _serial_correlation(scores: FloatArray) -> float:
-    pairs = zip(*np.nonzero(step_ages(ROWS)[1:] < LAST_AGE), strict=True)
-    return float(np.mean([np.corrcoef(scores[t : t + 2, slot])[0, 1] for t, slot in pairs]))
+    young = scores[: LAST_AGE - 1, : LAST_AGE - 2]
+    squares = np.vecdot(young, young)
+    serial = np.vecdot(young[:-1], young[1:]) / np.sqrt(squares[:-1] * squares[1:])
+    return float(serial[step_ages(LAST_AGE - 2)[1 : LAST_AGE - 1] < LAST_AGE].mean())

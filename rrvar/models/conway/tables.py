@@ -41,12 +41,12 @@ FIT_COLUMNS = {
 
 CORRELATE_COLUMNS = {
     "dependence": _columns(
-        "line correlation_source mixing_source mixing_form",
+        "line segment correlation_source mixing_source mixing_form",
         "serial_pairs",
         "logit_intercept logit_age logit_lag smallest_eigenvalue serial_correlation mixing_weight",
     ),
     "correlations": _columns("line", "age other_age pairs", "observed smoothed correlation"),
-    "calendar": _columns("line source", "lag pairs", "observed target imposed"),
+    "calendar": _columns("line segment source", "lag pairs", "observed target imposed"),
 }
 
 
