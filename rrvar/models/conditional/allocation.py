@@ -11,20 +11,27 @@ from scipy.special import ndtri
 
 from rrvar.arrays import FloatArray
 
-#: The own shock is matched to the sizes that half, and nine tenths, of the residuals stay under.
-MATCHED = np.array([0.5, 0.9])
+#: The own shock is matched to the residuals' median, quartiles and central 95%.
+MATCHED = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 
 #: Tail weights searched: from almost normal to far heavier than any seen.
 TAILS = np.linspace(0.05, 2.0, 196)
 
+#: At 1 the shock would have no favourable tail at all.
+LARGEST_LEAN = 0.9
+
+#: A small year holds fewer claims, so its own shock shrinks more slowly than its share.
+SHARE_POWER = 0.85
+
 #: A year that is all, or next to none, of its book shows nothing of its own shock.
-LEAST_SHARE = 0.01
+LEAST_SHARE = 0.005
 
 
 @dataclass(frozen=True)
 class OwnShock:
-    scale: float  # relative to the year's share of the book's scale
+    scale: float  # relative to the book's scale
     tail: float
+    skew: float
 
 
 def turbulence(book_shock: FloatArray) -> FloatArray:
@@ -35,12 +42,17 @@ def turbulence(book_shock: FloatArray) -> FloatArray:
 def fit_own_shock(residual: FloatArray, share: FloatArray, book_shock: FloatArray) -> OwnShock:
     """From each year's change less its signal, in units of the book's scale: (books, slots)."""
     own = residual - share * residual.sum(axis=1, keepdims=True)
-    netted = share * np.sqrt(np.abs(1 - 2 * share + (share**2).sum(axis=1, keepdims=True)))
+    variance = share ** (2 * SHARE_POWER)
+    netted = variance * (1 - 2 * share) + share**2 * variance.sum(axis=1, keepdims=True)
     telling = (share > LEAST_SHARE) & (share < 1 - LEAST_SHARE)
-    sizes = np.abs(own / turbulence(book_shock)[:, None])[telling] / netted[telling]
-    middle, high = np.quantile(sizes, MATCHED) if sizes.size else (0.0, 0.0)
-    if middle == 0:
-        return OwnShock(0.0, float(TAILS[0]))
-    curves = np.sinh(TAILS[:, None] * ndtri((1 + MATCHED) / 2)) / TAILS[:, None]
-    best = np.argmin(np.abs(curves[:, 1] / curves[:, 0] - high / middle))
-    return OwnShock(float(middle / curves[best, 0]), float(TAILS[best]))
+    shocks = (own / turbulence(book_shock)[:, None])[telling] / np.sqrt(netted[telling])
+    low, lower, middle, upper, high = np.quantile(shocks if shocks.size else [0.0], MATCHED)
+    if upper == lower:
+        return OwnShock(0.0, float(TAILS[0]), 0.0)
+    # The width of a central interval does not depend on the skew, so the tail is found first.
+    scores = ndtri(MATCHED[-2:])
+    widths = 2 * np.sinh(TAILS[:, None] * scores) / TAILS[:, None]
+    best = np.argmin(np.abs(widths[:, 1] / widths[:, 0] - (high - low) / (upper - lower)))
+    lean = (high + low - 2 * middle) / (high - low) / np.tanh(TAILS[best] * scores[1] / 2)
+    skew = np.arctanh(np.clip(lean, -LARGEST_LEAN, LARGEST_LEAN))
+    return OwnShock(float((upper - lower) / widths[best, 0]), float(TAILS[best]), float(skew))

@@ -5,7 +5,7 @@ import numpy as np
 from rrvar.arrays import FloatArray, IntArray
 from rrvar.models.conditional import parameters
 from rrvar.models.conditional.allocation import fit_own_shock
-from rrvar.models.conditional.cycle import filter_cycle
+from rrvar.models.conditional.cycle import filter_cycle, loadings
 from rrvar.models.conditional.equations import Books, design_of, law_of, split, terms_of
 from rrvar.models.conditional.estimate import estimate
 from rrvar.models.conditional.exposure import fit_patterns, project
@@ -13,6 +13,7 @@ from rrvar.models.conditional.history import OBSERVED, History, history_of
 from rrvar.models.conditional.parameters import Parameters
 from rrvar.models.conditional.profile import profile_of
 from rrvar.models.conditional.shock import score_of
+from rrvar.models.conditional.stand_ins import completed, fit_stand_ins
 from rrvar.panel import Panel
 from rrvar.schema import Tables
 from rrvar.settings import Settings
@@ -61,7 +62,8 @@ def _fit(panel: Panel, history: History, persistence: float) -> Parameters | Non
         len(lines),
     )
     exposure = project(history.exposure, line, patterns, len(OBSERVED), tail=False)
-    signals = history.inputs.signals[:, OBSERVED]
+    stand_ins = fit_stand_ins(history.inputs, history.exposure)
+    signals = completed(history.inputs, history.exposure, stand_ins)
     books = Books(exposure.sum(axis=2), exposure @ signals, history.inputs.traits, line)
 
     terms = terms_of(lines)
@@ -84,15 +86,14 @@ def _fit(panel: Panel, history: History, persistence: float) -> Parameters | Non
         values=found.values,
         covariance=found.covariance,
         patterns=patterns,
+        stand_ins=stand_ins,
         own_shock=fit_own_shock(residual / law.scale[:, None], share, error),
         cycle=filter_cycle(
             score_of(error, law.tail, law.skew),
-            books.cycle_loading[first],
-            line[first],
+            loadings(books.size[first], line[first], len(lines)),
             history.year[first] + 1,
-            lines=len(lines),
-            as_of=panel.as_of,
-            persistence=persistence,
+            panel.as_of,
+            persistence,
         ),
         typical=_typical(profile_of(books, history.reserve), line, history.year, len(lines)),
         observations=len(first),

@@ -1,33 +1,50 @@
-"""The reserving cycle: an industry factor and one for each line, both autoregressive.
+"""The reserving cycle: autoregressive factors for the industry, large books and each line.
 
 It acts on a book's normal score. The panel spans little more than one cycle, too little to
-estimate its size or persistence, so those are constants and only its state is filtered.
+estimate its size or persistence afresh, so those are constants and only its state is filtered.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from rrvar.arrays import FloatArray, IntArray
 
-#: Standard deviations of the two factors, in scores of a book with $10 million of reserves.
-INDUSTRY_SD, LINE_SD = 0.15, 0.10
-VARIANCE = INDUSTRY_SD**2 + LINE_SD**2
+#: The factors that come before the lines' own. Stored rows are read back in order of name.
+SHARED_FACTORS = ("industry", "large books")
+
+#: A score's standard deviation from the industry factor, and again from its line's, for a
+#: book with $10 million of reserves.
+FACTOR_SD = 0.1
+
+#: The largest books have swung further than the rest, and earlier. Their factor has this
+#: standard deviation, and fades in smoothly around this size, which is about $55 million.
+LARGE_SD, LARGE_SIZE, LARGE_WIDTH = 0.3, 0.4, 0.1
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """Arrays have shape (years, lines + 1); the last column is the industry factor alone."""
-
     years: IntArray  # consecutive calendar years, ending at the calibration's as-of year
-    state: FloatArray  # given the changes up to that year; positive is adverse
-    variance: FloatArray
+    state: FloatArray  # (years, factors), in standard deviations; positive is adverse
     persistence: float
 
 
-def loading(size: FloatArray) -> FloatArray:
-    """A large book has less noise of its own, so the cycle is more of its score."""
-    return np.exp(size)
+def loadings(size: FloatArray, line: IntArray, lines: int) -> FloatArray:
+    """Shape (books, factors). A line with no calibration has no factor that can be known."""
+    common, large = _strengths(size)
+    return np.column_stack([common, large, common[:, None] * (line[:, None] == np.arange(lines))])
+
+
+def share(size: FloatArray) -> FloatArray:
+    """The part of the variance of a year's score that is the cycle's."""
+    common, large = _strengths(size)
+    return 2 * common**2 + large**2
+
+
+def _strengths(size: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A larger book has less noise of its own, so the cycle is more of its score."""
+    return FACTOR_SD * np.exp(size), LARGE_SD * expit((size - LARGE_SIZE) / LARGE_WIDTH)
 
 
 def decay(persistence: float, steps: int) -> FloatArray:
@@ -37,44 +54,36 @@ def decay(persistence: float, steps: int) -> FloatArray:
 
 
 def filter_cycle(
-    score: FloatArray,
-    loads: FloatArray,
-    line: IntArray,
-    year: IntArray,
-    *,
-    lines: int,
-    as_of: int,
-    persistence: float,
+    score: FloatArray, loads: FloatArray, year: IntArray, as_of: int, persistence: float
 ) -> Cycle:
     """A Kalman filter of one-year scores, each observed in its calendar `year`."""
-    stationary = INDUSTRY_SD**2 + np.diag([LINE_SD**2] * lines + [0.0])
-    state, covariance = np.zeros(lines + 1), stationary
+    stationary = np.eye(loads.shape[1])
+    precise = loads / (1 - (loads**2).sum(axis=1, keepdims=True))
+    state, covariance = np.zeros(len(stationary)), stationary
     years = np.arange(year.min(), as_of + 1)
-    states, variances = [], []
+    states = []
     for now in (year == each for each in years):
         state = persistence * state
         covariance = persistence**2 * covariance + (1 - persistence**2) * stationary
-        precision = np.bincount(line[now], loads[now] ** 2, lines + 1)
-        evidence = np.bincount(line[now], loads[now] * score[now], lines + 1)
-        covariance = np.linalg.inv(np.linalg.inv(covariance) + np.diag(precision))
-        state = state + covariance @ (evidence - precision * state)
+        covariance = np.linalg.inv(np.linalg.inv(covariance) + precise[now].T @ loads[now])
+        state = state + covariance @ precise[now].T @ (score[now] - loads[now] @ state)
         states.append(state)
-        variances.append(np.diag(covariance))
-    variance = np.array(variances)
-    # A line without a calibration has a factor too, of which nothing is known.
-    variance[:, -1] += LINE_SD**2
-    return Cycle(years, np.array(states), variance, persistence)
+    return Cycle(years, np.array(states), persistence)
 
 
-def outlook(cycle: Cycle, as_of: int, steps: int) -> tuple[FloatArray, FloatArray]:
-    """Each line's mean (lines + 1, steps) and covariance of the cycle in the years after as_of.
+def expected_state(cycle: Cycle, as_of: int, steps: int) -> FloatArray:
+    """In each year after `as_of`, shape (factors, steps). A later state is never used."""
+    elapsed = as_of - int(cycle.years[-1])
+    if elapsed < 0:
+        return np.zeros((cycle.state.shape[1], steps))
+    return np.outer(cycle.state[-1], cycle.persistence ** (elapsed + np.arange(1.0, steps + 1)))
 
-    A state from after `as_of` is not used. The long-run level is itself uncertain, as the mean
-    of a few persistent years, and that error is common to all the steps.
+
+def future_covariance(cycle: Cycle, steps: int) -> FloatArray:
+    """Of a factor in the years ahead.
+
+    The long-run level is the mean of a few persistent years, and its error is common to all the
+    steps. Knowing the state is given no credit, since the persistence is itself so uncertain.
     """
-    phi, elapsed = cycle.persistence, as_of - int(cycle.years[-1])
-    memory = phi ** (elapsed + np.arange(1.0, steps + 1)) if elapsed >= 0 else np.zeros(steps)
-    level = min(1.0, (1 + phi) / (1 - phi) / len(cycle.years))
-    unknown = VARIANCE * (decay(phi, steps) + level)
-    learnt = (VARIANCE - cycle.variance[-1])[:, None, None] * np.outer(memory, memory)
-    return cycle.state[-1][:, None] * memory, unknown - learnt
+    phi = cycle.persistence
+    return decay(phi, steps) + min(1.0, (1 + phi) / (1 - phi) / len(cycle.years))

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from rrvar.arrays import FloatArray
+from rrvar.models.conditional.allocation import OwnShock
 from rrvar.models.conditional.cycle import decay
+from rrvar.models.conditional.shock import shock
 from rrvar.models.interface import HORIZONS
 from rrvar.streams import stream
 
@@ -54,11 +56,11 @@ def book_draws(seed: int, trials: int) -> BookDraws:
 
 
 @lru_cache(maxsize=1)
-def own_draws(seed: int, trials: int, slots: int, tail: float, momentum: float) -> FloatArray:
+def own_draws(seed: int, trials: int, slots: int, own: OwnShock) -> FloatArray:
     """Each accident year's own shocks, shape (steps, slots, trials), from a stream for its age."""
-    mixing = (tail * np.linalg.cholesky(decay(momentum, STEPS))).astype(np.float32)
+    tail, skew = np.array([[own.tail], [own.skew]], dtype=np.float32)
     shocks = np.empty((STEPS, slots, trials), dtype=np.float32)
     for slot in range(slots):
         rng = stream(seed, "conditional", "own", slot + 1)
-        shocks[:, slot] = np.sinh(mixing @ rng.standard_normal((STEPS, trials), np.float32)) / tail
+        shocks[:, slot] = shock(rng.standard_normal((STEPS, trials), np.float32), tail, skew)
     return shocks

@@ -90,8 +90,8 @@ class Books:
     line: IntArray  # index of the calibrated line, or the number of lines for the pooled fit
 
     @property
-    def cycle_loading(self) -> FloatArray:
-        return cycle.loading(self.traits[:, TRAITS.index("size")])
+    def size(self) -> FloatArray:
+        return self.traits[:, TRAITS.index("size")]
 
 
 @dataclass(frozen=True)
@@ -119,16 +119,21 @@ def design_of(
     traits, first = books.traits[book], books.signals[book, 0]
     tail_traits = traits[:, [TRAITS.index(name) for name in TAIL_TRAITS]]
     return Design(
-        exposure=exposure,
-        signal_first=first,
-        signal_later=books.signals.cumsum(axis=1)[book, horizon - 1] - first,
-        drift=np.column_stack([one, line]),
-        scale=np.column_stack([one, traits, line]),
-        tail=np.column_stack([one, tail_traits, later_share, line]),
-        skew=np.column_stack([one, later_share]),
-        cycle_share=cycle.VARIANCE * books.cycle_loading[book] ** 2,
+        exposure=_columns([exposure]),
+        signal_first=_columns([first]),
+        signal_later=_columns([books.signals.cumsum(axis=1)[book, horizon - 1] - first]),
+        drift=_columns([one, line]),
+        scale=_columns([one, traits, line]),
+        tail=_columns([one, tail_traits, later_share, line]),
+        skew=_columns([one, later_share]),
+        cycle_share=cycle.share(books.size)[book],
         cycle_decay=cycle.decay(persistence, steps),
     )
+
+
+def _columns(parts: list[FloatArray]) -> FloatArray:
+    """Stored column by column, which makes the fit's passes over many short rows far faster."""
+    return np.asfortranarray(np.column_stack(parts))
 
 
 @dataclass(frozen=True)
@@ -149,9 +154,9 @@ def law_of(coefficients: Coefficients, design: Design) -> Law:
     c, d = coefficients, design
     steps = d.exposure * np.exp(d.scale @ c.scale_later)[:, None]
     steps[:, 0] = d.exposure[:, 0] * np.exp(d.scale @ c.scale_first)
-    own = steps @ cycle.decay(c.autocorrelation, steps.shape[1])
-    covariance = own + d.cycle_share[:, None] * (steps @ d.cycle_decay - own)
-    variance = np.einsum("nk,nk->n", steps, covariance)
+    own = cycle.decay(c.autocorrelation, steps.shape[1]) @ steps.T
+    covariance = own + d.cycle_share * (d.cycle_decay @ steps.T - own)
+    variance = np.einsum("kn,kn->n", steps.T, covariance)
     first = steps[:, 0] * (d.drift @ c.drift_first)
     later = steps[:, 1:].sum(axis=1) * (d.drift @ c.drift_later)
     return Law(
@@ -162,7 +167,7 @@ def law_of(coefficients: Coefficients, design: Design) -> Law:
         step_scale=steps,
         drift_first=first,
         drift_later=later,
-        first_share=ratio(steps[:, 0] * covariance[:, 0], variance, 1.0),
+        first_share=ratio(steps[:, 0] * covariance[0], variance, 1.0),
     )
 
 
@@ -170,7 +175,7 @@ def gradient(coefficients: Coefficients, design: Design, law: Law, by: Slopes) -
     """Carries derivatives by the law's parameters back to the coefficients: (rows, terms)."""
     rho, steps = coefficients.autocorrelation, law.step_scale
     lag = np.abs(np.subtract.outer(*[np.arange(steps.shape[1])] * 2))
-    by_rho = np.einsum("nk,nk->n", steps @ (lag * rho ** np.maximum(lag - 1, 0)), steps)
+    by_rho = np.einsum("kn,kn->n", (lag * rho ** np.maximum(lag - 1, 0)) @ steps.T, steps.T)
     by_momentum = ratio(by_rho * (1 - design.cycle_share) * (1 - rho**2), 2 * law.scale**2, 0.0)
     blocks = [
         (by.centre, design.signal_first),
@@ -183,4 +188,8 @@ def gradient(coefficients: Coefficients, design: Design, law: Law, by: Slopes) -
         (by.skew, design.skew),
         (by.log_scale, by_momentum[:, None]),
     ]
-    return np.concatenate([slope * columns.T for slope, columns in blocks]).T
+    edges = np.cumsum([columns.shape[1] for _, columns in blocks])
+    rows = np.empty((len(steps), edges[-1]), order="F")
+    for (slope, columns), block in zip(blocks, np.split(rows.T, edges[:-1]), strict=True):
+        np.multiply(slope, columns.T, out=block)
+    return rows

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrvar.arrays import FloatArray, IntArray
-from rrvar.models.conditional.equations import Design, Term, gradient, law_of, split
-from rrvar.models.conditional.shock import log_density
+from rrvar.models.conditional.equations import Design, Law, Term, gradient, law_of, split
+from rrvar.models.conditional.shock import Slopes, log_density
 
 #: Stop when the next step is this small, as a squared distance in standard errors.
 TOLERANCE = 0.1
@@ -21,6 +21,14 @@ class Estimate:
     converged: bool
 
 
+@dataclass(frozen=True)
+class _Point:
+    values: FloatArray
+    objective: float
+    law: Law
+    slopes: Slopes
+
+
 def estimate(
     design: Design, change: FloatArray, weight: FloatArray, cluster: IntArray, terms: list[Term]
 ) -> Estimate:
@@ -33,30 +41,26 @@ def estimate(
     precision = np.array([term.prior_sd for term in terms]) ** -2.0
     root_weight = np.sqrt(weight)
 
-    def objective(values: FloatArray) -> float:
+    def evaluate(values: FloatArray) -> _Point:
         # A trial step may overflow. It then compares as no better, and is halved.
         with np.errstate(all="ignore"):
             law = law_of(split(values, terms), design)
-            fit, _ = log_density((change - law.centre) / law.scale, law.scale, law.tail, law.skew)
-            return float(weight @ fit - precision @ (values - prior_mean) ** 2 / 2)
+            fit, by = log_density((change - law.centre) / law.scale, law.scale, law.tail, law.skew)
+            penalty = precision @ (values - prior_mean) ** 2 / 2
+            return _Point(values, float(weight @ fit - penalty), law, by)
 
-    def row_slopes(values: FloatArray) -> FloatArray:
-        coefficients = split(values, terms)
-        law = law_of(coefficients, design)
-        _, by = log_density((change - law.centre) / law.scale, law.scale, law.tail, law.skew)
-        return gradient(coefficients, design, law, by._make(root_weight * each for each in by))
-
-    values, best, converged = prior_mean, objective(prior_mean), False
+    point, converged = evaluate(prior_mean), False
     for _ in range(MAX_ITERATIONS):
-        rows = row_slopes(values)
+        values, by = point.values, Slopes(*(root_weight * each for each in point.slopes))
+        rows = gradient(split(values, terms), design, point.law, by)
         information = rows.T @ rows + np.diag(precision)
         slope = root_weight @ rows - precision * (values - prior_mean)
         step = np.linalg.solve(information, slope)
         if converged := bool(slope @ step < TOLERANCE):
             break
         for _ in range(MAX_HALVINGS):
-            if (tried := objective(values + step)) > best:
-                values, best = values + step, tried
+            if (tried := evaluate(values + step)).objective > point.objective:
+                point = tried
                 break
             step = step / 2
         else:

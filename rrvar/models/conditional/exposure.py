@@ -49,6 +49,14 @@ def exposure_of(reserve: FloatArray, initial: FloatArray, age: IntArray) -> Floa
     return np.sqrt(current * np.sqrt(current * start))
 
 
+def small_book_factor(reserve: FloatArray, smallest: float) -> FloatArray:
+    """What multiplies the exposures of books smaller than any calibrated on; shape (books, 1).
+
+    Claims do not shrink with the book, so relative risk rises as one over the root of size.
+    """
+    return np.sqrt(np.maximum(smallest / np.abs(reserve).sum(axis=1, keepdims=True), 1.0))
+
+
 def fit_patterns(
     exposure: FloatArray, after: FloatArray, change: FloatArray, line: IntArray, lines: int
 ) -> AgePatterns:

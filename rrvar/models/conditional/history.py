@@ -30,7 +30,10 @@ class History:
 def history_of(panel: Panel, horizons: IntArray, min_reserve: float) -> History | None:
     """Every year-end at which a book held `min_reserve`, or None if there is none."""
     usable = replace(
-        panel, **{name: panel.usable(getattr(panel, name)) for name in ("ultimate", "paid", "bulk")}
+        panel,
+        ultimate=panel.usable(panel.ultimate),
+        paid=panel.usable(panel.paid),
+        bulk=panel.usable(panel.bulk),
     )
     reserve = usable.reserve
     years = np.arange(len(panel.years))[:, None] - OBSERVED
@@ -50,7 +53,7 @@ def history_of(panel: Panel, horizons: IntArray, min_reserve: float) -> History 
     # Old years that have already reached age 10 must not stand for a horizon still under way.
     elapsed = (year[:, None] + horizons < len(panel.years))[:, :, None]
     initial, after = reserves[:, :, 0], reserves[:, OBSERVED, OBSERVED + 1]
-    slots = np.pad(or_zero(now), ((0, 0), (0, 1)))
+    slots = or_zero(now)
     return History(
         book=book,
         year=panel.years[year],

@@ -2,14 +2,14 @@
 
 A signal shifts an accident year's change. A trait sets the width and shape of the book's.
 Each is bounded, so that a book unlike any in the calibration cannot get a wild forecast, and
-an unknown one is 0, the neutral value.
+one that its history cannot give is 0.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
+from rrvar.arrays import BoolArray, FloatArray, IntArray
 from rrvar.models.chain_ladder import ratio
 from rrvar.models.conditional import indications
 from rrvar.models.conditional.exposure import exposure_of
@@ -48,6 +48,13 @@ SIGNALS = {
     "reported_surprise": Squash(0.3),
     "loss_ratio": Squash(0.3, centre=0.7),
 }
+#: The signals that need a column which a filing may lack, in the order of SIGNALS.
+OPTIONAL_SIGNALS = {
+    "premium_gap": "premium",
+    "reported_gap": "bulk",
+    "reported_surprise": "bulk",
+    "loss_ratio": "premium",
+}
 TRAITS = (
     "size",
     "volatility",
@@ -78,6 +85,7 @@ _MOVES_BY_YEAR = (YEARS_AGO[:, 1:].reshape(-1, 1) == SLOTS[:-1]).astype(float)
 @dataclass(frozen=True)
 class Inputs:
     signals: FloatArray  # (books, slots, SIGNALS)
+    lacking: BoolArray  # (books, slots, OPTIONAL_SIGNALS); where the column is unknown
     traits: FloatArray  # (books, TRAITS)
     history: IntArray  # (books,); past years whose development is known
 
@@ -113,7 +121,18 @@ def inputs_of(filed: Statements, reserve: FloatArray, years_covered: IntArray | 
         "paid_disagreement": (weights * disagreement[:, :-1]).sum(axis=1),
         "last_development": SIGNALS["last_development"](net[:, 0]),
     }
-    return Inputs(signals, np.column_stack([traits[name] for name in TRAITS]), seen.sum(axis=1))
+    return Inputs(
+        signals=signals,
+        lacking=_lacking(filed, reserve.shape[1]),
+        traits=np.column_stack([traits[name] for name in TRAITS]),
+        history=seen.sum(axis=1),
+    )
+
+
+def _lacking(filed: Statements, slots: int) -> BoolArray:
+    columns = {"premium": filed.premium, "bulk": latest(filed.bulk)}
+    unknown = np.stack([np.isnan(columns[name]) for name in OPTIONAL_SIGNALS.values()], axis=2)
+    return np.pad(unknown[:, :-1], ((0, 0), (0, slots - LAST_AGE + 1), (0, 0)))
 
 
 def _development(filed: Statements, exposure: FloatArray) -> tuple[FloatArray, FloatArray]:

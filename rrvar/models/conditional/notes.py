@@ -31,11 +31,10 @@ def notes_of(
             line == len(fitted.lines)
         ),
         "Bulk reserves are unknown for some or all years. For those years the reported "
-        "indication, the reported surprise and the bulk share are taken as neutral.": (
-            lacking(np.isnan(position.bulk))
-        ),
-        "Premium is unknown or unusable for some or all years. For those years the paid and "
-        "premium indication and the loss ratio are taken as neutral.": (
+        "indication is inferred from other inputs, which widens the range, and the bulk share is "
+        "taken as typical.": (lacking(np.isnan(position.bulk))),
+        "Premium is unknown or unusable for some or all years. For those years the premium "
+        "indication and the loss ratio are inferred from other inputs, which widens the range.": (
             lacking(np.isnan(filed.premium))
         ),
         "An initial reserve is unknown. It is inferred from the current reserve and the age.": (
@@ -46,8 +45,8 @@ def notes_of(
         ),
         f"Fewer than {SHORT_HISTORY} years of its own development are known, so its volatility "
         "leans on the industry's and its range is wider.": history < SHORT_HISTORY,
-        f"Its reserve is below {least:,.0f} thousand, the smallest calibrated on, so the figures "
-        "are extrapolated and may understate the risk.": position.total_reserve < least,
+        f"Its reserve is below {least:,.0f} thousand, the smallest calibrated on, so its range is "
+        "extrapolated, and is less reliable.": position.total_reserve < least,
         f"Most of its reserve is at age {LAST_AGE} or older, where development is extrapolated "
         "from ages 7 to 9.": job.settings.tail
         & (2 * position.reserve[:, LAST_AGE - 1 :].sum(axis=1) > position.total_reserve),

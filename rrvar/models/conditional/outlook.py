@@ -36,17 +36,18 @@ def outlook_of(fitted: Parameters, books: Books, as_of: int) -> Outlook:
     step_scale = law.step_scale.reshape(count, steps, steps)
     weights = ratio(step_scale, law.scale.reshape(count, steps, 1), 0.0)
 
-    mean, covariance = cycle.outlook(fitted.cycle, as_of, steps)
-    loading = books.cycle_loading[:, None, None]
+    loadings = cycle.loadings(books.size, books.line, len(fitted.lines))
+    mean = loadings @ cycle.expected_state(fitted.cycle, as_of, steps)
+    share = cycle.share(books.size)[:, None, None]
     own = cycle.decay(fitted.coefficients.autocorrelation, steps)
-    scores = (1 - cycle.VARIANCE * loading**2) * own + loading**2 * covariance[books.line]
+    scores = (1 - share) * own + share * cycle.future_covariance(fitted.cycle, steps)
     return Outlook(
         centre=law.centre.reshape(count, steps),
         scale=law.scale.reshape(count, steps),
         tail=law.tail.reshape(count, steps),
         skew=law.skew.reshape(count, steps),
         step_scale=step_scale[:, -1],
-        score_mean=(weights * loading * mean[books.line, None]).sum(axis=2),
+        score_mean=(weights * mean[:, None]).sum(axis=2),
         score_weights=weights @ np.linalg.cholesky(scores),
     )
 

@@ -1,8 +1,9 @@
 """The fitted parameters, to and from the plain tables that are stored.
 
-In every table a null `line` means the fit pooled over all lines.
+A null `line` marks what is pooled over, or shared by, all lines.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,19 +13,22 @@ import polars as pl
 from rrvar.arrays import FloatArray, IntArray, TextArray
 from rrvar.errors import CheckFailed
 from rrvar.models.conditional.allocation import OwnShock
-from rrvar.models.conditional.cycle import Cycle
+from rrvar.models.conditional.cycle import SHARED_FACTORS, Cycle
 from rrvar.models.conditional.equations import Coefficients, split, terms_of
 from rrvar.models.conditional.exposure import AgePatterns
+from rrvar.models.conditional.inputs import OPTIONAL_SIGNALS
 from rrvar.models.conditional.profile import PROFILE
+from rrvar.models.conditional.stand_ins import PREDICTORS, StandIns
 from rrvar.panel import LAST_AGE
 from rrvar.schema import Columns, Tables, conform
 
 _TEXT, _WHOLE, _REAL = pl.String, pl.Int32, pl.Float64
+_ERRORS = [f"covariance_{name}" for name in OPTIONAL_SIGNALS]
 
 COLUMNS: dict[str, Columns] = {
     "conditional_fit": {
         **dict.fromkeys(["as_of", "books", "observations", "longest_horizon"], _WHOLE),
-        **dict.fromkeys(["cycle_persistence", "own_scale", "own_tail"], _REAL),
+        **dict.fromkeys(["cycle_persistence", "own_scale", "own_tail", "own_skew"], _REAL),
         "failure": _TEXT,
     },
     "conditional_coefficients": {
@@ -34,7 +38,8 @@ COLUMNS: dict[str, Columns] = {
     },
     "conditional_covariance": {"number": _WHOLE, "other_number": _WHOLE, "covariance": _REAL},
     "conditional_ages": {"line": _TEXT, "age": _WHOLE, "movement": _REAL, "survival": _REAL},
-    "conditional_cycle": {"line": _TEXT, "year": _WHOLE, "state": _REAL, "variance": _REAL},
+    "conditional_cycle": {"factor": _TEXT, "line": _TEXT, "year": _WHOLE, "state": _REAL},
+    "conditional_stand_ins": {"signal": _TEXT, **dict.fromkeys([*PREDICTORS, *_ERRORS], _REAL)},
     "conditional_typical": {"line": _TEXT, **dict.fromkeys(PROFILE, _REAL)},
 }
 
@@ -45,6 +50,7 @@ class Parameters:
     values: FloatArray  # in the order of `terms_of(lines)`
     covariance: FloatArray
     patterns: AgePatterns
+    stand_ins: StandIns
     own_shock: OwnShock
     cycle: Cycle
     typical: FloatArray  # (lines + 1, PROFILE)
@@ -79,6 +85,7 @@ def failure_of(tables: Tables) -> str | None:
 def to_tables(fitted: Parameters) -> Tables:
     terms, cycle = terms_of(fitted.lines), fitted.cycle
     numbers, lines = np.arange(1, len(terms) + 1), [*fitted.lines, None]
+    factors = [*((name, None) for name in SHARED_FACTORS), *(("line", n) for n in fitted.lines)]
     return _frames(
         {
             "conditional_fit": {
@@ -89,6 +96,7 @@ def to_tables(fitted: Parameters) -> Tables:
                 "cycle_persistence": [cycle.persistence],
                 "own_scale": [fitted.own_shock.scale],
                 "own_tail": [fitted.own_shock.tail],
+                "own_skew": [fitted.own_shock.skew],
             },
             "conditional_coefficients": {
                 "number": numbers,
@@ -112,10 +120,15 @@ def to_tables(fitted: Parameters) -> Tables:
                 "survival": fitted.patterns.survival.ravel(),
             },
             "conditional_cycle": {
-                "line": [line for line in lines for _ in cycle.years],
-                "year": np.tile(cycle.years, len(lines)),
+                "factor": [name for name, _ in factors for _ in cycle.years],
+                "line": [line for _, line in factors for _ in cycle.years],
+                "year": np.tile(cycle.years, len(factors)),
                 "state": cycle.state.T.ravel(),
-                "variance": cycle.variance.T.ravel(),
+            },
+            "conditional_stand_ins": {
+                "signal": list(OPTIONAL_SIGNALS),
+                **dict(zip(PREDICTORS, fitted.stand_ins.slopes.T, strict=True)),
+                **dict(zip(_ERRORS, fitted.stand_ins.covariance, strict=True)),
             },
             "conditional_typical": {
                 "line": lines,
@@ -133,7 +146,8 @@ def from_tables(tables: Tables) -> Parameters:
 
     fit = tables["conditional_fit"].row(0, named=True)
     typical, coefficients = ordered("typical", "line"), ordered("coefficients", "number")
-    ages, cycle = ordered("ages", "line", "age"), ordered("cycle", "line", "year")
+    ages, cycle = ordered("ages", "line", "age"), ordered("cycle", "factor", "line", "year")
+    years = np.unique(cycle["year"].to_numpy())
     lines = typical["line"].drop_nulls().to_list()
     if coefficients.select("equation", "term", "line").rows() != [t[:3] for t in terms_of(lines)]:
         raise CheckFailed(
@@ -144,18 +158,21 @@ def from_tables(tables: Tables) -> Parameters:
     def by_line(frame: pl.DataFrame, column: str) -> FloatArray:
         return frame[column].to_numpy().reshape(len(lines) + 1, -1)
 
+    stand_ins = tables["conditional_stand_ins"].rows_by_key("signal", named=True, unique=True)
+
+    def by_signal(columns: Sequence[str]) -> FloatArray:
+        return np.array([[stand_ins[name][c] for c in columns] for name in OPTIONAL_SIGNALS])
+
     covariance = ordered("covariance", "number", "other_number")["covariance"].to_numpy()
     return Parameters(
         lines=lines,
         values=coefficients["estimate"].to_numpy(),
         covariance=covariance.reshape(coefficients.height, -1),
         patterns=AgePatterns(by_line(ages, "movement"), by_line(ages, "survival")),
-        own_shock=OwnShock(fit["own_scale"], fit["own_tail"]),
+        stand_ins=StandIns(by_signal(PREDICTORS), by_signal(_ERRORS)),
+        own_shock=OwnShock(fit["own_scale"], fit["own_tail"], fit["own_skew"]),
         cycle=Cycle(
-            np.unique(cycle["year"].to_numpy()),
-            by_line(cycle, "state").T,
-            by_line(cycle, "variance").T,
-            fit["cycle_persistence"],
+            years, cycle["state"].to_numpy().reshape(-1, len(years)).T, fit["cycle_persistence"]
         ),
         typical=typical.select(PROFILE).to_numpy(),
         observations=fit["observations"],

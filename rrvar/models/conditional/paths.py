@@ -4,7 +4,7 @@ import numpy as np
 
 from rrvar.arrays import FloatArray
 from rrvar.models.chain_ladder import ratio
-from rrvar.models.conditional.allocation import turbulence
+from rrvar.models.conditional.allocation import SHARE_POWER, turbulence
 from rrvar.models.conditional.draws import BookDraws
 from rrvar.models.conditional.outlook import Outlook
 
@@ -44,7 +44,7 @@ def sharing(exposure: FloatArray, signal: FloatArray, own_scale: FloatArray) -> 
     The first column sums to 1 and every other to 0, so the years add up to the book.
     """
     share = ratio(exposure, exposure.sum(axis=2, keepdims=True), 0.0)[..., None]
-    own = np.eye(exposure.shape[2]) * share * own_scale[:, :, None, None]
+    own = np.eye(exposure.shape[2]) * share**SHARE_POWER * own_scale[:, :, None, None]
     apart = np.concatenate([signal[..., None], own], axis=3)
     netted = apart - share * apart.sum(axis=2, keepdims=True)
     return np.concatenate([share, netted], axis=3).astype(np.float32)
