@@ -37,6 +37,13 @@ class RehmanSettings(Group):
         stage="fit",
         ge=2,
     )
+    min_volume: float = setting(
+        0.01,
+        "An amount below this share of the book's median at its age gives no log error.",
+        stage="simulate",
+        ge=0,
+        lt=1,
+    )
     final_age: int = setting(
         20, "Age at which the tail stops developing.", stage="simulate", ge=11, le=60
     )

@@ -25,6 +25,13 @@ class WacekSettings(Group):
     window: int = setting(
         5, "Latest development factors that are averaged at each age.", stage="fit", ge=3, le=30
     )
+    min_volume: float = setting(
+        0.01,
+        "An amount below this share of the book's median at its age gives no factor.",
+        stage="simulate",
+        ge=0,
+        lt=1,
+    )
     volatility: Literal["own", "industry"] = setting(
         "own",
         "Standard deviation of a book's log factors: its own, or the line's times insurer_scale.",

@@ -13,6 +13,7 @@ from rrvar.models.rehman.estimation import error_model
 from rrvar.models.rehman.indicated import indicated_ultimates
 from rrvar.models.rehman.lines import POOLED, STEPS, Typical
 from rrvar.models.rehman.lognormal import Lognormal
+from rrvar.models.volume import negligible, volume_note
 from rrvar.panel import LAST_AGE
 from rrvar.settings.rehman import RehmanSettings
 
@@ -96,16 +97,18 @@ def unfit(book: Book, settings: RehmanSettings) -> Refusal | None:
 def _history(
     booked: FloatArray, indicated: FloatArray, settings: RehmanSettings
 ) -> tuple[History, list[str]]:
-    if settings.indicated_file is None:
-        return History.of(booked), []
-    history = History.of(indicated)
-    if history.before.any():
-        return history, ["Errors are measured on the indicated ultimates."]
-    note = (
-        "The indicated file has no successive ultimates under this company code and line, so "
-        "errors are measured on the booked ones."
-    )
-    return History.of(booked), [note]
+    triangle, notes = booked, []
+    if History.of(indicated).before.any():
+        triangle, notes = indicated, ["Errors are measured on the indicated ultimates."]
+    elif settings.indicated_file is not None:
+        notes.append(
+            "The indicated file has no successive ultimates under this company code and line, so "
+            "errors are measured on the booked ones."
+        )
+    small = negligible(triangle, settings.min_volume)
+    if small.any():
+        notes.append(volume_note(settings.min_volume))
+    return History.of(np.where(small, np.nan, triangle)), notes
 
 
 def _book(

@@ -14,6 +14,7 @@ from rrvar.models.rehman.errors import RUN_OFF, History, by_horizon
 from rrvar.models.rehman.estimation import error_model
 from rrvar.models.rehman.lines import POOLED, STEPS, Typical
 from rrvar.models.rehman.lognormal import Lognormal
+from rrvar.models.volume import material
 from rrvar.panel import LAST_AGE
 from rrvar.settings.rehman import RehmanSettings
 
@@ -66,7 +67,9 @@ def _developed(
     """Each year's amount at age 10; NaN for a year that the method cannot develop."""
     # Amounts are expected to grow, so unbiased or selected means of ultimates do not apply.
     method = "weighted" if settings.mean == "weighted" else "sample"
-    model = error_model(History.of(triangle), typical, settings, method)
+    model = error_model(
+        History.of(material(triangle, settings.min_volume)), typical, settings, method
+    )
     if model is None:
         return Lognormal(latest, *np.full((2, len(latest)), np.nan))
     mu, sigma = (x[RUN_OFF] for x in by_horizon(model, len(latest), repaired=False))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrvar.arrays import BoolArray, FloatArray, IntArray
-from rrvar.models.chain_ladder import Basis, link_pairs, ratio, triangle_of
+from rrvar.models.chain_ladder import Basis, ratio, triangle_of
 from rrvar.panel import LAST_AGE, Panel
 
 BASES: tuple[Basis, ...] = ("paid", "reported")
@@ -50,12 +50,8 @@ def usable_amounts(panel: Panel) -> FloatArray:
 
 
 def log_factors(before: FloatArray, after: FloatArray) -> FloatArray:
+    """From `link_pairs`; NaN where an end is unknown or not positive."""
     return np.log(ratio(after, before))
-
-
-def book_log_factors(panel: Panel) -> FloatArray:
-    """Shape (books, bases, years, steps); NaN where an end is unknown or not positive."""
-    return log_factors(*link_pairs(usable_amounts(panel)))
 
 
 def observed_by(years: IntArray, valuation: int) -> BoolArray:

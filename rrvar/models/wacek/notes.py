@@ -4,6 +4,7 @@ import numpy as np
 
 from rrvar.arrays import BoolArray
 from rrvar.models.interface import Job, Refusal
+from rrvar.models.volume import negligible, volume_note
 from rrvar.models.wacek.factors import STEPS
 from rrvar.models.wacek.simulation import largest_shock, moving, scaled, spread, t_deviates
 from rrvar.models.wacek.valuation import Valuation, Valuations
@@ -82,6 +83,9 @@ def notes_on(
         ),
         "The statistical unpaid losses are over twice, or under half, the booked reserve, so "
         "ratios to the booked reserve mislead.": not 0.5 <= gap <= 2,
+        volume_note(options.min_volume): negligible(
+            valuations.usable[index], options.min_volume
+        ).any(),
         "The line has no calibration, so all lines together stand in for it.": (
             valuations.industry.pooled[index]
         ),

@@ -6,15 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from rrvar.arrays import BoolArray, FloatArray, IntArray
-from rrvar.models.chain_ladder import ratio, to_ultimate
+from rrvar.models.chain_ladder import link_pairs, ratio, to_ultimate
 from rrvar.models.implied_tail import implied_tail, last_age_amounts
+from rrvar.models.volume import material
 from rrvar.models.wacek.factors import (
     BASES,
     PAID,
     STEPS,
     Window,
     amounts_of,
-    book_log_factors,
+    log_factors,
     observed_by,
     trailing,
     usable_amounts,
@@ -87,7 +88,7 @@ class Valuations:
     industry: Industry
     filed: FloatArray
     usable: FloatArray
-    logs: FloatArray
+    logs: FloatArray  # (books, bases, years, steps)
     tail: FloatArray  # (books, bases)
     own_tail: BoolArray
 
@@ -99,8 +100,9 @@ class Valuations:
             if chosen is not None or not settings.tail:
                 own[:, basis] = chosen if settings.tail else 1.0
         tail = np.where(np.isnan(own), np.nan_to_num(industry.tail, nan=1.0), own)
-        triangles = amounts_of(panel), usable_amounts(panel), book_log_factors(panel)
-        return cls(panel, settings, industry, *triangles, tail, ~np.isnan(own))
+        usable = usable_amounts(panel)
+        logs = log_factors(*link_pairs(material(usable, settings.wacek.min_volume)))
+        return cls(panel, settings, industry, amounts_of(panel), usable, logs, tail, ~np.isnan(own))
 
     def at(self, year: int) -> Valuation:
         window = self._window(year)

@@ -117,7 +117,16 @@ def test_a_zero_ultimate_is_left_out_of_the_errors_and_does_not_move():
     ],
 )
 def test_a_book_that_cannot_be_served_is_refused(data, code):
-    assert run(data).only.code == code
+    assert run(data, min_volume=0).only.code == code
+
+
+def test_a_negligible_ultimate_gives_no_error():
+    triangle = ultimates()
+    triangle[4, 0] = 5
+    outcome = run(cells(triangle))
+    mean = outcome.tables["rehman_errors"]["mean"][0]
+    assert mean == pytest.approx((11 * 0.039571 - 0.29925) / 10, abs=1e-5)  # Table 2 without year 5
+    assert outcome.noted("below 1% of the book's median")
 
 
 def test_used_on_a_paid_triangle_it_develops_by_the_lognormal_mean():

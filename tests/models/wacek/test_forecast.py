@@ -182,7 +182,15 @@ def test_without_premium_there_is_no_underwriting_and_the_newest_year_is_chain_l
     ],
 )
 def test_a_book_that_cannot_be_served_is_refused(data, code):
-    assert run(1999, data).only.code == code
+    assert run(1999, data, min_volume=0).only.code == code
+
+
+def test_a_negligible_amount_gives_no_factor():
+    outcome = run(1999, with_paid_at(1996, 1, 0.01))
+    factor = outcome.tables["wacek_factors"].filter(triangle="paid", age=1)
+    logs = [0.817, 0.772, 0.749, 0.732, 0.750]  # exhibit A-1A without 1997
+    assert factor["log_sd"].item() == pytest.approx(np.std(logs, ddof=1))
+    assert outcome.noted("below 1% of the book's median")
 
 
 @pytest.mark.parametrize(
