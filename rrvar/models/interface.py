@@ -74,3 +74,5 @@ class Model:
     #: estimate of each accident year's ultimate at the panel's as-of year, shape (books, years),
     #: NaN where it has none. Hindsight scores the model against its movement too.
     estimate: Callable[[Tables, Panel, Settings], FloatArray] | None = None
+    #: Raises InputError for a setting that names no book of the panel and no calibrated line.
+    check: Callable[[Settings, Panel, set[str]], None] | None = None

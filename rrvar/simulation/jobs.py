@@ -8,6 +8,8 @@ import numpy as np
 from rrvar import capital
 from rrvar.calibration import CAPITAL, parameters_of
 from rrvar.errors import InputError
+from rrvar.intake import line_name
+from rrvar.models import load_model
 from rrvar.models.interface import Job
 from rrvar.panel import Panel
 from rrvar.position import position_of
@@ -20,12 +22,17 @@ def chosen_books(tables: Tables, settings: Settings) -> Panel:
     """The run's books after --company and --line, sorted by company and line."""
     panel = every_book(tables, settings)
     capital.check_settings(parameters_of(CAPITAL, tables), settings, panel)
-    panel = _with_proxies(panel, set(tables["calibration"]["line"]), settings)
+    calibrated = set(tables["calibration"]["line"])
+    for model in map(load_model, settings.models):
+        if model.check:
+            model.check(settings, panel, calibrated)
+    panel = _with_proxies(panel, calibrated, settings)
     if settings.line is not None:
-        if settings.line not in panel.line:
+        line = settings.line if settings.line in panel.line else line_name(settings.line)
+        if line not in panel.line:
             lines = ", ".join(np.unique(panel.line))
             raise InputError(f"No book is in the line {settings.line!r}. The data has: {lines}.")
-        panel = panel.take(panel.line == settings.line)
+        panel = panel.take(panel.line == line)
     if settings.companies:
         for company in settings.companies:
             if company not in panel.company:

@@ -68,3 +68,16 @@ def test_a_run_that_serves_no_book_still_has_its_tables(calibration):
     results = rrvar.assess(book().with_columns(paid="ultimate"), calibration, trials=200)
     assert results["risk"].is_empty() and results["capital"].is_empty()
     assert set(results["refusals"]["code"]) == {"no_reserve"}
+
+
+@pytest.mark.parametrize(
+    "chosen",
+    [
+        {"margins": {"62": 5}},
+        {"commutation_reserves": {"620/auto": 5}},
+        {"selected_means": {"auto": [0.1]}},
+    ],
+)
+def test_a_models_setting_that_names_no_book_is_refused(calibration, chosen):
+    with pytest.raises(InputError, match=f"rehman.{next(iter(chosen))} names"):
+        rrvar.assess(book("620", "comauto"), calibration, models=["rehman"], rehman=chosen)

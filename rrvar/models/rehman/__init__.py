@@ -1,6 +1,7 @@
 """Rehman & Klugman's model of the errors in a book's own past ultimates."""
 
 from rrvar.models.interface import Model
+from rrvar.models.rehman.checks import check_settings
 from rrvar.models.rehman.company import exhibits
 from rrvar.models.rehman.forecast import forecast
 from rrvar.models.rehman.lines import fit
@@ -12,4 +13,5 @@ MODEL = Model(
     forecast=forecast,
     fit=fit,
     exhibits=exhibits,
+    check=check_settings,
 )
