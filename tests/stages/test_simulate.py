@@ -75,7 +75,7 @@ def test_a_run_that_serves_no_book_still_has_its_tables(calibration):
     [
         {"margins": {"62": 5}},
         {"commutation_reserves": {"620/auto": 5}},
-        {"selected_means": {"auto": [0.1]}},
+        {"selected_means": {"auto": [0.1]}, "mean": "selected"},
     ],
 )
 def test_a_models_setting_that_names_no_book_is_refused(calibration, chosen):

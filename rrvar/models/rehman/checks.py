@@ -1,7 +1,7 @@
 """Settings that can only be checked against the data."""
 
 from rrvar.errors import InputError
-from rrvar.models.rehman.book import POOLED
+from rrvar.models.rehman.lines import POOLED
 from rrvar.panel import Panel
 from rrvar.settings import Settings
 
