@@ -4,7 +4,7 @@ import re
 
 from rrvar.report.blocks import Table
 from rrvar.report.checks import by_check, data_statement
-from rrvar.report.formats import column_formats, printable, show
+from rrvar.report.formats import column_formats, printable, shown_rows
 from rrvar.report.headline import SURVIVORS, headline, statements
 from rrvar.report.picture import chart_png
 from rrvar.report.sections import overview, validation
@@ -70,7 +70,7 @@ def _table(table: Table) -> str:
     lines = [
         [_cell(name) for name in table.frame.columns],
         [":--" if form in ("text", "verdict") else "--:" for form in forms],
-        *([_cell(cell) for cell in map(show, row, forms)] for row in table.frame.iter_rows()),
+        *([_cell(cell) for cell in row] for row in shown_rows(table)),
     ]
     grid = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
     return f"### {_text(table.title)}\n\n{grid}\n\n{_text(table.note)}".rstrip()

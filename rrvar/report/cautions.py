@@ -63,7 +63,7 @@ def _of_kind(by_slice: Mapping[Any, Scores], model: str, line: str, band: str) -
         places = "; ".join(f"for {name} {failed_when(scores)}" for name, scores in failed.items())
         shortest = min(scores[0]["horizon"] for scores in failed.values())
         text = f"In hindsight the {model} model's 99.5% failed {places}."
-        yield shortest, f"fails at year {shortest}", text
+        yield shortest, f"fails at {counted(shortest, 'year')}", text
     if not on_line or on_line[0]["verdict"] == UNTESTED:
         cases = counted(on_line[0]["cases"] if on_line else 0, "case")
         name = line_name(line, in_sentence=True)

@@ -15,13 +15,16 @@ from rrvar.schema import Tables
 
 log = logging.getLogger("rrvar")
 
+#: The headline model and the one beside it.
+OPEN_MODELS = 2
+
 
 @dataclass(frozen=True)
 class Chapter:
     anchor: str
     section: Section
     number: int
-    #: A model's own chapter. Only the headline model's starts open.
+    #: A model's own chapter. All but the first few start folded.
     of_model: bool = False
     folded: bool = False
 
@@ -50,7 +53,7 @@ def outline(tables: Tables, manifest: Mapping[str, Any]) -> Document:
     models = [(name, _contributed(name, tables)) for name in families]
     kept = [(a, s) for a, s in [*parts, *models] if s.blocks or a == "companies"]
     chapters = [
-        Chapter(anchor, section, number, anchor in families, anchor in families[1:])
+        Chapter(anchor, section, number, anchor in families, anchor in families[OPEN_MODELS:])
         for number, (anchor, section) in enumerate(kept, start=1)
     ]
     return Document(lead, [replace(c, section=_numbered(c)) for c in chapters])

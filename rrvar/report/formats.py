@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from statistics import median_low
 from typing import Any
 
 import polars as pl
@@ -69,22 +70,29 @@ def is_known(value: Any) -> bool:
     return value is not None and (isinstance(value, str) or math.isfinite(value))
 
 
-def show(value: Any, form: Format) -> str:
+def show(value: Any, form: Format, decimals: int = 3) -> str:
+    """`decimals` applies to a plain number."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if form in ("text", "verdict") or isinstance(value, str):
         return UNKNOWN if value is None else str(value)
     if not is_known(value):
         return UNKNOWN
-    return signed(_PATTERNS.get(form, _number_pattern(value)).format(value))
+    whole = isinstance(value, int) or abs(value) >= 1000
+    return signed(_PATTERNS.get(form, f"{{:,.{0 if whole else decimals}f}}").format(value))
 
 
-def _number_pattern(value: float) -> str:
-    """Three decimals, or more where they would hide a small value altogether."""
-    size = abs(value)
-    if isinstance(value, int) or size >= 1000:
-        return "{:,.0f}"
-    return "{:.1e}" if 1e-12 < size < 0.00005 else "{:.4f}" if 1e-12 < size < 0.01 else "{:.3f}"
+def shown_rows(table: Table, most: int | None = None) -> list[tuple[str, ...]]:
+    """A table's cells as text. A column of small numbers gets more decimals, all alike."""
+    frame = table.frame if most is None else table.frame.head(most)
+    columns = []
+    for column, form in zip(frame, column_formats(table), strict=True):
+        values = column.to_list()
+        sizes = [abs(v) for v in values if v and is_known(v)] if form == "number" else []
+        # Two figures of the typical value, within reason.
+        decimals = min(max(1 - math.floor(math.log10(median_low(sizes or [1]))), 3), 6)
+        columns.append([show(value, form, decimals) for value in values])
+    return list(zip(*columns, strict=True))
 
 
 def signed(text: str) -> str:

@@ -21,7 +21,7 @@ SURVIVORS = (
     "worst outcomes."
 )
 INDUSTRY_TOTAL = (
-    "The total joins them by single companies' correlations, so it overstates diversification."
+    "Correlations estimated from single companies overstate how far whole lines diversify."
 )
 
 
@@ -97,10 +97,15 @@ def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headl
 
 def _subject(books: pl.DataFrame, assessment: bool) -> str:
     """The industry in a calibration that simulated it; otherwise the largest company."""
-    is_industry = pl.col("company") == INDUSTRY
+    companies = books.filter(pl.col("company") != INDUSTRY)
+    if companies.is_empty() or (companies.height < books.height and not assessment):
+        return INDUSTRY
+    return largest_company(companies)
+
+
+def largest_company(books: pl.DataFrame) -> str:
     totals = books.group_by("company").agg(pl.col("reserve").sum())
-    ranked = totals.sort(is_industry == assessment, -pl.col("reserve"), "company")
-    return ranked["company"][0]
+    return totals.sort(-pl.col("reserve"), "company")["company"][0]
 
 
 def _calibration_age(tables: Tables, as_of: int) -> Iterator[str]:

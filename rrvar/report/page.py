@@ -49,6 +49,7 @@ def page(document: Document, tables: Tables, manifest: Mapping[str, Any]) -> str
     environment.filters |= {
         "kind": lambda block: type(block).__name__,
         "show": formats.show,
+        "shown_rows": formats.shown_rows,
         "column_formats": formats.column_formats,
         "shelves": _shelves,
         "picture": _picture,
@@ -63,6 +64,7 @@ def page(document: Document, tables: Tables, manifest: Mapping[str, Any]) -> str
         tiles=tiles(document.headline),
         manifest=manifest,
         most_rows=MOST_ROWS,
+        unknown=formats.UNKNOWN,
         style="\n".join(map(_asset, STYLES)),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -100,4 +102,4 @@ def _is_long(table: Table) -> bool:
 
 def _is_slim(table: Table) -> bool:
     """Whether the full width would leave its few columns too far apart to read across."""
-    return table.frame.width <= 4
+    return table.frame.width <= 5

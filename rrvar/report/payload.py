@@ -9,7 +9,7 @@ import polars as pl
 from rrvar.hindsight.cases import size_band
 from rrvar.panel import CALENDAR_YEAR
 from rrvar.report.formats import LINE_NAMES, TONES
-from rrvar.report.headline import ALL, Headline
+from rrvar.report.headline import ALL, Headline, largest_company
 from rrvar.report.packing import CURVE_KEY, Packer, packed_curves
 from rrvar.report.sections.validation_charts import MAIN_HORIZONS
 from rrvar.report.stored import of_models, rows
@@ -33,7 +33,7 @@ def payload(tables: Tables, lead: Headline) -> Payload:
     layout = {
         "asOf": lead.as_of,
         "assessment": lead.assessment,
-        "company": lead.company,
+        "company": _first_shown(lead),
         "model": lead.model,
         "level": lead.level,
         "industry": INDUSTRY,
@@ -43,6 +43,14 @@ def payload(tables: Tables, lead: Headline) -> Payload:
         "curves": packed_curves(quantiles, tables["risk"], packer) if quantiles.height else None,
     }
     return Payload(layout, packer.text())
+
+
+def _first_shown(lead: Headline) -> str:
+    """The summary already covers the industry, so the view then opens on the largest company."""
+    companies = lead.books.filter(pl.col("company") != INDUSTRY)
+    if lead.company != INDUSTRY or companies.is_empty():
+        return lead.company
+    return largest_company(companies)
 
 
 def _cut(

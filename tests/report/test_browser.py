@@ -52,7 +52,8 @@ def find(page, query):
 
 def column(page, title, heading):
     table = page.locator("#company").get_by_role("group", name=title)
-    place = table.locator("th").all_text_contents().index(heading) + 1
+    headings = [" ".join(text.split()) for text in table.locator("th").all_text_contents()]
+    place = headings.index(heading) + 1
     return table.locator(f"td:nth-child({place})").all_text_contents()
 
 
@@ -69,6 +70,8 @@ def chance(page, deficiency, horizon):
 def test_a_company_found_by_name_shows_the_figures_of_the_risk_table(read):
     tables = runs.industry()
     page = read(tables)
+    find(page, "industry")
+    expect(page.locator("#company h3")).to_contain_text("Industry")
     find(page, "farm state")
     expect(page.locator("#company h3")).to_contain_text("State Farm Mut Grp")
     for model, line, name in [("conway", "ppauto", "Private"), ("mack", "comauto", "Commercial")]:
@@ -131,7 +134,7 @@ def test_the_company_view_works_by_keyboard_alone(read):
 def test_a_failing_line_is_warned_of_beside_its_figure(read):
     page = read(runs.scored(runs.industry(), "fails", model="conway", horizon=1, slice="comauto"))
     find(page, STATE_FARM)
-    assert column(page, "Its lines", "Warning")[:2] == ["–", "fails at year 1"]
+    assert column(page, "Its lines", "Warning")[:2] == ["–", "fails at one year"]
     expect(page.locator("#company .warning")).to_have_count(0)
     page.get_by_role("button", name="Commercial auto").click()
     expect(page.locator("#company .tiles + .warning")).to_contain_text("failed for commercial auto")

@@ -1,9 +1,11 @@
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from rrvar.report.axes import linear_axis, log_axis
-from rrvar.report.formats import money, show
+from rrvar.report.blocks import Table
+from rrvar.report.formats import money, show, shown_rows
 
 
 @pytest.mark.parametrize(
@@ -33,11 +35,19 @@ def test_thousands_read_as_dollars(thousands, text):
         (float("nan"), "percent", "–"),
         (0.0045, "rate", "0.45%"),
         (2007, "year", "2007"),
-        (0.0004, "number", "0.0004"),
     ],
 )
-def test_zero_unknown_and_small_values_stay_distinct(value, form, text):
+def test_zero_and_unknown_stay_distinct(value, form, text):
     assert show(value, form) == text
+
+
+def test_a_column_of_small_numbers_gets_the_decimals_that_it_needs():
+    frame = pl.DataFrame({"small": [0.00042, -0.0003, None], "plain": [1.5, 0.25, 12345.6]})
+    assert shown_rows(Table("t", "table", frame)) == [
+        ("0.00042", "1.500"),
+        ("−0.00030", "0.250"),
+        ("–", "12,346"),
+    ]
 
 
 @given(st.lists(st.floats(-1e12, 1e12), min_size=1, max_size=5), st.booleans())

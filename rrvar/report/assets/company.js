@@ -5,8 +5,10 @@ function companyView(view, company, show) {
   const key = { model: view.model, company: company.company };
   const totals = sortedBy(rows("totals", key), "horizon");
   const total = totals.find((row) => row.horizon === view.horizon);
+  const hasCode = folded(company.company) !== folded(company.name);
+  const code = hasCode && element("span", { class: "aside" }, `code ${company.company}`);
   return [
-    element("h3", {}, company.name, " ", element("span", { class: "aside" }, `code ${company.company}`)),
+    element("h3", {}, company.name, " ", code),
     total ? paragraph(companyStatement(view, total, totals.at(-1), books.length)) : null,
     total?.lines_left_out &&
       warning(`The total leaves out ${total.lines_left_out}, for which ${view.model} gives no figure.`),

@@ -33,7 +33,7 @@ function cell(value, form) {
 function table(about, items, columns) {
   if (!items.length) return null;
   const heading = ([name, form]) =>
-    element("th", { scope: "col", class: form === "text" || form === "verdict" ? "t" : "" }, name);
+    element("th", { scope: "col", class: form === "text" || form === "verdict" ? "t" : "" }, name.replace("÷ ", "÷\u00a0"));
   const line = (item) =>
     element("tr", {}, columns.map(([, form, field]) => cell(typeof field === "string" ? item[field] : field(item), form)));
   const grid = element(

@@ -22,7 +22,7 @@ const FORMATS = {
   amount: (value) => fixed(value, 0),
   percent: (value) => share(value, 1),
   rate: (value) => share(value, 2),
-  number: (value) => fixed(value, Math.abs(value) >= 1000 ? 0 : 3),
+  number: (value) => fixed(value, Math.abs(value) >= 1000 || Number.isInteger(value) ? 0 : 3),
 };
 
 function money(thousands) {
@@ -35,3 +35,5 @@ function money(thousands) {
 
 const counted = (count, noun) => `${NUMBER_WORDS[count] ?? fixed(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+/** Without case or accents, for comparing names. */
+const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();

@@ -21,8 +21,8 @@ function answer(key, risk, curve, deficiency) {
   );
   if (stored) {
     const sooner = risk.horizon > 1 && ` At some year-end within ${when}: ${simulated(stored.probability_within)}.`;
-    const lead = stored.probability > 0 ? [strong(simulated(stored.probability)), " is the chance that"] : [strong("In no trial")];
-    return [lead, ` ${event}.`, sooner, " Counted in the trials."];
+    if (!stored.probability) return [strong("Too small to measure:"), ` no trial shows that ${event}.`, sooner];
+    return [strong(simulated(stored.probability)), ` is the chance, counted in the trials, that ${event}.`, sooner];
   }
   const chance = exceedance(curve, deficiency);
   if (chance !== null) {

@@ -38,7 +38,7 @@ function peers(view, book, risk) {
   const lower = ratios.filter((ratio) => ratio < own).length;
   const off = points.length - drawn.length;
   const among = `${points.length} other books in the line${least ? ` with ${money(least)} or more` : ""}`;
-  const note = `Higher than ${lower} of the ${among}.${off ? ` Above the chart: ${off}.` : ""}${basis}`;
+  const note = `${lower ? `Higher than ${lower} of` : "No higher than any of"} the ${among}.${off ? ` Above the chart: ${off}.` : ""}${basis}`;
   return chart({ title, source, note }, x, y, [
     { label: "Other books", kind: "cloud", points: drawn },
     { label: `This book: ${FORMATS.percent(own)}`, kind: "points", style: 5, points: [[sizes[0], own]] },
@@ -82,7 +82,8 @@ function pastOutcomes(view, book, curve) {
 function pastDevelopment(book, curve) {
   const years = rows("development", { company: book.company, line: book.line });
   const about = { title: "Its past one-year changes", source: "cells, quantiles" };
-  const untested = "The hindsight test holds no past forecast for this book.";
+  const subject = book.company === LAYOUT.industry ? "industry aggregates" : "this book";
+  const untested = `The hindsight test holds no past forecast for ${subject}.`;
   if (!years.length) return figure("picture", about, paragraph(untested));
   const next = LAYOUT.asOf + 1;
   const series = [

@@ -1,8 +1,6 @@
 // The company finder: a combobox that works by keyboard or mouse.
 const MOST_MATCHES = 10;
 
-const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-
 /** Companies that hold every word of the query: an exact code or name first, then by reserve. */
 function matching(companies, query) {
   const wanted = folded(query).trim();

@@ -176,9 +176,11 @@ def _companies(tables: Tables, lead: Headline) -> Iterator[Table]:
         "Reserve": ("reserve", "amount"),
         **figures,
     }
+    note = ""
     if (frame["lines_left_out"] != "").any():
         shown["VaR leaves out"] = (pl.col("lines_left_out").replace("", None), "text")
     if frame["flag"].count():
         shown["Hindsight warning"] = ("flag", "verdict")
+        note = "A warning is the gravest on any of the company's lines."
     title = "The companies" if count <= LARGEST else f"The {LARGEST} largest of {count:,} companies"
-    yield exhibit(title, "books, capital", frame, shown)
+    yield exhibit(title, "books, capital", frame, shown, note)
