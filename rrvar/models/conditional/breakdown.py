@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from rrvar.arrays import FloatArray, IntArray
+from rrvar.models.chain_ladder import ratio
 from rrvar.models.conditional import inputs
 from rrvar.models.conditional.outlook import outlook_of
 from rrvar.models.conditional.parameters import Parameters
 from rrvar.models.conditional.profile import PROFILE, books_of
 from rrvar.models.conditional.shock import shock
+from rrvar.panel import LAST_AGE
 
 TYPICAL_ROW = "Typical book of the line"
 ERROR_ROW = "Parameter uncertainty and simulation error"
@@ -81,7 +83,12 @@ def one_year_ratio(
 
 
 def breakdowns_of(
-    fitted: Parameters, profile: FloatArray, line: IntArray, as_of: int, level: float
+    fitted: Parameters,
+    profile: FloatArray,
+    filed: FloatArray,
+    line: IntArray,
+    as_of: int,
+    level: float,
 ) -> Breakdowns:
     typical, drivers = fitted.typical[line], len(PROFILE)
     moves = np.vstack([np.zeros(drivers), np.tile(np.eye(drivers), (ROUNDS, 1))])
@@ -91,7 +98,30 @@ def breakdowns_of(
         fitted, route.reshape(-1, drivers), np.repeat(line, len(progress)), as_of, level
     ).reshape(len(line), -1)
     effect = np.diff(ratios).reshape(len(line), ROUNDS, drivers).sum(axis=1)
-    return Breakdowns(ratios[:, 0], effect, readable(profile), readable(typical))
+    return Breakdowns(ratios[:, 0], effect, readable(filed), readable(typical))
+
+
+def filed_values(profile: FloatArray, given: inputs.Inputs, exposure: FloatArray) -> FloatArray:
+    """Each input as the filings give it, or NaN, so that a stand-in is never shown as a fact.
+
+    `exposure` is next year's, by slot. Older years have no signals of their own, and would
+    pull an average towards neutral, so only ages 1 to 9 count.
+    """
+    young = exposure * (np.arange(exposure.shape[1]) < LAST_AGE - 1)
+    lacking = dict(zip(inputs.OPTIONAL_SIGNALS, np.moveaxis(given.lacking, 2, 0), strict=True))
+    values = dict(zip(PROFILE, profile.T, strict=True))
+    for name, signal in zip(inputs.SIGNALS, np.moveaxis(given.signals, 2, 0), strict=True):
+        weights = np.where(lacking.get(name, False), 0.0, young)
+        values[name] = ratio((weights * signal).sum(axis=1), weights.sum(axis=1))
+    for name, unknown in {
+        "bulk_share": np.isnan(values["reported_gap"]),
+        "paid_disagreement": np.isnan(values["paid_gap"]),
+        "volatility": given.history < 1,
+        "last_development": given.history < 1,
+        "earlier_development": given.history < 2,
+    }.items():
+        values[name] = np.where(unknown, np.nan, values[name])
+    return np.column_stack([values[name] for name in PROFILE])
 
 
 def readable(profile: FloatArray) -> FloatArray:

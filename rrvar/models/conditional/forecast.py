@@ -7,7 +7,7 @@ import numpy as np
 
 from rrvar.arrays import FloatArray
 from rrvar.models.conditional import draws, parameters, paths, stand_ins
-from rrvar.models.conditional.breakdown import breakdowns_of
+from rrvar.models.conditional.breakdown import breakdowns_of, filed_values
 from rrvar.models.conditional.equations import Books
 from rrvar.models.conditional.exposure import exposure_of, project, small_book_factor
 from rrvar.models.conditional.inputs import Inputs, inputs_of
@@ -42,7 +42,8 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     notes = notes_of(job, fitted, filed, line, inputs.history)
     if job.details:
         profile = profile_of(books, reserve)
-        breakdowns = breakdowns_of(fitted, profile, line, panel.as_of, settings.level)
+        shown = filed_values(profile, inputs, exposure[:, 0])
+        breakdowns = breakdowns_of(fitted, profile, shown, line, panel.as_of, settings.level)
 
     for book, simulated in enumerate(_simulate(job, fitted, books, exposure, inputs)):
         details = {}
