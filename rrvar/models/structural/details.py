@@ -105,7 +105,7 @@ def _factors(simulation: Simulation, book: int) -> Columns:
 def _years(simulation: Simulation, book: int, changes: FloatArray, costs: Costs) -> Columns:
     """Chart 4.3's ratios are of the ultimate, paid included. Age 0 is the coming year."""
     years, pricing = simulation.projection.years, simulation.projection.pricing
-    held = np.flatnonzero(simulation.held[book])
+    record, held = simulation.projection.record, np.flatnonzero(simulation.held[book])
     ultimate = years.ultimate[book, held]
     high, mean = upper_quantiles(changes[:, held], PAPER_LEVEL), changes.mean(axis=2)[:, held]
     one_year, run_off = ratio(ultimate + high, ultimate + mean)
@@ -113,12 +113,12 @@ def _years(simulation: Simulation, book: int, changes: FloatArray, costs: Costs)
     columns: dict[str, np.ndarray] = {
         "age": held + 1,
         "method": np.where(years.from_booked[book], "booked", methods)[held],
-        "skill": years.skill[book, held],
-        "blended_skill": years.blended_skill[book, held],
+        "skill": record.skill[book, held],
+        "blended_skill": record.blended_skill[book, held],
         "premium": years.premium[book, held],
         "expected_loss_ratio": years.expected_ratio[book, held],
         "paid": years.paid[book, held],
-        "booked": simulation.job.position.ultimate[book, held],
+        "booked": years.booked[book, held],
         "chain_ladder": years.chain_ladder[book, held],
         "ultimate": ultimate,
         "one_year_ratio": one_year,
@@ -141,7 +141,7 @@ def _years(simulation: Simulation, book: int, changes: FloatArray, costs: Costs)
 
 
 def _risk(nominal: Costs, discounted: Costs, level: float) -> Columns:
-    horizons = HORIZONS[BOTH_ENDS]
+    horizons = np.array(HORIZONS)[BOTH_ENDS]
     unknown = np.full(len(horizons), np.nan)
     parts = []
     for is_discounted, costs in ((False, nominal), (True, discounted)):

@@ -82,7 +82,7 @@ def development_of(
         borrowed=(np.isnan(own_mean) & ~np.isnan(line_mean))
         | (np.isnan(own_variance) & ~np.isnan(line_variance)),
         assumed=np.isnan(own_mean) & np.isnan(line_mean),
-        measured=~np.isnan(first_of(own_variance, line_variance)).all(axis=1),
+        measured=np.isfinite(first_of(own_variance, line_variance)).sum(axis=1) > 0,
         tail_factor=used_tail,
         tail_is_own=~np.isnan(own_tail),
         tail_variance=first_of((selected.tail_sd / tail) ** 2, carried_on) * settings.tail,

@@ -45,10 +45,11 @@ def history_of(
     adjustment = adjustments(excess, alpha, LAST_AGE)[:, ::-1]
     restore = np.exp(alpha[:, None] * excess)[:, ::-1]
 
-    booked, paid, case, excluded = (
+    booked, paid, case = (
         triangle[:, ::-1, :LAST_AGE]
-        for triangle in (panel.ultimate, panel.paid, panel.reported - panel.paid, panel.excluded)
+        for triangle in (panel.ultimate, panel.paid, panel.reported - panel.paid)
     )
+    excluded = panel.excluded[:, ::-1, :LAST_AGE]
     filed = ~np.isnan(diagonal(booked - paid))
     reported = wants_reported & ~(filed & np.isnan(diagonal(case))).any(axis=1)
     case = np.where(reported[:, None, None], case, 0.0)

@@ -1,6 +1,6 @@
 """The deterministic projection: today's central estimate, which the trials move around."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,17 +26,29 @@ from rrvar.settings.structural import StructuralSettings
 
 
 @dataclass(frozen=True)
+class Record:
+    """What a book's usable cells say of its loss ratios. NaN is unusable or untested."""
+
+    premium: FloatArray  # (books, years), youngest first
+    ratios: FloatArray  # by the chain ladder
+    long_run: FloatArray  # (books,)
+    share: FloatArray  # (books, ages): of the ultimate that is expected to have emerged
+    skill: FloatArray  # (books, ages), of the chain ladder
+    blended_skill: FloatArray  # of Bornhuetter–Ferguson
+
+
+@dataclass(frozen=True)
 class Years:
     """The ten newest accident years, shape (books, 10), youngest first. Unfiled years are 0."""
 
     filed: BoolArray
+    booked: FloatArray
     paid: FloatArray
+    emerged: FloatArray  # the latest amount on the book's basis
     premium: FloatArray  # NaN where it cannot be used
     method: IntArray
     overruled: BoolArray  # the method asked for or indicated could not be used
     from_booked: BoolArray  # with nothing to develop, the booked ultimate stands in
-    skill: FloatArray  # of the chain ladder
-    blended_skill: FloatArray  # of Bornhuetter–Ferguson
     developed: FloatArray  # the chain ladder's ultimate, in the terms that factors apply to
     chain_ladder: FloatArray  # its ultimate in actual dollars
     weight: FloatArray  # of the chain ladder in the selected ultimate
@@ -66,6 +78,7 @@ class Projection:
     selected: Selected
     history: History
     development: Development
+    record: Record
     years: Years
     pricing: Pricing
 
@@ -77,123 +90,140 @@ def project(parameters: Tables, panel: Panel, settings: Settings) -> Projection:
     selected = selected_for(panel, own)
     history = history_of(panel, economy, selected.reported, own)
     development = development_of(history, benchmarks, selected, settings)
+    record = _record(panel, history, development, selected)
+    years = _chain_ladder_years(panel, history, development, record)
+    years, coming = _with_methods(years, record, selected, own)
+    pricing = _pricing(years, coming, record, selected, benchmarks, own)
+    return Projection(economy, benchmarks, selected, history, development, record, years, pricing)
 
+
+def _record(panel: Panel, history: History, development: Development, selected: Selected) -> Record:
     premium = loss_ratios.usable_premium(panel.premium, last_known(panel.ultimate))[:, ::-1]
-    ratios = _chain_ladder_ultimates(history, development) / premium
-    ratios = np.where(loss_ratios.is_credible(ratios), ratios, np.nan)
-    long_run = first_of(selected.loss_ratio, loss_ratios.mean_of(ratios))
-    long_run = np.where(long_run > 0, long_run, np.nan)
-    skills = _skills(history, development, premium, ratios)
-    premium = np.where(np.isnan(long_run)[:, None], np.nan, premium[:, AGES])
-    years, coming = _years(panel, history, development, selected, premium, long_run, skills, own)
-
-    # Years that lean on the ARMA model would flatter its errors.
-    independent = ratios.copy()
-    independent[:, AGES] = np.where(years.method == CHAIN_LADDER, ratios[:, AGES], np.nan)
-    variance, count = loss_ratios.error_variance(independent, long_run, own)
-    variance = first_of(
-        selected.loss_ratio_cv**2, variance * (1 + own.parameter_risk / count.clip(1))
-    )
-    spread = first_of(variance, _spread(ratios, long_run), benchmarks.loss_ratio_variance)
-    next_premium = first_of(selected.premium, years.premium[:, 0] * (1 + own.premium_growth))
-    priced = (next_premium * coming > 0) & ~np.isnan(spread)
-    pricing = Pricing(
-        long_run=long_run,
-        variance=np.nan_to_num(spread),
-        variance_is_own=~np.isnan(variance),
-        premium=np.where(priced, next_premium, np.nan),
-        loss_ratio=coming,
-    )
-    return Projection(economy, benchmarks, selected, history, development, years, pricing)
-
-
-def _chain_ladder_ultimates(history: History, development: Development) -> FloatArray:
-    """From usable cells only, shape (books, years). Older years stop at age 10 and the tail."""
+    # Years past the diagonal stop at age 10 and the tail.
     ultimates = history.actual_basis[:, :, -1] * development.tail_factor[:, None]
     unpaid = history.latest * development.to_ultimate - history.latest_paid
     ultimates[:, AGES] = diagonal(history.actual_paid) + unpaid
-    return ultimates
+    ratios = np.where(loss_ratios.is_credible(ultimates / premium), ultimates / premium, np.nan)
+    long_run = first_of(selected.loss_ratio, loss_ratios.mean_of(ratios))
 
-
-def _spread(ratios: FloatArray, long_run: FloatArray) -> FloatArray:
-    return loss_ratios.mean_of((ratios / long_run[:, None] - 1) ** 2, loss_ratios.FEWEST_YEARS)
-
-
-def _share_developed(development: Development) -> FloatArray:
-    return np.minimum(1 / development.to_ultimate, 1)
-
-
-def _skills(
-    history: History, development: Development, premium: FloatArray, ratios: FloatArray
-) -> tuple[FloatArray, FloatArray]:
     projected = history.basis * development.to_ultimate[:, None]
     misses = (projected - last_known(projected)[..., None]) * (history.restore / premium)[..., None]
     earlier = np.minimum(np.arange(ratios.shape[1]), LAST_AGE - 1)[:, None] > AGES
-    misses = np.where(earlier, misses, np.nan)
-    return loss_ratios.skills(misses, ratios, _share_developed(development))
+    share = np.minimum(1 / development.to_ultimate, 1)
+    return Record(
+        np.where(long_run[:, None] > 0, premium, np.nan),
+        ratios,
+        np.where(long_run > 0, long_run, np.nan),
+        share,
+        *loss_ratios.skills(np.where(earlier, misses, np.nan), ratios, share),
+    )
 
 
-def _years(
-    panel: Panel,
-    history: History,
-    development: Development,
-    selected: Selected,
-    premium: FloatArray,
-    long_run: FloatArray,
-    skills: tuple[FloatArray, FloatArray],
-    settings: StructuralSettings,
-) -> tuple[Years, FloatArray]:
-    """Each year's method and ultimate, oldest first, and then the coming year's loss ratio."""
+def _chain_ladder_years(
+    panel: Panel, history: History, development: Development, record: Record
+) -> Years:
     booked, paid = (panel.diagonal(t)[:, AGES] for t in (panel.ultimate, panel.paid))
     filed = ~np.isnan(booked - paid)
-    premium = np.where(filed, premium, np.nan)
-    has_choice = ~np.isnan(premium) & (AGES < OLDEST_AGE_WITH_A_CHOICE)
-    bare = filed & (history.latest <= 0) & (booked > paid)
-
-    wanted = np.full(filed.shape, CHAIN_LADDER)
-    if settings.method == "skill":
-        wanted = np.where(has_choice, loss_ratios.indicated_methods(*skills), CHAIN_LADDER)
-    # A factor cannot develop nothing.
-    wanted = np.where(bare & has_choice & (wanted == CHAIN_LADDER), BORNHUETTER_FERGUSON, wanted)
-    wanted = first_of(selected.methods, wanted.astype(np.float64)).astype(np.intp)
-    method = np.where(has_choice, wanted, CHAIN_LADDER)
-    from_booked = bare & (method == CHAIN_LADDER) & (booked > 0) & (AGES < LAST_AGE - 1)
-
-    developed = np.where(from_booked, booked, history.latest * development.to_ultimate)
-    chain_ladder = np.where(from_booked, booked, paid + developed - history.latest_paid)
-    emerged = paid + history.latest - history.latest_paid
-    share = _share_developed(development)
-    weight, expected, ultimate = np.ones((3, *filed.shape))
-    last = before = long_run
-    for year in AGES[::-1]:
-        expected[:, year] = arma(last, before, long_run, settings)
-        losses = expected[:, year] * premium[:, year]
-        # An expected loss ratio that claims have already passed is no estimate of them.
-        passed = (method[:, year] == EXPECTED_LOSS_RATIO) & (losses < emerged[:, year])
-        method[passed, year] = BORNHUETTER_FERGUSON
-        weight[:, year] = np.choose(method[:, year], [1.0, share[:, year], 0.0])
-        ultimate[:, year] = weight[:, year] * chain_ladder[:, year]
-        ultimate[:, year] += (1 - weight[:, year]) * np.nan_to_num(losses)
-        wild = ~loss_ratios.is_credible(ultimate[:, year] / premium[:, year])
-        premium[wild & (method[:, year] == CHAIN_LADDER), year] = np.nan
-        last, before = first_of(ultimate[:, year] / premium[:, year], expected[:, year]), last
 
     def if_filed(amounts: FloatArray) -> FloatArray:
         return np.where(filed, amounts, 0.0)
 
-    years = Years(
+    developed = history.latest * development.to_ultimate
+    ultimate = if_filed(paid + developed - history.latest_paid)
+    return Years(
         filed=filed,
+        booked=if_filed(booked),
         paid=if_filed(paid),
-        premium=premium,
-        method=method,
-        overruled=filed & (method != wanted),
-        from_booked=from_booked,
-        skill=skills[0],
-        blended_skill=skills[1],
+        emerged=if_filed(paid + history.latest - history.latest_paid),
+        premium=np.where(filed, record.premium[:, AGES], np.nan),
+        method=np.full(filed.shape, CHAIN_LADDER),
+        overruled=np.zeros_like(filed),
+        from_booked=np.zeros_like(filed),
         developed=if_filed(developed),
-        chain_ladder=if_filed(chain_ladder),
+        chain_ladder=ultimate,
+        weight=np.ones(filed.shape),
+        expected_ratio=np.full(filed.shape, np.nan),
+        ultimate=ultimate,
+    )
+
+
+def _with_methods(
+    years: Years, record: Record, selected: Selected, settings: StructuralSettings
+) -> tuple[Years, FloatArray]:
+    """Each year under its own method, and the coming year's expected loss ratio."""
+    has_choice = ~np.isnan(years.premium) & (AGES < OLDEST_AGE_WITH_A_CHOICE)
+    # A factor cannot develop nothing.
+    bare = (years.developed <= 0) & (years.booked > years.paid)
+    wanted = years.method
+    if settings.method == "skill":
+        wanted = loss_ratios.indicated_methods(record.skill, record.blended_skill)
+    wanted = np.where(bare & (wanted == CHAIN_LADDER), BORNHUETTER_FERGUSON, wanted)
+    wanted = np.where(has_choice, wanted, CHAIN_LADDER)
+    wanted = first_of(selected.methods, wanted.astype(np.float64)).astype(np.intp)
+    method = np.where(has_choice, wanted, CHAIN_LADDER)
+    from_booked = bare & (method == CHAIN_LADDER) & (years.booked > 0) & (AGES < LAST_AGE - 1)
+    years = replace(
+        years,
+        method=method,
+        from_booked=from_booked,
+        developed=np.where(from_booked, years.booked, years.developed),
+        chain_ladder=np.where(from_booked, years.booked, years.chain_ladder),
+    )
+    years, coming = _down_the_column(years, record, settings)
+    return replace(years, overruled=years.filed & (years.method != wanted)), coming
+
+
+def _down_the_column(
+    years: Years, record: Record, settings: StructuralSettings
+) -> tuple[Years, FloatArray]:
+    """Oldest year first, since each selected loss ratio feeds the next. Section 3.4.3."""
+    method, premium = years.method.copy(), years.premium.copy()
+    weight, expected, ultimate = np.ones((3, *method.shape))
+    last = before = record.long_run
+    for year in AGES[::-1]:
+        expected[:, year] = arma(last, before, record.long_run, settings)
+        losses = np.nan_to_num(expected[:, year] * premium[:, year])
+        # An expected loss ratio that claims have already passed is no estimate of them.
+        passed = (method[:, year] == EXPECTED_LOSS_RATIO) & (losses < years.emerged[:, year])
+        method[passed, year] = BORNHUETTER_FERGUSON
+        weight[:, year] = share = np.choose(method[:, year], [1.0, record.share[:, year], 0.0])
+        ultimate[:, year] = share * years.chain_ladder[:, year] + (1 - share) * losses
+        wild = ~loss_ratios.is_credible(ultimate[:, year] / premium[:, year])
+        premium[wild & (method[:, year] == CHAIN_LADDER), year] = np.nan
+        last, before = first_of(ultimate[:, year] / premium[:, year], expected[:, year]), last
+    years = replace(
+        years,
+        method=method,
+        premium=premium,
         weight=weight,
         expected_ratio=expected,
-        ultimate=if_filed(ultimate),
+        ultimate=ultimate,
     )
-    return years, arma(last, before, long_run, settings)
+    return years, arma(last, before, record.long_run, settings)
+
+
+def _pricing(
+    years: Years,
+    coming: FloatArray,
+    record: Record,
+    selected: Selected,
+    benchmarks: Benchmarks,
+    settings: StructuralSettings,
+) -> Pricing:
+    # Years that lean on the ARMA model would flatter its errors.
+    independent = record.ratios.copy()
+    independent[:, AGES] = np.where(years.method == CHAIN_LADDER, independent[:, AGES], np.nan)
+    variance, count = loss_ratios.error_variance(independent, record.long_run, settings)
+    variance *= 1 + settings.parameter_risk / np.maximum(count, 1)
+    own = first_of(selected.loss_ratio_cv**2, variance)
+    gaps = record.ratios / record.long_run[:, None] - 1
+    spread = loss_ratios.mean_of(gaps**2, loss_ratios.FEWEST_YEARS)
+    variance = first_of(own, spread, benchmarks.loss_ratio_variance)
+    premium = first_of(selected.premium, years.premium[:, 0] * (1 + settings.premium_growth))
+    return Pricing(
+        long_run=record.long_run,
+        variance=np.nan_to_num(variance),
+        variance_is_own=~np.isnan(own),
+        premium=np.where((premium * coming > 0) & ~np.isnan(variance), premium, np.nan),
+        loss_ratio=coming,
+    )

@@ -49,7 +49,7 @@ def scores_of(triangle: FloatArray) -> FloatArray:
 
 def groups_of(scores: FloatArray) -> tuple[IntArray, IntArray]:
     """Each ratio's accident year and closing calendar year, in years before the as-of year."""
-    accident, step = np.indices(scores.shape[1:])
+    accident, step = np.meshgrid(*map(np.arange, scores.shape[1:]), indexing="ij")
     return accident, accident - step - 1
 
 

@@ -31,7 +31,7 @@ def section(tables: Tables) -> Section:
         Text(METHOD),
         *_what_if(tables),
         _estimates(tables, books),
-        *_risks(tables, books),
+        _risks(tables, books),
         *_surprises(tables, books),
         *book_by_book(books, partial(structural_book.blocks, tables)),
         *_across_lines(tables, books[0].company),
@@ -77,7 +77,7 @@ def _estimates(tables: Tables, books: list[Featured]) -> Table:
     )
 
 
-def _risks(tables: Tables, books: list[Featured]) -> list[Block]:
+def _risks(tables: Tables, books: list[Featured]) -> Table:
     """Table 4.2, with the split of Table 4.4 beside it."""
 
     def ratio(risk: str, column: str = "ratio") -> pl.Expr:
@@ -92,7 +92,7 @@ def _risks(tables: Tables, books: list[Featured]) -> list[Block]:
             linked=ratio("combined", "correlation"),
         )
     )
-    table = exhibit(
+    return exhibit(
         f"Reserve, pricing and combined risk: {RATIO}",
         "structural_risk",
         frame,
@@ -109,7 +109,6 @@ def _risks(tables: Tables, books: list[Featured]) -> list[Block]:
         "Nominal. The two parts of reserve risk do not add up. The correlation is between reserve "
         "and pricing risk, which is blank for a book with no usable premium.",
     )
-    return [table]
 
 
 def _surprises(tables: Tables, books: list[Featured]) -> list[Block]:

@@ -73,16 +73,13 @@ def _loss_ratios(book: Featured, years: pl.DataFrame) -> list[Block]:
     known = years.drop_nulls("premium").sort("accident_year")
     if known.is_empty():
         return []
-    past = known.filter(pl.col("age") > 0).with_columns(
-        ratio=pl.col("ultimate") / pl.col("premium")
-    )
+    past = known.filter(pl.col("age") > 0)
+    past = past.with_columns(ratio=pl.col("ultimate") / pl.col("premium"))
     chart = Chart(
         f"Loss ratios: {book.name}",
         "structural_years",
         [
-            series(
-                "Expected from the two years before", known, "accident_year", "expected_loss_ratio"
-            ),
+            series("ARMA expectation", known, "accident_year", "expected_loss_ratio"),
             series("Estimated", past, "accident_year", "ratio", "points"),
         ],
         "Accident year",
