@@ -17,7 +17,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from rrvar import __version__
 from rrvar.errors import InputError, RrvarError
-from rrvar.flows import served
+from rrvar.flows import recovery, served
 from rrvar.settings import Settings, load
 from rrvar.settings.service import ServiceSettings
 from rrvar.store.plans import CALIBRATED
@@ -56,7 +56,9 @@ async def _serve(
         limit=settings.service.concurrent_runs,
         pause_on_shutdown=False,
     )
-    annual = await _register(runner, settings)
+    *others, annual = await _register(runner, settings)
+    await recovery.close_abandoned([*others, annual], settings.service.webhook)
+    await recovery.repeat_if_cut_short(annual)
     try:
         await _schedule_ahead(annual)
     except PrefectHTTPStatusError:
@@ -77,8 +79,8 @@ async def _serve(
     running.result()
 
 
-async def _register(runner: Runner, settings: Settings) -> UUID:
-    """Returns the annual deployment's id. The service's settings fill the forms in."""
+async def _register(runner: Runner, settings: Settings) -> list[UUID]:
+    """The deployments' ids, the annual one last. The service's settings fill the forms in."""
     chosen, service = load.chosen_in(settings), settings.service
     unfitted = {k: v for k, v in chosen.items() if load.stage_of(k) not in CALIBRATED}
 
@@ -93,12 +95,13 @@ async def _register(runner: Runner, settings: Settings) -> UUID:
         )
         return await runner.aadd_deployment(deployment)
 
-    await add(served.full_run, "full-run", chosen)
-    await add(served.assess, "assess", unfitted)
-    await add(served.rerun, "rerun", {})
-    return await add(
-        served.recalibrate, "annual-recalibration", chosen, schedules=[schedule_of(service)]
-    )
+    schedules = [schedule_of(service)]
+    return [
+        await add(served.full_run, "full-run", chosen),
+        await add(served.assess, "assess", unfitted),
+        await add(served.rerun, "rerun", {}),
+        await add(served.recalibrate, "annual-recalibration", chosen, schedules=schedules),
+    ]
 
 
 async def _schedule_ahead(deployment: UUID) -> None:

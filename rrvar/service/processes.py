@@ -16,7 +16,8 @@ from typing import Any
 
 import psutil
 
-WATCH_SECONDS = 0.25
+#: A process younger than this when its parent dies is missed, but has no work yet and soon leaves.
+WATCH_SECONDS = 0.5
 
 #: Time for a process to record its state and close its files before it is killed.
 GRACE_SECONDS = 3.0

@@ -9,7 +9,7 @@ from rrvar.store.ledger import Entry, login
 from rrvar.store.verify import require_intact
 
 
-def approve(home: Home, run: Run, by: str = "", reason: str = "") -> Entry:
+def approve(home: Home, run: Run, by: str = "", reason: str = "", user: str = "") -> Entry:
     require_intact(home, run.completed())
     passed = run.manifest["validation_passed"]
     if passed is False and not reason.strip():
@@ -20,7 +20,7 @@ def approve(home: Home, run: Run, by: str = "", reason: str = "") -> Entry:
     entry = home.ledger.append(
         "approved",
         run.id,
-        login(),
+        user or login(),
         by=by,
         reason=reason,
         kind=run.manifest["kind"],

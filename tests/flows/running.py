@@ -80,6 +80,11 @@ class Service:
         return self
 
     def __exit__(self, *_):
+        if self.process.returncode is None:
+            self.stop()
+
+    def stop(self):
+        """It must exit with status 0, and leave nothing running."""
         children = descendants(self.process)
         self.web.close()
         self.process.terminate()

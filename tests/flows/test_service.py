@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from rrvar.panel import CALENDAR_YEAR
-from rrvar.store import decisions, verify
+from rrvar.store import annual, decisions, files, verify
 from rrvar.store.home import Home
 from tests.flows.running import (
     PASSWORD,
@@ -30,7 +30,7 @@ from tests.store.builders import calibrated, industry, own_book, written
 pytestmark = [pytest.mark.prefect, pytest.mark.xdist_group("service")]
 
 #: A sixth field gives the seconds.
-EVERY_20_SECONDS = "* * * * * */20"
+EVERY_15_SECONDS = "* * * * * */15"
 
 
 def due(flow_run):
@@ -44,11 +44,20 @@ def site(tmp_path_factory):
     approved = calibrated(home, written(industry(2006), folder / "history.csv"))
     decisions.approve(home, approved)
     written(industry(2007, since=2007), home.path / "inbox" / "2007.csv")
-    with Service(home, "--schedule", EVERY_20_SECONDS, *QUICK) as first:
+    one_at_a_time = ["--set", "service.concurrent_runs=1"]
+    with Service(home, "--schedule", EVERY_15_SECONDS, *one_at_a_time, *QUICK) as first:
         scheduled = until(lambda: [r for r in home.runs()[1:] if r.status != "running"])[0]
+        # The next run is left in progress, for the service's stop to cut short.
+        in_progress = {"state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
         first.final_state(scheduled.manifest["prefect_flow_run"])
-        dates = sorted(first.find("flow_runs"), key=due)
-    missed = next(flow_run for flow_run in dates if due(flow_run) > datetime.now(UTC))
+        with files.lock(home.lock_path(annual.LOCK)):
+            cut_short = until(lambda: first.find("flow_runs", flow_runs=in_progress))[0]
+            waiting = [r for r in first.find("flow_runs") if r["state_type"] == "SCHEDULED"]
+            missed = min((r for r in waiting if due(r) > datetime.now(UTC)), key=due)
+            for flow_run in waiting:
+                if 0 < abs((due(flow_run) - due(missed)).total_seconds()) < PATIENCE_SECONDS:
+                    first.web.delete(f"/api/flow_runs/{flow_run['id']}")  # one late date will do
+            first.stop()
     until(lambda: datetime.now(UTC) > due(missed))
     # The new date is nearly a year off, well past the 100 days that Prefect looks ahead.
     month = (datetime.now(UTC) - timedelta(days=40)).month
@@ -64,6 +73,7 @@ def site(tmp_path_factory):
             approved=approved,
             scheduled=scheduled,
             missed=missed["id"],
+            cut_short=cut_short["id"],
             month=month,
             messages=messages,
         )
@@ -80,6 +90,13 @@ def test_a_date_missed_while_down_runs_on_restart_and_says_there_is_no_new_year(
     state = site.service.final_state(site.missed)
     assert state["type"] == "COMPLETED"
     assert "There is no new year" in state["message"]
+
+
+def test_a_recalibration_cut_short_by_the_stop_runs_again(site):
+    assert site.service.final_state(site.cut_short)["type"] in ("CANCELLED", "CRASHED")
+    flow_runs = site.service.find("flow_runs")
+    (again,) = [r for r in flow_runs if "auto-scheduled" in r["tags"] and not r["auto_scheduled"]]
+    assert site.service.final_state(again["id"])["type"] == "COMPLETED"
 
 
 def test_the_next_date_shows_however_far_off(site):
@@ -110,7 +127,7 @@ def test_two_commands_at_once_finish_while_an_auditor_holds_their_calibration_op
         for command in commands:
             assert "temporary" not in finished(command).progress()
             assert "[7/7] report" in command.progress()
-        assert auditor.sql("SELECT count(*) FROM risk").fetchone()[0] > 0
+        assert auditor.sql("SELECT count(*) FROM risk").fetchall()[0][0] > 0
     for run in [run for run in site.home.runs() if run.manifest["trigger"] == "command"][-2:]:
         assert any(str(run.folder / "report.html") in command.output() for command in commands)
         tasks = site.service.of_flow_run("task_runs", run.manifest["prefect_flow_run"])
@@ -154,30 +171,26 @@ def test_a_failed_validation_finishes_and_calls_the_webhook(site):
 
 
 def test_a_killed_command_leaves_no_worker_and_is_resumed(site):
-    words = [
-        "rerun",
-        site.approved.id,
-        "--from",
-        "simulate",
-        "--workers",
-        "2",
-        "--trials",
-        "100000",
-    ]
-    command = start(site.home, *words)
+    slow = ["--set", "hindsight=true", "--set", "validation.trials=50000", "--workers", "2"]
+    command = start(site.home, "rerun", site.approved.id, *slow)
+
+    def has_busy_worker():
+        assert command.poll() is None, command.progress()
+        workers = [p for p in descendants(command) if "LokyProcess" in " ".join(p.cmdline())]
+        return any(worker.cpu_times().user > 1 for worker in workers)
+
     try:
-        until(lambda: "[5/7] simulate" in command.progress())
-        workers = until(lambda: [p for p in descendants(command) if sum(p.cpu_times()[:2]) > 1])
+        until(has_busy_worker)
         family = descendants(command)
     finally:
         command.kill()
         command.wait()
-    until(lambda: not any(map(is_alive, [*workers, *family])))
+    until(lambda: not any(map(is_alive, family)))
     broken = site.home.runs()[-1]
     assert broken.status == "interrupted"
-    resumed = finished(start(site.home, "resume", broken.id, "--set", "trials=200"))
-    assert f"correlate: reused from {broken.id}" in resumed.progress()
-    assert site.home.find("latest").tables["risk"] == site.approved.tables["risk"]
+    resumed = finished(start(site.home, "resume", broken.id, "--set", "hindsight=false"))
+    assert f"simulate: reused from {broken.id}" in resumed.progress()
+    assert site.home.find("latest").manifest["parent"] == broken.id
 
 
 def test_a_second_home_joins_the_server_and_serves_its_own_reports(site):

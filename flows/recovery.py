@@ -1,0 +1,55 @@
+"""Settles the flow runs that were in progress when the service last went down."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from uuid import UUID
+
+from prefect import get_client
+from prefect.client.schemas import filters
+from prefect.client.schemas.objects import StateType
+from prefect.client.schemas.sorting import FlowRunSort
+from prefect.states import Crashed
+
+from rrvar.service.webhook import notify
+
+log = logging.getLogger("rrvar")
+
+IN_PROGRESS = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
+ENDED = [StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CANCELLED]
+
+#: How Prefect's runner marks the runs that it cancels, as against those that a user does.
+SHUT_DOWN = "Runner is shutting down."
+WENT_DOWN = "The service went down during this run."
+
+
+async def close_abandoned(deployments: Sequence[UUID], webhook: str | None) -> None:
+    """Only this service runs these deployments, so none of their runs can still be going."""
+    async with get_client() as client:
+        for flow_run in await client.read_flow_runs(**_matching(deployments, IN_PROGRESS)):
+            await client.set_flow_run_state(flow_run.id, Crashed(message=WENT_DOWN), force=True)
+            message = f"{WENT_DOWN} Its flow run is {flow_run.name}."
+            await asyncio.to_thread(notify, webhook, "run_failed", None, message)
+
+
+async def repeat_if_cut_short(annual: UUID) -> None:
+    """Prefect counts a date as met once its run starts, which would lose the year."""
+    async with get_client() as client:
+        latest = await client.read_flow_runs(
+            **_matching([annual], ENDED), sort=FlowRunSort.EXPECTED_START_TIME_DESC, limit=1
+        )
+        state = latest[0].state if latest else None
+        if state and (state.is_crashed() or state.message == SHUT_DOWN):
+            log.warning("The last recalibration was cut short, so it runs again.")
+            await client.create_flow_run_from_deployment(
+                annual, parameters=latest[0].parameters, tags=latest[0].tags
+            )
+
+
+def _matching(deployments: Sequence[UUID], states: list[StateType]) -> dict:
+    return {
+        "flow_run_filter": filters.FlowRunFilter(
+            deployment_id=filters.FlowRunFilterDeploymentId(any_=list(deployments)),
+            state=filters.FlowRunFilterState(type=filters.FlowRunFilterStateType(any_=states)),
+        )
+    }

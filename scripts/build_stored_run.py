@@ -1,0 +1,59 @@
+"""Writes the stored run that the tests hold every later version to opening.
+
+    python scripts/build_stored_run.py [MODEL ...]
+
+Run it once for each format version. After that version is released, never replace its file.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import polars as pl
+
+import rrvar.data
+from rrvar.models import REGISTRY
+from rrvar.panel import cells_known_at
+from rrvar.settings import load
+from rrvar.store import archive, decisions
+from rrvar.store.attempt import carry_out
+from rrvar.store.home import FORMAT_VERSION, Home
+from rrvar.store.inputs import Input
+from rrvar.store.plans import Origin, Plan
+from rrvar.tasks.great_expectations import validate
+
+TARGET = Path(__file__).parents[1] / "tests/store/stored_runs" / f"format-{FORMAT_VERSION}.zip"
+
+#: The fewest books that calibrate: workers' compensation, with every cell filed.
+COMPANIES = ["10385", "1066", "10699", "11126", "11347", "11703", "14176", "14508", "14974", "1538"]
+
+SMALL = {
+    "trials": 200,
+    "companies": COMPANIES[:1],
+    "workers": 1,
+    "validation.trials": 200,
+    "validation.valuations": 1,
+}
+
+#: Names that say nothing of the machine that made it.
+ORIGIN = Origin(reason="Test fixture", user="fixture", host="fixture")
+
+
+def main(models: list[str]) -> None:
+    cells = pl.read_parquet(rrvar.data.PANEL)
+    cells = cells_known_at(cells, 2007).filter(pl.col("company").is_in(COMPANIES), line="wkcomp")
+    with tempfile.TemporaryDirectory() as folder:
+        home, path = Home(Path(folder) / "home"), Path(folder) / "panel.csv"
+        cells.write_csv(path)
+        settings = load.build(SMALL | {"models": models})
+        plan = Plan(home, ORIGIN, "calibration", settings, [Input(path, path.name)])
+        run = carry_out(plan, validate)
+        decisions.approve(home, run, reason=ORIGIN.reason, user=ORIGIN.user)
+        TARGET.parent.mkdir(exist_ok=True)
+        TARGET.unlink(missing_ok=True)
+        archive.export(home, run, TARGET)
+    print(f"{TARGET}: {TARGET.stat().st_size:,} bytes")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or list(REGISTRY))

@@ -1,0 +1,41 @@
+"""Runs that earlier versions stored. scripts/build_stored_run.py adds one for a new format."""
+
+import io
+import re
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from rrvar.cli import main
+from rrvar.store import archive, plans
+from rrvar.store.attempt import carry_out
+from rrvar.store.home import FORMAT_VERSION
+from tests.store.builders import ORIGIN, blank_report, own_book, written
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request):
+    path = Path(__file__).parent / "stored_runs" / f"format-{request.param}.zip"
+    with archive.unpacked(path) as (home, run):
+        yield home, run
+
+
+def test_a_stored_run_is_listed_verified_and_shown(stored, capsys):
+    home, run = stored
+    for words in (["runs"], ["verify", "approved"], ["diff", run.id, "latest"]):
+        assert main([*words, "--home", str(home.path)]) == 0
+        assert run.id in capsys.readouterr().out
+    assert main(["show", "latest", "risk", "--home", str(home.path)]) == 0
+    risk = pl.read_csv(io.StringIO(capsys.readouterr().out))
+    assert risk.height == run.tables["risk"]["rows"] > 0
+    assert not re.search(r'": "(/|[A-Z]:\\)', (run.folder / "manifest.json").read_text())
+
+
+def test_a_stored_calibration_still_assesses_with_each_of_its_models(stored, tmp_path, monkeypatch):
+    monkeypatch.setattr("rrvar.report.write_report", blank_report)
+    (home, run), book = stored, written(own_book(2007), tmp_path / "own.csv")
+    plan = plans.assessment(home, [book], None, {"trials": 200, "workers": 1}, ORIGIN, pytest.fail)
+    assessed = carry_out(plan)
+    assert assessed.manifest["calibration"] == run.id
+    assert assessed.tables["risk"]["rows"] == run.tables["risk"]["rows"]
