@@ -22,7 +22,7 @@ def accumulated(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     open_question = flag.is_null() & IS_LOSS & ~pl.col("table").is_in(published)
     if choice is None and (entry := first(entries, open_question)):
         _require_cumulative(entries.filter(open_question), titled, reading)
-        message = "Losses that do not say were read as cumulative. Else give --amounts."
+        message = "Losses that do not say were read as cumulative. If not, give --amounts."
         reading.log.info("cumulative", "assumed", reading.file(entry), message)
     stated = entries.filter(~flag & ~pl.col("table").is_in(published))
     if fallen := _fallen(stated.filter(pl.col("measure") == "paid")):
@@ -58,9 +58,9 @@ def _fallen(entries: pl.DataFrame) -> Entry | None:
     share = pl.when(pl.col("measure") == "paid").then(PAID_FALLEN).otherwise(ESTIMATE_FALLEN)
     series = (
         entries.filter(pl.col("measure").is_in(GROWING) & ~pl.col("is_prior"))
-        .group_by(SERIES, maintain_order=True)
+        .group_by("table", *SERIES, maintain_order=True)
         .agg(
-            pl.col("table", "row").first(),
+            pl.col("row").first(),
             ages=pl.len(),
             peak=value.max(),
             last=value.get(pl.col("months").arg_max()),

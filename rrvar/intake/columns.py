@@ -16,7 +16,6 @@ from rrvar.intake.wording import is_unknown, plain, whole_number
 
 #: Columns that say what a row is about. A triangle may have them too, left of its amounts.
 LABELS = ("company", "company_name", "line", "statement_year", "units", "measure")
-NOUNS = {"accident_year": "accident year", "statement_year": "statement year"}
 
 
 class Column(NamedTuple):
@@ -29,7 +28,7 @@ Found = Mapping[str, Column]
 
 
 def recognised(cells: Cells, reading: Reading) -> list[Column]:
-    named = ((i, c, mapped_heading(c, reading.options.columns)) for i, c in enumerate(cells) if c)
+    named = ((i, c, mapped_heading(c, reading.mapping)) for i, c in enumerate(cells) if c)
     return [Column(i, header, heading) for i, header, heading in named if heading]
 
 
@@ -52,32 +51,30 @@ def chosen(columns: list[Column], place: Place, reading: Reading) -> dict[str, C
         best.setdefault("company_name" if "company" in best else "company", entity)
     if not {"company", "company_name"} & best.keys():
         best |= {f: c for f, c in (("company", group), ("company_name", group_name)) if c}
-    elif group and "company" not in best and best["company_name"].heading.field != "entity":
-        is_generic = plain(best["company_name"].header) == "name"
-        best |= {"company": group} if is_generic else {}
+    elif group and "company" not in best and plain(best["company_name"].header) == "name":
+        best["company"] = group
     return best
 
 
 def with_labels(rows: pl.DataFrame, found: Found, place: Place, reading: Reading) -> pl.DataFrame:
     """Rows with their label columns, which are named by field, filled in and put in our terms."""
     for field in (f for f in LABELS if f in found):
-        if field == "company_name" and "company" in found:
-            pass  # a name is optional beside a code
-        elif rows[field].is_null().all() and field != "measure":
+        optional = field == "company_name" and "company" in found
+        if rows[field].is_null().all() and field != "measure":
             continue
-        else:
+        if not optional:
             rows = filled_down(rows, field, found[field].header, place, reading)
         labels = rows[field].drop_nulls().unique(maintain_order=True)
         if field == "measure":
             rows = _with_measures(rows, labels.to_list(), place, reading)
             continue
         meanings = {label: _meaning(field, label) for label in labels}
-        for label in (k for k, meaning in meanings.items() if meaning is None):
-            if field != "company_name" or "company" not in found:
-                raise row_of(rows, field, label, place).error(
-                    f"{quoted(label)} under {quoted(found[field].header)} is not a valid "
-                    f"{NOUNS.get(field, field)}. Correct it."
-                )
+        invalid = [label for label, meaning in meanings.items() if meaning is None]
+        if invalid and not optional:
+            raise row_of(rows, field, invalid[0], place).error(
+                f"{quoted(invalid[0])} under {quoted(found[field].header)} is not a valid "
+                f"{field.replace('_', ' ')}. Correct it."
+            )
         kind = pl.Int32 if field == "statement_year" else pl.String
         rows = rows.with_columns(lookup(field, meanings, kind).alias(field))
     return rows.rename({"statement_year": "statement"}, strict=False)
@@ -134,7 +131,7 @@ def _with_measures(
     """For a table whose rows name their own measure."""
     named = {}
     for label in labels:
-        said = mapped_heading(label, reading.options.columns)
+        said = mapped_heading(label, reading.mapping)
         said = said or mapped_heading(f"part {label}", {}) or measure_within(label)
         if said and said.field in MEASURES:
             named[label] = said

@@ -14,6 +14,13 @@ MARKS = {
 }
 WESTERN = "cp1252"
 OTHER_CODE_PAGES = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253"]
+#: Capitalised Cyrillic words, and the common characters of Korean, Chinese and Japanese.
+SHAPES = {
+    "cp1251": rb"(?:(?:[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]+|[\xc0-\xdf]{1,3})(?: |$))+",
+    "cp949": rb"(?:[\xb0-\xc8][\xa1-\xfe]|[ -~])+",
+    "gb18030": rb"(?:[\xb0-\xd7][\xa1-\xfe]|[ -~])+",
+    "cp932": rb"(?:[\x81-\x98][\x40-\xfc]|[ -~])+",
+}
 SAMPLE_BYTES = 200_000
 #: The characters in which Python's surrogateescape holds bytes that are not UTF-8.
 STRAY = re.compile("[\udc80-\udcff]")
@@ -40,7 +47,8 @@ def decode(content: bytes, place: Place, encoding: str | None, log: Log) -> str:
         f"The file is not UTF-8 and was read as {guess}, which gives "
         f"{quoted(example[0].strip() if example else '')}. If that is wrong, give --encoding."
     )
-    log.info("encoding", "assumed", place, message)
+    note = log.info if WESTERN in guess else log.warn
+    note("encoding", "assumed", place, message)
     return text
 
 
@@ -71,10 +79,14 @@ def _strictly(content: bytes, encoding: str, place: Place) -> str:
 
 def _code_page(sample: bytes) -> str:
     """Accents come singly among plain letters; other scripts come as whole words."""
-    words = list(dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff]*", sample)))
-    if not any(re.search(rb"[\x80-\xff]{3}", word) for word in words):
+    words = b" ".join(dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff]*", sample)))
+    if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xfc]){3}", words):
         return WESTERN
+    # A few names are too little for statistics, so the shape of each script is tried first.
+    for encoding, shape in SHAPES.items():
+        if re.fullmatch(shape, words):
+            return encoding
     from charset_normalizer import from_bytes
 
-    best = from_bytes(b" ".join(words), cp_isolation=OTHER_CODE_PAGES).best()
+    best = from_bytes(words, cp_isolation=OTHER_CODE_PAGES).best()
     return best.encoding if best else WESTERN

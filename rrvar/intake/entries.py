@@ -58,6 +58,10 @@ class Reading:
     tables: list[Table] = field(default_factory=list)
     mapped_fields: set[str] = field(default_factory=set)
 
+    @property
+    def mapping(self) -> dict[str, str]:
+        return {str(name): header for name, header in self.options.columns.items()}
+
     def add(self, table: Table) -> int:
         self.tables.append(table)
         return len(self.tables) - 1

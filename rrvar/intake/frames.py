@@ -31,6 +31,7 @@ def read_parquet(content: bytes, place: Place) -> Sheet:
 
 def frame_sheet(frame: Any, place: Place) -> Sheet:
     """The frame under its header, which is row 0 so that data rows count from 1."""
+    columns: list[tuple[str | None, pl.Series]]
     if isinstance(frame, pl.LazyFrame):
         frame = frame.collect()
     if isinstance(frame, pl.DataFrame):

@@ -24,9 +24,9 @@ def joined(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     editions = cells.with_columns(recency=recency).sort("recency", maintain_order=True)
     several = pl.col("recency").max().over(BOOK) > 1
     single = editions.filter(~several).drop("recency")
-    later, *earlier = editions.filter(several).partition_by("recency", include_key=False) or [None]
-    if later is None:
+    if single.height == editions.height:
         return single
+    later, *earlier = editions.filter(several).partition_by("recency", include_key=False)
     restated = []
     for edition in earlier:
         later, changes = _extended(later, edition, reading)
@@ -79,8 +79,8 @@ def _rebased(name: str, change: pl.Expr) -> pl.Expr:
     """An earlier amount on the later basis; unknown where no one shift keeps both movements."""
     after, before = change.backward_fill().over(YEAR), change.forward_fill().over(YEAR)
     unshared = pl.when(~pl.col("year_restated")).then(0.0)
-    shift = pl.when(((after - before).abs() > SAME).fill_null(False)).then(None)
-    shift = shift.otherwise(pl.coalesce(after, before, unshared))
+    torn = ((after - before).abs() > SAME).fill_null(False)
+    shift = pl.when(~torn).then(pl.coalesce(after, before, unshared))
     old = pl.col(f"{name}_old")
     return pl.when(shift == 0).then(old).otherwise((old + shift).round(DECIMALS))
 

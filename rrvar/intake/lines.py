@@ -47,6 +47,7 @@ LINES = {
     "pet": ("u", "pet insurance plans"),
 }
 BY_LETTER = {letter: line for line, (letter, _) in LINES.items()}
+NOT_EXCLUDED = "(?<!excluding )(?<!excludes )(?<!excl )(?<!except )(?<!non )"
 #: These make a known name into another line: excess workers' compensation, auto damage.
 NARROWED = re.compile(r"(?<!excluding )\b(?:excess|umbrella|physical damage|pd|apd)\b")
 
@@ -68,6 +69,6 @@ def line_within(title: str) -> str | None:
     """The one line that a title, sheet name or file name mentions."""
     rest, found = words(title), []
     for line, (_, names) in LINES.items():
-        rest, count = re.subn(rf"(?<![a-z])(?:{names})(?![a-z])", "", rest)
+        rest, count = re.subn(rf"{NOT_EXCLUDED}(?<![a-z])(?:{names})(?![a-z])", "", rest)
         found += [line] * bool(count)
     return found[0] if len(found) == 1 and not NARROWED.search(rest) else None

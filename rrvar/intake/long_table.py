@@ -146,7 +146,7 @@ def _data_rows(
 
 def _check_lengths(body: pl.DataFrame, header: Row, sheet: Sheet, reading: Reading) -> None:
     """An unquoted separator inside a name or a number moves every later field."""
-    expected, fields = len(header.cells), pl.col("fields")
+    expected, fields = sheet.fields(header.number), pl.col("fields")
     beyond = [pl.col(str(i)).is_not_null() for i in range(expected, sheet.width)]
     if beyond:
         uneven = (fields > expected) & (fields > fields.min())
@@ -181,10 +181,10 @@ def _with_origins(rows: pl.DataFrame, found: Found, place: Place, reading: Readi
     flagged = pl.lit(False)
     if "is_prior" in found:
         flags = {label: FLAGS.get(plain(label)) for label in rows["is_prior"].unique() if label}
-        for label in sorted(label for label, flag in flags.items() if flag is None):
-            raise row_of(rows, "is_prior", label, place).error(
-                f"{quoted(label)} under {quoted(found['is_prior'].header)} is neither true nor "
-                "false. Correct it."
+        if invalid := sorted(label for label, flag in flags.items() if flag is None):
+            raise row_of(rows, "is_prior", invalid[0], place).error(
+                f"{quoted(invalid[0])} under {quoted(found['is_prior'].header)} is neither true "
+                "nor false. Correct it."
             )
         flagged = lookup("is_prior", flags, pl.Boolean).fill_null(False)
     return rows.with_columns(

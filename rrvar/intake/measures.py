@@ -38,6 +38,7 @@ def settled(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             cells = _derived(cells, name, formula, wording, reading)
     _require_reserves(cells, reading)
     _question_mixed_units(cells, reading)
+    _question_lone_cells(cells, reading)
     return cells
 
 
@@ -49,8 +50,9 @@ def _note(rows: pl.DataFrame, check: str, action: str, message: str, reading: Re
 
 def _without_counts(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """A column headed only "Reported" is often a count of claims. Reported losses exceed paid."""
-    counts = ((REPORTED < PAID / 2).filter(PAID > 0).mean().over("file") > 0.5).fill_null(False)
-    message = "Reported is far below paid, so it was taken for a count of claims and not used."
+    below = (REPORTED + ROUNDING < 0.9 * PAID).filter(PAID > 0)
+    counts = (below.mean().over("file") > 0.25).fill_null(False)
+    message = "Reported is often below paid, so it was taken for a count of claims and not used."
     _note(cells.filter(counts), "reported", "left_out", message, reading)
     return cells.with_columns(reported=pl.when(~counts).then(REPORTED))
 
@@ -128,7 +130,7 @@ def _require_reserves(cells: pl.DataFrame, reading: Reading) -> None:
             f"Supply them, or map {name} to a header under [intake.columns] in the config file."
         )
         if lacking.height == books.height:
-            raise reading.file(entry).error(message)
+            raise reading.file(entry).error(" ".join([message, *reading.log.passed_over()]))
         message = message[0].upper() + message[1:]
         cell = cell_of(entry, *BOOK)
         reading.log.warn("missing_measure", "kept", reading.file(entry), message, **cell)
@@ -147,3 +149,13 @@ def _question_mixed_units(cells: pl.DataFrame, reading: Reading) -> None:
                 "may be in different units. State the units in each header or title."
             )
             reading.log.warn("implausible_units", "kept", reading.file(entry), message)
+
+
+def _question_lone_cells(cells: pl.DataFrame, reading: Reading) -> None:
+    """A new book starts at age 1 of the latest year. Any other book of one cell is suspect."""
+    lone = (pl.len().over(BOOK) == 1) & (pl.col("accident_year") < pl.col("accident_year").max())
+    for entry in cells.filter(lone).iter_rows(named=True):
+        message = (
+            "This is the book's only cell. Check the row's company and line for a typing error."
+        )
+        reading.log.warn("lone_cell", "kept", reading.place(entry), message, **cell_of(entry))

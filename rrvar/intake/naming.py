@@ -8,9 +8,9 @@ import polars as pl
 from rrvar.intake.columns import company_code
 from rrvar.intake.entries import BOOK, Reading, Table, first, lookup
 from rrvar.intake.headers import MEANING
-from rrvar.intake.lines import TOTAL, line_name, line_within
+from rrvar.intake.lines import TOTAL, line_name
 from rrvar.intake.places import listed, quoted
-from rrvar.intake.titles import Context
+from rrvar.intake.titles import Context, name_context
 from rrvar.intake.units import without_units
 from rrvar.intake.wording import plain, words
 from rrvar.schema import INDUSTRY
@@ -31,7 +31,7 @@ def with_books(
     lines = _lines({i: tables[i] for i in unlined}, entries, cover, file_name, reading)
     contexts = [cover, *(table.context for table in tables.values())]
     codes, names = ({getattr(c, f) for c in contexts} - {None} for f in ("company", "company_name"))
-    sole = Context(*(next(iter(s), None) for s in (codes, names)))
+    sole = Context(next(iter(codes), None), next(iter(names), None))
     whose = {
         i: sole if len(codes) <= 1 and len(names) <= 1 else table.context
         for i, table in tables.items()
@@ -58,7 +58,9 @@ def _lines(
     reading: Reading,
 ) -> dict[int, str]:
     """The line of each table that has no column for it."""
-    stated = {i: t.context.line or line_within(t.place.sheet or "") for i, t in tables.items()}
+    stated = {
+        i: t.context.line or name_context(t.place.sheet or "", {}).line for i, t in tables.items()
+    }
     known = {*stated.values(), cover.line, *entries["line"].unique()} - {None, TOTAL}
     sole = next(iter(known)) if len(known) == 1 else None
     given = line_name(reading.line) if reading.line else None
@@ -176,9 +178,9 @@ def _without_totals(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         reading.log.info("total", "left_out", reading.place(entry), message)
     if totals.height:
         entries = entries.join(totals.select(BOOK), on=BOOK, how="anti", maintain_order="left")
-    if entry := first(entries, company == INDUSTRY):
+    if filed := first(entries, company == INDUSTRY):
         message = f"The code {INDUSTRY!r} is reserved, so {FILED_INDUSTRY!r} is used."
-        reading.log.info("company", "assumed", reading.file(entry), message, company=FILED_INDUSTRY)
+        reading.log.info("company", "assumed", reading.file(filed), message, company=FILED_INDUSTRY)
         renamed = pl.when(company == INDUSTRY).then(pl.lit(FILED_INDUSTRY)).otherwise("company")
         entries = entries.with_columns(company=renamed)
     return entries

@@ -18,7 +18,7 @@ from rrvar.intake.reconcile import reconciled
 from rrvar.intake.scaling import in_thousands
 from rrvar.intake.scan import MAP_IT, Scan
 from rrvar.intake.sheet import Sheet
-from rrvar.intake.titles import context_of, name_context
+from rrvar.intake.titles import context_of, cover_context, name_context
 
 LAYOUTS = (
     "Expected a long table with headers such as accident_year, age, ultimate and paid, or "
@@ -31,7 +31,7 @@ def read_sheets(
     sheets: list[Sheet], place: Place, reading: Reading, alone: bool, shipped: bool = False
 ) -> pl.DataFrame | None:
     """None for a file that plainly holds something else, such as a README among statements."""
-    start, columns = len(reading.tables), reading.options.columns
+    start, columns = len(reading.tables), reading.mapping
     stem = re.sub(r" \(\d+\)$", "", place.file)
     file_name = name_context(PurePath(stem).stem, columns)
     scans = []
@@ -58,7 +58,7 @@ def read_sheets(
         raise place.error("the tables hold no amounts. Fill them in, or leave the file out.")
     remarks = [context_of([row.cells], columns) for scan in scans for row in scan.remarks]
     covers = [scan for scan in scans if not scan.frames]
-    cover = context_of((row.cells for scan in covers for row in scan.remarks), columns)
+    cover = cover_context([row.cells for scan in covers for row in scan.remarks], columns)
     entries = with_books(entries, cover, file_name, reading)
     entries = in_thousands(entries, remarks, file_name, reading)
     entries = accumulated(dated(entries, reading), reading)

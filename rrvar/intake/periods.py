@@ -46,7 +46,7 @@ def ages(
         unit = _apparent_unit(read, filled, place)
         if unit == "quarters":
             message = "Ages were read as quarters, since each accident year has four more than "
-            reading.log.warn("ages", "assumed", place, message + "the next. Else give --ages.")
+            reading.log.warn("ages", "assumed", place, message + "the next. If not, give --ages.")
     step = MONTHS_IN[unit]
     months = {label: round(a.value * step) for label, a in read.items()}
     starts_at_zero = any(months.get(label) == 0 for _, label in filled)

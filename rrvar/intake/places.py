@@ -43,9 +43,17 @@ class Log:
     def rename(self, companies: Mapping[str, str]) -> None:
         """File the findings about these companies under their groups."""
         for row in self.rows:
-            if (company := row.get("company")) in companies:
+            if (company := row.get("company", "")) in companies:
                 row["company"] = companies[company]
                 row["message"] = f"Company {company}: {row['message']}"
+
+    def passed_over(self) -> list[str]:
+        """The first few things that were not read, one of which may be what is missing."""
+        return [
+            f"{Place(row['file'], row['sheet'], row['row'])}: {row['message']}"
+            for row in self.rows
+            if row["check"].startswith(("unused_", "unread_", "hidden_")) and "file" in row
+        ][:3]
 
     def frame(self) -> pl.DataFrame:
         return pl.DataFrame(self.rows, schema=FINDINGS).unique(maintain_order=True)

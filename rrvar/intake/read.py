@@ -72,7 +72,7 @@ def _tables(
 ) -> dict[str, pl.DataFrame]:
     if not any(frame["measure"].is_in(LOSSES).any() for frame in frames):
         raise InputError(f"No table of losses was found in {listed(names)}. {LAYOUTS}")
-    for field, header in reading.options.columns.items():
+    for field, header in reading.mapping.items():
         if field not in reading.mapped_fields:
             message = f"No table has the header {quoted(header)}, given for {field}."
             reading.log.warn("unused_mapping", "kept", None, message)

@@ -78,11 +78,11 @@ def _default(
         reading.log.info("units", "assumed", place, message)
         return units, True
     if CURRENCY_ONLY in elsewhere:
-        message = "Amounts marked only with a currency were read as dollars. Else give --units."
+        message = "Amounts marked only with a currency were read as dollars. If not, give --units."
         reading.log.warn("units", "assumed", place, message)
         return "dollars", False
     message = (
-        "No units are stated, so amounts were read as thousands of dollars. Else give --units."
+        "No units are stated, so amounts were read as thousands of dollars. If not, give --units."
     )
     reading.log.info("units", "assumed", place, message)
     return "thousands", False

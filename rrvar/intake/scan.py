@@ -15,7 +15,7 @@ from rrvar.intake.sheet import CHUNK, Cells, Row, Sheet
 from rrvar.intake.titles import Context, context_of
 from rrvar.intake.triangle import Block, Record, read_triangle
 from rrvar.intake.triangle_header import Header, triangle_headers
-from rrvar.intake.wording import is_number
+from rrvar.intake.wording import is_number, is_total, is_unknown
 
 #: Only this many rows above a table are its title, and only this many remarks are searched.
 TITLE_ROWS, REMARK_ROWS = 40, 200
@@ -101,9 +101,11 @@ class Scan:
         self._block, self._pending = Block(row, headers, self._pending[-TITLE_ROWS:]), []
 
     def _extend(self, block: Block, row: Row) -> None:
-        if self._pending and block.rows and _names_a_table(self._said(self._pending)):
-            self._close()  # triangles stacked under one header
-            block = self._block = Block(block.header, block.headers, [])
+        if self._pending and block.rows:
+            foreign = next((r for r in self._pending if _is_foreign(r, block.headers[0])), None)
+            if foreign or _names_a_table(self._said(self._pending)):
+                self._close()  # another table, or triangles stacked under one header
+                block = self._block = Block(block.header, block.headers, [], foreign=foreign)
         block.others += self._pending
         if not block.rows:
             block.titles += self._pending
@@ -121,11 +123,15 @@ class Scan:
             self._pending = []
         elif block and not block.rows:
             self._pending = [*block.titles, block.header, *self._pending]
+        elif block and block.foreign:
+            message = "The rows under this header, which is not of ages or years, are not used."
+            place = self.sheet.place.at(block.foreign.number)
+            self.reading.log.warn("unread_table", "left_out", place, message)
         elif block:
             last = block.rows[-1].number
-            while (
-                self._pending and _has_numbers(row := self._pending[0]) and (row.number <= last + 2)
-            ):
+            while self._pending and self._is_figures(row := self._pending[0]):
+                if row.number > last + 2:
+                    break
                 block.others.append(self._pending.pop(0))
                 last = row.number
             for header in block.headers:
@@ -165,6 +171,8 @@ class Scan:
             self.unread.append((place, f"no column of {headers} is an age or valuation. {MAP_IT}"))
         elif not holds_amounts(found, context):
             self.unread.append((place, f"no column of {headers} is ultimate or paid. {MAP_IT}"))
+        elif stop == start == self.sheet.grid.height and self._tables == 1:
+            self.unread.append((place, "the header has no rows beneath it. Export the data again."))
         if holds_amounts(found, context):
             body = self.sheet.grid.slice(start, stop - start)
             self.frames.append(read_long(self.sheet, header, found, body, context, self.reading))
@@ -185,15 +193,24 @@ class Scan:
                 is_header = self._is_long_header(cells, headers) or any(
                     header.label is not None for header in headers
                 )
-                if not is_header and _has_numbers(row):
+                if not is_header and self._is_figures(row):
                     continue
                 run_start, previous = run_start if position == previous + 1 else position, position
-                if is_header or (position > start and _names_a_table(self._said([row]))):
+                said = self._said([row])
+                # Just beneath the header, a measure's name is only the header's second row.
+                if is_header or _names_a_table(said if position > start else said.lasting()):
                     return run_start
         return run_start if previous == grid.height - 1 and run_start > start else grid.height
 
+    def _is_figures(self, row: Row) -> bool:
+        """Whether the row has amounts, and not just the number in "Company code, 620"."""
+        numbers = sum(map(is_number, row.cells))
+        if numbers != 1 or any(map(is_total, row.cells)):
+            return numbers > 0
+        return sum(map(bool, row.cells)) > 2 or not _names_a_table(self._said([row]))
+
     def _said(self, rows: list[Row]) -> Context:
-        return context_of((row.cells for row in rows[-TITLE_ROWS:]), self.reading.options.columns)
+        return context_of((row.cells for row in rows[-TITLE_ROWS:]), self.reading.mapping)
 
     def _context(self, titles: list[Row]) -> Context:
         """The next table's context. Its company, line and units carry on to those below."""
@@ -216,8 +233,9 @@ def _names_a_table(said: Context) -> bool:
     return bool(said.measure or said.line or said.company or said.company_name)
 
 
-def _has_numbers(row: Row) -> bool:
-    return any(map(is_number, row.cells))
+def _is_foreign(row: Row, header: Header) -> bool:
+    texts = [row.cells[i] for i in header.periods]
+    return sum(not is_unknown(text) and not is_number(text) for text in texts) >= 2
 
 
 def _within_part_one(header: Header, row: Row) -> bool:

@@ -37,6 +37,9 @@ class Sheet:
     def width(self) -> int:
         return self.grid.width - 2
 
+    def fields(self, row: int) -> int:
+        return int(self.grid["fields"][self.grid["row"].search_sorted(row)])
+
     def rows(self, start: int = 0) -> Iterator[Row]:
         for values in self.grid.slice(start).iter_rows(buffer_size=128):
             yield Row(values[-2], values[:-2])
@@ -122,4 +125,4 @@ def _tidied(column: pl.Series) -> pl.Series:
             .str.strip_chars()
             .str.normalize("NFC")
         )
-    return column.set(column == "", None)  # type: ignore[arg-type]
+    return column.set(column == "", None)

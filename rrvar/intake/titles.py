@@ -7,7 +7,7 @@ from typing import Any
 
 from rrvar.intake.dates import Moment, moment
 from rrvar.intake.headers import PARTS, Heading, heading, mapped_heading, measure_within
-from rrvar.intake.lines import BY_LETTER, TOTAL, line_name, line_within
+from rrvar.intake.lines import BY_LETTER, LINES, TOTAL, line_name, line_within
 from rrvar.intake.sheet import Cells
 from rrvar.intake.units import CURRENCY_ONLY, FOREIGN, units_within
 from rrvar.intake.wording import is_number, plain, words
@@ -45,11 +45,12 @@ class Context:
                 self.company and other.company
             )
             other = other if same else replace(other, company=None, company_name=None)
-        weak = self.units == CURRENCY_ONLY and other.units
         mine = {f.name: getattr(self, f.name) for f in fields(self)}
-        given = {name: value for name, value in mine.items() if value is not None}
-        given |= {"foreign": self.foreign or other.foreign}
-        return replace(other, **given | ({"units": other.units} if weak else {}))
+        given: dict[str, Any] = {name: value for name, value in mine.items() if value is not None}
+        given["foreign"] = self.foreign or other.foreign
+        if self.units == CURRENCY_ONLY and other.units:
+            del given["units"]
+        return replace(other, **given)
 
     def lasting(self) -> "Context":
         return replace(self, measure=None, part=None, incremental=None)
@@ -66,6 +67,15 @@ def context_of(rows: Iterable[Cells], columns: Mapping[str, str]) -> Context:
             fixed = context.part and not said.part and not said.statement_year
             context = (replace(said, measure=None) if fixed else said).over(context)
     return context
+
+
+def cover_context(rows: list[Cells], columns: Mapping[str, str]) -> Context:
+    """What sheets without a table say. A line that a note only mentions is not the file's."""
+    texts = [[cell for cell in cells if cell] for cells in rows]
+    labelled = [said.line for row in texts if (said := _labelled(row))]
+    whole = [line for row in texts if (line := line_name(" ".join(row))) in LINES]
+    lines = {*labelled, *whole} - {None}
+    return replace(context_of(rows, columns), line=lines.pop() if len(lines) == 1 else None)
 
 
 def name_context(name: str, columns: Mapping[str, str]) -> Context:
@@ -104,9 +114,9 @@ def _from_prose(text: str, columns: Mapping[str, str]) -> Context:
     codes = {(kind or "").lower().strip(): code for kind, code in CODE.findall(text)}
     company = codes.get("company") or codes.get("") or codes.get("group")
     if statement := STATEMENT.search(text):
-        name = CODE.sub("", statement["name"]).strip(" ,;()")
+        filer = CODE.sub("", statement["name"]).replace("()", "").strip(" ,;")
         year = int(statement["when"][-4:])
-        return Context(company, name or None, statement_year=year)
+        return Context(company, filer or None, statement_year=year)
     name, text = _insurer(text)
     spoken, as_of = words(text), AS_OF.search(plain(text))
     mapped = mapped_heading(text, columns)

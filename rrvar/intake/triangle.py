@@ -36,6 +36,7 @@ class Block:
     titles: list[Row]
     rows: list[Row] = field(default_factory=list)
     others: list[Row] = field(default_factory=list)
+    foreign: Row | None = None  # a header of another kind, such as 12-24, that the rows are under
 
 
 def read_triangle(
@@ -181,7 +182,9 @@ def _other_columns(
     extras = {found["premium"].position: "premium"} if "premium" in found else {}
     known = {header.label, *header.periods, *(column.position for column in found.values())}
     unused, last = [], max(header.periods)
-    for i in range(min(header.periods), header.span.stop):
+    start = min(header.periods)
+    beside = (start - 1, last + 1)
+    for i in range(max(min((header.label or 0) + 1, start), header.span.start), header.span.stop):
         if i in known or not any(is_number(row.cells[i]) for row in block.rows):
             continue
         text = block.header.cells[i]
@@ -191,14 +194,18 @@ def _other_columns(
             extras[i] = measure
         elif CLAIM_COUNTS.search(above):
             continue
-        elif i < last or (i == last + 1 and (is_unknown(text) or re.search(r"\d|^#", text or ""))):
-            if not is_total(text):
-                raise place.error(
-                    f"column {i + 1} has amounts, but its header {quoted(text or '')} is not "
-                    f"{'a year or date' if header.calendar else 'an age'}. Correct the header."
-                )
+        elif not is_total(text) and (start < i < last or (i in beside and _is_damaged(text))):
+            raise place.error(
+                f"column {i + 1} has amounts, but its header {quoted(text or '')} is not "
+                f"{'a year or date' if header.calendar else 'an age'}. Correct the header."
+            )
         else:
             unused.append(text or f"column {i + 1}")
     if unused:
         reading.log.info("unused_columns", "left_out", place, f"Not used: {listed(unused)}.")
     return extras
+
+
+def _is_damaged(header: str | None) -> bool:
+    """Whether this was probably meant for an age or a year, unlike "Exposure" or "Tail"."""
+    return is_unknown(header) or re.search(r"\d|^#|^=|^inf$", header or "") is not None

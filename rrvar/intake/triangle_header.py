@@ -9,7 +9,9 @@ from rrvar.intake.entries import Reading
 from rrvar.intake.sheet import Cells
 from rrvar.intake.wording import is_total
 
-SIDE_FIELDS = (*LABELS, "entity", "group", "group_name", "premium", "accident_year")
+#: Triangles side by side may share these columns, but not the others.
+SHARED_FIELDS = (*LABELS, "entity", "group", "group_name")
+SIDE_FIELDS = (*SHARED_FIELDS, "premium", "accident_year")
 
 
 @dataclass
@@ -19,13 +21,15 @@ class Header:
     span: range  # the columns that belong to this triangle
     sides: list[Column]
     label: int | None  # the column of accident years; found from the rows if it has no header
+    left: list[int]  # where to look for it, nearest first
 
     def label_of(self, cells: Cells) -> str | None:
         """The row's accident year or Prior, if it is a row of this triangle."""
         if self.label is None:
-            named = {column.position for column in self.sides}
-            left = (i for i in reversed(range(min(self.periods))) if i not in named)
-            self.label = next((i for i in left if origin(cells[i] or "")), None)
+            texts = ((i, cells[i] or "") for i in self.left)
+            self.label = next(
+                (i for i, text in texts if origin(text) and not is_serial(text)), None
+            )
         text = None if self.label is None else cells[self.label]
         return text if text and origin(text) else None
 
@@ -37,34 +41,36 @@ class Header:
 
 
 def triangle_headers(cells: Cells, reading: Reading) -> list[Header]:
-    runs = _runs(cells)
+    runs = _runs(cells, 1)  # the first column is for accident years
     if not runs:
         return []
     sides = [c for c in recognised(cells, reading) if c.heading.field in SIDE_FIELDS]
+    if len(runs) == 1 and any(c.heading.field == "accident_year" for c in sides):
+        runs = _runs(cells, 0)[-1:]
     starts = [0, *(_boundary(cells, left, right) for (left, _), (right, _) in pairwise(runs))]
+    spans = [range(start, stop) for start, stop in pairwise([*starts, len(cells)])]
     headers: list[Header] = []
-    for (periods, calendar), start, stop in zip(
-        runs, starts, [*starts[1:], len(cells)], strict=True
-    ):
-        own = [c for c in sides if start <= c.position < stop]
-        own = [c for c in own if c.position < min(periods) or c.heading.field == "premium"]
-        years = [c for c in own if c.heading.field == "accident_year"]
-        if not years and (not _is_regular(periods, calendar) or any(map(is_total, cells[:1]))):
+    for (periods, calendar), span in zip(runs, spans, strict=True):
+        own = [column for column in sides if column.position in span]
+        years = [column for column in own if column.heading.field == "accident_year"]
+        if not years and (not _is_regular(periods, calendar) or is_total(cells[0])):
             continue
+        label = min(years, key=lambda column: column.heading.rank).position if years else None
+        own = [c for c in own if c not in years or c.position == label]
         if headers and not years:
-            own += [
-                c for c in headers[-1].sides if c.heading.field not in ("premium", "accident_year")
-            ]
-        label = min(years, key=lambda c: c.heading.rank).position if years else None
-        headers.append(Header(periods, calendar, range(start, stop), own, label))
+            own += [c for c in headers[-1].sides if c.heading.field in SHARED_FIELDS]
+        taken = {i for run, _ in runs for i in run}
+        taken |= {c.position for c in sides if c.heading.field != "accident_year"}
+        left = [i for i in reversed(range(min(periods))) if i not in taken]
+        headers.append(Header(periods, calendar, span, own, label, left))
     return headers
 
 
-def _runs(cells: Cells) -> list[tuple[dict[int, str], bool]]:
-    """Periods of one kind, up to the first that repeats. Column 0 is for accident years."""
+def _runs(cells: Cells, start: int) -> list[tuple[dict[int, str], bool]]:
+    """Periods of one kind, up to the first that repeats."""
     runs: list[tuple[dict[int, str], bool]] = []
     for position, text in enumerate(cells):
-        calendar = _kind(text) if text and position else None
+        calendar = _kind(text) if text and position >= start else None
         if text is None or calendar is None:
             continue
         if runs and calendar != runs[-1][1] and len(runs[-1][0]) > 1:

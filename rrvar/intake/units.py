@@ -13,14 +13,22 @@ CURRENCY_ONLY = "currency"
 _MONEY = r"(?:us ?\$|[$€£]|(?<![a-z])(?:usd|eur|gbp|cad|chf))"
 _ALONE = r"(?<![\d,.])(?<!\d )"  # not the tail of "$250,000" or "$1 million"
 _END = r"(?![a-z\d]|[,.]\d)"
+
+
+def _word(unit: str) -> str:
+    """The unit's name where it describes amounts, and not as in "we paid millions in claims"."""
+    before = rf"(?:\bin |{_MONEY} ?|[(\[,:] ?|^){unit}s?\b"
+    return rf"{before}|{_ALONE}\b{unit}s?(?: of (?:us )?dollars| omitted| {_MONEY}|\)|\.?$)"
+
+
 PATTERNS = {
-    "billions": rf"{_ALONE}\bbillions?\b|{_MONEY} ?bn?{_END}",
+    "billions": rf"{_word('billion')}|{_MONEY} ?bn?{_END}",
     "millions": (
-        rf"{_ALONE}\bmillions?\b|{_MONEY}[ ']?(?:m|mm|mn|mil|mill|mio){_END}|\(mm?\)|\bmusd\b"
+        rf"{_word('million')}|{_MONEY}[ ']?(?:m|mm|mn|mil|mill|mio){_END}|\(mm?\)|\bmusd\b"
         rf"|\bmio\b|\bm{_MONEY}|{_ALONE}0{{3}}[,.]0{{3}}'?s?{_END}|\bin \$? ?1,000,000'?s?{_END}"
     ),
     "thousands": (
-        rf"{_ALONE}\bthousands?\b|{_MONEY}[ ']*(?:000'?s?|k|thou|1,?000'?s){_END}|\bk ?{_MONEY}"
+        rf"{_word('thousand')}|{_MONEY}[ ']*(?:000'?s?|k|thou|1,?000'?s){_END}|\bk ?{_MONEY}"
         rf"|{_ALONE}\b(?:000'?s? omitted|(?:1,?)?000'?s){_END}|(?<!\d)'000{_END}|\((?:000|k)\)"
         rf"|(?:\bin |\(|\bx ?)\$? ?(?:1[,. ]?)?000{_END}|\b(?:kusd|tusd|keur|teur|tsd)\b"
     ),

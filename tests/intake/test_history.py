@@ -1,0 +1,83 @@
+import polars as pl
+import pytest
+
+from rrvar.errors import InputError
+from tests.intake.writers import (
+    AMOUNTS,
+    LOSSES,
+    VALUATION,
+    cells_of,
+    found,
+    losses,
+    read,
+    statement_rows,
+    write_csv,
+    write_text,
+)
+
+
+@pytest.fixture(scope="module")
+def book(shipped_cells):
+    return shipped_cells.filter(company="620", line="comauto")
+
+
+def statement(folder, cells, year, prior):
+    """A statement in a folder of its own, under the name that every year's has."""
+    rows = [(year - 10, age, prior + age, age) for age in range(2, 12)]
+    old = cells_of(rows, company="620", line="comauto", is_prior=True)
+    return write_csv(folder / str(year) / "p.csv", statement_rows(pl.concat([cells, old]), year))
+
+
+def test_successive_statements_make_one_history_with_the_latest_prior_row(tmp_path, book):
+    for year, prior in ((2002, 100), (2006, 200), (2007, 300)):
+        statement(tmp_path, book, year, prior)
+    tables = read(tmp_path)
+    year, cells = pl.col("accident_year"), tables["cells"]
+    shown = ((year >= 1993) & (VALUATION <= 2002)) | ((year >= 1997) & (VALUATION <= 2007))
+    assert losses(cells.filter(~pl.col("is_prior")), LOSSES) == losses(book.filter(shown), LOSSES)
+    assert losses(cells.filter("is_prior")) == [(1997, a, 300 + a, a) for a in range(2, 12)]
+    assert tables["sources"]["file"].to_list() == ["p.csv", "p.csv (2)", "p.csv (3)"]
+    assert not found(tables, "restated")
+
+
+def test_a_merger_is_a_finding_and_never_development(tmp_path, book):
+    book.filter(VALUATION <= 2006).write_parquet(tmp_path / "history.parquet")
+    merged = book.with_columns(pl.col(LOSSES) * 2)
+    statement(tmp_path, merged, 2007, 100)
+    tables = read(tmp_path)
+    cells, recent = tables["cells"].filter(~pl.col("is_prior")), pl.col("accident_year") >= 1998
+    assert losses(cells.filter(recent)) == losses(merged.filter(recent, VALUATION <= 2007))
+    assert losses(cells.filter(~recent)) == losses(book.filter(~recent))
+    assert cells.filter(recent)["premium"].is_null().all()  # the old premium is of half the book
+    restated = found(tables, "restated")
+    assert len(restated) == 45
+    assert (restated[0]["file"], restated[0]["accident_year"]) == ("p.csv", 1998)
+    assert "ultimate from 73,238 to 146,476" in restated[0]["message"]
+
+
+def test_earlier_cells_keep_the_movements_of_their_own_statement(tmp_path):
+    text = (
+        "statement year,AY,valuation,ultimate,paid\n"
+        "2021,2020,2020,1000,100\n2021,2020,2021,1100,300\n"
+        "2022,2020,2021,1600,400\n2022,2020,2022,1650,700\n"
+        "2023,2020,2022,1660,700\n2023,2020,2023,1600,900\n"
+    )
+    tables = read(write_text(tmp_path / "a.csv", text), line="wkcomp")
+    assert tables["cells"]["ultimate"].to_list() == [1510, 1610, 1660, 1600]
+    assert tables["cells"]["paid"].to_list() == [200, 400, 700, 900]
+
+
+def test_a_join_that_cannot_be_checked_says_so(tmp_path):
+    for year in (2020, 2023):
+        write_text(tmp_path / f"{year}.csv", f"AY,CY,ultimate,paid\n2020,{year},900,{year}")
+    tables = read(tmp_path, line="wkcomp")
+    assert losses(tables["cells"]) == [(2020, 1, 900, 2020), (2020, 4, 900, 2023)]
+    assert found(tables, "no_overlap")
+
+
+def test_a_change_of_units_is_not_a_restatement(tmp_path, book):
+    book.filter(VALUATION <= 2006).write_csv(tmp_path / "a.csv")
+    later = book.filter(VALUATION <= 2007).with_columns(pl.col(AMOUNTS) * 1000)
+    later.write_csv(tmp_path / "b.csv")
+    with pytest.raises(InputError, match=r"b.csv, row 2: .* a.csv, row 2.* different units"):
+        read(tmp_path)
