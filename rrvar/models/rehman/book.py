@@ -1,26 +1,28 @@
 """Each book of a job as the model sees it, or the reason that it cannot be served."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rrvar.arrays import BoolArray, FloatArray
+from rrvar.models.chain_ladder import ratio
+from rrvar.models.flags import by_book
 from rrvar.models.interface import Job, Refusal
-from rrvar.models.rehman.errors import ErrorModel, History, by_horizon
-from rrvar.models.rehman.estimation import error_model
+from rrvar.models.rehman.errors import ErrorModel, History, by_horizon, loadings
+from rrvar.models.rehman.estimation import error_model, padded
 from rrvar.models.rehman.indicated import indicated_ultimates
-from rrvar.models.rehman.lines import POOLED, STEPS, Typical
+from rrvar.models.rehman.lines import POOLED, STEPS, Typicals, stand_ins
 from rrvar.models.rehman.lognormal import Lognormal
+from rrvar.models.rehman.notes import fallbacks
 from rrvar.models.volume import negligible, volume_note
-from rrvar.panel import LAST_AGE
 from rrvar.settings.rehman import RehmanSettings
 
 #: With more of the reserve than this in years that cannot move, the figure would mislead.
 MOST_UNMODELLED = 0.5
 #: A larger mean log error is a change of units or a broken filing, and overflows float32.
 LARGEST_MU = 20.0
+#: No management margin makes booked and indicated ultimates differ by this many times.
+LARGEST_GAP = 10.0
 
 TOO_SHORT = Refusal(
     "too_little_history",
@@ -41,122 +43,126 @@ TOO_VOLATILE = Refusal(
     "The ultimates have moved so far that a lognormal fitted to them means nothing: an accident "
     "year's log error is past rehman.max_sigma, or its mean is absurd.",
 )
+OTHER_UNITS = Refusal(
+    "indicated_out_of_scale",
+    f"The indicated ultimates are over {LARGEST_GAP:g} times larger or smaller than the booked "
+    "ones. Give rehman.indicated_file in thousands, whatever the units of the other files.",
+)
 
 
 @dataclass(frozen=True)
 class Book:
-    """Arrays are by slot. A year that is not `open` stays at its booked ultimate."""
+    """One book, or several along a first axis. A year that is not `open` stays as booked."""
 
     history: History
     model: ErrorModel
-    open: BoolArray
+    open: BoolArray  # by slot
     ultimate: FloatArray  # indicated where the user gave it, else booked; 0 unless open
-    indicated: bool
-    notes: tuple[str, ...]
+    closed: Lognormal  # each year's ultimate at each horizon and at run-off, shape (11, slots)
+    exact: Lognormal  # the same with repaired covariances, which is what is simulated
+    loadings: FloatArray
+    indicated: bool = False
+    notes: tuple[str, ...] = ()
 
-    @cached_property
-    def closed(self) -> Lognormal:
-        """Each year's ultimate at each horizon and at run-off, shape (11, slots)."""
-        return self._years(repaired=False)
+    @classmethod
+    def of(
+        cls, history: History, model: ErrorModel, ultimate: FloatArray, settings: RehmanSettings
+    ) -> "Book":
+        slots, is_open = ultimate.shape[-1], ultimate > 0
 
-    @cached_property
-    def exact(self) -> Lognormal:
-        """The same with repaired covariances, which is what is simulated."""
-        return self._years(repaired=True)
+        def years(*, repaired: bool) -> Lognormal:
+            unbiased = settings.mean == "unbiased"
+            moments = by_horizon(model, slots, repaired=repaired, unbiased=unbiased)
+            return Lognormal(ultimate, *(each * is_open[..., None, :] for each in moments))
 
-    def _years(self, *, repaired: bool) -> Lognormal:
-        mu, sigma = by_horizon(self.model, len(self.open), repaired=repaired)
-        return Lognormal(self.ultimate, mu * self.open, sigma * self.open)
+        closed, exact = years(repaired=False), years(repaired=True)
+        return cls(history, model, is_open, ultimate, closed, exact, loadings(model, slots))
 
-
-def books_of(job: Job, typical: dict[tuple[str, str], Typical]) -> Iterator[Book | Refusal]:
-    panel = job.panel
-    booked = panel.usable(panel.ultimate)
-    indicated = indicated_ultimates(job.settings.rehman.indicated_file, panel)
-    latest = panel.diagonal(indicated)
-    for index, line in enumerate(panel.model_line.tolist()):
-        stand_in = typical.get((line, "booked"), typical[POOLED, "booked"])
-        history, notes = _history(booked[index], indicated[index], job.settings.rehman)
-        if (line, "booked") not in typical:
-            notes.append("The line has no calibration, so all lines together stand in for it.")
-        yield _book(job, index, history, latest[index], stand_in, notes)
-
-
-def selected_means(settings: RehmanSettings, line: str) -> list[float]:
-    return settings.selected_means.get(line, settings.selected_means.get(POOLED, []))
-
-
-def unfit(book: Book, settings: RehmanSettings) -> Refusal | None:
-    """Why the book's distribution cannot be used, if it cannot."""
-    sigma = max(book.exact.sigma.max(), book.closed.sigma.max())
-    if sigma > settings.max_sigma or np.abs(book.exact.mu).max() > LARGEST_MU:
-        return TOO_VOLATILE
-    return NO_VARIANCE if book.open.any() and sigma == 0 else None
-
-
-def _history(
-    booked: FloatArray, indicated: FloatArray, settings: RehmanSettings
-) -> tuple[History, list[str]]:
-    triangle, notes = booked, []
-    if History.of(indicated).before.any():
-        triangle, notes = indicated, ["Errors are measured on the indicated ultimates."]
-    elif settings.indicated_file is not None:
-        notes.append(
-            "The indicated file has no successive ultimates under this company code and line, so "
-            "errors are measured on the booked ones."
+    def take(self, book: int, indicated: bool, notes: tuple[str, ...]) -> "Book":
+        history = History(self.history.before[book], self.history.after[book])
+        closed, exact = (
+            Lognormal(each.value[book], each.mu[book], each.sigma[book])
+            for each in (self.closed, self.exact)
         )
-    small = negligible(triangle, settings.min_volume)
-    if small.any():
-        notes.append(volume_note(settings.min_volume))
-    return History.of(np.where(small, np.nan, triangle)), notes
+        years = self.open[book], self.ultimate[book], closed, exact, self.loadings[book]
+        return Book(history, self.model.take(book), *years, indicated, notes)
 
 
-def _book(
-    job: Job, index: int, history: History, latest: FloatArray, typical: Typical, notes: list[str]
-) -> Book | Refusal:
-    settings, position = job.settings.rehman, job.position.take(slice(index, index + 1))
-    held, reserve = position.held[0], np.maximum(position.reserve[0], 0)
-    oldest = int(position.ages[held].max())
-    steps = max(settings.final_age - 1, oldest) if job.settings.tail else STEPS
-    developing = held & (position.ages <= steps)
-    indicated = developing & ~np.isnan(latest) & ~position.is_prior[0]
-    ultimate = np.where(indicated, latest, position.ultimate[0])
-    is_open = developing & (ultimate > 0)
-    stuck = developing & ~is_open
-    if reserve[stuck].sum() > MOST_UNMODELLED * reserve[developing].sum():
-        return NOT_POSITIVE
-    history = history.over(steps)
-    selected = selected_means(settings, str(job.panel.line[index]))
-    model = error_model(history, typical, settings, settings.mean, selected)
-    if model is None:
-        return TOO_SHORT
-    ahead = np.arange(steps) >= (np.argmax(is_open) if is_open.any() else steps)
-    short = ahead & (model.observations < settings.min_observations)
-    applies = {
-        "At some ages up to 10 the book has too few errors. The line's typical standard "
-        "deviation, scaled to the book, stands in, and its mean where there is no error at all.": (
-            short[:STEPS].any()
-        ),
-        "After age 10 the standard deviation is extrapolated, and the estimate is taken as "
-        "unbiased.": short[LAST_AGE - 1 :].any(),
-        "The covariances between ages were indefinite, and were repaired for the simulation.": (
-            model.indefinite
-        ),
-        "An accident year whose ultimate is not positive does not move; its risk is left out.": (
-            position.reserve[0][stuck].any()
-        ),
-        "The Prior row moves like one accident year of its age and balance.": (
-            (position.is_prior[0] & is_open).any()
-        ),
-        "The change includes the gap from the booked ultimates to the indicated ones.": (
-            indicated.any()
-        ),
-        "Some accident years have no indicated ultimate at the as-of year, and start from the "
-        "booked one.": settings.indicated_file is not None and (is_open & ~indicated).any(),
-        "Ages without a selected mean keep the sample mean.": (
-            settings.mean == "selected" and len(selected) < STEPS
-        ),
+def books_of(job: Job, typical: Typicals) -> list[Book | Refusal]:
+    """Books that develop for the same number of steps are fitted together."""
+    settings, position = job.settings, job.position
+    indicated = indicated_ultimates(settings.rehman.indicated_file, job.panel)
+    steps = (position.ages * position.held).max(axis=1, initial=settings.rehman.final_age - 1)
+    if not settings.tail:
+        steps[:] = STEPS
+    found: dict[int, Book | Refusal] = {}
+    for count in np.unique(steps).tolist():
+        chosen = np.flatnonzero(steps == count)
+        alike = replace(job, panel=job.panel.take(chosen), position=position.take(chosen))
+        books = _books(alike, indicated[chosen], count, typical)
+        found.update(zip(chosen.tolist(), books, strict=True))
+    return [found[index] for index in range(len(steps))]
+
+
+def selected_means(settings: RehmanSettings, line: str, steps: int) -> FloatArray:
+    """By step; NaN where there is none."""
+    chosen = settings.selected_means.get(line, settings.selected_means.get(POOLED, []))
+    return padded(np.array(chosen, dtype=float), steps)
+
+
+def unfit(book: Book, settings: RehmanSettings) -> dict[Refusal, BoolArray]:
+    """Each reason why a distribution cannot be used, and where it applies."""
+    sigma = np.maximum(book.exact.sigma, book.closed.sigma).max(axis=(-2, -1))
+    mu = np.abs(book.exact.mu).max(axis=(-2, -1))
+    return {
+        TOO_SHORT: ~book.model.complete,
+        TOO_VOLATILE: (sigma > settings.max_sigma) | (mu > LARGEST_MU),
+        NO_VARIANCE: book.open.any(axis=-1) & (sigma == 0),
     }
-    notes += [note for note, needed in applies.items() if needed]
-    book = Book(history, model, is_open, ultimate * is_open, bool(indicated.any()), tuple(notes))
-    return unfit(book, settings) or book
+
+
+def _books(job: Job, indicated: FloatArray, steps: int, typical: Typicals) -> list[Book | Refusal]:
+    settings, position, lines = job.settings.rehman, job.position, job.panel.model_line.tolist()
+    history, history_notes = _history(job, indicated, steps)
+    selected = np.array([selected_means(settings, line, steps) for line in job.panel.line.tolist()])
+    stand_in = stand_ins(typical, lines, "booked")
+    model = error_model(history, stand_in, settings, settings.mean, selected)
+
+    developing = position.held & (position.ages <= steps)
+    latest = job.panel.diagonal(indicated)
+    restated = developing & ~np.isnan(latest) & ~position.is_prior
+    ultimate = np.where(restated, latest, position.ultimate)
+    books = Book.of(history, model, np.maximum(ultimate, 0) * developing, settings)
+
+    stuck, reserve = developing & ~books.open, np.maximum(position.reserve, 0)
+    unmodelled, whole = (reserve.sum(axis=1, where=years) for years in (stuck, developing))
+    scale = ratio(*(x.sum(axis=1, where=restated) for x in (ultimate, position.ultimate)), 1.0)
+    refusals = {
+        NOT_POSITIVE: unmodelled > MOST_UNMODELLED * whole,
+        OTHER_UNITS: (scale > LARGEST_GAP) | (scale < 1 / LARGEST_GAP),
+    } | unfit(books, settings)
+    pooled = np.array([(line, "booked") not in typical for line in lines])
+    notes = history_notes | fallbacks(job, books.model, books.open, stuck, restated, selected)
+    notes["The line has no calibration, so all lines together stand in for it."] = pooled
+    return [
+        reasons[0] if reasons else books.take(index, bool(restated[index].any()), needed)
+        for index, (reasons, needed) in enumerate(
+            zip(by_book(refusals), by_book(notes), strict=True)
+        )
+    ]
+
+
+def _history(job: Job, indicated: FloatArray, steps: int) -> tuple[History, dict[str, BoolArray]]:
+    settings = job.settings.rehman
+    restated = History.of(indicated).before.any(axis=(1, 2))
+    triangle = np.where(restated[:, None, None], indicated, job.panel.usable(job.panel.ultimate))
+    small = negligible(triangle, settings.min_volume)
+    notes = {
+        "Errors are measured on the indicated ultimates.": restated,
+        "The indicated file has no successive ultimates under this company code and line, so "
+        "errors are measured on the booked ones.": (
+            ~restated & (settings.indicated_file is not None)
+        ),
+        volume_note(settings.min_volume): small.any(axis=(1, 2)),
+    }
+    return History.of(np.where(small, np.nan, triangle)).over(steps), notes

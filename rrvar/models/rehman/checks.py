@@ -1,6 +1,11 @@
 """Settings that can only be checked against the data."""
 
+from pathlib import Path
+
+import numpy as np
+
 from rrvar.errors import InputError
+from rrvar.models.rehman.indicated import indicated_ultimates
 from rrvar.models.rehman.lines import POOLED
 from rrvar.panel import Panel
 from rrvar.settings import Settings
@@ -20,3 +25,17 @@ def check_settings(settings: Settings, panel: Panel, calibrated: set[str]) -> No
                 f"rehman.{name} names the {kind} {unknown[0]!r}, which is not in the data. "
                 "Write it as the table `books` shows it."
             )
+    oldest = panel.as_of + 1 - panel.ultimate.shape[2]
+    open_years = set(range(oldest, panel.as_of + 1))
+    if unknown_years := sorted(set(settings.rehman.commutation_years) - open_years):
+        raise InputError(
+            f"rehman.commutation_years names {unknown_years[0]}, but the accident years valued at "
+            f"{panel.as_of} are {oldest} to {panel.as_of}. Choose among those."
+        )
+    path = settings.rehman.indicated_file
+    if path is not None and np.isnan(indicated_ultimates(path, panel)).all():
+        raise InputError(
+            f"{Path(path).name} (rehman.indicated_file) has no ultimate for any book up to "
+            f"{panel.as_of}. Write companies and lines as the table `books` shows them, such as "
+            f"{companies[0]} and {lines[0]}."
+        )

@@ -8,16 +8,19 @@ import polars as pl
 from scipy.special import ndtr, ndtri
 
 from rrvar.arrays import FloatArray
-from rrvar.models.interface import Job
+from rrvar.models.chain_ladder import ratio
+from rrvar.models.interface import Job, Refusal
 from rrvar.models.rehman.book import Book, books_of, selected_means, unfit
 from rrvar.models.rehman.details import Columns, totals
 from rrvar.models.rehman.errors import RUN_OFF, History
-from rrvar.models.rehman.estimation import error_model
+from rrvar.models.rehman.estimation import error_model, padded
 from rrvar.models.rehman.lines import POOLED, Typical, typical_errors
 from rrvar.models.rehman.lognormal import Lognormal, common_deviate
 from rrvar.models.rehman.simulation import changes, run_off, shocks
+from rrvar.rows import Rows
 from rrvar.schema import Tables
 from rrvar.settings import Settings
+from rrvar.settings.rehman import RehmanSettings
 
 ALL = "all"
 ALLOCATION = {
@@ -33,49 +36,75 @@ ALLOCATION = {
 }
 UNREACHABLE = "No common percentile adds up to the amount, so it is not allocated further."
 NOT_COMBINED = "The combined triangle cannot be fitted, so the lines are taken as fully dependent."
+MIX_CHANGED = (
+    "No dependence between the lines could give the combined triangle's standard deviation. Its "
+    "history has another mix of lines than today's, so the company's figure misleads."
+)
+#: The combined sd may pass what the lines allow by this share of itself, as sampling error.
+SD_SLACK = 0.1
 
 
 def exhibits(job: Job) -> Tables:
     typical = typical_errors(job.parameters)
     companies: dict[str, dict[str, Book]] = defaultdict(dict)
+    refused: dict[str, list[str]] = defaultdict(list)
     for company, line, book in zip(
         job.panel.company.tolist(), job.panel.line.tolist(), books_of(job, typical), strict=True
     ):
-        if isinstance(book, Book) and book.open.any():
+        if isinstance(book, Refusal):
+            refused[company].append(line)
+        elif book.open.any():
             companies[company][line] = book
-    combined, allocation = [], []
+    combined, allocation = Rows(), []
     for company, unordered in companies.items():
         books = dict(sorted(unordered.items()))
-        whole = _combined(list(books.values()), typical[POOLED, "booked"], job.settings)
+        whole = _combined(books, typical[POOLED, "booked"], job.settings.rehman)
+        note = _caveats(whole, books, refused[company])
         if whole is not None and len(books) > 1:
-            columns = _combined_totals(whole, books, job.settings)
-            combined.append(
-                pl.DataFrame({"company": company, "lines": ", ".join(books), **columns})
-            )
-        allocation += _allocation(job, company, books, whole)
-    tables = {
-        "rehman_allocation": pl.DataFrame(allocation, ALLOCATION, orient="row").fill_nan(None)
-    }
-    return tables | ({"rehman_combined": pl.concat(combined)} if combined else {})
+            keys = {"company": company, "lines": ", ".join(books), "note": note}
+            combined.add("rehman_combined", keys, _combined_totals(whole, books, job.settings))
+        allocation += _allocation(job, company, books, whole, note)
+    tables = {name: table.cast({"note": pl.String}) for name, table in combined.tables().items()}
+    allocated = pl.DataFrame(allocation, ALLOCATION, orient="row").fill_nan(None)
+    return {"rehman_allocation": allocated} | tables
 
 
-def _combined(books: list[Book], typical: Typical, settings: Settings) -> Book | None:
+def _combined(books: dict[str, Book], typical: Typical, settings: RehmanSettings) -> Book | None:
     """The sum of the triangles. A step sums the lines that have both of its ends."""
     if len(books) == 1:
-        return books[0]
-    steps = max(len(book.model.mean) for book in books)
-    histories = [book.history.over(steps) for book in books]
+        return next(iter(books.values()))
+    steps = max(len(book.model.mean) for book in books.values())
+    histories = [book.history.over(steps) for book in books.values()]
     history = History(
         np.sum([each.before for each in histories], axis=0),
         np.sum([each.after for each in histories], axis=0),
     )
-    options = settings.rehman
-    model = error_model(history, typical, options, options.mean, selected_means(options, POOLED))
-    if model is None:
-        return None
-    ultimate = np.sum([book.ultimate for book in books], axis=0)
-    whole = Book(history, model, ultimate > 0, ultimate, indicated=False, notes=())
-    return None if unfit(whole, options) else whole
+    selected = _blended_means(books, steps, settings) if settings.selected_means else np.nan
+    model = error_model(history, typical, settings, settings.mean, selected)
+    ultimate = np.sum([book.ultimate for book in books.values()], axis=0)
+    whole = Book.of(history, model, ultimate, settings)
+    return None if any(unfit(whole, settings).values()) else whole
+
+
+def _blended_means(books: dict[str, Book], steps: int, settings: RehmanSettings) -> FloatArray:
+    """Where any line has a selected mean, the lines' means by the ultimate yet to take the step."""
+    chosen = ~np.isnan([selected_means(settings, line, steps) for line in books])
+    means = np.nan_to_num([padded(book.model.mean, steps) for book in books.values()])
+    weights = np.nancumsum([padded(book.ultimate, steps) for book in books.values()], axis=1)
+    blended = ratio((means * weights).sum(axis=0), weights.sum(axis=0))
+    return np.where(chosen.any(axis=0), blended, np.nan)
+
+
+def _caveats(whole: Book | None, books: dict[str, Book], refused: list[str]) -> str | None:
+    notes = [f"Refused, and so left out: {', '.join(sorted(refused))}."] if refused else []
+    if whole is None:
+        notes.append(NOT_COMBINED)
+    elif len(books) > 1:
+        *lines, together = (b.closed.row(RUN_OFF).total().sd for b in (*books.values(), whole))
+        least, most = 2 * max(lines) - sum(lines), sum(lines)
+        if max(least - together, together - most) > SD_SLACK * together:
+            notes.append(MIX_CHANGED)
+    return " ".join(notes) or None
 
 
 def _combined_totals(whole: Book, books: dict[str, Book], settings: Settings) -> Columns:
@@ -101,7 +130,7 @@ def allocate(parts: Lognormal, total: float) -> tuple[float, FloatArray]:
 
 
 def _allocation(
-    job: Job, company: str, books: dict[str, Book], whole: Book | None
+    job: Job, company: str, books: dict[str, Book], whole: Book | None, caveat: str | None
 ) -> list[tuple[Any, ...]]:
     """The company's total to its lines, then each line's amount to its accident years."""
     settings = job.settings.rehman
@@ -117,7 +146,7 @@ def _allocation(
     common, amounts = allocate(lines, target)
 
     def row(line: str, year: str, ultimate: float, level: float, amount: float) -> tuple[Any, ...]:
-        note = UNREACHABLE if np.isnan(amount) else None if whole else NOT_COMBINED
+        note = UNREACHABLE if np.isnan(amount) else caveat
         return company, line, year, ultimate, level, amount, amount - ultimate, stated, note
 
     rows = [row(ALL, ALL, value, combined.percentile_of(target) if combined else common, target)]

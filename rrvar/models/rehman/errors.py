@@ -7,14 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
+from rrvar.arrays import BoolArray, FloatArray, IntArray
 from rrvar.models.chain_ladder import link_pairs, ratio
 from rrvar.models.interface import HORIZONS
 
 #: A variance below this is rounding in errors that are all the same.
 NO_VARIANCE = 1e-18
 
-#: The column of `by_horizon` that follows the ten horizons.
+#: Lets a singular correlation matrix be factored, and is too small to show in any result.
+JITTER = 1e-9
+
+#: The row of `by_horizon` that follows the ten horizons.
 RUN_OFF = len(HORIZONS)
 
 
@@ -43,23 +46,28 @@ class History:
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """The joint normal distribution of one accident year's errors."""
+    """The joint normal distribution of one accident year's errors, for any number of books."""
 
     observations: IntArray
     sample_mean: FloatArray  # NaN at a step that was never observed
     mean: FloatArray
+    sd: FloatArray
     covariance: FloatArray  # as the paper estimates it, and so perhaps indefinite
     correlation: FloatArray  # repaired
-    indefinite: bool
-    unbiased: bool
-
-    @property
-    def sd(self) -> FloatArray:
-        return np.sqrt(np.diag(self.covariance))
+    indefinite: BoolArray
+    complete: BoolArray  # false where neither the history nor its line has a variance to go by
 
     @property
     def repaired(self) -> FloatArray:
-        return self.correlation * np.outer(self.sd, self.sd)
+        return self.correlation * outer(self.sd)
+
+    def take(self, book: int) -> "ErrorModel":
+        return ErrorModel(*(values[book] for values in vars(self).values()))
+
+
+def outer(values: FloatArray | BoolArray) -> FloatArray:
+    """Each pair's product along the last axis."""
+    return np.asarray(values[..., :, None] * values[..., None, :], dtype=float)
 
 
 def mean_error(errors: FloatArray, weights: FloatArray | float = 1.0) -> FloatArray:
@@ -81,33 +89,54 @@ def pairwise_covariance(errors: FloatArray, least: int) -> FloatArray:
     return np.where(years >= least, covariance, np.nan)
 
 
-def repaired_correlation(covariance: FloatArray) -> tuple[FloatArray, bool]:
+def repaired_correlation(covariance: FloatArray) -> tuple[FloatArray, BoolArray]:
     """Correlations after dropping negative eigenvalues, and whether there were any.
 
     The covariances are repaired, not the correlations, so that the noisy pairs of old ages give
     way to the young ones that carry the risk.
     """
-    varies = np.diag(covariance) > 0
-    values, vectors = np.linalg.eigh(covariance * np.outer(varies, varies))
-    root = vectors * np.sqrt(np.maximum(values, 0.0)) * varies[:, None]
-    root = ratio(root, np.linalg.norm(root, axis=1, keepdims=True), 0.0)
-    correlation = root @ root.T
-    np.fill_diagonal(correlation, 1.0)
-    return correlation, bool(values[0] < -1e-12 * values[-1])
+    varies = np.diagonal(covariance, axis1=-2, axis2=-1) > 0
+    values, vectors = np.linalg.eigh(covariance * outer(varies))
+    root = vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :] * varies[..., None]
+    root = ratio(root, np.linalg.norm(root, axis=-1, keepdims=True), 0.0)
+    correlation = np.where(np.eye(varies.shape[-1]), 1.0, root @ root.mT)
+    return correlation, values[..., 0] < -1e-12 * values[..., -1]
 
 
-def by_horizon(model: ErrorModel, slots: int, *, repaired: bool) -> tuple[FloatArray, FloatArray]:
-    """Mean and sd of each year's error to each horizon and to run-off, shape (11, slots).
+def by_horizon(
+    model: ErrorModel, slots: int, *, repaired: bool, unbiased: bool = False
+) -> tuple[FloatArray, FloatArray]:
+    """Mean and sd of each year's error to each horizon and to run-off, shape (..., 11, slots).
 
     Where the paper's sum of covariances is negative, the repaired one stands in.
     """
-    steps = len(model.mean)
+    steps = model.mean.shape[-1]
     ahead = np.arange(steps) - np.arange(slots)[:, None]
-    spans = ((ahead >= 0) & (ahead < np.array([*HORIZONS, steps])[:, None, None])).astype(float)
-    variance = np.maximum((spans @ model.repaired * spans).sum(axis=-1), 0.0)
+    inside = (ahead >= 0) & (ahead < np.array([*HORIZONS, steps])[:, None, None])
+    spans = inside.reshape(-1, steps).astype(float)
+    variance = np.maximum(np.vecdot(spans @ model.repaired, spans), 0.0)
     if not repaired:
-        as_estimated = (spans @ model.covariance * spans).sum(axis=-1)
+        as_estimated = np.vecdot(spans @ model.covariance, spans)
         variance = np.where(as_estimated >= 0, as_estimated, variance)
     # Unbiased steps would not make an unbiased sum, since the steps are correlated.
-    mean = -variance / 2 if model.unbiased else spans @ model.mean
-    return mean, np.sqrt(variance)
+    mean = -variance / 2 if unbiased else np.vecdot(model.mean[..., None, :], spans)
+    shape = (*mean.shape[:-1], RUN_OFF + 1, slots)
+    return mean.reshape(shape), np.sqrt(variance).reshape(shape)
+
+
+def loadings(model: ErrorModel, slots: int) -> FloatArray:
+    """The weights that turn a year's draws into its errors to each horizon and to run-off.
+
+    The shape is (..., slots, 11, 11). The last draw serves for all the steps after the last
+    horizon, since only their sum is needed.
+    """
+    *books, steps = model.mean.shape
+    weights = np.zeros((*books, slots, RUN_OFF + 1, RUN_OFF + 1), dtype=np.float32)
+    correlation = model.correlation + JITTER * np.eye(steps)
+    for slot in range(min(slots, steps)):
+        factor = np.linalg.cholesky(correlation[..., slot:, slot:])
+        cumulative = np.cumsum(model.sd[..., slot:, None] * factor, axis=-2)
+        last_step = np.minimum([*HORIZONS, steps], steps - slot) - 1
+        weights[..., slot, :, : min(steps - slot, RUN_OFF)] = cumulative[..., last_step, :RUN_OFF]
+        weights[..., slot, -1, -1] = np.linalg.norm(cumulative[..., -1, RUN_OFF:], axis=-1)
+    return weights

@@ -1,14 +1,14 @@
-"""One history's error model, with the line's help where it is short. Section 4."""
-
-from collections.abc import Sequence
+"""Each history's error model, with the line's help where it is short. Section 4."""
 
 import numpy as np
 
 from rrvar.arrays import FloatArray
+from rrvar.models.chain_ladder import ratio
 from rrvar.models.rehman.errors import (
     ErrorModel,
     History,
     mean_error,
+    outer,
     pairwise_covariance,
     repaired_correlation,
 )
@@ -24,41 +24,42 @@ def error_model(
     typical: Typical,
     settings: RehmanSettings,
     method: str,
-    selected: Sequence[float] = (),
-) -> ErrorModel | None:
-    """None when neither the history nor its line has any variance to go by."""
+    selected: FloatArray | float = np.nan,
+) -> ErrorModel:
+    """`selected` means are by step, with NaN where there is none."""
     errors = history.errors
+    steps = errors.shape[-1]
     covariance = pairwise_covariance(errors, settings.min_observations)
-    sd = _completed_sd(np.sqrt(np.diag(covariance)), typical.sd, settings.tail_decay)
-    if np.isnan(sd).any():
-        return None
-    covariance[np.isnan(covariance)] = 0.0
-    np.fill_diagonal(covariance, sd**2)
+    own_sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+    sd = _completed_sd(own_sd, padded(typical.sd, steps), settings.tail_decay)
+    complete, sd = ~np.isnan(sd).any(axis=-1), np.nan_to_num(sd)
+    covariance = np.where(np.eye(steps), outer(sd), np.nan_to_num(covariance))
     correlation, indefinite = repaired_correlation(covariance)
     sample = mean_error(errors)
     own = mean_error(errors, history.before) if method == "weighted" else sample
-    unbiased = method == "unbiased"
     mean = -(sd**2) / 2
-    if not unbiased:
-        for better in (typical.mean, own, np.array(selected)):
-            given = np.flatnonzero(~np.isnan(better[: len(mean)]))
-            mean[given] = better[given]
-    observations = (~np.isnan(errors)).sum(axis=0)
-    return ErrorModel(observations, sample, mean, covariance, correlation, indefinite, unbiased)
+    if method != "unbiased":
+        for better in (padded(typical.mean, steps), own, selected):
+            mean = np.where(np.isnan(better), mean, better)
+    observations = (~np.isnan(errors)).sum(axis=-2)
+    return ErrorModel(observations, sample, mean, sd, covariance, correlation, indefinite, complete)
+
+
+def padded(values: FloatArray, steps: int) -> FloatArray:
+    """Cut to this many steps, or extended with NaN."""
+    extended = np.full((*values.shape[:-1], steps), np.nan)
+    extended[..., : values.shape[-1]] = values[..., :steps]
+    return extended
 
 
 def _completed_sd(own: FloatArray, typical: FloatArray, decay: float) -> FloatArray:
     """Where the book has no sd, the line's at the book's level, decaying past the line's last."""
-    shape = np.full(len(own), np.nan)
-    shape[: len(typical)] = typical
-    if np.isnan(shape).all():
-        shape = own.copy()
-    known = np.flatnonzero(~np.isnan(shape))
-    if len(known) == 0:
-        return shape
-    steps = np.arange(len(own))
-    nearest = known[np.maximum(np.searchsorted(known, steps, side="right") - 1, 0)]
-    shape = shape[nearest] * decay ** np.maximum(steps - nearest, 0)
-    compared = np.flatnonzero(~np.isnan(own) & (shape > 0))[-SCALING_STEPS:]
-    level = own[compared].sum() / shape[compared].sum() if len(compared) else 1.0
-    return np.where(np.isnan(own), shape * level, own)
+    shape = np.where(np.isnan(typical).all(axis=-1, keepdims=True), own, typical)
+    known, steps = ~np.isnan(shape), np.arange(own.shape[-1])
+    first = np.argmax(known, axis=-1, keepdims=True)
+    nearest = np.maximum.accumulate(np.where(known, steps, first), axis=-1)
+    shape = np.take_along_axis(shape, nearest, axis=-1) * decay ** np.maximum(steps - nearest, 0)
+    compared = ~np.isnan(own) & (shape > 0)
+    compared &= np.cumsum(compared[..., ::-1], axis=-1)[..., ::-1] <= SCALING_STEPS
+    book, line = (sd.sum(axis=-1, where=compared, keepdims=True) for sd in (own, shape))
+    return np.where(np.isnan(own), shape * ratio(book, line, 1.0), own)

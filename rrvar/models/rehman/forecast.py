@@ -13,7 +13,7 @@ from rrvar.models.rehman.simulation import changes, shocks
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     typical = typical_errors(job.parameters)
     draws = shocks(job.settings.seed, job.settings.trials, len(job.position.ages))
-    direct = list(estimates(job, typical)) if job.details else []
+    direct = estimates(job, typical) if job.details else []
     for index, book in enumerate(books_of(job, typical)):
         if isinstance(book, Refusal):
             yield book

@@ -25,6 +25,9 @@ class Typical:
     sd: FloatArray
 
 
+Typicals = dict[tuple[str, str], Typical]
+
+
 def fit(panel: Panel, settings: Settings) -> Tables:
     moments = pl.concat(_book_moments(panel, basis, settings) for basis in get_args(Basis))
     # Many small books never move at old ages; their zeros would make the typical risk nil.
@@ -52,7 +55,7 @@ def _book_moments(panel: Panel, basis: Basis, settings: Settings) -> pl.DataFram
     return pl.DataFrame(columns).fill_nan(None)
 
 
-def typical_errors(parameters: Tables) -> dict[tuple[str, str], Typical]:
+def typical_errors(parameters: Tables) -> Typicals:
     """By line and triangle. A step that a line lacks takes the pooled figure."""
     table = parameters["rehman_lines"].sort("line", "triangle", "age")
     keys = table.select("line", "triangle").gather_every(STEPS).rows()
@@ -62,3 +65,9 @@ def typical_errors(parameters: Tables) -> dict[tuple[str, str], Typical]:
         key: Typical(*np.where(np.isnan(own), fitted[POOLED, key[1]], own).T)
         for key, own in fitted.items()
     }
+
+
+def stand_ins(typical: Typicals, lines: list[str], basis: Basis) -> Typical:
+    """Each of these lines' figures, shape (lines, steps); the pooled ones if it has none."""
+    each = [typical.get((line, basis), typical[POOLED, basis]) for line in lines]
+    return Typical(np.array([one.mean for one in each]), np.array([one.sd for one in each]))

@@ -1,0 +1,47 @@
+"""The fallbacks and assumptions that a served book needed."""
+
+import numpy as np
+
+from rrvar.arrays import BoolArray, FloatArray
+from rrvar.models.interface import Job
+from rrvar.models.rehman.errors import ErrorModel
+from rrvar.models.rehman.lines import STEPS
+
+
+def fallbacks(
+    job: Job,
+    model: ErrorModel,
+    is_open: BoolArray,
+    stuck: BoolArray,
+    indicated: BoolArray,
+    selected: FloatArray,
+) -> dict[str, BoolArray]:
+    """Each note and the books that it applies to. The masks have shape (books, slots)."""
+    settings, position = job.settings.rehman, job.position
+    ahead = np.arange(model.sd.shape[1]) >= np.argmax(is_open, axis=1, keepdims=True)
+    ahead &= is_open.any(axis=1, keepdims=True)
+    short = ahead & (model.observations < settings.min_observations)
+    anywhere = {
+        "At some ages up to 10 the book has too few errors. The line's typical standard "
+        "deviation, scaled to the book, stands in, and its mean where there is no error at all.": (
+            short[:, :STEPS]
+        ),
+        "After age 10 the standard deviation is extrapolated, and the estimate is taken as "
+        "unbiased.": short[:, STEPS:],
+        "The covariances between ages were indefinite, and were repaired for the simulation.": (
+            model.indefinite[:, None]
+        ),
+        "An accident year whose ultimate is not positive does not move; its risk is left out.": (
+            stuck & (position.reserve != 0)
+        ),
+        "The Prior row moves like one accident year of its age and balance.": (
+            position.is_prior & is_open
+        ),
+        "The change includes the gap from the booked ultimates to the indicated ones.": indicated,
+        "Some accident years have no indicated ultimate at the as-of year, and start from the "
+        "booked one.": is_open & ~indicated & (settings.indicated_file is not None),
+        "Ages without a selected mean keep the sample mean.": (
+            np.isnan(selected[:, :STEPS]) & (settings.mean == "selected")
+        ),
+    }
+    return {note: found.any(axis=1) for note, found in anywhere.items()}
