@@ -5,6 +5,7 @@ from rrvar.models.structural.benchmarks import fit
 from rrvar.models.structural.exhibits import exhibits
 from rrvar.models.structural.forecast import estimate, forecast
 from rrvar.models.structural.horizons import HORIZONS
+from rrvar.models.structural.selections import check
 
 MODEL = Model(
     name="structural",
@@ -16,4 +17,5 @@ MODEL = Model(
     horizons=HORIZONS,
     exhibits=exhibits,
     estimate=estimate,
+    check=check,
 )

@@ -1,6 +1,5 @@
 """The settings' selections, laid out as arrays over books. NaN is no selection."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +7,10 @@ import numpy as np
 from rrvar.arrays import BoolArray, FloatArray
 from rrvar.errors import InputError
 from rrvar.models.structural.factors import STEPS
+from rrvar.models.structural.files import CPI, read_prices
 from rrvar.models.structural.loss_ratios import METHODS
 from rrvar.panel import LAST_AGE, Panel
+from rrvar.settings import Settings
 from rrvar.settings.structural import Selection, StructuralSettings
 
 
@@ -27,11 +28,13 @@ class Selected:
     premium: FloatArray
 
 
-def check_settings(settings: StructuralSettings, panel: Panel, calibrated: Iterable[str]) -> None:
+def check(everything: Settings, panel: Panel, calibrated: set[str]) -> None:
     """Refuses a misspelt line or company, which would otherwise change nothing.
 
     The panel must hold every book of the run.
     """
+    settings = everything.structural
+    _require_used_index(settings)
     lines = sorted({*panel.line.tolist(), *calibrated})
     for key, named in (("alphas", settings.alphas), ("indices", settings.indices)):
         if unknown := sorted(named.keys() - lines):
@@ -50,6 +53,17 @@ def check_settings(settings: StructuralSettings, panel: Panel, calibrated: Itera
             raise InputError(
                 f"Entry {number} of structural.selections matches no book. Check its company and "
                 "line; `rrvar check` lists the books."
+            )
+
+
+def _require_used_index(settings: StructuralSettings) -> None:
+    if settings.index_file:
+        used = {name.lower() for weights in settings.indices.values() for name in weights}
+        given = read_prices(settings.index_file)
+        if not given.keys() & {*used, *read_prices(CPI)}:
+            raise InputError(
+                f"No line uses an index of structural.index_file ({', '.join(given)}). "
+                "Name it in structural.indices, or call its column general or medical."
             )
 
 

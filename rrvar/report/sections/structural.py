@@ -16,8 +16,9 @@ METHOD = (
     "This model removes past inflation from each book's triangle, simulates what is left, and lays "
     "economic scenarios over the payments. It measures the movement of its own estimate, which "
     "may be far from the booked reserve. As in Gault, Llaguno & Lowe's paper, risk is shown here "
-    "as the 99th percentile of unpaid claims over their mean. Pricing risk is that of the coming "
-    "accident year; the rest of this report leaves it out."
+    "as the 99th percentile of unpaid claims over their mean, so 1.067 is 6.7% above the mean. "
+    "Pricing risk is that of the coming accident year; the rest of this report leaves "
+    "it out."
 )
 FUNNELS = {"hindsight_estimate_funnel": "its own estimate", "hindsight_funnel": "booked ultimates"}
 
@@ -73,7 +74,8 @@ def _estimates(tables: Tables, books: list[Featured]) -> Table:
             "99th percentile": (nominal["q99"], "amount"),
             "99th, discounted": (present["q99"], "amount"),
         },
-        "The simulated figures are for the run-off.",
+        "The simulated figures are for the run-off. α is the share of a claim's cost that is fixed "
+        "at the accident date; inflation up to the payment date drives the rest.",
     )
 
 
@@ -129,7 +131,7 @@ def _surprises(tables: Tables, books: list[Featured]) -> list[Block]:
             "Mean change in one year": (cases.filter(horizon=1)["cost"], "amount"),
             "Mean change at run-off": ("cost", "amount"),
             "Share of the estimate": (pl.col("cost") / pl.col("estimate").abs(), "percent"),
-            "99th percentile of the change": (pl.col("q99") - pl.col("estimate"), "amount"),
+            "99th percentile at run-off": (pl.col("q99") - pl.col("estimate"), "amount"),
         },
         "The rate is general inflation. Set structural.future_inflation to put one through the "
         "whole run.",

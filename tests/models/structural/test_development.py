@@ -10,10 +10,9 @@ from rrvar.errors import InputError
 from rrvar.models.structural import MODEL
 from rrvar.models.structural.costs import upper_quantiles
 from rrvar.models.structural.payments import payment_pattern
-from rrvar.models.structural.selections import check_settings
 from rrvar.models.structural.stationarity import stationarity_of
 from rrvar.panel import known_at
-from rrvar.settings.structural import StructuralSettings
+from rrvar.settings import Settings
 from tests.models.structural.books import (
     AS_OF,
     FACTORS,
@@ -158,9 +157,9 @@ def test_a_book_with_no_measurable_development_is_refused():
 )
 def test_a_setting_that_matches_no_book_is_refused(settings):
     panel = known_at(book(noisy_paid()), AS_OF)
-    check_settings(StructuralSettings(alphas={"wkcomp": 1}), panel, ["wkcomp"])
+    MODEL.check(Settings(structural={"alphas": {"wkcomp": 1}}), panel, {"wkcomp"})
     with pytest.raises(InputError, match=next(iter(settings))):
-        check_settings(StructuralSettings(**settings), panel, ["wkcomp"])
+        MODEL.check(Settings(structural=settings), panel, {"wkcomp"})
 
 
 def rejection_rates(effect):

@@ -172,6 +172,9 @@ def test_a_line_can_follow_the_user_s_own_index(tmp_path):
     index = write_index(tmp_path, steady(0.07), name="Wages")
     outcome = run(book(noisy_paid()), index_file=index, indices={"othliab": {"Wages": 1.0}})
     assert outcome.tables["structural_books"]["expected_inflation"].item() == pytest.approx(0.07)
+    unused = run(book(noisy_paid()), index_file=index).job
+    with pytest.raises(InputError, match="No line uses"):
+        MODEL.check(unused.settings, unused.panel, set())
 
 
 def test_scenarios_for_another_year_or_index_are_refused(tmp_path):
