@@ -1,63 +1,91 @@
 """The capital account of past years: what was expected, and what happened. Wacek, appendix D."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.models.wacek.deficits import Columns, Years, simulated_values
+from rrvar.arrays import BoolArray, FloatArray
+from rrvar.models.chain_ladder import ratio
+from rrvar.models.wacek.deficits import Columns, labels, simulated_values
 from rrvar.models.wacek.factors import PAID, STEPS
 from rrvar.models.wacek.funding import (
     capital_account,
-    deficit_ratio,
     funding,
     hindsight_value,
+    mean_deficit,
     required_capital,
+    with_total,
 )
-from rrvar.models.wacek.simulation import moving, outcomes
-from rrvar.models.wacek.valuation import Valuation
-from rrvar.settings.wacek import WacekSettings
+from rrvar.models.wacek.simulation import Step, outcomes, shocks, step_of
+from rrvar.models.wacek.transfer import transfer_ratios
+from rrvar.models.wacek.valuation import Valuation, Valuations
+from rrvar.settings import Settings
 
-AGES = np.arange(STEPS)
 
+@dataclass(frozen=True)
+class Accounts:
+    """A job's accounts. Arrays have shape (books, calendar years, ages 0 to 9 and their total).
 
-def account_year(
-    year: int,
-    books: tuple[Valuation, Valuation],
-    ratios: tuple[FloatArray, FloatArray],
-    draws: FloatArray,
-    settings: WacekSettings,
-) -> Columns | None:
-    """One calendar year, from the valuations and transfer ratios at its start and its end.
-
-    It has a row for each accident year with an estimate at both, and a total of the reserves.
+    A year has a row for each accident year with an estimate at both of its ends.
     """
-    opening, closing = books
-    years = Years(year - 1, moving(opening), opening.ultimate[:STEPS], opening.paid[:STEPS])
-    paid = closing.paid[1:] - years.paid
-    unpaid = (closing.ultimate - closing.paid)[1:]
-    shown = years.shown & ~np.isnan(paid + unpaid)
-    if not shown.any():
-        return None
-    reserves = shown & (AGES > 0)
-    rows = np.append(shown, reserves.any())
 
-    def with_total(by_age: FloatArray) -> FloatArray:
-        return np.concatenate([by_age, by_age[reserves].sum(axis=0, keepdims=True)])[rows]
+    rows: BoolArray
+    columns: Columns
+    step: Step
+    unpaid: FloatArray  # at the start, without the total
+    ratios: FloatArray  # transfer ratios at the start
 
-    start = funding(AGES, years.unpaid, opening.amount[PAID, 0], ratios[0], settings)
-    start = start.with_total(reserves).take(rows)
-    value = with_total(hindsight_value(paid, unpaid, ratios[1][1:], settings))
-    ahead = outcomes(opening, draws, settings)
-    simulated = with_total(simulated_values(years.unpaid, ahead, ratios[0], settings))
-    borrowed = ((opening.count == 0) | ~opening.own_sd) & opening.served.any(1, keepdims=True)
-    borrowed_ahead = np.cumsum(borrowed.any(axis=0)[::-1])[::-1]
-    return {
-        "calendar_year": np.full(rows.sum(), year),
-        "risk": np.where(np.append(AGES, 1) == 0, "underwriting", "reserve")[rows],
-        "accident_year": years.labels[rows],
-        "ultimate": with_total(closing.ultimate[1:]),
-        "paid_in_year": with_total(paid),
-        "unpaid": with_total(unpaid),
-        **capital_account(start, value, with_total(required_capital(unpaid, settings))),
-        "epd_ratio": deficit_ratio(start, simulated),
-        "borrowed_steps": np.append(borrowed_ahead, borrowed_ahead[reserves].max(initial=0))[rows],
+    def of_book(self, index: int, settings: Settings) -> Columns | None:
+        """The book's rows, with the deficit that each year expected at its start."""
+        options, rows = settings.wacek, self.rows[index]
+        if not rows.any():
+            return None
+        draws = shocks(settings.seed, options.account_trials, STEPS, options.window, options.clip)
+        deficits = []
+        for year in np.flatnonzero(rows.any(axis=1)).tolist():
+            at, shown = (index, year), rows[year]
+            ahead = outcomes(self.step.take(*at), draws)
+            values = simulated_values(self.unpaid[at], ahead, self.ratios[at], options)
+            total = values[1:][shown[1:-1]].sum(axis=0, keepdims=True)
+            threshold = self.columns["threshold"][at]
+            deficits += [mean_deficit(threshold, np.concatenate([values, total]))[shown]]
+        columns = {name: values[index][rows] for name, values in self.columns.items()}
+        return columns | {"epd_ratio": ratio(np.concatenate(deficits), columns["provision"])}
+
+
+def accounts_of(valuations: Valuations) -> Accounts:
+    """Needs at least one year in the account."""
+    settings, as_of = valuations.settings.wacek, valuations.panel.as_of
+    starts = range(as_of - settings.account_years, as_of)
+    ends = [valuations.at(year) for year in (*starts, as_of)]
+    opening, closing = Valuation.stacked(ends[:-1]), Valuation.stacked(ends[1:])
+    ratios, later_ratios = (transfer_ratios(each, settings).total for each in (opening, closing))
+    provision = (opening.ultimate - opening.paid)[..., :STEPS]
+    paid = closing.paid[..., 1:] - opening.paid[..., :STEPS]
+    unpaid = (closing.ultimate - closing.paid)[..., 1:]
+    shown = opening.moving & ~np.isnan(paid + unpaid)
+    reserves = shown & (np.arange(STEPS) > 0)
+    rows = np.concatenate([shown, reserves.any(axis=-1, keepdims=True)], axis=-1)
+    start = funding(provision, opening.amount[..., PAID, :1], ratios, settings).with_total(reserves)
+    value = with_total(hindsight_value(paid, unpaid, later_ratios[..., 1:], settings), reserves)
+    booked = np.stack([valuations.booked_reserve(year)[:, :STEPS] for year in starts], axis=1)
+    names = [labels(year, STEPS) for year in starts]
+    columns = {
+        "calendar_year": np.array(starts)[:, None] + 1,
+        **{name: np.array([each[name] for each in names]) for name in names[0]},
+        "ultimate": with_total(closing.ultimate[..., 1:], reserves),
+        "paid_in_year": with_total(paid, reserves),
+        "unpaid": with_total(unpaid, reserves),
+        "booked_reserve": with_total(booked, reserves),
+        **capital_account(start, value, with_total(required_capital(unpaid, settings), reserves)),
+        "borrowed_steps": _borrowed_steps(opening, reserves),
     }
+    columns = {name: np.broadcast_to(values, rows.shape) for name, values in columns.items()}
+    return Accounts(rows, columns, step_of(opening, opening.moving, settings), provision, ratios)
+
+
+def _borrowed_steps(opening: Valuation, reserves: BoolArray) -> FloatArray:
+    """How many steps ahead of each year took a figure from the line; for the total, the most."""
+    borrowed = ((opening.count == 0) | ~opening.own_sd) & opening.served.any(-1, keepdims=True)
+    ahead = np.cumsum(borrowed.any(axis=-2)[..., ::-1], axis=-1)[..., ::-1]
+    return np.concatenate([ahead, (ahead * reserves).max(axis=-1, keepdims=True)], axis=-1)

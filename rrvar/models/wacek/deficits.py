@@ -1,6 +1,9 @@
 """The coming year's expected deficit for underwriting, reserves and stocks, side by side."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,15 +11,14 @@ import numpy as np
 from rrvar.arrays import BoolArray, FloatArray
 from rrvar.models.chain_ladder import ratio
 from rrvar.models.wacek import stocks
-from rrvar.models.wacek.factors import PAID, STEPS
+from rrvar.models.wacek.factors import STEPS
 from rrvar.models.wacek.funding import (
-    deficit_ratio,
-    funding,
+    Funding,
     hindsight_value,
+    mean_deficit,
     target_capital_ratio,
 )
 from rrvar.models.wacek.simulation import Outcomes
-from rrvar.models.wacek.valuation import Valuation
 from rrvar.settings.wacek import WacekSettings
 
 Columns = dict[str, Any]
@@ -28,59 +30,71 @@ INTERVAL = 0.025
 
 @dataclass(frozen=True)
 class Years:
-    """A book's accident years by age, from the one about to be written at age 0."""
+    """Books' accident years by age, from the one about to be written at age 0."""
 
     as_of: int
     shown: BoolArray
     ultimate: FloatArray  # the model's estimate, or the booked one where it has none
     paid: FloatArray
 
-    @property
+    @cached_property
     def unpaid(self) -> FloatArray:
         return self.ultimate - self.paid
 
-    @property
-    def labels(self) -> Any:
-        """The accident years, and then the total's label."""
-        return np.array([*(str(self.as_of + 1 - age) for age in range(len(self.shown))), ALL])
+
+def labels(as_of: int, ages: int) -> Columns:
+    """The risk and accident year at each age from 0, and then those of the reserves' total."""
+    return {
+        "risk": np.array(["underwriting", *["reserve"] * ages]),
+        "accident_year": np.array([*(str(as_of + 1 - age) for age in range(ages)), ALL]),
+    }
 
 
 def simulated_values(
     unpaid: FloatArray, ahead: Outcomes, ratios: FloatArray, settings: WacekSettings
 ) -> FloatArray:
     """Transfer values a year on of the years aged 0 to 9, shape (ages, trials)."""
-    still_unpaid = unpaid[:STEPS, None].astype(np.float32) + ahead.change[:STEPS] - ahead.paid
+    still_unpaid = ahead.change[:STEPS] - ahead.paid
+    still_unpaid += unpaid[:STEPS, None].astype(np.float32)
     return hindsight_value(ahead.paid, still_unpaid, ratios[1:, None].astype(np.float32), settings)
 
 
 def deficits(
-    book: Valuation, years: Years, ahead: Outcomes, ratios: FloatArray, settings: WacekSettings
+    years: Years,
+    index: int,
+    start: Funding,
+    ahead: Outcomes,
+    ratios: FloatArray,
+    settings: WacekSettings,
 ) -> Columns:
-    """A row for underwriting, each accident year and their total. `ahead` covers every age."""
-    ages = np.arange(len(years.shown))
-    reserves = years.shown & (ages > 0)
-    rows = np.append(years.shown, True)
-    start = funding(ages, years.unpaid, book.amount[PAID, 0], ratios, settings)
-    start = start.with_total(reserves).take(rows)
+    """One book's rows for underwriting, each accident year and their total.
+
+    `start` ends with the total, and `ahead` covers every age.
+    """
+    shown, unpaid = years.shown[index], years.unpaid[index]
+    rows = np.append(shown, True)
+    start = start.take(rows)
     # From age 10 on, everything is taken to be paid in the coming year.
-    old = years.unpaid[STEPS:, None].astype(np.float32) + ahead.change[STEPS:]
-    young = simulated_values(years.unpaid, ahead, ratios, settings)
-    values = np.concatenate([young, old * (1 + settings.risk_free / 2)])
+    old = unpaid[STEPS:, None].astype(np.float32) + ahead.change[STEPS:]
+    old *= 1 + settings.risk_free / 2
+    young = simulated_values(unpaid, ahead, ratios, settings)
 
-    def with_total(by_age: FloatArray) -> FloatArray:
-        return np.concatenate([by_age[years.shown], by_age[reserves].sum(axis=0, keepdims=True)])
+    def with_total(by_age: Iterable[FloatArray]) -> FloatArray:
+        each = list(compress(by_age, shown))
+        return np.array([*each, sum(each[int(shown[0]) :])])
 
-    values, change, ultimate = map(with_total, (values, ahead.change, years.ultimate))
+    values, change = with_total([*young, *old]), with_total(ahead.change)
+    ultimate = with_total(years.ultimate[index])
+    values.sort()
     change.sort()
     edge = int(INTERVAL * change.shape[1])
     return {
-        "risk": np.where(np.append(ages, 1) == 0, "underwriting", "reserve")[rows],
-        "accident_year": years.labels[rows],
+        **{name: column[rows] for name, column in labels(years.as_of, len(shown)).items()},
         "provision": start.provision,
         "transfer_value": start.assets,
         "capital": start.capital,
         "threshold": start.threshold,
-        "epd_ratio": deficit_ratio(start, values),
+        "epd_ratio": ratio(mean_deficit(start.threshold, values), start.provision),
         "target_epd": np.full(len(values), settings.target_epd),
         "target_capital_ratio": target_capital_ratio(start, values, settings.target_epd),
         "cv": ratio(values.std(axis=1), values.mean(axis=1)).astype(float),

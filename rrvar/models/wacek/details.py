@@ -1,87 +1,99 @@
-"""One book's rows of the model's tables."""
+"""The rows of the model's tables for each book of a job."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from rrvar.models.wacek.account import account_year
-from rrvar.models.wacek.deficits import Columns, Years
-from rrvar.models.wacek.factors import BASES, STEPS
-from rrvar.models.wacek.simulation import shocks
+from rrvar.arrays import FloatArray
+from rrvar.models.interface import Job
+from rrvar.models.wacek.account import Accounts, accounts_of
+from rrvar.models.wacek.deficits import Columns, Years, deficits, with_stocks
+from rrvar.models.wacek.factors import BASES, PAID, STEPS
+from rrvar.models.wacek.funding import Funding, funding
+from rrvar.models.wacek.simulation import Outcomes
 from rrvar.models.wacek.transfer import TransferRatios, transfer_ratios
 from rrvar.models.wacek.valuation import Valuation, Valuations
-from rrvar.position import Position
-from rrvar.settings import Settings
 
 
 @dataclass(frozen=True)
-class YearEnd:
-    """A job's books at one year-end."""
+class Details:
+    """All that needs no simulation, with the books along the first axis."""
 
-    year: int
-    books: Valuation
-    ratios: TransferRatios
+    job: Job
+    years: Years
+    ratios: FloatArray
+    start: Funding
+    factors: Columns
+    estimates: Columns
+    accounts: Accounts | None
+
+    @classmethod
+    def of(cls, job: Job, valuations: Valuations, books: Valuation, years: Years) -> "Details":
+        settings = job.settings.wacek
+        ratios = transfer_ratios(books, settings)
+        start = funding(years.unpaid, books.amount[:, PAID, :1], ratios.total, settings)
+        reserves = years.shown & (np.arange(years.shown.shape[1]) > 0)
+        return cls(
+            job,
+            years,
+            ratios.total,
+            start.with_total(reserves),
+            _factors(books),
+            _estimates(job, books, years, ratios),
+            accounts_of(valuations) if settings.account_years else None,
+        )
+
+    def tables(self, index: int, views: dict[str, Outcomes]) -> dict[str, Columns]:
+        held = self.job.position.held[index]
+        account = self.accounts and self.accounts.of_book(index, self.job.settings)
+        parts = [self._deficits(index, view, ahead) for view, ahead in views.items()]
+        return {
+            "wacek_factors": {name: x[index].ravel() for name, x in self.factors.items()},
+            "wacek_estimates": {name: x[index, held] for name, x in self.estimates.items()},
+            "wacek_deficits": {name: np.concatenate([x[name] for x in parts]) for name in parts[0]},
+        } | ({"wacek_account": account} if account else {})
+
+    def _deficits(self, index: int, view: str, ahead: Outcomes) -> Columns:
+        settings, start = self.job.settings.wacek, self.start.take(index)
+        risks = deficits(self.years, index, start, ahead, self.ratios[index], settings)
+        risks = with_stocks(risks, self.job.position.total_reserve[index], settings)
+        return {"view": np.full(len(risks["risk"]), view), **risks}
 
 
-def year_ends(valuations: Valuations) -> list[YearEnd]:
-    """From the start of the capital account to the as-of year."""
-    options, as_of = valuations.settings.wacek, valuations.panel.as_of
-    books = {year: valuations.at(year) for year in range(as_of - options.account_years, as_of + 1)}
-    return [YearEnd(year, each, transfer_ratios(each, options)) for year, each in books.items()]
-
-
-def stacked(parts: list[Columns]) -> Columns:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def factors(book: Valuation) -> Columns:
-    return {
-        "triangle": np.repeat(BASES, STEPS),
-        "age": np.tile(np.arange(STEPS), len(BASES)),
-        "observations": book.count.ravel(),
-        "factor": np.exp(book.log_expected).ravel(),
-        "log_sd": book.sd.ravel(),
-        "own_sd": book.own_sd.ravel(),
-        "ldf": book.ldf[:, :STEPS].ravel(),
-        "tail_factor": np.repeat(book.ldf[:, STEPS], STEPS),
+def _factors(books: Valuation) -> Columns:
+    columns = {
+        "triangle": np.array(BASES)[:, None],
+        "age": np.arange(STEPS),
+        "observations": books.count,
+        "factor": np.exp(books.log_expected),
+        "log_sd": books.sd,
+        "own_sd": books.own_sd,
+        "ldf": books.ldf[..., :STEPS],
+        "tail_factor": books.ldf[..., STEPS:],
     }
+    return {name: np.broadcast_to(values, books.sd.shape) for name, values in columns.items()}
 
 
-def estimates(end: YearEnd, index: int, years: Years, position: Position) -> Columns:
-    """The four methods, their mean and its transfer value, for each year that is held."""
-    book = end.books.book(index)
-    ages = np.flatnonzero(years.shown[1:]) + 1
+def _estimates(job: Job, books: Valuation, years: Years, ratios: TransferRatios) -> Columns:
+    """The four methods, their mean and its transfer value, shape (books, slots)."""
+    ages = job.position.ages
     capped = np.minimum(ages, STEPS)
-    methods = {"chain_ladder": book.chain_ladder, "bf": book.bornhuetter_ferguson}
-    unpaid = years.unpaid[ages]
-    present_value = unpaid * end.ratios.present_value[index, capped]
-    risk_charge = unpaid * end.ratios.risk_charge[index, capped]
+    methods = {"chain_ladder": books.chain_ladder, "bf": books.bornhuetter_ferguson}
+    unpaid = years.unpaid[:, 1:]
+    present_value = unpaid * ratios.present_value[:, capped]
+    risk_charge = unpaid * ratios.risk_charge[:, capped]
     return {
-        "accident_year": years.as_of + 1 - ages,
-        "is_prior": position.is_prior[index, ages - 1],
+        "accident_year": np.broadcast_to(years.as_of + 1 - ages, unpaid.shape),
+        "is_prior": job.position.is_prior,
         **{
-            f"{basis}_{method}": np.where(ages <= STEPS, values[row, capped], np.nan)
+            f"{basis}_{method}": np.where(ages <= STEPS, values[:, row, capped], np.nan)
             for method, values in methods.items()
             for row, basis in enumerate(BASES)
         },
-        "ultimate": years.ultimate[ages],
-        "booked_ultimate": position.ultimate[index, ages - 1],
+        "ultimate": years.ultimate[:, 1:],
+        "booked_ultimate": job.position.ultimate,
         "unpaid": unpaid,
         "present_value": present_value,
         "risk_charge": risk_charge,
         "transfer_value": present_value + risk_charge,
     }
-
-
-def account(ends: list[YearEnd], index: int, settings: Settings) -> Columns | None:
-    options = settings.wacek
-    draws = shocks(settings.seed, options.account_trials, STEPS, options.window, options.clip)
-    books = pairwise(end.books.book(index) for end in ends)
-    ratios = pairwise(end.ratios.total[index] for end in ends)
-    years = [
-        account_year(end.year, book, ratio, draws, options)
-        for end, book, ratio in zip(ends[1:], books, ratios, strict=True)
-    ]
-    parts = [year for year in years if year]
-    return stacked(parts) if parts else None

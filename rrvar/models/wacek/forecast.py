@@ -1,17 +1,16 @@
 """The model's forecast for each book of a job."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
+from rrvar.arrays import BoolArray
 from rrvar.models.interface import Forecast, Job, Refusal
-from rrvar.models.wacek import details
-from rrvar.models.wacek.deficits import Columns, Years, deficits, with_stocks
+from rrvar.models.wacek.deficits import Years
+from rrvar.models.wacek.details import Details
 from rrvar.models.wacek.factors import STEPS
-from rrvar.models.wacek.notes import notes_on, refusal_of
-from rrvar.models.wacek.simulation import Outcomes, moving, outcomes, scaled, shocks, tail_changes
+from rrvar.models.wacek.notes import notes_on, refusals_of
+from rrvar.models.wacek.simulation import Outcomes, outcomes, scaled, shocks, step_of, tail_changes
 from rrvar.models.wacek.valuation import Valuation, Valuations
 from rrvar.schema import INDUSTRY
 
@@ -19,86 +18,60 @@ from rrvar.schema import INDUSTRY
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     settings, options = job.settings, job.settings.wacek
     valuations = Valuations.of(job.parameters, job.panel, settings)
-    ends = details.year_ends(valuations) if job.details else []
-    books = ends[-1].books if ends else valuations.at(job.panel.as_of)
-    ages = len(job.position.ages) + 1
-    draws = shocks(settings.seed, settings.trials, ages, options.window, options.clip)
-    for index in range(len(job.panel)):
-        book = books.book(index)
-        years = _years(job, index, book)
-        developing, in_tail = _how_years_move(job, index, book, years)
-        gap = years.unpaid[1:].sum() / job.position.reserve[index].sum()
-        refusal = refusal_of(job, index, book, developing | in_tail, gap)
-        if refusal:
-            yield refusal
+    books = valuations.at(job.panel.as_of)
+    years = _years(job, books)
+    developing, in_tail = _how_years_move(job, books, years)
+    gap = years.unpaid[:, 1:].sum(axis=1) / job.position.total_reserve
+    refusals = refusals_of(job, books, developing | in_tail, gap)
+    notes = notes_on(job, valuations, books, developing, in_tail, gap)
+    details = Details.of(job, valuations, books, years) if job.details else None
+    draws = shocks(
+        settings.seed, settings.trials, years.shown.shape[1], options.window, options.clip
+    )
+    moves = np.column_stack([years.shown[:, 0], developing[:, : STEPS - 1]])
+    views = {"own": books}
+    if job.details and INDUSTRY in job.panel.company:
+        views["insurer"] = scaled(books, options.insurer_scale)
+    steps = {view: step_of(each, moves, options) for view, each in views.items()}
+
+    def simulated(view: str, index: int) -> Outcomes:
+        """With a row of changes for every age."""
+        young = outcomes(steps[view].take(index), draws)
+        change = np.zeros(draws.shape, dtype=np.float32)
+        change[:STEPS] = young.change
+        if len(slots := np.flatnonzero(in_tail[index])):
+            last_sd, ultimate = views[view].sd[index, :, -1], years.ultimate[index, 1:]
+            change[slots + 1] = tail_changes(last_sd, ultimate, slots, draws, options)
+        return Outcomes(change, young.paid)
+
+    for index, company in enumerate(job.panel.company):
+        if refusals[index]:
+            yield refusals[index][0]
             continue
-        ahead = _outcomes(job, book, years, developing, in_tail, draws)
-        notes = notes_on(job, index, valuations, book, developing, in_tail, gap)
-        if not job.details:
-            yield Forecast(ahead.change[None, 1:], notes)
-            continue
-        views = {"own": ahead}
-        if job.panel.company[index] == INDUSTRY:
-            insurer = scaled(book, options.insurer_scale)
-            views["insurer"] = _outcomes(job, insurer, years, developing, in_tail, draws)
-        yield Forecast(ahead.change[None, 1:], notes, _tables(job, index, ends, years, views))
+        ahead = {
+            view: simulated(view, index) for view in (views if company == INDUSTRY else ["own"])
+        }
+        tables = details.tables(index, ahead) if details else {}
+        yield Forecast(ahead["own"].change[None, 1:], notes[index], tables)
 
 
-def _years(job: Job, index: int, book: Valuation) -> Years:
+def _years(job: Job, books: Valuation) -> Years:
     position = job.position
-    shown = np.append(moving(book)[0], position.held[index])
-    estimate = np.full(len(shown), np.nan)
-    estimate[: STEPS + 1] = book.ultimate
-    estimate[1:][position.is_prior[index]] = np.nan
-    ultimate = np.where(np.isnan(estimate), np.append(0.0, position.ultimate[index]), estimate)
-    return Years(job.panel.as_of, shown, ultimate * shown, np.append(0.0, position.paid[index]))
+    shown = np.column_stack([books.moving[:, 0], position.held])
+    estimate = np.full(shown.shape, np.nan)
+    estimate[:, : STEPS + 1] = books.ultimate
+    estimate[:, 1:][position.is_prior] = np.nan
+    booked, paid = (np.insert(x, 0, 0.0, axis=1) for x in (position.ultimate, position.paid))
+    return Years(
+        job.panel.as_of, shown, np.where(np.isnan(estimate), booked, estimate) * shown, paid
+    )
 
 
-def _how_years_move(
-    job: Job, index: int, book: Valuation, years: Years
-) -> tuple[BoolArray, BoolArray]:
+def _how_years_move(job: Job, books: Valuation, years: Years) -> tuple[BoolArray, BoolArray]:
     """By slot, the years that the four methods develop, and those that move as the tail does."""
-    held, is_prior = job.position.held[index], job.position.is_prior[index]
+    held, is_prior = job.position.held, job.position.is_prior
     young = job.position.ages < STEPS
     developing = held & ~is_prior & young
-    developing[young] &= moving(book)[1:]
-    in_tail = held & np.where(young, is_prior, job.settings.tail) & (years.ultimate[1:] > 0)
-    return developing, in_tail & ~np.isnan(book.sd[:, -1]).all()
-
-
-def _outcomes(
-    job: Job,
-    book: Valuation,
-    years: Years,
-    developing: BoolArray,
-    in_tail: BoolArray,
-    draws: FloatArray,
-) -> Outcomes:
-    """With a row of changes for every age."""
-    options = job.settings.wacek
-    young = outcomes(book, draws, options)
-    moves = np.append(years.shown[0], developing[: STEPS - 1])
-    young.change[~moves] = young.paid[~moves] = 0
-    change = np.zeros(draws.shape, dtype=np.float32)
-    change[:STEPS] = young.change
-    if in_tail.any():
-        change[1:] += tail_changes(book, years.ultimate[1:] * in_tail, draws, options)
-    return replace(young, change=change)
-
-
-def _tables(
-    job: Job, index: int, ends: list[details.YearEnd], years: Years, views: dict[str, Outcomes]
-) -> dict[str, Columns]:
-    options, now = job.settings.wacek, ends[-1]
-    book, reserve = now.books.book(index), job.position.reserve[index].sum()
-    parts = []
-    for view, ahead in views.items():
-        risks = deficits(book, years, ahead, now.ratios.total[index], options)
-        risks = with_stocks(risks, reserve, options)
-        parts.append({"view": np.full(len(risks["risk"]), view), **risks})
-    account = details.account(ends, index, job.settings)
-    return {
-        "wacek_factors": details.factors(book),
-        "wacek_estimates": details.estimates(now, index, years, job.position),
-        "wacek_deficits": details.stacked(parts),
-    } | ({"wacek_account": account} if account else {})
+    developing[:, young] &= books.moving[:, 1:]
+    in_tail = held & np.where(young, is_prior, job.settings.tail) & (years.ultimate[:, 1:] > 0)
+    return developing, in_tail & ~np.isnan(books.sd[..., -1]).all(axis=1, keepdims=True)

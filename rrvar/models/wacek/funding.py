@@ -1,10 +1,10 @@
 """Assets, capital and the policyholder deficit. Wacek, sections 2.2, 2.3 and appendix C.7."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray, IntArray
+from rrvar.arrays import BoolArray, FloatArray
 from rrvar.models.chain_ladder import ratio
 from rrvar.models.wacek.factors import STEPS
 from rrvar.settings.wacek import WacekSettings
@@ -30,23 +30,28 @@ class Funding:
 
     def with_total(self, chosen: BoolArray) -> "Funding":
         """These years, and last the sum of the chosen ones, which must all be past inception."""
-        provision, assets, capital = (
-            np.append(x, x[chosen].sum()) for x in (self.provision, self.assets, self.capital)
-        )
-        return Funding(provision, assets, capital, np.append(self.growth, self.growth[-1]))
+        amounts = (with_total(x, chosen) for x in (self.provision, self.assets, self.capital))
+        return Funding(*amounts, np.concatenate([self.growth, self.growth[..., -1:]], axis=-1))
 
-    def take(self, rows: BoolArray) -> "Funding":
-        return Funding(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def take(self, rows: BoolArray | int) -> "Funding":
+        return Funding(*(values[rows] for values in vars(self).values()))
+
+
+def with_total(by_age: FloatArray, chosen: BoolArray) -> FloatArray:
+    """One more place on the last axis, for the sum of the chosen ages."""
+    return np.concatenate([by_age, by_age.sum(axis=-1, where=chosen, keepdims=True)], axis=-1)
 
 
 def funding(
-    ages: IntArray, unpaid: FloatArray, premium: float, ratios: FloatArray, settings: WacekSettings
+    unpaid: FloatArray, premium: FloatArray | float, ratios: FloatArray, settings: WacekSettings
 ) -> Funding:
-    new = ages == 0
+    """The last axis is the age, from 0."""
+    ages = np.arange(unpaid.shape[-1])
+    new = np.broadcast_to(ages == 0, unpaid.shape)
     provision = np.where(new, premium * (1 - settings.expense_ratio), unpaid)
     return Funding(
         provision=provision,
-        assets=provision * np.where(new, 1.0, ratios[np.minimum(ages, STEPS)]),
+        assets=provision * np.where(new, 1.0, ratios[..., np.minimum(ages, STEPS)]),
         capital=required_capital(provision, settings),
         growth=1 + settings.risk_free * np.where(new, FIRST_YEAR_INTEREST, 1.0),
     )
@@ -63,16 +68,18 @@ def hindsight_value(
     return paid * (1 + settings.risk_free / 2) + unpaid * ratios
 
 
-def deficit_ratio(start: Funding, values: FloatArray) -> FloatArray:
-    """The mean deficit over the trials on the last axis, as a share of the provision."""
-    deficit = np.maximum(values - start.threshold[:, None].astype(values.dtype), 0)
-    return ratio(deficit.mean(axis=-1).astype(float), start.provision)
+def mean_deficit(threshold: FloatArray, values: FloatArray) -> FloatArray:
+    """Over the trials on the last axis. Formula C.3."""
+    excess = values - threshold[:, None].astype(values.dtype)
+    return np.asarray(np.maximum(excess, 0, out=excess).mean(axis=-1), dtype=float)
 
 
-def target_capital_ratio(start: Funding, values: FloatArray, target: float) -> FloatArray:
+def target_capital_ratio(start: Funding, ordered: FloatArray, target: float) -> FloatArray:
     """The capital, as a share of the provision, at which the expected deficit is the target."""
-    deficits = target * np.maximum(start.provision, 0.0)
-    funds = [funds_for_deficit(*row) for row in zip(np.sort(values), deficits, strict=True)]
+    funds = [
+        funds_for_deficit(values, target * provision) if provision > 0 else np.nan
+        for values, provision in zip(ordered, start.provision, strict=True)
+    ]
     return ratio(np.array(funds) / start.growth - start.assets, start.provision)
 
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from rrvar.arrays import BoolArray
+from rrvar.arrays import BoolArray, FloatArray
+from rrvar.models.chain_ladder import ratio
+from rrvar.models.flags import by_book
 from rrvar.models.interface import Job, Refusal
 from rrvar.models.volume import negligible, volume_note
-from rrvar.models.wacek.factors import STEPS
-from rrvar.models.wacek.simulation import largest_shock, moving, scaled, spread, t_deviates
+from rrvar.models.wacek.factors import PAID, STEPS
+from rrvar.models.wacek.simulation import largest_shock, scaled, spread, t_deviates
 from rrvar.models.wacek.valuation import Valuation, Valuations
 from rrvar.schema import INDUSTRY
 from rrvar.settings.wacek import WacekSettings
@@ -17,6 +19,8 @@ MOST_UNMODELLED = 0.5
 NO_SD = 1e-9
 #: With a larger sd the lognormal's mean, and so the estimate, rests on one or two freak factors.
 LARGEST_SD = 3.0
+#: An estimate this many times above or below the booked one is no longer of the same thing.
+NOTED_GAP = 2.0
 
 NO_ESTIMATE = Refusal(
     "no_estimate",
@@ -40,90 +44,112 @@ FAR_FROM_BOOKED = Refusal(
 )
 
 
-def refusal_of(
-    job: Job, index: int, book: Valuation, moves: BoolArray, gap: float
-) -> Refusal | None:
-    """`gap` is the statistical unpaid losses over the booked reserve."""
-    reserve = np.maximum(job.position.reserve[index], 0) * _can_move(job)
-    if reserve[~moves].sum() > MOST_UNMODELLED * reserve.sum():
-        return NO_ESTIMATE
-    if not moves.any():
-        return None
-    sd = book.sd[_steps_ahead(book, moves)]
-    if (sd > LARGEST_SD).any():
-        return TOO_VOLATILE
-    if gap > job.settings.wacek.max_gap:
-        return FAR_FROM_BOOKED
-    return None if (sd > NO_SD).any() else NO_VARIANCE
+def refusals_of(
+    job: Job, books: Valuation, moves: BoolArray, gap: FloatArray
+) -> list[tuple[Refusal, ...]]:
+    """Each book's reasons. `gap` is the statistical unpaid losses over the booked reserve."""
+    reserve = np.maximum(job.position.reserve, 0) * _can_move(job)
+    sd = np.where(_steps_ahead(books, moves), books.sd, 0.0)
+    some = moves.any(axis=1)
+    return by_book(
+        {
+            NO_ESTIMATE: (reserve * ~moves).sum(axis=1) > MOST_UNMODELLED * reserve.sum(axis=1),
+            TOO_VOLATILE: _anywhere(sd > LARGEST_SD),
+            FAR_FROM_BOOKED: some & (gap > job.settings.wacek.max_gap),
+            NO_VARIANCE: some & ~_anywhere(sd > NO_SD),
+        }
+    )
 
 
 def notes_on(
     job: Job,
-    index: int,
     valuations: Valuations,
-    book: Valuation,
+    books: Valuation,
     developing: BoolArray,
     in_tail: BoolArray,
-    gap: float,
-) -> tuple[str, ...]:
-    options = job.settings.wacek
-    ahead = _steps_ahead(book, developing | in_tail)
-    years = np.append(False, developing[:STEPS])
+    gap: FloatArray,
+) -> list[tuple[str, ...]]:
+    ahead = _steps_ahead(books, developing | in_tail)
+    years = np.insert(developing[:, None, :STEPS], 0, False, axis=-1)
     stuck = _can_move(job) & ~developing & ~in_tail
-    simulated = ahead | (book.served[:, :1] & moving(book)[0])
-    insurer = job.panel.company[index] == INDUSTRY and job.details
-    applies = {
-        f"The t draws are cut at probabilities of {options.clip:g} from each end, since a log-t "
-        "has no finite mean.": True,
-        f"Simulated factors are capped at {options.max_shock:g} times their expected value, and "
-        "the mean and expected deficit depend on that bound.": _capped(book, simulated, options),
-        "With its variation scaled to one insurer, the expected deficit depends on the cap of "
-        f"{options.max_shock:g} times a factor's expected value.": (
-            insurer and _capped(scaled(book, options.insurer_scale), simulated, options)
-        ),
+    applies = _bounds(job, books, ahead) | {
         "The statistical unpaid losses are over twice, or under half, the booked reserve, so "
-        "ratios to the booked reserve mislead.": not 0.5 <= gap <= 2,
-        volume_note(options.min_volume): negligible(
-            valuations.usable[index], options.min_volume
-        ).any(),
-        "The line has no calibration, so all lines together stand in for it.": (
-            valuations.industry.pooled[index]
+        "ratios to the booked reserve mislead.": _far(gap),
+        "Next year's statistical loss ratio is over twice, or under half, the booked one of "
+        "recent years, so the underwriting figures mislead.": (
+            books.moving[:, 0] & _far(_loss_ratio_gap(job, books))
         ),
-        "At some ages the book has no factor, and takes the line's.": (book.count == 0)[
-            ahead
-        ].any(),
+        volume_note(job.settings.wacek.min_volume): negligible(
+            valuations.usable, job.settings.wacek.min_volume
+        ),
+        "The line has no calibration, so all lines together stand in for it.": (
+            valuations.industry.pooled
+        ),
+        "At some ages the book has no factor, and takes the line's.": ahead & (books.count == 0),
         "At some ages the standard deviation is the line's, scaled to an insurer.": (
-            (~book.own_sd)[ahead].any()
+            ahead & ~books.own_sd
         ),
         "The book's oldest years imply no plausible tail factor. It takes the line's, or 1 if "
-        "the line has none.": (~valuations.own_tail[index] & book.served.any(axis=1)).any(),
+        "the line has none.": ~valuations.own_tail & books.served.any(axis=-1),
         "Where the paid or the reported amount is unknown, not positive or without usable "
-        "factors, the estimate rests on the other alone.": (~book.served & years).any(),
+        "factors, the estimate rests on the other alone.": ~books.served & years,
         "Where last year's amount or the premium is missing, the chain ladder stands in for "
-        "Bornhuetter–Ferguson.": (book.served & ~(book.expected > 0) & years).any(),
+        "Bornhuetter–Ferguson.": books.served & ~(books.expected > 0) & years,
         "An accident year that no method can develop stays at its booked ultimate; its risk is "
-        "left out.": job.position.reserve[index][stuck].any(),
+        "left out.": stuck & (job.position.reserve != 0),
         "Years aged 10 or more, and a Prior row, move as the last step does, less with each year "
-        "of age.": in_tail.any(),
+        "of age.": in_tail,
         "Underwriting risk is not measured: the latest year has no sound premium, or there are "
-        "no loss ratios to go by.": not moving(book)[0],
+        "no loss ratios to go by.": ~books.moving[:, 0],
     }
-    return tuple(note for note, needed in applies.items() if needed)
+    return by_book({note: _anywhere(found) for note, found in applies.items()})
 
 
-def _capped(book: Valuation, steps: BoolArray, settings: WacekSettings) -> bool:
+def _bounds(job: Job, books: Valuation, ahead: BoolArray) -> dict[str, BoolArray]:
+    options = job.settings.wacek
+    simulated = ahead | (books.served[..., :1] & books.moving[:, None, :1])
+    insurer = (job.panel.company == INDUSTRY)[:, None, None] & job.details
+    return {
+        f"The t draws are cut at probabilities of {options.clip:g} from each end, since a log-t "
+        "has no finite mean.": np.ones_like(ahead),
+        f"Simulated factors are capped at {options.max_shock:g} times their expected value, and "
+        "the mean and expected deficit depend on that bound.": simulated & _capped(books, options),
+        "With its variation scaled to one insurer, the expected deficit depends on the cap of "
+        f"{options.max_shock:g} times a factor's expected value.": (
+            insurer & simulated & _capped(scaled(books, options.insurer_scale), options)
+        ),
+    }
+
+
+def _capped(books: Valuation, settings: WacekSettings) -> BoolArray:
     largest_t = t_deviates(np.ones(()), settings.window, settings.clip)
-    beyond = spread(book, settings.window) * largest_t > largest_shock(book.sd, settings)
-    return bool(beyond[steps].any())
+    return spread(books, settings.window) * largest_t > largest_shock(books.sd, settings)
+
+
+def _loss_ratio_gap(job: Job, books: Valuation) -> FloatArray:
+    """Next year's statistical loss ratio over the booked one of the window's accident years."""
+    premium = job.panel.by_age(job.panel.premium)
+    recent = job.position.held & (premium > 0) & (job.position.ages <= job.settings.wacek.window)
+    booked = ratio(*(x.sum(axis=1, where=recent) for x in (job.position.ultimate, premium)))
+    return ratio(books.ultimate[:, 0], booked * books.amount[:, PAID, 0], 1.0)
+
+
+def _far(gap: FloatArray) -> BoolArray:
+    return ~((gap >= 1 / NOTED_GAP) & (gap <= NOTED_GAP))
+
+
+def _anywhere(found: BoolArray) -> BoolArray:
+    """By book."""
+    return np.asarray(found.any(axis=tuple(range(1, found.ndim))))
 
 
 def _can_move(job: Job) -> BoolArray:
     return (job.position.ages < STEPS) | job.settings.tail
 
 
-def _steps_ahead(book: Valuation, moves: BoolArray) -> BoolArray:
-    """The steps that bear on the forecast, shape (bases, steps)."""
-    starts = np.zeros(book.sd.shape, dtype=bool)
-    starts[:, 1:] = book.served[:, 1:STEPS] & moves[: STEPS - 1]
-    starts[:, -1] |= moves.any() & ~np.isnan(book.sd[:, -1])
-    return np.logical_or.accumulate(starts, axis=1)
+def _steps_ahead(books: Valuation, moves: BoolArray) -> BoolArray:
+    """The steps that bear on the forecast, shape (books, bases, steps)."""
+    starts = np.zeros(books.sd.shape, dtype=bool)
+    starts[..., 1:] = books.served[..., 1:STEPS] & moves[:, None, : STEPS - 1]
+    starts[..., -1] |= moves.any(axis=1, keepdims=True) & ~np.isnan(books.sd[..., -1])
+    return np.logical_or.accumulate(starts, axis=-1)

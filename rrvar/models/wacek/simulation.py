@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import stdtrit
 
-from rrvar.arrays import BoolArray, FloatArray
+from rrvar.arrays import BoolArray, FloatArray, IntArray
 from rrvar.models.chain_ladder import ratio
 from rrvar.models.wacek.factors import PAID, STEPS
 from rrvar.models.wacek.valuation import Valuation, bornhuetter_ferguson
@@ -15,6 +15,26 @@ from rrvar.streams import stream
 
 #: Row n picks the steps that remain once a year of age n has taken its own.
 LATER_STEPS = np.triu(np.ones((STEPS, STEPS)), 1)
+
+
+@dataclass(frozen=True)
+class Step:
+    """What turns draws into next year's estimates. Shape (..., bases, ages 0 to 9, 1)."""
+
+    spread: FloatArray
+    cap: FloatArray
+    loadings: FloatArray  # of each year's revised tail on the shocks; the last axis is the step
+    log_ldf: FloatArray  # that tail with no shock
+    median: FloatArray  # next year's amount with no shock
+    expected: FloatArray
+    # The rest have no axis of bases, and are 0 for a year that does not move.
+    share: FloatArray  # of each method in the mean
+    ultimate: FloatArray
+    pays: FloatArray  # 1 where payments are simulated
+    paid: FloatArray
+
+    def take(self, *index: int) -> "Step":
+        return Step(*(values[index] for values in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -54,14 +74,6 @@ def scaled(book: Valuation, scale: float) -> Valuation:
     return replace(book, sd=book.sd * scale)
 
 
-def moving(book: Valuation) -> BoolArray:
-    """The years aged 0 to 9 that have an estimate, and a variance for each step ahead."""
-    unknown = np.isnan(book.sd)
-    ahead = np.logical_or.accumulate(unknown[:, ::-1], axis=1)[:, ::-1]
-    served = book.served[:, :STEPS]
-    return np.asarray(served.any(axis=0) & ~(served & ahead).any(axis=0))
-
-
 def spread(book: Valuation, window: int) -> FloatArray:
     """The log-t's scale, widened for the uncertainty of both parameters. Formula C.2."""
     count = np.where(book.own_sd, book.count, window)
@@ -76,64 +88,76 @@ def largest_shock(sd: FloatArray, settings: WacekSettings) -> FloatArray:
     return np.log(settings.max_shock) + np.nan_to_num(sd) ** 2 / 2
 
 
-def bounded(shock: FloatArray, sd: FloatArray, settings: WacekSettings) -> FloatArray:
-    return np.minimum(shock, _column(largest_shock(sd, settings)), out=shock)
+def step_of(books: Valuation, moves: BoolArray, settings: WacekSettings) -> Step:
+    """Each step's new factor develops one year, and revises the tail of the younger ones.
 
-
-def next_year(book: Valuation, draws: FloatArray, settings: WacekSettings) -> NextYear:
-    """Each step's new factor develops one year, and revises the tail of the younger ones."""
-    served = book.served[:, :STEPS]
-    log_expected = np.nan_to_num(book.log_expected)
-    median = log_expected - np.nan_to_num(book.sd) ** 2 / 2
-    shock = bounded(_column(spread(book, settings.window)) * draws[:STEPS], book.sd, settings)
+    `moves` picks, among the years aged 0 to 9 that can, those that are to move.
+    """
+    served = books.served[..., :STEPS]
+    log_expected = np.nan_to_num(books.log_expected)
+    median = log_expected - np.nan_to_num(books.sd) ** 2 / 2
     # A step that no accident year is about to take keeps its factor.
-    observed = book.amount[:, :STEPS] > 0
-    weight = observed / np.minimum(book.count + 1, settings.window)
-    rolled = (book.kept + median) * weight + settings.keep_variance_term * book.variance_term
+    observed = books.amount[..., :STEPS] > 0
+    weight = observed / np.minimum(books.count + 1, settings.window)
+    rolled = (books.kept + median) * weight + settings.keep_variance_term * books.variance_term
     revised = np.where(observed, rolled, log_expected)
-    log_ldf = revised @ LATER_STEPS.T + np.log(book.ldf[:, STEPS:])
-    loadings = (LATER_STEPS * weight[:, None, :] * served[..., None]).astype(np.float32)
-    ldf = loadings @ shock
-    ldf += _column(np.where(served, log_ldf, 0.0))
+    log_ldf = revised @ LATER_STEPS.T + np.log(books.ldf[..., STEPS:])
+    now = np.where(served, books.amount[..., :STEPS], 0.0)
+    pays = moves & served[..., PAID, :]
+    return Step(
+        spread=_column(spread(books, settings.window)),
+        cap=_column(largest_shock(books.sd, settings)),
+        loadings=(LATER_STEPS * weight[..., None, :] * served[..., None]).astype(np.float32),
+        log_ldf=_column(np.where(served, log_ldf, 0.0)),
+        median=_column(now * np.exp(median)),
+        expected=_column(now * np.exp(log_expected)),
+        share=_column(ratio(moves.astype(float), 2.0 * served.sum(axis=-2), 0.0)),
+        ultimate=_column(np.where(moves, books.ultimate[..., :STEPS], 0.0)),
+        pays=_column(pays),
+        paid=_column(np.where(pays, books.paid[..., :STEPS], 0.0)),
+    )
+
+
+def next_year(step: Step, draws: FloatArray) -> NextYear:
+    shock = step.spread * draws[:STEPS]
+    np.minimum(shock, step.cap, out=shock)
+    ldf = step.loadings @ shock
+    ldf += step.log_ldf
     np.exp(ldf, out=ldf)
-    now = np.where(served, book.amount[:, :STEPS], 0.0)
     amount = np.exp(shock, out=shock)
-    amount *= _column(now * np.exp(median))
-    expected = _column(now * np.exp(log_expected))
-    return NextYear(amount, ldf, amount * ldf, bornhuetter_ferguson(amount, expected, ldf))
+    amount *= step.median
+    return NextYear(amount, ldf, amount * ldf, bornhuetter_ferguson(amount, step.expected, ldf))
 
 
-def outcomes(book: Valuation, draws: FloatArray, settings: WacekSettings) -> Outcomes:
-    ahead, moves = next_year(book, draws, settings), moving(book)
-    served = book.served[:, :STEPS]
-    share = ratio(moves.astype(float), 2.0 * served.sum(axis=0), 0.0)
-    change = ahead.chain_ladder.sum(axis=0)
-    change += ahead.bornhuetter_ferguson.sum(axis=0)
-    change *= _column(share)
-    change -= _column(np.where(moves, book.ultimate[:STEPS], 0.0))
-    pays = moves & served[PAID]
-    paid = ahead.amount[PAID] - _column(book.paid[:STEPS])
-    paid[~pays] = 0
+def outcomes(step: Step, draws: FloatArray) -> Outcomes:
+    """For one book at one year-end."""
+    ahead = next_year(step, draws)
+    change = ahead.chain_ladder[0] + ahead.chain_ladder[1]
+    for estimate in ahead.bornhuetter_ferguson:
+        change += estimate
+    change *= step.share
+    change -= step.ultimate
+    paid = ahead.amount[PAID] * step.pays
+    paid -= step.paid
     return Outcomes(change, paid)
 
 
 def tail_changes(
-    book: Valuation, ultimate: FloatArray, draws: FloatArray, settings: WacekSettings
+    last_sd: FloatArray,
+    ultimate: FloatArray,
+    slots: IntArray,
+    draws: FloatArray,
+    settings: WacekSettings,
 ) -> FloatArray:
-    """Changes of the years that have no step left, given by slot; shape (slots, trials).
+    """Changes of the years in these slots, which have no step left; shape (slots, trials).
 
     The paper holds them fixed. Here they move as the last step does, less with every year.
     """
-    last = book.sd[:, -1]
-    known = ~np.isnan(last)
-    years_past = np.maximum(np.arange(len(ultimate)) + 2 - STEPS, 0)
-    sd = last[known].sum() / max(known.sum(), 1) * settings.tail_decay**years_past
+    years_past = np.maximum(slots + 2 - STEPS, 0)
+    sd = last_sd[~np.isnan(last_sd)].mean() * settings.tail_decay**years_past
     widened = sd * np.sqrt((settings.window + 1) / settings.window)
-    changes = np.zeros((len(ultimate), draws.shape[1]), dtype=np.float32)
-    slots = np.flatnonzero(ultimate)
-    shock = bounded(_column(widened[slots]) * draws[slots + 1], sd[slots], settings)
-    changes[slots] = _column(ultimate[slots]) * np.expm1(shock - _column(sd[slots] ** 2 / 2))
-    return changes
+    shock = np.minimum(_column(widened) * draws[slots + 1], _column(largest_shock(sd, settings)))
+    return _column(ultimate[slots]) * np.expm1(shock - _column(sd**2 / 2))
 
 
 def _column(values: FloatArray | BoolArray) -> FloatArray:

@@ -1,5 +1,6 @@
 """The average of four methods at one year-end. Wacek, section 2.4.1 and appendix C.4."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -68,8 +69,17 @@ class Valuation:
     def paid(self) -> FloatArray:
         return np.where(np.arange(STEPS + 1) > 0, self.amount[..., PAID, :], 0.0)
 
-    def book(self, index: int) -> "Valuation":
-        return Valuation(*(getattr(self, field.name)[index] for field in fields(self)))
+    @cached_property
+    def moving(self) -> BoolArray:
+        """The years aged 0 to 9 that have an estimate, and a variance for each step ahead."""
+        ahead = np.logical_or.accumulate(np.isnan(self.sd)[..., ::-1], axis=-1)[..., ::-1]
+        served = self.served[..., :STEPS]
+        return np.asarray(served.any(axis=-2) & ~(served & ahead).any(axis=-2))
+
+    @classmethod
+    def stacked(cls, ends: Sequence["Valuation"]) -> "Valuation":
+        """Several year-ends along a new axis, after that of the books."""
+        return cls(*(np.stack([vars(end)[f.name] for end in ends], axis=1) for f in fields(cls)))
 
 
 def bornhuetter_ferguson(actual: FloatArray, expected: FloatArray, ldf: FloatArray) -> FloatArray:
@@ -117,6 +127,11 @@ class Valuations:
             amount[..., 0] = self.panel.premium[:, -1:] * (1 + self.settings.wacek.premium_growth)
         factors = window.count, window.kept, window.variance_term, log_expected, sd, own_sd
         return Valuation(*factors, amount, ldf, expected)
+
+    def booked_reserve(self, year: int) -> FloatArray:
+        """Shape (books, ages 0 to 10); NaN at inception."""
+        reserve = self.panel.reserve[:, None, :, :STEPS]
+        return self._diagonal(np.insert(reserve, 0, np.nan, axis=-1), year)[:, 0]
 
     def _window(self, year: int) -> Window:
         logs = np.where(observed_by(self.panel.years, year), self.logs, np.nan)

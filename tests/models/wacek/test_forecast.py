@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from scipy.special import stdtr
 
 from rrvar.models.wacek import MODEL
-from rrvar.models.wacek.simulation import outcomes, shocks
+from rrvar.models.wacek.simulation import outcomes, shocks, step_of
 from rrvar.models.wacek.stocks import charges
 from rrvar.models.wacek.valuation import Valuations
 from rrvar.panel import known_at
@@ -39,12 +39,12 @@ def test_a_simulated_year_is_what_the_estimate_would_be_on_that_year_s_filing():
     """With every new factor at its median, the window's sd is all that the simulation fixes."""
     outcome = run(1999, volatile(0.05), keep_variance_term=True)
     job = outcome.job
-    book = Valuations.of(job.parameters, job.panel, job.settings).at(1999).book(0)
+    book = Valuations.of(job.parameters, job.panel, job.settings).at(1999)
     draws = np.tile(np.float32([[0.5], [-0.5]]), (5, 1))
-    change = outcomes(book, draws, job.settings.wacek).change[1:, 0]
+    change = outcomes(step_of(book, book.moving, job.settings.wacek).take(0), draws).change[1:, 0]
 
     logs = book.log_expected - book.sd**2 / 2 + book.sd * np.sqrt(1.2) * draws[:, 0]
-    paid, reported = (book.amount[:, :10] * np.exp(logs))[:, 1:]
+    paid, reported = (book.amount[..., :10] * np.exp(logs))[0, :, 1:]
     filed = volatile(0.05).filter(pl.col("accident_year") + pl.col("age") <= 2000)
     latest = filed.filter(pl.col("accident_year") + pl.col("age") == 2000, pl.col("age") < 10)
     new = latest.sort("age").with_columns(

@@ -6,12 +6,12 @@ import pytest
 from rrvar.models.wacek.deficits import simulated_values
 from rrvar.models.wacek.funding import (
     capital_account,
-    deficit_ratio,
     funding,
     hindsight_value,
+    mean_deficit,
     required_capital,
 )
-from rrvar.models.wacek.simulation import next_year, outcomes, scaled, shocks, t_deviates
+from rrvar.models.wacek.simulation import next_year, outcomes, scaled, shocks, step_of, t_deviates
 from rrvar.models.wacek.transfer import transfer_ratios
 from rrvar.models.wacek.valuation import Valuations
 from rrvar.settings.wacek import WacekSettings
@@ -23,8 +23,13 @@ SETTINGS = WacekSettings(**AS_IN_THE_PAPER)
 
 
 def valued(outcome):
+    """The outcome's one book, on a first axis of length 1."""
     job = outcome.job
-    return Valuations.of(job.parameters, job.panel, job.settings).at(job.panel.as_of).book(0)
+    return Valuations.of(job.parameters, job.panel, job.settings).at(job.panel.as_of)
+
+
+def step(book):
+    return step_of(book, book.moving, SETTINGS).take(0)
 
 
 def row(outcome, table, **equal):
@@ -63,7 +68,7 @@ def one_trial_figures(runs):
     """Exhibit C-2, from its printed uniforms."""
     uniforms = printed("exhibit_c2_uniforms")["uniform"].to_numpy()[:, None]
     draws = t_deviates(uniforms, SETTINGS.window, SETTINGS.clip)
-    ahead = next_year(valued(runs[1998]), draws, SETTINGS)
+    ahead = next_year(step(valued(runs[1998])), draws)
     for basis, name in enumerate(("paid", "case")):
         yield f"c2_{name}_tail", ahead.ldf[basis, 0, 0]
         yield f"c2_{name}_cl_pct", ahead.chain_ladder[basis, 0, 0]
@@ -74,12 +79,12 @@ def account_figures(runs):
     """Exhibits B-1 and D and Table 4, whose amounts rest on unrounded factors and are inputs."""
     _, _, paid, unpaid = printed("exhibit_d_inputs").to_numpy().T
     by_year = [transfer_ratios(valued(runs[year]), SETTINGS) for year in YEARS]
-    yield "b1_pv", unpaid[0] * by_year[0].present_value[1]
-    yield "b1_risk", unpaid[0] * by_year[0].risk_charge[1]
-    yield "b1_transfer_value", unpaid[0] * by_year[0].total[1]
-    ratios = np.array([1, *(each.total[age] for age, each in enumerate(by_year, start=1))])
+    yield "b1_pv", unpaid[0] * by_year[0].present_value[0, 1]
+    yield "b1_risk", unpaid[0] * by_year[0].risk_charge[0, 1]
+    yield "b1_transfer_value", unpaid[0] * by_year[0].total[0, 1]
+    ratios = np.array([1, *(each.total[0, age] for age, each in enumerate(by_year, start=1))])
     ages = np.arange(6)
-    start = funding(ages, np.append(0, unpaid[:-1]), 100, ratios, SETTINGS)
+    start = funding(np.append(0, unpaid[:-1]), 100, ratios, SETTINGS)
     value = hindsight_value(paid, unpaid, ratios[1:], SETTINGS)
     account = capital_account(start, value, required_capital(unpaid, SETTINGS))
     for age, year in enumerate(YEARS):
@@ -114,14 +119,14 @@ def epd_of_five_independent_years(runs, scale):
     unpaid, ratios, values = np.zeros(6), np.ones(6), 0
     for age in range(1, 6):
         book = valued(runs[1998 + age])
-        transfer, by_age = transfer_ratios(book, SETTINGS).total, book.ultimate - book.paid
+        transfer, by_age = transfer_ratios(book, SETTINGS).total[0], (book.ultimate - book.paid)[0]
         draws = shocks(age, TRIALS, 10, SETTINGS.window, SETTINGS.clip)
-        ahead = outcomes(scaled(book, scale), draws, SETTINGS)
+        ahead = outcomes(step(scaled(book, scale)), draws)
         values += simulated_values(by_age, ahead, transfer, SETTINGS)[age]
         unpaid[age], ratios[age] = by_age[age], transfer[age]
     ages = np.arange(6)
-    together = funding(ages, unpaid, 100, ratios, SETTINGS).with_total(ages > 0)
-    return deficit_ratio(together, values[None])[-1]
+    together = funding(unpaid, 100, ratios, SETTINGS).with_total(ages > 0)
+    return mean_deficit(together.threshold[-1:], values[None])[0] / together.provision[-1]
 
 
 @pytest.fixture(scope="module")
