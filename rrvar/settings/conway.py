@@ -69,7 +69,7 @@ class ConwaySettings(Group):
     )
     calendar_correlations: list[Correlation] | None = setting(
         None,
-        "Correlations between calendar years 1, 2, ... years apart. Lags left out are 0.",
+        "Correlations between total changes 1, 2, ... calendar years apart. Lags left out are 0.",
         stage="correlate",
         max_length=9,
     )

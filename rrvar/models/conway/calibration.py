@@ -23,6 +23,17 @@ CACHE_ENTRIES = 32
 
 
 @dataclass(frozen=True, eq=False)
+class Linkage:
+    """The dependence imposed on one segment's books, and the targets that it should meet."""
+
+    dependence: Dependence
+    calendar_targets: FloatArray
+    of_errors: bool  # the calendar targets are for totals of errors, not of changes
+    serial_target: float
+    correlation_source: str
+
+
+@dataclass(frozen=True, eq=False)
 class Calibration:
     line: str
     published: bool
@@ -30,14 +41,11 @@ class Calibration:
     smallest_reserve: float
     reserve_share: float  # the typical initial reserve ÷ initial ultimate
     developments: list[Development]
-    dependences: list[Dependence]  # one for each development
-    calendar_targets: FloatArray
-    serial_target: float
-    correlation_source: str
+    linkages: list[Linkage]  # one for each development
 
     def errors(self, draws: Draws, segment: int) -> Errors:
         """Errors for every segment's years, in a book that is mostly of this segment."""
-        dependence = self.dependences[segment]
+        dependence = self.linkages[segment].dependence
         key = draws, self._fingerprints[segment]
         errors = _drawn.pop(key, None)
         if errors is None:
@@ -53,7 +61,7 @@ class Calibration:
         shapes = [development.shapes for development in self.developments]
         parts = (
             [d.matrix, d.calendar, d.weights, np.array([d.mixing_weight, d.literal]), *shapes]
-            for d in self.dependences
+            for d in (linkage.dependence for linkage in self.linkages)
         )
         return [hashlib.sha256(b"".join(a.tobytes() for a in arrays)).digest() for arrays in parts]
 
@@ -73,24 +81,7 @@ def read_calibration(form: Form, parameters: Tables, line: str) -> Calibration:
         return table.filter(table["line"] == line)
 
     basis, developments = own("lines").row(0, named=True), read_developments(form, parameters, line)
-    summaries = {row["segment"]: row for row in own("dependence").iter_rows(named=True)}
-    lags = sorted(own("calendar").iter_rows(named=True), key=lambda row: row["lag"])
-    cells = own("correlations").sort("age", "other_age")["correlation"].to_numpy()
-
-    def by_lag(column: str, segment: str) -> FloatArray:
-        return np.array([row[column] for row in lags if row["segment"] == segment])
-
-    dependences = [
-        Dependence(
-            matrix=cells.reshape(MATRIX_AGES, MATRIX_AGES),
-            calendar=by_lag("imposed", segment),
-            mixing_weight=summaries[segment]["mixing_weight"],
-            literal=summaries[segment]["mixing_form"] == "literal",
-            weights=development.level_weights,
-        )
-        for segment, development in zip(form.segments, developments, strict=False)
-    ]
-    summary = summaries[form.segments[0]]
+    stored = [own(name) for name in ("dependence", "calendar", "correlations")]
     return Calibration(
         line=line,
         published=basis["calibration"] == "published",
@@ -98,8 +89,29 @@ def read_calibration(form: Form, parameters: Tables, line: str) -> Calibration:
         smallest_reserve=basis["smallest_reserve"],
         reserve_share=basis["reserve_share"],
         developments=developments,
-        dependences=dependences,
-        calendar_targets=by_lag("target", form.segments[0]),
+        linkages=[
+            _linkage(development, *(table.filter(table["segment"] == segment) for table in stored))
+            for segment, development in zip(form.segments, developments, strict=False)
+        ],
+    )
+
+
+def _linkage(
+    development: Development, summaries: pl.DataFrame, calendar: pl.DataFrame, cells: pl.DataFrame
+) -> Linkage:
+    summary, by_lag = summaries.row(0, named=True), calendar["lag"].arg_sort()
+    matrix = np.eye(MATRIX_AGES)
+    matrix[cells["age"].to_numpy() - 1, cells["other_age"].to_numpy() - 1] = cells["correlation"]
+    return Linkage(
+        dependence=Dependence(
+            matrix=matrix,
+            calendar=calendar["imposed"][by_lag].to_numpy(),
+            mixing_weight=summary["mixing_weight"],
+            literal=summary["mixing_form"] == "literal",
+            weights=development.level_weights,
+        ),
+        calendar_targets=calendar["target"][by_lag].to_numpy(),
+        of_errors=calendar["measure"][0] == "errors",
         serial_target=summary["serial_correlation"],
         correlation_source=summary["correlation_source"],
     )

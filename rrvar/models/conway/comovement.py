@@ -23,8 +23,8 @@ class Scores:
     """Normal scores of one line's moves, or of several lines' one after another."""
 
     changes: FloatArray  # (books, calendar years, ages)
-    residuals: FloatArray  # (books, calendar years, ages)
-    totals: FloatArray  # (books, calendar years, lags): a year's total over the ages past each lag
+    residuals: FloatArray  # the same, each age in proportion to the size of its errors
+    totals: FloatArray  # (books, calendar years, lags): a year's residuals, summed past each age
 
     def between_ages(self) -> dict[tuple[int, int], Measured]:
         by_age = self.changes.reshape(-1, len(AGES)).T.copy()
@@ -35,13 +35,18 @@ class Scores:
         }
 
     def serial(self) -> Measured:
-        """Between an accident year's residuals in consecutive years."""
+        """Between an accident year's residuals in consecutive years.
+
+        Ages count by the size of their errors. At the young ones, where the risk is, the slope has
+        already taken up most of the link, and an even average would put it back a second time.
+        """
         return paired_correlation(self.residuals[:, :-1, :-1], self.residuals[:, 1:, 1:])
 
     def between_years(self) -> list[Measured]:
-        """Between a book's total change and that of the same accident years some years later.
+        """Between a book's total residual and that of the same accident years some years later.
 
-        Newer accident years stay out of the later total, as they do in a run-off.
+        Newer accident years stay out of the later total, as they do in a run-off. Totals of
+        changes would be correlated through the slopes too, which the simulation already has.
         """
         return [
             paired_correlation(self.totals[:, :-lag, 0], self.totals[:, lag:, lag])
@@ -56,23 +61,29 @@ def joined(lines: list[Scores]) -> Scores:
     return Scores(*(np.concatenate(part) for part in parts))
 
 
-def scores_of(history: History, line: str, developments: list[Development]) -> Scores:
-    """Changes are ranked within their age and segment, after allowing for size."""
+def scores_of(history: History, line: str, developments: list[Development]) -> list[Scores]:
+    """For each segment, the scores of the books that are mostly in it.
+
+    Changes are ranked within their own age and segment, after allowing for size.
+    """
     books, exposure = history.books(line), history.exposure
     cumulative, segment = history.cumulative[books], exposure.segment[books]
     increments, size = np.diff(cumulative), exposure.size[books][:, :, None]
-    changes, residuals = np.full((2, *increments.shape), np.nan)
+    changes, residuals, errors = np.full((3, *increments.shape), np.nan)
     for index, development in enumerate(developments):
         own, steps = segment == index, development.at(AGES)
         spread = size_spread(size[own], steps.size_exponent)
         trend = steps.intercept + steps.size_term * size[own]
-        expected = trend + (steps.slope - 1) * cumulative[own][:, :-1]
+        errors[own] = increments[own] - trend - (steps.slope - 1) * cumulative[own][:, :-1]
         changes[own] = _scores_by_column(increments[own] / spread)
-        residuals[own] = _scores_by_column((increments[own] - expected) / spread)
-    base = np.where(np.isnan(increments), np.nan, exposure.base[books][:, :, None])
-    amounts, bases = (_past_each_age(_by_calendar_year(a)) for a in (increments * base, base))
-    totals = _scores_by_column(amounts / np.where(bases > 0, bases, np.nan))
-    return Scores(_by_calendar_year(changes), _by_calendar_year(residuals), totals)
+        sizes = development.level_weights[0, : len(AGES)]
+        residuals[own] = _scores_by_column(errors[own] / spread) * sizes / sizes.max()
+    base = np.where(np.isnan(errors), np.nan, exposure.base[books][:, :, None])
+    amounts, bases = (_past_each_age(_by_calendar_year(a)) for a in (errors * base, base))
+    totals = amounts / np.where(bases > 0, bases, np.nan)
+    changes, residuals = _by_calendar_year(changes), _by_calendar_year(residuals)
+    mostly = (exposure.main_segment()[books] == index for index in range(len(developments)))
+    return [Scores(changes[own], residuals[own], _scores_by_column(totals[own])) for own in mostly]
 
 
 def _scores_by_column(values: FloatArray) -> FloatArray:

@@ -19,7 +19,7 @@ from rrvar.models.conway.dependence import (
 )
 from rrvar.models.conway.development import Development, read_developments
 from rrvar.models.conway.forms import POOLED, Form
-from rrvar.models.conway.history import history_of
+from rrvar.models.conway.history import History, history_of
 from rrvar.models.conway.tables import CORRELATE_COLUMNS, Row, as_tables
 from rrvar.panel import Panel
 from rrvar.schema import Tables
@@ -28,6 +28,9 @@ from rrvar.settings.conway import ConwaySettings
 
 #: Twice as many correlations as the logit curve has coefficients.
 MIN_CORRELATIONS = 6
+#: No curve steadies a calendar-year or serial correlation, so it needs this many times the usual
+#: observations: by default 200 pairs, for a standard error of about 0.07.
+UNSMOOTHED_FACTOR = 4
 UNSEEN: Measured = (np.nan, 0)
 
 
@@ -45,57 +48,73 @@ Sources = dict[str, Evidence]
 
 
 def correlate(form: Form, panel: Panel, parameters: Tables, settings: Settings) -> Tables:
+    """Large books' years move together more than small books' do, so each segment has its own."""
     options = settings.conway
     lines = parameters[form.table("lines")]
     developments = {line: read_developments(form, parameters, line) for line in lines["line"]}
-    sources: dict[str, Sources] = {line: {} for line in developments}
+    sources = {}
     if "fitted" in lines["calibration"]:
-        history = history_of(panel, form, options)
-        scores = {n: scores_of(history, n, d) for n, d in developments.items() if n != POOLED}
-        pooled = {"all lines": _evidence(joined(list(scores.values())))}
-        sources = {POOLED: pooled} | {n: {"own": _evidence(s)} | pooled for n, s in scores.items()}
+        sources = _sources(history_of(panel, form, options), developments)
     rows: dict[str, list[Row]] = defaultdict(list)
     for line, segments in developments.items():
-        for name, own in _line_rows(form, sources[line], segments, options).items():
-            rows[name] += [{"line": line, **row} for row in own]
+        for index, development in enumerate(segments):
+            key = {"line": line, "segment": form.segments[index]}
+            for name, own in _rows(sources.get((line, index), {}), development, options).items():
+                rows[name] += [key | row for row in own]
     return as_tables(form, CORRELATE_COLUMNS, rows)
+
+
+def _sources(
+    history: History, developments: dict[str, list[Development]]
+) -> dict[tuple[str, int], Sources]:
+    """What each line and segment may learn from, in the order that the fit borrows in."""
+    scores = {n: scores_of(history, n, d) for n, d in developments.items() if n != POOLED}
+    by_segment = [joined(list(lines)) for lines in zip(*scores.values(), strict=True)]
+    everything = {"all lines and sizes": _evidence(joined(by_segment))}
+    sources = {}
+    for index, all_lines in enumerate(by_segment):
+        pooled = sources[POOLED, index] = {"all lines": _evidence(all_lines)} | everything
+        for line, segments in scores.items():
+            sources[line, index] = {"own": _evidence(segments[index])} | pooled
+    return sources
 
 
 def _evidence(scores: Scores) -> Evidence:
     return Evidence(scores.between_ages(), scores.serial(), tuple(scores.between_years()))
 
 
-def _line_rows(
-    form: Form, sources: Sources, developments: list[Development], options: ConwaySettings
+def _rows(
+    sources: Sources, development: Development, options: ConwaySettings
 ) -> dict[str, list[Row]]:
-    """A line without evidence is that of the published calibration.
-
-    The targets are the line's. What is left to impose depends on the slopes, so on the segment.
-    """
+    """A line without evidence is that of the published calibration."""
     smoothed, curve = _accident_years(sources, options)
     mixing, calendar = _mixing(sources, options), _calendar(sources, options)
     mixing_form = options.mixing_form or ("full_variance" if sources else "literal")
-    summary = curve | mixing | {"smallest_eigenvalue": np.linalg.eigvalsh(smoothed)[0]}
-    matrix, seen = repaired(smoothed), next(iter(sources.values()), Evidence()).between_ages
-    rows = {"dependence": [], "calendar": [], "correlations": _matrix_rows(seen, smoothed, matrix)}
-    for segment, development in zip(form.segments, developments, strict=False):
-        dependence = Dependence(
-            matrix=matrix,
-            calendar=np.array([row["target"] for row in calendar]),
-            mixing_weight=mixing["serial_correlation"],
-            literal=mixing_form == "literal",
-            weights=development.level_weights,
-        )
-        if options.net_dependence:
-            measured = mixing["mixing_source"] in sources
-            dependence = netted(dependence, development.at(step_ages(ROWS)).slope, measured)
-        imposed = {"mixing_weight": dependence.mixing_weight, "mixing_form": mixing_form}
-        rows["dependence"].append({"segment": segment, **summary, **imposed})
-        rows["calendar"] += [
-            {"segment": segment, **row, "imposed": net}
-            for row, net in zip(calendar, dependence.calendar, strict=True)
-        ]
-    return rows
+    dependence = Dependence(
+        matrix=repaired(smoothed),
+        calendar=np.array([row["target"] for row in calendar]),
+        mixing_weight=mixing["serial_correlation"],
+        literal=mixing_form == "literal",
+        weights=development.level_weights,
+    )
+    # A stated calendar-year correlation is between total changes, so the slopes count towards it.
+    of_errors = bool(sources) and options.calendar_correlations is None
+    if options.net_dependence:
+        slopes = np.ones((YEARS, ROWS)) if of_errors else development.at(step_ages(ROWS)).slope
+        dependence = netted(dependence, slopes, solve_mixing=mixing["mixing_source"] in sources)
+    for row, imposed in zip(calendar, dependence.calendar, strict=True):
+        row |= {"imposed": imposed, "measure": "errors" if of_errors else "changes"}
+    summary = {
+        "smallest_eigenvalue": np.linalg.eigvalsh(smoothed)[0],
+        "mixing_weight": dependence.mixing_weight,
+        "mixing_form": mixing_form,
+    }
+    seen = next(iter(sources.values()), Evidence()).between_ages
+    return {
+        "dependence": [curve | mixing | summary],
+        "calendar": calendar,
+        "correlations": _matrix_rows(seen, smoothed, dependence.matrix),
+    }
 
 
 def _accident_years(sources: Sources, options: ConwaySettings) -> tuple[FloatArray, Row]:
@@ -112,8 +131,9 @@ def _accident_years(sources: Sources, options: ConwaySettings) -> tuple[FloatArr
         return curve("override", np.array(options.accident_year_logit))
     if not sources:
         return curve("published", np.array(published.LOGIT))
+    fewest = options.min_observations
     for source, evidence in sources.items():
-        seen = [(*ages, *m) for ages, m in evidence.between_ages.items() if _enough(m, options)]
+        seen = [(*ages, *m) for ages, m in evidence.between_ages.items() if _enough(m, fewest)]
         if len(seen) >= MIN_CORRELATIONS:
             age, older, observed, pairs = map(np.array, zip(*seen, strict=True))
             return curve(source, fit_logit(age, older - age, observed, pairs), older.max())
@@ -147,13 +167,13 @@ def _calendar(sources: Sources, options: ConwaySettings) -> list[Row]:
 
 
 def _best(measured: dict[str, Measured], options: ConwaySettings) -> tuple[str, Measured]:
-    return next(
-        (item for item in measured.items() if _enough(item[1], options)), ("no data", UNSEEN)
-    )
+    fewest = UNSMOOTHED_FACTOR * options.min_observations
+    usable = (item for item in measured.items() if _enough(item[1], fewest))
+    return next(usable, ("no data", UNSEEN))
 
 
-def _enough(measured: Measured, options: ConwaySettings) -> bool:
-    return measured[1] >= options.min_observations and not np.isnan(measured[0])
+def _enough(measured: Measured, fewest: int) -> bool:
+    return measured[1] >= fewest and not np.isnan(measured[0])
 
 
 def _target(observed: float) -> float:

@@ -7,13 +7,13 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrvar.arrays import FloatArray, IntArray, TextArray
+from rrvar.arrays import FloatArray, TextArray
 from rrvar.models.conway import notes, published
 from rrvar.models.conway.achieved import achieved_correlations
 from rrvar.models.conway.calibration import Calibration, read_calibration
 from rrvar.models.conway.dependence import ROWS
 from rrvar.models.conway.forms import POOLED, Exposure, Form
-from rrvar.models.conway.paths import simulate_paths
+from rrvar.models.conway.paths import Paths, simulate_paths
 from rrvar.models.conway.shocks import Draws
 from rrvar.models.conway.start import Start, starting_values
 from rrvar.models.interface import Forecast, Job, Refusal
@@ -54,14 +54,14 @@ def _forecast_book(form: Form, job: Job, book: int, calibration: Calibration) ->
         calibration.size_threshold,
         calibration.smallest_reserve,
     )
-    main_segment = int(np.bincount(exposure.segment, exposure.base).argmax())
+    main_segment = int(exposure.main_segment())
     if calibration.published:
         if main_segment > 0:
             return SMALL_BOOK
         exposure = replace(exposure, segment=np.zeros_like(exposure.segment))
     draws = Draws(settings.seed, form.name, settings.trials, max(ROWS, len(exposure.base)))
     errors = calibration.errors(draws, main_segment)
-    paths, floored = simulate_paths(
+    paths = simulate_paths(
         exposure,
         start.cumulative_change,
         _floor(job, book),
@@ -70,24 +70,19 @@ def _forecast_book(form: Form, job: Job, book: int, calibration: Calibration) ->
         settings.tail,
     )
     if not job.details:
-        return Forecast(paths)
-    said = [
+        return Forecast(paths.changes)
+    linkage = calibration.linkages[main_segment]
+    said = (
         *notes.start_notes(start, _year_names(job, book), calibration),
         *notes.calibration_notes(form, calibration, exposure.segment, start.moving),
-    ]
-    if settings.conway.calibration == "published" and not calibration.published:
-        said.append(notes.NOT_PUBLISHED)
-    if floored.any():
-        said.append(notes.floor_note(floored, settings.trials, settings.conway.lowest_ultimate))
-    years = _year_rows(form, job, book, start, exposure, paths, floored)
-    years["calibration_line"] = np.full(position.held[book].sum(), calibration.line)
+        *notes.linkage_notes(linkage),
+        *notes.settings_notes(settings, calibration, int(paths.floored.sum())),
+    )
     details = {
-        form.table("years"): years,
-        form.table("achieved"): achieved_correlations(
-            paths, calibration, errors.serial_correlation
-        ),
+        form.table("years"): _year_rows(form, job, book, calibration.line, start, exposure, paths),
+        form.table("achieved"): achieved_correlations(paths, linkage, errors.serial_correlation),
     }
-    return Forecast(paths, tuple(said), details)
+    return Forecast(paths.changes, said, details)
 
 
 def _year_names(job: Job, book: int) -> TextArray:
@@ -103,28 +98,23 @@ def _floor(job: Job, book: int) -> FloatArray:
 
 
 def _year_rows(
-    form: Form,
-    job: Job,
-    book: int,
-    start: Start,
-    exposure: Exposure,
-    paths: FloatArray,
-    floored: IntArray,
+    form: Form, job: Job, book: int, line: str, start: Start, exposure: Exposure, paths: Paths
 ) -> dict[str, ArrayLike]:
     position = job.position
     reserve = position.ultimate[book] - position.paid[book]
-    all_released = -np.maximum(reserve, 0.0).astype(paths.dtype)
+    all_released = -np.maximum(reserve, 0.0).astype(np.float32)
     columns = {
         "accident_year": job.panel.as_of + 1 - position.ages,
         "is_prior": position.is_prior[book],
+        "calibration_line": np.full(len(reserve), line),
         "segment": np.array(form.segments)[exposure.segment],
         "reserve": reserve,
         "initial_reserve": start.initial_reserve,
         "cumulative_change": start.cumulative_change,
         "base": exposure.base,
         "fallback": start.imputed | start.outgrown,
-        "floored_first_year": floored[0],
-        "floored_steps": floored.sum(axis=0),
-        "below_paid_share": (paths[-1] < all_released[:, None]).mean(axis=1),
+        "floored_first_year": paths.floored[0],
+        "floored_steps": paths.floored.sum(axis=0),
+        "below_paid_share": (paths.changes[-1] < all_released[:, None]).mean(axis=1),
     }
     return {name: values[position.held[book]] for name, values in columns.items()}

@@ -18,6 +18,13 @@ class Exposure:
     base: FloatArray  # the amount that changes are divided by
     size: FloatArray  # log10(initial reserve ÷ threshold) in the small segment, else 0
 
+    def main_segment(self) -> IntArray:
+        """The segment that holds most of the base, along the last axis. A tie goes to the first."""
+        small, first = (
+            np.nansum(self.base * own, axis=-1) for own in (self.segment, 1 - self.segment)
+        )
+        return np.asarray(small > first, dtype=np.int64)
+
 
 @dataclass(frozen=True)
 class Form:

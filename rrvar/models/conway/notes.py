@@ -5,15 +5,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rrvar.arrays import BoolArray, IntArray, TextArray
-from rrvar.models.conway.calibration import Calibration
+from rrvar.models.conway.calibration import Calibration, Linkage
 from rrvar.models.conway.forms import POOLED, Form
 from rrvar.models.conway.start import Start
 from rrvar.panel import LAST_AGE
-
-NOT_PUBLISHED = (
-    "The settings ask for the published calibration, but these parameters are fitted. Only "
-    "`conway` has published ones, and an assessment takes those of its stored calibration."
-)
+from rrvar.settings import Settings
 
 
 def start_notes(start: Start, years: TextArray, calibration: Calibration) -> Iterator[str]:
@@ -72,19 +68,28 @@ def calibration_notes(
                 "The paper does not give its 12–24 month distribution. A t distribution on its "
                 "decay curves is assumed; set conway.published_first_step to change it."
             )
-    if calibration.correlation_source == "no data":
+
+
+def linkage_notes(linkage: Linkage) -> Iterator[str]:
+    if linkage.correlation_source == "no data":
         yield (
             "The calibration has too little data to correlate accident years, so they are "
             "independent, which understates the risk. Set conway.accident_year_correlation."
         )
 
 
-def floor_note(floored: IntArray, trials: int, lowest: str) -> str:
-    bound = "paid to date" if lowest == "paid" else "zero"
-    return (
-        f"In {floored.sum():,} steps of the {trials:,} trials an accident year's ultimate would "
-        f"have fallen below {bound}, and was held there."
-    )
+def settings_notes(settings: Settings, calibration: Calibration, floored: int) -> Iterator[str]:
+    if settings.conway.calibration == "published" and not calibration.published:
+        yield (
+            "The settings ask for the published calibration, but these parameters are fitted. "
+            "Only `conway` has published ones, and an assessment takes its calibration's."
+        )
+    if floored:
+        bound = "paid to date" if settings.conway.lowest_ultimate == "paid" else "zero"
+        yield (
+            f"In {floored:,} steps of the {settings.trials:,} trials an accident year's ultimate "
+            f"would have fallen below {bound}, and was held there."
+        )
 
 
 def _ages(ages: Iterable[int]) -> str:

@@ -1,5 +1,7 @@
 """The model applied year after year. Conway & McCluskey, section 5.4."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from rrvar.arrays import FloatArray, IntArray
@@ -11,6 +13,13 @@ from rrvar.models.conway.shocks import Errors
 from rrvar.panel import LAST_AGE
 
 
+@dataclass(frozen=True)
+class Paths:
+    changes: FloatArray  # cumulative, shape (years, slots, trials)
+    floored: IntArray  # (years, slots): the trials that were held at the floor
+    slopes: FloatArray  # (years, slots); 1 where nothing moves
+
+
 def simulate_paths(
     exposure: Exposure,
     cumulative_change: FloatArray,
@@ -18,14 +27,11 @@ def simulate_paths(
     developments: list[Development],
     errors: Errors,
     tail: bool,
-) -> tuple[FloatArray, IntArray]:
-    """Cumulative change, shape (years, slots, trials), and how many trials each floor caught.
-
-    A path goes on from its floored value, so no later step builds on an impossible ultimate.
-    """
+) -> Paths:
+    """A path goes on from its floored value, so no step builds on an impossible ultimate."""
     slots, trials = len(floor), errors.ranks.shape[2]
     paths = np.zeros((YEARS, slots, trials), dtype=np.float32)
-    floored = np.zeros((YEARS, slots), dtype=np.int64)
+    floored, slopes = np.zeros((YEARS, slots), dtype=np.int64), np.ones((YEARS, slots))
     ages = step_ages(slots)
     shapes, carried = shape_index(ages), np.empty(trials, dtype=np.float32)
     for segment in np.unique(exposure.segment[exposure.base > 0]):
@@ -37,6 +43,7 @@ def simulate_paths(
         for slot in np.flatnonzero((exposure.segment == segment) & (exposure.base > 0)).tolist():
             path, lowest = paths[:, slot], np.float32(floor[slot])
             years = YEARS if tail else max(LAST_AGE - 1 - slot, 0)
+            slopes[:years, slot] = steps.slope[:years, slot]
             for year in range(years):
                 cell, change = (year, slot), path[year]
                 values = errors.values[segment, shapes[cell]]
@@ -44,10 +51,10 @@ def simulate_paths(
                 change *= float(scale[cell])
                 change += float(drift[cell])
                 if year:
-                    change += np.multiply(path[year - 1], float(steps.slope[cell]), out=carried)
+                    change += np.multiply(path[year - 1], float(slopes[cell]), out=carried)
                 if change.min() < lowest:
                     below = change < lowest
                     change[below], floored[cell] = lowest, np.count_nonzero(below)
             if years:
                 path[years:] = path[years - 1]
-    return paths, floored
+    return Paths(paths, floored, slopes)

@@ -90,7 +90,8 @@ def _huber(
     design: FloatArray, y: FloatArray, leverage: FloatArray
 ) -> tuple[FloatArray, FloatArray, float]:
     """Huber's estimate with Mallows' weights, its sandwich covariance, and the error's scale."""
-    estimate, residuals, moved = np.zeros(design.shape[1]), y, y != 0
+    estimate: FloatArray = np.zeros(design.shape[1])
+    residuals, moved = y, y != 0
     for _ in range(MAX_ITERATIONS):
         limit = HUBER_LIMIT * _scale(residuals, moved)
         weighted = design.T * (leverage * _shrinkage(residuals, limit))

@@ -45,8 +45,10 @@ CORRELATE_COLUMNS = {
         "serial_pairs",
         "logit_intercept logit_age logit_lag smallest_eigenvalue serial_correlation mixing_weight",
     ),
-    "correlations": _columns("line", "age other_age pairs", "observed smoothed correlation"),
-    "calendar": _columns("line segment source", "lag pairs", "observed target imposed"),
+    "correlations": _columns(
+        "line segment", "age other_age pairs", "observed smoothed correlation"
+    ),
+    "calendar": _columns("line segment source measure", "lag pairs", "observed target imposed"),
 }
 
 

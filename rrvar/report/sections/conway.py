@@ -8,6 +8,7 @@ import polars as pl
 from rrvar.models.conway.decay import MONTHS, Decay
 from rrvar.models.conway.dependence import ROWS
 from rrvar.models.conway.forms import PAPER, POOLED, SCALED, Form
+from rrvar.models.conway.tables import Row
 from rrvar.report.blocks import Block, Chart, Fold, Heading, Heatmap, Section, Series, Text
 from rrvar.report.formats import line_name, named_lines
 from rrvar.report.stored import Shown, exhibit, first, rows, series
@@ -102,21 +103,26 @@ def _achieved(tables: Tables, form: Form) -> Iterator[Block]:
         achieved.join(reserves, on=["company", "line"])
         .sort("reserve", "company")
         .group_by("line", "kind")
-        .agg(pl.median("target", "achieved"), largest=pl.last("achieved"), books=pl.len())
+        .agg(
+            pl.median("target", "achieved"),
+            pl.last("target", "achieved").name.prefix("largest_"),
+            books=pl.len(),
+        )
         .sort("line", "kind")
     )
     shown: Shown = {
         "Line": (named_lines(), "text"),
         "Between consecutive": (pl.col("kind").replace(KINDS), "text"),
         "Books": ("books", "count"),
-        "Target": ("target", "number"),
-        "Achieved, median book": ("achieved", "number"),
-        "Achieved, largest book": ("largest", "number"),
+        "Median target": ("target", "number"),
+        "Median achieved": ("achieved", "number"),
+        "Largest book's target": ("largest_target", "number"),
+        "Largest book's achieved": ("largest_achieved", "number"),
     }
     note = (
         "Correlations of normal scores, good to about ±0.02. The calendar-year figure is solved "
-        "for a book of level size. It is higher where the slopes alone exceed the target, and "
-        "lower in small books whose ultimates often reach their floor."
+        "for a book of level size, and falls short in small books whose ultimates often reach "
+        "their floor. Large and small books have their own targets."
     )
     title = f"{form.name}: correlations achieved against their targets"
     yield exhibit(title, f"{source}, {years}", frame, shown, note)
@@ -127,8 +133,10 @@ def _line(tables: Tables, form: Form, line: str) -> Iterator[Block]:
     yield from _regressions(tables, form, line, name)
     yield from _first_step_chart(tables, form, line, name)
     yield from _decay_chart(tables, form, line, name)
-    yield _heatmap(tables, form, line, name)
-    yield _calendar_chart(tables, form, line, name)
+    for summary in rows(tables, form.table("dependence"), line=line).iter_rows(named=True):
+        books = name if form.scaled else f"{name}, {summary['segment']} books"
+        yield _heatmap(tables, form, summary, books)
+        yield _calendar_chart(tables, form, summary, books)
 
 
 def _regressions(tables: Tables, form: Form, line: str, name: str) -> Iterator[Block]:
@@ -199,28 +207,29 @@ def _decay_chart(tables: Tables, form: Form, line: str, name: str) -> Iterator[B
         )
 
 
-def _heatmap(tables: Tables, form: Form, line: str, name: str) -> Heatmap:
+def _heatmap(tables: Tables, form: Form, summary: Row, name: str) -> Heatmap:
     source = form.table("correlations")
-    cells = rows(tables, source, line=line).filter(pl.max_horizontal("age", "other_age") <= ROWS)
-    values = cells.sort("age", "other_age")["correlation"].to_numpy().reshape(ROWS, ROWS).tolist()
+    cells = rows(tables, source, line=summary["line"], segment=summary["segment"])
+    cells = cells.filter(pl.max_horizontal("age", "other_age") <= ROWS).sort("age", "other_age")
+    values = cells["correlation"].to_numpy().reshape(ROWS, ROWS).tolist()
     ages = [str(age) for age in range(1, ROWS + 1)]
-    origin = first(tables, form.table("dependence"), line=line)["correlation_source"]
-    note = f"By age, in the first year. Source of the smoothed curve: {origin}."
+    note = f"By age, in the first year. Source of the curve: {summary['correlation_source']}."
     return Heatmap(f"{name}: correlation between accident years", source, ages, ages, values, note)
 
 
-def _calendar_chart(tables: Tables, form: Form, line: str, name: str) -> Chart:
-    source, summary = form.table("calendar"), form.table("dependence")
-    lags = rows(tables, source, line=line).sort("lag")
-    drawn = [series("Target", lags.filter(segment=form.segments[0]), "lag", "target")]
-    weights = []
-    for row in rows(tables, summary, line=line).iter_rows(named=True):
-        books = "" if form.scaled else f", {row['segment']} books"
-        own = lags.filter(segment=row["segment"])
-        drawn.append(series(f"Imposed{books}", own, "lag", "imposed", "points"))
-        weights.append(f"Mixing weight{books}: {row['mixing_weight']:.2f}.")
-    note = f"The slopes and the mixing supply the rest. {' '.join(weights)}"
-    title = f"{name}: correlation between calendar years"
+def _calendar_chart(tables: Tables, form: Form, summary: Row, name: str) -> Chart:
+    source = form.table("calendar")
+    lags = rows(tables, source, line=summary["line"], segment=summary["segment"]).sort("lag")
     return Chart(
-        title, f"{source}, {summary}", drawn, "Years apart", "Correlation", "count", note=note
+        f"{name}: correlation between calendar years",
+        f"{source}, {form.table('dependence')}",
+        [
+            series("Target", lags, "lag", "target"),
+            series("Imposed", lags, "lag", "imposed", "points"),
+        ],
+        "Years apart",
+        "Correlation",
+        x_format="count",
+        note=f"Between a book's total {lags['measure'][0]}. What is imposed is net of the rest of "
+        f"the model, whose mixing weight is {summary['mixing_weight']:.2f}.",
     )

@@ -1,0 +1,130 @@
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from scipy.special import gamma
+
+from rrvar.models.conway import MODEL
+from rrvar.models.conway.decay import error_decay, intercept_decay
+from rrvar.models.conway.distributions import NORMAL, PROBABILITIES, strata
+from rrvar.models.conway.first_step import FirstStep, fit_first_step
+from rrvar.models.conway.history import Sample
+from rrvar.models.conway.regression import regress
+from rrvar.panel import known_at
+from rrvar.settings import Settings
+from tests.builders import book
+from tests.models.conway import known
+from tests.models.conway.running import calibrate, forecast
+
+AGES = np.arange(2, 10)
+
+
+def test_least_squares_on_the_real_panel_matches_an_independent_fit(shipped_cells):
+    panel = known_at(shipped_cells.filter(line="ppauto"), 2007)
+    steps = MODEL.fit(panel, Settings(conway={"estimator": "least_squares"}))["conway_steps"]
+    found = steps.filter(pl.col("age").is_in([2, 3, 4, 9]), line="ppauto", segment="large")
+    expected = [
+        [430, -0.0077, 1.1688, 0.0833],
+        [401, -0.0169, 0.9302, 0.0497],
+        [371, -0.0076, 1.0064, 0.0284],
+        [233, -0.0011, 0.9945, 0.0077],
+    ]
+    columns = found.select("observations", "intercept", "slope", "scale")
+    np.testing.assert_allclose(columns, expected, atol=0.0001)
+
+
+def test_one_wild_year_decides_least_squares_but_not_the_robust_fit():
+    rng = np.random.default_rng(1)
+    before = np.append(rng.normal(0, 0.1, 500), 50)
+    after = np.append(1.1 * before[:-1] + rng.normal(0, 0.03, 500), -1)
+    sample = Sample(before, after, np.zeros(501))
+    assert regress(sample, robust=False).coefficients[1] < 0
+    assert regress(sample, robust=True).coefficients[1] == pytest.approx(1.1, abs=0.04)
+
+
+def test_the_scale_does_not_collapse_when_nearly_every_year_is_unchanged():
+    moves = np.append(np.zeros(980), np.linspace(0.05, 0.15, 20))
+    found = regress(Sample(np.zeros(1000), moves, np.zeros(1000)), robust=True)
+    assert found.scale == pytest.approx(moves.mean(), rel=0.1)
+
+
+def test_the_first_step_recovers_a_skewed_mixture():
+    rng = np.random.default_rng(1)
+    t, gumbel = 0.05 * rng.standard_t(4, 7000) - 0.03, rng.gumbel(0.1, 0.15, 3000)
+    found, _ = fit_first_step(np.append(t, gumbel), skewed=True, min_degrees=2)
+    assert (found.location, found.scale) == pytest.approx((-0.03, 0.05), abs=0.005)
+    # The components overlap, so the Gumbel's weight and place trade off against each other.
+    skew = found.skew_weight, found.skew_location, found.skew_scale
+    assert skew == pytest.approx((0.3, 0.1, 0.15), abs=0.07)
+    truth = FirstStep(-0.03, 0.05, 4, 0.3, 0.1, 0.15)
+    assert np.abs(truth.cdf(found.quantiles()) - PROBABILITIES).max() < 0.01
+    fitted = np.interp([0.05, 0.5, 0.99], PROBABILITIES, found.quantiles())
+    assert fitted == pytest.approx(np.quantile(np.append(t, gumbel), [0.05, 0.5, 0.99]), abs=0.02)
+
+
+def test_cauchy_data_gets_the_fewest_degrees_of_freedom_allowed():
+    changes = np.random.default_rng(1).standard_cauchy(2000)
+    assert fit_first_step(changes, False, min_degrees=2)[0].degrees_of_freedom == pytest.approx(2)
+
+
+@pytest.mark.parametrize("trials", [200, 10_000])
+def test_strata_keep_the_mean_whatever_the_trials(trials):
+    edges = np.linspace(0, 1, trials + 1)
+    assert strata(np.exp(NORMAL), edges).mean() == pytest.approx(np.exp(0.5), rel=0.001)
+    t_mean_size = 2 * np.sqrt(5 / np.pi) * gamma(3) / (4 * gamma(2.5))
+    t = strata(FirstStep(0, 1, 5).quantiles(), edges)
+    assert np.abs(t).mean() == pytest.approx(t_mean_size, rel=0.001)
+
+
+def test_errors_that_do_not_fall_with_age_still_decay():
+    curve = error_decay(AGES, np.full(8, 0.02))
+    assert curve.rule == "slowest rate"
+    assert curve.at(np.array(11)) / curve.at(np.array(10)) == pytest.approx(0.95)
+
+
+def test_intercepts_of_mixed_sign_decay_at_the_errors_rate():
+    error = error_decay(AGES, 0.1 * 0.5**AGES)
+    curve = intercept_decay(AGES, 0.5**AGES * np.array([-3, 1] * 4), error)
+    assert (curve.level, curve.rate) == pytest.approx((-1, np.log(0.5) / 12))
+
+
+def test_a_thin_line_borrows_the_pooled_fit_and_says_so():
+    panel = known.industry(seed=1, books=30)
+    line = np.array(["thin"] * 3 + ["auto"] * 27)
+    panel = replace(panel, line=line, model_line=line)
+    parameters = calibrate(panel)
+    thin, pooled = (
+        parameters["conway_steps"].filter(line=name, segment="large")
+        for name in ("thin", "(pooled)")
+    )
+    assert thin["own_observations"].to_list() == [54, 51, 48, 45, 42, 39, 36, 33]
+    assert thin["source"].to_list() == ["own"] * 2 + ["all lines"] * 6
+    assert thin["slope"][2:].equals(pooled["slope"][2:])
+    notes = forecast(parameters, panel.take(slice(0, 1)), trials=200).notes
+    assert any("ages 4, 5, 6, 7, 8, 9, which use the fit pooled" in note for note in notes)
+
+
+def test_an_excluded_cell_reaches_no_parameter():
+    panel = known.industry(seed=1, books=10)
+    excluded = np.zeros_like(panel.excluded)
+    excluded[0, 3, 4] = excluded[1, 5, 0] = True
+    clean = calibrate(replace(panel, excluded=excluded))
+    spoilt = calibrate(replace(panel, excluded=excluded, ultimate=panel.ultimate + 1e9 * excluded))
+    for name, table in clean.items():
+        assert_frame_equal(table, spoilt[name], check_exact=True)
+
+
+def test_one_book_is_too_little_to_calibrate_on():
+    panel = known_at(book(), 2007)
+    assert forecast(calibrate(panel), panel).code == "too_little_data"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("estimator", ["robust", "least_squares"])
+def test_an_industry_that_never_moves_has_no_risk(estimator):
+    panel = known_at(pl.concat(book(company=str(n)) for n in range(12)), 2007)
+    result = forecast(calibrate(panel, estimator=estimator), panel.take(slice(0, 1)), trials=200)
+    assert not result.paths.any()
+    assert any("decay curves of the younger ages" in note for note in result.notes)
