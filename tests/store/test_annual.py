@@ -62,7 +62,7 @@ def test_a_year_that_few_books_have_filed_is_warned_of(home, inbox):
 
 
 def test_an_unreadable_statement_makes_a_failed_run_and_stays_out_of_the_history(home, run, inbox):
-    (inbox / "2007.csv").write_text("company,line,accident_year,age,ultimate,paid\n1,a,2007,1,x,1")
+    (inbox / "2007.csv").write_text("company,line,accident_year,age,ultimate,paid\n1,a,2007,1,ab,1")
     with pytest.raises(InputError):
         carry_out(planned(home, inbox))
     assert home.runs()[-1].status == "failed"
