@@ -11,6 +11,7 @@ from rrvar.intake.entries import BOOK, YEAR, Reading, cell_of, first
 from rrvar.intake.measures import UNIT_GAP
 from rrvar.intake.places import counted, figure
 from rrvar.intake.scaling import DECIMALS
+from rrvar.panel import CALENDAR_YEAR
 
 LOSSES = ("ultimate", "paid", "bulk")
 AMOUNTS = (*LOSSES, "premium")
@@ -33,6 +34,20 @@ def joined(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         restated.append(changes)
     _note_restatements(pl.concat(restated), reading)
     return pl.concat([single, later])
+
+
+def question_prior_rows(cells: pl.DataFrame, reading: Reading) -> None:
+    """A Prior row that cannot be valued would drop out of the reserve unseen."""
+    latest = CALENDAR_YEAR.max().over(BOOK) == CALENDAR_YEAR
+    valued = pl.col("is_prior") & latest & (pl.col("ultimate") - pl.col("paid")).is_not_null()
+    unvalued = cells.filter(pl.col("is_prior") & ~valued.any().over(BOOK))
+    for entry in unvalued.unique(BOOK, keep="last", maintain_order=True).iter_rows(named=True):
+        message = (
+            "The Prior row lacks ultimate or paid at the book's latest valuation, so its reserve "
+            "is not counted there. If the amount is zero, write 0."
+        )
+        cell = cell_of(entry, *BOOK)
+        reading.log.warn("prior_row", "left_out", reading.place(entry), message, **cell)
 
 
 def _with_latest_prior(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""Limits on input. A year's filings of the whole US industry are about 1.5 million cells."""
+"""Limits on input. For scale, 2,500 companies with nine lines each file 1.5 million cells."""
 
 MAX_FILES = 50_000
 MAX_FILE_BYTES = 500_000_000

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from rrvar.intake.files import input_files, is_shipped_panel, open_sheets
 from rrvar.intake.frames import frame_sheet
 from rrvar.intake.groups import grouped
 from rrvar.intake.headers import LOSSES
-from rrvar.intake.history import joined
+from rrvar.intake.history import joined, question_prior_rows
 from rrvar.intake.measures import settled
 from rrvar.intake.naming import with_companies
 from rrvar.intake.one_file import LAYOUTS, read_sheets
@@ -23,6 +24,7 @@ from rrvar.intake.places import Log, Place, listed, quoted
 from rrvar.intake.premiums import split_premium, with_premium
 from rrvar.schema import CELL_KEY, CELL_SOURCES, CELLS, Columns, conform
 from rrvar.settings import Settings
+from rrvar.settings.intake import IntakeSettings
 
 SOURCES: Columns = {
     "file": pl.String,
@@ -43,8 +45,11 @@ def read_files(paths: Sequence[Path | str], settings: Settings) -> dict[str, pl.
         name = path.name.encode(errors="replace").decode()
         seen[name] += 1
         place = Place(name if seen[name] == 1 else f"{name} ({seen[name]})")
-        sheets = open_sheets(path, place, reading.options, reading.log)
-        frames.append(read_sheets(sheets, place, reading, len(files) == 1, is_shipped_panel(path)))
+        shipped = is_shipped_panel(path)
+        # The options settle doubts about the user's files, and there are none about the panel.
+        rules = replace(reading, options=IntakeSettings()) if shipped else reading
+        sheets = open_sheets(path, place, rules.options, reading.log)
+        frames.append(read_sheets(sheets, place, rules, len(files) == 1, shipped))
     return _tables([frame for frame in frames if frame is not None], list(seen), reading)
 
 
@@ -82,6 +87,7 @@ def _tables(
     cells = cells.join(_names(entries), on="company", how="left", maintain_order="left")
     if reading.options.groups_file:
         cells = grouped(cells, Path(reading.options.groups_file).expanduser(), reading)
+    question_prior_rows(cells, reading)
     places = pl.DataFrame(
         [(i, t.place.file, t.place.sheet, t.layout) for i, t in enumerate(reading.tables)],
         schema={"table": pl.Int32, "file": pl.String, "sheet": pl.String, "layout": pl.String},

@@ -91,7 +91,7 @@ def _default(
 def _note_disagreement(entries: pl.DataFrame, reading: Reading) -> None:
     given = reading.options.units
     entry = first(entries, ~pl.col("units").is_in([given, CURRENCY_ONLY])) if given else None
-    if entry and reading.tables[entry["table"]].layout != "shipped panel":
+    if entry:
         message = (
             f"The file's own units, {entry['units']}, are used in place of --units {given}. "
             "If they are wrong, correct them in the file."

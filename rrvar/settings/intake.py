@@ -28,7 +28,7 @@ Column = Literal[
 
 
 class IntakeSettings(Group):
-    """How input files are read. None of these applies to the shipped panel."""
+    """How input files are read. Only `groups_file` applies to the shipped panel."""
 
     units: Units | None = setting(
         None,

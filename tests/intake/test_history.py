@@ -81,3 +81,13 @@ def test_a_change_of_units_is_not_a_restatement(tmp_path, book):
     later.write_csv(tmp_path / "b.csv")
     with pytest.raises(InputError, match=r"b.csv, row 2: .* a.csv, row 2.* different units"):
         read(tmp_path)
+
+
+def test_options_for_a_new_file_leave_the_shipped_panel_alone(tmp_path, book, monkeypatch):
+    book.write_parquet(panel := tmp_path / "panel.parquet")
+    monkeypatch.setattr("rrvar.intake.files.PANEL", panel)  # one book of it, for speed
+    text = "company,line,AY,age,ultimate,paid\n620,comauto,2017,4,900000,5000"
+    tables = read(panel, write_text(tmp_path / "a.csv", text), units="dollars", ages="quarters")
+    new = pl.col("accident_year") == 2017
+    assert tables["cells"].filter(~new).equals(book)
+    assert losses(tables["cells"].filter(new)) == [(2017, 1, 900, 5)]

@@ -150,3 +150,8 @@ def test_shared_years_and_rows_under_a_header_of_another_kind(tmp_path):
     assert losses(tables["cells"]) == losses(BOOK.filter(pl.col("accident_year") > 1998))
     assert set(tables["cells"]["line"]) == {"wkcomp"}
     assert found(tables, "unread_table")[0]["row"] == 13
+
+
+def test_a_prior_row_that_cannot_be_valued_is_a_warning(tmp_path):
+    tables = read(write_text(tmp_path / "a.csv", STATEMENT.replace('"27,971,981"', "")))
+    assert found(tables, "prior_row")[0]["severity"] == "warning"
