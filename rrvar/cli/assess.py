@@ -6,7 +6,6 @@ from pathlib import Path
 from rrvar.cli import options
 from rrvar.cli.launch import launcher, origin_from, summarise
 from rrvar.settings import load
-from rrvar.store import plans
 from rrvar.store.home import Home
 
 
@@ -25,7 +24,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> int:
     home, settings = Home.at(args.home), options.settings_from(args)
-    changes, origin = load.chosen_in(settings), origin_from(args)
     with launcher(home, settings) as launch:
+        from rrvar.store import plans  # slow, so imported while the other processes start
+
+        changes, origin = load.chosen_in(settings), origin_from(args)
         plan = plans.assessment(home, args.paths, args.calibration, changes, origin, launch)
         return summarise(launch(plan))

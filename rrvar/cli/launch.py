@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from rrvar.models import load_model
 from rrvar.service.connection import server_for
 from rrvar.service.processes import stop_like_ctrl_c, watch_descendants
 from rrvar.settings import Settings
@@ -29,11 +30,13 @@ def origin_from(args: Namespace) -> "Origin":
 
 
 @contextmanager
-def launcher(home: Home, settings: Settings) -> Iterator[Callable[["Plan"], Run]]:
+def launcher(
+    home: Home, settings: Settings, screens: bool = True
+) -> Iterator[Callable[["Plan"], Run]]:
     """Yields the function that carries out a plan.
 
     The server and Great Expectations start now, each in its own process, so plan and import
-    inside the block while they do.
+    inside the block while they do. `screens` is false when the quality stage is reused.
     """
     stop_like_ctrl_c()
     watch_descendants()
@@ -42,18 +45,20 @@ def launcher(home: Home, settings: Settings) -> Iterator[Callable[["Plan"], Run]
     with server_for(home) as server:
 
         def launch(plan: "Plan") -> Run:
-            if "quality" not in plan.reused:
+            if screens:
                 expectations.start()
             with _without_collection():
                 from rrvar.flows.command import require_server, run_plan
 
-                import_module("rrvar.report.artifacts")
+                _import_ahead(plan)
             if server:
                 server.wait_until_ready()
             require_server()
             return run_plan(plan, expectations, settings.service.webhook)
 
         try:
+            if screens:
+                expectations.start()
             yield launch
         finally:
             expectations.stop()
@@ -70,6 +75,14 @@ def summarise(run: Run) -> int:
     for warning in run.manifest["warnings"]:
         print(f"Warning: {warning}", file=sys.stderr)
     return 0
+
+
+def _import_ahead(plan: "Plan") -> None:
+    """Uses the wait for the other processes."""
+    for module in ("stages.quality", "stages.simulate", "report.document", "report.artifacts"):
+        import_module(f"rrvar.{module}")
+    for model in plan.settings.models:
+        load_model(model)
 
 
 @contextmanager

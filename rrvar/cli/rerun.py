@@ -28,5 +28,5 @@ def execute(args: Namespace) -> int:
     home, settings = Home.at(args.home), options.settings_from(args)
     changes = load.chosen_in(settings)
     plan = plans.rerun(home, home.find(args.run), args.stage, changes, origin_from(args))
-    with launcher(home, settings) as launch:
+    with launcher(home, settings, screens="quality" not in plan.reused) as launch:
         return summarise(launch(plan))

@@ -22,5 +22,5 @@ def execute(args: Namespace) -> int:
     if broken.status == "completed":
         raise InputError(f"Run {broken.id} is complete. `rrvar rerun` runs it again.")
     plan = plans.rerun(home, broken, None, load.chosen_in(settings), origin_from(args))
-    with launcher(home, settings) as launch:
+    with launcher(home, settings, screens="quality" not in plan.reused) as launch:
         return summarise(launch(plan))

@@ -3,12 +3,16 @@
 import json
 import sys
 from argparse import ArgumentParser, Namespace
+from textwrap import shorten
 
 from rrvar.cli.text import aligned
 from rrvar.store import page
 from rrvar.store.home import Home
 
 COLUMNS = ("run", "status", "kind", "as_of", "validation", "approved", "by", "trigger", "reason")
+
+#: --json and the page give a long reason or error whole.
+REASON_WIDTH = 80
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,6 +29,9 @@ def execute(args: Namespace) -> int:
     elif args.json:
         print(json.dumps(page.rows(home), indent=2))
     elif rows := page.rows(home):
+        for row in rows:
+            why = "; ".join(filter(None, [row["reason"], row["error"]]))
+            row["reason"] = shorten(why, REASON_WIDTH, placeholder="...")
         print(aligned(COLUMNS, [[row[name] for name in COLUMNS] for row in rows]))
     else:
         print(f"{home.path} holds no runs. Start with `rrvar run`.", file=sys.stderr)
