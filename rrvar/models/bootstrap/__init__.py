@@ -38,15 +38,15 @@ BOUNDED = (
     "The triangle is so thin that resampling often takes the amount behind a factor below "
     f"{LEAST_VOLUME:.0%} of its fitted value. It is held there, and the tail is unreliable."
 )
-OVERFLOW = Refusal("unstable", "The triangle is so erratic that resampled factors overflow.")
+#: The normal's 99.5% point. A ratio whose denominator is fewer standard errors than this above
+#: zero has no bound at that level (Fieller, 1954), so LEAST_VOLUME alone would set the VaR.
+LEAST_FIRMNESS = 2.576
 
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     triangles = triangles_of(job.panel, job.settings.bootstrap.basis, job.settings.tail)
     for book in range(len(job.panel)):
-        with np.errstate(over="ignore", invalid="ignore"):
-            result = _forecast_book(job, triangles, book)
-        yield result
+        yield _forecast_book(job, triangles, book)
 
 
 def _forecast_book(job: Job, triangles: Triangles, book: int) -> Forecast | Refusal:
@@ -57,12 +57,13 @@ def _forecast_book(job: Job, triangles: Triangles, book: int) -> Forecast | Refu
         return NO_VARIANCE
     steps = np.flatnonzero(fit.volume)[-1] + 1
     latest, held = triangles.latest[book, :steps], job.position.held[book]
+    firmness = np.where(fit.steps_in_use(latest), fit.firmness()[:steps], np.inf)
+    if firmness.min() < LEAST_FIRMNESS:
+        return _unstable(firmness)
     pseudo = resample(fit, latest, job.settings.seed, job.settings.trials)
     change = one_year_change(fit, latest, pseudo, stream(job.settings.seed, "bootstrap", "process"))
     paths = np.zeros((1, len(held), job.settings.trials), dtype=np.float32)
     np.copyto(paths[0, :steps], change, where=held[:steps, None])
-    if not np.isfinite(paths).all():
-        return OVERFLOW
     if not paths.any():
         return NO_VARIANCE
     notes = notes_on(job, triangles, book, fit.volume > 0)
@@ -72,6 +73,16 @@ def _forecast_book(job: Job, triangles: Triangles, book: int) -> Forecast | Refu
         notes.append(BOUNDED)
     details = _details(job, triangles, book, fit, pseudo, paths[0]) if job.details else {}
     return Forecast(paths, tuple(notes), details)
+
+
+def _unstable(firmness: FloatArray) -> Refusal:
+    age = int(firmness.argmin()) + 1
+    return Refusal(
+        "unstable",
+        f"The amount behind the factor from age {age} to {age + 1} is only {firmness.min():.3f} "
+        f"standard errors above zero, and needs {LEAST_FIRMNESS}. Resampling would divide by next "
+        "to nothing, so the 99.5% quantile has no meaning. Use another model or bootstrap.basis.",
+    )
 
 
 def _details(

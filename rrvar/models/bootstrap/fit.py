@@ -29,6 +29,19 @@ class PoissonFit:
         """The variance of an increment divided by its mean."""
         return float((self.residuals**2).sum() / self.freedom)
 
+    def steps_in_use(self, latest: FloatArray) -> BoolArray:
+        """Of the first len(latest) steps, those that develop and that some amount has to pass."""
+        develops = (self.linked & (self.fitted[:, 1:] != 0)).any(axis=0)
+        return develops[: len(latest)] & np.logical_or.accumulate(latest > 0)
+
+    def firmness(self) -> FloatArray:
+        """The fitted amount behind each step's factor, in its own standard errors."""
+        amount, size = (
+            (cells.cumsum(axis=1)[:, :-1] * self.linked).sum(axis=0)
+            for cells in (self.fitted, np.abs(self.fitted))
+        )
+        return ratio(amount, np.sqrt(self.scale * size), 0.0)
+
 
 def poisson_factors(triangle: FloatArray) -> tuple[FloatArray, FloatArray, BoolArray]:
     """Factors, their volumes, and the pairs behind them, for triangles (..., years, ages).

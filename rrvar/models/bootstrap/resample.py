@@ -75,7 +75,7 @@ def resample(fit: PoissonFit, latest: FloatArray, seed: int, trials: int) -> Res
     return Resample(
         growth=growth / np.maximum(volume, LEAST_VOLUME),
         latest=(latest[:, None] / fit.scale).astype(np.float32) * (1 + level * per_level),
-        bounded_share=float((volume.min(axis=0) < LEAST_VOLUME).mean()),
+        bounded_share=float((volume[fit.steps_in_use(latest)] < LEAST_VOLUME).any(axis=0).mean()),
     )
 
 

@@ -31,6 +31,13 @@ BORROWED_VARIANCE = (
     "One of the first two steps has a single link ratio, so it takes the largest variance of "
     "the other steps."
 )
+#: With a standard error of more reserves than this, a lognormal's 99.5% is below the normal's.
+WIDEST_LOGNORMAL = 9
+TOO_WIDE = (
+    f"The standard error is over {WIDEST_LOGNORMAL} times the booked reserve. A lognormal so wide "
+    "has nearly all its risk beyond the 99.5% quantile, so the VaR is too low. Set "
+    'mack.distribution = "normal".'
+)
 
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
@@ -48,11 +55,14 @@ def _forecast_book(job: Job, triangles: Triangles, book: int) -> Forecast | Refu
     if not loadings[0].any():
         return NO_VARIANCE
     shocks = shared_shocks(job.settings.seed, job.settings.trials, len(development.factor))
+    notes = notes_on(job, triangles, book, development.pairs > 0)
     if job.settings.mack.distribution == "normal":
         paths = normal_paths(loadings, shocks)
     else:
-        paths = lognormal_paths(loadings, shocks, float(job.position.total_reserve[book]))
-    notes = notes_on(job, triangles, book, development.pairs > 0)
+        reserve = float(job.position.reserve[book].sum())
+        paths = lognormal_paths(loadings, shocks, reserve)
+        if standard_errors(loadings[-1])[-1] > WIDEST_LOGNORMAL * reserve:
+            notes.append(TOO_WIDE)
     if (development.pairs[development.pairs > 0][:2] == 1).any():
         notes.append(BORROWED_VARIANCE)
     details = _details(job, triangles, book, development, emergence) if job.details else {}

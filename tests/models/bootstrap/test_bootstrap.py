@@ -48,5 +48,27 @@ def test_a_falling_triangle_is_served_with_a_note():
     assert np.isfinite(forecast.paths).all()
 
 
-def test_a_triangle_too_thin_to_resample_says_so():
-    assert BOUNDED in forecast_of([[1, 90, 95, 300], [40, 41, 200], [1, 2], [5]]).notes
+def with_oldest_year(share, last_step=True):
+    """Taylor–Ashe, with the one year behind the last factor shrunk to a share of its size."""
+    oldest = [amount * share for amount in TAYLOR_ASHE[0]]
+    return [[*oldest[:-1], oldest[-1 if last_step else -2]], *TAYLOR_ASHE[1:]]
+
+
+def test_firmness_is_that_of_a_poisson_sum():
+    fit = poisson_fit(job_of(cells_of(TAYLOR_ASHE)).panel.paid[0])
+    behind = [sum(row[0] for row in TAYLOR_ASHE[:-1]), TAYLOR_ASHE[0][-2]]
+    assert fit.firmness()[[0, -1]] == pytest.approx(np.sqrt(np.array(behind) / 52_601.36))
+
+
+@pytest.mark.parametrize("trials", [200, 2_000])
+def test_a_factor_whose_base_may_be_zero_is_refused_whatever_the_trials(trials):
+    refusal = forecast_of(with_oldest_year(0.05), trials)
+    assert refusal.code == "unstable" and "age 9 to 10" in refusal.reason
+
+
+def test_a_factor_just_firm_enough_is_served_with_a_note():
+    assert BOUNDED in forecast_of(with_oldest_year(0.09), 10_000).notes
+
+
+def test_a_thin_base_does_no_harm_where_nothing_develops():
+    assert BOUNDED not in forecast_of(with_oldest_year(0.05, last_step=False)).notes

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
-from rrvar.models.mack import MODEL
+from rrvar.models.mack import MODEL, TOO_WIDE
 from rrvar.models.mack.errors import development_of, emergence_of, standard_errors
 from tests.models.classic_triangles import MERZ_WUTHRICH, RAA, TAYLOR_ASHE, cells_of, job_of
 
@@ -66,6 +66,15 @@ def test_the_reserve_plus_its_change_is_lognormal():
     levels = [0.05, 0.5, 0.995]
     expected = 50_000 * np.exp(sigma * ndtri(levels) - sigma**2 / 2)
     assert 50_000 + np.quantile(total, levels) == pytest.approx(expected, rel=0.04)
+
+
+@pytest.mark.parametrize(("reserve", "too_low"), [(4_000, False), (1_000, True)])
+def test_a_lognormal_whose_var_is_below_the_normals_says_so(reserve, too_low):
+    cells = cells_of(RAA)
+    job = job_of(cells.with_columns(ultimate=cells["paid"] + reserve / 10), mack={"basis": "paid"})
+    forecast = next(MODEL.forecast(job))
+    var = np.quantile(forecast.paths[-1].sum(axis=0), 0.995)
+    assert (TOO_WIDE in forecast.notes) == (var < ndtri(0.995) * 26_909) == too_low
 
 
 def test_removing_the_newest_year_leaves_the_other_errors():
