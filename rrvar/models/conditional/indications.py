@@ -42,6 +42,13 @@ def reported_and_case(filed: Statements) -> FloatArray:
     return _in_hindsight(filed, reported, reported - filed.paid)
 
 
+def least_shortfall(filed: Statements) -> FloatArray:
+    """The least by which an indication exceeds the booked years at ages 1 to 9: (statements,)."""
+    methods = (paid_chain_ladder, paid_and_premium, reported_and_case)
+    gaps = (np.array([method(filed) for method in methods]) - latest(filed.ultimate))[:, :, :-1]
+    return np.fmin.reduce(np.where(np.isnan(gaps).all(axis=2), np.nan, np.nansum(gaps, axis=2)))
+
+
 def reported_surprise(filed: Statements) -> FloatArray:
     """Last year's reported losses, less what the factors of a year earlier expected."""
     reported = filed.ultimate - filed.bulk

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rrvar.arrays import BoolArray, IntArray
+from rrvar.models.conditional.indications import least_shortfall
 from rrvar.models.conditional.parameters import Parameters
 from rrvar.models.conditional.statement import Statements
 from rrvar.models.interface import Job
@@ -14,6 +15,9 @@ SHORT_HISTORY = 3
 #: A calibration must have seen this many years ahead for its later years to rest on data.
 LONG_ENOUGH = 5
 
+#: The gap signals level off near this share of the reserve, so a wider gap adds little more.
+LARGE_SHORTFALL = 0.5
+
 
 def notes_of(
     job: Job, fitted: Parameters, filed: Statements, line: IntArray, history: IntArray
@@ -22,6 +26,9 @@ def notes_of(
     position, least = job.position, job.settings.conditional.min_reserve
     open_years = position.held & (position.reserve != 0)
     young = open_years[:, : LAST_AGE - 1]
+    prior = (open_years & position.is_prior).any(axis=1)
+    mostly_old = 2 * position.reserve[:, LAST_AGE - 1 :].sum(axis=1) > position.total_reserve
+    tail = job.settings.tail
 
     def lacking(unknown: BoolArray) -> BoolArray:
         return (young & unknown[:, : LAST_AGE - 1]).any(axis=1)
@@ -48,8 +55,20 @@ def notes_of(
         f"Its reserve is below {least:,.0f} thousand, the smallest calibrated on, so its range is "
         "extrapolated, and is less reliable.": position.total_reserve < least,
         f"Most of its reserve is at age {LAST_AGE} or older, where development is extrapolated "
-        "from ages 7 to 9.": job.settings.tail
-        & (2 * position.reserve[:, LAST_AGE - 1 :].sum(axis=1) > position.total_reserve),
+        "from ages 7 to 9.": tail & mostly_old,
+        "The Prior row is taken to move and run off as the line's years do at ages 7 to 9. Its "
+        "own development is not read, so latent or lifetime claims are understated.": tail & prior,
+        f"The tail is off, so its reserve at age {LAST_AGE} or older, with any Prior row, does "
+        "not move and that risk is left out.": (not tail) & (mostly_old | prior),
+        "Every indication from its filings is above the booked reserve by more than "
+        f"{LARGE_SHORTFALL:.0%} of it. The model allows for only part of so wide a gap, so even "
+        "the VaR may not cover the shortfall.": (
+            least_shortfall(filed) > LARGE_SHORTFALL * position.total_reserve
+        ),
+        "Cells that screening barred from calibration are read as filed in its own history. If "
+        "they are errors, its mean and range are wrong: see the findings.": (
+            job.panel.excluded[:, -LAST_AGE:].any(axis=(1, 2))
+        ),
     }
     common = _calibration_notes(fitted, job.panel.as_of)
     return [

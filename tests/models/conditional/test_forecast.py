@@ -3,7 +3,13 @@ import polars as pl
 import pytest
 from scipy import stats
 
+from rrvar.models.conditional import MODEL
 from rrvar.models.conditional.breakdown import ERROR_ROW, TYPICAL_ROW
+from rrvar.models.interface import Job
+from rrvar.panel import CALENDAR_YEAR, known_at
+from rrvar.position import position_of
+from rrvar.quality import screen
+from rrvar.settings import Settings
 from rrvar.simulation.measures import quantiles
 from tests.builders import cell, edited, prior_row, together
 from tests.models.conditional import industry as true
@@ -159,6 +165,7 @@ def test_a_prior_row_moves_only_with_the_tail():
         (steady_book().filter(pl.col("accident_year") > 2005), 2007, "Fewer than 3 years"),
         (steady_book(20.0), 2007, "below 250"),
         (steady_book(50_000.0).filter(accident_year=1998), 2007, "age 10 or older"),
+        (together(steady_book(), prior_row("1", "calm")), 2007, "own development is not read"),
         (steady_book(as_of=2025), 2025, "last measured at 2007"),
         (steady_book(as_of=2005), 2005, "after this valuation"),
     ],
@@ -168,6 +175,30 @@ def test_each_fallback_is_stated_and_finite(cells, as_of, words):
     (note,) = forecast.notes
     assert words in note
     assert np.isfinite(forecast.paths).all() and forecast.paths[0].sum(axis=0).std() > 0
+
+
+@pytest.mark.parametrize(("kept", "stated"), [(0.75, False), (0.5, True)])
+def test_a_reserve_far_below_every_indication_is_stated(kept, stated):
+    # The true reserve is above booked by a third, or by all of it. Older years are cut too,
+    # which hides part of that from the indications.
+    cut = (1 - kept) * (pl.col("ultimate") - pl.col("paid"))
+    less = {name: pl.col(name) - cut for name in ("ultimate", "bulk")}
+    (forecast,) = forecasts(edited(steady_book(), CALENDAR_YEAR == 2007, **less), trials=200)
+    assert any("may not cover the shortfall" in note for note in forecast.notes) == stated
+
+
+def test_risk_left_out_with_the_tail_is_stated():
+    old = steady_book(50_000.0).filter(accident_year=1998)
+    for cells in (old, together(steady_book(), prior_row("1", "calm"))):
+        ((note,),) = (forecast.notes for forecast in forecasts(cells, tail=False, trials=200))
+        assert "risk is left out" in note
+
+
+def test_an_excluded_cell_among_the_inputs_is_stated():
+    spiked = known_at(edited(steady_book(), cell(2004, 3), ultimate=200_000.0), 2007)
+    panel = screen(spiked, Settings().quality)
+    (forecast,) = MODEL.forecast(Job(fitted(), panel, position_of(panel), Settings(trials=200)))
+    assert any("screening barred" in note for note in forecast.notes)
 
 
 def test_a_complete_book_needs_no_note():
