@@ -16,7 +16,7 @@ from rrvar.models.rehman.errors import RUN_OFF, History
 from rrvar.models.rehman.estimation import error_model, padded
 from rrvar.models.rehman.lines import POOLED, Typical, typical_errors
 from rrvar.models.rehman.lognormal import Lognormal, common_deviate
-from rrvar.models.rehman.simulation import changes, run_off, shocks
+from rrvar.models.rehman.simulation import run_off, shocks, total_ultimate
 from rrvar.rows import Rows
 from rrvar.schema import Tables
 from rrvar.settings import Settings
@@ -109,9 +109,9 @@ def _caveats(whole: Book | None, books: dict[str, Book], refused: list[str]) -> 
 
 def _combined_totals(whole: Book, books: dict[str, Book], settings: Settings) -> Columns:
     draws = shocks(settings.seed, settings.trials, len(whole.open))
-    paths, final = changes(whole, whole.ultimate, draws), np.sort(run_off(whole, draws).sum(axis=0))
+    total, final = total_ultimate(whole, draws), np.sort(run_off(whole, draws).sum(axis=0))
     lines = _side_by_side([book.closed.total() for book in books.values()])
-    columns = totals(whole, whole.ultimate.sum(), paths, final, settings.level)
+    columns = totals(whole, 0.0, total, final, settings.level)
     return columns | {"independent_sd": lines.independent_sd()}
 
 

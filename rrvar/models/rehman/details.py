@@ -30,15 +30,15 @@ def details(
         "rehman_errors": _errors(book, job.settings.rehman.min_observations),
         "rehman_covariances": _covariances(book),
         "rehman_years": _years(job, index, book),
-        "rehman_totals": totals(book, booked, paths, final, job.settings.level),
+        "rehman_totals": totals(book, booked, paths.sum(axis=1), final, job.settings.level),
         "rehman_held": _held(job, index, book, closed.total(), final),
         "rehman_commutation": _commutation(job, index, book, closed, finals),
     }
 
 
-def totals(book: Book, start: float, paths: FloatArray, final: FloatArray, level: float) -> Columns:
-    """`paths` are changes from the total `start`, and `final` the sorted totals at run-off."""
-    moved = quantiles(np.sort(paths.sum(axis=1)), level)
+def totals(book: Book, start: float, total: FloatArray, final: FloatArray, level: float) -> Columns:
+    """`start + total` are the trials by horizon, and `final` the sorted ones at run-off."""
+    moved = quantiles(np.sort(total), level)
     return {
         "horizon": HORIZON_NAMES,
         **_distribution(book.closed.total(), level),

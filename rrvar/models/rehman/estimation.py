@@ -62,4 +62,7 @@ def _completed_sd(own: FloatArray, typical: FloatArray, decay: float) -> FloatAr
     compared = ~np.isnan(own) & (shape > 0)
     compared &= np.cumsum(compared[..., ::-1], axis=-1)[..., ::-1] <= SCALING_STEPS
     book, line = (sd.sum(axis=-1, where=compared, keepdims=True) for sd in (own, shape))
-    return np.where(np.isnan(own), shape * ratio(book, line, 1.0), own)
+    # A young book's one or two sds, each of a few errors, cannot set the level of all its ages.
+    credibility = compared.sum(axis=-1, keepdims=True) / SCALING_STEPS
+    level = credibility * ratio(book, line, 1.0) + (1 - credibility)
+    return np.where(np.isnan(own), shape * level, own)

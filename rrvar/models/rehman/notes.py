@@ -7,6 +7,9 @@ from rrvar.models.interface import Job
 from rrvar.models.rehman.errors import ErrorModel
 from rrvar.models.rehman.lines import STEPS
 
+#: From fewer errors than this, a sample sd is under half the true one more than one time in ten.
+FEW_ERRORS = 5
+
 
 def fallbacks(
     job: Job,
@@ -25,6 +28,10 @@ def fallbacks(
         "At some ages up to 10 the book has too few errors. The line's typical standard "
         "deviation, scaled to the book, stands in, and its mean where there is no error at all.": (
             short[:, :STEPS]
+        ),
+        f"No age has as many as {FEW_ERRORS} errors. The method takes their means and standard "
+        "deviations as known, so it may understate the risk by far.": (
+            model.observations.max(axis=1, keepdims=True) < FEW_ERRORS
         ),
         "After age 10 the standard deviation is extrapolated, and the estimate is taken as "
         "unbiased.": short[:, STEPS:],

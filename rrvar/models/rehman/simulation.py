@@ -35,6 +35,15 @@ def changes(book: Book, booked: FloatArray, draws: FloatArray) -> FloatArray:
     return paths
 
 
+def total_ultimate(book: Book, draws: FloatArray) -> FloatArray:
+    """The open years' sum on the same paths, shape (horizons, trials)."""
+    total = np.zeros((len(HORIZONS), draws.shape[2]), dtype=np.float32)
+    for _, ultimates in _ultimates(book, draws):
+        total[: len(ultimates)] += ultimates
+        total[len(ultimates) :] += ultimates[-1]
+    return total
+
+
 def run_off(book: Book, draws: FloatArray) -> FloatArray:
     """Each year's final ultimate on the same paths, shape (slots, trials)."""
     errors = (book.loadings[:, RUN_OFF:] @ draws)[:, 0]

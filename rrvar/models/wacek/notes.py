@@ -110,8 +110,8 @@ def _bounds(job: Job, books: Valuation, ahead: BoolArray) -> dict[str, BoolArray
     simulated = ahead | (books.served[..., :1] & books.moving[:, None, :1])
     insurer = (job.panel.company == INDUSTRY)[:, None, None] & job.details
     return {
-        f"The t draws are cut at probabilities of {options.clip:g} from each end, since a log-t "
-        "has no finite mean.": np.ones_like(ahead),
+        f"The most extreme draws, with a probability of {options.clip:g} at each end, are held at "
+        "that point. Without this a log-t distribution has no finite mean.": np.ones_like(ahead),
         f"Simulated factors are capped at {options.max_shock:g} times their expected value, and "
         "the mean and expected deficit depend on that bound.": simulated & _capped(books, options),
         "With its variation scaled to one insurer, the expected deficit depends on the cap of "

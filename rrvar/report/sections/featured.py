@@ -62,3 +62,11 @@ def book_by_book(books: list[Featured], blocks: Callable[[Featured], list[Block]
         return [Heading(f"Industry: {largest.name}"), *blocks(largest)]
     folds = [Fold(book.name, blocks(book)) for book in others]
     return [Heading(largest.name), *blocks(largest), *folds]
+
+
+def oldest_first(tables: Tables, book: Featured, frame: pl.DataFrame) -> pl.DataFrame:
+    """Rows whose `accident_year` is text, with the total last and a label in the column `year`."""
+    years = book.rows(tables, "risk_by_year", is_prior=True)
+    names = dict.fromkeys(map(str, years["accident_year"] if years.height else ()), "Prior")
+    label = pl.col("accident_year").replace(names | {"all": "All years"})
+    return frame.sort("accident_year").with_columns(year=label)

@@ -12,9 +12,10 @@ from rrvar.report.sections.featured import (
     Featured,
     book_by_book,
     featured_books,
+    oldest_first,
     side_by_side,
 )
-from rrvar.report.stored import exhibit, rows, series
+from rrvar.report.stored import Shown, exhibit, rows, series
 from rrvar.schema import Tables
 
 TITLE = "Rehman–Klugman error model"
@@ -60,22 +61,26 @@ def _run_off(tables: Tables, books: list[Featured]) -> Table:
             f"{level}, closed form": ("quantile", "amount"),
             f"{level}, simulated": ("simulated_quantile", "amount"),
         },
-        "Accident years that are still developing.",
+        "Accident years that are still developing. μ and σ are the mean and standard deviation "
+        "of the logarithm of the final ultimate over today's.",
     )
 
 
 def _held(tables: Tables, books: list[Featured]) -> Table:
     frame = side_by_side(tables, books, "rehman_held")
     level = level_name(frame["percentile"][0])
+    indicated: Shown = {
+        "Indicated reserve": ("indicated_reserve", "amount"),
+        "Ultimates": ("basis", "text"),
+    }
     return exhibit(
         "Where the held reserve stands",
         "rehman_held",
         frame,
         {
             "Book": ("book", "text"),
-            "Ultimates": ("basis", "text"),
             "Held reserve": ("held_reserve", "amount"),
-            "Indicated reserve": ("indicated_reserve", "amount"),
+            **(indicated if "indicated" in frame["basis"] else {}),
             "Percentile, closed form": ("held_percentile", "percent"),
             "Percentile, simulated": ("simulated_held_percentile", "percent"),
             f"Capital at {level}, closed form": ("capital", "amount"),
@@ -111,7 +116,8 @@ def _companies(tables: Tables, books: list[Featured]) -> list[Block]:
     if allocation.height <= 2:
         return []
     name = tables["books"].filter(company=company)["company_name"][0]
-    lines = pl.concat([allocation.slice(1), allocation.head(1)]).with_columns(part=named_lines())
+    lines = pl.concat([allocation.slice(1), allocation.head(1)])
+    lines = lines.with_columns(part=named_lines())
     blocks: list[Block] = [_allocation(f"Margin by line: {name}", "Line", lines)]
     combined = rows(tables, "rehman_combined", company=company)
     if combined.height:
@@ -129,7 +135,8 @@ def _companies(tables: Tables, books: list[Featured]) -> list[Block]:
                 f"{level}, closed form": ("quantile", "amount"),
                 f"{level}, simulated": ("simulated_quantile", "amount"),
             },
-            f"The method applied to the sum of the triangles of {combined['lines'][0]}.",
+            f"The method applied to the sum of the triangles of {combined['lines'][0]}. "
+            f"{combined['note'][0] or ''}".strip(),
         )
         blocks.insert(0, table)
     return blocks
@@ -160,7 +167,7 @@ def _book(tables: Tables, book: Featured) -> list[Block]:
         blocks.append(_years(book, years))
     margin = book.rows(tables, "rehman_allocation")
     if margin.height:
-        parts = pl.concat([margin.slice(1), margin.head(1)]).with_columns(part="accident_year")
+        parts = oldest_first(tables, book, margin).with_columns(part="year")
         blocks.append(_allocation(f"Margin by accident year: {book.name}", "Accident year", parts))
     estimates = book.rows(tables, "rehman_estimates")
     return [*blocks, _estimates(book, estimates)] if estimates.height else blocks
@@ -224,7 +231,7 @@ def _years(book: Featured, frame: pl.DataFrame) -> Table:
     return exhibit(
         f"Each accident year at run-off: {book.name}",
         "rehman_years",
-        frame,
+        frame.sort("accident_year"),
         {
             "Accident year": (YEAR_OR_PRIOR, "text"),
             "Today": ("ultimate", "amount"),

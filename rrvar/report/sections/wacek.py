@@ -11,6 +11,7 @@ from rrvar.report.sections.featured import (
     Featured,
     book_by_book,
     featured_books,
+    oldest_first,
     side_by_side,
 )
 from rrvar.report.stored import exhibit, rows, series
@@ -37,7 +38,7 @@ def section(tables: Tables) -> Section:
     charges = charges.filter(IS_TOTAL | (pl.col("risk") == "underwriting"))
     blocks = [
         Text(METHOD),
-        _bounds(tables, books),
+        *_caveats(tables, books),
         _charges(charges),
         _charges_chart(charges),
         *_stock_account(tables, books[0].company),
@@ -46,13 +47,13 @@ def section(tables: Tables) -> Section:
     return Section(TITLE, blocks)
 
 
-def _bounds(tables: Tables, books: list[Featured]) -> Text:
-    """The model's own words for its bounds, since they carry the run's settings."""
+def _caveats(tables: Tables, books: list[Featured]) -> list[Text]:
+    """The model's own words for its bounds and doubts, since they carry the run's settings."""
     notes = side_by_side(tables, books, "notes", model="wacek")
-    notes = notes.filter(pl.col("note").str.contains("log-t|expected value"))
-    cut, *held = notes.group_by("note", maintain_order=True).agg("book").rows()
-    sentences = [cut[0], *(f"{note} This applies to: {'; '.join(names)}." for note, names in held)]
-    return Text(" ".join(sentences), warning=bool(held))
+    notes = notes.filter(pl.col("note").str.contains("log-t|expected value|mislead"))
+    cut, *others = notes.group_by("note", maintain_order=True).agg("book").rows()
+    warnings = (f"{note} This applies to: {'; '.join(names)}." for note, names in others)
+    return [Text(cut[0]), *(Text(text, warning=True) for text in warnings)]
 
 
 def _charges(frame: pl.DataFrame) -> Table:
@@ -118,13 +119,16 @@ def _stock_account(tables: Tables, company: str) -> list[Block]:
             "Expected deficit": ("epd_ratio", "rate"),
             "Actual deficit": ("deficit_ratio", "rate"),
             "Capital for the target": ("target_capital_ratio", "percent"),
+            "Contribution": ("adjustment", "amount"),
         },
+        "A negative contribution is a release. Gains and losses stay with the holding.",
     )
     return [table]
 
 
 def _book(tables: Tables, book: Featured) -> list[Block]:
     years = book.rows(tables, "wacek_deficits", view="own", risk="reserve")
+    years = oldest_first(tables, book, years)
     blocks: list[Block] = [_estimates(tables, book), _years(book, years), _ranges(book, years)]
     account = book.rows(tables, "wacek_account")
     if account.height:
@@ -136,7 +140,7 @@ def _estimates(tables: Tables, book: Featured) -> Table:
     return exhibit(
         f"Ultimates by four methods: {book.name}",
         "wacek_estimates",
-        book.rows(tables, "wacek_estimates"),
+        book.rows(tables, "wacek_estimates").sort("accident_year"),
         {
             "Accident year": (YEAR_OR_PRIOR, "text"),
             "Paid chain ladder": ("paid_chain_ladder", "amount"),
@@ -157,7 +161,7 @@ def _years(book: Featured, frame: pl.DataFrame) -> Table:
         "wacek_deficits",
         frame,
         {
-            "Accident year": ("accident_year", "text"),
+            "Accident year": ("year", "text"),
             "Unpaid": ("provision", "amount"),
             "Transfer value": ("transfer_value", "amount"),
             "Capital": ("capital", "amount"),
@@ -172,14 +176,14 @@ def _years(book: Featured, frame: pl.DataFrame) -> Table:
 
 
 def _ranges(book: Featured, frame: pl.DataFrame) -> Chart:
-    frame = frame.filter(~IS_TOTAL).reverse()
+    frame = frame.filter(~IS_TOTAL)
     frame = frame.with_columns(pl.col("^next_.*$") - pl.col("ultimate"))
     return Chart(
         f"Change in the estimate one year out: {book.name}",
         "wacek_deficits",
         [
-            series("Central 95%", frame, "accident_year", "next_low", "ranges", "next_high"),
-            series("Mean", frame, "accident_year", "next_mean", "points"),
+            series("Central 95%", frame, "year", "next_low", "ranges", "next_high"),
+            series("Mean", frame, "year", "next_mean", "points"),
         ],
         "Accident year",
         "Change ($ thousands)",
@@ -223,7 +227,8 @@ def _account_table(title: str, frame: pl.DataFrame) -> Table:
         "wacek_account",
         frame,
         {
-            "Year": (pl.col("calendar_year").cast(str), "text"),
+            "Year": (pl.col("calendar_year").cast(pl.Int64), "year"),
+            "Booked reserve": ("booked_reserve", "amount"),
             "Provision": ("provision", "amount"),
             "Threshold": ("threshold", "amount"),
             "Value in hindsight": ("hindsight_transfer_value", "amount"),
@@ -233,6 +238,7 @@ def _account_table(title: str, frame: pl.DataFrame) -> Table:
             "Contribution": ("adjustment", "amount"),
             "Steps from the line": ("borrowed_steps", "count"),
         },
-        "A negative contribution is a release. Steps from the line are those for which the book "
-        "then had too few factors of its own.",
+        "A negative contribution is a release. A provision far from the booked reserve rests on "
+        "erratic factors. Steps from the line are those for which the book then had too few "
+        "factors of its own.",
     )

@@ -1,5 +1,6 @@
 """The triangle of Rehman & Klugman's Table 1, as cells. Its year 1 is 2001."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ AS_OF = 2012
 OPEN_ULTIMATE = 760_808
 
 
+@cache
 def printed(name):
     return pl.read_csv(Path(__file__).parent / "paper" / f"{name}.csv", infer_schema_length=None)
 
@@ -30,7 +32,8 @@ def cells(triangle=None, **place):
 
 
 def run(data=None, *, tail=False, trials=500, calibration=None, **rehman):
-    data = cells() if data is None else data
+    """The direct estimates are slow, so a test asks for those that it reads."""
+    data, rehman = cells() if data is None else data, {"triangles": []} | rehman
     return run_job(MODEL, data, AS_OF, calibration, tail=tail, trials=trials, rehman=rehman)
 
 

@@ -11,7 +11,9 @@ def two_lines(second):
 
 def test_lines_that_move_together_combine_with_no_diversification():
     combined = at_run_off(run(two_lines(2 * ultimates())).tables["rehman_combined"])
-    assert combined["lines"] == "comauto, othliab"
+    assert (combined["lines"], combined["note"]) == ("comauto, othliab", None)
+    alone = at_run_off(run().tables["rehman_totals"])
+    assert combined["simulated_quantile"] == pytest.approx(3 * alone["simulated_quantile"], 1e-5)
     assert combined["sd"] == pytest.approx(3 * 82_892, abs=15)
     assert combined["independent_sd"] == pytest.approx(np.sqrt(5) * 82_892, abs=15)
 
@@ -50,3 +52,26 @@ def test_a_margin_that_no_percentile_reaches_is_flagged_and_not_allocated():
     line = run(margins={"1": 1e9}).tables["rehman_allocation"].row(1, named=True)
     assert line["allocated"] is None
     assert "No common percentile" in line["note"]
+
+
+def test_means_selected_line_by_line_reach_the_combined_triangle():
+    means = {"comauto": [0.0] * 9, "othliab": [0.03] + [0.0] * 8}
+    tables = run(two_lines(2 * ultimates()), mean="selected", selected_means=means).tables
+    expected = 0.03 * 2 / 3 * 172_224 / OPEN_ULTIMATE
+    assert at_run_off(tables["rehman_combined"])["mu"] == pytest.approx(expected)
+
+
+def test_a_combined_history_of_another_mix_is_flagged():
+    """A steady line that is large only in the newest year, beside the paper's volatile one."""
+    steady = np.full((12, 10), 100.0) + np.arange(12)[:, None] % 2 * np.arange(10)
+    steady[-1] = 1e7
+    tables = run(two_lines(steady + ultimates() * 0)).tables
+    combined = at_run_off(tables["rehman_combined"])
+    assert combined["sd"] > 2 * combined["independent_sd"]
+    assert "another mix" in combined["note"]
+    assert "another mix" in tables["rehman_allocation"]["note"][0]
+
+
+def test_a_margin_names_the_lines_that_it_leaves_out():
+    allocation = run(two_lines(ultimates() * 0 + 100)).tables["rehman_allocation"]
+    assert allocation["note"][0] == "Refused, and so left out: othliab."

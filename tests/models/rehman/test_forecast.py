@@ -3,6 +3,8 @@ import polars as pl
 import pytest
 from pydantic import ValidationError
 
+from rrvar.errors import InputError
+from rrvar.models.rehman import MODEL
 from rrvar.settings.rehman import RehmanSettings
 from tests.models.one_job import cells_of
 from tests.models.rehman.example import AS_OF, OPEN_ULTIMATE, cells, run, ultimates
@@ -98,6 +100,29 @@ def test_a_short_book_takes_the_line_s_shape_at_its_own_level():
     assert outcome.noted("too few errors")
 
 
+def test_one_small_sd_of_a_young_book_does_not_set_the_level_of_every_age():
+    young = cells_of(AS_OF, np.array([[100, 101], [100, 101], [100, np.nan]]), 50.0)
+    outcome = run(young, calibration=cells())
+    assert outcome.tables["rehman_errors"]["sd"][1] == pytest.approx(2 / 3 * 0.0762, abs=1e-4)
+    assert outcome.noted("No age has as many as 5 errors")
+    assert not run().noted("No age has")
+
+
+def test_a_book_with_older_years_does_not_lengthen_its_neighbour_s_tail():
+    old = cells_of(AS_OF, 100.0 + np.outer(np.arange(14), np.arange(14)), 50.0, company="2")
+    settings = {"tail": True, "final_age": 11, "calibration": cells()}
+    both, alone = run(pl.concat([cells(), old]), **settings), run(**settings)
+    steps = both.tables["rehman_errors"].group_by("company").agg(pl.col("age").max())
+    assert dict(steps.rows()) == {"1": 10, "2": 14}
+    np.testing.assert_allclose(both.results[0].paths[:, :10], alone.only.paths, atol=0.1)
+
+
+def test_a_commutation_year_that_no_book_holds_is_refused():
+    job = run(commutation_years=[2012, 2102]).job
+    with pytest.raises(InputError, match=r"names 2102.*2003 to 2012"):
+        MODEL.check(job.settings, job.panel, {"comauto"})
+
+
 def test_a_zero_ultimate_is_left_out_of_the_errors_and_does_not_move():
     triangle = ultimates()
     triangle[-2, 1] = 0
@@ -134,10 +159,21 @@ def test_used_on_a_paid_triangle_it_develops_by_the_lognormal_mean():
     paid = ultimates()
     data = cells_of(AS_OF, paid * 1.25, paid)
     for tail, factor in ((False, 1), (True, 1.25)):
-        rows = run(data, tail=tail).tables["rehman_estimates"].filter(accident_year=AS_OF)
+        rows = (
+            run(data, tail=tail, triangles=["paid", "reported"])
+            .tables["rehman_estimates"]
+            .filter(accident_year=AS_OF)
+        )
         expected = factor * 172_224 * np.exp(0.063590 + 0.460129**2 / 2)
         assert rows["ultimate"].to_list() == pytest.approx([expected, 172_224 * 1.25], rel=1e-5)
         assert rows["method"].to_list() == ["lognormal", "booked"]  # there is no bulk
+
+
+def test_the_chain_ladder_beside_it_borrows_the_same_steps_from_the_line():
+    line = cells_of(AS_OF, ultimates() * 1.25, ultimates())
+    outcome = run(line.filter(accident_year=AS_OF), calibration=line, triangles=["paid"])
+    rows = outcome.tables["rehman_estimates"]
+    assert rows["chain_ladder_ultimate"][0] == pytest.approx(172_224 * np.exp(0.06359), rel=1e-5)
 
 
 def test_no_triangle_chosen_gives_no_estimates():

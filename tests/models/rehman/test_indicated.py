@@ -2,6 +2,7 @@ import polars as pl
 import pytest
 
 from rrvar.errors import InputError
+from rrvar.models.rehman import MODEL
 from tests.models.rehman.example import OPEN_ULTIMATE, at_run_off, cells, run, ultimates
 
 HEADER = "company,line,accident_year,age,ultimate\n"
@@ -30,7 +31,7 @@ def test_indicated_ultimates_give_the_distribution_and_booked_ones_the_held_rese
     assert (held["held_reserve"] - held["indicated_reserve"]).item() == pytest.approx(9000)
     assert (plain["capital"] - held["capital"]).item() == pytest.approx(9000)
     moved = outcome.only.paths.sum(axis=1) - run().only.paths.sum(axis=1)
-    assert moved == pytest.approx(-9000, abs=1)
+    assert abs(moved + 9000).max() < 1
 
 
 def test_valuations_after_the_as_of_year_are_not_read(write):
@@ -43,6 +44,18 @@ def test_a_book_that_the_file_lacks_keeps_its_booked_ultimates_and_says_so(write
     outcome = run(indicated_file=write(cells(2 * ultimates(), company="2")))
     assert at_run_off(outcome.tables["rehman_totals"])["ultimate"] == OPEN_ULTIMATE
     assert outcome.noted("measured on the booked ones")
+
+
+def test_a_file_that_matches_no_book_is_refused(write):
+    job = run(indicated_file=write(cells(line="Commercial Auto"))).job
+    with pytest.raises(InputError, match=r"no ultimate for any book.*1 and comauto"):
+        MODEL.check(job.settings, job.panel, {"comauto"})
+
+
+@pytest.mark.parametrize("units", [1000, 0.001])
+def test_indicated_ultimates_in_other_units_are_refused(write, units):
+    outcome = run(indicated_file=write(cells(units * ultimates())))
+    assert outcome.only.code == "indicated_out_of_scale"
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Wacek's industry commercial auto, rebuilt as cells from the log factors of exhibit A-1."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ YEARS = np.arange(1985, 2000)
 AS_IN_THE_PAPER = {"paid_tail": 1.009, "reported_tail": 1.002, "keep_variance_term": False}
 
 
+@cache
 def printed(name):
     return pl.read_csv(Path(__file__).parent / "paper" / f"{name}.csv", infer_schema_length=None)
 
@@ -25,6 +27,7 @@ def triangle(name):
     return np.where((calendar >= -1) & (calendar <= 10), 100 * np.exp(steps.cumsum(axis=1)), np.nan)
 
 
+@cache
 def cells(company="industry"):
     """The booked ultimate is not in the paper's method, so any plausible one serves."""
     paid, reported = triangle("a1a_paid_logs"), triangle("a1b_case_logs")

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import polars as pl
 import pytest
@@ -18,6 +20,7 @@ from tests.models.wacek.example import cells, run
 PATTERN = np.array([20, 40, 60, 75, 85, 90, 94, 97, 99, 100.0])
 
 
+@cache
 def volatile(sd, company="1"):
     """Sixteen years to 1999 whose paid and reported share lognormal noise at every step."""
     noise = np.random.default_rng(3).normal(0, sd, (16, 10)).cumsum(axis=1)
@@ -131,6 +134,7 @@ def test_a_loss_past_the_threshold_is_an_actual_deficit_that_must_be_paid_in():
     year = account.filter(accident_year="1999").row(0, named=True)
     assert year["deficit"] == pytest.approx(year["hindsight_transfer_value"] - 76.01, abs=0.12)
     assert year["adjustment"] == pytest.approx(year["deficit"] + 0.15 * year["unpaid"])
+    assert year["booked_reserve"] == pytest.approx(90 - 100 * np.exp(-1.578))
     years = account.filter(pl.col("accident_year") != "all")
     total = account.filter(accident_year="all")
     assert total["ending_capital"].item() == pytest.approx(years["ending_capital"].sum())
@@ -152,6 +156,11 @@ def test_a_young_book_takes_the_line_s_factors():
     factors = outcome.tables["wacek_factors"].filter(triangle="paid", age=2)
     assert factors["ldf"].item() == pytest.approx(2.083, abs=0.002)  # exhibit A-3A
     assert outcome.noted("takes the line's")
+
+
+def test_a_loss_ratio_far_from_the_booked_one_is_flagged():
+    assert not run().noted("underwriting figures mislead")
+    assert run(paid_tail=3, reported_tail=3, max_gap=50).noted("underwriting figures mislead")
 
 
 def test_the_tail_is_the_one_that_booked_ultimates_imply():

@@ -143,6 +143,14 @@ def test_a_published_figure_is_reproduced(figures, name, published, tolerance):
     assert abs(figures[name] - published) <= tolerance
 
 
+def test_the_simulated_estimate_is_the_mean_of_exhibit_c2_s_four_methods():
+    book = valued(run(1998))
+    uniforms = printed("exhibit_c2_uniforms")["uniform"].to_numpy()[:, None]
+    change = outcomes(step(book), t_deviates(uniforms, SETTINGS.window, SETTINGS.clip)).change
+    expected = np.mean([78.0, 79.4, 77.6, 77.8])
+    assert book.ultimate[0, 0] + change[0, 0] == pytest.approx(expected, abs=0.1)
+
+
 def test_the_stored_account_follows_exhibit_d_and_table_3_from_the_triangles_alone():
     """The printed logs have three decimals, which moves amounts by up to 0.12."""
     outcome = run(2004, account_years=6, account_trials=TRIALS)
