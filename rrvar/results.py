@@ -60,7 +60,7 @@ class Results(Mapping[str, pl.DataFrame]):
             raise InputError(f"Company {company} has trials for {lines} at horizons {horizons}.")
         lines = trials["line"].unique().to_list() if line == "all" else [line]
         books = self["books"].filter(pl.col("line").is_in(lines), company=str(company))
-        return float((changes > deficiency * books["reserve"].sum()).sum() / len(changes))
+        return float((changes.to_numpy() > deficiency * float(books["reserve"].sum())).mean())
 
     def write_report(self, folder: str | PathLike[str]) -> Path:
         """Write report.html and results.xlsx into the folder, and return the report's path."""

@@ -40,7 +40,7 @@ def _structure(cells: pl.DataFrame) -> Iterator[dict[str, Any]]:
 
 def _actuarial(suite: str, panel: Panel, findings: pl.DataFrame) -> Iterator[dict[str, Any]]:
     measures = SUITES[suite](panel)
-    measured = ~np.isnan(np.stack(list(measures.values()))).all(axis=0)
+    measured = ~np.logical_and.reduce([np.isnan(values) for values in measures.values()])
     keys = places(panel, suite, measured)
     frame = pd.DataFrame({name: values[measured] for name, values in measures.items()})
     for row, unexpected in _run(suite, frame):

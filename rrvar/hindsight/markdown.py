@@ -48,6 +48,11 @@ def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
         "one-year": ("One year", with_formula.filter(horizon=1), ("model",)),
         "all": ("All cases", with_formula, by_model),
         "held-out": (f"Valuations from {split}", scores.filter(slice=f"from {split}"), by_model),
+        "headline-held-out": (
+            f"{settings.headline_model} from {split}",
+            headline.filter(slice=f"from {split}"),
+            by_model,
+        ),
         "slices": (
             f"{settings.headline_model} at one year",
             headline.filter(pl.col("slice_kind").is_in(["line", "size", "year"]), horizon=1),

@@ -37,7 +37,7 @@ def cell_measures(panel: Panel) -> Measures:
 def year_measures(panel: Panel) -> Measures:
     """Shape (books, years)."""
     known = ~np.isnan(panel.ultimate) | ~np.isnan(panel.paid)
-    present = known.any(axis=2)
+    present = np.asarray(known.any(axis=2))
     active = ((np.abs(panel.ultimate) > 0) | (np.abs(panel.paid) > 0)).any(axis=2)
     initial = panel.reserve[:, :, 0]
     valued = (~np.isnan(panel.reserve) & (panel.calendar_years == panel.as_of)).any(axis=2)
