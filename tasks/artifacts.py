@@ -6,6 +6,12 @@ import os
 
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
+from rrvar.report.artifacts import (
+    capital_chart_png,
+    findings_markdown,
+    headline_markdown,
+    verdict_markdown,
+)
 from rrvar.schema import Tables
 from rrvar.service.connection import REPORTS_URL
 from rrvar.store import database
@@ -31,16 +37,14 @@ def note(key: str, text: str) -> None:
 
 
 def _publish(run: Run, tables: Tables) -> None:
-    from rrvar.report import artifacts
-
     described = f"Run {run.id}"
-    create_markdown_artifact(artifacts.findings_markdown(tables), "findings", described)
+    create_markdown_artifact(findings_markdown(tables), "findings", described)
     if run.status != "completed":
         return
-    create_markdown_artifact(artifacts.verdict_markdown(tables), "validation", described)
-    chart = base64.b64encode(artifacts.capital_chart_png(tables)).decode()
+    create_markdown_artifact(verdict_markdown(tables), "validation", described)
+    chart = base64.b64encode(capital_chart_png(tables)).decode()
     create_image_artifact(f"data:image/png;base64,{chart}", "capital-chart", described)
-    create_markdown_artifact(artifacts.headline_markdown(tables), "headline", described)
+    create_markdown_artifact(headline_markdown(tables), "headline", described)
     create_markdown_artifact(_links(run), "report", described)
     if run.manifest["warnings"]:
         note("warnings", "\n".join(run.manifest["warnings"]))

@@ -79,7 +79,7 @@ def summarise(run: Run) -> int:
 
 def _import_ahead(plan: "Plan") -> None:
     """Uses the wait for the other processes."""
-    for module in ("stages.quality", "stages.simulate", "report.document", "report.artifacts"):
+    for module in ("stages.quality", "stages.simulate", "report.page", "report.workbook"):
         import_module(f"rrvar.{module}")
     for model in plan.settings.models:
         load_model(model)

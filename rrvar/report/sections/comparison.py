@@ -36,8 +36,15 @@ def section(tables: Tables) -> Section:
     )
 
 
+def _named(frame: pl.DataFrame, tables: Tables) -> pl.DataFrame:
+    """With each company's name and code, or its code alone where it has no name."""
+    named = tables["books"].filter(~IS_AGGREGATE, pl.col("company_name") != pl.col("company"))
+    labels = {code: f"{name} ({code})" for code, name in named["company", "company_name"].rows()}
+    return frame.with_columns(name=pl.col("company").replace({INDUSTRY: "Industry"} | labels))
+
+
 def _capital(tables: Tables, model: str) -> list[Block]:
-    moved = rows(tables, "comparison_capital", model=model, horizon=1)
+    moved = _named(rows(tables, "comparison_capital", model=model, horizon=1), tables)
     both = moved.drop_nulls("var_change")
     if both.is_empty():
         return [Text(f"The two runs have no book in common under {model}.")]
@@ -63,7 +70,7 @@ def _movement(title: str, frame: pl.DataFrame, note: str) -> Block:
         "comparison_capital",
         frame,
         {
-            "Company": ("company", "text"),
+            "Company": ("name", "text"),
             "Line": (named_lines(), "text"),
             "Reserve then": ("previous_reserve", "amount"),
             "Reserve now": ("reserve", "amount"),
@@ -108,7 +115,7 @@ def _outcomes(tables: Tables, model: str) -> list[Block]:
         "Books move together, so one year is weak evidence. Books not scored, because the years "
         f"that can be followed no longer match the reserve forecast: {unscored:,}.",
     )
-    headline = cases.filter("scored", model=model)
+    headline = _named(cases.filter("scored", model=model), tables)
     breaches = headline.filter(~IS_AGGREGATE, "breach").sort("actual", descending=True)
     details = {
         "The industry's forecast and outcome": headline.filter(IS_AGGREGATE),
@@ -123,7 +130,7 @@ def _cases(title: str, frame: pl.DataFrame) -> Block:
         "comparison_outcomes",
         frame,
         {
-            "Company": ("company", "text"),
+            "Company": ("name", "text"),
             "Line": (named_lines(), "text"),
             "Reserve": ("reserve", "amount"),
             "Reserve followed": ("observed_reserve", "amount"),
