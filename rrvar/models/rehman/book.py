@@ -136,7 +136,8 @@ def _books(job: Job, indicated: FloatArray, steps: int, typical: Typicals) -> li
 
     stuck, reserve = developing & ~books.open, np.maximum(position.reserve, 0)
     unmodelled, whole = (reserve.sum(axis=1, where=years) for years in (stuck, developing))
-    scale = ratio(*(x.sum(axis=1, where=restated) for x in (ultimate, position.ultimate)), 1.0)
+    given, booked = (x.sum(axis=1, where=restated) for x in (ultimate, position.ultimate))
+    scale = ratio(given, booked, 1.0)
     refusals = {
         NOT_POSITIVE: unmodelled > MOST_UNMODELLED * whole,
         OTHER_UNITS: (scale > LARGEST_GAP) | (scale < 1 / LARGEST_GAP),
@@ -154,7 +155,7 @@ def _books(job: Job, indicated: FloatArray, steps: int, typical: Typicals) -> li
 
 def _history(job: Job, indicated: FloatArray, steps: int) -> tuple[History, dict[str, BoolArray]]:
     settings = job.settings.rehman
-    restated = History.of(indicated).before.any(axis=(1, 2))
+    restated = np.asarray(History.of(indicated).before.any(axis=(1, 2)))
     triangle = np.where(restated[:, None, None], indicated, job.panel.usable(job.panel.ultimate))
     small = negligible(triangle, settings.min_volume)
     notes = {
@@ -163,6 +164,6 @@ def _history(job: Job, indicated: FloatArray, steps: int) -> tuple[History, dict
         "errors are measured on the booked ones.": (
             ~restated & (settings.indicated_file is not None)
         ),
-        volume_note(settings.min_volume): small.any(axis=(1, 2)),
+        volume_note(settings.min_volume): np.asarray(small.any(axis=(1, 2))),
     }
     return History.of(np.where(small, np.nan, triangle)).over(steps), notes

@@ -32,7 +32,7 @@ def error_model(
     covariance = pairwise_covariance(errors, settings.min_observations)
     own_sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
     sd = _completed_sd(own_sd, padded(typical.sd, steps), settings.tail_decay)
-    complete, sd = ~np.isnan(sd).any(axis=-1), np.nan_to_num(sd)
+    complete, sd = np.asarray(~np.isnan(sd).any(axis=-1)), np.nan_to_num(sd)
     covariance = np.where(np.eye(steps), outer(sd), np.nan_to_num(covariance))
     correlation, indefinite = repaired_correlation(covariance)
     sample = mean_error(errors)

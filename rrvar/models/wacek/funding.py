@@ -30,8 +30,11 @@ class Funding:
 
     def with_total(self, chosen: BoolArray) -> "Funding":
         """These years, and last the sum of the chosen ones, which must all be past inception."""
-        amounts = (with_total(x, chosen) for x in (self.provision, self.assets, self.capital))
-        return Funding(*amounts, np.concatenate([self.growth, self.growth[..., -1:]], axis=-1))
+        provision, assets, capital = (
+            with_total(x, chosen) for x in (self.provision, self.assets, self.capital)
+        )
+        growth = np.concatenate([self.growth, self.growth[..., -1:]], axis=-1)
+        return Funding(provision, assets, capital, growth)
 
     def take(self, rows: BoolArray | int) -> "Funding":
         return Funding(*(values[rows] for values in vars(self).values()))

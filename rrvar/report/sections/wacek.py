@@ -193,7 +193,7 @@ def _ranges(book: Featured, frame: pl.DataFrame) -> Chart:
 
 
 def _account(book: Featured, account: pl.DataFrame) -> list[Block]:
-    """The accident year with the longest account, and all reserves together."""
+    """The accident year with the longest account, and the years aged 1 to 9 together."""
     years = account.filter(~IS_TOTAL).sort("calendar_year", "accident_year")
     chosen = years.filter(calendar_year=years["calendar_year"][0])["accident_year"][-1]
     one = years.filter(accident_year=chosen).with_columns(pl.col("calendar_year").cast(str))
@@ -210,7 +210,7 @@ def _account(book: Featured, account: pl.DataFrame) -> list[Block]:
         "text",
         "amount",
     )
-    parts = {f"accident year {chosen}": one, "all reserves": account.filter(IS_TOTAL)}
+    parts = {f"accident year {chosen}": one, "the years aged 1 to 9": account.filter(IS_TOTAL)}
     return [
         chart,
         *(
