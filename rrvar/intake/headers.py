@@ -40,8 +40,8 @@ KEYS = (
     # An age or a valuation, as its values show.
     ("development", f"(?:development|dev)(?:period|date|{_IN_UNITS})|dy"),
     ("statement_year", f"(?:annual)?(?:statement|filing)(?:{_YEAR}|date)?"),
-    ("is_prior", "(?:is)?prior(?:row)?"),
-    ("units", "units?"),
+    ("is_prior", "isprior|priorrow"),
+    ("units", "units"),
     ("measure", "measure|metric|variable|(?:data|loss|value|amount)type|item|(?:schedulep)?part"),
     ("measure", "type|triangle|basis"),
     ("value", "values?|amounts?|loss(?:es)?"),

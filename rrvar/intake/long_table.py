@@ -200,7 +200,7 @@ def _with_periods(
     nonzero = rows.filter(
         pl.any_horizontal(pl.col(amounts).str.contains("[1-9]")) & ~pl.col("is_prior")
     )
-    times = [field for field in TIMES if field in found]
+    times = _without_export_date(rows, [field for field in TIMES if field in found])
     labels = {
         field: rows[field].drop_nulls().unique(maintain_order=True).to_list() for field in times
     }
@@ -226,6 +226,15 @@ def _with_periods(
     for other in (f for f in times if f not in dated):
         rows = _checked_against_ages(rows, other, found[other].header, header, place)
     return rows
+
+
+def _without_export_date(rows: pl.DataFrame, times: list[str]) -> list[str]:
+    """An "as of" column with one year-end, beside a whole history, dates only the export."""
+    if len(times) < 2 or times[0] != "valuation" or rows["valuation"].n_unique() > 1:
+        return times
+    when = moment(rows["valuation"][0] or "")
+    has_history = rows.select(pl.col(times[1]).n_unique().over("accident_year").max()).item() > 1
+    return times[1:] if has_history and when and when.month in (None, 12) else times
 
 
 def _checked_against_ages(

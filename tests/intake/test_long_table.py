@@ -190,3 +190,9 @@ def test_totals_never_count_twice_and_industry_is_reserved(table):
 def test_headings_between_rows_name_their_line(table):
     cells = table(HEAD + "Commercial auto\n2020,1,900,5\nWorkers comp\n2020,1,800,6")["cells"]
     assert cells.select("line", "ultimate").rows() == [("comauto", 900), ("wkcomp", 800)]
+
+
+def test_the_date_of_an_export_is_not_every_rows_valuation(table):
+    text = "As Of,Unit,Prior," + HEAD
+    text += "12/31/2021,East,880,2020,12,900,5\n12/31/2021,East,890,2020,24,910,6"
+    assert losses(table(text)["cells"]) == [(2020, 1, 900, 5), (2020, 2, 910, 6)]
