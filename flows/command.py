@@ -25,7 +25,7 @@ from rrvar.store.steps import Expectations
 log = logging.getLogger("rrvar")
 
 #: The server records tasks from a queue, and a temporary one would stop before reaching them.
-RECORDING_SECONDS = 60
+RECORDING_SECONDS = 30
 POLL_SECONDS = 0.05
 
 
@@ -72,10 +72,8 @@ def run_plan(plan: Plan, expectations: Expectations, webhook: str | None) -> Run
         notify(webhook, "run_failed", attempt.id if recorded else None, described(error))
         raise
     finally:
-        if attempt.manifest["stages"]:
-            _wait_until_recorded(
-                attempt.manifest["prefect_flow_run"], len(attempt.manifest["stages"])
-            )
+        if flow_run_id := attempt.manifest["prefect_flow_run"]:
+            _wait_until_recorded(flow_run_id, len(attempt.manifest["stages"]))
     return attempt.run
 
 

@@ -116,6 +116,8 @@ def _prefect_app(home: Home, temporary: bool) -> Any:
     os.environ["PREFECT_SERVER_UI_STATIC_DIRECTORY"] = str(prefect_folder(home) / "ui")
     if not os.environ.get(SERVER_PASSWORD):
         os.environ.pop(SERVER_PASSWORD, None)  # Prefect would take "" for a password
+    if temporary:
+        os.environ["PREFECT_SERVER_UI_ENABLED"] = "false"  # or its files are copied all the same
     from prefect.server.api.server import create_app
 
     return create_app(ephemeral=temporary)

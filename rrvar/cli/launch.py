@@ -19,9 +19,6 @@ from rrvar.tasks.expectations_worker import ExpectationsWorker
 if TYPE_CHECKING:
     from rrvar.store.plans import Origin, Plan
 
-#: Above CRITICAL. Prefect would print a traceback for every mistake in the user's data.
-SILENT = "60"
-
 
 def origin_from(args: Namespace) -> "Origin":
     from rrvar.store.plans import Origin
@@ -40,7 +37,8 @@ def launcher(
     """
     stop_like_ctrl_c()
     watch_descendants()
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", SILENT)
+    # Prefect would print a traceback for every mistake in the user's data. The UI still has it.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     expectations = ExpectationsWorker()
     with server_for(home) as server:
 

@@ -14,6 +14,8 @@ from rrvar.store.home import Home
 
 #: Rows turned into text at a time, to bound memory.
 BLOCK_ROWS = 100_000
+#: A spreadsheet runs text that starts like this as a formula, unless an apostrophe leads it.
+FORMULA = r"^([=+@-])"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -46,7 +48,7 @@ def print_csv(frame: pl.DataFrame) -> None:
     frame = frame.with_columns(
         pl.Series(name, [None if v is None else str(v) for v in frame[name].to_list()], pl.String)
         for name in nested
-    )
+    ).with_columns(pl.col(pl.String).str.replace(FORMULA, "'$1"))
     for start in range(0, max(frame.height, 1), BLOCK_ROWS):
         text = frame.slice(start, BLOCK_ROWS).write_csv(include_header=start == 0)
         sys.stdout.buffer.write(text.encode())

@@ -177,10 +177,14 @@ def stored_values(run: Run) -> dict[str, object]:
 
 def _start(parent: Run, asked: Stage | None, changed: Sequence[str]) -> Stage:
     unfinished = next((s for s in STAGES if s not in parent.finished_stages), STAGES[-1])
-    earliest = min([unfinished, *map(load.stage_of, changed)], key=STAGES.index)
+    stages = {key: load.stage_of(key) for key in changed}
+    checks = {entry["check"] for entry in parent.manifest.get("exclusions") or []}
+    if "as_of" in stages and ("restated" in checks or unfinished == "quality"):
+        stages["as_of"] = "ingest"  # it decides which statements of a restated book are read
+    earliest = min([unfinished, *stages.values()], key=STAGES.index)
     if asked is None or STAGES.index(asked) <= STAGES.index(earliest):
         return asked or earliest
-    keys = [key for key in changed if load.stage_of(key) == earliest]
+    keys = [key for key in changed if stages[key] == earliest]
     cause = (
         f"Changing {', '.join(keys)} affects the {earliest} stage"
         if keys

@@ -154,6 +154,13 @@ def test_bad_data_fails_once_and_calls_the_webhook(site):
     assert [task["run_count"] <= 1 for task in tasks] == [True]
 
 
+def test_bad_data_on_the_command_line_gets_a_message_and_no_traceback(site):
+    one_book = written(own_book(2007), site.folder / "one.csv")
+    command = finished(start(site.home, "run", one_book, *QUICK), status=2)
+    assert "use `rrvar assess`" in command.progress().splitlines()[-1]
+    assert "Traceback" not in command.progress()
+
+
 def test_a_failed_validation_finishes_and_calls_the_webhook(site):
     # After 1999 every estimate jumps each year, by amounts that no earlier history suggests.
     jump = 1.5 ** (CALENDAR_YEAR - 1999).clip(0) ** 1.5

@@ -45,6 +45,11 @@ def test_a_rerun_reuses_only_what_the_change_cannot_affect(home, run, changes, s
         plans.rerun(home, run, "report", changes, LATER)
 
 
+def test_a_new_as_of_year_reads_restated_statements_again(home, run):
+    run.manifest["exclusions"].append({"check": "restated", "action": "rebased", "findings": 1})
+    assert plans.rerun(home, run, None, {"as_of": 2005}, LATER).from_stage == "ingest"
+
+
 def test_a_setting_given_again_unchanged_is_no_change(home, run):
     assert plans.rerun(home, run, None, {"trials": 200}, LATER).from_stage == "report"
 
