@@ -8,7 +8,7 @@ from rrvar.models.conway.correlation import score_correlations
 from rrvar.models.conway.dependence import ROWS
 from rrvar.models.conway.paths import Paths
 
-#: Ranking is slow, and this many trials measure a correlation to about ±0.02.
+#: Ranking is slow, and this many trials measure a correlation with a standard error of 0.02.
 MEASURED_TRIALS = 2_000
 COLUMNS = ("kind", "lag", "target", "achieved")
 

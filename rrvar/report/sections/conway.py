@@ -19,8 +19,8 @@ LAST_SHOWN_AGE = 20
 INTRODUCTIONS = {
     PAPER: "Each accident year's change in ultimate since 12 months, as a share of its initial "
     "reserve, is regressed on the same figure a year earlier. Errors are in proportion to the "
-    "initial reserve. Above the size threshold a larger book is given no less relative risk, so "
-    "the figures for the largest books and the industry are cautious.",
+    "initial reserve. Above the size threshold, every book and the industry itself get the same "
+    "relative errors.",
     SCALED: "The same regression on changes scaled by the square of log₁₀ of the initial "
     "ultimate, so that relative risk falls with size throughout, and without size segments.",
 }
@@ -110,19 +110,23 @@ def _achieved(tables: Tables, form: Form) -> Iterator[Block]:
         )
         .sort("line", "kind")
     )
-    shown: Shown = {
-        "Line": (named_lines(), "text"),
-        "Between consecutive": (pl.col("kind").replace(KINDS), "text"),
+    one_each: Shown = {"Target": ("target", "number"), "Achieved": ("achieved", "number")}
+    several: Shown = {
         "Books": ("books", "count"),
         "Median target": ("target", "number"),
         "Median achieved": ("achieved", "number"),
         "Largest book's target": ("largest_target", "number"),
         "Largest book's achieved": ("largest_achieved", "number"),
     }
+    shown: Shown = {
+        "Line": (named_lines(), "text"),
+        "Between consecutive": (pl.col("kind").replace(KINDS), "text"),
+        **(several if (frame["books"] > 1).any() else one_each),
+    }
     note = (
-        "Correlations of normal scores, good to about ±0.02. The calendar-year figure is solved "
-        "for a book of level size, and falls short in small books whose ultimates often reach "
-        "their floor. Large and small books have their own targets."
+        "Correlations of normal scores. Sampling alone moves them by up to about 0.05, in all "
+        "books alike. The calendar-year figure is solved for a book of level size, and falls "
+        "short in small books whose ultimates often reach their floor."
     )
     title = f"{form.name}: correlations achieved against their targets"
     yield exhibit(title, f"{source}, {years}", frame, shown, note)

@@ -21,7 +21,7 @@ def test_both_forms_show_each_simulated_line(small_industry):
     assert len(blocks_of(blocks, Heatmap)) == 6 and len(blocks_of(blocks, Chart)) == 14
     shown = next(table for table in blocks_of(blocks, Table) if "achieved" in table.title).frame
     stored = tables["conway_achieved"].filter(lag=1).sort("line", "kind")
-    assert shown["Median achieved"].to_list() == stored["achieved"].to_list()
+    assert shown["Achieved"].to_list() == stored["achieved"].to_list()
 
 
 @pytest.mark.parametrize(
