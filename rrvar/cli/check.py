@@ -18,6 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> int:
     from rrvar.cli import understood
+    from rrvar.cli.show import print_csv
     from rrvar.stages import ingest, quality
 
     settings = settings_from(args)
@@ -25,11 +26,11 @@ def execute(args: Namespace) -> int:
     if args.cells:
         for warning in understood.warnings(tables["intake_findings"]):
             logging.getLogger("rrvar").warning("%s", warning)
-        understood.print_table(tables["cells"])
+        print_csv(tables["cells"])
         return 0
     tables |= quality.run(tables, settings, "assessment")
     if args.findings:
-        understood.print_table(tables["findings"])
+        print_csv(tables["findings"])
     else:
         understood.print_summary(tables, args.all)
     return 0

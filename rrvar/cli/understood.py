@@ -6,19 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from rrvar.cli.show import print_csv
 from rrvar.cli.text import aligned, printable
 from rrvar.intake.places import Place, counted, figure
 from rrvar.schema import Tables
 
 #: A full industry filing has thousands of each, so without --all only so many are listed.
 LISTED_ROWS, LISTED_OF_A_KIND = 30, 5
-#: A spreadsheet runs text that starts like this as a formula.
-FORMULA = r"^([=+@-])"
-
-
-def print_table(frame: pl.DataFrame) -> None:
-    print_csv(frame.with_columns(pl.col(pl.String).str.replace(FORMULA, "'$1")))
 
 
 def warnings(findings: pl.DataFrame) -> list[str]:

@@ -54,6 +54,7 @@ class Reading:
 
     options: IntakeSettings
     line: str | None
+    as_of: int | None = None
     log: Log = field(default_factory=Log)
     tables: list[Table] = field(default_factory=list)
     mapped_fields: set[str] = field(default_factory=set)

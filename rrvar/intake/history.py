@@ -18,6 +18,33 @@ AMOUNTS = (*LOSSES, "premium")
 SOURCE = ("edition", "table", "row")
 
 
+def as_then_filed(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """The cells without a book's statements after the as-of year, if any of those restates it.
+
+    Joining them would put the as-of year on a basis that nobody had yet. The first edition that
+    reaches the as-of year stays, since it may be the only one that shows that valuation.
+    """
+    if reading.as_of is None:
+        return cells
+    edition = pl.col("edition")
+    reaching = edition.filter(edition >= reading.as_of).min().over(BOOK)
+    marked = cells.with_columns(later=(edition > reaching).fill_null(False))
+    spread = (pl.col(name).max().over(CELL) - pl.col(name).min().over(CELL) for name in AMOUNTS)
+    restates = pl.col("later") & ~pl.col("is_prior") & (pl.max_horizontal(spread) > SAME)
+    marked = marked.with_columns(restates=restates.fill_null(False))
+    for entry in (
+        marked.filter("restates").unique(BOOK, keep="first", maintain_order=True).to_dicts()
+    ):
+        message = (
+            f"The {entry['edition']} data restates this book after the as-of year "
+            f"{reading.as_of}, so its later statements are not read."
+        )
+        cell = cell_of(entry, *BOOK)
+        reading.log.warn("restated", "left_out", reading.place(entry), message, **cell)
+    unread = pl.col("later") & pl.col("restates").any().over(BOOK)
+    return marked.filter(~unread).select(cells.columns)
+
+
 def joined(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """One row for each cell, from the cells of every edition."""
     cells = _with_latest_prior(cells.select(*CELL, *SOURCE, *AMOUNTS), reading)

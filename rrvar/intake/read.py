@@ -16,7 +16,7 @@ from rrvar.intake.files import input_files, is_shipped_panel, open_sheets
 from rrvar.intake.frames import frame_sheet
 from rrvar.intake.groups import grouped
 from rrvar.intake.headers import LOSSES
-from rrvar.intake.history import joined, question_prior_rows
+from rrvar.intake.history import as_then_filed, joined, question_prior_rows
 from rrvar.intake.measures import settled
 from rrvar.intake.naming import with_companies
 from rrvar.intake.one_file import LAYOUTS, read_sheets
@@ -40,7 +40,11 @@ def read_files(paths: Sequence[Path | str], settings: Settings) -> dict[str, pl.
     files = input_files(paths) or [PANEL]
     if len(files) == 1 and is_shipped_panel(files[0]) and not settings.intake.groups_file:
         return _shipped(files[0].name)
-    reading, frames, seen = Reading(settings.intake, settings.line), [], Counter[str]()
+    reading, frames, seen = (
+        Reading(settings.intake, settings.line, settings.as_of),
+        [],
+        Counter[str](),
+    )
     for path in files:
         name = path.name.encode(errors="replace").decode()
         seen[name] += 1
@@ -55,7 +59,7 @@ def read_files(paths: Sequence[Path | str], settings: Settings) -> dict[str, pl.
 
 def read_frame(frame: Any, settings: Settings, name: str = "frame") -> dict[str, pl.DataFrame]:
     """Read a Polars or pandas frame by the same rules as a file."""
-    reading, place = Reading(settings.intake, settings.line), Place(name)
+    reading, place = Reading(settings.intake, settings.line, settings.as_of), Place(name)
     entries = read_sheets([frame_sheet(frame, place)], place, reading, alone=True)
     return _tables([] if entries is None else [entries], [name], reading)
 
@@ -82,7 +86,7 @@ def _tables(
             message = f"No table has the header {quoted(header)}, given for {field}."
             reading.log.warn("unused_mapping", "kept", None, message)
     entries = with_editions(with_companies(pl.concat(frames), reading), reading)
-    cells, premium = split_premium(gathered(entries, reading), reading)
+    cells, premium = split_premium(as_then_filed(gathered(entries, reading), reading), reading)
     cells = with_premium(joined(settled(cells, reading), reading), premium)
     cells = cells.join(_names(entries), on="company", how="left", maintain_order="left")
     if reading.options.groups_file:

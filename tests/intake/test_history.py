@@ -2,6 +2,8 @@ import polars as pl
 import pytest
 
 from rrvar.errors import InputError
+from rrvar.settings import Settings
+from rrvar.stages import ingest
 from tests.intake.writers import (
     AMOUNTS,
     LOSSES,
@@ -53,6 +55,15 @@ def test_a_merger_is_a_finding_and_never_development(tmp_path, book):
     assert len(restated) == 45
     assert (restated[0]["file"], restated[0]["accident_year"]) == ("p.csv", 1998)
     assert "ultimate from 73,238 to 146,476" in restated[0]["message"]
+
+
+def test_a_later_restatement_never_reaches_an_earlier_as_of_year(tmp_path, book):
+    then = book.filter(VALUATION <= 2006)
+    then.write_parquet(tmp_path / "history.parquet")
+    statement(tmp_path, book.with_columns(pl.col(LOSSES) * 2), 2007, 100)
+    tables = ingest.run([tmp_path], Settings(as_of=2006))
+    assert tables["cells"].equals(then)
+    assert [finding["action"] for finding in found(tables, "restated")] == ["left_out"]
 
 
 def test_earlier_cells_keep_the_movements_of_their_own_statement(tmp_path):
