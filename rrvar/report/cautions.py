@@ -5,11 +5,11 @@ from typing import Any
 
 import polars as pl
 
-from rrvar.hindsight.cases import size_band
+from rrvar.hindsight.cases import OPEN_YEARS, size_band
 from rrvar.hindsight.verdict import FAILS, UNTESTED
 from rrvar.report.formats import counted, line_name, listed, money, show
 from rrvar.report.stored import of_models, rows
-from rrvar.schema import Tables
+from rrvar.schema import INDUSTRY, Tables
 
 #: `fails_at` is the shortest horizon that failed, and null where there is no evidence either way.
 #: `flag` is the warning in a few words, for a table.
@@ -21,6 +21,12 @@ CAUTIONS = {
     "flag": pl.String,
     "warning": pl.String,
 }
+
+AGGREGATE = "The hindsight test is of single companies. It held no industry aggregate."
+SHORT_HISTORY = (
+    "The hindsight test held only books with an initial reserve in each of their last nine "
+    "accident years: no start-up, run-off or book with a gap, such as this one."
+)
 
 Scores = Sequence[Mapping[str, Any]]
 Caution = tuple[int | None, str, str]
@@ -38,6 +44,7 @@ def cautions(tables: Tables) -> pl.DataFrame:
     smallest = cases.select(pl.col("reserve").min()).item() if cases.height else 0.0
     served = tables["risk"].filter(horizon=1).select("model", "company", "line", "reserve")
     by_kind: dict[tuple[str, str, str], list[Caution]] = {}
+    whole = _with_whole_history(tables)
     found = []
     for model, company, line, reserve in served.iter_rows():
         kind = (model, line, size_band(reserve))
@@ -47,7 +54,23 @@ def cautions(tables: Tables) -> pl.DataFrame:
         if reserve < smallest:
             text = f"The hindsight test held no book with a reserve below {money(smallest)}."
             found.append((model, company, line, None, "size untested", text))
+        if company == INDUSTRY:
+            found.append((model, company, line, None, "aggregate untested", AGGREGATE))
+        elif (company, line) not in whole:
+            found.append((model, company, line, None, "history untested", SHORT_HISTORY))
     return pl.DataFrame(found, schema=CAUTIONS, orient="row")
+
+
+def _with_whole_history(tables: Tables) -> set[tuple[str, ...]]:
+    """The books whose latest accident years are all there, as those of a hindsight case are."""
+    as_of = tables["valuation"]["as_of"][0]
+    opened = tables["cells"].filter(
+        pl.col("accident_year").is_between(as_of - OPEN_YEARS + 1, as_of),
+        pl.col("ultimate") > pl.col("paid"),
+        age=1,
+        is_prior=False,
+    )
+    return set(opened.group_by("company", "line").len().filter(len=OPEN_YEARS).drop("len").rows())
 
 
 def _of_kind(by_slice: Mapping[Any, Scores], model: str, line: str, band: str) -> Iterator[Caution]:

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from rrvar.hindsight.verdict import FAILS
-from rrvar.report.cautions import cautions, failed_when
+from rrvar.report.cautions import AGGREGATE, cautions, failed_when
 from rrvar.report.checks import data_statement
 from rrvar.report.formats import counted, level_name, line_name, listed, money, sentence, show
 from rrvar.report.stored import first, model_names, rows, simulated_books
@@ -89,7 +89,7 @@ def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headl
         cautions=warned,
         curve=curve.sort("horizon") if curve.height else curve,
         score=first(tables, "hindsight_scores", model=model, horizon=1, slice_kind=ALL),
-        record=_record(tables, model, own, several=lines.height > 1),
+        record=_record(tables, model, own, lines),
         data=data_statement(tables, None if company == INDUSTRY else company),
         warnings=warnings,
     )
@@ -142,15 +142,17 @@ def _left_out(tables: Tables, model: str, lines: pl.DataFrame) -> Iterator[str]:
 
 def _unbacked(own: pl.DataFrame) -> Iterator[str]:
     """One-year figures that hindsight contradicts, or says nothing of."""
+    # That aggregates are untested is already part of the model's record.
+    untested = own.filter(pl.col("fails_at").is_null(), pl.col("warning") != AGGREGATE)
     for found, reason in (
         (own.filter(fails_at=1), "the model's one-year 99.5% failed in hindsight"),
-        (own.filter(pl.col("fails_at").is_null()), "hindsight had too few cases to test the model"),
+        (untested, "hindsight had too few cases to test the model"),
     ):
         if lines := [line_name(line, in_sentence=True) for line in found["line"].unique().sort()]:
             yield f"Treat the figures for {listed(lines)} with care: for such books {reason}."
 
 
-def _record(tables: Tables, model: str, own: pl.DataFrame, several: bool) -> str:
+def _record(tables: Tables, model: str, own: pl.DataFrame, lines: pl.DataFrame) -> str:
     """The model's hindsight verdict at one year, and where else it failed."""
     scores = rows(tables, "hindsight_scores", model=model, slice_kind=ALL)
     verdict = first(tables, "validation", model=model).get("verdict")
@@ -161,12 +163,12 @@ def _record(tables: Tables, model: str, own: pl.DataFrame, several: bool) -> str
     if failed:
         said.append(f"It failed {failed_when(failed)}.")
     elif (own["fails_at"] > 1).any():
-        said.append(
-            "Further ahead it failed for some of these lines or sizes; see the table below."
-        )
+        said.append("Further ahead it failed for some of these lines or sizes.")
     totals = first(tables, "hindsight_company_scores", model=model, horizon=1, slice_kind=ALL)
-    if several and totals.get("verdict") == FAILS:
+    if lines.height > 1 and totals.get("verdict") == FAILS:
         said.append(f"For totals of several lines it failed {failed_when([totals])}.")
+    if lines["company"][0] == INDUSTRY:
+        said.append("The test is of single companies, not of aggregates.")
     return " ".join([*said, "Failed insurers are likely under-represented in that history."])
 
 
@@ -215,7 +217,8 @@ def _risk(lead: Headline) -> dict[str, str]:
         return {"One year": f"{one} This model looks no further ahead."}
     verb = "grows to" if far["standalone"] > near["standalone"] else "is"
     later = counted(far["horizon"], "year").capitalize()
-    return {"One year": one, later: f"Over {later.lower()} the VaR {verb} {_with_share(far)}."}
+    longer = f"Over {later.lower()} the VaR {verb} {_with_share(far)}."
+    return {"One year": one, later: f"{longer} Development past age 10 is not tested."}
 
 
 def _with_share(total: Mapping[str, Any]) -> str:

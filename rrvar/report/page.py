@@ -18,7 +18,7 @@ from rrvar.report.sections.overview import tiles
 from rrvar.schema import Tables
 
 #: Longer tables are cut in the page, which says so. The workbook has every row.
-MOST_ROWS = 80
+MOST_ROWS = 200
 #: A heatmap with more columns than this needs the full width to stay legible.
 NARROW_HEATMAP = 11
 

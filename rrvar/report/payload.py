@@ -103,7 +103,7 @@ def _forecasts(tables: Tables) -> Iterator[tuple[str, pl.DataFrame]]:
 
 
 def _record(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]]:
-    yield "development", _development(_of_books(tables["cells"], lead), lead.as_of)
+    yield "development", past_development(_of_books(tables["cells"], lead), lead.as_of)
     scores, cases = of_models(tables, "hindsight_scores"), of_models(tables, "hindsight_cases")
     if scores.is_empty() or cases.is_empty():
         return
@@ -127,7 +127,7 @@ def _of_books(frame: pl.DataFrame, lead: Headline) -> pl.DataFrame:
     )
 
 
-def _development(cells: pl.DataFrame, as_of: int) -> pl.DataFrame:
+def past_development(cells: pl.DataFrame, as_of: int) -> pl.DataFrame:
     """Each book's change in each calendar year, as a share of the reserve that opened it."""
     key = [*BOOK, "accident_year", "age"]
     cells = cells.filter(~pl.col("is_prior"), as_of >= CALENDAR_YEAR)

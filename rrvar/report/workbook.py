@@ -93,7 +93,7 @@ def _summary(sheet: Any, styles: dict[str, Any], lead: Headline) -> None:
 
 def _exhibit(book: Any, styles: dict[str, Any], block: Exhibit, basis: str) -> str:
     """Writes an exhibit to a new sheet, and returns the sheet's name."""
-    name = re.sub(r"[^\w .,%()-]+", " ", block.title)
+    name = " ".join(re.findall(r"[\w.,%()-]+", block.title.replace("'", "")))
     if len(name) > SHEET_NAME_LENGTH:
         name = name[: SHEET_NAME_LENGTH + 1].rsplit(" ", 1)[0]
     sheet = book.add_worksheet(name.strip(" ,("))

@@ -83,6 +83,15 @@ def test_a_one_year_failure_reaches_the_first_screen():
     )
 
 
+def test_a_run_off_and_an_aggregate_do_not_borrow_the_record_of_tested_books():
+    run_off = runs.own_books().filter(pl.col("accident_year") < 2024, line="comauto")
+    tables = runs.scored(runs.assessed(run_off, models=["mack"]), "holds", model="mack")
+    assert cautions(tables)["flag"].to_list() == ["history untested"]
+    assert any("commercial auto with care" in text for text in headline(tables).warnings)
+    aggregates = cautions(runs.industry()).filter(flag="aggregate untested")
+    assert set(aggregates["company"]) == {"industry"}
+
+
 def test_a_line_or_size_that_hindsight_never_saw_is_said_to_be_untested():
     tiny = runs.own_books().with_columns(pl.col("ultimate", "paid", "bulk", "premium") / 1000)
     tables = runs.scored(runs.assessed(tiny, models=["mack"]), "holds", model="mack")

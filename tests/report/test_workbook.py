@@ -2,6 +2,9 @@ import openpyxl
 import pytest
 
 from rrvar.report.blocks import Chart, Series
+from rrvar.report.document import outline, unfolded
+from rrvar.report.headline import headline
+from rrvar.report.listings import listings
 from rrvar.report.workbook_charts import chart_table
 from tests.report import runs
 
@@ -44,6 +47,27 @@ def test_the_contents_link_to_every_sheet(workbook):
 def test_names_stay_text(workbook):
     assert not [cell for cell in cells(workbook) if cell.data_type == "f"]
     assert {runs.ODD_NAME, runs.ODD_LINE, "<r>x</r>"} <= {cell.value for cell in cells(workbook)}
+
+
+def test_a_large_run_s_listings_say_how_they_are_narrowed():
+    tables = runs.industry()
+    sheets = {table.title: table for table in listings(tables, headline(tables))}
+    assert sheets["Every model"].note.startswith("Only one year ahead.")
+    assert sheets["Every model"].frame.height == tables["risk"].filter(horizon=1).height
+    assert "company code industry" in sheets["Split by accident year"].note
+    assert set(sheets["Split by accident year"].frame["Code"]) == {"industry"}
+
+
+def test_every_total_row_is_the_sum_of_the_reserves_and_allocations_above_it():
+    chapters = outline(runs.industry(), {}).chapters
+    own = [c for c in chapters if c.anchor in ("summary", "capital")]
+    blocks = [block for chapter in own for block in unfolded(chapter.section.blocks)]
+    adding = {"Reserve", "Allocated VaR", "VaR on its own", "Diversification", "Risk margin"}
+    totalled = [block.frame for block in blocks if getattr(block, "total", False)]
+    columns = [column for frame in totalled for column in frame if column.name in adding]
+    assert {column.name for column in columns} == adding
+    for column in columns:
+        assert column[-1] == pytest.approx(column[:-1].sum(), rel=1e-4)
 
 
 def test_a_chart_s_table_lines_series_up_and_keeps_repeated_points():

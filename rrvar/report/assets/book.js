@@ -102,7 +102,8 @@ function horizonTable(risks) {
     ["Standard deviation", "amount", "sd"],
     ["Simulation error of VaR", "amount", "var_se"],
   ];
-  return table({ title: "Risk by horizon", source: "risk" }, risks, columns);
+  const note = "The simulation error is one standard error, as if the trials were independent. Hindsight does not test year 10, ages past 10 or a Prior row.";
+  return table({ title: "Risk by horizon", source: "risk", note }, risks, columns);
 }
 
 function byAccidentYear(key, risk) {
@@ -139,7 +140,8 @@ function breakdown(view, book) {
   const drivers = view.model === "conditional" ? rows("conditional_breakdown", { company: book.company, line: book.line }) : [];
   if (!drivers.length) return null;
   const total = { driver: `This book's one-year ${VAR}`, effect: drivers.reduce((sum, row) => sum + row.effect, 0) };
-  const about = { title: "Why this book differs from its line's typical book", source: "conditional_breakdown", total: true };
+  const note = "The typical book has the line's median of each input. An input that the filings do not give has no value.";
+  const about = { title: "Why this book differs from its line's typical book", source: "conditional_breakdown", note, total: true };
   return table(about, [...drivers, total], [
     ["Driver", "text", "driver"],
     ["This book", "number", "value"],
@@ -165,7 +167,7 @@ function modelsSideBySide(view, book) {
   const about = {
     title: `Every model after ${counted(view.horizon, "year")}`,
     source: tested.length ? "risk, models, hindsight_scores" : "risk, models",
-    note: tested.length ? "The record is the one-year hindsight verdict." : "",
+    note: tested.length ? "The record is the one-year hindsight verdict on books of that line or size, up to age 10." : "",
   };
   const figures = RISK_COLUMNS.filter(([heading]) => heading !== "RRVaR");
   return table(about, items, [["Model", "text", "model"], ["What it measures", "text", "measures"], ...figures, ...tested]);

@@ -22,7 +22,7 @@ const FORMATS = {
   amount: (value) => fixed(value, 0),
   percent: (value) => share(value, 1),
   rate: (value) => share(value, 2),
-  number: (value) => fixed(value, Math.abs(value) >= 1000 || Number.isInteger(value) ? 0 : 3),
+  number: (value) => fixed(value, Math.abs(value) >= 1000 ? 0 : 3),
 };
 
 function money(thousands) {

@@ -1,6 +1,6 @@
 """How each model held against what happened: the verdict and the scoreboards."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
@@ -62,8 +62,11 @@ def section(tables: Tables, lead: Headline) -> Section:
         return Section("Validation", [Text(UNTESTED, warning=True), *verdicts(tables), *blocks])
     blocks = [Text(_method(scores)), *blocks, *verdicts(tables)]
     blocks += [*_scoreboard(tables, scores), *_later(_main(scores)), *_apart(tables, _main(scores))]
-    blocks += _slices(tables, _main(scores))
-    return Section("Validation", [*blocks, *charts.diagnostics(tables, lead.model)])
+    detailed = [lead.model] if lead.assessment else model_names(tables)
+    blocks += [*_slices(tables, _main(scores), detailed), *charts.diagnostics(tables, detailed)]
+    if len(detailed) < len(model_names(tables)):
+        blocks.append(Text("The calibration's own report has this detail for the other models."))
+    return Section("Validation", blocks)
 
 
 def _method(scores: pl.DataFrame) -> str:
@@ -153,7 +156,10 @@ def _apart(tables: Tables, scores: pl.DataFrame) -> Iterator[Block]:
     source = "hindsight_company_scores"
     if (totals := _main(of_models(tables, source))).height:
         yield Heading("Company totals")
-        yield Text("Totals of companies with two or more lines test the dependence between lines.")
+        yield Text(
+            "These are the totals of companies with two or more lines. They show whether the "
+            "totals held; with so few breaches they say little about the dependence itself."
+        )
         yield _by_horizon("Scoreboard for company totals", source, totals, "all", SCORES)
     source = "hindsight_estimate_scores"
     if (estimates := _main(of_models(tables, source))).height:
@@ -162,11 +168,11 @@ def _apart(tables: Tables, scores: pl.DataFrame) -> Iterator[Block]:
         yield Fold("Models scored against their own estimate, not the booked one", [board])
 
 
-def _slices(tables: Tables, scores: pl.DataFrame) -> Iterator[Block]:
+def _slices(tables: Tables, scores: pl.DataFrame, models: Sequence[str]) -> Iterator[Block]:
     kinds = ["line", "size", "year"]
     scores = _with_standard_formula(tables, scores).filter(pl.col("slice_kind").is_in(kinds))
     scores = scores.sort("horizon", pl.col("slice_kind").cast(pl.Enum(kinds)), maintain_order=True)
-    names = [name for name in model_names(tables) if name in scores["model"]]
+    names = [name for name in models if name in scores["model"]]
     if not names:
         return
     yield Heading("By line, size and valuation year")

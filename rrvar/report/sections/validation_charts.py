@@ -1,6 +1,6 @@
 """The hindsight test in pictures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import polars as pl
@@ -8,7 +8,7 @@ import polars as pl
 from rrvar.hindsight.verdict import PROMISED
 from rrvar.report.blocks import Block, Chart, Fold, Heading, Series
 from rrvar.report.formats import counted
-from rrvar.report.stored import model_names, rows, series
+from rrvar.report.stored import rows, series
 from rrvar.schema import Tables
 
 #: The horizons that the page shows in full: the solvency year, a planning period and run-off.
@@ -92,8 +92,10 @@ def _by_horizon(frame: pl.DataFrame, x: str, y: str) -> list[Series]:
     ]
 
 
-def diagnostics(tables: Tables, model: str) -> Iterator[Block]:
-    plots = [plot for name in model_names(tables) for plot in _pp_plot(tables, name)]
+def diagnostics(tables: Tables, models: Sequence[str]) -> Iterator[Block]:
+    """P-p plots for all these models, and the rest for the first of them."""
+    model = models[0]
+    plots = [plot for name in models for plot in _pp_plot(tables, name)]
     if plots:
         yield Heading("The whole distribution")
         yield from plots[:PP_SHOWN]
