@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 from uuid import UUID
 
+import httpx
 from prefect import flow, get_client
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.events.worker import EventsWorker
@@ -66,15 +67,26 @@ def run_plan(plan: Plan, expectations: Expectations, webhook: str | None) -> Run
         if attempt.run.status == "completed":
             log.warning("The run is complete, but Prefect could not record that: %r", error)
             return attempt.run
-        recorded = attempt.folder.exists()
-        if recorded:
-            log.info("Run %s failed, and is recorded as such.", attempt.id)
-        notify(webhook, "run_failed", attempt.id if recorded else None, described(error))
-        raise
+        # On a full disk Prefect fails too, and its error would hide ours.
+        cause = attempt.error or _explained(error)
+        stored = attempt.folder.exists()
+        if stored:
+            log.info("Run %s failed. `rrvar runs` lists it.", attempt.id)
+        notify(webhook, "run_failed", attempt.id if stored else None, described(cause))
+        raise cause from cause.__cause__
     finally:
         if flow_run_id := attempt.manifest["prefect_flow_run"]:
             _wait_until_recorded(flow_run_id, len(attempt.manifest["stages"]))
     return attempt.run
+
+
+def _explained(error: Exception) -> Exception:
+    if not isinstance(error, httpx.HTTPError):
+        return error
+    return RrvarError(
+        f"The Prefect server at {_address()} could not record the run ({type(error).__name__}). "
+        "Check that it is running and that its disk has room."
+    )
 
 
 def _flow_name(plan: Plan) -> str:

@@ -35,6 +35,7 @@ class Attempt:
         self.id = f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
         self.folder = plan.home.runs_folder / self.id
         self.manifest = manifest.opening(plan, self.id)
+        self.error: BaseException | None = None
         self._expectations = expectations
         self._lock = files.lock(plan.home.lock_path(self.id))
 
@@ -55,7 +56,8 @@ class Attempt:
             draft.rename(self.folder)
             draft = self.folder
             home.ledger.append("started", self.id, self.plan.origin.user)
-        except BaseException:
+        except BaseException as error:
+            self.error = error
             shutil.rmtree(draft, ignore_errors=True)
             self._unlock()
             raise
@@ -68,6 +70,7 @@ class Attempt:
     def __exit__(
         self, _: type[BaseException] | None, error: BaseException | None, __: TracebackType | None
     ) -> None:
+        self.error = error
         try:
             if error is None:
                 self._seal("completed", None)
@@ -203,6 +206,8 @@ class Attempt:
 def described(error: BaseException) -> str:
     if isinstance(error, RrvarError):
         return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     if not isinstance(error, Exception):
         return "It was stopped before it finished."
     return f"{type(error).__name__}: {error}"

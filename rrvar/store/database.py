@@ -128,7 +128,7 @@ def _disk_faults() -> Iterator[None]:
     try:
         yield
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
-        cause = str(error).splitlines()[0]
+        cause = str(error).splitlines()[0].partition("Error: ")[2] or str(error)
         raise OSError(errno.EAGAIN if "set lock" in cause else errno.EIO, cause) from error
 
 
