@@ -10,15 +10,13 @@ from rrvar.store.home import MANIFEST, REPORT, WORKBOOK, Home, Run
 
 PAGE = "index.html"
 
-VERDICTS = {True: "passed", False: "failed", None: ""}
-
 STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; margin: 2rem; color: #1c2733; }
+body { font: 14px/1.45 system-ui, sans-serif; margin: 2rem; color: #1c2733; }
 table { border-collapse: collapse; width: 100%; }
 th, td { text-align: left; vertical-align: top; padding: .45rem .7rem; }
 tr { border-bottom: 1px solid #d9dfe5; }
-td:not(.why) { white-space: nowrap; }
-.why { min-width: 14rem; overflow-wrap: anywhere; }
+th, td:not(.why, :last-child) { white-space: nowrap; }
+.why { min-width: 10rem; overflow-wrap: anywhere; }
 .broken, small.error { color: #a3261b; }
 small { display: block; color: #566573; }
 a { color: #14568c; }
@@ -38,12 +36,13 @@ def rows(home: Home) -> list[dict[str, str]]:
 def _row(run: Run, approved: str) -> dict[str, str]:
     recorded = run.manifest.get
     passed = recorded("validation_passed")
+    verdict = "untested" if passed is None else "passed" if passed else "failed"
     row = {
         "run": run.id,
         "status": run.status,
         "kind": recorded("kind"),
         "as_of": recorded("as_of"),
-        "validation": VERDICTS[None if passed is None else bool(passed)],
+        "validation": verdict if run.status == "completed" else "",
         "approved": approved,
         "started": recorded("started", "")[:16].replace("T", " "),
         "by": recorded("requested_by") or recorded("user"),
