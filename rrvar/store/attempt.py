@@ -125,7 +125,8 @@ class Attempt:
         return Steps(paths, settings, self.plan.kind, self._expectations).compute(name, stored)
 
     def _store(self, tables: Tables, stored: database.StoredTables, entry: dict[str, Any]) -> None:
-        entry["tables"] = stored.add(tables)
+        source = self.plan.reused.get(entry["name"])
+        entry["tables"] = stored.add(tables, source.tables if source else None)
         self.manifest |= manifest.facts_in(tables, self.plan.settings)
 
     def _comparison(self, stored: Tables) -> Tables:

@@ -16,6 +16,9 @@ from rrvar.errors import CheckFailed
 from rrvar.schema import Tables
 from rrvar.store.content import content_sha256
 
+#: Each table's rows and content hash, as a manifest holds them.
+Records = dict[str, dict[str, Any]]
+
 #: A file from elsewhere can neither reach other files nor fetch an extension.
 SEALED: dict[str, Any] = {"autoinstall_known_extensions": False, "enable_external_access": False}
 
@@ -55,8 +58,8 @@ class StoredTables(Mapping[str, pl.DataFrame]):
     def views(self) -> list[str]:
         return self._listed("SELECT view_name FROM system.main.duckdb_views() WHERE NOT internal")
 
-    def add(self, tables: Tables) -> dict[str, dict[str, Any]]:
-        """Store all of these tables or none. Returns the rows and content hash of each."""
+    def add(self, tables: Tables, checked: Records | None = None) -> Records:
+        """Store all of these tables or none. `checked` spares hashing a copied table twice."""
         self._read.clear()  # the stage is over, and writing needs the memory
         stored = {}
         with _disk_faults():
@@ -65,7 +68,8 @@ class StoredTables(Mapping[str, pl.DataFrame]):
                 self._connection.from_arrow(frame.to_arrow()).query(
                     "incoming", f"CREATE OR REPLACE TABLE {_quoted(name)} AS FROM incoming"
                 )
-                stored[name] = {"rows": frame.height, "sha256": content_sha256(frame)}
+                sha256 = checked[name]["sha256"] if checked else content_sha256(frame)
+                stored[name] = {"rows": frame.height, "sha256": sha256}
             self._connection.commit()
             self._connection.execute("CHECKPOINT")  # closing would hide a failure to do this
         self._names = sorted({*self._names, *stored})
@@ -108,7 +112,7 @@ def reading(path: Path) -> Iterator[StoredTables]:
 
 
 def read_unchanged(
-    path: Path, recorded: Mapping[str, Mapping[str, Any]], names: Collection[str]
+    path: Path, recorded: Records, names: Collection[str]
 ) -> dict[str, pl.DataFrame]:
     """Tables that another run will rely on, each checked against its recorded hash."""
     with reading(path) as stored:

@@ -57,7 +57,7 @@ def recompute(run: Run, expectations: Expectations | None = None) -> Reproductio
 
 
 def _compare(
-    again: Tables, recorded: dict[str, dict], stored: database.StoredTables, result: Reproduction
+    again: Tables, recorded: database.Records, stored: database.StoredTables, result: Reproduction
 ) -> None:
     for name, entry in recorded.items():
         if name not in again:
