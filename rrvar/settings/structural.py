@@ -54,13 +54,15 @@ class StructuralSettings(Group):
     future_inflation: Rate | None = setting(
         None,
         "What if general inflation runs at this rate (0.06 is 6%)? Scenarios centre on it while "
-        "today's estimate stays as it is, so the cost shows as adverse change.",
+        "today's estimate stays as it is, so the cost shows as adverse change. "
+        "Not used in hindsight.",
         stage="simulate",
     )
     expected_inflation: Rate | None = setting(
         None,
         "The general inflation that today's estimate allows for. By default, past rates smoothed "
-        "up to the as-of year. Other indices keep their gap to general inflation.",
+        "up to the as-of year. Other indices keep their gap to general inflation. "
+        "Not used in hindsight.",
         stage="simulate",
     )
     smoothing: Share = setting(
@@ -87,7 +89,8 @@ class StructuralSettings(Group):
     )
     scenario_file: str | None = setting(
         None,
-        "CSV from your own generator: `scenario`, `year` and a column of rates for each index.",
+        "CSV from your own generator: `scenario`, `year` and a column of rates for each index. "
+        "Not used in hindsight.",
         stage="simulate",
     )
     economy_years: int = setting(
@@ -146,7 +149,8 @@ class StructuralSettings(Group):
     )
     selections: list[Selection] = setting(
         [],
-        "Factors, tails, methods, loss ratios and premium for named books. Later entries win.",
+        "Factors, tails, methods, loss ratios and premium for named books. Later entries win. "
+        "Hindsight uses only their `basis`.",
         stage="simulate",
     )
     inflation_volatility: float = setting(

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from rrvar.arrays import FloatArray
@@ -13,7 +12,8 @@ from rrvar.models.structural.costs import correlation, costs_of
 from rrvar.models.structural.draws import Draws
 from rrvar.models.structural.horizons import RUN_OFF
 from rrvar.models.structural.loadings import SHOCKS
-from rrvar.models.structural.sensitivities import expecting, percent
+from rrvar.models.structural.scenarios import Scenarios
+from rrvar.models.structural.sensitivities import Row, expecting, percent
 from rrvar.models.structural.simulation import FACTOR_SHOCKS, Simulation
 from rrvar.models.structural.stationarity import DECIMALS
 from rrvar.simulation.measures import quantiles
@@ -24,12 +24,11 @@ COPULA_CORRELATIONS = (0.05, 0.1, 0.2, 1.0)
 #: Keeps a uniform draw off 0 and 1, where its normal quantile is infinite.
 EDGE = 1e-7
 
-Row = dict[str, ArrayLike]
 
-
-def across_lines(job: Job, shared: Draws) -> Iterator[tuple[str, Row]]:
+def across_lines(job: Job, scenarios: Scenarios) -> Iterator[tuple[str, Row]]:
     """Rows by table, for the run-off reserve risk of one company's lines."""
-    simulation = Simulation(job, shared)
+    shared = scenarios.draws
+    simulation = Simulation(job, shared, scenarios)
     company, lines = str(job.panel.company[0]), job.panel.line.tolist()
     own = [Draws(shared.seed, shared.trials, company, line) for line in lines]
     apart = _run_off(simulation, own)
@@ -79,7 +78,9 @@ def empirical_shocks(
     start, width = (band[cells].astype(np.float32) for band in (low, high - low))
     shape = (SHOCKS, own.trials)
     picks = shared.generator("past cells").integers(len(start), size=shape, dtype=np.int32)
-    uniform = start[picks] + width[picks] * own.generator("bands").random(shape, dtype=np.float32)
+    uniform = own.generator("bands").random(shape, dtype=np.float32)
+    uniform *= width.take(picks)
+    uniform += start.take(picks)
     return ndtri(np.clip(uniform, EDGE, 1 - EDGE))
 
 

@@ -107,7 +107,7 @@ def _years(simulation: Simulation, book: int, changes: FloatArray, costs: Costs)
     years, pricing = simulation.projection.years, simulation.projection.pricing
     record, held = simulation.projection.record, np.flatnonzero(simulation.held[book])
     ultimate = years.ultimate[book, held]
-    high, mean = upper_quantiles(changes[:, held], PAPER_LEVEL), changes.mean(axis=2)[:, held]
+    high, mean = upper_quantiles(changes, PAPER_LEVEL)[:, held], changes.mean(axis=2)[:, held]
     one_year, run_off = ratio(ultimate + high, ultimate + mean)
     methods = np.array(METHODS)[years.method[book]]
     columns: dict[str, np.ndarray] = {

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrvar.arrays import BoolArray, IntArray
+from rrvar.arrays import BoolArray
 from rrvar.models.chain_ladder import link_ratios
 from rrvar.models.interface import Job
 from rrvar.models.structural.dependence import across_lines
@@ -27,16 +27,17 @@ def exhibits(job: Job) -> Tables:
         return {}
     simulation, rows = Simulation(job), Rows()
     served = np.array([not refusal_of(simulation, book) for book in range(len(job.panel))])
+    cases = sensitivities(simulation)
     for book in np.flatnonzero(served).tolist():
         keys = {"company": str(job.panel.company[book]), "line": str(job.panel.line[book])}
         rows.add("structural_inflation", keys, _inflation(simulation, book))
         rows.add("structural_residuals", keys, _residuals(simulation, book))
-        for row in sensitivities(_books(job, np.array([book])), simulation.draws):
+        for row in cases[book]:
             rows.add("structural_sensitivity", keys, row)
     for company in np.unique(job.panel.company).tolist():
         lines = served & (job.panel.company == company)
         if lines.sum() > 1:
-            for table, row in across_lines(_books(job, lines), simulation.draws):
+            for table, row in across_lines(_books(job, lines), simulation.scenarios):
                 rows.add(table, {"company": company}, row)
     return rows.tables()
 
@@ -49,7 +50,7 @@ def _chosen(job: Job) -> BoolArray:
     return small | np.isin(job.panel.company, [INDUSTRY, *job.settings.companies])
 
 
-def _books(job: Job, books: IntArray | BoolArray) -> Job:
+def _books(job: Job, books: BoolArray) -> Job:
     return replace(job, panel=job.panel.take(books), position=job.position.take(books))
 
 

@@ -1,12 +1,14 @@
 """The model's forecasts, and the estimate whose movement they describe."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from rrvar.arrays import FloatArray
 from rrvar.models.interface import Forecast, Job, Refusal
 from rrvar.models.structural.details import details_of
+from rrvar.models.structural.hindsight import without_todays_views
 from rrvar.models.structural.history import AGES
 from rrvar.models.structural.horizons import EVERY_HORIZON
 from rrvar.models.structural.notes import notes_of
@@ -21,6 +23,8 @@ from rrvar.settings import Settings
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     if not len(job.panel):
         return
+    if not job.details:  # which is so only in hindsight
+        job = replace(job, settings=without_todays_views(job.settings))
     simulation = Simulation(job)
     tests = stationarity_of(simulation.projection.history.basis) if job.details else None
     for book in range(len(job.panel)):
@@ -33,9 +37,8 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
             yield Forecast(simulation.by_slot(book, rows))
         else:
             details = details_of(simulation, book, outcome, rows, tests)
-            yield Forecast(
-                simulation.by_slot(book, rows), notes_of(simulation, book, tests), details
-            )
+            notes = notes_of(simulation, book, rows, tests)
+            yield Forecast(simulation.by_slot(book, rows), notes, details)
 
 
 def refusal_of(simulation: Simulation, book: int) -> Refusal | None:
@@ -55,11 +58,11 @@ def refusal_of(simulation: Simulation, book: int) -> Refusal | None:
 
 
 def estimate(parameters: Tables, panel: Panel, settings: Settings) -> FloatArray:
-    """Each accident year's ultimate, shape (books, years).
+    """Each accident year's ultimate, shape (books, years), as hindsight redoes it.
 
     Past age 10 it is the latest booked ultimate or, with the tail off, the amount at age 10.
     """
-    projection = project(parameters, panel, settings)
+    projection = project(parameters, panel, without_todays_views(settings))
     if settings.tail:
         ultimates = last_known(panel.ultimate[:, ::-1, LAST_AGE - 1 :])
     else:

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rrvar.arrays import BoolArray
+from rrvar.arrays import BoolArray, FloatArray
 from rrvar.models.structural.economy import FEWEST_RATES
+from rrvar.models.structural.horizons import HORIZONS
 from rrvar.models.structural.loss_ratios import CHAIN_LADDER
 from rrvar.models.structural.payments import YEARS
 from rrvar.models.structural.simulation import Simulation
@@ -15,14 +16,20 @@ from rrvar.models.structural.stationarity import DIMENSIONS, SIGNIFICANCE, Stati
 FAR_FROM_BOOKED = 2.0
 #: At an sd of this share of its mean, a factor's 99.5% quantile is three times that mean.
 ERRATIC = 0.5
+#: Two horizons' standard deviations closer than this share are within simulation error.
+OVERSHOOT = 0.02
 
 
-def notes_of(simulation: Simulation, book: int, tests: Stationarity) -> tuple[str, ...]:
+def notes_of(
+    simulation: Simulation, book: int, rows: FloatArray, tests: Stationarity
+) -> tuple[str, ...]:
+    """`rows` are the book's changes after inflation, at every horizon."""
     notes = [
         *_inflation(simulation, book),
         *_development(simulation, book),
         *_methods(simulation, book),
         *_older(simulation, book),
+        *_overshoot(rows),
     ]
     failed = [
         name for name, p in zip(DIMENSIONS, tests.p_value[book], strict=True) if p < SIGNIFICANCE
@@ -73,7 +80,7 @@ def _development(simulation: Simulation, book: int) -> Iterator[str]:
     if projection.benchmarks.pooled[book]:
         yield "The line has no calibration, so any benchmark is pooled over all lines."
     if projection.selected.any[book]:
-        yield "Selections in the settings apply to this book."
+        yield "Selections in the settings apply to this book. Hindsight tests only their basis."
     if projection.selected.reported[book] and not projection.history.reported[book]:
         yield "Bulk reserves are unknown, so paid losses are developed in place of reported."
     ahead = np.logical_or.accumulate(simulation.held[book])[:-1]
@@ -133,6 +140,18 @@ def _older(simulation: Simulation, book: int) -> Iterator[str]:
         yield f"In a Prior row or past age 10, the booked reserve is the estimate and {fate}."
         if (simulation.job.position.reserve[book, older] < 0).any():
             yield "A negative reserve in a Prior row or past age 10 is held still."
+
+
+def _overshoot(rows: FloatArray) -> Iterator[str]:
+    totals = rows.sum(axis=1)
+    # Taking off a trial first leaves exact zeros where nothing moves.
+    spread = np.subtract(totals, totals[:, :1], dtype=np.float64).std(axis=1)
+    widest = int(np.argmax(spread))
+    if spread[widest] > (1 + OVERSHOOT) * spread[-1]:
+        yield (
+            f"The spread at horizon {HORIZONS[widest]} is above the run-off's. An estimate can "
+            "overreact to one ratio or to a burst of inflation, and later come back."
+        )
 
 
 def _ages(steps: BoolArray) -> str:

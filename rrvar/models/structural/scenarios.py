@@ -29,21 +29,24 @@ class Scenarios:
         supplied: ScenarioSet | None = None,
     ) -> None:
         self.economy, self.settings, self.draws, self.supplied = economy, settings, draws, supplied
-        self._overlays: dict[Blend, FloatArray] = {}
+        self._overlays: dict[tuple[Blend, tuple[int, ...]], FloatArray] = {}
         self._surprises: dict[str, FloatArray] = {}
 
     def surprises(self, blend: Blend) -> FloatArray:
         """Each future year's rate less the rate expected today, shape (YEARS, trials)."""
         return reduce(np.add, (weight * self._of(name) for name, weight in blend.weights))
 
-    def overlay(self, blend: Blend) -> FloatArray:
+    def overlay(self, blend: Blend, horizons: slice) -> FloatArray:
         """A − 1 for a past accident year's payments, shape (horizons, NODES, trials)."""
-        if blend not in self._overlays:
+        if (blend, HORIZONS) in self._overlays:
+            return self._overlays[blend, HORIZONS][horizons]
+        wanted = HORIZONS[horizons]
+        if (blend, wanted) not in self._overlays:
             if len(self._overlays) * self.draws.trials >= TRIALS_KEPT:
                 self._overlays.clear()
-            level = revised_levels(self.surprises(blend), self.settings.smoothing)
-            self._overlays[blend] = np.exp(butsic(0.0, level, blend.alpha)) - 1
-        return self._overlays[blend]
+            level = revised_levels(self.surprises(blend), self.settings.smoothing, wanted)
+            self._overlays[blend, wanted] = np.exp(butsic(0.0, level, blend.alpha)) - 1
+        return self._overlays[blend, wanted]
 
     def coming_year(self, blend: Blend) -> FloatArray:
         """What the coming accident year's own date adds to A, shape (trials,)."""
@@ -90,7 +93,7 @@ class Scenarios:
         return gaps
 
 
-def revised_levels(surprises: FloatArray, beta: float) -> FloatArray:
+def revised_levels(surprises: FloatArray, beta: float, horizons: tuple[int, ...]) -> FloatArray:
     """log(I ÷ R) at each payment date, as seen at each horizon: (horizons, NODES, trials).
 
     Up to the horizon it is observed. Beyond, it grows by the revision that exponential smoothing
@@ -99,12 +102,12 @@ def revised_levels(surprises: FloatArray, beta: float) -> FloatArray:
     observed = surprises.copy()
     for year in range(1, len(observed)):  # several times faster than np.cumsum down columns
         observed[year] += observed[year - 1]
-    levels = np.empty((len(HORIZONS), len(NODES), surprises.shape[1]), dtype=np.float32)
+    levels = np.empty((len(horizons), len(NODES), surprises.shape[1]), dtype=np.float32)
     revision = np.zeros_like(surprises[0])
-    for year in range(1, HORIZONS[-1]):
+    for year in range(1, max(horizons[:-1], default=0) + 1):
         revision = beta * revision + (1 - beta) * surprises[year - 1]
-        if year in HORIZONS:
+        if year in horizons:
             ahead = np.maximum(NODES - year, 0).astype(np.float32)[:, None]
-            levels[HORIZONS.index(year)] = observed[np.minimum(NODES, year) - 1] + ahead * revision
+            levels[horizons.index(year)] = observed[np.minimum(NODES, year) - 1] + ahead * revision
     levels[-1] = observed[NODES - 1]
     return levels

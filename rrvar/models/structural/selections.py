@@ -29,7 +29,7 @@ class Selected:
 
 
 def check(everything: Settings, panel: Panel, calibrated: set[str]) -> None:
-    """Refuses a misspelt line or company, which would otherwise change nothing.
+    """Refuses a misspelt line, company or year, which would otherwise change nothing.
 
     The panel must hold every book of the run.
     """
@@ -53,6 +53,11 @@ def check(everything: Settings, panel: Panel, calibrated: set[str]) -> None:
             raise InputError(
                 f"Entry {number} of structural.selections matches no book. Check its company and "
                 "line; `rrvar check` lists the books."
+            )
+        if stray := [year for year in selection.methods if not 0 <= panel.as_of - year < LAST_AGE]:
+            raise InputError(
+                f"Entry {number} of structural.selections gives a method for {stray[0]}. Choose "
+                f"an accident year from {panel.as_of - LAST_AGE + 1} to {panel.as_of}."
             )
 
 

@@ -1,4 +1,4 @@
-"""One book's reserve risk under other assumptions. Tables 4.4 and 4.10."""
+"""Each book's reserve risk under other assumptions. Tables 4.4 and 4.10."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from rrvar.models.interface import Job
 from rrvar.models.structural.costs import PAPER_LEVEL, costs_of, summary, upper_quantiles
-from rrvar.models.structural.draws import Draws
 from rrvar.models.structural.forecast import refusal_of
 from rrvar.models.structural.horizons import BOTH_ENDS, HORIZONS
 from rrvar.models.structural.simulation import Simulation
@@ -27,27 +26,35 @@ METHOD_NAMES = dict(
 NOISE_VARIANCE = float(np.log(2))
 
 Case = tuple[str, str, Job]
+Row = dict[str, ArrayLike]
 
 
-def sensitivities(job: Job, draws: Draws) -> Iterator[dict[str, ArrayLike]]:
-    """Rows for a job of one book. Every case has the same shocks, so differences are not noise."""
+def sensitivities(base: Simulation) -> list[list[Row]]:
+    """Each book's rows. Every case has the same shocks, so differences are not noise."""
+    job = base.job
+    rows: list[list[Row]] = [[] for _ in range(len(job.panel))]
     for topic, case, changed in [*_inflation_cases(job), *_method_cases(job)]:
-        simulation = Simulation(changed, draws)
-        if refusal_of(simulation, 0):
-            continue
-        # A method that the newest year cannot take would only repeat another's figures.
+        by_method = topic in ("method", "volatile")
+        scenarios = base.scenarios if by_method or topic in ("base", "alpha") else None
+        simulation = base if changed is job else Simulation(changed, base.draws, scenarios)
         years = simulation.projection.years
-        if topic in ("method", "volatile") and (years.overruled[0, 0] or not years.filed[0, 0]):
-            continue
-        costs = costs_of(simulation, 0, simulation.develop(0, BOTH_ENDS, priced=False), False)
-        yield {
-            "topic": topic,
-            "case": case,
-            "horizon": HORIZONS[BOTH_ENDS],
-            "estimate": costs.estimate,
-            "q01": -upper_quantiles(-costs.reserve, PAPER_LEVEL),
-            **summary(costs.reserve, job.settings.level),
-        }
+        # A method that the newest year cannot take would only repeat another's figures.
+        repeats = by_method & (years.overruled[:, 0] | ~years.filed[:, 0])
+        for book, found in enumerate(rows):
+            if not (repeats[book] or refusal_of(simulation, book)):
+                found.append({"topic": topic, "case": case, **_risk(simulation, book)})
+    return rows
+
+
+def _risk(simulation: Simulation, book: int) -> Row:
+    outcome = simulation.develop(book, BOTH_ENDS, priced=False)
+    costs = costs_of(simulation, book, outcome, discounted=False)
+    return {
+        "horizon": HORIZONS[BOTH_ENDS],
+        "estimate": costs.estimate,
+        "q01": -upper_quantiles(-costs.reserve, PAPER_LEVEL),
+        **summary(costs.reserve, simulation.job.settings.level),
+    }
 
 
 def with_settings(job: Job, **changes: Any) -> Job:

@@ -12,8 +12,8 @@ from rrvar.models.interface import Job
 from rrvar.models.structural.draws import Draws, shared_draws
 from rrvar.models.structural.files import ScenarioSet, read_scenarios
 from rrvar.models.structural.history import AGES
-from rrvar.models.structural.horizons import PASSED, SHOCK_YEARS
-from rrvar.models.structural.loadings import OLDER, ROWS, SHOCKS, loadings_of
+from rrvar.models.structural.horizons import EVERY_HORIZON, PASSED, SHOCK_YEARS
+from rrvar.models.structural.loadings import OLDER, ROWS, SHOCKS, TAILS, loadings_of
 from rrvar.models.structural.loss_ratios import CHAIN_LADDER, arma
 from rrvar.models.structural.payments import TO_NODES, payment_pattern
 from rrvar.models.structural.projection import project
@@ -35,11 +35,16 @@ class Outcome:
 class Simulation:
     """A job's projection, and the shocks and scenarios that its books share."""
 
-    def __init__(self, job: Job, draws: Draws | None = None) -> None:
+    def __init__(
+        self, job: Job, draws: Draws | None = None, scenarios: Scenarios | None = None
+    ) -> None:
+        """`scenarios` may come from a job that has the same inflation settings."""
         self.job, self.settings = job, job.settings.structural
         self.projection = projection = project(job.parameters, job.panel, job.settings)
         self.draws = draws or shared_draws(job.settings.seed, job.settings.trials)
-        self.scenarios = Scenarios(projection.economy, self.settings, self.draws, _supplied(job))
+        self.scenarios = scenarios or Scenarios(
+            projection.economy, self.settings, self.draws, _supplied(job)
+        )
         self.loadings = loadings_of(projection, self.settings)
         development, position = projection.development, job.position
         #: (books, ages 0 to 11, years from now)
@@ -65,14 +70,7 @@ class Simulation:
         """Non-systematic risk alone. The row of older years is there only if the book has any."""
         draws = draws or self.draws
         rows = ROWS if self.unpaid[book, OLDER] else OLDER
-        loadings = self.loadings[book, horizons, :rows].reshape(-1, SHOCKS)
-        change = np.empty((len(loadings) // rows, rows, draws.trials), dtype=np.float32)
-        logs = change.reshape(-1, draws.trials)
-        np.matmul(loadings, draws.kept(FACTOR_SHOCKS, SHOCKS), out=logs)
-        logs -= np.vecdot(loadings, loadings)[:, None] / 2
-        np.exp(logs, out=logs)
-        change -= 1
-        change *= self._developed[book, :rows, None]
+        change = self._chain_ladder(book, horizons, rows, draws)
         priced = priced and not np.isnan(self.projection.pricing.premium[book])
         coming = self._apply_loss_ratios(book, horizons, change, draws, priced)
         change[:, np.flatnonzero(~self.held[book])] = 0
@@ -89,7 +87,7 @@ class Simulation:
         return total
 
     def overlay(self, book: int, horizons: slice) -> FloatArray:
-        return self.scenarios.overlay(self.projection.history.blends[book])[horizons]
+        return self.scenarios.overlay(self.projection.history.blends[book], horizons)
 
     def by_slot(self, book: int, rows: FloatArray) -> FloatArray:
         """Rows as the position's slots. Older years share their change by reserve."""
@@ -102,6 +100,24 @@ class Simulation:
             share = float(self.older_reserve[book, slot] / self.unpaid[book, OLDER])
             paths[:, slot] = share * rows[:, OLDER]
         return paths
+
+    def _chain_ladder(self, book: int, horizons: slice, rows: int, draws: Draws) -> FloatArray:
+        """The change in each row's chain-ladder ultimate, (horizons, rows, trials)."""
+        tail = self.job.settings.tail
+        loadings = self.loadings[book, horizons, :rows, : SHOCKS if tail else TAILS]
+        change = np.empty((len(loadings), rows, draws.trials), dtype=np.float32)
+        # Without a tail, the run-off only repeats the ninth year.
+        distinct = len(change) - (horizons == EVERY_HORIZON and not tail)
+        moved = change[:distinct]
+        loadings = loadings[:distinct].reshape(distinct * rows, -1)
+        logs = moved.reshape(-1, draws.trials)
+        np.matmul(loadings, draws.kept(FACTOR_SHOCKS, SHOCKS)[: loadings.shape[1]], out=logs)
+        logs -= np.vecdot(loadings, loadings)[:, None] / 2
+        np.exp(logs, out=logs)
+        moved -= 1
+        moved *= self._developed[book, :rows, None]
+        change[distinct:] = moved[-1]
+        return change
 
     def _apply_loss_ratios(
         self, book: int, horizons: slice, change: FloatArray, draws: Draws, priced: bool
@@ -165,16 +181,13 @@ def _first_year_needed(premiums: list[float], oldest_leaning: int) -> int:
 
 
 def _supplied(job: Job) -> ScenarioSet | None:
-    """The user's scenarios. Hindsight's earlier year-ends have none, and use the generator."""
     path = job.settings.structural.scenario_file
     if path is None:
         return None
     scenarios = read_scenarios(path)
-    if scenarios.first_year == job.panel.as_of + 1:
-        return scenarios
-    if job.details:
+    if scenarios.first_year != job.panel.as_of + 1:
         raise InputError(
             f"The scenarios in {scenarios.name} start in {scenarios.first_year}, but the as-of "
             f"year is {job.panel.as_of}. Start them in {job.panel.as_of + 1}."
         )
-    return None
+    return scenarios

@@ -194,7 +194,8 @@ def _hindsight(tables: Tables) -> list[Block]:
             "Above the 99.5%": ("breach_rate", "percent"),
             "Verdict": ("verdict", "verdict"),
         },
-        "The model is redone at each past year-end, with no tail, so nine years is the run-off.",
+        "The model is redone at each past year-end, with no tail, so nine years is the run-off. "
+        "Today's inflation rates, scenario file and selections are not part of the test.",
     )
     funnels = [
         _funnel(table, against, found, horizon)

@@ -1,8 +1,13 @@
 """Books whose parameters are known, and ways to run the model on them."""
 
+import pickle
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 
 from rrvar.models.structural import MODEL
+from rrvar.settings import Settings
 from tests.models.one_job import cells_of, run_job
 
 AS_OF = 2007
@@ -32,10 +37,19 @@ def book(paid, as_of=AS_OF, premium=1400.0, line="othliab", company="1"):
     return cells_of(as_of, upper(ultimate), paid, bulk, premium, company, line)
 
 
+@cache
+def _fitted(panel):
+    """Most tests share a few books, and the fit reads no setting."""
+    return MODEL.fit(pickle.loads(panel), Settings())
+
+
+FITTED_ONCE = replace(MODEL, fit=lambda panel, _: _fitted(pickle.dumps(panel)))
+
+
 def run(cells, as_of=AS_OF, tail=False, trials=500, capital=None, **structural):
     structural = {"exhibit_companies": [], **structural}
     settings = {"tail": tail, "trials": trials, "capital": capital or {}}
-    return run_job(MODEL, cells, as_of, structural=structural, **settings)
+    return run_job(FITTED_ONCE, cells, as_of, structural=structural, **settings)
 
 
 def risk(outcome, name="reserve", horizon=10, discounted=False):

@@ -9,7 +9,10 @@ from hypothesis import strategies as st
 from rrvar.errors import InputError
 from rrvar.models.structural import MODEL
 from rrvar.models.structural.costs import upper_quantiles
+from rrvar.models.structural.horizons import RUN_OFF
 from rrvar.models.structural.payments import payment_pattern
+from rrvar.models.structural.projection import project
+from rrvar.models.structural.simulation import Simulation
 from rrvar.models.structural.stationarity import stationarity_of
 from rrvar.panel import known_at
 from rrvar.settings import Settings
@@ -35,8 +38,8 @@ def test_with_all_volatility_off_the_simulation_is_the_deterministic_projection(
     outcome = run(cells, tail=tail, selections=[{"methods": METHODS}], **STILL)
     assert np.abs(outcome.only.paths).max() < 1e-3
     job = outcome.job
-    unpaid = MODEL.estimate(job.parameters, job.panel, job.settings)[0, -10:].sum()
-    assert risk(outcome)["estimate"] == pytest.approx(unpaid - job.position.paid.sum())
+    ultimate = project(job.parameters, job.panel, job.settings).years.ultimate.sum()
+    assert risk(outcome)["estimate"] == pytest.approx(ultimate - job.position.paid.sum())
     table = outcome.tables["structural_risk"]
     assert table["risk"].n_unique() == 5
     for column in ("mean", "q99"):
@@ -109,9 +112,22 @@ def test_a_selected_tail_has_its_mean_and_spread_and_comes_after_age_ten():
 
 
 def test_with_the_tail_off_nine_years_is_the_run_off():
-    paths = run(book(noisy_paid()), selections=[{"methods": METHODS}]).only.paths
-    assert paths[-2] == pytest.approx(paths[-1], abs=1e-3)
+    outcome = run(book(noisy_paid()), selections=[{"methods": METHODS}])
+    paths = outcome.only.paths
+    assert np.abs(paths[-2] - paths[-1]).max() < 1e-3
     assert not paths[:, 9].any()
+    # The sensitivities work the run-off out for itself, and not as a copy of the ninth year.
+    simulation = Simulation(outcome.job)
+    (run_off,) = simulation.inflated(0, simulation.develop(0, RUN_OFF))
+    assert np.abs(run_off - paths[-2]).max() < 1e-3
+
+
+def test_a_horizon_that_is_wider_than_the_run_off_is_noted():
+    """With full credibility, one ratio moves every younger year, and later ones undo that."""
+    jumpy, steady = (run(book(noisy_paid()), credibility=c, **PLAIN) for c in (1.0, None))
+    assert jumpy.only.paths[0].sum(axis=0).std() > jumpy.only.paths[-1].sum(axis=0).std()
+    assert jumpy.noted("above the run-off's")
+    assert not steady.noted("above the run-off's")
 
 
 def test_the_tables_describe_the_same_trials_as_the_paths():
@@ -153,11 +169,15 @@ def test_a_book_with_no_measurable_development_is_refused():
         {"alphas": {"otherliab": 1.0}},
         {"exhibit_companies": ["2"]},
         {"selections": [{"company": 1, "line": "wkcomp"}]},
+        {"selections": [{"methods": {2008: "chain_ladder"}}]},
+        {"selections": [{"methods": {1997: "chain_ladder"}}]},
     ],
 )
 def test_a_setting_that_matches_no_book_is_refused(settings):
     panel = known_at(book(noisy_paid()), AS_OF)
-    MODEL.check(Settings(structural={"alphas": {"wkcomp": 1}}), panel, {"wkcomp"})
+    methods = dict.fromkeys((1998, 2007), "chain_ladder")
+    sound = {"alphas": {"wkcomp": 1}, "selections": [{"methods": methods}]}
+    MODEL.check(Settings(structural=sound), panel, {"wkcomp"})
     with pytest.raises(InputError, match=next(iter(settings))):
         MODEL.check(Settings(structural=settings), panel, {"wkcomp"})
 

@@ -6,14 +6,15 @@ import pytest
 
 import rrvar
 from rrvar.models.structural import MODEL
-from rrvar.models.structural.dependence import empirical_shocks
+from rrvar.models.structural.dependence import across_lines, empirical_shocks
 from rrvar.models.structural.draws import Draws
+from rrvar.models.structural.simulation import Simulation
 from rrvar.report.blocks import Chart, Table
 from rrvar.report.document import unfolded
 from rrvar.report.sections.structural import section
+from rrvar.rows import Rows
+from rrvar.settings.structural import StructuralSettings
 from tests.models.structural.books import PLAIN, book, noisy_paid, risk, run, upper
-
-CHOSEN = {"exhibit_companies": ["1"], "sensitivity_inflation": []}
 
 
 def two_lines(second_seed, years=30):
@@ -21,9 +22,25 @@ def two_lines(second_seed, years=30):
     return pl.concat(book(noisy_paid(seed, years), line=line) for line, seed in seeds.items())
 
 
+def together(cells, **settings):
+    """A run with the tables across lines, and none of the other exhibits."""
+    outcome, rows = run(cells, sensitivity_inflation=[], **settings), Rows()
+    for table, row in across_lines(outcome.job, Simulation(outcome.job).scenarios):
+        rows.add(table, {}, row)
+    return replace(outcome, tables=outcome.tables | rows.tables())
+
+
 @pytest.fixture(scope="module")
 def sensitive():
-    return run(book(noisy_paid()), exhibit_companies=["1"], method="chain_ladder")
+    """Book 1 comes after one with another index, whose newest year has no premium."""
+    other = book(
+        noisy_paid(1), premium=np.r_[np.full(13, 1400), np.nan], line="wkcomp", company="0"
+    )
+    cells = pl.concat([other, book(noisy_paid())])
+    outcome = run(cells, exhibit_companies=["0", "1"], method="chain_ladder")
+    cases = outcome.tables["structural_sensitivity"].filter(company="0", topic="method")["case"]
+    assert set(cases) == {"Chain ladder for the newest year"}
+    return replace(outcome, tables={n: t.filter(company="1") for n, t in outcome.tables.items()})
 
 
 def case(outcome, name, topic):
@@ -66,7 +83,7 @@ def test_with_a_volatile_first_factor_the_methods_rank_as_in_table_4_10(sensitiv
 
 def test_lines_are_as_dependent_as_their_past_factors_were():
     alike, unlike = (
-        run(two_lines(seed), trials=1500, **PLAIN, **CHOSEN).tables["structural_line_pairs"]
+        together(two_lines(seed), trials=1500, **PLAIN).tables["structural_line_pairs"]
         for seed in (0, 1)
     )
     assert alike["correlation"].item() > 0.9
@@ -75,12 +92,12 @@ def test_lines_are_as_dependent_as_their_past_factors_were():
 
 
 def test_shared_scenarios_alone_tie_lines_together():
-    outcome = run(two_lines(1), development_volatility=0.0, **CHOSEN)
+    outcome = together(two_lines(1), development_volatility=0.0)
     assert outcome.tables["structural_line_pairs"]["correlation"].item() > 0.99
 
 
 def test_a_normal_copula_has_its_correlation_and_at_one_adds_the_percentiles():
-    outcome = run(two_lines(0, years=12), trials=4000, **PLAIN, **CHOSEN)
+    outcome = together(two_lines(0, years=12), trials=4000, **PLAIN)
     table = outcome.tables["structural_dependence"].filter(mix="held", probability=0.99)
     at = {row["case"]: row for row in table.rows(named=True)}
     assert at["Normal copula, 20%"]["correlation"] == pytest.approx(0.2, abs=0.04)
@@ -99,7 +116,8 @@ def test_empirical_shocks_stay_standard_normal_with_ties_and_holes():
 
 def test_in_a_large_run_only_chosen_companies_get_the_costly_exhibits():
     job = run(book(noisy_paid()), trials=200).job
-    settings = job.settings.model_copy(update={"structural": type(job.settings.structural)()})
+    unnamed = StructuralSettings(sensitivity_inflation=[])
+    settings = job.settings.model_copy(update={"structural": unnamed})
     named = settings.model_copy(update={"companies": ["1"]})
     assert not MODEL.exhibits(replace(job, settings=settings, run_books=500))
     assert MODEL.exhibits(replace(job, settings=named, run_books=500))
@@ -128,4 +146,5 @@ def test_the_section_is_drawn_from_stored_tables(shipped_cells):
     shown = next(b for b in blocks if isinstance(b, Table) and b.source == "structural_risk").frame
     stored = tables["structural_risk"].filter(risk="reserve", discounted=False)
     assert sorted(shown["Reserve risk"]) == sorted(stored["ratio"])
+    assert any(isinstance(b, Table) and b.source == "structural_dependence" for b in blocks)
     assert not section({}).blocks

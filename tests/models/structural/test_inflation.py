@@ -168,6 +168,28 @@ def test_a_user_s_scenarios_are_each_used_equally(tmp_path):
     assert outcome.noted("2 of the 2 scenarios")
 
 
+@pytest.fixture(scope="module")
+def on_paid():
+    return run(book(noisy_paid()), basis="paid")
+
+
+@pytest.mark.parametrize("view", ["future_inflation", "expected_inflation", "scenario_file", None])
+def test_hindsight_keeps_a_selected_basis_and_none_of_today_s_views(tmp_path, on_paid, view):
+    selection = {"basis": "paid"}
+    if view:
+        views = {view: scenario_file(tmp_path) if view == "scenario_file" else 0.06}
+    else:
+        views, selection = {}, selection | {"factors": {1: 3.0}}
+    job = on_paid.job
+    structural = StructuralSettings(selections=[selection], **views)
+    viewed = replace(job, settings=job.settings.model_copy(update={"structural": structural}))
+    (today,), (past,) = (MODEL.forecast(replace(viewed, details=d)) for d in (True, False))
+    assert not np.array_equal(today.paths, on_paid.only.paths)
+    assert np.array_equal(past.paths, on_paid.only.paths)
+    estimates = (MODEL.estimate(j.parameters, j.panel, j.settings) for j in (job, viewed))
+    assert np.array_equal(*estimates, equal_nan=True)
+
+
 def test_a_line_can_follow_the_user_s_own_index(tmp_path):
     index = write_index(tmp_path, steady(0.07), name="Wages")
     outcome = run(book(noisy_paid()), index_file=index, indices={"othliab": {"Wages": 1.0}})
