@@ -14,6 +14,9 @@ SMALLEST_EIGENVALUE = 1e-6
 #: Keeps the logit fit finite when every correlation is 0; negligible beside real pair counts.
 LOGIT_RIDGE = 1e-3
 LOGIT_ITERATIONS = 25
+LOGIT_TOLERANCE = 1e-9
+#: A double's 52 bits of fraction, less a single's 23.
+SPARE_BITS = 2**29 - 1
 
 
 def normal_scores(values: FloatArray) -> FloatArray:
@@ -28,17 +31,32 @@ def normal_scores(values: FloatArray) -> FloatArray:
     return scores
 
 
+def order_of(values: FloatArray) -> IntArray:
+    """`argsort` along the last axis, at single precision and nearly three times as fast.
+
+    A single-precision number held as a double has spare bits, which carry its index through
+    a plain sort.
+    """
+    doubles = values.astype(np.float32, copy=False).astype(np.float64)
+    bits = doubles.view(np.int64)
+    bits |= np.arange(values.shape[-1])
+    doubles.sort()
+    bits &= SPARE_BITS
+    return bits
+
+
 def score_correlations(rows: FloatArray) -> FloatArray:
     """The correlations of complete rows' `normal_scores`, all at once. A constant row's are NaN."""
-    count, length = rows.shape
-    order = (np.argsort(rows) + length * np.arange(count)[:, None]).ravel()
-    ascending = rows.ravel()[order]
-    new = np.append(True, ascending[1:] != ascending[:-1])
-    new[::length] = True
-    starts = np.flatnonzero(new)
-    ties = np.diff(starts, append=rows.size)
-    scores = np.empty(rows.shape)
-    scores.ravel()[order] = np.repeat(_half_rank_scores(length)[2 * (starts % length) + ties], ties)
+    length = rows.shape[1]
+    scores, by_half_rank = np.empty(rows.shape), _half_rank_scores(length)
+    for row, order, own in zip(rows, order_of(rows), scores, strict=True):
+        ascending = row[order]
+        tied = ascending[1:] == ascending[:-1]
+        if tied.any():
+            edges = np.concatenate([[0], np.flatnonzero(~tied) + 1, [length]])
+            own[order] = by_half_rank[edges[:-1] + edges[1:]].repeat(edges[1:] - edges[:-1])
+        else:
+            own[order] = by_half_rank[1::2]
     scores -= scores.mean(axis=1, keepdims=True)
     products = scores @ scores.T
     lengths = np.where(np.ptp(rows, axis=1) > 0, np.sqrt(np.diag(products)), np.nan)
@@ -52,9 +70,9 @@ def _half_rank_scores(length: int) -> FloatArray:
 
 def paired_correlation(first: FloatArray, second: FloatArray) -> tuple[float, int]:
     """The correlation where both are known, NaN if either is constant, and the count of pairs."""
-    both = ~np.isnan(first + second)
-    x, y = first[both], second[both]
-    if len(x) < 2 or np.ptp(x) == 0 or np.ptp(y) == 0:
+    both = np.flatnonzero(~np.isnan(first + second))
+    x, y = first.take(both), second.take(both)
+    if len(x) < 2 or (x == x[0]).all() or (y == y[0]).all():
         return np.nan, len(x)
     x, y = x - x.mean(), y - y.mean()
     return float(x @ y / np.sqrt((x @ x) * (y @ y))), len(x)
@@ -71,7 +89,10 @@ def fit_logit(age: IntArray, lag: IntArray, observed: FloatArray, pairs: IntArra
         fitted = expit(design @ coefficients)
         gradient = design.T @ (pairs * (floored - fitted)) - LOGIT_RIDGE * coefficients
         curvature = (design.T * (pairs * fitted * (1 - fitted))) @ design + LOGIT_RIDGE * np.eye(3)
-        coefficients = coefficients + np.linalg.solve(curvature, gradient)
+        step = np.linalg.solve(curvature, gradient)
+        coefficients = coefficients + step
+        if np.abs(step).max() < LOGIT_TOLERANCE:
+            break
     return coefficients
 
 

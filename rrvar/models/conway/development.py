@@ -1,6 +1,6 @@
 """A segment's fitted steps, read back from the tables."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from rrvar.models.conway.dependence import ROWS, step_ages
 from rrvar.models.conway.distributions import NORMAL, from_stored, mean_deviation
 from rrvar.models.conway.first_step import FirstStep
 from rrvar.models.conway.forms import Form
+from rrvar.models.conway.tables import rows_of
 from rrvar.panel import LAST_AGE
 from rrvar.schema import Tables
 
@@ -39,6 +40,7 @@ class Development:
     error_decay: Decay
     shapes: FloatArray  # (9 ages, probabilities): error quantiles; later ages take the last
     sources: dict[int, str]  # where each age's parameters came from
+    _ahead: dict[int, Steps] = field(default_factory=dict)
 
     def at(self, ages: IntArray) -> Steps:
         """An age without a regression is on the decay curves, with a slope of 1."""
@@ -48,6 +50,12 @@ class Development:
         table[3], table[4] = self.error_decay.at(every), self.fitted[max(self.fitted)][4]
         table[:, list(self.fitted)] = np.array(list(self.fitted.values())).T
         return Steps(*table[:, ages])
+
+    def ahead(self, slots: int) -> Steps:
+        """Each slot's steps in each future year."""
+        if slots not in self._ahead:
+            self._ahead[slots] = self.at(step_ages(slots))
+        return self._ahead[slots]
 
     @cached_property
     def level_weights(self) -> FloatArray:
@@ -64,8 +72,7 @@ def shape_index(ages: IntArray) -> IntArray:
 def read_developments(form: Form, parameters: Tables, line: str) -> list[Development]:
     """One for each of the form's segments that was calibrated."""
     first_steps, steps, decay = (
-        [row for row in parameters[form.table(name)].iter_rows(named=True) if row["line"] == line]
-        for name in ("first_step", "steps", "decay")
+        rows_of(parameters[form.table(name)], line) for name in ("first_step", "steps", "decay")
     )
     developments = []
     for first in sorted(first_steps, key=lambda row: form.segments.index(row["segment"])):

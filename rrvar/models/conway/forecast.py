@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +9,10 @@ from numpy.typing import ArrayLike
 from rrvar.arrays import FloatArray, TextArray
 from rrvar.models.conway import notes, published
 from rrvar.models.conway.achieved import achieved_correlations
-from rrvar.models.conway.calibration import Calibration, read_calibration
+from rrvar.models.conway.cache import Cache, cache_for
 from rrvar.models.conway.dependence import ROWS
 from rrvar.models.conway.forms import POOLED, Exposure, Form
 from rrvar.models.conway.paths import Paths, simulate_paths
-from rrvar.models.conway.shocks import Draws
 from rrvar.models.conway.start import Start, starting_values
 from rrvar.models.interface import Forecast, Job, Refusal
 
@@ -37,16 +35,17 @@ SMALL_BOOK = Refusal(
 
 def forecast(form: Form, job: Job) -> Iterator[Forecast | Refusal]:
     lines = set(job.parameters[form.table("lines")]["line"])
-    calibration = cache(lambda line: read_calibration(form, job.parameters, line))
+    settings = job.settings
+    cache = cache_for(form, job.parameters, settings.seed, settings.trials, settings.tail)
     for book, line in enumerate(job.panel.model_line.tolist()):
         if line in lines or POOLED in lines:
-            yield _forecast_book(form, job, book, calibration(line if line in lines else POOLED))
+            yield _forecast_book(form, job, book, cache, line if line in lines else POOLED)
         else:
             yield OTHER_LINE if lines else TOO_LITTLE_DATA
 
 
-def _forecast_book(form: Form, job: Job, book: int, calibration: Calibration) -> Forecast | Refusal:
-    settings, position = job.settings, job.position
+def _forecast_book(form: Form, job: Job, book: int, cache: Cache, line: str) -> Forecast | Refusal:
+    settings, position, calibration = job.settings, job.position, cache.calibration(line)
     start = starting_values(position, book, calibration.reserve_share)
     exposure = form.exposure(
         start.initial_reserve,
@@ -59,8 +58,7 @@ def _forecast_book(form: Form, job: Job, book: int, calibration: Calibration) ->
         if main_segment > 0:
             return SMALL_BOOK
         exposure = replace(exposure, segment=np.zeros_like(exposure.segment))
-    draws = Draws(settings.seed, form.name, settings.trials, max(ROWS, len(exposure.base)))
-    errors = calibration.errors(draws, main_segment)
+    errors = cache.errors(line, main_segment, max(ROWS, len(exposure.base)))
     paths = simulate_paths(
         exposure,
         start.cumulative_change,
@@ -103,6 +101,7 @@ def _year_rows(
     position = job.position
     reserve = position.ultimate[book] - position.paid[book]
     all_released = -np.maximum(reserve, 0.0).astype(np.float32)
+    below_paid = paths.changes[-1] < all_released[:, None]
     columns = {
         "accident_year": job.panel.as_of + 1 - position.ages,
         "is_prior": position.is_prior[book],
@@ -115,6 +114,6 @@ def _year_rows(
         "fallback": start.imputed | start.outgrown,
         "floored_first_year": paths.floored[0],
         "floored_steps": paths.floored.sum(axis=0),
-        "below_paid_share": (paths.changes[-1] < all_released[:, None]).mean(axis=1),
+        "below_paid_share": np.array([np.count_nonzero(row) / len(row) for row in below_paid]),
     }
     return {name: values[position.held[book]] for name, values in columns.items()}

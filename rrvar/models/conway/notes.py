@@ -7,7 +7,7 @@ import numpy as np
 from rrvar.arrays import BoolArray, IntArray, TextArray
 from rrvar.models.conway.calibration import Calibration, Linkage
 from rrvar.models.conway.forms import POOLED, Form
-from rrvar.models.conway.start import Start
+from rrvar.models.conway.start import SUSPECT_MULTIPLE, Start
 from rrvar.panel import LAST_AGE
 from rrvar.settings import Settings
 
@@ -26,6 +26,12 @@ def start_notes(start: Start, years: TextArray, calibration: Calibration) -> Ite
         yield (
             f"Today's reserve for {listed(start.outgrown)} is above the initial reserve, "
             "so errors are scaled to today's."
+        )
+    if start.suspect.any():
+        yield (
+            f"The initial reserve for {listed(start.suspect)} is over {SUSPECT_MULTIPLE} times "
+            "today's ultimate, and is the book's largest. Errors are in proportion to it, so the "
+            "risk may be far overstated. Check the figure at 12 months."
         )
     tiny = start.moving & (start.initial_reserve < calibration.smallest_reserve)
     if tiny.any():

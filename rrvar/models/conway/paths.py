@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrvar.arrays import FloatArray, IntArray
-from rrvar.models.conway.dependence import YEARS, step_ages
-from rrvar.models.conway.development import Development, shape_index
+from rrvar.models.conway.dependence import YEARS
+from rrvar.models.conway.development import Development
 from rrvar.models.conway.forms import Exposure, size_spread
 from rrvar.models.conway.regression import expected_change
 from rrvar.models.conway.shocks import Errors
@@ -30,31 +30,40 @@ def simulate_paths(
 ) -> Paths:
     """A path goes on from its floored value, so no step builds on an impossible ultimate."""
     slots, trials = len(floor), errors.ranks.shape[2]
-    paths = np.zeros((YEARS, slots, trials), dtype=np.float32)
+    paths = np.empty((YEARS, slots, trials), dtype=np.float32)
     floored, slopes = np.zeros((YEARS, slots), dtype=np.int64), np.ones((YEARS, slots))
-    ages = step_ages(slots)
-    shapes, carried = shape_index(ages), np.empty(trials, dtype=np.float32)
-    for segment in np.unique(exposure.segment[exposure.base > 0]):
-        steps = developments[segment].at(ages)
+    moving = (exposure.base > 0) & (tail | (np.arange(1, slots + 1) < LAST_AGE))
+    paths[:, ~moving] = 0
+    for segment in sorted(set(exposure.segment[moving].tolist())):
+        steps = developments[segment].ahead(slots)
         intercept = steps.intercept + steps.size_term * exposure.size
         drift = expected_change(exposure.base, cumulative_change, intercept, steps.slope)
         scale = steps.scale * size_spread(exposure.size, steps.size_exponent) * exposure.base
         scale *= errors.kept[:, :slots]
-        for slot in np.flatnonzero((exposure.segment == segment) & (exposure.base > 0)).tolist():
-            path, lowest = paths[:, slot], np.float32(floor[slot])
-            years = YEARS if tail else max(LAST_AGE - 1 - slot, 0)
+        terms = np.array([scale, drift, steps.slope], dtype=np.float32).T
+        for slot in np.flatnonzero(moving & (exposure.segment == segment)).tolist():
+            years = YEARS if tail else LAST_AGE - 1 - slot
+            own = errors.of_slot(segment, slot, years)
             slopes[:years, slot] = steps.slope[:years, slot]
-            for year in range(years):
-                cell, change = (year, slot), path[year]
-                values = errors.values[segment, shapes[cell]]
-                values.take(errors.ranks[cell], out=change, mode="clip")  # unbuffered, so faster
-                change *= float(scale[cell])
-                change += float(drift[cell])
-                if year:
-                    change += np.multiply(path[year - 1], float(slopes[cell]), out=carried)
-                if change.min() < lowest:
-                    below = change < lowest
-                    change[below], floored[cell] = lowest, np.count_nonzero(below)
-            if years:
-                path[years:] = path[years - 1]
+            floored[:years, slot] = _fill(paths[:, slot], own, terms[slot], np.float32(floor[slot]))
     return Paths(paths, floored, slopes)
+
+
+def _fill(
+    path: FloatArray, errors: list[FloatArray], terms: FloatArray, lowest: np.float32
+) -> list[int]:
+    """One accident year's path, from each year's scale, drift and slope. Counts the floors."""
+    floored, previous = [], None
+    for change, error, (scale, drift, slope) in zip(path, errors, terms.tolist(), strict=False):
+        np.multiply(error, scale, out=change)
+        change += drift
+        if previous is not None:
+            change += previous if slope == 1 else slope * previous
+        count = 0
+        if change[change.argmin()] < lowest:
+            below = change < lowest
+            change[below], count = lowest, int(np.count_nonzero(below))
+        floored.append(count)
+        previous = change
+    path[len(errors) :] = previous
+    return floored

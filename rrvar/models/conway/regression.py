@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
+from rrvar.arrays import FloatArray, IntArray
 from rrvar.models.conway.forms import size_spread
 from rrvar.models.conway.history import Sample
 
@@ -40,9 +40,9 @@ def expected_change(
 def regress(sample: Sample, robust: bool) -> Regression:
     exponent = size_exponent(sample)
     spread = size_spread(sample.size, exponent)
-    columns = np.column_stack([np.ones(len(sample)), sample.before, sample.size])
+    columns = np.array([np.ones(len(sample)), sample.before, sample.size])
     identified = np.array([True, np.ptp(sample.before) > 0, np.ptp(sample.size) > 0])
-    design = columns[:, identified] / spread[:, None]
+    design = (columns[identified] / spread).T
     # Regressing the increment leaves an unidentified slope at 1.
     increment = (sample.after - sample.before) / spread
     if robust:
@@ -91,7 +91,7 @@ def _huber(
 ) -> tuple[FloatArray, FloatArray, float]:
     """Huber's estimate with Mallows' weights, its sandwich covariance, and the error's scale."""
     estimate: FloatArray = np.zeros(design.shape[1])
-    residuals, moved = y, y != 0
+    residuals, moved = y, np.flatnonzero(y)
     for _ in range(MAX_ITERATIONS):
         limit = HUBER_LIMIT * _scale(residuals, moved)
         weighted = design.T * (leverage * _shrinkage(residuals, limit))
@@ -118,7 +118,7 @@ def _winsor_limit(sizes: FloatArray) -> float:
     return float(np.partition(sizes, rank)[rank]) if len(sizes) else 0.0
 
 
-def _scale(residuals: FloatArray, moved: BoolArray) -> float:
+def _scale(residuals: FloatArray, moved: IntArray) -> float:
     """The mean absolute residual, winsorised.
 
     The cap is set among the years that moved. Set among all, it would fall to 0 at late ages,

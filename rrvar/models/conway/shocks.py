@@ -3,64 +3,96 @@
 Arrays have shape (years, slots, trials). A slot's errors do not depend on how many slots follow.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
 from rrvar.arrays import FloatArray, IntArray
-from rrvar.models.conway.correlation import MATRIX_AGES, by_lag
+from rrvar.models.conway.correlation import MATRIX_AGES, by_lag, order_of
 from rrvar.models.conway.dependence import ROWS, YEARS, Dependence, step_ages
-from rrvar.models.conway.development import Development
+from rrvar.models.conway.development import Development, shape_index
 from rrvar.models.conway.distributions import strata
 from rrvar.panel import LAST_AGE
 from rrvar.streams import stream
 
 #: What 16 bits hold. With more trials than this, neighbours share a rank.
 MAX_RANKS = 2**16
+#: Up to this many trials, normals and looked-up errors are kept for reuse. They take 440 bytes a
+#: trial, the errors for each line and segment, which larger runs cannot spare.
+FEW_TRIALS = 20_000
 
 
 @dataclass(frozen=True)
 class Draws:
-    """What fixes the random numbers."""
+    """What fixes the random numbers, and how many are needed."""
 
-    seed: int
     model: str
-    trials: int
     slots: int  # at least `ROWS`
+    seed: int
+    trials: int
+    tail: bool
 
     def normals(self, *keys: str | int) -> FloatArray:
-        generator = stream(self.seed, self.model, *keys)
-        return generator.standard_normal((YEARS, self.trials), dtype=np.float32)
+        draw = _kept_normals if self.trials <= FEW_TRIALS else _normals
+        return draw(self.seed, self.trials, self.model, *keys)
+
+
+def _normals(seed: int, trials: int, *keys: str | int) -> FloatArray:
+    return stream(seed, *keys).standard_normal((YEARS, trials), dtype=np.float32)
+
+
+_kept_normals = lru_cache(maxsize=2 * (ROWS + 1))(_normals)  # for both forms
 
 
 @dataclass(frozen=True)
 class Errors:
     """Standardised errors, held as ranks so that all segments share them in little memory."""
 
-    ranks: IntArray
+    ranks: IntArray  # without a tail, 0 past age 10
     values: FloatArray  # (segments, ages, ranks)
     kept: FloatArray  # (years, slots): the share of its spread that an error keeps after mixing
     serial_correlation: float  # achieved, over the ages that the data shows
+    main_segment: int
+    _main: dict[int, list[FloatArray]] = field(default_factory=dict)
+
+    def of_slot(self, segment: int, slot: int, years: int) -> list[FloatArray]:
+        """One accident year's errors in each future year. Books share them, so read only."""
+        reused = segment == self.main_segment and self.ranks.shape[2] <= FEW_TRIALS
+        if reused and slot in self._main:
+            return self._main[slot]
+        shapes = shape_index(slot + 1 + np.arange(years))
+        errors = [
+            self.values[segment, shape].take(ranks, mode="clip")  # unchecked, so faster
+            for shape, ranks in zip(shapes, self.ranks[:years, slot], strict=True)
+        ]
+        if reused:
+            self._main[slot] = errors
+        return errors
 
     @property
     def nbytes(self) -> int:
-        return self.ranks.nbytes + self.values.nbytes
+        looked_up = self.ranks.size * self.values.itemsize * (self.ranks.shape[2] <= FEW_TRIALS)
+        return self.ranks.nbytes + self.values.nbytes + looked_up
 
 
-def draw_errors(draws: Draws, dependence: Dependence, developments: list[Development]) -> Errors:
+def draw_errors(
+    draws: Draws, dependence: Dependence, developments: list[Development], main_segment: int
+) -> Errors:
     """Each error's distribution is dealt out in the order of its correlated normal score."""
     scores = mixed_scores(draws, dependence)
     levels = min(draws.trials, MAX_RANKS)
     ascending = (np.arange(draws.trials) * levels // draws.trials).astype(np.uint16)
-    ranks = np.empty(scores.shape, dtype=np.uint16)
-    for cell in np.ndindex(scores.shape[:2]):
-        ranks[cell][np.argsort(scores[cell])] = ascending
+    ranks = np.zeros(scores.shape, dtype=np.uint16)
+    for year, slot in np.argwhere(draws.tail | (step_ages(draws.slots) < LAST_AGE)).tolist():
+        ranks[year, slot][order_of(scores[year, slot])] = ascending
     edges = np.append(0.0, np.cumsum(np.bincount(ascending)) / draws.trials)
     values = [[strata(shape, edges) for shape in own.shapes] for own in developments]
     kept = np.ones(scores.shape[:2])
     if dependence.literal:  # ranks forget the variance that literal mixing loses
         kept[1:] = scores[1:].std(axis=2)
-    return Errors(ranks, np.array(values, dtype=np.float32), kept, _serial_correlation(scores))
+    serial = _serial_correlation(scores)
+    return Errors(ranks, np.array(values, dtype=np.float32), kept, serial, main_segment)
 
 
 def mixed_scores(draws: Draws, dependence: Dependence) -> FloatArray:
@@ -80,7 +112,7 @@ def iman_conover(values: FloatArray, correlations: FloatArray, normals: FloatArr
     independent = np.linalg.solve(np.linalg.cholesky(np.cov(normals)), normals)
     reference = np.linalg.cholesky(by_lag(correlations)) @ independent
     order = np.empty(values.shape, dtype=np.intp)
-    np.put_along_axis(order, np.argsort(reference), np.argsort(values), axis=1)
+    np.put_along_axis(order, order_of(reference), order_of(values), axis=1)
     return order
 
 

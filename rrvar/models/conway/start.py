@@ -7,6 +7,9 @@ import numpy as np
 from rrvar.arrays import BoolArray, FloatArray
 from rrvar.position import Position
 
+#: An initial reserve this many times today's whole ultimate may be a slip and not a release.
+SUSPECT_MULTIPLE = 3
+
 
 @dataclass(frozen=True)
 class Start:
@@ -17,6 +20,7 @@ class Start:
     cumulative_change: FloatArray
     imputed: BoolArray  # no positive initial reserve was filed
     outgrown: BoolArray  # today's reserve is above the initial one, and replaces it
+    suspect: BoolArray  # the book's largest initial reserve dwarfs its year's ultimate
 
     @property
     def moving(self) -> BoolArray:
@@ -32,10 +36,12 @@ def starting_values(position: Position, book: int, reserve_share: float) -> Star
     initial_ultimate = np.where(filed, position.initial_ultimate[book], ultimate)
     used = np.maximum(np.maximum(initial, reserve), 0.0)
     outgrown = filed & (reserve > initial)
+    dwarfs = filed & (initial > SUSPECT_MULTIPLE * np.maximum(ultimate, reserve))
     return Start(
         initial_reserve=used,
         initial_ultimate=np.where(outgrown, np.maximum(initial_ultimate, used), initial_ultimate),
         cumulative_change=ultimate - initial_ultimate,
         imputed=held & ~filed & (used > 0),
         outgrown=outgrown,
+        suspect=dwarfs & (initial == used.max()),
     )

@@ -63,3 +63,9 @@ def as_tables(
         ).fill_nan(None)
         for name, schema in columns.items()
     }
+
+
+def rows_of(table: pl.DataFrame, line: str) -> list[Row]:
+    """One line's rows. On tables this small, `filter` would take most of the time."""
+    own = table[(table["line"] == line).to_numpy().nonzero()[0]]
+    return own.to_dicts()

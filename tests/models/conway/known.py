@@ -25,12 +25,14 @@ _T = stdtrit(DEGREES, ndtr(_NORMAL))
 _BLANK = known_at(book(years=range(1988, 2008)), 2007)
 
 
-def one_year(rng, cumulative, scores, mixing):
+def one_year(rng, cumulative, scores, mixing, newest=True):
     """Ages 1 to 9 a year on. Both arrays are (paths, ages); changes are shares of the base."""
     fresh = rng.standard_normal(cumulative.shape) @ np.linalg.cholesky(CORRELATION).T
     errors = np.sqrt(1 - mixing**2) * fresh + mixing * scores
     errors[:, 0] = fresh[:, 0]
-    shaped = np.column_stack([np.interp(errors[:, 0], _NORMAL, _T), errors[:, 1:]])
+    shaped = errors.copy()
+    if newest:
+        shaped[:, 0] = np.interp(errors[:, 0], _NORMAL, _T)
     return INTERCEPT + SLOPE * cumulative + SCALE * shaped, errors
 
 
@@ -60,7 +62,7 @@ def run_off(rng, cumulative, scores, years, mixing):
     """The total change ÷ initial reserve of a level book's nine years, shape (years, paths)."""
     total = np.zeros((years, len(cumulative)))
     for year in range(years):
-        after, errors = one_year(rng, cumulative, scores, mixing)
+        after, errors = one_year(rng, cumulative, scores, mixing, newest=year == 0)
         total[year:] += (after - cumulative)[:, year:].sum(axis=1)
         cumulative, scores = aged(after), aged(errors)
     return total

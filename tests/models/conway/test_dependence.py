@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from rrvar.models.conway.correlation import (
     fit_logit,
     normal_scores,
+    order_of,
     repaired,
     score_correlations,
     smoothed_matrix,
@@ -59,6 +60,15 @@ def test_targets_and_achieved_correlations_are_measured_alike(rows):
     np.testing.assert_allclose(score_correlations(rows), one_by_one, atol=1e-12)
 
 
+@given(
+    arrays(np.float32, (2, 20), elements=st.floats(width=32, allow_nan=False, allow_infinity=False))
+)
+def test_the_quick_order_sorts_any_finite_numbers(rows):
+    order = order_of(rows)
+    assert (np.sort(order) == np.arange(20)).all()
+    assert np.array_equal(np.take_along_axis(rows, order, axis=1), np.sort(rows))
+
+
 def test_iman_conover_only_reorders_and_meets_its_target():
     rng = np.random.default_rng(1)
     values = rng.standard_cauchy((3, 5000))
@@ -90,7 +100,9 @@ def test_a_path_follows_the_recursion_with_the_stated_mixing(form, kept):
     options = {"mixing_weight": 0.3, "mixing_form": form, "calendar_correlations": []}
     parameters = calibrate(PANEL, estimator="least_squares", **options)
     steps = parameters["conway_steps"].filter(line="auto", segment="large")
-    one, two = forecast(parameters, BOOK, trials=10_000).paths[:2, 1] / BOOK.reserve[0, 0, 0]
+    one, two = (
+        forecast(parameters, BOOK, trials=10_000, tail=False).paths[:2, 1] / BOOK.reserve[0, 0, 0]
+    )
     fresh = (two - steps["slope"][1] * one) / steps["scale"][1]
     assert fresh.std() == pytest.approx(kept, rel=0.02)
     assert np.corrcoef(one, fresh)[0, 1] == pytest.approx(0.3 / kept, abs=0.03)

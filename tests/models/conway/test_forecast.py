@@ -4,13 +4,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rrvar.models.conway import calibration, shocks
+from rrvar.models.conway import cache, shocks
 from rrvar.panel import known_at
 from rrvar.simulation.measures import risk_of
 from tests.builders import book, cell, edited, screened, together
 from tests.models.conway.running import calibrate, forecast, forecasts
 
 QUICK = {"trials": 500}
+LINES = ("othliab", "marine")
 LARGE = book(line="othliab", size=100_000.0)
 
 
@@ -29,17 +30,14 @@ def test_mean_and_tvar_are_stable_across_seeds_at_two_degrees_of_freedom(paramet
     first = parameters["conway_first_step"].filter(line="othliab", segment="small")
     assert first["degrees_of_freedom"].item() == pytest.approx(2)
     panel = known_at(book(line="othliab", size=2000.0), 2007)
-    risks = [
-        risk_of(np.sort(forecast(parameters, panel, seed=seed).paths[:1].sum(axis=1)), 0.995)
-        for seed in range(4)
-    ]
+    paths = (forecast(parameters, panel, seed=seed, tail=False).paths for seed in range(4))
+    risks = [risk_of(np.sort(path[:1].sum(axis=1)), 0.995) for path in paths]
     assert np.ptp([risk.mean for risk in risks]) < 1e-4 * risks[0].sd
     assert np.ptp([risk.tvar for risk in risks]) < 0.1 * risks[0].tvar
 
 
-def test_a_book_does_not_depend_on_its_neighbours_its_panels_span_or_the_cache(parameters):
+def test_a_book_does_not_depend_on_its_neighbours_or_its_panels_span(parameters):
     alone = forecast(parameters, known_at(LARGE, 2007), **QUICK).paths
-    calibration._drawn.clear()
     ancient = book("B", "othliab", years=[1980]).with_columns(pl.col("age") + 18)
     beside = forecasts(parameters, known_at(together(LARGE, ancient), 2007), **QUICK)
     assert np.array_equal(beside[0].paths[:, :10], alone)
@@ -47,11 +45,43 @@ def test_a_book_does_not_depend_on_its_neighbours_its_panels_span_or_the_cache(p
     assert np.isfinite(beside[1].paths).all() and beside[1].paths[0, 27].std() > 0
 
 
+def test_a_full_cache_changes_no_path_and_still_spares_some_draws(parameters, monkeypatch):
+    sizes = [100_000.0, 500.0] * 2
+    books = [book(str(n), line, size=size) for n, size in enumerate(sizes) for line in LINES]
+    panel = known_at(together(*books), 2007)
+    panel = panel.take(np.lexsort((panel.line, panel.company)))
+    roomy = forecasts(parameters, panel, **QUICK)
+    drawn = []
+
+    def counted(*arguments):
+        drawn.append(shocks.draw_errors(*arguments))
+        return drawn[-1]
+
+    monkeypatch.setattr(shocks, "FEW_TRIALS", 0)
+    monkeypatch.setattr(cache, "CACHE_BYTES", 450_000)
+    monkeypatch.setattr(cache, "draw_errors", counted)
+    monkeypatch.setattr(cache, "_latest", None)
+    tight = forecasts(parameters, panel, **QUICK)
+    assert cache.CACHE_BYTES // drawn[0].nbytes == 3  # of the four kinds of book
+    assert 4 < len(drawn) < len(panel)
+    assert all(np.array_equal(a.paths, b.paths) for a, b in zip(roomy, tight, strict=True))
+
+
+def test_other_parameters_are_never_served_from_the_cache(parameters):
+    panel = known_at(LARGE, 2007)
+    doubled = {"conway_errors": parameters["conway_errors"].with_columns(pl.col("error") * 2)}
+    before, after = (
+        np.ptp(np.quantile(forecast(tables, panel, **QUICK).paths[0, 3], [0.1, 0.9]))
+        for tables in (parameters, parameters | doubled)
+    )
+    assert after == pytest.approx(2 * before, rel=0.01)
+
+
 def test_trials_that_share_ranks_keep_the_mean(parameters, monkeypatch):
     panel = known_at(LARGE, 2007)
     exact = forecast(parameters, panel, trials=700).paths[0].mean(axis=1)
     monkeypatch.setattr(shocks, "MAX_RANKS", 512)
-    monkeypatch.setattr(calibration, "_drawn", {})
+    monkeypatch.setattr(cache, "_latest", None)
     shared = forecast(parameters, panel, trials=700).paths[0]
     assert len(np.unique(shared[0])) <= 512
     np.testing.assert_allclose(shared.mean(axis=1), exact, atol=20)
@@ -74,6 +104,13 @@ def test_a_reserve_that_has_outgrown_the_initial_one_sets_the_errors(parameters)
     result = forecast(parameters, known_at(cells, 2007), **QUICK)
     assert year_row(result, 2006)["initial_reserve"] == 50_000
     assert any("reserve for 2006 is above the initial" in note for note in result.notes)
+
+
+def test_a_slip_at_twelve_months_that_inflates_the_errors_is_pointed_out(parameters):
+    slipped = edited(LARGE, cell(2005, 1), ultimate=100_000_000)
+    clean, spoilt = (forecast(parameters, screened(c), **QUICK) for c in (LARGE, slipped))
+    assert not any("times today's ultimate" in note for note in clean.notes)
+    assert any("for 2005 is over 3 times today's ultimate" in note for note in spoilt.notes)
 
 
 @pytest.mark.parametrize(("lowest", "floor"), [("zero", -200), ("paid", -140)])
