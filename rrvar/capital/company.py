@@ -5,28 +5,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
+from rrvar.arrays import FloatArray
 from rrvar.capital.allocation import Split, split_of, upper_quantile
-from rrvar.capital.copula import Dependence, copula_ranks, dependence_of, sort_trials
-from rrvar.capital.discount import RunOff, discounted_totals, run_off_of
+from rrvar.capital.copula import Dependence, copula_ranks, dependence_of
+from rrvar.capital.discount import RunOff, discount_of, run_off_of
 from rrvar.capital.margin import combined_capital, projected_capital, yearly_cost
 from rrvar.capital.payout import book_rates
 from rrvar.models.chain_ladder import ratio
-from rrvar.models.interface import Forecast, Job
+from rrvar.models.interface import Job
 from rrvar.settings import Settings
+from rrvar.simulation.trials import Trials
 
 
 @dataclass(frozen=True)
 class Line:
     book: int  # its index in the job
-    paths: FloatArray
+    trials: Trials
     reserve: FloatArray  # (slots,)
     rates: FloatArray
     credibility: FloatArray
     run_off: RunOff
-    nominal: FloatArray  # total change in ascending order, (horizons, trials)
-    trials: IntArray  # the trial of `paths` behind each of those
-    discounted: FloatArray  # in ascending order too
+    discounted: FloatArray  # total change in ascending order, (horizons, trials)
     projected: FloatArray  # one-year capital at the start of each future year
 
 
@@ -50,18 +49,18 @@ class Company:
         return own[-1] * np.append(shares, 1.0)
 
 
-def company_of(job: Job, horizons: tuple[int, ...], forecasts: Mapping[int, Forecast]) -> Company:
+def company_of(job: Job, horizons: tuple[int, ...], forecasts: Mapping[int, Trials]) -> Company:
     settings, books = job.settings, sorted(forecasts)
     rates, credibility = book_rates(job.parameters, job.panel, settings)
     lines = [
-        _line(job, book, horizons, forecasts[book].paths, rates[book], credibility[book])
+        _line(job, book, horizons, forecasts[book], rates[book], credibility[book])
         for book in books
     ]
     dependence = ranks = None
     if len(lines) > 1:
         dependence = dependence_of(job.parameters, settings, job.panel.line[books].tolist())
-        ranks = copula_ranks(dependence, horizons, settings.seed, lines[0].paths.shape[2])
-    nominal = split_of([line.nominal for line in lines], ranks, settings.level)
+        ranks = copula_ranks(dependence, horizons, settings.seed, lines[0].discounted.shape[1])
+    nominal = split_of([line.trials.ranked[0] for line in lines], ranks, settings.level)
     discounted = split_of([line.discounted for line in lines], ranks, settings.level)
     by_line = np.array([line.projected for line in lines])
     total = by_line[0]
@@ -77,21 +76,18 @@ def _line(
     job: Job,
     book: int,
     horizons: tuple[int, ...],
-    paths: FloatArray,
+    trials: Trials,
     rates: FloatArray,
     credibility: FloatArray,
 ) -> Line:
     reserve = job.position.reserve[book]
     run_off = run_off_of(rates, len(reserve), job.settings.capital)
-    nominal, discounted = discounted_totals(paths, horizons, run_off)
+    discounted = trials.total - discount_of(trials.forecast.paths, horizons, run_off)
     known = _one_year_capital(discounted, horizons, job.settings)
     # A negative reserve carries risk too, so it must not cancel another's.
     projected = projected_capital(known, run_off.value(np.abs(reserve)), job.settings.capital)
     discounted.sort(axis=1)
-    ordered, trials = sort_trials(nominal)
-    return Line(
-        book, paths, reserve, rates, credibility, run_off, ordered, trials, discounted, projected
-    )
+    return Line(book, trials, reserve, rates, credibility, run_off, discounted, projected)
 
 
 def _one_year_capital(

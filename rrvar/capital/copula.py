@@ -16,6 +16,7 @@ from rrvar.capital.dependence import SPANS, repaired
 from rrvar.capital.payout import ALL
 from rrvar.schema import Tables
 from rrvar.settings import Settings
+from rrvar.simulation.measures import sort_trials
 from rrvar.streams import stream
 
 #: Ranks are kept between companies up to this many trials; beyond, they would take gigabytes.
@@ -100,21 +101,6 @@ def _ranks(
     return ranks
 
 
-def sort_trials(totals: FloatArray) -> tuple[FloatArray, IntArray]:
-    """Each row's values in ascending order, and the trial that each came from.
-
-    A float32 widened to float64 has 29 spare low bits. Sorting with the trial's number in them
-    takes a third of the time of `argsort`, and breaks ties the same way on every processor.
-    """
-    keys = totals.astype(np.float32, copy=False).astype(np.float64)
-    bits = keys.view(np.int64)
-    bits |= np.arange(totals.shape[-1])
-    keys.sort(axis=-1)
-    trials = bits & (2**29 - 1)
-    bits ^= trials
-    return keys.astype(np.float32), trials
-
-
 def joint_order(
     parameters: Tables,
     settings: Settings,
@@ -130,7 +116,18 @@ def joint_order(
     rows, trials = totals[0].shape
     if len(lines) == 1:
         return np.broadcast_to(np.arange(trials), (rows, 1, trials))
-    dependence = dependence_of(parameters, settings, lines)
-    ranks = copula_ranks(dependence, horizons or range(1, rows + 1), settings.seed, trials)
+    ranks = joint_ranks(parameters, settings, lines, horizons or range(1, rows + 1), trials)
     ordered = np.stack([sort_trials(total)[1] for total in totals], axis=1)
-    return np.take_along_axis(ordered, np.array(ranks), axis=2)
+    return np.take_along_axis(ordered, ranks, axis=2)
+
+
+def joint_ranks(
+    parameters: Tables,
+    settings: Settings,
+    lines: Sequence[str],
+    horizons: Sequence[int],
+    trials: int,
+) -> IntArray:
+    """As `joint_order`, for lines whose trials are already sorted."""
+    dependence = dependence_of(parameters, settings, lines)
+    return np.array(copula_ranks(dependence, horizons, settings.seed, trials))

@@ -62,19 +62,16 @@ def run_off_of(rates: FloatArray, slots: int, settings: CapitalSettings) -> RunO
     return RunOff(unpaid[:slots], discount[age[:slots], years])
 
 
-def discounted_totals(
-    paths: FloatArray, horizons: tuple[int, ...], run_off: RunOff
-) -> tuple[FloatArray, FloatArray]:
-    """The nominal and the discounted total change, shape (horizons, trials) each.
+def discount_of(paths: FloatArray, horizons: tuple[int, ...], run_off: RunOff) -> FloatArray:
+    """The nominal total change less the discounted one, shape (horizons, trials).
 
     A change that is booked in some year is paid like the rest of what its accident year had
     unpaid at the start of that year.
     """
-    weights = np.zeros((len(horizons), 3, paths.shape[1]), dtype=np.float32)
-    weights[:, 0] = 1
-    weights[:, 1] = run_off.discount[:, [0, *horizons[:-1]]].T
-    weights[:-1, 2] = weights[1:, 1]
-    nominal, discount, carried = (weights @ paths).transpose(1, 0, 2)
+    weights = np.zeros((len(horizons), 2, paths.shape[1]), dtype=np.float32)
+    weights[:, 0] = run_off.discount[:, [0, *horizons[:-1]]].T
+    weights[:-1, 1] = weights[1:, 0]
+    discount, carried = (weights @ paths).transpose(1, 0, 2)
     for horizon in range(1, len(horizons)):
         discount[horizon] += discount[horizon - 1] - carried[horizon - 1]
-    return nominal, nominal - discount
+    return discount

@@ -14,8 +14,9 @@ from rrvar.capital.dependence import SPANS
 from rrvar.capital.discount import YEARS, curve_of
 from rrvar.capital.margin import decay_weights
 from rrvar.capital.payout import ALL
-from rrvar.models.interface import Forecast, Job
-from rrvar.simulation.measures import quantiles
+from rrvar.models.interface import Job
+from rrvar.simulation.measures import mean_by_year, quantiles
+from rrvar.simulation.trials import Trials
 
 Columns = dict[str, Any]
 
@@ -23,7 +24,7 @@ PROBABILITIES = np.array([0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.
 
 
 def company_capital(
-    job: Job, horizons: tuple[int, ...], forecasts: Mapping[int, Forecast]
+    job: Job, horizons: tuple[int, ...], forecasts: Mapping[int, Trials]
 ) -> Mapping[str, Mapping[str, ArrayLike]]:
     """Tables for a job of one company's books, given the forecast of each book that has one."""
     if not forecasts:
@@ -101,10 +102,9 @@ def _by_year(job: Job, company: Company) -> Columns:
     blocks = []
     for line, tail in zip(company.lines, company.nominal.tail, strict=True):
         slots = np.flatnonzero(job.position.held[line.book])
-        trials = line.paths.shape[2]
-        mean = (line.paths.reshape(-1, trials) @ np.ones(trials, dtype=np.float32)) / trials
-        in_tail = line.paths[rows, :, line.trials[rows, tail]].mean(axis=1, dtype=float).T[slots]
-        allocated = company.nominal.allocate(mean.reshape(len(rows), -1).T[slots], in_tail)
+        worst = line.trials.ranked[1][rows, tail]
+        in_tail = mean_by_year(line.trials.forecast.paths, worst).T[slots]
+        allocated = company.nominal.allocate(line.trials.year_means.T[slots], in_tail)
         slot = slots.repeat(len(rows))
         blocks.append(
             {

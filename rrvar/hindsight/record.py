@@ -1,9 +1,10 @@
 """One model's forecasts at one year-end, set against the outcomes of books and of companies."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
-from rrvar import capital
 from rrvar.arrays import BoolArray, FloatArray, IntArray
 from rrvar.hindsight.cases import OPEN_YEARS
 from rrvar.hindsight.funnel import FunnelSample
@@ -11,12 +12,14 @@ from rrvar.hindsight.scoring import score_cases
 from rrvar.models.interface import Job, Model, Refusal
 from rrvar.simulation.trials import simulate_books
 
-#: Pairing a company's lines costs as much as simulating them, so totals are scored only here.
 COMPANY_HORIZONS = (1, 3, 9)
+
+#: From some lines and horizons to `capital.joint_ranks`.
+Pairing = Callable[[tuple[str, ...], tuple[int, ...]], IntArray]
 
 
 def record_of(
-    model: Model, job: Job, books: pl.DataFrame, changes: dict[str, FloatArray]
+    model: Model, job: Job, books: pl.DataFrame, changes: dict[str, FloatArray], pairing: Pairing
 ) -> dict[str, pl.DataFrame]:
     """`books` has a row for each book of the job; `changes` has its outcomes on each basis."""
     horizons = np.array([h for h in model.horizons if h <= OPEN_YEARS])
@@ -35,9 +38,9 @@ def record_of(
     books = books.with_columns(model=pl.lit(model.name))
     outcomes = {basis: years[:, horizons - 1].sum(axis=2) for basis, years in changes.items()}
 
-    tables = _companies(job, books, served, horizons, totals, outcomes["booked"])
+    totals.sort(axis=2)
+    tables = _companies(pairing, books, served, horizons, totals, outcomes["booked"])
     ordered = totals[served]
-    ordered.sort(axis=2)
     for basis, outcome in outcomes.items():
         tables[basis] = _scored(books.filter(served), horizons, ordered, outcome[served])
     tables["refusals"] = books.filter(~served).with_columns(
@@ -59,7 +62,7 @@ def _scored(
 
 
 def _companies(
-    job: Job,
+    pairing: Pairing,
     books: pl.DataFrame,
     served: BoolArray,
     horizons: IntArray,
@@ -72,24 +75,24 @@ def _companies(
         .with_columns(served=served)
         .filter("in_protocol")
         .group_by("model", "company", "valuation", "in_protocol", maintain_order=True)
-        .agg("book", pl.col("reserve").sum(), pl.col("served").all())
+        .agg("book", pl.col("line").alias("lines"), pl.col("reserve").sum(), pl.col("served").all())
         .filter(pl.col("book").list.len() > 1)
         .with_columns(line=pl.lit("all"), listed=False)
     )
     whole = companies.filter("served")
     scored = np.isin(horizons, COMPANY_HORIZONS)
     at = tuple(horizons[scored].tolist())
-    joint = np.zeros((whole.height, scored.sum(), job.settings.trials), dtype=np.float32)
+    joint = np.zeros((whole.height, scored.sum(), totals.shape[2]), dtype=np.float32)
     happened = np.zeros(joint.shape[:2])
-    for company, members in enumerate(whole["book"].to_list()):
-        trials = [totals[book, scored] for book in members]
-        lines = job.panel.line[members].tolist()
-        order = capital.joint_order(job.parameters, job.settings, lines, trials, at)
-        for line, own in enumerate(trials):
-            joint[company] += np.take_along_axis(own, order[:, line], axis=1)
+    for company, (members, lines) in enumerate(whole.select("book", "lines").iter_rows()):
+        for book, ranks in zip(members, pairing(tuple(lines), at).swapaxes(0, 1), strict=True):
+            for row, own, rank in zip(joint[company], totals[book, scored], ranks, strict=True):
+                row += own.take(rank)
         happened[company] = outcome[members][:, scored].sum(axis=0)
     joint.sort(axis=2)
     return {
-        "company": _scored(whole.drop("book", "served"), horizons[scored], joint, happened),
-        "company_refusals": companies.filter(~pl.col("served")).drop("book", "served"),
+        "company": _scored(
+            whole.drop("book", "lines", "served"), horizons[scored], joint, happened
+        ),
+        "company_refusals": companies.filter(~pl.col("served")).drop("book", "lines", "served"),
     }

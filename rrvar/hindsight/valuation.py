@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from rrvar import calibration
-from rrvar.arrays import FloatArray
+from rrvar import calibration, capital
+from rrvar.arrays import FloatArray, IntArray
 from rrvar.hindsight import cases
 from rrvar.hindsight.cases import OPEN_YEARS
 from rrvar.hindsight.record import record_of
@@ -41,16 +41,20 @@ def score_valuation(
         filed = cases.later_panel(cells, industry, year + horizon)
         return screen(filed, settings.quality).take(tested)
 
+    @cache
+    def pairing(lines: tuple[str, ...], horizons: tuple[int, ...]) -> IntArray:
+        return capital.joint_ranks(between_lines, settings, lines, horizons, settings.trials)
+
     change = pl.Series(booked[:, 0].sum(axis=1), nan_to_null=True)
     records: list[Tables] = [{"outcomes": books.with_columns(outcome=change / pl.col("reserve"))}]
     for model in map(load_model, settings.models):
         fitted = calibration.fit(model.name, industry, settings)
         dependence = calibration.correlate(model.name, industry, fitted, settings)
-        job = Job({**fitted, **dependence, **between_lines}, panel, position, settings, False)
+        job = Job({**fitted, **dependence}, panel, position, settings, False)
         changes = {"booked": booked}
         if model.estimate:
             changes["estimate"] = _estimate_changes(model, job, later, booked)
-        records.append(record_of(model, job, books, changes))
+        records.append(record_of(model, job, books, changes, pairing))
     return stacked(records)
 
 

@@ -36,7 +36,7 @@ def simulate_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
         for book, result in enumerate(islice(results, len(company.panel))):
             _add_book(rows, model, company, book, result)
             if isinstance(result, Trials):
-                forecasts[book] = result.forecast
+                forecasts[book] = result
         if forecasts:
             keys = {"model": name, "company": str(company.panel.company[0])}
             rows.add_tables(keys, capital.company_capital(company, model.horizons, forecasts))
@@ -67,7 +67,7 @@ def _add_measures(
     settings, position = job.settings, job.position
     reserve = float(position.reserve[book].sum())
     horizons = np.array(model.horizons)
-    ordered = np.sort(trials.total, axis=1)
+    ordered, order = trials.ranked
     risk = measures.risk_of(ordered, settings.level)
 
     def by_horizon(table: str, each: dict[str, np.ndarray], both: dict[str, np.ndarray]) -> None:
@@ -101,7 +101,10 @@ def _add_measures(
         {"probability": measures.PROBABILITIES},
         {"change": measures.quantiles(ordered, measures.PROBABILITIES)},
     )
-    held, paths = position.held[book], trials.forecast.paths
+    held, worst = (
+        position.held[book],
+        order[:, -measures.tail_size(settings.trials, settings.level) :],
+    )
     by_horizon(
         "risk_by_year",
         {
@@ -110,8 +113,8 @@ def _add_measures(
             "reserve": position.reserve[book, held],
         },
         {
-            "mean": paths.mean(axis=2)[:, held],
-            "tvar": measures.tail_by_year(paths, trials.total, ordered, settings.level)[:, held],
+            "mean": trials.year_means[:, held],
+            "tvar": measures.mean_by_year(trials.forecast.paths, worst)[:, held],
         },
     )
     stated = np.array(settings.deficiencies, dtype=np.float64)

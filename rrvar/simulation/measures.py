@@ -5,9 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrvar.arrays import FloatArray
+from rrvar.arrays import FloatArray, IntArray
 
 PROBABILITIES = np.array([0.005, *(np.arange(1, 100) / 100), 0.995])
+
+
+def sort_trials(totals: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Each row's values in ascending order, and the trial that each came from.
+
+    A float32 widened to float64 has 29 spare low bits. Sorting with the trial's number in them
+    takes a third of the time of `argsort`, and breaks ties the same way on every processor.
+    """
+    keys = totals.astype(np.float32, copy=False).astype(np.float64)
+    bits = keys.view(np.int64)
+    bits |= np.arange(totals.shape[-1])
+    keys.sort(axis=-1)
+    trials = bits & (2**29 - 1)
+    bits ^= trials
+    return keys.astype(np.float32), trials
 
 
 def quantiles(ordered: FloatArray, probabilities: ArrayLike) -> FloatArray:
@@ -62,21 +77,9 @@ def risk_of(ordered: FloatArray, level: float) -> Risk:
     )
 
 
-def tail_by_year(
-    paths: FloatArray, total: FloatArray, ordered: FloatArray, level: float
-) -> FloatArray:
-    """Each accident year's mean in the book's worst trials, shape (horizons, slots).
-
-    Trials tied at the edge of the tail share its last places, so the years add up to the TVaR.
-    """
-    size = tail_size(total.shape[1], level)
-    split = np.empty(paths.shape[:2])
-    for horizon, edge in enumerate(ordered[:, -size]):
-        worst = np.flatnonzero(total[horizon] >= edge)
-        tied = total[horizon, worst] == edge
-        weights = np.where(tied, 1 - (len(worst) - size) / tied.sum(), 1.0)
-        split[horizon] = paths[horizon][:, worst] @ weights / size
-    return split
+def mean_by_year(paths: FloatArray, trials: IntArray) -> FloatArray:
+    """Each accident year's mean in some trials of each horizon, shape (horizons, slots)."""
+    return paths[np.arange(len(paths))[:, None], :, trials].mean(axis=1, dtype=np.float64)
 
 
 def exceedance(total: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from rrvar.arrays import BoolArray, FloatArray, IntArray
 from rrvar.models.interface import Forecast, Job, Model, Refusal
+from rrvar.simulation.measures import sort_trials
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,17 @@ class Trials:
     forecast: Forecast
     total: FloatArray  # (horizons, trials)
     floored_share: FloatArray  # (horizons,)
+
+    @cached_property
+    def ranked(self) -> tuple[FloatArray, IntArray]:
+        """The totals in ascending order, and the trial that each came from."""
+        return sort_trials(self.total)
+
+    @cached_property
+    def year_means(self) -> FloatArray:
+        """Shape (horizons, slots)."""
+        paths = self.forecast.paths
+        return paths @ np.ones(paths.shape[2], dtype=np.float32) / paths.shape[2]
 
 
 def books_of(job: Job, books: IntArray | BoolArray | slice) -> Job:
@@ -42,17 +55,16 @@ def floored(forecast: Forecast, reserve: float) -> Trials | Refusal:
     the whole reserve.
     """
     total = forecast.paths.sum(axis=1)
-    lowest = total.min()
-    if not (np.isfinite(lowest) and np.isfinite(total.max())):
+    lowest = total.min(axis=1)
+    if not (np.isfinite(lowest).all() and np.isfinite(total.max())):
         return Refusal("not_finite", "The model's trials for this book are not all finite.")
     floor = total.dtype.type(-reserve)
-    if lowest >= floor:
-        return Trials(forecast, total, np.zeros(len(total)))
-    horizon, trial = np.divmod(np.flatnonzero(total < floor), total.shape[1])
     paths = forecast.paths if forecast.paths.flags.owndata else forecast.paths.copy()
-    paths[horizon, :, trial] *= (floor / total[horizon, trial])[:, None]
-    total[horizon, trial] = floor
-    share = np.bincount(horizon, minlength=len(total)) / total.shape[1]
+    share = np.zeros(len(total))
+    for horizon in np.flatnonzero(lowest < floor):
+        share[horizon] = np.count_nonzero(total[horizon] < floor) / total.shape[1]
+        paths[horizon] *= floor / np.minimum(total[horizon], floor)
+        np.maximum(total[horizon], floor, out=total[horizon])
     return Trials(replace(forecast, paths=paths), total, share)
 
 

@@ -10,6 +10,7 @@ from rrvar.panel import known_at
 from rrvar.position import position_of
 from rrvar.schema import CELLS, conform
 from rrvar.settings import Settings
+from rrvar.simulation.trials import Trials
 
 AS_OF = 2007
 
@@ -50,7 +51,8 @@ def skewed(seed, trials=2_000, drift=0.0):
 
 def tables_of(job, forecasts):
     horizons = tuple(range(1, len(next(iter(forecasts.values())).paths) + 1))
-    tables = capital.company_capital(job, horizons, forecasts)
+    trials = {book: Trials(f, f.paths.sum(axis=1), np.zeros(1)) for book, f in forecasts.items()}
+    tables = capital.company_capital(job, horizons, trials)
     return {name: pl.DataFrame(columns) for name, columns in tables.items()}
 
 
