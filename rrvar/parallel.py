@@ -23,6 +23,7 @@ ONE_THREAD = dict.fromkeys(
 )
 
 logger = logging.getLogger("rrvar")
+_pools: set[Any] = set()
 
 
 def run_pieces(
@@ -38,7 +39,14 @@ def run_pieces(
         with threadpool_limits(1):
             return _collected((work(*piece) for piece in pieces), len(pieces), label)
     pool = get_reusable_executor(workers, timeout=IDLE_SECONDS, env=ONE_THREAD)
+    _pools.add(pool)
     return _collected(pool.map(work, *zip(*pieces, strict=True)), len(pieces), label)
+
+
+def release_workers() -> None:
+    """Give the workers' memory back now, when no more work is coming."""
+    while _pools:
+        _pools.pop().shutdown()
 
 
 def _collected(results: Iterable[Result], count: int, label: str) -> list[Result]:

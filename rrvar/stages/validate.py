@@ -11,7 +11,7 @@ from rrvar.hindsight.tables import hindsight_tables
 from rrvar.hindsight.valuation import score_valuation
 from rrvar.hindsight.verdict import FAILS, UNTESTED
 from rrvar.panel import cells_known_at
-from rrvar.parallel import run_pieces
+from rrvar.parallel import release_workers, run_pieces
 from rrvar.rows import stacked
 from rrvar.schema import INDUSTRY, Tables
 from rrvar.settings import Settings
@@ -23,6 +23,7 @@ TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     pieces = _valuations(tables, settings) if settings.hindsight else []
     found = stacked(run_pieces(score_valuation, pieces, settings, "validate"))
+    release_workers()
     result = hindsight_tables(found, settings)
     return result | {"validation": _verdicts(result["hindsight_scores"], settings)}
 

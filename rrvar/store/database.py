@@ -25,6 +25,9 @@ SEALED: dict[str, Any] = {"autoinstall_known_extensions": False, "enable_externa
 #: The oldest format, so that an auditor's own tools can read the file.
 WRITABLE = SEALED | {"storage_compatibility_version": "v1.0.0"}
 
+#: Rows written at a time, so that a large table is never in memory twice: four DuckDB row groups.
+BLOCK_ROWS = 4 * 122_880
+
 
 class StoredTables(Mapping[str, pl.DataFrame]):
     """Reads each table when it is first asked for."""
@@ -65,15 +68,20 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         with _disk_faults():
             self._connection.begin()
             for name, frame in storable(tables).items():
-                self._connection.from_arrow(frame.to_arrow()).query(
-                    "incoming", f"CREATE OR REPLACE TABLE {_quoted(name)} AS FROM incoming"
-                )
+                self._write(name, frame)
                 sha256 = checked[name]["sha256"] if checked else content_sha256(frame)
                 stored[name] = {"rows": frame.height, "sha256": sha256}
             self._connection.commit()
             self._connection.execute("CHECKPOINT")  # closing would hide a failure to do this
         self._names = sorted({*self._names, *stored})
         return stored
+
+    def _write(self, name: str, frame: pl.DataFrame) -> None:
+        statement = f"CREATE OR REPLACE TABLE {_quoted(name)} AS FROM incoming"
+        for start in range(0, max(frame.height, 1), BLOCK_ROWS):
+            block = frame.slice(start, BLOCK_ROWS).to_arrow()
+            self._connection.from_arrow(block).query("incoming", statement)
+            statement = f"INSERT INTO {_quoted(name)} FROM incoming"
 
     def _listed(self, query: str) -> list[str]:
         return sorted(name for (name,) in self._connection.execute(query).fetchall())

@@ -24,9 +24,7 @@ def test_a_change_is_paid_like_what_was_unpaid_in_the_year_it_was_booked():
     paths = np.array([100, 150, 140], dtype=np.float32).reshape(3, 1, 1)
     first = 50 / 1.1**0.5 + 30 / 1.1**1.5 + 20 / 1.1**2.5
     second = 30 / 1.1**1.5 + 20 / 1.1**2.5
-    nominal = paths.sum(axis=1)
-    discounted = nominal - discount_of(paths, (1, 2, 3), run_off)
-    assert nominal.ravel().tolist() == [100, 150, 140]
+    discounted = paths.sum(axis=1) - discount_of(paths, (1, 2, 3), run_off)
     assert discounted.ravel() == pytest.approx(np.cumsum([first, second, -10 / 1.1**2.5]))
 
 
