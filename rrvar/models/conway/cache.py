@@ -1,5 +1,6 @@
 """What the books of a run share: each line's calibration and errors. It changes no result."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 from rrvar.models.conway.calibration import Calibration, read_calibration
@@ -20,6 +21,7 @@ class Cache:
     run: tuple[int, int, bool]  # seed, trials and tail
     _calibrations: dict[str, Calibration] = field(default_factory=dict)
     _errors: dict[tuple[str, int, int], Errors] = field(default_factory=dict)
+    _uses: Counter[tuple[str, int, int]] = field(default_factory=Counter)
 
     def calibration(self, line: str) -> Calibration:
         if line not in self._calibrations:
@@ -28,18 +30,20 @@ class Cache:
 
     def errors(self, line: str, segment: int, slots: int) -> Errors:
         """Errors for every segment's years, in a book that is mostly of this segment."""
-        errors = self._errors.get((line, segment, slots))
+        key = line, segment, slots
+        self._uses[key] += 1
+        errors = self._errors.get(key)
         if errors is None:
             calibration = self.calibration(line)
             draws = Draws(self.form.name, slots, *self.run)
             dependence = calibration.linkages[segment].dependence
             errors = draw_errors(draws, dependence, calibration.developments, segment)
-            # The newest make way. Books come line after line in a cycle, so the oldest is
-            # wanted next, and dropping it would leave every book to draw its errors again.
-            for key in reversed(list(self._errors)):
+            # The least used make way, and of those the newest: books cycle through the lines.
+            newest_first = list(self._errors)[::-1]
+            for other in sorted(newest_first, key=self._uses.__getitem__):
                 if sum(e.nbytes for e in [errors, *self._errors.values()]) > CACHE_BYTES:
-                    self._errors.pop(key, None)
-            self._errors[line, segment, slots] = errors
+                    self._errors.pop(other, None)
+            self._errors[key] = errors
         return errors
 
 

@@ -1,14 +1,16 @@
 """One line's calibration, read back from the tables."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from rrvar.arrays import FloatArray
 from rrvar.models.conway.correlation import MATRIX_AGES
 from rrvar.models.conway.dependence import Dependence
 from rrvar.models.conway.development import Development, read_developments
-from rrvar.models.conway.forms import Form
+from rrvar.models.conway.forms import POOLED, Form
 from rrvar.models.conway.tables import Row, rows_of
 from rrvar.schema import Tables
 
@@ -33,6 +35,7 @@ class Calibration:
     reserve_share: float  # the typical initial reserve ÷ initial ultimate
     developments: list[Development]
     linkages: list[Linkage]  # one for each development
+    residuals: list[dict[int, int]]  # for each segment, how many shape each age's observed errors
 
 
 def read_calibration(form: Form, parameters: Tables, line: str) -> Calibration:
@@ -41,6 +44,7 @@ def read_calibration(form: Form, parameters: Tables, line: str) -> Calibration:
 
     basis, developments = own("lines")[0], read_developments(form, parameters, line)
     stored = [own(name) for name in ("dependence", "calendar", "correlations")]
+    robust = basis["estimator"] == "robust"
     return Calibration(
         line=line,
         published=basis["calibration"] == "published",
@@ -54,7 +58,24 @@ def read_calibration(form: Form, parameters: Tables, line: str) -> Calibration:
             )
             for segment, development in zip(form.segments, developments, strict=False)
         ],
+        residuals=[
+            _residuals(parameters[form.table("steps")], segment) if robust else {}
+            for segment in form.segments
+        ],
     )
+
+
+def _residuals(steps: pl.DataFrame, segment: str) -> dict[int, int]:
+    """Those of the lines with fits of their own, or else of the pooled fit."""
+    own: Counter[int] = Counter()
+    pooled = {}
+    columns = (steps[name] for name in ("line", "segment", "source", "age", "observations"))
+    for line, row_segment, source, age, count in zip(*columns, strict=True):
+        if row_segment == segment and line == POOLED:
+            pooled[age] = count
+        elif row_segment == segment and source == "own":
+            own[age] += count
+    return pooled | own
 
 
 def _linkage(

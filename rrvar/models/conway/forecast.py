@@ -73,6 +73,7 @@ def _forecast_book(form: Form, job: Job, book: int, cache: Cache, line: str) -> 
     said = (
         *notes.start_notes(start, _year_names(job, book), calibration),
         *notes.calibration_notes(form, calibration, exposure.segment, start.moving),
+        *notes.tail_notes(calibration.residuals[main_segment], settings.level),
         *notes.linkage_notes(linkage),
         *notes.settings_notes(settings, calibration, int(paths.floored.sum())),
     )

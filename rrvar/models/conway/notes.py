@@ -76,6 +76,18 @@ def calibration_notes(
             )
 
 
+def tail_notes(residuals: dict[int, int], level: float) -> Iterator[str]:
+    """An observed distribution stops at its largest value, so a few cannot show a far quantile."""
+    needed = round(1 / (1 - level))
+    thin = sorted(age for age, count in residuals.items() if count < needed)
+    if thin:
+        yield (
+            f"The errors of the steps from {_ages(thin)} are drawn from fewer than {needed:,} "
+            f"residuals, and never exceed the largest. That is too few to show a 1-in-{needed:,} "
+            "move, so the risk may be understated."
+        )
+
+
 def linkage_notes(linkage: Linkage) -> Iterator[str]:
     if linkage.correlation_source == "no data":
         yield (

@@ -90,7 +90,7 @@ def test_intercepts_of_mixed_sign_decay_at_the_errors_rate():
     assert (curve.level, curve.rate) == pytest.approx((-1, np.log(0.5) / 12))
 
 
-def test_a_thin_line_borrows_the_pooled_fit_and_says_so():
+def test_a_thin_line_borrows_the_pooled_fit_and_a_thin_tail_is_pointed_out():
     panel = known.industry(seed=1, books=30)
     line = np.array(["thin"] * 3 + ["auto"] * 27)
     panel = replace(panel, line=line, model_line=line)
@@ -104,6 +104,10 @@ def test_a_thin_line_borrows_the_pooled_fit_and_says_so():
     assert thin["slope"][2:].equals(pooled["slope"][2:])
     notes = forecast(parameters, panel.take(slice(0, 1)), trials=200).notes
     assert any("ages 4, 5, 6, 7, 8, 9, which use the fit pooled" in note for note in notes)
+    # The 27 other books have 297 residuals at age 9, 324 at age 8 and 351 at age 7.
+    assert not any("residuals" in note for note in notes)
+    notes = forecast(parameters, panel.take(slice(0, 1)), trials=4000, level=0.997).notes
+    assert any("ages 8, 9 are drawn from fewer than 333 residuals" in note for note in notes)
 
 
 def test_an_excluded_cell_reaches_no_parameter():
