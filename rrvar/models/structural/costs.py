@@ -31,7 +31,14 @@ class Costs:
     pricing: FloatArray | None
 
 
-def costs_of(simulation: Simulation, book: int, outcome: Outcome, discounted: bool) -> Costs:
+def costs_of(
+    simulation: Simulation,
+    book: int,
+    outcome: Outcome,
+    discounted: bool,
+    total: FloatArray | None = None,
+) -> Costs:
+    """`total` is the change with both risks on the same basis, if the caller already has it."""
     rows = outcome.change.shape[1]
     pattern = simulation.pattern[book, : rows + 1]
     if discounted:
@@ -45,8 +52,9 @@ def costs_of(simulation: Simulation, book: int, outcome: Outcome, discounted: bo
     overlay = simulation.overlay(book, outcome.horizons)
     inflation = (unpaid @ timing[1:]).astype(np.float32) @ overlay
     development = value[1:].astype(np.float32) @ outcome.change
-    by_date = timing[1:].T.astype(np.float32) @ outcome.change
-    both = np.einsum("hnt,hnt->ht", by_date, overlay)
+    if total is None:
+        by_date = timing[1:].T.astype(np.float32) @ outcome.change
+        total = development + inflation + np.einsum("hnt,hnt->ht", by_date, overlay)
 
     pricing, projection = None, simulation.projection
     if outcome.coming is not None:
@@ -56,7 +64,7 @@ def costs_of(simulation: Simulation, book: int, outcome: Outcome, discounted: bo
     coming = projection.pricing.premium[book] * projection.pricing.loss_ratio[book]
     return Costs(
         estimate=estimate,
-        reserve=estimate + (development + inflation + both),
+        reserve=estimate + total,
         development_only=estimate + development,
         inflation_only=estimate + inflation,
         coming_estimate=float(value[0] * coming),

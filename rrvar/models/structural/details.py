@@ -23,12 +23,18 @@ Columns = dict[str, ArrayLike]
 
 
 def details_of(
-    simulation: Simulation, book: int, outcome: Outcome, rows: FloatArray, tests: Stationarity
+    simulation: Simulation,
+    book: int,
+    outcome: Outcome,
+    rows: FloatArray,
+    totals: FloatArray,
+    tests: Stationarity,
 ) -> dict[str, Columns]:
-    """`outcome` and `rows`, its changes after inflation, cover every horizon."""
+    """`outcome` and its changes after inflation, by row and in total, cover every horizon."""
     coming = None if outcome.coming is None else outcome.coming[BOTH_ENDS]
     ends = Outcome(BOTH_ENDS, outcome.change[BOTH_ENDS], coming)
-    nominal, discounted = (costs_of(simulation, book, ends, d) for d in (False, True))
+    nominal = costs_of(simulation, book, ends, discounted=False, total=totals[BOTH_ENDS])
+    discounted = costs_of(simulation, book, ends, discounted=True)
     tables = {
         "structural_books": _book(simulation, book, nominal, tests),
         "structural_economy": _economy(simulation, book),

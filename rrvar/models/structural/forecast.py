@@ -36,8 +36,9 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
         if tests is None:
             yield Forecast(simulation.by_slot(book, rows))
         else:
-            details = details_of(simulation, book, outcome, rows, tests)
-            notes = notes_of(simulation, book, rows, tests)
+            totals = np.ones(rows.shape[1], dtype=np.float32) @ rows  # faster than a sum
+            details = details_of(simulation, book, outcome, rows, totals, tests)
+            notes = notes_of(simulation, book, totals, tests)
             yield Forecast(simulation.by_slot(book, rows), notes, details)
 
 

@@ -21,15 +21,15 @@ OVERSHOOT = 0.02
 
 
 def notes_of(
-    simulation: Simulation, book: int, rows: FloatArray, tests: Stationarity
+    simulation: Simulation, book: int, totals: FloatArray, tests: Stationarity
 ) -> tuple[str, ...]:
-    """`rows` are the book's changes after inflation, at every horizon."""
+    """`totals` is the book's change after inflation, shape (horizons, trials)."""
     notes = [
         *_inflation(simulation, book),
         *_development(simulation, book),
         *_methods(simulation, book),
         *_older(simulation, book),
-        *_overshoot(rows),
+        *_overshoot(totals),
     ]
     failed = [
         name for name, p in zip(DIMENSIONS, tests.p_value[book], strict=True) if p < SIGNIFICANCE
@@ -142,10 +142,11 @@ def _older(simulation: Simulation, book: int) -> Iterator[str]:
             yield "A negative reserve in a Prior row or past age 10 is held still."
 
 
-def _overshoot(rows: FloatArray) -> Iterator[str]:
-    totals = rows.sum(axis=1)
+def _overshoot(totals: FloatArray) -> Iterator[str]:
     # Taking off a trial first leaves exact zeros where nothing moves.
-    spread = np.subtract(totals, totals[:, :1], dtype=np.float64).std(axis=1)
+    moves = np.subtract(totals, totals[:, :1], dtype=np.float64)
+    moves -= moves.mean(axis=1, keepdims=True)
+    spread = np.sqrt(np.vecdot(moves, moves))
     widest = int(np.argmax(spread))
     if spread[widest] > (1 + OVERSHOOT) * spread[-1]:
         yield (
