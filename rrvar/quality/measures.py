@@ -30,6 +30,7 @@ def cell_measures(panel: Panel) -> Measures:
         "paid_over_ultimate": -panel.reserve,
         "vanished_ultimate": np.where(ultimate == 0, last_nonzero, np.nan),
         "spike": _spikes(ultimate),
+        "move": _moves(ultimate),
         "missing_inside": _flag(unknown & _between(~unknown)),
     }
 
@@ -99,6 +100,11 @@ def _spikes(ultimate: FloatArray) -> FloatArray:
     spike = np.full_like(ultimate, np.nan)
     spike[..., 1:-1] = np.where(undone, np.minimum(_fold(cell, before), _fold(cell, after)), np.nan)
     return spike
+
+
+def _moves(ultimate: FloatArray) -> FloatArray:
+    before = np.pad(ultimate[..., :-1], ((0, 0), (0, 0), (1, 0)), constant_values=np.nan)
+    return np.where(np.minimum(before, ultimate) >= MATERIAL, _fold(before, ultimate), np.nan)
 
 
 def _premium_departures(panel: Panel) -> FloatArray:

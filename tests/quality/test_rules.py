@@ -29,6 +29,8 @@ def test_a_clean_book_has_no_finding():
         (cell(2006, 2), {"ultimate": 0, "paid": 0}, ("drop_to_zero", 2006, 2, "excluded")),
         (cell(2000, 4), {"ultimate": 100_000}, ("one_cell_spike", 2000, 4, "excluded")),
         (cell(2000, 2), {"ultimate": 1_000, "paid": 9}, ("one_cell_spike", 2000, 2, "excluded")),
+        (cell(2000, 1), {"ultimate": 10_000_000}, ("extreme_move", 2000, 2, "kept")),
+        (cell(2000, 8), {"ultimate": 10_000_000}, ("extreme_move", 2000, 8, "kept")),
         (cell(2000, 4), {"ultimate": None}, ("missing_cell", 2000, 4, "kept")),
         (cell(2003), {"ultimate": 0, "paid": 0}, ("empty_year", 2003, None, "kept")),
         (cell(2003, 1), {"paid": 10_000}, ("no_initial_reserve", 2003, None, "kept")),
