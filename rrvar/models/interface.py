@@ -44,7 +44,7 @@ class Job:
     panel: Panel
     position: Position
     settings: Settings  # with the trials, seed and tail of this job
-    details: bool = True  # false in hindsight, which reads nothing but the paths
+    details: bool = True  # false only in hindsight, which reads just the paths and takes no what-if
     run_books: int = 0  # simulated in the whole run, so costly exhibits can be kept to small ones
 
 
