@@ -66,9 +66,13 @@ async def _serve(
         raise InputError(
             f"The server finds no date that fits service.schedule, {cron!r}."
         ) from None
-    signal.signal(signal.SIGINT, runner.handle_sigterm)
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, runner.handle_sigterm)
     running = asyncio.create_task(runner.start())
-    on_ready()
+    while runner.last_polled is None and not running.done():
+        await asyncio.sleep(0.1)
+    if not running.done():
+        on_ready()
     waited = 0
     while not (await asyncio.wait([running], timeout=1))[0]:
         if not is_alive():

@@ -1,12 +1,14 @@
 """One real service, stopped and restarted over a scheduled date, and then used."""
 
 import shutil
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import duckdb
 import httpx
 import polars as pl
+import psutil
 import pytest
 
 from rrvar.panel import CALENDAR_YEAR
@@ -183,8 +185,9 @@ def test_a_killed_command_leaves_no_worker_and_is_resumed(site):
 
     def has_busy_worker():
         assert command.poll() is None, command.progress()
-        workers = [p for p in descendants(command) if "LokyProcess" in " ".join(p.cmdline())]
-        return any(worker.cpu_times().user > 1 for worker in workers)
+        with suppress(psutil.NoSuchProcess):
+            workers = [p for p in descendants(command) if "LokyProcess" in " ".join(p.cmdline())]
+            return any(worker.cpu_times().user > 1 for worker in workers)
 
     try:
         until(has_busy_worker)
