@@ -10,6 +10,8 @@ from rrvar.report.headline import ALL, Headline
 from rrvar.report.stored import Shown, exhibit, first, rows, series
 from rrvar.schema import INDUSTRY, Tables
 
+EVERY_HORIZON = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10"
+
 
 def section(tables: Tables, lead: Headline) -> Section:
     blocks = [*_basis(tables, lead), *_models(tables), *_shared_fits(tables), *_refusals(tables)]
@@ -49,7 +51,7 @@ def _models(tables: Tables) -> Iterator[Block]:
         "Model": ("model", "text"),
         "Method": ("title", "text"),
         "What it measures": ("measures", "text"),
-        "Years ahead": (pl.col("horizons").str.replace(r",.*, ", " to "), "text"),
+        "Years ahead": (pl.col("horizons").replace(EVERY_HORIZON, "1 to 10"), "text"),
         "Books served": (pl.col("served").fill_null(0), "count"),
         "Refused": (pl.col("refused").fill_null(0), "count"),
     }
