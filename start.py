@@ -5,6 +5,7 @@ python start.py test     the tests; further arguments go to pytest
 python start.py lint     ruff and mypy
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -30,6 +31,8 @@ def install(with_tools: bool) -> None:
     place = {"PYTHONPATH": str(UV), "UV_PROJECT_ENVIRONMENT": str(ROOT / ".venv")}
     inherited = {name: value for name, value in os.environ.items() if name != "VIRTUAL_ENV"}
     subprocess.run(sync, env=inherited | place, **quiet)
+    for folder in ("rrvar", "flows", "tasks"):
+        compileall.compile_dir(ROOT / folder, quiet=2)
 
 
 def main(arguments: list[str]) -> int:

@@ -1,5 +1,9 @@
 import os
 
+# Two test workers share the cores, so neither should start threads for all of them.
+for threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
+    os.environ.setdefault(threads, "1")
+
 import polars as pl
 import pytest
 from hypothesis import settings
@@ -10,6 +14,15 @@ os.environ.pop("RRVAR_HOME", None)
 os.environ.pop("PREFECT_API_URL", None)
 settings.register_profile("rrvar", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("rrvar")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share slow fixtures go to one worker."""
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            group = "industry" if "small_industry" in item.fixturenames else item.path.parent.name
+            item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,7 @@ from rrvar.parallel import run_pieces
 from rrvar.settings import Settings
 from rrvar.stages import simulate
 
-pytestmark = pytest.mark.prefect
+pytestmark = [pytest.mark.prefect, pytest.mark.xdist_group("cluster")]
 SMALL = {"trials": 400, "workers": 1, "validation": {"valuations": 2, "trials": 200}}
 
 

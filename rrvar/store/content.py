@@ -21,8 +21,12 @@ def content_sha256(frame: pl.DataFrame) -> str:
 
 def _parts(column: pl.Series, name: str) -> Iterator[bytes]:
     yield name.encode()
-    yield column.is_null().to_numpy().tobytes()
-    values, kind = column.drop_nulls(), column.dtype
+    values, kind = column, column.dtype
+    if column.has_nulls():
+        yield column.is_null().to_numpy().tobytes()
+        values = column.drop_nulls()
+    else:
+        yield bytes(len(column))  # the same bytes, without two queries for every column
     if kind.is_float():
         yield b"float"
         numbers = values.to_numpy().astype("<f8")
@@ -41,7 +45,7 @@ def _parts(column: pl.Series, name: str) -> Iterator[bytes]:
         for field in values.struct.unnest():
             yield from _parts(field, field.name)
     else:
-        text = values.cast(pl.String)
+        text = values if kind == pl.String else values.cast(pl.String)
         yield b"text"
         yield _integers(text.str.len_bytes())
         yield text.str.join("").item().encode()
