@@ -2,21 +2,24 @@
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
+from importlib import import_module
 from typing import Any, TypeVar
 
 from loky import cpu_count, get_reusable_executor
 from threadpoolctl import threadpool_limits
 
+from rrvar.models import load_model
 from rrvar.settings import Settings
 
 Result = TypeVar("Result")
+Pieces = Sequence[tuple[Any, ...]]
 
 #: Each worker holds about 250 MB, so a large machine does not get one for every core unasked.
 MOST_WORKERS_BY_DEFAULT = 8
-#: Starting workers takes about a second, which fewer pieces than this do not repay.
-FEWEST_PIECES_FOR_WORKERS = 10
-#: Idle workers leave after this many seconds, and so do those of a killed run.
-IDLE_SECONDS = 10
+#: Starting workers takes a second or two, which less work than this many pieces does not repay.
+MANY_PIECES = 10
+#: Idle workers leave after this many seconds, and so do those of a killed notebook.
+IDLE_SECONDS = 30
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"
@@ -27,20 +30,43 @@ _pools: set[Any] = set()
 
 
 def run_pieces(
-    work: Callable[..., Result], pieces: Sequence[tuple[Any, ...]], settings: Settings, label: str
+    work: Callable[..., Result], pieces: Pieces, settings: Settings, label: str
 ) -> list[Result]:
-    """`work(*piece)` for each piece. Linear algebra keeps to one thread, so sums repeat exactly."""
+    """`work(*piece)` for each piece, on the Dask cluster if there is one, with progress."""
     if settings.scheduler and pieces:
         from rrvar.cluster import run_on_cluster
 
-        return _collected(run_on_cluster(work, pieces, settings), len(pieces), label)
-    workers = settings.workers or min(cpu_count(), MOST_WORKERS_BY_DEFAULT)
-    if workers == 1 or len(pieces) < FEWEST_PIECES_FOR_WORKERS:
-        with threadpool_limits(1):
-            return _collected((work(*piece) for piece in pieces), len(pieces), label)
-    pool = get_reusable_executor(workers, timeout=IDLE_SECONDS, env=ONE_THREAD)
-    _pools.add(pool)
-    return _collected(pool.map(work, *zip(*pieces, strict=True)), len(pieces), label)
+        results: Iterable[Result] = run_on_cluster(work, pieces, settings)
+    else:
+        results = run_here(work, pieces, settings, start=len(pieces) >= MANY_PIECES)
+    collected, count = [], len(pieces)
+    for done, result in enumerate(results, start=1):
+        collected.append(result)
+        if count >= MANY_PIECES and done * 4 // count > (done - 1) * 4 // count:
+            logger.info("%s: %d%%", label, 100 * done // count)
+    return collected
+
+
+def run_here(
+    work: Callable[..., Result], pieces: Pieces, settings: Settings, start: bool = False
+) -> Iterable[Result]:
+    """On this machine: in the workers if they are up or `start` is set, else in this process.
+
+    Linear algebra keeps to one thread either way, so that sums repeat exactly.
+    """
+    if _workers(settings) > 1 and len(pieces) > 1 and (start or _pools):
+        yield from _pool(settings).map(work, *zip(*pieces, strict=True))
+        return
+    with threadpool_limits(1):
+        for piece in pieces:
+            yield work(*piece)
+
+
+def start_workers(settings: Settings) -> None:
+    """Have the workers do their imports now, while the caller waits for something else."""
+    if _workers(settings) > 1 and not settings.scheduler:
+        for _ in range(_workers(settings)):
+            _pool(settings).submit(_import_ahead, settings.models)
 
 
 def release_workers() -> None:
@@ -49,10 +75,17 @@ def release_workers() -> None:
         _pools.pop().shutdown()
 
 
-def _collected(results: Iterable[Result], count: int, label: str) -> list[Result]:
-    collected = []
-    for done, result in enumerate(results, start=1):
-        collected.append(result)
-        if count >= FEWEST_PIECES_FOR_WORKERS and done * 4 // count > (done - 1) * 4 // count:
-            logger.info("%s: %d%%", label, 100 * done // count)
-    return collected
+def _workers(settings: Settings) -> int:
+    return settings.workers or min(cpu_count(), MOST_WORKERS_BY_DEFAULT)
+
+
+def _pool(settings: Settings) -> Any:
+    pool = get_reusable_executor(_workers(settings), timeout=IDLE_SECONDS, env=ONE_THREAD)
+    _pools.add(pool)
+    return pool
+
+
+def _import_ahead(models: Sequence[str]) -> None:
+    import_module("rrvar.hindsight.valuation")
+    for name in models:
+        load_model(name)

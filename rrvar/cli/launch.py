@@ -81,6 +81,10 @@ def _import_ahead(plan: "Plan") -> None:
         import_module(f"rrvar.{module}")
     for model in plan.settings.models:
         load_model(model)
+    if plan.kind == "calibration" and "simulate" not in plan.reused and not plan.settings.companies:
+        from rrvar.parallel import start_workers
+
+        start_workers(plan.settings)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from rrvar.hindsight.intervals import breach_intervals
 from rrvar.hindsight.scoring import ks_distance
 from rrvar.hindsight.verdict import verdict
 from rrvar.models import load_model
+from rrvar.parallel import run_here
 from rrvar.schema import Columns
 from rrvar.settings import Settings
 
@@ -53,31 +54,39 @@ def slices(cases: pl.DataFrame, settings: Settings) -> Iterator[tuple[str, str, 
 
 
 def scoreboard(cases: pl.DataFrame, refusals: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """A refused case counts at each horizon that its model covers."""
-    cases = cases.with_columns(company=pl.col("company").rank("dense"))
-    columns = {
-        name: cases[name].to_numpy() for name in cases.select(pl.selectors.numeric()).columns
-    }
+    pieces = [
+        (model, cases.filter(model=model), refusals.filter(model=model), settings)
+        for model in settings.models
+        if model in cases["model"] or model in refusals["model"]
+    ]
+    rows = [row for scored in run_here(_model_scores, pieces, settings) for row in scored]
+    return pl.DataFrame(rows, schema=SCORES)
+
+
+def _model_scores(
+    model: str, cases: pl.DataFrame, refusals: pl.DataFrame, settings: Settings
+) -> list[dict[str, Any]]:
+    """A refused case counts at each horizon that the model covers."""
+    numbers = cases.select(pl.selectors.numeric(), pl.col("company").rank("dense"))
+    columns = {column.name: column.to_numpy() for column in numbers}
     known = pl.concat(frame.select("line", "valuation") for frame in (cases, refusals))
     chosen = [
-        (kind, name, cases.select(rule).to_series().to_numpy(), refusals.filter(rule)["model"])
+        (kind, name, cases.select(rule).to_series().to_numpy(), refusals.filter(rule).height)
         for kind, name, rule in slices(known, settings)
     ]
+    covered = [h for h in load_model(model).horizons if h <= OPEN_YEARS]
     rows = []
-    for model in settings.models:
-        own = (cases["model"] == model).to_numpy()
-        covered = [h for h in load_model(model).horizons if h <= OPEN_YEARS]
-        for horizon in np.unique(columns["horizon"][own]) if own.any() else covered:
-            here = np.flatnonzero(own & (columns["horizon"] == horizon))
-            for kind, name, inside, refused_by in chosen:
-                picked, refused = here[inside[here]], int((refused_by == model).sum())
-                if len(picked) or refused:
-                    score = {"cases": len(picked), "refused": refused}
-                    score |= _summary({n: v[picked] for n, v in columns.items()}, settings.seed)
-                    code, text = verdict(score)
-                    place = {"model": model, "horizon": horizon, "slice": name, "slice_kind": kind}
-                    rows.append(place | score | {"verdict": code, "verdict_text": text})
-    return pl.DataFrame(rows, schema=SCORES)
+    for horizon in np.unique(columns["horizon"]).tolist() or covered:
+        here = np.flatnonzero(columns["horizon"] == horizon)
+        for kind, name, inside, refused in chosen:
+            picked = here[inside[here]]
+            if len(picked) or refused:
+                score = {"cases": len(picked), "refused": refused}
+                score |= _summary({n: v[picked] for n, v in columns.items()}, settings.seed)
+                code, text = verdict(score)
+                place = {"model": model, "horizon": horizon, "slice": name, "slice_kind": kind}
+                rows.append(place | score | {"verdict": code, "verdict_text": text})
+    return rows
 
 
 def _summary(cases: dict[str, np.ndarray], seed: int) -> dict[str, Any]:

@@ -24,7 +24,11 @@ ESTIMATE_HORIZONS = (1, 3, 9)
 
 
 def score_valuation(
-    cells: pl.DataFrame, year: int, settings: Settings, listed: frozenset[tuple[str, str]]
+    cells: pl.DataFrame,
+    year: int,
+    models: list[str],
+    settings: Settings,
+    listed: frozenset[tuple[str, str]],
 ) -> dict[str, pl.DataFrame]:
     """`cells` runs past the year. Only outcomes read those later cells."""
     settings = settings.model_copy(update={"trials": settings.validation.trials, "tail": False})
@@ -45,9 +49,11 @@ def score_valuation(
     def pairing(lines: tuple[str, ...], horizons: tuple[int, ...]) -> IntArray:
         return capital.joint_ranks(between_lines, settings, lines, horizons, settings.trials)
 
-    change = pl.Series(booked[:, 0].sum(axis=1), nan_to_null=True)
-    records: list[Tables] = [{"outcomes": books.with_columns(outcome=change / pl.col("reserve"))}]
-    for model in map(load_model, settings.models):
+    records: list[Tables] = []
+    if settings.headline_model in models:
+        change = pl.Series(booked[:, 0].sum(axis=1), nan_to_null=True)
+        records.append({"outcomes": books.with_columns(outcome=change / pl.col("reserve"))})
+    for model in map(load_model, models):
         fitted = calibration.fit(model.name, industry, settings)
         dependence = calibration.correlate(model.name, industry, fitted, settings)
         job = Job({**fitted, **dependence}, panel, position, settings, False)

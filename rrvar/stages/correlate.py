@@ -3,6 +3,7 @@
 import polars as pl
 
 from rrvar.calibration import CAPITAL, correlate, indexed, parameters_of
+from rrvar.parallel import run_here
 from rrvar.schema import Tables
 from rrvar.settings import Settings
 from rrvar.stages.panels import calibration_panel
@@ -10,8 +11,7 @@ from rrvar.stages.panels import calibration_panel
 
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     panel = calibration_panel(tables, settings)
-    dependence = {
-        owner: correlate(owner, panel, parameters_of(owner, tables, "fit_tables"), settings)
-        for owner in [*settings.models, CAPITAL]
-    }
+    owners = [*settings.models, CAPITAL]
+    pieces = [(o, panel, parameters_of(o, tables, "fit_tables"), settings) for o in owners]
+    dependence = dict(zip(owners, run_here(correlate, pieces, settings), strict=True))
     return indexed(dependence, "correlate_tables")

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from rrvar import calibration
+from rrvar.parallel import run_here
 from rrvar.schema import Tables
 from rrvar.settings import Settings
 from rrvar.stages.panels import calibration_panel
@@ -12,7 +13,8 @@ from rrvar.stages.panels import calibration_panel
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     panel = calibration_panel(tables, settings)
     owners = [*settings.models, calibration.CAPITAL]
-    fitted = {owner: calibration.fit(owner, panel, settings) for owner in owners}
+    pieces = [(owner, panel, settings) for owner in owners]
+    fitted = dict(zip(owners, run_here(calibration.fit, pieces, settings), strict=True))
     years = (~np.isnan(panel.ultimate)).any(axis=2).sum(axis=1)
     lines = (
         pl.DataFrame({"as_of": panel.as_of, "line": panel.line.tolist(), "accident_years": years})

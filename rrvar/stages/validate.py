@@ -10,12 +10,14 @@ from rrvar.hindsight.cases import testable_valuations
 from rrvar.hindsight.tables import hindsight_tables
 from rrvar.hindsight.valuation import score_valuation
 from rrvar.hindsight.verdict import FAILS, UNTESTED
+from rrvar.models import load_model
 from rrvar.panel import cells_known_at
 from rrvar.parallel import release_workers, run_pieces
 from rrvar.rows import stacked
 from rrvar.schema import INDUSTRY, Tables
 from rrvar.settings import Settings
 
+NONE: frozenset[tuple[str, str]] = frozenset()
 SWITCHED_OFF = "Not tested: hindsight was switched off."
 TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
 
@@ -23,18 +25,18 @@ TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     pieces = _valuations(tables, settings) if settings.hindsight else []
     found = stacked(run_pieces(score_valuation, pieces, settings, "validate"))
-    release_workers()
     result = hindsight_tables(found, settings)
+    release_workers()
     return result | {"validation": _verdicts(result["hindsight_scores"], settings)}
 
 
 def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
-    """The arguments of `score_valuation` for each year-end."""
+    """The arguments of `score_valuation` for each piece of work."""
     limits = settings.validation
     cells = tables["cells"].filter(pl.col("company") != INDUSTRY)
     years = testable_valuations(cells, tables["valuation"]["as_of"][0], limits.min_reserve)
     years = years[-limits.valuations :]
-    listed = read_book_list(Path(limits.books_file), cells) if limits.books_file else frozenset()
+    listed = read_book_list(Path(limits.books_file), cells) if limits.books_file else NONE
     if limits.last_outcome_year is not None:
         cells = cells_known_at(cells, limits.last_outcome_year)
         years = [year for year in years if year < limits.last_outcome_year]
@@ -43,8 +45,14 @@ def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
             f"validation.books_valuation is {limits.books_valuation}, but the year-ends tested "
             f"are: {', '.join(map(str, years)) or 'none'}."
         )
+    # Two pieces a year keep the workers evenly busy. Models with an estimate of their own stay
+    # together, since they share the later panels.
+    estimating = [name for name in settings.models if load_model(name).estimate]
+    groups = [[name for name in settings.models if name not in estimating], estimating]
     return [
-        (cells, year, settings, listed if limits.books_valuation in (None, year) else frozenset())
+        (cells, year, models, settings, listed if limits.books_valuation in (None, year) else NONE)
+        for models in groups
+        if models
         for year in years
     ]
 

@@ -4,6 +4,7 @@ import errno
 import shutil
 import tempfile
 from collections.abc import Collection, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -64,13 +65,21 @@ class StoredTables(Mapping[str, pl.DataFrame]):
     def add(self, tables: Tables, checked: Records | None = None) -> Records:
         """Store all of these tables or none. `checked` spares hashing a copied table twice."""
         self._read.clear()  # the stage is over, and writing needs the memory
-        stored = {}
-        with _disk_faults():
+        frames = storable(tables)
+        with _disk_faults(), ThreadPoolExecutor(1) as hasher:
+            # Clones, since Polars lets one thread at a time convert a frame.
+            clones = [] if checked else [frame.clone() for frame in frames.values()]
+            hashes = hasher.map(content_sha256, clones)
             self._connection.begin()
-            for name, frame in storable(tables).items():
+            for name, frame in frames.items():
                 self._write(name, frame)
-                sha256 = checked[name]["sha256"] if checked else content_sha256(frame)
-                stored[name] = {"rows": frame.height, "sha256": sha256}
+            stored = {
+                name: {
+                    "rows": f.height,
+                    "sha256": checked[name]["sha256"] if checked else next(hashes),
+                }
+                for name, f in frames.items()
+            }
             self._connection.commit()
             self._connection.execute("CHECKPOINT")  # closing would hide a failure to do this
         self._names = sorted({*self._names, *stored})
