@@ -75,6 +75,14 @@ def release_workers() -> None:
         _pools.pop().shutdown()
 
 
+def renew_workers(settings: Settings) -> None:
+    """Swap any workers for new ones, which hold none of the draws that the models cached."""
+    if _pools:
+        release_workers()
+        if settings.hindsight:
+            start_workers(settings)
+
+
 def _workers(settings: Settings) -> int:
     return settings.workers or min(cpu_count(), MOST_WORKERS_BY_DEFAULT)
 

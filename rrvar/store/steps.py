@@ -10,6 +10,7 @@ from typing import Any, cast
 import polars as pl
 
 from rrvar.errors import CheckFailed
+from rrvar.parallel import renew_workers
 from rrvar.schema import Tables
 from rrvar.settings import Settings
 from rrvar.settings.base import Stage
@@ -34,6 +35,11 @@ class Steps:
         run = import_module(f"rrvar.stages.{stage}").run
         if stage == "ingest":
             return run(list(self.paths), self.settings)
+        if stage == "simulate":
+            made = run(tables, self.settings)
+            # Storing these tables is the run's peak of memory, and leaves a core free.
+            renew_workers(self.settings)
+            return made
         if stage != "quality":
             return run(tables, self.settings)
         try:
