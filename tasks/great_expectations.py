@@ -1,6 +1,7 @@
 """Runs the suites in Great Expectations, and holds the screens to its result."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import great_expectations as gx
@@ -54,11 +55,16 @@ def _actuarial(suite: str, panel: Panel, findings: pl.DataFrame) -> Iterator[dic
         yield row
 
 
-def _run(name: str, frame: pd.DataFrame) -> Iterator[tuple[dict[str, Any], list[int]]]:
-    """Each expectation's summary and the positions of its unexpected rows, sorted by check."""
+@cache
+def _context() -> Any:
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
-    asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
+    return context
+
+
+def _run(name: str, frame: pd.DataFrame) -> Iterator[tuple[dict[str, Any], list[int]]]:
+    """Each expectation's summary and the positions of its unexpected rows, sorted by check."""
+    asset = _context().data_sources.add_or_update_pandas(name).add_dataframe_asset(name)
     batch = asset.add_batch_definition_whole_dataframe(name).get_batch({"dataframe": frame})
     suite = gx.ExpectationSuite(**read_suite(name))
     results = batch.validate(suite, result_format="COMPLETE").results

@@ -9,6 +9,7 @@ import logging
 import secrets
 import shutil
 import time
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -37,6 +38,7 @@ class Attempt:
         self.manifest = manifest.opening(plan, self.id)
         self.error: BaseException | None = None
         self._expectations = expectations
+        self._read_ahead: dict[Stage, Future[Tables]] = {}
         self._lock = files.lock(plan.home.lock_path(self.id))
 
     @property
@@ -116,13 +118,26 @@ class Attempt:
             log.info("%s: done in %.1f s", place, entry["seconds"])
 
     def _tables_of(self, name: Stage, stored: Tables) -> Tables:
-        if source := self.plan.reused.get(name):
-            recorded = source.finished_stages[name]["tables"]
-            return database.read_unchanged(source.database, recorded, list(recorded))
+        if name in self._read_ahead:
+            return self._read_ahead.pop(name).result()
+        if name in self.plan.reused:
+            return self._reused(name)
         if name == "report":
             return self._comparison(stored)
         paths, settings = inputs.reading_from(inputs.retained_by(self.run), self.plan.settings)
-        return Steps(paths, settings, self.plan.kind, self._expectations).compute(name, stored)
+        steps = Steps(paths, settings, self.plan.kind, self._expectations)
+        if name != "quality":
+            return steps.compute(name, stored)
+        # An assessment reads its calibration while it waits for Great Expectations.
+        later = [stage for stage in self.plan.reused if STAGES.index(stage) > STAGES.index(name)]
+        with ThreadPoolExecutor(1) as reader:
+            self._read_ahead = {stage: reader.submit(self._reused, stage) for stage in later}
+            return steps.compute(name, stored)
+
+    def _reused(self, name: Stage) -> Tables:
+        source = self.plan.reused[name]
+        recorded = source.finished_stages[name]["tables"]
+        return database.read_unchanged(source.database, recorded, list(recorded))
 
     def _store(self, tables: Tables, stored: database.StoredTables, entry: dict[str, Any]) -> None:
         source = self.plan.reused.get(entry["name"])
