@@ -26,6 +26,8 @@ def read_book_list(path: Path, cells: pl.DataFrame) -> frozenset[tuple[str, str]
                 f"line {line!r}. Mend the row or remove it."
             )
         books.add(book)
+    if not books:
+        raise InputError(f"{path.name} lists no book. Add rows under its header.")
     return frozenset(books)
 
 

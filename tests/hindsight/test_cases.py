@@ -35,3 +35,6 @@ def test_a_book_list_takes_either_spelling_and_names_a_wrong_row(tmp_path):
     assert read_book_list(path, cells) == {("7", "comauto"), ("8", "wkcomp")}
     with pytest.raises(InputError, match=r"books\.csv, row 5"):
         read_book_list(path, cells.filter(pl.col("company") == "7"))
+    path.write_text("company,line\n")
+    with pytest.raises(InputError, match="lists no book"):
+        read_book_list(path, cells)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from rrvar.errors import InputError
-from rrvar.models.rehman.indicated import indicated_ultimates
+from rrvar.models.rehman.indicated import indicated_ultimates, require_known_lines
 from rrvar.models.rehman.lines import POOLED
 from rrvar.panel import Panel
 from rrvar.settings import Settings
@@ -39,3 +39,5 @@ def check_settings(settings: Settings, panel: Panel, calibrated: set[str]) -> No
             f"{panel.as_of}. Write companies and lines as the table `books` shows them, such as "
             f"{companies[0]} and {lines[0]}."
         )
+    if path is not None:
+        require_known_lines(path, {*lines, *calibrated})

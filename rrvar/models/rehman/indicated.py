@@ -37,6 +37,16 @@ def indicated_ultimates(path: str | None, panel: Panel) -> FloatArray:
     return values
 
 
+def require_known_lines(path: str, lines: set[str]) -> None:
+    """A row with a misspelt line would otherwise leave an unseen hole in its triangle."""
+    stray = _read(Path(path)).filter(~pl.col("line").is_in(lines))
+    if stray.height:
+        raise InputError(
+            f"{Path(path).name} (rehman.indicated_file), row {stray['row'][0]}: "
+            f"{stray['line'][0]!r} is not a line. Choose from {', '.join(sorted(lines))}."
+        )
+
+
 def _read(path: Path) -> pl.DataFrame:
     place = f"{path.name} (rehman.indicated_file)"
     remedy = f"Give a UTF-8 CSV file with the columns {', '.join(COLUMNS)}."

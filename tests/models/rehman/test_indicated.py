@@ -77,3 +77,10 @@ def test_a_bad_file_is_refused_with_its_place(write, content, message):
 def test_a_missing_file_is_refused(tmp_path):
     with pytest.raises(InputError, match="cannot be read"):
         run(indicated_file=str(tmp_path / "absent.csv"))
+
+
+def test_one_misspelt_line_is_refused_by_its_row(write):
+    slip = cells().head(1).with_columns(line=pl.lit("comauto."))
+    job = run(indicated_file=write(pl.concat([slip, cells()]))).job
+    with pytest.raises(InputError, match=r"row 2: 'comauto\.' is not a line"):
+        MODEL.check(job.settings, job.panel, set())
