@@ -10,6 +10,10 @@ from rrvar.position import Position, position_of
 #: A case is the nine accident years that can still move before age 10.
 OPEN_YEARS = LAST_AGE - 1
 
+#: The horizons that are published. Company totals and own estimates cost more to score, and
+#: are scored only at these.
+MAIN_HORIZONS = (1, 3, 9)
+
 #: Each band's label and the reserve, in thousands, at which it ends.
 SIZE_BANDS = {"$1–10 million": 10_000.0, "$10–100 million": 100_000.0, "$100 million+": np.inf}
 

@@ -9,10 +9,10 @@ from typing import Any
 import polars as pl
 
 from rrvar.errors import InputError
+from rrvar.hindsight.cases import MAIN_HORIZONS
 from rrvar.schema import Tables
 from rrvar.settings import Settings
 
-HORIZONS = (1, 3, 9)
 HEADINGS = (
     "Cases",
     "Breach rate (95% interval)",
@@ -33,7 +33,7 @@ class Board:
 
 def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
     """The boards that have any row, by name."""
-    shown = pl.col("horizon").is_in(HORIZONS)
+    shown = pl.col("horizon").is_in(MAIN_HORIZONS)
     scores = tables["hindsight_scores"].filter(shown)
     if scores.is_empty():
         raise InputError(tables["validation"]["verdict"][0])

@@ -6,13 +6,11 @@ import numpy as np
 import polars as pl
 
 from rrvar.arrays import BoolArray, FloatArray, IntArray
-from rrvar.hindsight.cases import OPEN_YEARS
+from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS
 from rrvar.hindsight.funnel import FunnelSample
 from rrvar.hindsight.scoring import score_cases
 from rrvar.models.interface import Job, Model, Refusal
 from rrvar.simulation.trials import simulate_books
-
-COMPANY_HORIZONS = (1, 3, 9)
 
 #: From some lines and horizons to `capital.joint_ranks`.
 Pairing = Callable[[tuple[str, ...], tuple[int, ...]], IntArray]
@@ -80,7 +78,7 @@ def _companies(
         .with_columns(line=pl.lit("all"), listed=False)
     )
     whole = companies.filter("served")
-    scored = np.isin(horizons, COMPANY_HORIZONS)
+    scored = np.isin(horizons, MAIN_HORIZONS)
     at = tuple(horizons[scored].tolist())
     joint = np.zeros((whole.height, scored.sum(), totals.shape[2]), dtype=np.float32)
     happened = np.zeros(joint.shape[:2])

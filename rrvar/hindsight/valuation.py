@@ -9,7 +9,7 @@ import polars as pl
 from rrvar import calibration, capital
 from rrvar.arrays import FloatArray, IntArray
 from rrvar.hindsight import cases
-from rrvar.hindsight.cases import OPEN_YEARS
+from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS
 from rrvar.hindsight.record import record_of
 from rrvar.models import load_model
 from rrvar.models.interface import Job, Model
@@ -18,9 +18,6 @@ from rrvar.quality import screen
 from rrvar.rows import stacked
 from rrvar.schema import Tables
 from rrvar.settings import Settings
-
-#: A model's own estimate is redone on each later triangle, so only at these horizons.
-ESTIMATE_HORIZONS = (1, 3, 9)
 
 
 def score_valuation(
@@ -92,7 +89,7 @@ def _estimate_changes(
 
     then = open_years(job.panel)
     changes = np.full_like(booked, np.nan)
-    for horizon in ESTIMATE_HORIZONS:
+    for horizon in MAIN_HORIZONS:
         if horizon in model.horizons and not np.isnan(booked[:, horizon - 1]).all():
             changes[:, horizon - 1] = open_years(later(horizon)) - then
     return np.where(np.isnan(booked), np.nan, changes)
