@@ -15,10 +15,8 @@ def write_report(
     from rrvar.report.document import outline
     from rrvar.report.listings import listings
     from rrvar.report.page import page
-    from rrvar.report.stored import ReadOnce
     from rrvar.report.workbook import write_workbook
 
-    tables = ReadOnce(tables)
     document = outline(tables, manifest)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "report.html").write_bytes(page(document, tables, manifest).encode())

@@ -8,7 +8,7 @@ from rrvar.report.formats import column_formats, printable, shown_rows
 from rrvar.report.headline import SURVIVORS, headline, statements
 from rrvar.report.picture import chart_png
 from rrvar.report.sections import overview, validation
-from rrvar.report.stored import ReadOnce, rows
+from rrvar.report.stored import rows
 from rrvar.schema import Tables
 
 #: Marks that Markdown or HTML could act on, or that would make a bare address a link.
@@ -18,7 +18,6 @@ _STRETCH = re.compile(rf"(?<!\S)\S*(?:{_ACTIVE})(?:.*(?:{_ACTIVE}))?\S*", re.IGN
 
 
 def headline_markdown(tables: Tables) -> str:
-    tables = ReadOnce(tables)
     lead = headline(tables)
     parts = [f"# Reserve risk: {_text(lead.name)}", lead.basis]
     parts += [f"**{topic}.** {_text(text)}" for topic, text in statements(lead).items()]
@@ -29,7 +28,6 @@ def headline_markdown(tables: Tables) -> str:
 
 def findings_markdown(tables: Tables) -> str:
     """Needs only the quality stage's tables, so it serves a run that failed there."""
-    tables = ReadOnce(tables)
     findings = rows(tables, "findings")
     parts = ["# Data quality", _text(data_statement(tables))]
     parts += [_table(by_check(findings))] if findings.height else []
@@ -37,12 +35,11 @@ def findings_markdown(tables: Tables) -> str:
 
 
 def verdict_markdown(tables: Tables) -> str:
-    verdicts = map(_table, validation.verdicts(ReadOnce(tables)))
+    verdicts = map(_table, validation.verdicts(tables))
     return "\n\n".join(["# Validation", *verdicts, SURVIVORS]) + "\n"
 
 
 def capital_chart_png(tables: Tables) -> bytes:
-    tables = ReadOnce(tables)
     lead = headline(tables)
     return chart_png(overview.capital_curve(tables, lead))
 

@@ -1,6 +1,5 @@
 """Reading stored tables, any of which a run may lack."""
 
-from collections.abc import Iterator, Mapping
 from typing import Any
 
 import polars as pl
@@ -10,29 +9,6 @@ from rrvar.schema import Tables
 
 #: The columns that an exhibit shows: each heading, with its column and format.
 Shown = dict[str, tuple[str | pl.Expr | pl.Series, Format]]
-
-
-class ReadOnce(Mapping[str, pl.DataFrame]):
-    """Keeps each table that it has read, since the run's own mapping may go to disk each time."""
-
-    def __init__(self, tables: Tables) -> None:
-        self._tables = tables
-        self._names = sorted(tables)
-        self._read: dict[str, pl.DataFrame] = {}
-
-    def __getitem__(self, name: str) -> pl.DataFrame:
-        if name not in self._read:
-            self._read[name] = self._tables[name]
-        return self._read[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
 
 
 def rows(tables: Tables, name: str, /, **equal: Any) -> pl.DataFrame:

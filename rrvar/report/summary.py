@@ -6,14 +6,12 @@ from rrvar.report.blocks import Table
 from rrvar.report.formats import column_formats, printable, show
 from rrvar.report.headline import headline, statements
 from rrvar.report.sections.overview import by_line
-from rrvar.report.stored import ReadOnce
 from rrvar.schema import Tables
 
 WIDTH = 100
 
 
 def terminal_summary(tables: Tables) -> str:
-    tables = ReadOnce(tables)
     lead = headline(tables)
     said = [f"{topic}: {text}" for topic, text in statements(lead).items()]
     said += [f"Warning: {text}" for text in lead.warnings]
