@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from rrvar.arrays import IntArray
 from rrvar.schema import Tables
 
 Group = tuple[Mapping[str, Any], Mapping[str, ArrayLike]]
@@ -42,17 +43,25 @@ def stacked(parts: Iterable[Tables]) -> dict[str, pl.DataFrame]:
 
 def _frame(groups: list[Group]) -> pl.DataFrame:
     key_names, column_names = (list(names) for names in groups[0])
-    values = [
-        np.broadcast_arrays(*(np.atleast_1d(columns[name]) for name in column_names))
-        for _, columns in groups
-    ]
-    owner = np.repeat(np.arange(len(groups)), [len(group[0]) for group in values])
-    keys = [pl.Series(name, [group[0][name] for group in groups])[owner] for name in key_names]
+    by_column = [[np.asarray(columns[name]) for _, columns in groups] for name in column_names]
+    sizes = np.array([[piece.size for piece in pieces] for pieces in by_column])
+    lengths = np.where(sizes.all(axis=0), sizes.max(axis=0), 0)
+    owner = pl.Series(np.arange(len(groups), dtype=np.uint32).repeat(lengths))
+    keys = [pl.Series(name, [own[name] for own, _ in groups]).gather(owner) for name in key_names]
     columns = [
-        _series(name, np.concatenate(pieces))
-        for name, pieces in zip(column_names, zip(*values, strict=True), strict=True)
+        _series(name, _joined(pieces, own, lengths))
+        for name, pieces, own in zip(column_names, by_column, sizes, strict=True)
     ]
     return pl.DataFrame([*keys, *columns])
+
+
+def _joined(pieces: list[np.ndarray], sizes: IntArray, lengths: IntArray) -> np.ndarray:
+    """The pieces end to end, each at its group's length."""
+    if (sizes == lengths).all():
+        return np.concatenate(pieces, axis=None)
+    if (sizes == 1).all():
+        return np.concatenate(pieces, axis=None).repeat(lengths)
+    return np.concatenate([np.broadcast_to(*pair) for pair in zip(pieces, lengths, strict=True)])
 
 
 def _series(name: str, values: np.ndarray) -> pl.Series:

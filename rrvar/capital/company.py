@@ -49,9 +49,14 @@ class Company:
         return own[-1] * np.append(shares, 1.0)
 
 
-def company_of(job: Job, horizons: tuple[int, ...], forecasts: Mapping[int, Trials]) -> Company:
+def company_of(
+    job: Job,
+    horizons: tuple[int, ...],
+    forecasts: Mapping[int, Trials],
+    payout: tuple[FloatArray, FloatArray] | None = None,
+) -> Company:
     settings, books = job.settings, sorted(forecasts)
-    rates, credibility = book_rates(job.parameters, job.panel, settings)
+    rates, credibility = payout or book_rates(job.parameters, job.panel, settings)
     lines = [
         _line(job, book, horizons, forecasts[book], rates[book], credibility[book])
         for book in books

@@ -24,12 +24,18 @@ PROBABILITIES = np.array([0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.
 
 
 def company_capital(
-    job: Job, horizons: tuple[int, ...], forecasts: Mapping[int, Trials]
+    job: Job,
+    horizons: tuple[int, ...],
+    forecasts: Mapping[int, Trials],
+    payout: tuple[FloatArray, FloatArray] | None = None,
 ) -> Mapping[str, Mapping[str, ArrayLike]]:
-    """Tables for a job of one company's books, given the forecast of each book that has one."""
+    """Tables for a job of one company's books, given the forecast of each book that has one.
+
+    `payout` is their `book_rates`, which are quicker to work out for many companies at once.
+    """
     if not forecasts:
         return {}
-    company = company_of(job, horizons, forecasts)
+    company = company_of(job, horizons, forecasts, payout)
     names = np.array([*job.panel.line[sorted(forecasts)], ALL])
     value = _with_total([line.run_off.value(line.reserve)[0] for line in company.lines])
     tables = {

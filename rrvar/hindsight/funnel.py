@@ -22,17 +22,19 @@ class FunnelSample:
         """Each of `changes` has shape (books, horizons 1 to 9, open years)."""
         self._job = job
         self._horizons = [h for h in FUNNEL_HORIZONS if h in horizons]
-        self._rows = [horizons.index(h) for h in self._horizons]
+        first, last = (horizons.index(self._horizons[end]) for end in (0, -1))
+        self._rows = slice(first, last + 1, max(last - first, 1))  # a list would copy the paths
         self._bases = list(changes)
         self._actual = np.stack(list(changes.values()))[:, :, np.array(self._horizons) - 1]
         self._percentile = np.full(self._actual.shape, np.nan)
         self._draws = np.full((*self._actual.shape[1:], DRAWS), np.nan)
 
     def add(self, book: int, paths: FloatArray) -> None:
-        trials = paths[self._rows, :OPEN_YEARS]
         # Books share draws, so each case gives different trials.
         first = (self._job.panel.as_of * 997 + book) * DRAWS
-        self._draws[book] = trials[..., (first + np.arange(DRAWS)) * 7919 % paths.shape[2]]
+        taken = [(first + draw) * 7919 % paths.shape[2] for draw in range(DRAWS)]
+        trials = paths[self._rows, :OPEN_YEARS]
+        self._draws[book] = trials.take(taken, axis=-1)
         self._percentile[:, book] = percentile_of(self._actual[:, book], trials)
 
     def tables(self, model: str) -> dict[str, pl.DataFrame]:

@@ -38,9 +38,8 @@ def record_of(
 
     totals.sort(axis=2)
     tables = _companies(pairing, books, served, horizons, totals, outcomes["booked"])
-    ordered = totals[served]
     for basis, outcome in outcomes.items():
-        tables[basis] = _scored(books.filter(served), horizons, ordered, outcome[served])
+        tables[basis] = _scored(books, horizons, totals, np.where(served[:, None], outcome, np.nan))
     tables["refusals"] = books.filter(~served).with_columns(
         code=pl.Series([refusal.code for refusal in refused.values()], dtype=pl.String),
         reason=pl.Series([refusal.reason for refusal in refused.values()], dtype=pl.String),
@@ -52,7 +51,8 @@ def _scored(
     cases: pl.DataFrame, horizons: IntArray, ordered: FloatArray, outcome: FloatArray
 ) -> pl.DataFrame:
     """A row for each case and horizon whose outcome is on file."""
-    scores = score_cases(ordered, outcome, cases["reserve"].to_numpy())
+    reserve = cases["reserve"].to_numpy()
+    scores = score_cases(ordered, outcome, np.where(reserve > 0, reserve, np.nan))
     known = ~np.isnan(outcome)
     case, horizon = np.nonzero(known)
     columns = {"horizon": horizons[horizon]} | {name: s[known] for name, s in scores.items()}
@@ -78,14 +78,14 @@ def _companies(
         .with_columns(line=pl.lit("all"), listed=False)
     )
     whole = companies.filter("served")
-    scored = np.isin(horizons, MAIN_HORIZONS)
+    scored = np.flatnonzero(np.isin(horizons, MAIN_HORIZONS))
     at = tuple(horizons[scored].tolist())
-    joint = np.zeros((whole.height, scored.sum(), totals.shape[2]), dtype=np.float32)
+    joint = np.zeros((whole.height, len(scored), totals.shape[2]), dtype=np.float32)
     happened = np.zeros(joint.shape[:2])
     for company, (members, lines) in enumerate(whole.select("book", "lines").iter_rows()):
         for book, ranks in zip(members, pairing(tuple(lines), at).swapaxes(0, 1), strict=True):
-            for row, own, rank in zip(joint[company], totals[book, scored], ranks, strict=True):
-                row += own.take(rank)
+            for row, horizon, rank in zip(joint[company], scored, ranks, strict=True):
+                row += totals[book, horizon].take(rank)
         happened[company] = outcome[members][:, scored].sum(axis=0)
     joint.sort(axis=2)
     return {

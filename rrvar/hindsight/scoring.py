@@ -3,7 +3,7 @@
 import numpy as np
 
 from rrvar.arrays import FloatArray
-from rrvar.simulation.measures import PROBABILITIES, quantiles
+from rrvar.simulation.measures import PROBABILITIES, count_true, quantiles
 
 PERCENTILES = slice(1, -1)  # 1% to 99% among PROBABILITIES
 NAMED_QUANTILES = {"q05": 5, "q50": 50, "q95": 95, "q99": 99, "q995": 100}
@@ -17,9 +17,7 @@ def pinball(quantile: FloatArray, outcome: FloatArray, probability: FloatArray) 
 def percentile_of(outcome: FloatArray, trials: FloatArray) -> FloatArray:
     """The share of trials, along the last axis, below the outcome. Ties count a half."""
     value = outcome.astype(trials.dtype)[..., None]
-    halves = (trials < value).view(np.uint8) + (trials <= value).view(np.uint8)
-    most = 2 * trials.shape[-1]
-    return halves.sum(axis=-1, dtype=np.min_scalar_type(most)) / most
+    return (count_true(trials < value) + count_true(trials <= value)) / (2 * trials.shape[-1])
 
 
 def score_cases(

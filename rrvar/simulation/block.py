@@ -6,7 +6,8 @@ from itertools import groupby, islice
 import numpy as np
 import polars as pl
 
-from rrvar import capital
+from rrvar.capital import company_capital
+from rrvar.capital.payout import book_rates
 from rrvar.models import load_model
 from rrvar.models.interface import Job, Model, Refusal
 from rrvar.panel import Panel
@@ -29,6 +30,7 @@ def simulate_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
     """Only one company's trials are in memory at a time."""
     model = load_model(name)
     results = simulate_books(model, job)
+    rates, credibility = book_rates(job.parameters, job.panel, job.settings)
     rows = Rows()
     for span in company_spans(job.panel):
         company = books_of(job, span)
@@ -39,7 +41,8 @@ def simulate_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
                 forecasts[book] = result
         if forecasts:
             keys = {"model": name, "company": str(company.panel.company[0])}
-            rows.add_tables(keys, capital.company_capital(company, model.horizons, forecasts))
+            payout = rates[span], credibility[span]
+            rows.add_tables(keys, company_capital(company, model.horizons, forecasts, payout))
     served = books_of(job, job.position.total_reserve > 0)
     exhibits = model.exhibits(served) if model.exhibits and len(served.panel) else {}
     return rows.tables() | dict(exhibits)
@@ -73,7 +76,7 @@ def _add_measures(
     def by_horizon(table: str, each: dict[str, np.ndarray], both: dict[str, np.ndarray]) -> None:
         """`each` is the same at every horizon; `both` has shape (horizons, len(each))."""
         count = len(next(iter(each.values())))
-        repeated = {name: np.tile(values, len(horizons)) for name, values in each.items()}
+        repeated = {name: np.concatenate([values] * len(horizons)) for name, values in each.items()}
         flat = {name: values.ravel() for name, values in both.items()}
         rows.add(table, keys, {"horizon": horizons.repeat(count), **repeated, **flat})
 

@@ -1,11 +1,12 @@
 """Risk measures of simulated trials. `ordered` is sorted ascending along its last axis."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrvar.arrays import FloatArray, IntArray
+from rrvar.arrays import BoolArray, FloatArray, IntArray
 
 PROBABILITIES = np.array([0.005, *(np.arange(1, 100) / 100), 0.995])
 
@@ -27,11 +28,28 @@ def sort_trials(totals: FloatArray) -> tuple[FloatArray, IntArray]:
 
 def quantiles(ordered: FloatArray, probabilities: ArrayLike) -> FloatArray:
     """The k-th of n trials stands at probability (k − ½) ÷ n, with straight lines between."""
-    trials = ordered.shape[-1]
-    place = np.clip(np.asarray(probabilities) * trials - 0.5, 0, trials - 1)
+    levels = np.asarray(probabilities, dtype=np.float64)
+    below, above, weight = _places(levels.tobytes(), levels.shape, ordered.shape[-1])
+    low = ordered.take(below, axis=-1).astype(np.float64)
+    return low + weight * (ordered.take(above, axis=-1) - low)
+
+
+@lru_cache(maxsize=32)
+def _places(
+    levels: bytes, shape: tuple[int, ...], trials: int
+) -> tuple[IntArray, IntArray, FloatArray]:
+    place = np.clip(np.frombuffer(levels).reshape(shape) * trials - 0.5, 0, trials - 1)
     below = np.minimum(place.astype(np.intp), trials - 2)
-    low = ordered[..., below].astype(np.float64)
-    return low + (place - below) * (ordered[..., below + 1] - low)
+    return below, below + 1, place - below
+
+
+def count_true(mask: BoolArray) -> IntArray:
+    """`mask.sum(axis=-1)`, several times as fast."""
+    return _count_bits(np.packbits(mask, axis=-1))
+
+
+def _count_bits(packed: IntArray) -> IntArray:
+    return np.bitwise_count(packed).sum(axis=-1, dtype=np.uint32).astype(np.int64)
 
 
 def tail_size(trials: int, level: float) -> int:
@@ -46,8 +64,8 @@ def quantile_error(ordered: FloatArray, level: float) -> FloatArray:
     side of the level mark out about four of the quantile's.
     """
     spread = 2 * np.sqrt(level * (1 - level) / ordered.shape[-1])
-    low, high = np.moveaxis(quantiles(ordered, [level - spread, level + spread]), -1, 0)
-    return (high - low) / 4
+    ends = quantiles(ordered, [level - spread, level + spread])
+    return (ends[..., 1] - ends[..., 0]) / 4
 
 
 @dataclass(frozen=True)
@@ -87,12 +105,8 @@ def exceedance(total: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, F
 
     Both have shape (horizons, thresholds).
     """
-    at, within = np.empty((2, len(total), len(thresholds)))
-    limits = thresholds.astype(total.dtype)[:, None]
-    ever = np.zeros((len(thresholds), total.shape[1]), dtype=bool)
-    for horizon, changes in enumerate(total):
-        beyond = changes > limits
-        ever |= beyond
-        at[horizon] = [np.count_nonzero(row) for row in beyond]
-        within[horizon] = [np.count_nonzero(row) for row in ever]
-    return at / total.shape[1], within / total.shape[1]
+    beyond = np.packbits(total[:, None] > thresholds.astype(total.dtype)[:, None], axis=-1)
+    at = _count_bits(beyond)
+    for horizon in range(1, len(beyond)):
+        beyond[horizon] |= beyond[horizon - 1]
+    return at / total.shape[1], _count_bits(beyond) / total.shape[1]

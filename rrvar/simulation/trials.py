@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import isfinite
 
 import numpy as np
 
 from rrvar.arrays import BoolArray, FloatArray, IntArray
 from rrvar.models.interface import Forecast, Job, Model, Refusal
-from rrvar.simulation.measures import sort_trials
+from rrvar.simulation.measures import count_true, sort_trials
 
 
 @dataclass(frozen=True)
@@ -56,16 +57,20 @@ def floored(forecast: Forecast, reserve: float) -> Trials | Refusal:
     """
     total = forecast.paths.sum(axis=1)
     lowest = total.min(axis=1)
-    if not (np.isfinite(lowest).all() and np.isfinite(total.max())):
+    if not (isfinite(lowest.min()) and isfinite(total.max())):
         return Refusal("not_finite", "The model's trials for this book are not all finite.")
-    floor = total.dtype.type(-reserve)
-    paths = forecast.paths if forecast.paths.flags.owndata else forecast.paths.copy()
-    share = np.zeros(len(total))
-    for horizon in np.flatnonzero(lowest < floor):
-        share[horizon] = np.count_nonzero(total[horizon] < floor) / total.shape[1]
-        paths[horizon] *= floor / np.minimum(total[horizon], floor)
-        np.maximum(total[horizon], floor, out=total[horizon])
-    return Trials(replace(forecast, paths=paths), total, share)
+    floor, share = total.dtype.type(-reserve), np.zeros(len(total))
+    reached = np.flatnonzero(lowest < floor)
+    if not len(reached):
+        return Trials(forecast, total, share)
+    if not forecast.paths.flags.owndata:
+        forecast = replace(forecast, paths=forecast.paths.copy())
+    # Whole rows at a time: a trial above the floor is multiplied by exactly 1.
+    rows, floors = slice(reached[0], reached[-1] + 1), np.full(total.shape[1], floor)
+    share[rows] = count_true(total[rows] < floor) / total.shape[1]
+    forecast.paths[rows] *= (floor / np.minimum(total[rows], floors))[:, None]
+    np.maximum(total[rows], floors, out=total[rows])
+    return Trials(forecast, total, share)
 
 
 def _no_reserve(job: Job, book: int) -> Refusal:

@@ -1,5 +1,7 @@
 """The correlations that a book's simulated paths really have, beside their targets."""
 
+from math import isnan
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,16 +20,20 @@ def achieved_correlations(paths: Paths, linkage: Linkage, serial: float) -> dict
     sample = paths.changes[:, :, :MEASURED_TRIALS]
     rows = [("serial", 1, linkage.serial_target, serial)]
     between_ages = score_correlations(sample[0, :ROWS])
-    for lag in range(1, len(between_ages)):
-        achieved = np.diagonal(between_ages, lag)
-        seen = ~np.isnan(achieved)
-        if seen.any():
-            target = np.diagonal(linkage.dependence.matrix, lag)[: len(seen)]
-            rows.append(("accident_year", lag, target[seen].mean(), achieved[seen].mean()))
+    age, older = np.nonzero(np.triu(~np.isnan(between_ages), 1))
+    pairs, targets, achieved = (
+        np.bincount(older - age, values).tolist()
+        for values in (None, linkage.dependence.matrix[age, older], between_ages[age, older])
+    )
+    rows += [
+        ("accident_year", lag, targets[lag] / count, achieved[lag] / count)
+        for lag, count in enumerate(pairs)
+        if count
+    ]
     yearly = np.diff(sample.sum(axis=1, dtype=np.float64), axis=0, prepend=0.0)
     if linkage.of_errors:
         yearly[1:] -= ((paths.slopes[1:, None] - 1).astype(np.float32) @ sample[:-1])[:, 0]
-    for lag, later in enumerate(score_correlations(yearly)[0]):
-        if lag > 0 and not np.isnan(later):
+    for lag, later in enumerate(score_correlations(yearly)[0].tolist()):
+        if lag > 0 and not isnan(later):
             rows.append(("calendar_year", lag, linkage.calendar_targets[lag - 1], later))
     return {name: [row[i] for row in rows] for i, name in enumerate(COLUMNS)}

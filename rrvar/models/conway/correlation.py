@@ -47,19 +47,21 @@ def order_of(values: FloatArray) -> IntArray:
 
 def score_correlations(rows: FloatArray) -> FloatArray:
     """The correlations of complete rows' `normal_scores`, all at once. A constant row's are NaN."""
-    length = rows.shape[1]
-    scores, by_half_rank = np.empty(rows.shape), _half_rank_scores(length)
-    for row, order, own in zip(rows, order_of(rows), scores, strict=True):
-        ascending = row[order]
-        tied = ascending[1:] == ascending[:-1]
-        if tied.any():
-            edges = np.concatenate([[0], np.flatnonzero(~tied) + 1, [length]])
-            own[order] = by_half_rank[edges[:-1] + edges[1:]].repeat(edges[1:] - edges[:-1])
-        else:
-            own[order] = by_half_rank[1::2]
+    length, by_half_rank = rows.shape[1], _half_rank_scores(rows.shape[1])
+    places = order_of(rows)
+    places += length * np.arange(len(rows))[:, None]
+    ascending = rows.take(places)
+    rises = ascending[:, 1:] != ascending[:, :-1]
+    by_rank = np.empty(rows.shape)
+    by_rank[:] = by_half_rank[1::2]
+    for row in np.flatnonzero(~rises.all(axis=1)):
+        edges = np.concatenate([[0], rises[row].nonzero()[0] + 1, [length]])
+        by_rank[row] = by_half_rank.take(edges[:-1] + edges[1:]).repeat(edges[1:] - edges[:-1])
+    scores = np.empty(rows.shape)
+    scores.ravel()[places] = by_rank
     scores -= scores.mean(axis=1, keepdims=True)
     products = scores @ scores.T
-    lengths = np.where(np.ptp(rows, axis=1) > 0, np.sqrt(np.diag(products)), np.nan)
+    lengths = np.where(rises.any(axis=1), np.sqrt(products.diagonal()), np.nan)
     return products / np.outer(lengths, lengths)
 
 

@@ -15,6 +15,7 @@ from rrvar.models.conway.forms import POOLED, Exposure, Form
 from rrvar.models.conway.paths import Paths, simulate_paths
 from rrvar.models.conway.start import Start, starting_values
 from rrvar.models.interface import Forecast, Job, Refusal
+from rrvar.simulation.measures import count_true
 
 TOO_LITTLE_DATA = Refusal(
     "too_little_data",
@@ -66,6 +67,7 @@ def _forecast_book(form: Form, job: Job, book: int, cache: Cache, line: str) -> 
         calibration.developments,
         errors,
         settings.tail,
+        count_floors=job.details,
     )
     if not job.details:
         return Forecast(paths.changes)
@@ -115,6 +117,6 @@ def _year_rows(
         "fallback": start.imputed | start.outgrown,
         "floored_first_year": paths.floored[0],
         "floored_steps": paths.floored.sum(axis=0),
-        "below_paid_share": np.array([np.count_nonzero(row) / len(row) for row in below_paid]),
+        "below_paid_share": count_true(below_paid) / job.settings.trials,
     }
     return {name: values[position.held[book]] for name, values in columns.items()}

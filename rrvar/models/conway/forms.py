@@ -20,9 +20,8 @@ class Exposure:
 
     def main_segment(self) -> IntArray:
         """The segment that holds most of the base, along the last axis. A tie goes to the first."""
-        small, first = (
-            np.nansum(self.base * own, axis=-1) for own in (self.segment, 1 - self.segment)
-        )
+        base = np.where(np.isnan(self.base), 0.0, self.base)
+        small, first = ((base * own).sum(axis=-1) for own in (self.segment, 1 - self.segment))
         return np.asarray(small > first, dtype=np.int64)
 
 

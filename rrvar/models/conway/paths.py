@@ -11,6 +11,7 @@ from rrvar.models.conway.forms import Exposure, size_spread
 from rrvar.models.conway.regression import expected_change
 from rrvar.models.conway.shocks import Errors
 from rrvar.panel import LAST_AGE
+from rrvar.simulation.measures import count_true
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,12 @@ def simulate_paths(
     developments: list[Development],
     errors: Errors,
     tail: bool,
+    count_floors: bool = True,
 ) -> Paths:
     """A path goes on from its floored value, so no step builds on an impossible ultimate."""
     slots, trials = len(floor), errors.ranks.shape[2]
     paths = np.empty((YEARS, slots, trials), dtype=np.float32)
-    floored, slopes = np.zeros((YEARS, slots), dtype=np.int64), np.ones((YEARS, slots))
+    drifts, slopes = np.zeros((YEARS, slots)), np.ones((YEARS, slots))
     moving = (exposure.base > 0) & (tail | (np.arange(1, slots + 1) < LAST_AGE))
     paths[:, ~moving] = 0
     for segment in sorted(set(exposure.segment[moving].tolist())):
@@ -39,31 +41,39 @@ def simulate_paths(
         intercept = steps.intercept + steps.size_term * exposure.size
         drift = expected_change(exposure.base, cumulative_change, intercept, steps.slope)
         scale = steps.scale * size_spread(exposure.size, steps.size_exponent) * exposure.base
-        scale *= errors.kept[:, :slots]
-        terms = np.array([scale, drift, steps.slope], dtype=np.float32).T
+        scales = (scale * errors.kept[:, :slots]).astype(np.float32)[..., None]
         for slot in np.flatnonzero(moving & (exposure.segment == segment)).tolist():
             years = YEARS if tail else LAST_AGE - 1 - slot
-            own = errors.of_slot(segment, slot, years)
-            slopes[:years, slot] = steps.slope[:years, slot]
-            floored[:years, slot] = _fill(paths[:, slot], own, terms[slot], np.float32(floor[slot]))
+            at = slice(years), slot
+            np.multiply(errors.of_slot(segment, slot, years), scales[at], out=paths[at])
+            drifts[at], slopes[at] = drift[at], steps.slope[at]
+    floored = _accumulate(paths, drifts, slopes, floor, tail, count_floors)
     return Paths(paths, floored, slopes)
 
 
-def _fill(
-    path: FloatArray, errors: list[FloatArray], terms: FloatArray, lowest: np.float32
-) -> list[int]:
-    """One accident year's path, from each year's scale, drift and slope. Counts the floors."""
-    floored, previous = [], None
-    for change, error, (scale, drift, slope) in zip(path, errors, terms.tolist(), strict=False):
-        np.multiply(error, scale, out=change)
-        change += drift
-        if previous is not None:
-            change += previous if slope == 1 else slope * previous
-        count = 0
-        if change[change.argmin()] < lowest:
-            below = change < lowest
-            change[below], count = lowest, int(np.count_nonzero(below))
-        floored.append(count)
-        previous = change
-    path[len(errors) :] = previous
+def _accumulate(
+    paths: FloatArray,
+    drifts: FloatArray,
+    slopes: FloatArray,
+    floor: FloatArray,
+    tail: bool,
+    count_floors: bool,
+) -> IntArray:
+    """Turns each year's scaled errors into cumulative changes. Counts the trials floored."""
+    floored = np.zeros(paths.shape[:2], dtype=np.int64)
+    # A whole array, since `maximum` against a column takes three times as long.
+    lowest = floor.astype(np.float32)[:, None].repeat(paths.shape[2], axis=1)
+    drift, slope = np.array([drifts, slopes], dtype=np.float32)[..., None]
+    sloping = (slopes != 1).any(axis=1).tolist()
+    for year in range(YEARS):
+        live = len(floor) if tail else LAST_AGE - 1 - year
+        change, previous = paths[year, :live], paths[year - 1, :live]
+        change += drift[year, :live]
+        if year:
+            change += slope[year, :live] * previous if sloping[year] else previous
+        if count_floors:
+            floored[year, :live] = count_true(change < lowest[:live])
+        np.maximum(change, lowest[:live], out=change)
+        if year:
+            paths[year, live:] = paths[year - 1, live:]
     return floored

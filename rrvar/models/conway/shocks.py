@@ -54,26 +54,24 @@ class Errors:
     kept: FloatArray  # (years, slots): the share of its spread that an error keeps after mixing
     serial_correlation: float  # achieved, over the ages that the data shows
     main_segment: int
-    _main: dict[int, list[FloatArray]] = field(default_factory=dict)
+    _looked_up: dict[tuple[int, int], FloatArray] = field(default_factory=dict)
 
-    def of_slot(self, segment: int, slot: int, years: int) -> list[FloatArray]:
+    def of_slot(self, segment: int, slot: int, years: int) -> FloatArray:
         """One accident year's errors in each future year. Books share them, so read only."""
-        reused = segment == self.main_segment and self.ranks.shape[2] <= FEW_TRIALS
-        if reused and slot in self._main:
-            return self._main[slot]
-        shapes = shape_index(slot + 1 + np.arange(years))
-        errors = [
-            self.values[segment, shape].take(ranks, mode="clip")  # unchecked, so faster
-            for shape, ranks in zip(shapes, self.ranks[:years, slot], strict=True)
-        ]
-        if reused:
-            self._main[slot] = errors
+        if (segment, slot) in self._looked_up:
+            return self._looked_up[segment, slot]
+        errors = np.empty((years, self.ranks.shape[2]), dtype=np.float32)
+        for year, shape in enumerate(shape_index(slot + 1 + np.arange(years))):
+            # Unchecked, so faster.
+            self.values[segment, shape].take(self.ranks[year, slot], mode="clip", out=errors[year])
+        if self.ranks.shape[2] <= FEW_TRIALS:
+            self._looked_up[segment, slot] = errors
         return errors
 
     @property
     def nbytes(self) -> int:
-        looked_up = self.ranks.size * self.values.itemsize * (self.ranks.shape[2] <= FEW_TRIALS)
-        return self.ranks.nbytes + self.values.nbytes + looked_up
+        kept = len(self.values) * (self.ranks.shape[2] <= FEW_TRIALS)
+        return self.ranks.nbytes + self.values.nbytes + kept * self.ranks.size * self.values.itemsize
 
 
 def draw_errors(

@@ -21,8 +21,10 @@ def shared_shocks(seed: int, trials: int, steps: int) -> FloatArray:
 
 def normal_paths(loadings: FloatArray, shocks: FloatArray) -> FloatArray:
     """Paths from loadings of shape (horizons, slots, shocks)."""
-    flat = loadings.reshape(-1, len(shocks)).astype(np.float32) @ shocks
-    return flat.reshape(*loadings.shape[:2], -1)
+    paths = np.empty((*loadings.shape[:2], shocks.shape[1]), dtype=np.float32)
+    flat = loadings.reshape(-1, len(shocks)).astype(np.float32)
+    np.matmul(flat, shocks, out=paths.reshape(len(flat), -1))
+    return paths
 
 
 def lognormal_paths(loadings: FloatArray, shocks: FloatArray, reserve: float) -> FloatArray:
