@@ -80,6 +80,10 @@ def _serve(home: Home, args: argparse.Namespace, listener: socket.socket) -> Non
     starting = files.lock(home.lock_path("prefect-database"))
     starting.acquire()
     unfinished = _discard_half_made_database(prefect_folder(home))
+    if unfinished.exists() and not args.reports_only:
+        from rrvar.flows.first_start import create_database
+
+        create_database(prefect_folder(home) / "prefect.db")
 
     class Announcing(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:

@@ -1,7 +1,7 @@
 """Spreads independent pieces of work over the cores. Results come back in the order given."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -24,6 +24,16 @@ IDLE_SECONDS = 30
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"
 )
+#: The GNU allocator would give each book's arrays back to the system and fetch them again, page by
+#: page, for the next. Other allocators ignore this.
+KEEP_PAGES = {
+    "GLIBC_TUNABLES": (
+        f"glibc.malloc.mmap_threshold={2**25}:glibc.malloc.trim_threshold={2**27}"
+        ":glibc.malloc.hugetlb=1"
+    )
+}
+#: Above this many trials, the draws that workers have cached outweigh the cost of new workers.
+MANY_TRIALS = 20_000
 
 logger = logging.getLogger("rrvar")
 _pools: set[Any] = set()
@@ -33,18 +43,24 @@ def run_pieces(
     work: Callable[..., Result], pieces: Pieces, settings: Settings, label: str
 ) -> list[Result]:
     """`work(*piece)` for each piece, on the Dask cluster if there is one, with progress."""
+    return list(each_result(work, pieces, settings, label))
+
+
+def each_result(
+    work: Callable[..., Result], pieces: Pieces, settings: Settings, label: str
+) -> Iterator[Result]:
+    """As `run_pieces`, one result at a time, while later pieces are still under way."""
     if settings.scheduler and pieces:
         from rrvar.cluster import run_on_cluster
 
         results: Iterable[Result] = run_on_cluster(work, pieces, settings)
     else:
         results = run_here(work, pieces, settings, start=len(pieces) >= MANY_PIECES)
-    collected, count = [], len(pieces)
+    count = len(pieces)
     for done, result in enumerate(results, start=1):
-        collected.append(result)
         if count >= MANY_PIECES and done * 4 // count > (done - 1) * 4 // count:
             logger.info("%s: %d%%", label, 100 * done // count)
-    return collected
+        yield result
 
 
 def run_here(
@@ -77,7 +93,7 @@ def release_workers() -> None:
 
 def renew_workers(settings: Settings) -> None:
     """Swap any workers for new ones, which hold none of the draws that the models cached."""
-    if _pools:
+    if _pools and (settings.trials > MANY_TRIALS or not settings.hindsight):
         release_workers()
         if settings.hindsight:
             start_workers(settings)
@@ -88,12 +104,14 @@ def _workers(settings: Settings) -> int:
 
 
 def _pool(settings: Settings) -> Any:
-    pool = get_reusable_executor(_workers(settings), timeout=IDLE_SECONDS, env=ONE_THREAD)
+    environment = ONE_THREAD | KEEP_PAGES
+    pool = get_reusable_executor(_workers(settings), timeout=IDLE_SECONDS, env=environment)
     _pools.add(pool)
     return pool
 
 
 def _import_ahead(models: Sequence[str]) -> None:
+    import_module("rrvar.stages.simulate")
     import_module("rrvar.hindsight.valuation")
     for name in models:
         load_model(name)

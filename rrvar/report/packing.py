@@ -57,8 +57,19 @@ def packed_curves(quantiles: pl.DataFrame, risk: pl.DataFrame, packer: Packer) -
     if not _in_runs(quantiles, probabilities):
         quantiles = quantiles.sort(*CURVE_KEY, "probability")
     keys = quantiles.select(CURVE_KEY).gather_every(count)
+    return packed_runs(keys, quantiles["change"], probabilities, risk, packer)
+
+
+def packed_runs(
+    keys: pl.DataFrame,
+    changes: pl.Series,
+    probabilities: NDArray[Any],
+    risk: pl.DataFrame,
+    packer: Packer,
+) -> dict[str, Any]:
+    """`packed_curves`, from each distribution's keys and all their quantiles end to end."""
     reserve = keys.join(risk, on=CURVE_KEY, how="left", maintain_order="left")["reserve"].to_numpy()
-    change = quantiles["change"].cast(pl.Float32).to_numpy().reshape(-1, count)
+    change = changes.cast(pl.Float32).to_numpy().reshape(keys.height, len(probabilities))
     scale = (KNEE * reserve[:, None]).astype(np.float32)
     steps = np.rint(np.arcsinh(change / scale) / STEP).astype(np.int16)
     return {

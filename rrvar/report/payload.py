@@ -10,10 +10,12 @@ from rrvar.hindsight.cases import size_band
 from rrvar.panel import CALENDAR_YEAR
 from rrvar.report.formats import LINE_NAMES, TONES
 from rrvar.report.headline import ALL, Headline, largest_company
-from rrvar.report.packing import CURVE_KEY, Packer, packed_curves
+from rrvar.report.packing import CURVE_KEY, Packer, packed_curves, packed_runs
 from rrvar.report.sections.validation_charts import MAIN_HORIZONS
 from rrvar.report.stored import of_models, rows
 from rrvar.schema import INDUSTRY, Tables
+from rrvar.simulation.measures import PROBABILITIES
+from rrvar.store.database import StoredTables
 
 BOOK = ["company", "line"]
 #: Shares are kept to this many binary places, which is finer than they are ever shown.
@@ -29,7 +31,6 @@ class Payload:
 def payload(tables: Tables, lead: Headline) -> Payload:
     packer = Packer()
     frames = dict([*_books(tables, lead), *_forecasts(tables), *_record(tables, lead)])
-    quantiles = rows(tables, "quantiles")
     layout = {
         "asOf": lead.as_of,
         "assessment": lead.assessment,
@@ -40,9 +41,19 @@ def payload(tables: Tables, lead: Headline) -> Payload:
         "lineNames": LINE_NAMES,
         "tones": TONES,
         "tables": {name: packer.table(frame) for name, frame in frames.items() if frame.height},
-        "curves": packed_curves(quantiles, tables["risk"], packer) if quantiles.height else None,
+        "curves": _curves(tables, packer),
     }
     return Payload(layout, packer.text())
+
+
+def _curves(tables: Tables, packer: Packer) -> dict[str, Any] | None:
+    if isinstance(tables, StoredTables) and tables.is_large("quantiles"):
+        # The simulate stage stores each distribution's rows together and in order.
+        keys = tables.once("quantiles", probability=PROBABILITIES[0]).select(CURVE_KEY)
+        changes = pl.concat(each.cast(pl.Float32) for each in tables.blocks("quantiles", "change"))
+        return packed_runs(keys, changes, PROBABILITIES, tables["risk"], packer)
+    quantiles = rows(tables, "quantiles")
+    return packed_curves(quantiles, tables["risk"], packer) if quantiles.height else None
 
 
 def _first_shown(lead: Headline) -> str:

@@ -6,6 +6,7 @@ import polars as pl
 
 from rrvar.report.blocks import Format, Series, SeriesKind, Table
 from rrvar.schema import Tables
+from rrvar.store.database import StoredTables
 
 #: The columns that an exhibit shows: each heading, with its column and format.
 Shown = dict[str, tuple[str | pl.Expr | pl.Series, Format]]
@@ -13,6 +14,8 @@ Shown = dict[str, tuple[str | pl.Expr | pl.Series, Format]]
 
 def rows(tables: Tables, name: str, /, **equal: Any) -> pl.DataFrame:
     """A table's rows with these values. Empty, perhaps without columns, if it is absent."""
+    if equal and isinstance(tables, StoredTables) and tables.is_large(name):
+        return tables.once(name, **equal)
     frame = tables[name] if name in tables else pl.DataFrame()
     return frame.filter(**equal) if equal and frame.height else frame
 

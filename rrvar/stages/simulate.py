@@ -6,8 +6,9 @@ import polars as pl
 
 from rrvar.errors import InputError
 from rrvar.models import load_model
+from rrvar.models.interface import Job
 from rrvar.panel import Panel
-from rrvar.parallel import run_pieces
+from rrvar.parallel import each_result
 from rrvar.rows import stacked
 from rrvar.schema import Tables, conform
 from rrvar.settings import Settings
@@ -17,19 +18,31 @@ from rrvar.simulation.tables import EMPTY_CAPITAL, RESULTS
 from rrvar.simulation.trials import books_of
 
 #: Enough books to repay a model's set-up, and few enough to keep the workers evenly busy.
-BOOKS_IN_A_BLOCK = 60
+BOOKS_IN_A_BLOCK = 100
 
 
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
+    return stacked(parts(tables, settings))
+
+
+def parts(tables: Tables, settings: Settings) -> Iterator[Tables]:
+    """The stage's tables in parts, so that a stored run never holds all of their rows at once."""
     _require_calibrated(tables, settings)
     panel = chosen_books(tables, settings)
     jobs = {name: job_for(name, panel, tables, settings) for name in settings.models}
     pieces = [(name, books_of(job, span)) for name, job in jobs.items() for span in _blocks(panel)]
-    results = stacked(run_pieces(simulate_block, pieces, settings, "simulate"))
-    for name, columns in RESULTS.items():
-        results[name] = conform(results.get(name, pl.DataFrame()), columns)
-    results.setdefault("capital", pl.DataFrame(schema=EMPTY_CAPITAL))
-    return {"models": _models(settings)} | results
+    yield {"models": _models(settings)}
+    made: set[str] = set()
+    for part in each_result(_conformed_block, pieces, settings, "simulate"):
+        made |= part.keys()
+        yield part
+    always = RESULTS | {"capital": EMPTY_CAPITAL}
+    yield {name: pl.DataFrame(schema=always[name]) for name in always if name not in made}
+
+
+def _conformed_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
+    tables = simulate_block(name, job)
+    return tables | {n: conform(tables[n], RESULTS[n]) for n in RESULTS if n in tables}
 
 
 def _blocks(panel: Panel) -> Iterator[slice]:

@@ -100,7 +100,10 @@ class Attempt:
         try:
             with database.writing(self.folder / DATABASE) as stored:
                 try:
-                    self._store(self._tables_of(name, stored), stored, entry)
+                    if name == "simulate" and not source:
+                        entry["tables"] = stored.add_parts(self._steps().simulated(stored))
+                    else:
+                        self._store(self._tables_of(name, stored), stored, entry)
                 except CheckFailed as error:
                     self._store(getattr(error, "tables", {}), stored, entry)
                     raise
@@ -124,8 +127,7 @@ class Attempt:
             return self._reused(name)
         if name == "report":
             return self._comparison(stored)
-        paths, settings = inputs.reading_from(inputs.retained_by(self.run), self.plan.settings)
-        steps = Steps(paths, settings, self.plan.kind, self._expectations)
+        steps = self._steps()
         if name != "quality":
             return steps.compute(name, stored)
         # An assessment reads its calibration while it waits for Great Expectations.
@@ -133,6 +135,10 @@ class Attempt:
         with ThreadPoolExecutor(1) as reader:
             self._read_ahead = {stage: reader.submit(self._reused, stage) for stage in later}
             return steps.compute(name, stored)
+
+    def _steps(self) -> Steps:
+        paths, settings = inputs.reading_from(inputs.retained_by(self.run), self.plan.settings)
+        return Steps(paths, settings, self.plan.kind, self._expectations)
 
     def _reused(self, name: Stage) -> Tables:
         source = self.plan.reused[name]

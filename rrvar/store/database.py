@@ -3,9 +3,9 @@
 import errno
 import shutil
 import tempfile
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,8 @@ import polars.selectors as cs
 
 from rrvar.errors import CheckFailed
 from rrvar.schema import Tables
-from rrvar.store.content import content_sha256
+from rrvar.store.batches import Batches
+from rrvar.store.content import columns_sha256, content_sha256
 
 #: Each table's rows and content hash, as a manifest holds them.
 Records = dict[str, dict[str, Any]]
@@ -26,8 +27,9 @@ SEALED: dict[str, Any] = {"autoinstall_known_extensions": False, "enable_externa
 #: The oldest format, so that an auditor's own tools can read the file.
 WRITABLE = SEALED | {"storage_compatibility_version": "v1.0.0"}
 
-#: Rows written at a time, so that a large table is never in memory twice: four DuckDB row groups.
-BLOCK_ROWS = 4 * 122_880
+#: Rows read or written at a time, so that a large table is never in memory whole: two DuckDB row
+#: groups.
+BLOCK_ROWS = 2 * 122_880
 
 
 class StoredTables(Mapping[str, pl.DataFrame]):
@@ -36,6 +38,7 @@ class StoredTables(Mapping[str, pl.DataFrame]):
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self._connection = connection
         self._read: dict[str, pl.DataFrame] = {}
+        self._heights: dict[str, int] = {}
         self._names = self._listed("SELECT table_name FROM system.main.duckdb_tables()")
 
     def __getitem__(self, name: str) -> pl.DataFrame:
@@ -52,45 +55,113 @@ class StoredTables(Mapping[str, pl.DataFrame]):
     def __len__(self) -> int:
         return len(self._names)
 
-    def once(self, name: str) -> pl.DataFrame:
-        """A table, without keeping it in memory."""
+    def once(self, name: str, /, **equal: Any) -> pl.DataFrame:
+        """A table, or its rows with these values, without keeping it in memory."""
         if name not in self._names:
             raise KeyError(name)
+        tests = " AND ".join(f"{_quoted(column)} = ?" for column in equal) or "true"
         with closing(self._connection.cursor()) as cursor:
-            return cursor.sql(f"SELECT * FROM {_quoted(name)}").pl()
+            query = f"SELECT * FROM {_quoted(name)} WHERE {tests}"
+            return cursor.sql(query, params=list(equal.values())).pl()
+
+    def height(self, name: str) -> int:
+        if name not in self._heights:
+            with closing(self._connection.cursor()) as cursor:
+                [(self._heights[name],)] = cursor.sql(
+                    f"SELECT count(*) FROM {_quoted(name)}"
+                ).fetchall()
+        return self._heights[name]
+
+    def is_large(self, name: str) -> bool:
+        """Whether a table is better read in part, or in blocks."""
+        return name in self._names and self.height(name) > BLOCK_ROWS
+
+    def blocks(self, name: str, column: str) -> Iterator[pl.Series]:
+        """One column of a table, a block of rows at a time."""
+        with closing(self._connection.cursor()) as cursor:
+            query = cursor.sql(f"SELECT {_quoted(column)} FROM {_quoted(name)}")
+            for block in query.to_arrow_reader(BLOCK_ROWS):
+                yield pl.DataFrame(block).to_series()
+
+    def sha256(self, name: str) -> str:
+        """The content hash of a table as it is stored."""
+        if not self.is_large(name):
+            return content_sha256(self.once(name))
+        with closing(self._connection.cursor()) as cursor:
+            columns = cursor.sql(f"SELECT * FROM {_quoted(name)}").columns
+        return columns_sha256(self.blocks(name, column) for column in columns)
 
     def views(self) -> list[str]:
         return self._listed("SELECT view_name FROM system.main.duckdb_views() WHERE NOT internal")
 
     def add(self, tables: Tables, checked: Records | None = None) -> Records:
         """Store all of these tables or none. `checked` spares hashing a copied table twice."""
-        self._read.clear()  # the stage is over, and writing needs the memory
+        with self._transaction():
+            stored = self._write_whole(tables, checked)
+        self._names = sorted({*self._names, *stored})
+        return stored
+
+    def add_parts(self, parts: Iterable[Tables]) -> Records:
+        """As `add` of the parts joined end to end, but large tables are written as they come."""
+        with self._transaction():
+            batches = Batches(BLOCK_ROWS, self._write_batch, self._read_back)
+            for part in parts:
+                batches.add(part)
+            stored = self._write_whole(batches.finish())
+        self._names = sorted({*self._names, *stored, *batches.written})
+        with _disk_faults(), ThreadPoolExecutor(2) as hashers:
+            hashes = hashers.map(self.sha256, batches.written)
+            for name, sha256 in zip(batches.written, hashes, strict=True):
+                stored[name] = {"rows": self.height(name), "sha256": sha256}
+        return {name: stored[name] for name in batches.names}
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        self._read.clear()  # writing needs the memory
+        with _disk_faults():
+            self._connection.begin()
+            try:
+                yield
+            except BaseException:
+                with suppress(duckdb.Error):
+                    self._connection.rollback()
+                raise
+            self._connection.commit()
+            self._connection.execute("CHECKPOINT")  # closing would hide a failure to do this
+        self._heights.clear()
+
+    def _write_whole(self, tables: Tables, checked: Records | None = None) -> Records:
         frames = storable(tables)
-        with _disk_faults(), ThreadPoolExecutor(1) as hasher:
+        with ThreadPoolExecutor(1) as hasher:
             # Clones, since Polars lets one thread at a time convert a frame.
             clones = [] if checked else [frame.clone() for frame in frames.values()]
             hashes = hasher.map(content_sha256, clones)
-            self._connection.begin()
             for name, frame in frames.items():
                 self._write(name, frame)
-            stored = {
+            return {
                 name: {
                     "rows": f.height,
                     "sha256": checked[name]["sha256"] if checked else next(hashes),
                 }
                 for name, f in frames.items()
             }
-            self._connection.commit()
-            self._connection.execute("CHECKPOINT")  # closing would hide a failure to do this
-        self._names = sorted({*self._names, *stored})
-        return stored
 
-    def _write(self, name: str, frame: pl.DataFrame) -> None:
-        statement = f"CREATE OR REPLACE TABLE {_quoted(name)} AS FROM incoming"
+    def _write_batch(self, name: str, frame: pl.DataFrame, append: bool) -> None:
+        self._write(name, storable({name: frame})[name], append)
+
+    def _read_back(self, name: str) -> pl.DataFrame:
+        return self._connection.sql(f"SELECT * FROM {_quoted(name)}").pl()
+
+    def _write(self, name: str, frame: pl.DataFrame, append: bool = False) -> None:
         for start in range(0, max(frame.height, 1), BLOCK_ROWS):
+            target = _quoted(name)
+            verb = (
+                f"INSERT INTO {target}"
+                if append or start
+                else f"CREATE OR REPLACE TABLE {target} AS"
+            )
             block = frame.slice(start, BLOCK_ROWS).to_arrow()
-            self._connection.from_arrow(block).query("incoming", statement)
-            statement = f"INSERT INTO {_quoted(name)} FROM incoming"
+            self._connection.from_arrow(block).query("incoming", f"{verb} FROM incoming")
 
     def _listed(self, query: str) -> list[str]:
         return sorted(name for (name,) in self._connection.execute(query).fetchall())

@@ -1,7 +1,7 @@
 """The six stages that make tables, as a stored run calls them."""
 
 from collections import ChainMap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -11,6 +11,7 @@ import polars as pl
 
 from rrvar.errors import CheckFailed
 from rrvar.parallel import renew_workers
+from rrvar.rows import stacked
 from rrvar.schema import Tables
 from rrvar.settings import Settings
 from rrvar.settings.base import Stage
@@ -36,10 +37,7 @@ class Steps:
         if stage == "ingest":
             return run(list(self.paths), self.settings)
         if stage == "simulate":
-            made = run(tables, self.settings)
-            # Storing these tables is the run's peak of memory, and leaves a core free.
-            renew_workers(self.settings)
-            return made
+            return stacked(self.simulated(tables))
         if stage != "quality":
             return run(tables, self.settings)
         try:
@@ -49,6 +47,11 @@ class Steps:
                 evidence |= self._checked(layered(evidence, tables))
             raise
         return made | self._checked(layered(made, tables))
+
+    def simulated(self, tables: Tables) -> Iterator[Tables]:
+        """The simulate stage's tables, in parts."""
+        yield from import_module("rrvar.stages.simulate").parts(tables, self.settings)
+        renew_workers(self.settings)
 
     def _checked(self, tables: Tables) -> dict[str, pl.DataFrame]:
         if self.expectations is None:

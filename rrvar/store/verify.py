@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from rrvar.errors import CheckFailed
 from rrvar.store import database
-from rrvar.store.content import content_sha256
 from rrvar.store.files import file_sha256
 from rrvar.store.home import DATABASE, MANIFEST, Home, Run
 
@@ -82,7 +81,7 @@ def _table_faults(run: Run) -> Iterator[str]:
             for name, entry in run.tables.items():
                 if name not in stored:
                     yield f"Table {name} is missing."
-                elif content_sha256(stored.once(name)) != entry["sha256"]:
+                elif stored.sha256(name) != entry["sha256"]:
                     yield f"Table {name} was changed."
             # A stopped run may have stored a stage's tables without living to record them.
             if run.status == "completed":

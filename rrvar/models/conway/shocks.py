@@ -71,7 +71,9 @@ class Errors:
     @property
     def nbytes(self) -> int:
         kept = len(self.values) * (self.ranks.shape[2] <= FEW_TRIALS)
-        return self.ranks.nbytes + self.values.nbytes + kept * self.ranks.size * self.values.itemsize
+        return (
+            self.ranks.nbytes + self.values.nbytes + kept * self.ranks.size * self.values.itemsize
+        )
 
 
 def draw_errors(
