@@ -1,5 +1,6 @@
 """Spreads independent pieces of work over the cores. Results come back in the order given."""
 
+import gc
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib import import_module
@@ -111,7 +112,10 @@ def _pool(settings: Settings) -> Any:
 
 
 def _import_ahead(models: Sequence[str]) -> None:
+    gc.disable()  # the imports make many objects and no garbage
     import_module("rrvar.stages.simulate")
     import_module("rrvar.hindsight.valuation")
     for name in models:
         load_model(name)
+    gc.freeze()
+    gc.enable()

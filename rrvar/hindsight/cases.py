@@ -35,9 +35,14 @@ def is_case(position: Position, min_reserve: float) -> BoolArray:
 
 def later_panel(cells: pl.DataFrame, then: Panel, year: int) -> Panel:
     """The same books and accident years, in the same order, as known at a later year-end."""
-    books = pl.DataFrame({"company": then.company.tolist(), "line": then.line.tolist()})
-    same = cells.join(books, on=["company", "line"], how="semi")
-    return known_at(same.filter(pl.col("accident_year") <= then.as_of), year)
+    cells = cells.filter(pl.col("accident_year") <= then.as_of)
+    later = known_at(cells, year)
+    return later if len(later) == len(then) else known_at(_of_books(cells, then), year)
+
+
+def _of_books(cells: pl.DataFrame, panel: Panel) -> pl.DataFrame:
+    books = pl.DataFrame({"company": panel.company.tolist(), "line": panel.line.tolist()})
+    return cells.join(books, on=["company", "line"], how="semi")
 
 
 def booked_changes(cells: pl.DataFrame, then: Panel) -> FloatArray:
@@ -45,7 +50,11 @@ def booked_changes(cells: pl.DataFrame, then: Panel) -> FloatArray:
 
     A year stops at age 10. The outcomes are as filed: no screen touches them. NaN is unknown.
     """
-    later = later_panel(cells, then, then.as_of + OPEN_YEARS)
+    return changes_between(then, later_panel(cells, then, then.as_of + OPEN_YEARS))
+
+
+def changes_between(then: Panel, later: Panel) -> FloatArray:
+    """`booked_changes`, given the `later_panel` of nine years on."""
     age = np.arange(OPEN_YEARS)
     year = then.as_of - age - later.years[0]
     age_later = np.minimum(age + np.arange(1, OPEN_YEARS + 1)[:, None], LAST_AGE - 1)

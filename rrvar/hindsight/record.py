@@ -15,6 +15,10 @@ from rrvar.simulation.trials import simulate_books
 #: From some lines and horizons to `capital.joint_ranks`.
 Pairing = Callable[[tuple[str, ...], tuple[int, ...]], IntArray]
 
+#: NumPy copies rows that are shorter than its buffer, as hindsight's are by default, before it
+#: works on them.
+BUFFER = 1024
+
 
 def record_of(
     model: Model, job: Job, books: pl.DataFrame, changes: dict[str, FloatArray], pairing: Pairing
@@ -25,13 +29,15 @@ def record_of(
     funnel = FunnelSample(job, model.horizons, changes)
     in_protocol = books["in_protocol"].to_numpy()
     refused: dict[int, Refusal] = {}
-    for book, result in enumerate(simulate_books(model, job)):
-        if isinstance(result, Refusal):
-            refused[book] = result
-            continue
-        totals[book] = result.total[: len(horizons)]
-        if in_protocol[book]:
-            funnel.add(book, result.forecast.paths)
+    with np.errstate():  # restores the buffer's size
+        np.setbufsize(BUFFER)
+        for book, result in enumerate(simulate_books(model, job)):
+            if isinstance(result, Refusal):
+                refused[book] = result
+                continue
+            totals[book] = result.total[: len(horizons)]
+            if in_protocol[book]:
+                funnel.add(book, result.forecast.paths)
     served = ~np.isin(np.arange(len(totals)), list(refused))
     books = books.with_columns(model=pl.lit(model.name))
     outcomes = {basis: years[:, horizons - 1].sum(axis=2) for basis, years in changes.items()}

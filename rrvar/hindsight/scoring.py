@@ -17,7 +17,10 @@ def pinball(quantile: FloatArray, outcome: FloatArray, probability: FloatArray) 
 def percentile_of(outcome: FloatArray, trials: FloatArray) -> FloatArray:
     """The share of trials, along the last axis, below the outcome. Ties count a half."""
     value = outcome.astype(trials.dtype)[..., None]
-    return (count_true(trials < value) + count_true(trials <= value)) / (2 * trials.shape[-1])
+    halves, tied = 2 * count_true(trials < value), trials == value
+    if tied.any():
+        halves += count_true(tied)
+    return halves / (2 * trials.shape[-1])
 
 
 def score_cases(

@@ -34,12 +34,16 @@ def score_valuation(
     tested = (books["in_protocol"] | books["listed"]).to_numpy()
     books, panel = books.filter(tested), industry.take(tested)
     position = cases.open_position(panel)
-    booked = np.where(position.held[:, None, :OPEN_YEARS], cases.booked_changes(cells, panel), 0)
+    last = cases.later_panel(cells, industry, year + OPEN_YEARS)
+    booked = cases.changes_between(industry, last)[tested]
+    booked = np.where(position.held[:, None, :OPEN_YEARS], booked, 0)
     between_lines = calibration.correlate(calibration.CAPITAL, industry, {}, settings)
 
     @cache
     def later(horizon: int) -> Panel:
-        filed = cases.later_panel(cells, industry, year + horizon)
+        filed = (
+            last if horizon == OPEN_YEARS else cases.later_panel(cells, industry, year + horizon)
+        )
         return screen(filed, settings.quality).take(tested)
 
     @cache

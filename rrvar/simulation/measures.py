@@ -43,13 +43,30 @@ def _places(
     return below, below + 1, place - below
 
 
+def upper_quantiles(trials: FloatArray, probabilities: ArrayLike) -> FloatArray:
+    """`quantiles` of unsorted trials, for the cost of sorting only those that they can touch."""
+    start = max(int(np.min(probabilities) * trials.shape[-1]) - 2, 0)
+    ordered = np.partition(trials, start, axis=-1)
+    ordered[..., start:].sort(axis=-1)
+    return quantiles(ordered, probabilities)
+
+
 def count_true(mask: BoolArray) -> IntArray:
     """`mask.sum(axis=-1)`, several times as fast."""
-    return _count_bits(np.packbits(mask, axis=-1))
+    return _count_bits(_packed(mask))
 
 
-def _count_bits(packed: IntArray) -> IntArray:
-    return np.bitwise_count(packed).sum(axis=-1, dtype=np.uint32).astype(np.int64)
+def _packed(mask: BoolArray) -> IntArray:
+    """The last axis as the bits of 64-bit words."""
+    packed = np.packbits(mask, axis=-1)
+    length = packed.shape[-1]
+    words = np.zeros((*packed.shape[:-1], (length + 7) // 8), dtype=np.uint64)
+    words.view(np.uint8)[..., :length] = packed
+    return words
+
+
+def _count_bits(words: IntArray) -> IntArray:
+    return np.bitwise_count(words).sum(axis=-1, dtype=np.int64)
 
 
 def tail_size(trials: int, level: float) -> int:
@@ -105,8 +122,6 @@ def exceedance(total: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, F
 
     Both have shape (horizons, thresholds).
     """
-    beyond = np.packbits(total[:, None] > thresholds.astype(total.dtype)[:, None], axis=-1)
-    at = _count_bits(beyond)
-    for horizon in range(1, len(beyond)):
-        beyond[horizon] |= beyond[horizon - 1]
-    return at / total.shape[1], _count_bits(beyond) / total.shape[1]
+    beyond = _packed(total[:, None] > thresholds.astype(total.dtype)[:, None])
+    ever = np.bitwise_or.accumulate(beyond)
+    return _count_bits(beyond) / total.shape[1], _count_bits(ever) / total.shape[1]

@@ -45,11 +45,16 @@ LEAST_FIRMNESS = 2.576
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     triangles = triangles_of(job.panel, job.settings.bootstrap.basis, job.settings.tail)
+    rng = stream(job.settings.seed, "bootstrap", "process")
+    start = rng.bit_generator.state
     for book in range(len(job.panel)):
-        yield _forecast_book(job, triangles, book)
+        rng.bit_generator.state = start  # or a book's draws would depend on those before it
+        yield _forecast_book(job, triangles, book, rng)
 
 
-def _forecast_book(job: Job, triangles: Triangles, book: int) -> Forecast | Refusal:
+def _forecast_book(
+    job: Job, triangles: Triangles, book: int, rng: np.random.Generator
+) -> Forecast | Refusal:
     fit = poisson_fit(triangles.usable[book])
     if fit.freedom < 1:
         return TOO_THIN
@@ -61,7 +66,7 @@ def _forecast_book(job: Job, triangles: Triangles, book: int) -> Forecast | Refu
     if firmness.min() < LEAST_FIRMNESS:
         return _unstable(firmness)
     pseudo = resample(fit, latest, job.settings.seed, job.settings.trials)
-    change = one_year_change(fit, latest, pseudo, stream(job.settings.seed, "bootstrap", "process"))
+    change = one_year_change(fit, latest, pseudo, rng)
     paths = np.zeros((1, len(held), job.settings.trials), dtype=np.float32)
     np.copyto(paths[0, :steps], change, where=held[:steps, None])
     if not paths.any():

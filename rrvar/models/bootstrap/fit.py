@@ -1,6 +1,7 @@
 """The over-dispersed Poisson model of one triangle, fitted by the chain ladder."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class PoissonFit:
     residuals: FloatArray  # Pearson residuals, unadjusted
     freedom: int  # residuals less parameters
 
-    @property
+    @cached_property
     def scale(self) -> float:
         """The variance of an increment divided by its mean."""
         return float((self.residuals**2).sum() / self.freedom)

@@ -42,6 +42,7 @@ def shared_picks(seed: int, trials: int, years: int, ages: int) -> IntArray:
     return np.array(rows)
 
 
+@lru_cache(maxsize=2)
 def _past_cells(years: int, ages: int) -> tuple[IntArray, IntArray]:
     return np.tril_indices(years, m=ages)
 
@@ -49,8 +50,9 @@ def _past_cells(years: int, ages: int) -> tuple[IntArray, IntArray]:
 def residual_pool(residuals: FloatArray) -> FloatArray:
     """Residuals with mean 0 and variance 1, which makes the degrees-of-freedom adjustment."""
     edges = np.arange(len(residuals) + 1) * POOL // len(residuals)
-    pool = np.repeat(residuals, np.diff(edges))
-    return ((pool - pool.mean()) / pool.std()).astype(np.float32)
+    counts = edges[1:] - edges[:-1]
+    centred = residuals - residuals @ counts / POOL
+    return (centred / np.sqrt(centred**2 @ counts / POOL)).astype(np.float32).repeat(counts)
 
 
 def resample(fit: PoissonFit, latest: FloatArray, seed: int, trials: int) -> Resample:
@@ -73,7 +75,7 @@ def resample(fit: PoissonFit, latest: FloatArray, seed: int, trials: int) -> Res
     volume = 1 + volume * per_volume
     growth = (fit.factor[: len(latest), None] - 1).astype(np.float32) + increment * per_volume
     return Resample(
-        growth=growth / np.maximum(volume, LEAST_VOLUME),
+        growth=growth / volume.clip(LEAST_VOLUME, np.inf),
         latest=(latest[:, None] / fit.scale).astype(np.float32) * (1 + level * per_level),
         bounded_share=float((volume[fit.steps_in_use(latest)] < LEAST_VOLUME).any(axis=0).mean()),
     )

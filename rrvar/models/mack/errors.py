@@ -7,6 +7,7 @@ of Merz & Wüthrich (2014), and all together that of Mack (1993).
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def emergence_of(latest: FloatArray, development: Development) -> Emergence:
     """`latest` is the diagonal, youngest first, with 0 for a year that does not develop."""
     remaining = to_ultimate(development.factor)
     ultimate = latest * remaining
-    step, year = np.tril_indices(len(development.factor))
+    step, year = _future_ratios(len(development.factor))
     source = step - year  # the slot that shows the link ratio
     amount = ultimate[source] / remaining[step]
     # Older slots pass a step first, and add to the volume behind its factor.
@@ -77,6 +78,11 @@ def emergence_of(latest: FloatArray, development: Development) -> Emergence:
     slot = np.arange(len(latest))[:, None]
     reach = np.where(slot == source, 1.0, weight * (slot < source))
     return Emergence(ultimate[:, None] * reach * surprise, year, step)
+
+
+@lru_cache(maxsize=2)
+def _future_ratios(steps: int) -> tuple[IntArray, IntArray]:
+    return np.tril_indices(steps)
 
 
 def standard_errors(loadings: FloatArray) -> FloatArray:

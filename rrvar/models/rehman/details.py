@@ -12,7 +12,7 @@ from rrvar.models.rehman.errors import RUN_OFF
 from rrvar.models.rehman.lognormal import Lognormal
 from rrvar.models.rehman.simulation import run_off
 from rrvar.simulation.deficit import expected_deficit
-from rrvar.simulation.measures import quantiles
+from rrvar.simulation.measures import quantiles, upper_quantiles
 
 Columns = dict[str, Any]
 
@@ -38,7 +38,7 @@ def details(
 
 def totals(book: Book, start: float, total: FloatArray, final: FloatArray, level: float) -> Columns:
     """`start + total` are the trials by horizon, and `final` the sorted ones at run-off."""
-    moved = quantiles(np.sort(total), level)
+    moved = upper_quantiles(total, level)
     return {
         "horizon": HORIZON_NAMES,
         **_distribution(book.closed.total(), level),

@@ -13,7 +13,7 @@ from rrvar.capital.discount import curve_of
 from rrvar.models.chain_ladder import ratio
 from rrvar.models.structural.payments import TO_NODES, YEARS
 from rrvar.models.structural.simulation import Outcome, Simulation
-from rrvar.simulation.measures import quantiles
+from rrvar.simulation.measures import upper_quantiles
 
 #: The paper states risk as this quantile over the mean.
 PAPER_LEVEL = 0.99
@@ -83,14 +83,6 @@ def summary(trials: FloatArray, level: float) -> dict[str, FloatArray]:
         "quantile": at_level,
         "ratio": ratio(high, mean),
     }
-
-
-def upper_quantiles(trials: FloatArray, probabilities: ArrayLike) -> FloatArray:
-    """The engine's quantiles, for the cost of sorting only the trials that they can touch."""
-    start = max(int(np.min(probabilities) * trials.shape[-1]) - 2, 0)
-    ordered = np.partition(trials, start, axis=-1)
-    ordered[..., start:].sort(axis=-1)
-    return quantiles(ordered, probabilities)
 
 
 def correlation(first: FloatArray, second: FloatArray) -> FloatArray:
