@@ -7,13 +7,17 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 
 import psutil
 
 RRVAR = (sys.executable, "-m", "rrvar")
 #: Often enough to catch a stage's peak, and seldom enough to leave the cores to the command.
 SAMPLE_SECONDS = 0.2
+#: Finding the processes takes far longer than reading their sizes, so is done this seldom.
+SAMPLES_TO_A_SEARCH = 5
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,15 @@ def measured(*command: str | os.PathLike[str]) -> Measured:
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(command, stdout=output, stderr=errors)
-        while True:
+        family: list[psutil.Process] = []
+        for sample in count():
             try:
                 status = process.wait(SAMPLE_SECONDS)
                 break
             except psutil.TimeoutExpired:
-                peak = max(peak, _resident(process))
+                if sample % SAMPLES_TO_A_SEARCH == 0:
+                    family = [process, *process.children(recursive=True)]
+                peak = max(peak, _resident(family))
         seconds = time.perf_counter() - start
         output.seek(0)
         errors.seek(0)
@@ -55,13 +62,11 @@ def fastest(repeats: int, *command: str | os.PathLike[str]) -> float:
     return min(times)
 
 
-def _resident(process: psutil.Process) -> int:
+def _resident(family: Sequence[psutil.Process]) -> int:
     total = 0
-    try:
-        for member in [process, *process.children(recursive=True)]:
+    for member in family:
+        with suppress(psutil.NoSuchProcess):
             total += member.memory_info().rss
-    except psutil.NoSuchProcess:
-        pass
     return total
 
 

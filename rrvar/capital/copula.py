@@ -48,10 +48,15 @@ def dependence_of(parameters: Tables, settings: Settings, lines: Sequence[str]) 
     return Dependence(
         lines=tuple(map(str, lines)),
         wanted=wanted,
-        used=np.array([repaired(matrix) for matrix in wanted]),
+        used=np.array([_repaired(tuple(matrix.flat), len(lines)) for matrix in wanted]),
         sources=sources,
         degrees_of_freedom=freedom if settings.capital.tail_dependence else None,
     )
+
+
+@lru_cache(maxsize=512)
+def _repaired(matrix: tuple[float, ...], lines: int) -> FloatArray:
+    return repaired(np.reshape(matrix, (lines, lines)))
 
 
 def _correlations(
@@ -93,12 +98,22 @@ def _ranks(
     root = (vectors * np.sqrt(np.where(values > 1e-12, values, 0.0))) @ vectors.T
     # Two books may go by one name, and must still get draws of their own.
     keys = [(line, lines[:index].count(line)) for index, line in enumerate(lines)]
-    draws = root @ np.array([stream(seed, "capital", *key).standard_normal(trials) for key in keys])
+    draws = root @ np.array([_normals(seed, trials, *key) for key in keys])
     if freedom is not None:
-        draws /= np.sqrt(stream(seed, "capital").chisquare(freedom, trials))
+        draws /= _spread(seed, trials, freedom)
     ranks = np.empty(draws.shape, dtype=np.int32)
     np.put_along_axis(ranks, draws.argsort(axis=1), np.arange(trials, dtype=np.int32), axis=1)
     return ranks
+
+
+@lru_cache(maxsize=8)
+def _normals(seed: int, trials: int, line: str, namesakes: int) -> FloatArray:
+    return stream(seed, "capital", line, namesakes).standard_normal(trials)
+
+
+@lru_cache(maxsize=1)
+def _spread(seed: int, trials: int, freedom: int) -> FloatArray:
+    return np.sqrt(stream(seed, "capital").chisquare(freedom, trials))
 
 
 def joint_order(

@@ -12,6 +12,8 @@ from rrvar.settings.capital import CapitalSettings
 #: Years over which payments are followed. Whatever is left is paid in the last of them.
 YEARS = 60
 
+SpotRates = tuple[tuple[float, float], ...]
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -22,11 +24,15 @@ class Curve:
 
 
 def curve_of(settings: CapitalSettings) -> Curve:
-    return _curve(tuple(sorted(settings.yield_curve.items())) or ((1.0, settings.discount_rate),))
+    return _curve(_spot_rates(settings))
+
+
+def _spot_rates(settings: CapitalSettings) -> SpotRates:
+    return tuple(sorted(settings.yield_curve.items())) or ((1.0, settings.discount_rate),)
 
 
 @lru_cache(maxsize=4)
-def _curve(spot_rates: tuple[tuple[float, float], ...]) -> Curve:
+def _curve(spot_rates: SpotRates) -> Curve:
     given, rates = np.transpose(spot_rates)
 
     def value(terms: FloatArray) -> FloatArray:
@@ -53,12 +59,17 @@ class RunOff:
 
 def run_off_of(rates: FloatArray, slots: int, settings: CapitalSettings) -> RunOff:
     """From one book's payout rates by age. Payments fall in the middle of each year."""
-    years = np.arange(YEARS)
+    return _run_off(tuple(rates.tolist()), slots, _spot_rates(settings))
+
+
+@lru_cache(maxsize=1024)  # every model asks for each book's, and one takes 10 kB
+def _run_off(by_age: tuple[float, ...], slots: int, spot_rates: SpotRates) -> RunOff:
+    rates, years = np.array(by_age), np.arange(YEARS)
     age = np.minimum(np.arange(max(slots, LAST_AGE))[:, None] + years, LAST_AGE - 1)
     unpaid = np.ones(age.shape)
     np.cumprod(1 - rates[age[:, :-1]], axis=1, out=unpaid[:, 1:])
     pattern = -np.diff(unpaid[:LAST_AGE], append=0.0)
-    discount = pattern @ curve_of(settings).discount
+    discount = pattern @ _curve(spot_rates).discount
     return RunOff(unpaid[:slots], discount[age[:slots], years])
 
 

@@ -51,6 +51,7 @@ def launcher(
                 _import_ahead(plan)
             if server:
                 server.wait_until_ready()
+            _start_workers(plan)
             require_server()
             return run_plan(plan, expectations, settings.service.webhook)
 
@@ -81,6 +82,10 @@ def _import_ahead(plan: "Plan") -> None:
         import_module(f"rrvar.{module}")
     for model in plan.settings.models:
         load_model(model)
+
+
+def _start_workers(plan: "Plan") -> None:
+    """Any sooner, their imports would hold the server up. The first stages leave a core free."""
     if plan.kind == "calibration" and "simulate" not in plan.reused and not plan.settings.companies:
         from rrvar.parallel import start_workers
 

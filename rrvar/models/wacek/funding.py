@@ -74,7 +74,7 @@ def hindsight_value(
 def mean_deficit(threshold: FloatArray, values: FloatArray) -> FloatArray:
     """Over the trials on the last axis. Formula C.3."""
     excess = values - threshold[:, None].astype(values.dtype)
-    return np.asarray(np.maximum(excess, 0, out=excess).mean(axis=-1), dtype=float)
+    return np.asarray(excess.clip(0, np.inf, out=excess).mean(axis=-1), dtype=float)
 
 
 def target_capital_ratio(start: Funding, ordered: FloatArray, target: float) -> FloatArray:
