@@ -71,7 +71,7 @@ def run_here(
 
     Linear algebra keeps to one thread either way, so that sums repeat exactly.
     """
-    if _workers(settings) > 1 and len(pieces) > 1 and (start or _pools):
+    if worker_count(settings) > 1 and len(pieces) > 1 and (start or _pools):
         yield from _pool(settings).map(work, *zip(*pieces, strict=True))
         return
     with threadpool_limits(1):
@@ -81,8 +81,8 @@ def run_here(
 
 def start_workers(settings: Settings) -> None:
     """Have the workers do their imports now, while the caller waits for something else."""
-    if _workers(settings) > 1 and not settings.scheduler:
-        for _ in range(_workers(settings)):
+    if worker_count(settings) > 1 and not settings.scheduler:
+        for _ in range(worker_count(settings)):
             _pool(settings).submit(_import_ahead, settings.models)
 
 
@@ -100,13 +100,13 @@ def renew_workers(settings: Settings) -> None:
             start_workers(settings)
 
 
-def _workers(settings: Settings) -> int:
+def worker_count(settings: Settings) -> int:
     return settings.workers or min(cpu_count(), MOST_WORKERS_BY_DEFAULT)
 
 
 def _pool(settings: Settings) -> Any:
     environment = ONE_THREAD | KEEP_PAGES
-    pool = get_reusable_executor(_workers(settings), timeout=IDLE_SECONDS, env=environment)
+    pool = get_reusable_executor(worker_count(settings), timeout=IDLE_SECONDS, env=environment)
     _pools.add(pool)
     return pool
 

@@ -12,7 +12,7 @@ from rrvar.hindsight.valuation import score_valuation
 from rrvar.hindsight.verdict import FAILS, UNTESTED
 from rrvar.models import load_model
 from rrvar.panel import cells_known_at
-from rrvar.parallel import release_workers, run_pieces
+from rrvar.parallel import release_workers, run_pieces, worker_count
 from rrvar.rows import stacked
 from rrvar.schema import INDUSTRY, Tables
 from rrvar.settings import Settings
@@ -25,6 +25,7 @@ TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     pieces = _valuations(tables, settings) if settings.hindsight else []
     found = stacked(run_pieces(score_valuation, pieces, settings, "validate"))
+    found = {name: _in_stored_order(table, settings) for name, table in found.items()}
     result = hindsight_tables(found, settings)
     release_workers()
     return result | {"validation": _verdicts(result["hindsight_scores"], settings)}
@@ -45,16 +46,28 @@ def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
             f"validation.books_valuation is {limits.books_valuation}, but the year-ends tested "
             f"are: {', '.join(map(str, years)) or 'none'}."
         )
-    # Two pieces a year keep the workers evenly busy. Models with an estimate of their own stay
-    # together, since they share the later panels.
-    estimating = [name for name in settings.models if load_model(name).estimate]
-    groups = [[name for name in settings.models if name not in estimating], estimating]
+    # A year's models share its panels, so only the last years are split to even out the work.
+    split = years if settings.scheduler else years[-worker_count(settings) :]
+    booked, estimating = _model_groups(settings)
     return [
         (cells, year, models, settings, listed if limits.books_valuation in (None, year) else NONE)
-        for models in groups
-        if models
         for year in years
+        for models in ([booked, estimating] if year in split else [booked + estimating])
+        if models
     ]
+
+
+def _model_groups(settings: Settings) -> tuple[list[str], list[str]]:
+    """Those without an estimate of their own, and those with one, which share the later panels."""
+    estimating = [name for name in settings.models if load_model(name).estimate]
+    return [name for name in settings.models if name not in estimating], estimating
+
+
+def _in_stored_order(found: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """By group of models and then by year, however the work was split."""
+    if "model" not in found.columns:
+        return found
+    return found.sort(pl.col("model").is_in(_model_groups(settings)[1]), maintain_order=True)
 
 
 def _verdicts(scores: pl.DataFrame, settings: Settings) -> pl.DataFrame:
