@@ -52,6 +52,12 @@ def measured(*command: str | os.PathLike[str]) -> Measured:
         return Measured(seconds, peak / 1e9, output.read())
 
 
+def whole_run(*arguments: str | os.PathLike[str]) -> Measured:
+    """`rrvar run` in a new home, and so with the first start of its server."""
+    with tempfile.TemporaryDirectory() as home:
+        return measured(*RRVAR, "run", "--home", home, *arguments)
+
+
 def fastest(repeats: int, *command: str | os.PathLike[str]) -> float:
     """The best time of a short command, without the memory watch."""
     times = []

@@ -1,12 +1,11 @@
-"""rrvar beside its peers on the shipped panel's books, and as books and trials grow tenfold."""
+"""rrvar beside its peers, on the books of the shipped panel."""
 
 import json
 import sys
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from measure import RRVAR, measured, print_table
+from measure import measured, print_table, whole_run
 
 WORKLOADS = {
     "prospicio": "`prospicio` bootstrap, run-off",
@@ -17,6 +16,7 @@ WORKLOADS = {
     "conditional": "rrvar `conditional`, ten horizons, with quantiles",
     "conditional-stage": "the same with every table of the simulate stage, capital included",
 }
+WHOLE_RUNS = 3
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,9 @@ class Timing:
         return self.seconds / self.books
 
 
-def timed(name: str, copies: int = 1, trials: int = 10_000) -> Timing:
-    script = Path(__file__).with_name("workloads.py")
-    run = measured(sys.executable, script, name, str(copies), str(trials))
-    print(f"{name} ×{copies}, {trials} trials: {run.output.strip()}", file=sys.stderr)
+def timed(name: str) -> Timing:
+    run = measured(sys.executable, Path(__file__).with_name("workloads.py"), name)
+    print(f"{name}: {run.output.strip()}", file=sys.stderr)
     return Timing(**json.loads(run.output.splitlines()[-1]), peak_gb=run.peak_gb)
 
 
@@ -54,24 +53,19 @@ def main() -> None:
         ],
     )
 
-    with tempfile.TemporaryDirectory() as home:
-        whole = measured(*RRVAR, "run", "--home", home)
-    stage = timings["conditional-stage"]
-    all_books = peer * stage.books
-    growth = {
-        "Ten times the books": timed("conditional-stage", copies=10),
-        "Ten times the trials": timed("conditional-stage", trials=100_000),
-    }
-    against = f"`prospicio` on {stage.books} books ({all_books:.1f} s)"
-    rows = [("The whole default `rrvar run`", whole, against, all_books)]
-    base = f"the simulate stage of `conditional` ({stage.seconds:.1f} s)"
-    rows += [(name, timing, base, stage.seconds) for name, timing in growth.items()]
+    # A shared machine's speed drifts, so each whole run is set against the peer's on both sides.
+    books, rows = timings["conditional"].books, []
+    before = timed("prospicio").per_book
+    for _ in range(WHOLE_RUNS):
+        whole, after = whole_run(), timed("prospicio").per_book
+        seconds = books * (before + after) / 2
+        figures = (whole.seconds, seconds, whole.seconds / seconds, whole.peak_gb)
+        rows.append(
+            [f"{figure:.{places}f}" for figure, places in zip(figures, (1, 1, 2, 2), strict=True)]
+        )
+        before = after
     print_table(
-        ("Work", "Seconds", "Against", "Ratio", "Peak GB"),
-        [
-            (name, f"{t.seconds:.1f}", other, f"{t.seconds / seconds:.2f}", f"{t.peak_gb:.2f}")
-            for name, t, other, seconds in rows
-        ],
+        ("Default `rrvar run`, seconds", f"`prospicio` on {books} books", "Ratio", "Peak GB"), rows
     )
 
 

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib import import_module
 from typing import Any, TypeVar
@@ -33,8 +34,13 @@ KEEP_PAGES = {
         ":glibc.malloc.hugetlb=1"
     )
 }
+#: Loky takes a worker that grows by 300 MB to be leaking, and replaces it.
+MAY_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 #: Above this many trials, the draws that workers have cached outweigh the cost of new workers.
 MANY_TRIALS = 20_000
+
+# A worker that leaves just as work arrives is replaced, and nothing is lost.
+warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
 
 logger = logging.getLogger("rrvar")
 _pools: set[Any] = set()
@@ -105,7 +111,7 @@ def worker_count(settings: Settings) -> int:
 
 
 def _pool(settings: Settings) -> Any:
-    environment = ONE_THREAD | KEEP_PAGES
+    environment = ONE_THREAD | KEEP_PAGES | MAY_GROW
     pool = get_reusable_executor(worker_count(settings), timeout=IDLE_SECONDS, env=environment)
     _pools.add(pool)
     return pool

@@ -12,6 +12,9 @@ from rrvar import cluster
 from rrvar.parallel import run_pieces
 from rrvar.settings import Settings
 from rrvar.stages import simulate
+from rrvar.store.database import storable
+from rrvar.store.home import Home
+from tests.flows.running import finished, start, until
 
 pytestmark = [pytest.mark.prefect, pytest.mark.xdist_group("cluster")]
 SMALL = {"trials": 400, "workers": 1, "validation": {"valuations": 2, "trials": 200}}
@@ -95,6 +98,27 @@ def test_a_worker_killed_part_way_changes_no_table(two_workers, in_process, monk
     settings = in_process.settings.model_copy(update={"scheduler": two_workers.scheduler_address})
     assert_same_tables(simulate.run(in_process, settings), in_process)
     assert killed
+
+
+def test_the_command_stores_the_same_tables_when_a_worker_is_killed(
+    two_workers, small_industry, in_process, tmp_path
+):
+    home, path = Home(tmp_path / "home"), tmp_path / "industry.parquet"
+    small_industry.write_parquet(path)
+    options = ["trials=400", "validation.valuations=2", "validation.trials=200"]
+    options.append(f"scheduler={two_workers.scheduler_address}")
+    two_workers.wait_for_workers(2)
+    victim = two_workers.workers[1]
+    command = start(home, "run", path, *(f"--set={option}" for option in options))
+    until(lambda: "simulate: 25%" in command.progress() or command.poll() is not None)
+    assert two_workers.scheduler.workers[victim.worker_address].processing
+    os.kill(victim.pid, signal.SIGKILL)
+    finished(command)
+    stages = home.find("latest").finished_stages
+    stored = rrvar.load(home=home.path)
+    made = {name: stored[name] for s in ("simulate", "validate") for name in stages[s]["tables"]}
+    assert {"risk", "capital", "hindsight_scores"} <= made.keys()
+    assert_same_tables(made, storable(in_process))
 
 
 def test_a_scheduler_without_workers_or_an_address_without_one_is_named(monkeypatch):

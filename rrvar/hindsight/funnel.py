@@ -65,17 +65,16 @@ def funnel(years: pl.DataFrame) -> pl.DataFrame:
     """Quantiles of what happened and of the model's trials, over the same accident years."""
     key = ["model", "horizon", "age"]
 
-    def bands(column: str, prefix: str) -> list[pl.Expr]:
-        return [
-            pl.col(column).quantile(p / 100, "linear").alias(f"{prefix}_q{p:02}")
-            for p in (5, 50, 95)
-        ]
+    def bands(values: pl.Expr, prefix: str) -> list[pl.Expr]:
+        return [values.quantile(p / 100, "linear").alias(f"{prefix}_q{p:02}") for p in (5, 50, 95)]
 
     actual = years.group_by(key, maintain_order=True).agg(
         pl.len().alias("cases"),
-        *bands("actual", "actual"),
+        *bands(pl.col("actual"), "actual"),
         central_90=pl.col("percentile").is_between(0.05, 0.95).mean(),
     )
-    drawn = years.unpivot([f"draw{i}" for i in range(DRAWS)], index=key)
-    modelled = drawn.group_by(key).agg(bands("value", "model"))
+    drawn = pl.col("draw0")
+    for more in range(1, DRAWS):
+        drawn = drawn.append(pl.col(f"draw{more}"))
+    modelled = years.group_by(key).agg(bands(drawn, "model"))
     return actual.join(modelled, on=key).sort(key)

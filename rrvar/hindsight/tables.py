@@ -61,8 +61,8 @@ def hindsight_tables(found: Tables, settings: Settings) -> dict[str, pl.DataFram
         "hindsight_standard_formula": standard_formula(cases("outcomes", OUTCOME), settings),
     }
     if not booked.is_empty():
-        tables["hindsight_pp"] = pp_points(stored(booked))
-        tables["hindsight_lift"] = lift(stored(booked))
+        tables["hindsight_pp"] = pp_points(tables["hindsight_cases"])
+        tables["hindsight_lift"] = lift(tables["hindsight_cases"])
         tables["hindsight_funnel"] = funnel(found["booked_funnel"])
     if "estimate_funnel" in found:
         tables["hindsight_estimate_funnel"] = funnel(found["estimate_funnel"])

@@ -71,7 +71,10 @@ def packed_runs(
     reserve = keys.join(risk, on=CURVE_KEY, how="left", maintain_order="left")["reserve"].to_numpy()
     change = changes.cast(pl.Float32).to_numpy().reshape(keys.height, len(probabilities))
     scale = (KNEE * reserve[:, None]).astype(np.float32)
-    steps = np.rint(np.arcsinh(change / scale) / STEP).astype(np.int16)
+    scaled = change / scale
+    np.arcsinh(scaled, out=scaled)
+    scaled /= STEP
+    steps = np.rint(scaled, out=scaled).astype(np.int16)
     return {
         "keys": packer.table(keys.with_columns(first=steps[:, 0])),
         "rises": packer.array(np.diff(steps).ravel()),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import polars as pl
@@ -30,7 +31,7 @@ class Payload:
 
 def payload(tables: Tables, lead: Headline) -> Payload:
     packer = Packer()
-    frames = dict([*_books(tables, lead), *_forecasts(tables), *_record(tables, lead)])
+    frames = chain(_books(tables, lead), _forecasts(tables), _record(tables, lead))
     layout = {
         "asOf": lead.as_of,
         "assessment": lead.assessment,
@@ -40,7 +41,7 @@ def payload(tables: Tables, lead: Headline) -> Payload:
         "industry": INDUSTRY,
         "lineNames": LINE_NAMES,
         "tones": TONES,
-        "tables": {name: packer.table(frame) for name, frame in frames.items() if frame.height},
+        "tables": {name: packer.table(frame) for name, frame in frames if frame.height},
         "curves": _curves(tables, packer),
     }
     return Payload(layout, packer.text())

@@ -14,7 +14,7 @@ Shown = dict[str, tuple[str | pl.Expr | pl.Series, Format]]
 
 def rows(tables: Tables, name: str, /, **equal: Any) -> pl.DataFrame:
     """A table's rows with these values. Empty, perhaps without columns, if it is absent."""
-    if equal and isinstance(tables, StoredTables) and tables.is_large(name):
+    if isinstance(tables, StoredTables) and tables.is_large(name):
         return tables.once(name, **equal)
     frame = tables[name] if name in tables else pl.DataFrame()
     return frame.filter(**equal) if equal and frame.height else frame

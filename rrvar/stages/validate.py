@@ -25,7 +25,8 @@ TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     pieces = _valuations(tables, settings) if settings.hindsight else []
     found = stacked(run_pieces(score_valuation, pieces, settings, "validate"))
-    found = {name: _in_stored_order(table, settings) for name, table in found.items()}
+    for name in found:
+        found[name] = _in_stored_order(found[name], settings)
     result = hindsight_tables(found, settings)
     release_workers()
     return result | {"validation": _verdicts(result["hindsight_scores"], settings)}

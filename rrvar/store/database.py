@@ -24,9 +24,14 @@ Records = dict[str, dict[str, Any]]
 #: A file from elsewhere can neither reach other files nor fetch an extension.
 SEALED: dict[str, Any] = {"autoinstall_known_extensions": False, "enable_external_access": False}
 
-#: The oldest format, so that an auditor's own tools can read the file. Several threads would write
-#: rows twice to keep them in order, which takes longer and leaves a larger file.
-WRITABLE = SEALED | {"storage_compatibility_version": "v1.0.0", "threads": 1}
+WRITABLE: dict[str, Any] = SEALED | {
+    # The oldest format, so that an auditor's own tools can read the file.
+    "storage_compatibility_version": "v1.0.0",
+    # Several would write rows twice to keep them in order: slower, and a larger file.
+    "threads": 1,
+    # Or it would keep all that it writes or reads.
+    "memory_limit": "400MB",
+}
 
 #: Rows read or written at a time, so that a large table is never in memory whole: two DuckDB row
 #: groups.

@@ -61,3 +61,14 @@ def test_a_trial_that_is_not_finite_becomes_a_refusal(value):
     paths = np.zeros((1, 2, 5), dtype=np.float32)
     paths[0, 1, 3] = value
     assert isinstance(floored(Forecast(paths), 1.0), Refusal)
+
+
+@given(arrays(bool, st.tuples(st.integers(0, 3), st.integers(1, 140))))
+def test_counting_by_bits_is_a_sum(mask):
+    np.testing.assert_array_equal(measures.count_true(mask), mask.sum(axis=1))
+
+
+@given(PATHS, st.floats(0.01, 0.999))
+def test_an_upper_quantile_needs_no_full_sort(paths, level):
+    expected = np.quantile(paths.astype(float), level, axis=2, method="hazen")
+    np.testing.assert_allclose(measures.upper_quantiles(paths, level), expected, atol=1e-9)

@@ -52,6 +52,7 @@ def estimate(
     point, converged = evaluate(prior_mean), False
     for _ in range(MAX_ITERATIONS):
         values, by = point.values, Slopes(*(root_weight * each for each in point.slopes))
+        rows: FloatArray = np.empty(0)  # frees the last ones, which are most of the fit's memory
         rows = gradient(split(values, terms), design, point.law, by)
         information = rows.T @ rows + np.diag(precision)
         slope = root_weight @ rows - precision * (values - prior_mean)

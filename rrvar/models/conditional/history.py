@@ -12,6 +12,8 @@ from rrvar.panel import LAST_AGE, Panel
 
 #: The slots, and the steps, over which development is observed.
 OBSERVED = SLOTS[:-1]
+#: Working out a row's inputs takes 10 kB, so they are done this many at a time.
+ROWS_AT_A_TIME = 10_000
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,20 @@ def history_of(panel: Panel, horizons: IntArray, min_reserve: float) -> History 
     return History(
         book=book,
         year=panel.years[year],
-        inputs=inputs_of(statements_of(usable, book, year), slots, year - first_year + 1),
+        inputs=_inputs(usable, book, year, slots, year - first_year + 1),
         reserve=slots.sum(axis=1),
         exposure=or_zero(exposure_of(now, initial, OBSERVED + 1)),
         next_exposure=np.where(held, exposure_of(after, initial, OBSERVED + 2), 0.0),
         change=np.where(elapsed, np.where(held[:, None], change, 0.0), np.nan),
     )
+
+
+def _inputs(
+    panel: Panel, book: IntArray, year: IntArray, reserve: FloatArray, years_covered: IntArray
+) -> Inputs:
+    spans = (slice(at, at + ROWS_AT_A_TIME) for at in range(0, len(book), ROWS_AT_A_TIME))
+    parts = (
+        vars(inputs_of(statements_of(panel, book[s], year[s]), reserve[s], years_covered[s]))
+        for s in spans
+    )
+    return Inputs(*map(np.concatenate, zip(*(part.values() for part in parts), strict=True)))

@@ -6,7 +6,6 @@ At one year, the cost is that year's payments and the new estimate of the rest.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rrvar.arrays import FloatArray
 from rrvar.capital.discount import curve_of
