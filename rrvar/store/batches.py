@@ -1,5 +1,6 @@
 """Gathers the parts of tables, and hands each large table on in batches as it grows."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -17,16 +18,15 @@ class Batches:
     read_back: Callable[[str], pl.DataFrame]
     #: The columns of each table of which some rows are written.
     written: dict[str, pl.Schema] = field(default_factory=dict)
+    #: Every table's rows so far.
+    heights: Counter[str] = field(default_factory=Counter)
     _waiting: dict[str, list[pl.DataFrame]] = field(default_factory=dict)
-
-    @property
-    def names(self) -> list[str]:
-        return list(self._waiting)
 
     def add(self, part: Tables) -> None:
         for name, frame in part.items():
             waiting = self._waiting.setdefault(name, [])
             waiting.append(frame)
+            self.heights[name] += frame.height
             if sum(each.height for each in waiting) < self.size:
                 continue
             rows = self._joined(name)

@@ -44,8 +44,7 @@ class StoredTables(Mapping[str, pl.DataFrame]):
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self._connection = connection
         self._read: dict[str, pl.DataFrame] = {}
-        self._heights: dict[str, int] = {}
-        self._names = self._listed("SELECT table_name FROM system.main.duckdb_tables()")
+        self._names, self._sizes = self._catalogue()
 
     def __getitem__(self, name: str) -> pl.DataFrame:
         if name not in self._read:
@@ -68,19 +67,11 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         tests = " AND ".join(f"{_quoted(column)} = ?" for column in equal) or "true"
         with closing(self._connection.cursor()) as cursor:
             query = f"SELECT * FROM {_quoted(name)} WHERE {tests}"
-            return cursor.sql(query, params=list(equal.values())).pl()
-
-    def height(self, name: str) -> int:
-        if name not in self._heights:
-            with closing(self._connection.cursor()) as cursor:
-                [(self._heights[name],)] = cursor.sql(
-                    f"SELECT count(*) FROM {_quoted(name)}"
-                ).fetchall()
-        return self._heights[name]
+            return cursor.sql(query, params=list(equal.values()) or None).pl()
 
     def is_large(self, name: str) -> bool:
         """Whether a table is better read in part, or in blocks."""
-        return name in self._names and self.height(name) > BLOCK_ROWS
+        return self._sizes.get(name, 0) > BLOCK_ROWS
 
     def blocks(self, name: str, column: str) -> Iterator[pl.Series]:
         """One column of a table, a block of rows at a time."""
@@ -98,14 +89,13 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         return columns_sha256(self.blocks(name, column) for column in columns)
 
     def views(self) -> list[str]:
-        return self._listed("SELECT view_name FROM system.main.duckdb_views() WHERE NOT internal")
+        query = "SELECT view_name FROM system.main.duckdb_views() WHERE NOT internal"
+        return sorted(name for (name,) in self._connection.execute(query).fetchall())
 
     def add(self, tables: Tables, checked: Records | None = None) -> Records:
         """Store all of these tables or none. `checked` spares hashing a copied table twice."""
         with self._transaction():
-            stored = self._write_whole(tables, checked)
-        self._names = sorted({*self._names, *stored})
-        return stored
+            return self._write_whole(tables, checked)
 
     def add_parts(self, parts: Iterable[Tables]) -> Records:
         """As `add` of the parts joined end to end, but large tables are written as they come."""
@@ -114,12 +104,11 @@ class StoredTables(Mapping[str, pl.DataFrame]):
             for part in parts:
                 batches.add(part)
             stored = self._write_whole(batches.finish())
-        self._names = sorted({*self._names, *stored, *batches.written})
         with _disk_faults(), ThreadPoolExecutor(2) as hashers:
             hashes = hashers.map(self.sha256, batches.written)
             for name, sha256 in zip(batches.written, hashes, strict=True):
-                stored[name] = {"rows": self.height(name), "sha256": sha256}
-        return {name: stored[name] for name in batches.names}
+                stored[name] = {"rows": batches.heights[name], "sha256": sha256}
+        return {name: stored[name] for name in batches.heights}
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
@@ -134,7 +123,7 @@ class StoredTables(Mapping[str, pl.DataFrame]):
                 raise
             self._connection.commit()
             self._connection.execute("CHECKPOINT")  # closing would hide a failure to do this
-        self._heights.clear()
+        self._names, self._sizes = self._catalogue()
 
     def _write_whole(self, tables: Tables, checked: Records | None = None) -> Records:
         frames = storable(tables)
@@ -169,8 +158,11 @@ class StoredTables(Mapping[str, pl.DataFrame]):
             block = frame.slice(start, BLOCK_ROWS).to_arrow()
             self._connection.from_arrow(block).query("incoming", f"{verb} FROM incoming")
 
-    def _listed(self, query: str) -> list[str]:
-        return sorted(name for (name,) in self._connection.execute(query).fetchall())
+    def _catalogue(self) -> tuple[list[str], dict[str, int]]:
+        """The tables' names, which repeat if schemas share one, and about how many rows each has."""
+        query = "SELECT table_name, estimated_size FROM system.main.duckdb_tables()"
+        found = self._connection.execute(query).fetchall()
+        return sorted(name for name, _ in found), dict(found)
 
 
 def storable(tables: Tables) -> dict[str, pl.DataFrame]:

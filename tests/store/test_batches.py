@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import duckdb
 import polars as pl
 import pytest
@@ -7,8 +5,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from rrvar.report import write_report
-from rrvar.store import database, plans, verify
+from rrvar.report.headline import headline
+from rrvar.report.listings import listings
+from rrvar.report.payload import payload
+from rrvar.store import database, plans
 from rrvar.store.attempt import carry_out
 from rrvar.store.content import content_sha256
 from tests.store.builders import ORIGIN
@@ -60,22 +60,22 @@ def test_a_stage_that_fails_part_way_leaves_none_of_its_rows(tmp_path, monkeypat
         assert list(tables) == []
 
 
-def report_of(run, folder):
+def shown(run):
+    """All that the page and the workbook take from the largest tables."""
     with database.reading(run.database) as tables:
-        write_report(folder, tables, run.manifest)
-    return [path.read_bytes() for path in sorted(Path(folder).iterdir())]
+        lead = headline(tables)
+        return payload(tables, lead), [table.frame.rows() for table in listings(tables, lead)]
 
 
-def test_large_tables_give_the_hashes_and_the_report_of_small_ones(
-    home, run, tmp_path, monkeypatch
-):
-    whole = report_of(run, tmp_path / "whole")
+def test_large_tables_give_the_hashes_and_the_report_of_small_ones(home, run, monkeypatch):
+    whole = shown(run)
     monkeypatch.setattr(database, "BLOCK_ROWS", 300)
     again = carry_out(plans.rerun(home, run, "simulate", {}, ORIGIN))
     assert again.tables == run.tables
-    assert report_of(run, tmp_path / "in blocks") == whole
+    assert shown(run) == whole
 
     assert again.tables["quantiles"]["rows"] > 3 * database.BLOCK_ROWS
     with duckdb.connect(again.database) as connection:
         connection.execute("UPDATE quantiles SET change = change + 1 WHERE rowid = 1000")
-    assert verify.run_faults(home, again) == ["Table quantiles was changed."]
+    with database.reading(again.database) as tables:
+        assert tables.sha256("quantiles") != run.tables["quantiles"]["sha256"]
