@@ -37,7 +37,12 @@ def create_database(path: Path) -> None:
         EnvironmentContext(config, scripts, fn=steps) as migrations,
         warnings.catch_warnings(action="ignore", category=sqlalchemy.exc.SAWarning),
     ):
-        migrations.configure(memory, render_as_batch=True, transaction_per_migration=True)
+        migrations.configure(
+            memory,
+            target_metadata=database.Base.metadata,  # which names the constraints
+            render_as_batch=True,
+            transaction_per_migration=True,
+        )
         migrations.run_migrations()
         memory.commit()
         made: Any = memory.connection.driver_connection

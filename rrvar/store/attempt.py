@@ -10,7 +10,7 @@ import secrets
 import shutil
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from types import TracebackType
@@ -101,7 +101,9 @@ class Attempt:
             with database.writing(self.folder / DATABASE) as stored:
                 try:
                     if name == "simulate" and not source:
-                        entry["tables"] = stored.add_parts(self._steps().simulated(stored))
+                        # Closing it calls off the remaining work, should a write fail.
+                        with closing(self._steps().simulated(stored)) as parts:
+                            entry["tables"] = stored.add_parts(parts)
                     else:
                         self._store(self._tables_of(name, stored), stored, entry)
                 except CheckFailed as error:

@@ -159,7 +159,7 @@ class StoredTables(Mapping[str, pl.DataFrame]):
             self._connection.from_arrow(block).query("incoming", f"{verb} FROM incoming")
 
     def _catalogue(self) -> tuple[list[str], dict[str, int]]:
-        """The tables' names, which repeat if schemas share one, and about how many rows each has."""
+        """The tables' names, which repeat if schemas share one, and roughly their rows."""
         query = "SELECT table_name, estimated_size FROM system.main.duckdb_tables()"
         found = self._connection.execute(query).fetchall()
         return sorted(name for name, _ in found), dict(found)

@@ -1,7 +1,7 @@
 """The six stages that make tables, as a stored run calls them."""
 
 from collections import ChainMap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -48,7 +48,7 @@ class Steps:
             raise
         return made | self._checked(layered(made, tables))
 
-    def simulated(self, tables: Tables) -> Iterator[Tables]:
+    def simulated(self, tables: Tables) -> Generator[Tables, None, None]:
         """The simulate stage's tables, in parts."""
         yield from import_module("rrvar.stages.simulate").parts(tables, self.settings)
         renew_workers(self.settings)
