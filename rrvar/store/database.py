@@ -148,15 +148,15 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         return self._connection.sql(f"SELECT * FROM {_quoted(name)}").pl()
 
     def _write(self, name: str, frame: pl.DataFrame, append: bool = False) -> None:
+        insert, create = (
+            f"INSERT INTO {_quoted(name)}",
+            f"CREATE OR REPLACE TABLE {_quoted(name)} AS",
+        )
         for start in range(0, max(frame.height, 1), BLOCK_ROWS):
-            target = _quoted(name)
-            verb = (
-                f"INSERT INTO {target}"
-                if append or start
-                else f"CREATE OR REPLACE TABLE {target} AS"
-            )
-            block = frame.slice(start, BLOCK_ROWS).to_arrow()
-            self._connection.from_arrow(block).query("incoming", f"{verb} FROM incoming")
+            # Not a relation's `query`, which reports a full disk as an aborted transaction.
+            self._connection.register("incoming", frame.slice(start, BLOCK_ROWS).to_arrow())
+            self._connection.execute(f"{insert if append or start else create} FROM incoming")
+            self._connection.unregister("incoming")
 
     def _catalogue(self) -> tuple[list[str], dict[str, int]]:
         """The tables' names, which repeat if schemas share one, and roughly their rows."""
