@@ -30,7 +30,7 @@ ONE_THREAD = dict.fromkeys(
 #: page, for the next. Other allocators ignore this.
 KEEP_PAGES = {
     "GLIBC_TUNABLES": (
-        f"glibc.malloc.mmap_threshold={2**25}:glibc.malloc.trim_threshold={2**27}"
+        f"glibc.malloc.mmap_threshold={2**25}:glibc.malloc.trim_threshold={2**26}"
         ":glibc.malloc.hugetlb=1"
     )
 }

@@ -12,6 +12,7 @@ from typing import Any
 import duckdb
 import polars as pl
 import polars.selectors as cs
+import pyarrow as pa
 
 from rrvar.errors import CheckFailed
 from rrvar.schema import Tables
@@ -30,7 +31,7 @@ WRITABLE: dict[str, Any] = SEALED | {
     # Several would write rows twice to keep them in order: slower, and a larger file.
     "threads": 1,
     # Or it would keep all that it writes or reads.
-    "memory_limit": "400MB",
+    "memory_limit": "256MB",
 }
 
 #: Rows read or written at a time, so that a large table is never in memory whole: two DuckDB row
@@ -148,21 +149,26 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         return self._connection.sql(f"SELECT * FROM {_quoted(name)}").pl()
 
     def _write(self, name: str, frame: pl.DataFrame, append: bool = False) -> None:
-        insert, create = (
-            f"INSERT INTO {_quoted(name)}",
-            f"CREATE OR REPLACE TABLE {_quoted(name)} AS",
-        )
-        for start in range(0, max(frame.height, 1), BLOCK_ROWS):
-            # Not a relation's `query`, which reports a full disk as an aborted transaction.
-            self._connection.register("incoming", frame.slice(start, BLOCK_ROWS).to_arrow())
-            self._connection.execute(f"{insert if append or start else create} FROM incoming")
-            self._connection.unregister("incoming")
+        target = _quoted(name)
+        verb = f"INSERT INTO {target}" if append else f"CREATE OR REPLACE TABLE {target} AS"
+        # Not a relation's `query`, which reports a full disk as an aborted transaction.
+        self._connection.register("incoming", _stream(frame))
+        self._connection.execute(f"{verb} FROM incoming")
+        self._connection.unregister("incoming")
 
     def _catalogue(self) -> tuple[list[str], dict[str, int]]:
         """The tables' names, which repeat if schemas share one, and roughly their rows."""
         query = "SELECT table_name, estimated_size FROM system.main.duckdb_tables()"
         found = self._connection.execute(query).fetchall()
         return sorted(name for name, _ in found), dict(found)
+
+
+def _stream(frame: pl.DataFrame) -> pa.RecordBatchReader:
+    """Lets go of the rows once they are read. A transaction keeps whatever it was given."""
+    blocks = (
+        batch for rows in frame.iter_slices(BLOCK_ROWS) for batch in rows.to_arrow().to_batches()
+    )
+    return pa.RecordBatchReader.from_batches(frame.clear().to_arrow().schema, blocks)
 
 
 def storable(tables: Tables) -> dict[str, pl.DataFrame]:
