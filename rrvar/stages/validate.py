@@ -20,16 +20,27 @@ from rrvar.settings import Settings
 NONE: frozenset[tuple[str, str]] = frozenset()
 SWITCHED_OFF = "Not tested: hindsight was switched off."
 TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
+#: Summing up more rows than this needs the memory that the workers hold.
+MANY_ROWS = 2_000_000
 
 
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     pieces = _valuations(tables, settings) if settings.hindsight else []
-    found = stacked(run_pieces(score_valuation, pieces, settings, "validate"))
+    found = _scored(pieces, settings)
+    if sum(table.height for table in found.values()) > MANY_ROWS:
+        release_workers()
     for name in found:
         found[name] = _in_stored_order(found[name], settings)
     result = hindsight_tables(found, settings)
     release_workers()
     return result | {"validation": _verdicts(result["hindsight_scores"], settings)}
+
+
+def _scored(pieces: list[tuple], settings: Settings) -> dict[str, pl.DataFrame]:
+    """The pieces' tables, oldest year first."""
+    results = run_pieces(score_valuation, pieces, settings, "validate")
+    by_year = sorted(range(len(pieces)), key=lambda index: pieces[index][1])
+    return stacked(results[index] for index in by_year)
 
 
 def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
@@ -47,12 +58,13 @@ def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
             f"validation.books_valuation is {limits.books_valuation}, but the year-ends tested "
             f"are: {', '.join(map(str, years)) or 'none'}."
         )
-    # A year's models share its panels, so only the last years are split to even out the work.
-    split = years if settings.scheduler else years[-worker_count(settings) :]
+    # The newest years take most memory, so they go first, before results pile up. A year's models
+    # share its panels, so only the last to be scored are split to even out the work.
+    split = years if settings.scheduler else years[: worker_count(settings)]
     booked, estimating = _model_groups(settings)
     return [
         (cells, year, models, settings, listed if limits.books_valuation in (None, year) else NONE)
-        for year in years
+        for year in reversed(years)
         for models in ([booked, estimating] if year in split else [booked + estimating])
         if models
     ]
