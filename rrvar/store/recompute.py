@@ -18,8 +18,8 @@ from rrvar.store.steps import Expectations, Steps
 
 log = logging.getLogger("rrvar")
 
-#: Processors round single-precision sums differently. These allow for that, and are a hundred
-#: times smaller than the Monte Carlo error of a quantile.
+#: These allow for rounding in a figure itself, and are a hundred times smaller than the Monte Carlo
+#: error of a quantile. They do not cover rounding that swaps the order of two trials.
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-4, 1e-6
 
 
