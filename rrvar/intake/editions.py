@@ -30,25 +30,21 @@ def with_editions(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 
 def gathered(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """A row for each cell of each edition, with a column for each measure."""
-    key = [*EDITION_CELL, "measure"]
-    repeated = entries.filter(pl.len().over(key) > 1)
+    # Numbered once, since each pass over a key of six columns takes twice the entries' memory.
+    entries = entries.with_columns(cell=pl.struct(EDITION_CELL).rank("dense"))
+    repeated = entries.filter(pl.col("cell").is_duplicated().over("measure"))
     if repeated.height:
-        _require_agreement(repeated, key, reading)
+        _require_agreement(repeated, ["cell", "measure"], reading)
     order = lookup("measure", {m: i for i, m in enumerate(("ultimate", "incurred"))}, pl.Int8)
-    entries = entries.sort(order, nulls_last=True, maintain_order=True)
-    cells = entries.unique(EDITION_CELL, keep="first", maintain_order=True)
-    cells = cells.select(*EDITION_CELL, "table", "row")
+    places = entries.select("cell", order=order).with_row_index("entry")
+    places = places.sort("order", nulls_last=True, maintain_order=True)
+    cited = places.unique("cell", keep="first", maintain_order=True)["entry"]
+    cells = entries.select("cell", *EDITION_CELL, "table", "row")[cited]
     for measure in MEASURES:
-        values = entries.filter(pl.col("measure") == measure)
-        values = values.unique(EDITION_CELL, keep="first") if repeated.height else values
-        cells = cells.join(
-            values.select(*EDITION_CELL, pl.col("value").alias(measure)),
-            on=EDITION_CELL,
-            how="left",
-            nulls_equal=True,
-            maintain_order="left",
-        )
-    return cells
+        values = entries.select("cell", "measure", "value").filter(measure=measure)
+        values = values.select("cell", pl.col("value").alias(measure)).unique("cell", keep="first")
+        cells = cells.join(values, on="cell", how="left", maintain_order="left")
+    return cells.drop("cell")
 
 
 def _require_agreement(repeated: pl.DataFrame, key: list[str], reading: Reading) -> None:
