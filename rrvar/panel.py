@@ -89,13 +89,10 @@ def cells_known_at(cells: pl.DataFrame, as_of: int) -> pl.DataFrame:
 
 def known_at(cells: pl.DataFrame, as_of: int) -> Panel:
     """The books with a cell at or before the as-of year, by company and then line."""
-    known = cells_known_at(cells, as_of).sort("company", "line", "accident_year", "age")
+    known = cells_known_at(cells, as_of)
     if known.is_empty():
         raise InputError(f"The data has no valuation at or before {as_of}. Give a later --as-of.")
-    books = known.group_by("company", "line", maintain_order=True).agg(
-        pl.col("company_name").drop_nulls().last()
-    )
-    book = known.select(pl.struct("company", "line").rle_id()).to_series().to_numpy()
+    books, book = _books_of(known)
     accident_year, age = known["accident_year"].to_numpy(), known["age"].to_numpy() - 1
     prior = known["is_prior"].to_numpy()
     ages = max(LAST_AGE, int(age.max()) + 1)
@@ -133,6 +130,18 @@ def known_at(cells: pl.DataFrame, as_of: int) -> Panel:
         prior_paid=prior_row("paid"),
         prior_bulk=prior_row("bulk"),
     )
+
+
+def _books_of(cells: pl.DataFrame) -> tuple[pl.DataFrame, IntArray]:
+    """The books in order, with their latest names, and the index of each cell's book.
+
+    It ranks runs of rows of one book, since sorting the cells takes three times their memory.
+    """
+    runs = cells.select(pl.struct("company", "line").rle()).to_series().struct.unnest()
+    book = runs["value"].rank("dense").to_numpy().repeat(runs["len"].to_numpy()) - 1
+    name = pl.col("company_name").sort_by("accident_year", "age").drop_nulls().last()
+    books = cells.group_by(book=pl.Series(book)).agg(pl.col("company", "line").first(), name)
+    return books.sort("book"), book
 
 
 def first_known(values: FloatArray) -> FloatArray:
