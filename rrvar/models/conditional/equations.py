@@ -3,7 +3,7 @@
 Fitting and forecasting both go through `law_of`, so that they cannot drift apart.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -107,6 +107,10 @@ class Design:
     skew: FloatArray
     cycle_share: FloatArray  # of the variance of a year's score
     cycle_decay: FloatArray  # (steps, steps)
+
+    def take(self, rows: slice) -> "Design":
+        by_row = {name: values for name, values in vars(self).items() if name != "cycle_decay"}
+        return replace(self, **{name: values[rows] for name, values in by_row.items()})
 
 
 def design_of(

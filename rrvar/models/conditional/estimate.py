@@ -1,5 +1,6 @@
 """The coefficients that best explain the observed cumulative changes, and their errors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from rrvar.models.conditional.shock import Slopes, log_density
 TOLERANCE = 0.1
 MAX_ITERATIONS = 200
 MAX_HALVINGS = 30
+#: A row's gradient and working take over 1 kB, so rows are done this many at a time.
+ROWS_AT_A_TIME = 40_000
 
 
 @dataclass(frozen=True)
@@ -22,11 +25,18 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class _Block:
+    design: Design
+    change: FloatArray
+    weight: FloatArray
+    cluster: IntArray
+
+
+@dataclass(frozen=True)
 class _Point:
     values: FloatArray
     objective: float
-    law: Law
-    slopes: Slopes
+    laws: list[tuple[Law, Slopes]]  # one for each block
 
 
 def estimate(
@@ -39,23 +49,36 @@ def estimate(
     """
     prior_mean = np.array([term.prior_mean for term in terms])
     precision = np.array([term.prior_sd for term in terms]) ** -2.0
-    root_weight = np.sqrt(weight)
+    spans = (slice(at, at + ROWS_AT_A_TIME) for at in range(0, len(change), ROWS_AT_A_TIME))
+    blocks = [_Block(design.take(s), change[s], weight[s], cluster[s]) for s in spans]
 
     def evaluate(values: FloatArray) -> _Point:
+        coefficients, laws, likelihood = split(values, terms), [], 0.0
         # A trial step may overflow. It then compares as no better, and is halved.
         with np.errstate(all="ignore"):
-            law = law_of(split(values, terms), design)
-            fit, by = log_density((change - law.centre) / law.scale, law.scale, law.tail, law.skew)
+            for block in blocks:
+                law = law_of(coefficients, block.design)
+                error = (block.change - law.centre) / law.scale
+                fit, by = log_density(error, law.scale, law.tail, law.skew)
+                laws.append((law, by))
+                likelihood += float(block.weight @ fit)
             penalty = precision @ (values - prior_mean) ** 2 / 2
-            return _Point(values, float(weight @ fit - penalty), law, by)
+            return _Point(values, float(likelihood - penalty), laws)
+
+    def gradients(point: _Point) -> Iterator[tuple[_Block, FloatArray, FloatArray]]:
+        """Each block, the roots of its weights, and its rows' gradients times those."""
+        for block, (law, slopes) in zip(blocks, point.laws, strict=True):
+            root = np.sqrt(block.weight)
+            by = Slopes(*(root * each for each in slopes))
+            yield block, root, gradient(split(point.values, terms), block.design, law, by)
 
     point, converged = evaluate(prior_mean), False
     for _ in range(MAX_ITERATIONS):
-        values, by = point.values, Slopes(*(root_weight * each for each in point.slopes))
-        rows: FloatArray = np.empty(0)  # frees the last ones, which are most of the fit's memory
-        rows = gradient(split(values, terms), design, point.law, by)
-        information = rows.T @ rows + np.diag(precision)
-        slope = root_weight @ rows - precision * (values - prior_mean)
+        values = point.values
+        information, slope = np.diag(precision), -precision * (values - prior_mean)
+        for _, root, rows in gradients(point):
+            information += rows.T @ rows
+            slope += root @ rows
         step = np.linalg.solve(information, slope)
         if converged := bool(slope @ step < TOLERANCE):
             break
@@ -67,6 +90,9 @@ def estimate(
         else:
             break
 
-    totals = np.array([np.bincount(cluster, root_weight * column) for column in rows.T])
+    totals = np.zeros((len(terms), cluster.max() + 1))
+    for block, root, rows in gradients(point):
+        totals += [np.bincount(block.cluster, root * each, totals.shape[1]) for each in rows.T]
     inverse = np.linalg.inv(information)
-    return Estimate(values, inverse @ (totals @ totals.T + np.diag(precision)) @ inverse, converged)
+    covariance = inverse @ (totals @ totals.T + np.diag(precision)) @ inverse
+    return Estimate(point.values, covariance, converged)

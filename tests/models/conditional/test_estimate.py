@@ -67,6 +67,15 @@ def test_repeating_a_companys_rows_does_not_shrink_the_errors(known):
     assert np.median(ratios) == pytest.approx(1, abs=0.1)
 
 
+def test_the_fit_is_the_same_in_blocks_of_rows(known, monkeypatch):
+    rows = np.arange(1500)
+    whole = fit_to(known, rows, rows // 7)
+    monkeypatch.setattr("rrvar.models.conditional.estimate.ROWS_AT_A_TIME", 400)
+    in_blocks = fit_to(known, rows, rows // 7)
+    np.testing.assert_allclose(in_blocks.values, whole.values, atol=1e-10)
+    np.testing.assert_allclose(in_blocks.covariance, whole.covariance, atol=1e-10)
+
+
 def test_the_gradient_matches_finite_differences(known):
     truth, books, horizon, _ = known
     design = design_of(books, np.arange(20), horizon[:20], 2, PERSISTENCE)
