@@ -1,6 +1,7 @@
 """One model's forecasts at one year-end, set against the outcomes of books and of companies."""
 
 from collections.abc import Callable
+from itertools import islice, pairwise, starmap
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,7 @@ from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS
 from rrvar.hindsight.funnel import FunnelSample
 from rrvar.hindsight.scoring import score_cases
 from rrvar.models.interface import Job, Model, Refusal
+from rrvar.rows import stacked
 from rrvar.simulation.trials import simulate_books
 
 #: From some lines and horizons to `capital.joint_ranks`.
@@ -18,6 +20,8 @@ Pairing = Callable[[tuple[str, ...], tuple[int, ...]], IntArray]
 #: NumPy copies rows that are shorter than its buffer, as hindsight's are by default, before it
 #: works on them.
 BUFFER = 1024
+#: Trials are kept until they are scored, for this many companies at a time.
+COMPANIES_AT_A_TIME = 250
 
 
 def record_of(
@@ -25,23 +29,43 @@ def record_of(
 ) -> dict[str, pl.DataFrame]:
     """`books` has a row for each book of the job; `changes` has its outcomes on each basis."""
     horizons = np.array([h for h in model.horizons if h <= OPEN_YEARS])
-    totals = np.zeros((len(job.panel), len(horizons), job.settings.trials), dtype=np.float32)
     funnel = FunnelSample(job, model.horizons, changes)
     in_protocol = books["in_protocol"].to_numpy()
-    refused: dict[int, Refusal] = {}
-    with np.errstate():  # restores the buffer's size
-        np.setbufsize(BUFFER)
-        for book, result in enumerate(simulate_books(model, job)):
-            if isinstance(result, Refusal):
-                refused[book] = result
-                continue
-            totals[book] = result.total[: len(horizons)]
-            if in_protocol[book]:
-                funnel.add(book, result.forecast.paths)
-    served = ~np.isin(np.arange(len(totals)), list(refused))
     books = books.with_columns(model=pl.lit(model.name))
     outcomes = {basis: years[:, horizons - 1].sum(axis=2) for basis, years in changes.items()}
+    results = simulate_books(model, job)
 
+    def scored(start: int, stop: int) -> dict[str, pl.DataFrame]:
+        totals = np.zeros((stop - start, len(horizons), job.settings.trials), dtype=np.float32)
+        refused: dict[int, Refusal] = {}
+        with np.errstate():  # restores the buffer's size
+            np.setbufsize(BUFFER)
+            for row, result in enumerate(islice(results, stop - start)):
+                if isinstance(result, Refusal):
+                    refused[row] = result
+                    continue
+                totals[row] = result.total[: len(horizons)]
+                if in_protocol[start + row]:
+                    funnel.add(start + row, result.forecast.paths)
+        happened = {basis: outcome[start:stop] for basis, outcome in outcomes.items()}
+        return _tables(books[start:stop], horizons, totals, refused, happened, pairing)
+
+    company = job.panel.company
+    starts = np.flatnonzero(np.r_[True, company[1:] != company[:-1]])[::COMPANIES_AT_A_TIME]
+    blocks = pairwise([*starts.tolist(), len(company)])
+    return stacked(starmap(scored, blocks)) | funnel.tables(model.name)
+
+
+def _tables(
+    books: pl.DataFrame,
+    horizons: IntArray,
+    totals: FloatArray,
+    refused: dict[int, Refusal],
+    outcomes: dict[str, FloatArray],
+    pairing: Pairing,
+) -> dict[str, pl.DataFrame]:
+    """The scores and refusals of some whole companies."""
+    served = ~np.isin(np.arange(len(totals)), list(refused))
     totals.sort(axis=2)
     tables = _companies(pairing, books, served, horizons, totals, outcomes["booked"])
     for basis, outcome in outcomes.items():
@@ -50,7 +74,7 @@ def record_of(
         code=pl.Series([refusal.code for refusal in refused.values()], dtype=pl.String),
         reason=pl.Series([refusal.reason for refusal in refused.values()], dtype=pl.String),
     )
-    return tables | funnel.tables(model.name)
+    return tables
 
 
 def _scored(

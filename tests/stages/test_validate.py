@@ -50,6 +50,12 @@ def test_later_cells_change_outcomes_but_no_forecast_and_a_bad_record_fails(smal
     assert tables["validation"].filter("headline")["passed"].item()
 
 
+def test_scoring_a_few_companies_at_a_time_changes_no_table(small_industry, tables, monkeypatch):
+    monkeypatch.setattr("rrvar.hindsight.record.COMPANIES_AT_A_TIME", 7)
+    for name, table in validated(small_industry).items():
+        assert_frame_equal(table, tables[name], check_exact=True)
+
+
 def test_outcomes_can_be_kept_unseen(small_industry):
     cases = validated(small_industry, ["mack"], last_outcome_year=2004)["hindsight_cases"]
     assert cases.select("valuation", "horizon").unique().rows() == [(2003, 1)]
