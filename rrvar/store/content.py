@@ -4,11 +4,18 @@ Stored runs depend on this encoding, so it can change only with a new format ver
 """
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any
+from contextlib import ExitStack
+from functools import partial
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any
 
 import numpy as np
 import polars as pl
+
+#: The bytes of a longer column wait in a temporary file.
+LARGEST_PART_IN_MEMORY = 2**25
 
 
 def content_sha256(frame: pl.DataFrame) -> str:
@@ -19,12 +26,27 @@ def columns_sha256(columns: Iterable[Iterable[pl.Series]]) -> str:
     """The same hash, of a table whose columns come one at a time, each in one block or more."""
     digest = hashlib.sha256()
     for blocks in columns:
-        for pieces in zip(*[list(_parts(block, block.name)) for block in blocks], strict=True):
-            part = [pieces[0].encode()] if isinstance(pieces[0], str) else pieces
-            digest.update(sum(map(len, part)).to_bytes(8, "little"))
-            for piece in part:
-                digest.update(piece)
+        for piece in _encoded(blocks):
+            digest.update(piece)
     return digest.hexdigest()
+
+
+def _encoded(blocks: Iterable[pl.Series]) -> Iterator[bytes]:
+    """Each part of a column, after its length, which is not known until the last block."""
+    with ExitStack() as stack:
+        parts: dict[int, IO[bytes]] = defaultdict(
+            lambda: stack.enter_context(SpooledTemporaryFile(LARGEST_PART_IN_MEMORY))
+        )
+        for number, block in enumerate(blocks):
+            for place, piece in enumerate(_parts(block, block.name)):
+                if not isinstance(piece, str):
+                    parts[place].write(piece)
+                elif number == 0:
+                    parts[place].write(piece.encode())
+        for part in parts.values():
+            yield part.tell().to_bytes(8, "little")
+            part.seek(0)
+            yield from iter(partial(part.read, 2**20), b"")
 
 
 def _parts(column: pl.Series, name: str) -> Iterator[Any]:

@@ -10,7 +10,9 @@ from rrvar.store import database
 from rrvar.store.content import content_sha256
 
 
-def test_the_hash_is_the_documented_encoding():
+@pytest.mark.parametrize("in_memory", [3, 1000])
+def test_the_hash_is_the_documented_encoding(in_memory, monkeypatch):
+    monkeypatch.setattr("rrvar.store.content.LARGEST_PART_IN_MEMORY", in_memory)
     parts = [b"n", b"\0\1", b"integer", struct.pack("<q", 7)]
     parts += [b"t", b"\0\0", b"text", struct.pack("<2q", 2, 1), "éa".encode()]
     expected = hashlib.sha256(b"".join(struct.pack("<Q", len(p)) + p for p in parts)).hexdigest()
