@@ -2,11 +2,14 @@
 
 import gc
 import logging
+import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
 
+import psutil
 from loky import cpu_count, get_reusable_executor
 from threadpoolctl import threadpool_limits
 
@@ -36,14 +39,15 @@ KEEP_PAGES = {
 }
 #: Loky takes a worker that grows by 300 MB to be leaking, and replaces it.
 MAY_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
-#: Above this many trials, the draws that workers have cached outweigh the cost of new workers.
-MANY_TRIALS = 20_000
+#: A worker that is left larger than this, by cached draws or a large refit, is worth replacing.
+LARGE_WORKER_BYTES = 500_000_000
 
 # A worker that leaves just as work arrives is replaced, and nothing is lost.
 warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
 
 logger = logging.getLogger("rrvar")
-_pools: set[Any] = set()
+#: The running pools, each with the most memory that a worker of it has held after a piece.
+_pools: dict[Any, int] = {}
 
 
 def run_pieces(
@@ -78,7 +82,10 @@ def run_here(
     Linear algebra keeps to one thread either way, so that sums repeat exactly.
     """
     if worker_count(settings) > 1 and len(pieces) > 1 and (start or _pools):
-        yield from _pool(settings).map(work, *zip(*pieces, strict=True))
+        pool = _pool(settings)
+        for result, held in pool.map(partial(_with_memory, work), pieces):
+            _pools[pool] = max(_pools[pool], held)
+            yield result
         return
     with threadpool_limits(1):
         for piece in pieces:
@@ -95,15 +102,23 @@ def start_workers(settings: Settings) -> None:
 def release_workers() -> None:
     """Give the workers' memory back now, when no more work is coming."""
     while _pools:
-        _pools.pop().shutdown()
+        _pools.popitem()[0].shutdown()
+
+
+def release_large_workers() -> bool:
+    """As `release_workers`, but only if one has grown large. Says whether it had."""
+    large = max(_pools.values(), default=0) > LARGE_WORKER_BYTES
+    if large:
+        release_workers()
+    return large
 
 
 def renew_workers(settings: Settings) -> None:
-    """Swap any workers for new ones, which hold none of the draws that the models cached."""
-    if _pools and (settings.trials > MANY_TRIALS or not settings.hindsight):
+    """After the simulation, keep only such workers as hindsight can use."""
+    if not settings.hindsight:
         release_workers()
-        if settings.hindsight:
-            start_workers(settings)
+    elif release_large_workers():
+        start_workers(settings)
 
 
 def worker_count(settings: Settings) -> int:
@@ -111,10 +126,16 @@ def worker_count(settings: Settings) -> int:
 
 
 def _pool(settings: Settings) -> Any:
-    environment = ONE_THREAD | KEEP_PAGES | MAY_GROW
+    # The user's own allocator settings come last, where they win.
+    pages = {n: ":".join(filter(None, [ours, os.getenv(n)])) for n, ours in KEEP_PAGES.items()}
+    environment = ONE_THREAD | pages | MAY_GROW
     pool = get_reusable_executor(worker_count(settings), timeout=IDLE_SECONDS, env=environment)
-    _pools.add(pool)
+    _pools.setdefault(pool, 0)
     return pool
+
+
+def _with_memory(work: Callable[..., Result], piece: tuple[Any, ...]) -> tuple[Result, int]:
+    return work(*piece), psutil.Process().memory_info().rss
 
 
 def _import_ahead(models: Sequence[str]) -> None:

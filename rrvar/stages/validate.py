@@ -12,7 +12,7 @@ from rrvar.hindsight.valuation import score_valuation
 from rrvar.hindsight.verdict import FAILS, UNTESTED
 from rrvar.models import load_model
 from rrvar.panel import cells_known_at
-from rrvar.parallel import MANY_PIECES, release_workers, run_pieces, worker_count
+from rrvar.parallel import release_large_workers, release_workers, run_pieces, worker_count
 from rrvar.rows import stacked
 from rrvar.schema import INDUSTRY, Tables
 from rrvar.settings import Settings
@@ -20,19 +20,11 @@ from rrvar.settings import Settings
 NONE: frozenset[tuple[str, str]] = frozenset()
 SWITCHED_OFF = "Not tested: hindsight was switched off."
 TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
-#: Refits to more cells than this need new workers, which hold none of the simulation's draws.
-MANY_CELLS = 500_000
-#: Summing up more rows than this needs the memory that the workers hold.
-MANY_ROWS = 2_000_000
 
 
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
-    pieces = _valuations(tables, settings) if settings.hindsight else []
-    if len(pieces) >= MANY_PIECES and tables["cells"].height > MANY_CELLS:
-        release_workers()
-    found = _scored(pieces, settings)
-    if sum(table.height for table in found.values()) > MANY_ROWS:
-        release_workers()
+    found = _scored(_valuations(tables, settings) if settings.hindsight else [], settings)
+    release_large_workers()
     for name in found:
         found[name] = _in_stored_order(found[name], settings)
     result = hindsight_tables(found, settings)

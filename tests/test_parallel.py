@@ -1,0 +1,33 @@
+import os
+
+import psutil
+import pytest
+
+from rrvar import parallel
+from rrvar.settings import Settings
+
+SETTINGS = Settings(workers=2, models=["mack"])
+
+
+def in_workers(work, *arguments):
+    return set(parallel.run_here(work, [arguments] * 4, SETTINGS, start=True))
+
+
+@pytest.fixture(autouse=True)
+def no_workers():
+    parallel.release_workers()
+    yield
+    parallel.release_workers()
+
+
+def test_workers_are_replaced_only_once_they_have_grown_large(monkeypatch):
+    first = in_workers(os.getpid)
+    assert os.getpid() not in first
+    assert not parallel.release_large_workers()
+
+    monkeypatch.setattr(parallel, "LARGE_WORKER_BYTES", 1_000_000)
+    monkeypatch.setenv("GLIBC_TUNABLES", "glibc.malloc.hugetlb=0")
+    parallel.renew_workers(SETTINGS)
+    assert not any(map(psutil.pid_exists, first))
+    (tunables,) = in_workers(os.getenv, "GLIBC_TUNABLES")
+    assert tunables.endswith(":glibc.malloc.hugetlb=0") and "trim_threshold" in tunables
