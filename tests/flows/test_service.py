@@ -198,7 +198,7 @@ def test_a_killed_command_leaves_no_worker_and_is_resumed(site):
     until(lambda: not any(map(is_alive, family)))
     broken = site.home.runs()[-1]
     assert broken.status == "interrupted"
-    resumed = finished(start(site.home, "resume", broken.id, "--set", "hindsight=false"))
+    resumed = finished(start(site.home, "resume", "latest", "--set", "hindsight=false"))
     assert f"simulate: reused from {broken.id}" in resumed.progress()
     assert site.home.find("latest").manifest["parent"] == broken.id
 
