@@ -1,6 +1,8 @@
 """Stage 6: refit at earlier year-ends and score every model against what happened."""
 
+from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -34,13 +36,17 @@ def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
 
 def _scored(pieces: list[tuple], settings: Settings) -> dict[str, pl.DataFrame]:
     """The pieces' tables, oldest year first."""
-    results = run_pieces(score_valuation, pieces, settings, "validate")
+    results = run_pieces(_score_packed, pieces, settings, "validate")
     by_year = sorted(range(len(pieces)), key=lambda index: pieces[index][1])
     return stacked(results[index] for index in by_year)
 
 
+def _score_packed(cells: bytes, *others: Any) -> dict[str, pl.DataFrame]:
+    return score_valuation(pl.read_parquet(cells), *others)
+
+
 def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
-    """The arguments of `score_valuation` for each piece of work."""
+    """The arguments of `_score_packed` for each piece of work."""
     limits = settings.validation
     cells = tables["cells"].filter(pl.col("company") != INDUSTRY)
     years = testable_valuations(cells, tables["valuation"]["as_of"][0], limits.min_reserve)
@@ -58,8 +64,11 @@ def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
     # share its panels, so only the last to be scored are split to even out the work.
     split = years if settings.scheduler else years[: worker_count(settings)]
     booked, estimating = _model_groups(settings)
+    # Sending a frame to a worker takes three times its memory, each time.
+    cells.write_parquet(buffer := BytesIO(), compression="lz4", statistics=False)
+    packed = buffer.getvalue()
     return [
-        (cells, year, models, settings, listed if limits.books_valuation in (None, year) else NONE)
+        (packed, year, models, settings, listed if limits.books_valuation in (None, year) else NONE)
         for year in reversed(years)
         for models in ([booked, estimating] if year in split else [booked + estimating])
         if models
