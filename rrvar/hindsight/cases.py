@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from rrvar.arrays import BoolArray, FloatArray
-from rrvar.panel import LAST_AGE, Panel, known_at
+from rrvar.panel import CALENDAR_YEAR, LAST_AGE, Panel, known_at
 from rrvar.position import Position, position_of
 
 #: A case is the nine accident years that can still move before age 10.
@@ -35,7 +35,8 @@ def is_case(position: Position, min_reserve: float) -> BoolArray:
 
 def later_panel(cells: pl.DataFrame, then: Panel, year: int) -> Panel:
     """The same books and accident years, in the same order, as known at a later year-end."""
-    cells = cells.filter(pl.col("accident_year") <= then.as_of)
+    # Both conditions at once, since each filter that drops a row copies the cells.
+    cells = cells.filter(pl.col("accident_year") <= then.as_of, year >= CALENDAR_YEAR)
     later = known_at(cells, year)
     return later if len(later) == len(then) else known_at(_of_books(cells, then), year)
 

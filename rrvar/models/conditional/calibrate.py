@@ -65,6 +65,8 @@ def _fit(panel: Panel, history: History, persistence: float) -> Parameters | Non
     stand_ins = fit_stand_ins(history.inputs, history.exposure)
     signals = completed(history.inputs, history.exposure, stand_ins)
     books = Books(exposure.sum(axis=2), exposure @ signals, history.inputs.traits, line)
+    next_year = exposure[first, 0]
+    del exposure  # the estimate is the peak of a large run's memory
 
     terms = terms_of(lines)
     company = np.unique(panel.company, return_inverse=True)[1][history.book]
@@ -78,7 +80,6 @@ def _fit(panel: Panel, history: History, persistence: float) -> Parameters | Non
         coefficients, design_of(books, first, np.ones_like(first), len(lines), persistence)
     )
     error = (total[first, 0] - law.centre) / law.scale
-    next_year = exposure[first, 0]
     residual = history.change[first, 0] - next_year * (signals[first] @ coefficients.signal_first)
     share = next_year / next_year.sum(axis=1, keepdims=True)
     return Parameters(

@@ -14,7 +14,8 @@ TOLERANCE = 0.1
 MAX_ITERATIONS = 200
 MAX_HALVINGS = 30
 #: A row's gradient and working take over 1 kB, so rows are done this many at a time.
-ROWS_AT_A_TIME = 40_000
+#: The shipped panel is one block. Splitting it would change its fit's last bit, and so its hash.
+ROWS_AT_A_TIME = 50_000
 
 
 @dataclass(frozen=True)
