@@ -58,14 +58,16 @@ def whole_run(*arguments: str | os.PathLike[str]) -> Measured:
         return measured(*RRVAR, "run", "--home", home, *arguments)
 
 
-def fastest(repeats: int, *command: str | os.PathLike[str]) -> float:
-    """The best time of a short command, without the memory watch."""
-    times = []
-    for _ in range(repeats):
+def fastest(repeats: int, *commands: Sequence[str | os.PathLike[str]]) -> list[float]:
+    """Each short command's best time. They take turns, since a shared machine's speed drifts."""
+
+    def seconds(command: Sequence[str | os.PathLike[str]]) -> float:
         start = time.perf_counter()
         subprocess.run(command, check=True, capture_output=True)
-        times.append(time.perf_counter() - start)
-    return min(times)
+        return time.perf_counter() - start
+
+    turns = [[seconds(command) for command in commands] for _ in range(repeats)]
+    return [min(times) for times in zip(*turns, strict=True)]
 
 
 def _resident(family: Sequence[psutil.Process]) -> int:

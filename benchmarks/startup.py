@@ -9,15 +9,13 @@ from measure import RRVAR, fastest, print_table
 
 BOOK = Path(__file__).resolve().parents[1] / "examples" / "book.csv"
 REPEATS = 5
+PREFECT = (sys.executable, "-c", "from prefect import flow, task")
+BOTH = (sys.executable, "-c", "from prefect import flow, task; import great_expectations")
 
 
 def main() -> None:
-    import rrvar  # noqa: F401  (switches telemetry off for the imports timed below)
+    import rrvar  # noqa: F401  (switches telemetry off for the imports timed here)
 
-    prefect = fastest(REPEATS, sys.executable, "-c", "from prefect import flow, task")
-    both = fastest(
-        REPEATS, sys.executable, "-c", "from prefect import flow, task; import great_expectations"
-    )
     with tempfile.TemporaryDirectory() as home:
         serve = [*RRVAR, "serve", "--home", home, "--port", "0"]
         with subprocess.Popen(serve, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as service:
@@ -25,12 +23,13 @@ def main() -> None:
                 assert service.stdout is not None
                 service.stdout.readline()  # its address, once it is ready
                 subprocess.run([*RRVAR, "run", "--home", home], check=True, capture_output=True)
-                assess = fastest(REPEATS, *RRVAR, "assess", BOOK, "--home", home)
+                both, assess = fastest(REPEATS, BOTH, [*RRVAR, "assess", BOOK, "--home", home])
             finally:
                 service.terminate()
-        runs = fastest(REPEATS, *RRVAR, "runs", "--home", home)
+        quick = [*RRVAR, "--help"], [*RRVAR, "runs", "--home", home]
+        prefect, usage, runs = fastest(REPEATS, PREFECT, *quick)
     rows = [
-        ("`rrvar --help`", fastest(REPEATS, *RRVAR, "--help"), "Prefect", prefect),
+        ("`rrvar --help`", usage, "Prefect", prefect),
         ("`rrvar runs`", runs, "Prefect", prefect),
         ("`rrvar assess`, one book, with the service", assess, "Prefect and GX", both),
     ]
