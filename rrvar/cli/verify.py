@@ -9,7 +9,7 @@ from rrvar.errors import InputError
 from rrvar.store import archive, verify
 from rrvar.store.home import Home, Run
 from rrvar.store.ledger import Entry
-from rrvar.store.versions import versions
+from rrvar.store.versions import unlike_here
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -95,8 +95,7 @@ def _recompute(run: Run) -> bool:
         notes.append(f"Equal only to rounding: {', '.join(result.within_rounding)}.")
     if run.manifest["calibration"]:
         notes.append(f"The calibration is as stored. Recompute {run.manifest['calibration']} too.")
-    if (made_by := run.manifest["versions"]) != versions():
-        notes.append(f"Other code, libraries or hardware made it: rrvar {made_by['rrvar']}.")
+    notes += unlike_here(run.manifest["versions"])
     state = "does NOT reproduce" if result.faults else "reproduced"
     _say(f"{run.id}: {state} (identical tables: {len(result.identical)})", notes)
     return not result.faults

@@ -1,7 +1,8 @@
-"""Which code and libraries made a run."""
+"""Which code, libraries and kind of processor made a run."""
 
 import hashlib
 import platform
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 from importlib import import_module, metadata
@@ -59,5 +60,29 @@ def versions() -> dict[str, Any]:
         "code_sha256": code_sha256(),
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
+        "processor": _processor(),
         "libraries": libraries,
     }
+
+
+def unlike_here(made_by: Mapping[str, Any]) -> Iterator[str]:
+    """Why a run with these `versions` may not reproduce here. Some runs name no processor."""
+    here = versions()
+    if made_by != here:
+        yield f"Other code, libraries or hardware made it: rrvar {made_by['rrvar']}."
+    if made_by.get("processor") not in (None, here["processor"]):
+        yield (
+            f"Its processor ({made_by['processor']}) may round differently from this one "
+            f"({here['processor']})."
+        )
+
+
+def _processor() -> str:
+    """NumPy's vector instructions and the linear algebra's kernels, which decide the rounding."""
+    import numpy as np
+    import scipy.linalg  # noqa: F401  (it may bring kernels of its own)
+    from threadpoolctl import threadpool_info
+
+    vectors = np.show_config("dicts").get("SIMD Extensions", {}).get("found", [])
+    kernels = {each["architecture"] for each in threadpool_info() if each.get("architecture")}
+    return " ".join([*vectors, *sorted(kernels)]) or platform.machine()

@@ -9,6 +9,7 @@ import pytest
 from rrvar.store import files, plans
 from rrvar.store.attempt import carry_out
 from rrvar.store.recompute import first_difference, recompute
+from rrvar.store.versions import unlike_here
 from tests.store.builders import ORIGIN
 
 
@@ -94,6 +95,14 @@ def test_recomputing_reveals_results_that_the_recorded_settings_do_not_give(home
     result = recompute(forged)
     assert "cells" in result.identical
     assert any(fault.startswith("Table risk does not reproduce") for fault in result.faults)
+
+
+def test_another_kind_of_processor_is_named_if_the_run_recorded_one(run):
+    made_by = dict(run.manifest["versions"])
+    assert not list(unlike_here(made_by))
+    _, rounding = unlike_here(made_by | {"processor": "ABACUS"})
+    assert "(ABACUS)" in rounding and f"({made_by.pop('processor')})" in rounding
+    assert not any("Its processor" in note for note in unlike_here(made_by))
 
 
 def test_recomputed_tables_may_differ_by_rounding_only():

@@ -86,7 +86,7 @@ def _detail(manifest: Mapping[str, Any]) -> Iterator[Block]:
         for name, table in (stage.get("tables") or {}).items()
     ]
     versions = manifest.get("versions") or {}
-    software = {k: versions[k] for k in ("python", "platform") if k in versions}
+    software = {k: versions[k] for k in ("python", "platform", "processor") if k in versions}
     software |= versions.get("libraries") or {}
     blocks = [
         *_record("Settings", ["Setting", "Value"], list(_flat(manifest.get("settings") or {}))),
