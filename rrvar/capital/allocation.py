@@ -9,6 +9,7 @@ import numpy as np
 from rrvar.arrays import FloatArray, IntArray
 from rrvar.models.chain_ladder import ratio
 from rrvar.simulation.measures import quantiles, tail_size
+from rrvar.simulation.sorting import sort_rows
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def _joined(
         for line, places in zip(ordered, rank, strict=True):
             row += line[horizon].take(places, mode="wrap")
         joint = row.copy()
-        row.sort()
+        sort_rows(row)
         tail.append(rank[:, _worst(joint, row[cut], len(row) - cut)])
     return total, np.stack(tail, axis=1)
 

@@ -14,6 +14,7 @@ from rrvar.capital.payout import book_rates
 from rrvar.models.chain_ladder import ratio
 from rrvar.models.interface import Job
 from rrvar.settings import Settings
+from rrvar.simulation.sorting import sort_rows
 from rrvar.simulation.trials import Trials
 
 
@@ -91,7 +92,7 @@ def _line(
     known = _one_year_capital(discounted, horizons, job.settings)
     # A negative reserve carries risk too, so it must not cancel another's.
     projected = projected_capital(known, run_off.value(np.abs(reserve)), job.settings.capital)
-    discounted.sort(axis=1)
+    sort_rows(discounted)
     return Line(book, trials, reserve, rates, credibility, run_off, discounted, projected)
 
 

@@ -12,6 +12,7 @@ from rrvar.hindsight.funnel import FunnelSample
 from rrvar.hindsight.scoring import score_cases
 from rrvar.models.interface import Job, Model, Refusal
 from rrvar.rows import stacked
+from rrvar.simulation.sorting import sort_rows
 from rrvar.simulation.trials import simulate_books
 
 #: From some lines and horizons to `capital.joint_ranks`.
@@ -66,7 +67,7 @@ def _tables(
 ) -> dict[str, pl.DataFrame]:
     """The scores and refusals of some whole companies."""
     served = ~np.isin(np.arange(len(totals)), list(refused))
-    totals.sort(axis=2)
+    sort_rows(totals)
     tables = _companies(pairing, books, served, horizons, totals, outcomes["booked"])
     for basis, outcome in outcomes.items():
         tables[basis] = _scored(books, horizons, totals, np.where(served[:, None], outcome, np.nan))
@@ -117,7 +118,7 @@ def _companies(
             for row, horizon, rank in zip(joint[company], scored, ranks, strict=True):
                 row += totals[book, horizon].take(rank)
         happened[company] = outcome[members][:, scored].sum(axis=0)
-    joint.sort(axis=2)
+    sort_rows(joint)
     return {
         "company": _scored(
             whole.drop("book", "lines", "served"), horizons[scored], joint, happened

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rrvar.arrays import BoolArray, FloatArray, IntArray
+from rrvar.simulation.sorting import numbered_and_sorted
 
 PROBABILITIES = np.array([0.005, *(np.arange(1, 100) / 100), 0.995])
 
@@ -17,10 +18,8 @@ def sort_trials(totals: FloatArray) -> tuple[FloatArray, IntArray]:
     A float32 widened to float64 has 29 spare low bits. Sorting with the trial's number in them
     takes a third of the time of `argsort`, and breaks ties the same way on every processor.
     """
-    keys = totals.astype(np.float32, copy=False).astype(np.float64)
+    keys = numbered_and_sorted(totals)
     bits = keys.view(np.int64)
-    bits |= np.arange(totals.shape[-1])
-    keys.sort(axis=-1)
     trials = bits & (2**29 - 1)
     bits ^= trials
     return keys.astype(np.float32), trials

@@ -51,6 +51,8 @@ def code_sha256() -> str:
 
 @cache
 def versions() -> dict[str, Any]:
+    from rrvar.processor import instruction_sets  # the quick commands do without NumPy
+
     libraries = {}
     for name in LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
@@ -60,7 +62,7 @@ def versions() -> dict[str, Any]:
         "code_sha256": code_sha256(),
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
-        "processor": _processor(),
+        "processor": instruction_sets(),
         "libraries": libraries,
     }
 
@@ -75,14 +77,3 @@ def unlike_here(made_by: Mapping[str, Any]) -> Iterator[str]:
             f"Its processor ({made_by['processor']}) may round differently from this one "
             f"({here['processor']})."
         )
-
-
-def _processor() -> str:
-    """NumPy's vector instructions and the linear algebra's kernels, which decide the rounding."""
-    import numpy as np
-    import scipy.linalg  # noqa: F401  (it may bring kernels of its own)
-    from threadpoolctl import threadpool_info
-
-    vectors = np.show_config("dicts").get("SIMD Extensions", {}).get("found", [])
-    kernels = {each["architecture"] for each in threadpool_info() if each.get("architecture")}
-    return " ".join([*vectors, *sorted(kernels)]) or platform.machine()

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from rrvar.arrays import FloatArray, IntArray
+from rrvar.simulation.sorting import numbered_and_sorted
 
 #: Schedule P's eleven rows, aged ten years.
 MATRIX_AGES = 21
@@ -37,10 +38,7 @@ def order_of(values: FloatArray) -> IntArray:
     A single-precision number held as a double has spare bits, which carry its index through
     a plain sort.
     """
-    doubles = values.astype(np.float32, copy=False).astype(np.float64)
-    bits = doubles.view(np.int64)
-    bits |= np.arange(values.shape[-1])
-    doubles.sort()
+    bits = numbered_and_sorted(values).view(np.int64)
     bits &= SPARE_BITS
     return bits
 

@@ -20,6 +20,7 @@ from rrvar.models.wacek.funding import (
 )
 from rrvar.models.wacek.simulation import Outcomes
 from rrvar.settings.wacek import WacekSettings
+from rrvar.simulation.sorting import sort_rows
 
 Columns = dict[str, Any]
 
@@ -85,8 +86,8 @@ def deficits(
 
     values, change = with_total([*young, *old]), with_total(ahead.change)
     ultimate = with_total(years.ultimate[index])
-    values.sort()
-    change.sort()
+    sort_rows(values)
+    sort_rows(change)
     edge = int(INTERVAL * change.shape[1])
     return {
         **{name: column[rows] for name, column in labels(years.as_of, len(shown)).items()},
