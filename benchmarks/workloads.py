@@ -17,12 +17,12 @@ import polars as pl
 import rrvar
 from rrvar.models import load_model
 from rrvar.models.interface import Job
-from rrvar.parallel import run_pieces
-from rrvar.position import position_of
+from rrvar.models.trials import Trials, books_of, simulate_books
+from rrvar.pipeline.stages import quality, simulate
+from rrvar.pipeline.workers import run_pieces
 from rrvar.simulation.jobs import chosen_books, job_for
-from rrvar.simulation.measures import PROBABILITIES, quantiles
-from rrvar.simulation.trials import Trials, books_of, simulate_books
-from rrvar.stages import quality, simulate
+from rrvar.stats.measures import PROBABILITIES, quantiles
+from rrvar.triangles.position import position_of
 
 AS_OF = 2007
 #: chainladder takes about a second a book, so it gets this many and its time is scaled up.
@@ -73,7 +73,7 @@ def ours(model: str, whole_stage: bool, copies: int, trials: int) -> Work:
 
 def paid_triangles() -> list[pl.DataFrame]:
     """The paid triangle, ten years by ten ages, of each book with a reserve."""
-    from rrvar.panel import cells_known_at, known_at
+    from rrvar.triangles.panel import cells_known_at, known_at
 
     cells = cells_known_at(books(), AS_OF).filter(pl.col("accident_year") > AS_OF - 10)
     panel = known_at(cells, AS_OF)

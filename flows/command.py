@@ -16,12 +16,12 @@ from prefect.settings import get_current_settings
 
 from rrvar.errors import RrvarError
 from rrvar.flows.pipeline import logged_to_prefect, pipeline
+from rrvar.pipeline.attempt import Attempt, described
+from rrvar.pipeline.plans import Plan
+from rrvar.pipeline.steps import Expectations
 from rrvar.service.connection import CLIENT_PASSWORD
 from rrvar.service.webhook import notify
-from rrvar.store.attempt import Attempt, described
 from rrvar.store.home import Run
-from rrvar.store.plans import Plan
-from rrvar.store.steps import Expectations
 
 log = logging.getLogger("rrvar")
 

@@ -16,11 +16,11 @@ from prefect.runner import Runner
 from prefect.types.entrypoint import EntrypointType
 
 from rrvar import __version__
+from rrvar.config.service import ServiceSettings
 from rrvar.errors import InputError, RrvarError
 from rrvar.flows import recovery, served
+from rrvar.pipeline.plans import CALIBRATED
 from rrvar.settings import Settings, load
-from rrvar.settings.service import ServiceSettings
-from rrvar.store.plans import CALIBRATED
 
 POLL_SECONDS = 2
 

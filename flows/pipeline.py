@@ -8,9 +8,9 @@ from prefect import get_client
 from prefect.logging.handlers import APILogHandler
 from prefect.runtime import flow_run
 
+from rrvar.pipeline.attempt import Attempt
 from rrvar.service.processes import stop_workers
 from rrvar.service.webhook import notify
-from rrvar.store.attempt import Attempt
 from rrvar.store.home import Run
 from rrvar.tasks import artifacts
 from rrvar.tasks.correlate import correlate

@@ -11,14 +11,14 @@ from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 from prefect.states import Completed, State
 
+from rrvar.config.service import ServiceSettings
 from rrvar.errors import InputError
 from rrvar.flows.forms import SettingsForm, changes_in
 from rrvar.flows.pipeline import logged_to_prefect, pipeline
+from rrvar.pipeline import annual, plans
+from rrvar.pipeline.attempt import Attempt
 from rrvar.service.processes import watch_descendants
 from rrvar.service.webhook import notify
-from rrvar.settings.service import ServiceSettings
-from rrvar.store import annual, plans
-from rrvar.store.attempt import Attempt
 from rrvar.store.files import lock
 from rrvar.store.home import Home, Run
 from rrvar.tasks import artifacts

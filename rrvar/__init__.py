@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rrvar.errors import CheckFailed, InputError, RrvarError
+from rrvar.moved import keep_old_paths
 from rrvar.privacy import switch_off_telemetry
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ __all__ = [
 ]
 
 switch_off_telemetry()
+keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:

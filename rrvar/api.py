@@ -14,11 +14,12 @@ import polars as pl
 
 from rrvar.errors import InputError
 from rrvar.intake import read_frame
-from rrvar.results import Results
+from rrvar.pipeline import plans
+from rrvar.pipeline.results import Results
+from rrvar.pipeline.stages import correlate, fit, ingest, quality, simulate, validate
 from rrvar.settings import Settings
 from rrvar.settings import load as settings_of
-from rrvar.stages import correlate, fit, ingest, quality, simulate, validate
-from rrvar.store import database, plans
+from rrvar.store import database
 from rrvar.store.home import Home
 from rrvar.store.inputs import reading_from, retained_by
 

@@ -13,14 +13,14 @@ import polars as pl
 
 import rrvar.data
 from rrvar.models import REGISTRY
-from rrvar.panel import cells_known_at
+from rrvar.pipeline.attempt import carry_out
+from rrvar.pipeline.plans import Origin, Plan
 from rrvar.settings import load
 from rrvar.store import archive, decisions
-from rrvar.store.attempt import carry_out
 from rrvar.store.home import FORMAT_VERSION, Home
 from rrvar.store.inputs import Input
-from rrvar.store.plans import Origin, Plan
 from rrvar.tasks.great_expectations import validate
+from rrvar.triangles.panel import cells_known_at
 
 TARGET = Path(__file__).parents[1] / "tests/store/stored_runs" / f"format-{FORMAT_VERSION}.zip"
 

@@ -12,10 +12,10 @@ from rrvar.report.artifacts import (
     headline_markdown,
     verdict_markdown,
 )
-from rrvar.schema import Tables
 from rrvar.service.connection import REPORTS_URL
 from rrvar.store import database
 from rrvar.store.home import REPORT, WORKBOOK, Run
+from rrvar.tables.schema import Tables
 
 log = logging.getLogger("rrvar")
 

@@ -8,7 +8,7 @@ from typing import Any
 @contextmanager
 def through_prefect_dask() -> Iterator[None]:
     """Pieces are plain Dask futures, not Prefect tasks: a worker need not reach the server."""
-    from rrvar import cluster
+    from rrvar.pipeline import cluster
 
     @contextmanager
     def client(address: str) -> Iterator[Any]:

@@ -15,8 +15,8 @@ from loky import ProcessPoolExecutor
 if TYPE_CHECKING:
     import polars as pl
 
-    from rrvar.schema import Tables
     from rrvar.settings import Settings
+    from rrvar.tables.schema import Tables
 
 SUITES = "rrvar.tasks.great_expectations"
 

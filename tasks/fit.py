@@ -1,6 +1,6 @@
 """Stage 3 as a Prefect task."""
 
-from rrvar.store.attempt import Attempt
+from rrvar.pipeline.attempt import Attempt
 from rrvar.tasks.retries import stage_task
 
 

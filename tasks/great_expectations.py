@@ -12,10 +12,10 @@ from great_expectations.data_context.types.base import ProgressBarsConfig
 
 from rrvar.errors import CheckFailed
 from rrvar.expectations import read_suite
-from rrvar.panel import Panel, known_at
 from rrvar.quality.rules import SUITES, places
-from rrvar.schema import Tables
 from rrvar.settings import Settings
+from rrvar.tables.schema import Tables
+from rrvar.triangles.panel import Panel, known_at
 
 
 def validate(tables: Tables, settings: Settings) -> pl.DataFrame:

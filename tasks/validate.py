@@ -1,6 +1,6 @@
 """Stage 6 as a Prefect task."""
 
-from rrvar.store.attempt import Attempt
+from rrvar.pipeline.attempt import Attempt
 from rrvar.tasks.cluster import through_prefect_dask
 from rrvar.tasks.retries import stage_task
 

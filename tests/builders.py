@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from rrvar.panel import known_at
 from rrvar.quality import screen
-from rrvar.schema import CELL_KEY, CELLS, conform
 from rrvar.settings import Settings
+from rrvar.tables.schema import CELL_KEY, CELLS, conform
+from rrvar.triangles.panel import known_at
 
 PAID_SHARE = [0.3, 0.5, 0.65, 0.75, 0.82, 0.88, 0.92, 0.95, 0.97, 0.98]
 

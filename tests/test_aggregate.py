@@ -2,8 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rrvar.aggregate import with_aggregates
-from rrvar.position import position_of
+from rrvar.triangles.aggregate import with_aggregates
+from rrvar.triangles.position import position_of
 from tests.builders import book, cell, edited, prior_row, screened, together
 
 

@@ -8,10 +8,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import rrvar
-from rrvar import cluster
-from rrvar.parallel import run_pieces
+from rrvar.pipeline import cluster
+from rrvar.pipeline.stages import simulate
+from rrvar.pipeline.workers import run_pieces
 from rrvar.settings import Settings
-from rrvar.stages import simulate
 from rrvar.store.database import storable
 from rrvar.store.home import Home
 from tests.flows.running import finished, start, until

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rrvar.errors import InputError
-from rrvar.panel import BOOK_FIELDS, CALENDAR_YEAR, known_at
-from rrvar.position import position_of
+from rrvar.triangles.panel import BOOK_FIELDS, CALENDAR_YEAR, known_at
+from rrvar.triangles.position import position_of
 from tests.builders import PAID_SHARE, book, cell, edited, prior_row, together
 
 

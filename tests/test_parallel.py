@@ -3,7 +3,7 @@ import os
 import psutil
 import pytest
 
-from rrvar import parallel
+from rrvar.pipeline import workers as parallel
 from rrvar.settings import Settings
 
 SETTINGS = Settings(workers=2, models=["mack"])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rrvar.rows import Rows
+from rrvar.tables.rows import Rows
 
 
 def test_a_single_value_is_repeated_down_its_own_group():

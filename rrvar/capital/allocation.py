@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
-from rrvar.models.chain_ladder import ratio
-from rrvar.simulation.measures import quantiles, tail_size
-from rrvar.simulation.sorting import sort_rows
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.measures import quantiles, tail_size
+from rrvar.stats.sorting import sort_rows
+from rrvar.triangles.chain_ladder import ratio
 
 
 @dataclass(frozen=True)

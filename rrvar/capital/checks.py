@@ -1,13 +1,13 @@
 """Capital settings that can only be checked against the data."""
 
 from rrvar.capital.payout import ALL
+from rrvar.config.run import RunSettings
 from rrvar.errors import InputError
-from rrvar.panel import Panel
-from rrvar.schema import INDUSTRY, Tables
-from rrvar.settings import Settings
+from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.triangles.panel import Panel
 
 
-def check_settings(parameters: Tables, settings: Settings, panel: Panel) -> None:
+def check_settings(parameters: Tables, settings: RunSettings, panel: Panel) -> None:
     """Refuse a line or company that matches nothing, since its setting would have no effect."""
     if ALL in panel.line:
         raise InputError(

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
 from rrvar.capital.allocation import Split, split_of, upper_quantile
 from rrvar.capital.copula import Dependence, copula_ranks, dependence_of
-from rrvar.capital.discount import RunOff, discount_of, run_off_of
 from rrvar.capital.margin import combined_capital, projected_capital, yearly_cost
 from rrvar.capital.payout import book_rates
-from rrvar.models.chain_ladder import ratio
+from rrvar.config.run import RunSettings
 from rrvar.models.interface import Job
-from rrvar.settings import Settings
-from rrvar.simulation.sorting import sort_rows
-from rrvar.simulation.trials import Trials
+from rrvar.models.trials import Trials
+from rrvar.stats.arrays import FloatArray
+from rrvar.stats.sorting import sort_rows
+from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.discount import RunOff, discount_of, run_off_of
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def _line(
 
 
 def _one_year_capital(
-    discounted: FloatArray, horizons: tuple[int, ...], settings: Settings
+    discounted: FloatArray, horizons: tuple[int, ...], settings: RunSettings
 ) -> FloatArray:
     """Today's value of each simulated year's own change, at the level, less its mean."""
     years = sum(horizon == year for year, horizon in enumerate(horizons, start=1))

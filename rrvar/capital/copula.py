@@ -11,13 +11,13 @@ from itertools import combinations
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
 from rrvar.capital.dependence import SPANS, repaired
 from rrvar.capital.payout import ALL
-from rrvar.schema import Tables
-from rrvar.settings import Settings
-from rrvar.simulation.measures import sort_trials
-from rrvar.streams import stream
+from rrvar.config.run import RunSettings
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.measures import sort_trials
+from rrvar.stats.streams import stream
+from rrvar.tables.schema import Tables
 
 #: Ranks are kept between companies up to this many trials; beyond, they would take gigabytes.
 CACHED_TRIALS = 100_000
@@ -34,7 +34,7 @@ class Dependence:
     degrees_of_freedom: int | None  # None for the Gaussian copula
 
 
-def dependence_of(parameters: Tables, settings: Settings, lines: Sequence[str]) -> Dependence:
+def dependence_of(parameters: Tables, settings: RunSettings, lines: Sequence[str]) -> Dependence:
     table = parameters["capital_correlation"]
     columns = (table[name].to_list() for name in ("horizon", "line", "other_line", "correlation"))
     estimates = {(span, a, b): value for span, a, b, value in zip(*columns, strict=True)}
@@ -60,7 +60,7 @@ def _repaired(matrix: tuple[float, ...], lines: int) -> FloatArray:
 
 
 def _correlations(
-    estimates: dict[tuple[int, str, str], float], settings: Settings, line: str, other: str
+    estimates: dict[tuple[int, str, str], float], settings: RunSettings, line: str, other: str
 ) -> tuple[str, list[float]]:
     """Where a pair's correlation comes from, and its value for each span."""
     pairs = settings.capital.correlations
@@ -118,7 +118,7 @@ def _spread(seed: int, trials: int, freedom: int) -> FloatArray:
 
 def joint_order(
     parameters: Tables,
-    settings: Settings,
+    settings: RunSettings,
     lines: Sequence[str],
     totals: Sequence[FloatArray],
     horizons: Sequence[int] | None = None,
@@ -138,7 +138,7 @@ def joint_order(
 
 def joint_ranks(
     parameters: Tables,
-    settings: Settings,
+    settings: RunSettings,
     lines: Sequence[str],
     horizons: Sequence[int],
     trials: int,

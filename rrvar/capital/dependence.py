@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from scipy.special import gammaln, ndtr, ndtri, stdtrit
 
-from rrvar.arrays import FloatArray, IntArray
 from rrvar.capital.payout import ALL
-from rrvar.panel import LAST_AGE, Panel
-from rrvar.schema import Tables
-from rrvar.settings import Settings
+from rrvar.config.run import RunSettings
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.panel import LAST_AGE, Panel
 
 #: Correlation rises over the first three years and then levels off, so later ones use the last.
 SPANS = (1, 2, 3)
@@ -47,7 +47,7 @@ class Pairs:
     scores: FloatArray  # (2, pairs)
 
 
-def correlate(panel: Panel, settings: Settings) -> Tables:
+def correlate(panel: Panel, settings: RunSettings) -> Tables:
     """The correlations by horizon, and the copula's degrees of freedom."""
     lines = sorted(set(panel.line.tolist()))
     pairs = {span: _pairs(panel, span, settings.capital.dependence_reserve) for span in SPANS}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.capital.discount import curve_of
-from rrvar.models.chain_ladder import ratio
-from rrvar.settings.capital import CapitalSettings
+from rrvar.config.capital import CapitalSettings
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.discount import curve_of
 
 
 def projected_capital(

@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import link_pairs, ratio, to_ultimate
-from rrvar.panel import LAST_AGE, Panel, last_known
-from rrvar.schema import Tables
-from rrvar.settings import Settings
+from rrvar.config.run import RunSettings
+from rrvar.stats.arrays import FloatArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.chain_ladder import link_pairs, ratio, to_ultimate
+from rrvar.triangles.panel import LAST_AGE, Panel, last_known
 
 #: The name under which the fit over all lines, and a company's total, are stored.
 ALL = "all"
@@ -21,7 +21,7 @@ DEFAULT_RATE = 0.3
 LINE_CREDIBILITY = 1_000.0
 
 
-def fit(panel: Panel, settings: Settings) -> Tables:
+def fit(panel: Panel, settings: RunSettings) -> Tables:
     """Each line's pattern, and the pattern pooled over lines."""
     paid, unpaid = experience(panel)
 
@@ -69,7 +69,7 @@ def blend(paid: FloatArray, unpaid: FloatArray, prior: FloatArray, volume: float
 
 
 def book_rates(
-    parameters: Tables, panel: Panel, settings: Settings
+    parameters: Tables, panel: Panel, settings: RunSettings
 ) -> tuple[FloatArray, FloatArray]:
     """Each book's payout rates, and the weight of its own data in them; (books, 10) each."""
     table = parameters["capital_payout"]

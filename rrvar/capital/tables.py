@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrvar.arrays import FloatArray
 from rrvar.capital.allocation import confidence
 from rrvar.capital.company import Company, company_of
 from rrvar.capital.copula import Dependence
 from rrvar.capital.dependence import SPANS
-from rrvar.capital.discount import YEARS, curve_of
 from rrvar.capital.margin import decay_weights
 from rrvar.capital.payout import ALL
 from rrvar.models.interface import Job
-from rrvar.simulation.measures import mean_by_year, quantiles
-from rrvar.simulation.trials import Trials
+from rrvar.models.trials import Trials
+from rrvar.stats.arrays import FloatArray
+from rrvar.stats.measures import mean_by_year, quantiles
+from rrvar.triangles.discount import YEARS, curve_of
 
 Columns = dict[str, Any]
 

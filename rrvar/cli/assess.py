@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> int:
     home, settings = Home.at(args.home), options.settings_from(args)
     with launcher(home, settings) as launch:
-        from rrvar.store import plans  # slow, so imported while the other processes start
+        from rrvar.pipeline import plans
 
         changes, origin = load.chosen_in(settings), origin_from(args)
         plan = plans.assessment(home, args.paths, args.calibration, changes, origin, launch)

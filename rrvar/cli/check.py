@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> int:
     from rrvar.cli import understood
     from rrvar.cli.show import print_csv
-    from rrvar.stages import ingest, quality
+    from rrvar.pipeline.stages import ingest, quality
 
     settings = settings_from(args)
     tables = ingest.run(args.paths, settings)

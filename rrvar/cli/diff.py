@@ -9,10 +9,10 @@ import polars as pl
 from rrvar.cli.show import print_csv
 from rrvar.cli.text import aligned, printable
 from rrvar.errors import InputError
-from rrvar.schema import INDUSTRY, Tables
 from rrvar.settings import load
 from rrvar.store import database, differences
 from rrvar.store.home import Home, Run
+from rrvar.tables.schema import INDUSTRY, Tables
 
 #: Rows of each kind that the summary prints; --csv prints them all.
 SHOWN = 10

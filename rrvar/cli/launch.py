@@ -17,11 +17,11 @@ from rrvar.store.home import REPORT, Home, Run
 from rrvar.tasks.expectations_worker import ExpectationsWorker
 
 if TYPE_CHECKING:
-    from rrvar.store.plans import Origin, Plan
+    from rrvar.pipeline.plans import Origin, Plan
 
 
 def origin_from(args: Namespace) -> "Origin":
-    from rrvar.store.plans import Origin
+    from rrvar.pipeline.plans import Origin
 
     return Origin("command", args.reason, args.by)
 
@@ -78,7 +78,12 @@ def summarise(run: Run) -> int:
 
 def _import_ahead(plan: "Plan") -> None:
     """Uses the wait for the other processes."""
-    for module in ("stages.quality", "stages.simulate", "report.page", "report.workbook"):
+    for module in (
+        "pipeline.stages.quality",
+        "pipeline.stages.simulate",
+        "report.page",
+        "report.workbook",
+    ):
         import_module(f"rrvar.{module}")
     for model in plan.settings.models:
         load_model(model)
@@ -87,7 +92,7 @@ def _import_ahead(plan: "Plan") -> None:
 def _start_workers(plan: "Plan") -> None:
     """Any sooner, their imports would hold the server up. The first stages leave a core free."""
     if plan.kind == "calibration" and "simulate" not in plan.reused and not plan.settings.companies:
-        from rrvar.parallel import start_workers
+        from rrvar.pipeline.workers import start_workers
 
         start_workers(plan.settings)
 

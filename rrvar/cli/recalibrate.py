@@ -4,8 +4,9 @@ from argparse import ArgumentParser, Namespace
 
 from rrvar.cli import options
 from rrvar.cli.launch import launcher, origin_from, summarise
+from rrvar.pipeline import annual
 from rrvar.settings import load
-from rrvar.store import annual, files
+from rrvar.store import files
 from rrvar.store.home import Home
 
 

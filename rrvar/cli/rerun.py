@@ -4,9 +4,9 @@ from argparse import ArgumentParser, Namespace
 
 from rrvar.cli import options
 from rrvar.cli.launch import launcher, origin_from, summarise
+from rrvar.config.base import STAGES
+from rrvar.pipeline import plans
 from rrvar.settings import load
-from rrvar.settings.base import STAGES
-from rrvar.store import plans
 from rrvar.store.home import Home
 
 

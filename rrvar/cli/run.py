@@ -5,8 +5,8 @@ from pathlib import Path
 
 from rrvar.cli import options
 from rrvar.cli.launch import launcher, origin_from, summarise
+from rrvar.pipeline import plans
 from rrvar.settings import load
-from rrvar.store import plans
 from rrvar.store.home import Home
 
 

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from rrvar.hindsight.markdown import scoreboard_tables, update_page
-    from rrvar.stages import ingest, quality, validate
+    from rrvar.pipeline.stages import ingest, quality, validate
 
     settings = settings_from(args)
     tables = ingest.run(args.paths, settings)

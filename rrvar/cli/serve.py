@@ -6,13 +6,13 @@ from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack, suppress
 
 from rrvar.cli import options
+from rrvar.config.service import ServiceSettings
 from rrvar.errors import InputError
 from rrvar.service import connection
 from rrvar.service.connection import API_URL, CLIENT_PASSWORD, REPORTS_PATH, SERVER_PASSWORD
 from rrvar.service.guard import is_loopback
 from rrvar.service.processes import end_descendants, stop_like_ctrl_c, watch_descendants
 from rrvar.settings import Settings
-from rrvar.settings.service import ServiceSettings
 from rrvar.store import files
 from rrvar.store.home import Home
 
@@ -82,7 +82,7 @@ def _serve(home: Home, settings: Settings, joined: str | None, password: str | N
         address.use()
 
         from rrvar.flows import command, deployments
-        from rrvar.store.annual import prepared_inbox
+        from rrvar.pipeline.annual import prepared_inbox
 
         deployments.schedule_of(service)
         inbox = prepared_inbox(home, service)

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from rrvar.cli.show import print_csv
 from rrvar.errors import InputError
+from rrvar.pipeline.recompute import inputs_of
 from rrvar.store import database
 from rrvar.store.home import Home
-from rrvar.store.recompute import inputs_of
 from rrvar.store.verify import require_intact
 from rrvar.store.versions import code_sha256
 

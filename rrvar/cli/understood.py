@@ -8,7 +8,7 @@ import polars as pl
 
 from rrvar.cli.text import aligned, printable
 from rrvar.intake.places import Place, counted, figure
-from rrvar.schema import Tables
+from rrvar.tables.schema import Tables
 
 #: A full industry filing has thousands of each, so without --all only so many are listed.
 LISTED_ROWS, LISTED_OF_A_KIND = 30, 5

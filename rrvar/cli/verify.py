@@ -80,8 +80,8 @@ def _verify_run(home: Home, run: Run, args: Namespace) -> bool:
 
 
 def _recompute(run: Run) -> bool:
+    from rrvar.pipeline.recompute import recompute
     from rrvar.service.processes import watch_descendants
-    from rrvar.store.recompute import recompute
     from rrvar.tasks.expectations_worker import ExpectationsWorker
 
     watch_descendants()

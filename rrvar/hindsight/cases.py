@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from rrvar.arrays import BoolArray, FloatArray
-from rrvar.panel import CALENDAR_YEAR, LAST_AGE, Panel, known_at
-from rrvar.position import Position, position_of
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.triangles.panel import CALENDAR_YEAR, LAST_AGE, Panel, known_at
+from rrvar.triangles.position import Position, position_of
 
 #: A case is the nine accident years that can still move before age 10.
 OPEN_YEARS = LAST_AGE - 1

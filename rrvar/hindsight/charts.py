@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from rrvar.rows import Rows
-from rrvar.simulation.measures import PROBABILITIES
+from rrvar.stats.measures import PROBABILITIES
+from rrvar.tables.rows import Rows
 
 DECILES = 10
 

@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from rrvar.arrays import FloatArray
 from rrvar.hindsight.cases import OPEN_YEARS
 from rrvar.hindsight.scoring import percentile_of
 from rrvar.models.interface import Job
+from rrvar.stats.arrays import FloatArray
 
 FUNNEL_HORIZONS = (1, 9)
 #: A change is shown as a share of its year's reserve, which below $100,000 is mostly rounding.

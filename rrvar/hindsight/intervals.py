@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import betaincinv
 
-from rrvar.arrays import BoolArray, FloatArray, IntArray
-from rrvar.streams import stream
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.streams import stream
 
 RESAMPLES = 500
 ENDS = (0.025, 0.975)

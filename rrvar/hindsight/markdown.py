@@ -10,8 +10,8 @@ import polars as pl
 
 from rrvar.errors import InputError
 from rrvar.hindsight.cases import MAIN_HORIZONS
-from rrvar.schema import Tables
 from rrvar.settings import Settings
+from rrvar.tables.schema import Tables
 
 HEADINGS = (
     "Cases",

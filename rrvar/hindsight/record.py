@@ -6,14 +6,14 @@ from itertools import islice, pairwise, starmap
 import numpy as np
 import polars as pl
 
-from rrvar.arrays import BoolArray, FloatArray, IntArray
 from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS
 from rrvar.hindsight.funnel import FunnelSample
 from rrvar.hindsight.scoring import score_cases
 from rrvar.models.interface import Job, Model, Refusal
-from rrvar.rows import stacked
-from rrvar.simulation.sorting import sort_rows
-from rrvar.simulation.trials import simulate_books
+from rrvar.models.trials import simulate_books
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.sorting import sort_rows
+from rrvar.tables.rows import stacked
 
 #: From some lines and horizons to `capital.joint_ranks`.
 Pairing = Callable[[tuple[str, ...], tuple[int, ...]], IntArray]

@@ -11,9 +11,9 @@ from rrvar.hindsight.intervals import breach_intervals
 from rrvar.hindsight.scoring import ks_distance
 from rrvar.hindsight.verdict import verdict
 from rrvar.models import load_model
-from rrvar.parallel import run_here
-from rrvar.schema import Columns
+from rrvar.pipeline.workers import run_here
 from rrvar.settings import Settings
+from rrvar.tables.schema import Columns
 
 BREACHES = {"breach_rate": "q995", "breach_rate_99": "q99", "breach_rate_95": "q95"}
 MEASURES = ("central_90", "ks", "crps", "tail_pinball", "median_q995", "mean_percentile")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.simulation.measures import PROBABILITIES, count_true, quantiles
+from rrvar.stats.arrays import FloatArray
+from rrvar.stats.measures import PROBABILITIES, count_true, quantiles
 
 PERCENTILES = slice(1, -1)  # 1% to 99% among PROBABILITIES
 NAMED_QUANTILES = {"q05": 5, "q50": 50, "q95": 95, "q99": 99, "q995": 100}

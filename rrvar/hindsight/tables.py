@@ -7,8 +7,8 @@ from rrvar.hindsight.charts import lift, pp_points
 from rrvar.hindsight.funnel import funnel
 from rrvar.hindsight.scores import scoreboard, standard_formula
 from rrvar.hindsight.scoring import NAMED_QUANTILES
-from rrvar.schema import Columns, Tables, conform
 from rrvar.settings import Settings
+from rrvar.tables.schema import Columns, Tables, conform
 
 CASE: Columns = {
     "model": pl.String,

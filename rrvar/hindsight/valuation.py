@@ -6,18 +6,19 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from rrvar import calibration, capital
-from rrvar.arrays import FloatArray, IntArray
+from rrvar import capital
 from rrvar.hindsight import cases
 from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS
 from rrvar.hindsight.record import record_of
 from rrvar.models import load_model
 from rrvar.models.interface import Job, Model
-from rrvar.panel import Panel, known_at
 from rrvar.quality import screen
-from rrvar.rows import stacked
-from rrvar.schema import Tables
 from rrvar.settings import Settings
+from rrvar.simulation import calibration
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.tables.rows import stacked
+from rrvar.tables.schema import Tables
+from rrvar.triangles.panel import Panel, known_at
 
 
 def score_valuation(

@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
+from rrvar.config.intake import IntakeSettings
 from rrvar.intake.places import Log, Place
 from rrvar.intake.titles import Context
-from rrvar.schema import Columns
-from rrvar.settings.intake import IntakeSettings
+from rrvar.tables.schema import Columns
 
 #: An entry is dated by `months` (its age) or by `valued` (12 × year + month), as it was written.
 #: Premium by accident year has neither. `column` is the header above it.

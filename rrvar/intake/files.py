@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from rrvar.config.intake import IntakeSettings
 from rrvar.data import PANEL
 from rrvar.errors import InputError
 from rrvar.intake import limits
@@ -12,7 +13,6 @@ from rrvar.intake.frames import read_parquet
 from rrvar.intake.places import Log, Place
 from rrvar.intake.sheet import Sheet
 from rrvar.intake.workbook import read_xls, read_xlsx
-from rrvar.settings.intake import IntakeSettings
 
 READ = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
 #: These may well hold a statement, so in a folder they are refused and not passed over.

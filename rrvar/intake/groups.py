@@ -14,7 +14,7 @@ from rrvar.intake.naming import company_key
 from rrvar.intake.places import Place, counted, listed, quoted
 from rrvar.intake.scaling import DECIMALS
 from rrvar.intake.wording import is_unknown
-from rrvar.schema import INDUSTRY
+from rrvar.tables.schema import INDUSTRY
 
 #: By company key: the group's code and name.
 Groups = dict[str, tuple[str, str]]

@@ -11,7 +11,7 @@ from rrvar.intake.entries import BOOK, YEAR, Reading, cell_of, first
 from rrvar.intake.measures import UNIT_GAP
 from rrvar.intake.places import counted, figure
 from rrvar.intake.scaling import DECIMALS
-from rrvar.panel import CALENDAR_YEAR
+from rrvar.triangles.panel import CALENDAR_YEAR
 
 LOSSES = ("ultimate", "paid", "bulk")
 AMOUNTS = (*LOSSES, "premium")

@@ -22,7 +22,7 @@ from rrvar.intake.sheet import Row, Sheet
 from rrvar.intake.titles import Context
 from rrvar.intake.units import units_within
 from rrvar.intake.wording import is_total, plain, squashed
-from rrvar.schema import conform
+from rrvar.tables.schema import conform
 
 TIMES = ("valuation", "age", "development")
 CAS_KEYS = {"grcode", "accidentyear", "developmentyear", "developmentlag"}

@@ -13,7 +13,7 @@ from rrvar.intake.places import listed, quoted
 from rrvar.intake.titles import Context, name_context
 from rrvar.intake.units import without_units
 from rrvar.intake.wording import plain, words
-from rrvar.schema import INDUSTRY
+from rrvar.tables.schema import INDUSTRY
 
 #: The code of a company that nothing names.
 UNNAMED = "company"

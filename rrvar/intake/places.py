@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from rrvar.errors import InputError
-from rrvar.schema import FINDINGS
+from rrvar.tables.schema import FINDINGS
 
 #: How much of a user's text, and how many of their labels, a message repeats.
 QUOTED_LENGTH, LISTED = 60, 6

@@ -8,6 +8,8 @@ from typing import Any
 
 import polars as pl
 
+from rrvar.config.intake import IntakeSettings
+from rrvar.config.run import RunSettings
 from rrvar.data import PANEL
 from rrvar.errors import InputError
 from rrvar.intake.editions import CELL, gathered, with_editions
@@ -22,9 +24,7 @@ from rrvar.intake.naming import with_companies
 from rrvar.intake.one_file import LAYOUTS, read_sheets
 from rrvar.intake.places import Log, Place, listed, quoted
 from rrvar.intake.premiums import split_premium, with_premium
-from rrvar.schema import CELL_KEY, CELL_SOURCES, CELLS, Columns, conform
-from rrvar.settings import Settings
-from rrvar.settings.intake import IntakeSettings
+from rrvar.tables.schema import CELL_KEY, CELL_SOURCES, CELLS, Columns, conform
 
 SOURCES: Columns = {
     "file": pl.String,
@@ -35,7 +35,7 @@ SOURCES: Columns = {
 }
 
 
-def read_files(paths: Sequence[Path | str], settings: Settings) -> dict[str, pl.DataFrame]:
+def read_files(paths: Sequence[Path | str], settings: RunSettings) -> dict[str, pl.DataFrame]:
     """Read files and folders; with none, the shipped panel."""
     files = input_files(paths) or [PANEL]
     if len(files) == 1 and is_shipped_panel(files[0]) and not settings.intake.groups_file:
@@ -57,7 +57,7 @@ def read_files(paths: Sequence[Path | str], settings: Settings) -> dict[str, pl.
     return _tables([frame for frame in frames if frame is not None], list(seen), reading)
 
 
-def read_frame(frame: Any, settings: Settings, name: str = "frame") -> dict[str, pl.DataFrame]:
+def read_frame(frame: Any, settings: RunSettings, name: str = "frame") -> dict[str, pl.DataFrame]:
     """Read a Polars or pandas frame by the same rules as a file."""
     reading, place = Reading(settings.intake, settings.line, settings.as_of), Place(name)
     entries = read_sheets([frame_sheet(frame, place)], place, reading, alone=True)

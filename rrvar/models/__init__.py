@@ -21,4 +21,4 @@ REGISTRY = {
 
 def load_model(name: str) -> "Model":
     module, attribute = REGISTRY[name].split(":")
-    return getattr(import_module(f"{__name__}.{module}"), attribute)
+    return getattr(import_module(f"{__name__}.{module}.model"), attribute)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
-from rrvar.models.chain_ladder import Basis, link_pairs, triangle_of
 from rrvar.models.interface import Job, Refusal
-from rrvar.panel import LAST_AGE, Panel
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.triangles.chain_ladder import Basis, link_pairs, triangle_of
+from rrvar.triangles.panel import LAST_AGE, Panel
 
 TOO_THIN = Refusal(
     "too_little_history",

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from rrvar.arrays import BoolArray
+from rrvar.stats.arrays import BoolArray
 
 Flag = TypeVar("Flag")
 

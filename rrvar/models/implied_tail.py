@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import Basis, ratio, triangle_of
-from rrvar.panel import LAST_AGE, Panel
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import Basis, ratio, triangle_of
+from rrvar.triangles.panel import LAST_AGE, Panel
 
 #: Outside this range the oldest years are too odd to say how the younger ones will close.
 PLAUSIBLE_TAIL = (0.5, 3.0)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
-from rrvar.arrays import FloatArray
-from rrvar.panel import Panel
-from rrvar.position import Position
-from rrvar.schema import Tables
-from rrvar.settings import Settings
+from rrvar.config.run import RunSettings
+from rrvar.stats.arrays import FloatArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.panel import Panel
+from rrvar.triangles.position import Position
 
 HORIZONS = tuple(range(1, 11))
 
@@ -43,7 +43,7 @@ class Job:
     parameters: Tables  # what `fit` and `correlate` returned, possibly at an earlier as-of year
     panel: Panel
     position: Position
-    settings: Settings  # with the trials, seed and tail of this job
+    settings: RunSettings  # with the trials, seed and tail of this job
     details: bool = True  # false only in hindsight, which reads just the paths and takes no what-if
     run_books: int = 0  # simulated in the whole run, so costly exhibits can be kept to small ones
 
@@ -64,15 +64,15 @@ class Model:
     #: One result for each book of the job, in order. Every book has a positive reserve.
     forecast: Callable[[Job], Iterator[Forecast | Refusal]]
     #: Parameters from the screened panel, which holds no industry aggregate.
-    fit: Callable[[Panel, Settings], Tables] | None = None
+    fit: Callable[[Panel, RunSettings], Tables] | None = None
     #: Dependence, given what `fit` returned.
-    correlate: Callable[[Panel, Tables, Settings], Tables] | None = None
+    correlate: Callable[[Panel, Tables, RunSettings], Tables] | None = None
     horizons: tuple[int, ...] = HORIZONS
     #: Tables that span a company's lines. The job holds all the lines of each of its companies.
     exhibits: Callable[[Job], Tables] | None = None
     #: For a model that forecasts its own statistical estimate and not the booked one: that
     #: estimate of each accident year's ultimate at the panel's as-of year, shape (books, years),
     #: NaN where it has none. Hindsight scores the model against its movement too.
-    estimate: Callable[[Tables, Panel, Settings], FloatArray] | None = None
+    estimate: Callable[[Tables, Panel, RunSettings], FloatArray] | None = None
     #: Raises InputError for a setting that names no book of the panel and no calibrated line.
-    check: Callable[[Settings, Panel, set[str]], None] | None = None
+    check: Callable[[RunSettings, Panel, set[str]], None] | None = None

@@ -5,7 +5,7 @@ A simple average of log ratios gives a year of a few dollars the weight of a yea
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
+from rrvar.stats.arrays import BoolArray, FloatArray
 
 
 def negligible(triangle: FloatArray, share: float) -> BoolArray:

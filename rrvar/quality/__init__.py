@@ -2,7 +2,7 @@
 
 from rrvar.errors import CheckFailed
 from rrvar.quality.rules import findings, screen
-from rrvar.schema import Tables
+from rrvar.tables.schema import Tables
 
 __all__ = ["TooMuchExcluded", "findings", "screen"]
 

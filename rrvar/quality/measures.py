@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray, TextArray
-from rrvar.panel import LAST_AGE, Panel, carried_forward, first_known
+from rrvar.stats.arrays import BoolArray, FloatArray, TextArray
+from rrvar.triangles.panel import LAST_AGE, Panel, carried_forward, first_known
 
 Measures = dict[str, FloatArray]
 

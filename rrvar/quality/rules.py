@@ -12,13 +12,13 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from rrvar.arrays import BoolArray, FloatArray
+from rrvar.config.quality import QualitySettings
 from rrvar.errors import InputError
 from rrvar.expectations import read_suite
-from rrvar.panel import Panel
 from rrvar.quality.measures import Measures, cell_measures, line_measures, lines_of, year_measures
-from rrvar.schema import FINDINGS, conform
-from rrvar.settings.quality import QualitySettings
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.tables.schema import FINDINGS, conform
+from rrvar.triangles.panel import Panel
 
 SUITES: dict[str, Callable[[Panel], Measures]] = {
     "cells": cell_measures,

@@ -2,14 +2,14 @@
 
 import re
 
-from rrvar.report.blocks import Table
+from rrvar.exhibits.blocks import Table
+from rrvar.exhibits.formats import column_formats, printable, shown_rows
+from rrvar.exhibits.stored import rows
 from rrvar.report.checks import by_check, data_statement
-from rrvar.report.formats import column_formats, printable, shown_rows
 from rrvar.report.headline import SURVIVORS, headline, statements
 from rrvar.report.picture import chart_png
 from rrvar.report.sections import overview, validation
-from rrvar.report.stored import rows
-from rrvar.schema import Tables
+from rrvar.tables.schema import Tables
 
 #: Marks that Markdown or HTML could act on, or that would make a bare address a link.
 _ACTIVE = r"[\\`*\[\]<>|~#@]|&\S|:/|www\.|(?<![^\W_])_|_(?![^\W_])"

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rrvar.report.blocks import Format
-from rrvar.report.formats import signed
+from rrvar.exhibits.blocks import Format
+from rrvar.exhibits.formats import signed
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from typing import Any
 
 import polars as pl
 
+from rrvar.exhibits.formats import counted, line_name, listed, money, show
+from rrvar.exhibits.stored import of_models, rows
 from rrvar.hindsight.cases import OPEN_YEARS, size_band
 from rrvar.hindsight.verdict import FAILS, UNTESTED
-from rrvar.report.formats import counted, line_name, listed, money, show
-from rrvar.report.stored import of_models, rows
-from rrvar.schema import INDUSTRY, Tables
+from rrvar.tables.schema import INDUSTRY, Tables
 
 #: `fails_at` is the shortest horizon that failed, and null where there is no evidence either way.
 #: `flag` is the warning in a few words, for a table.

@@ -5,10 +5,10 @@ from typing import Any
 
 import polars as pl
 
-from rrvar.report.blocks import Table
-from rrvar.report.formats import counted, line_name, sentence, show
-from rrvar.report.stored import Shown, exhibit, first, rows
-from rrvar.schema import Tables
+from rrvar.exhibits.blocks import Table
+from rrvar.exhibits.formats import counted, line_name, sentence, show
+from rrvar.exhibits.stored import Shown, exhibit, first, rows
+from rrvar.tables.schema import Tables
 
 #: How many of the widest-reaching warnings the first screen names.
 NAMED = 2

@@ -7,11 +7,11 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from rrvar.report.blocks import Block, Exhibit, Fold, Section, Text
+from rrvar.exhibits.blocks import Block, Exhibit, Fold, Section, Text
+from rrvar.exhibits.stored import model_names
 from rrvar.report.headline import Headline, headline
 from rrvar.report.sections import calibration, capital, overview, provenance, quality, validation
-from rrvar.report.stored import model_names
-from rrvar.schema import Tables
+from rrvar.tables.schema import Tables
 
 log = logging.getLogger("rrvar")
 
@@ -61,7 +61,11 @@ def outline(tables: Tables, manifest: Mapping[str, Any]) -> Document:
 
 def _contributed(name: str, tables: Tables) -> Section:
     """The section in sections/NAME.py, if there is one."""
-    module = f"rrvar.report.sections.{name}"
+    module = (
+        "rrvar.report.sections.comparison"
+        if name == "comparison"
+        else f"rrvar.models.{name}.section"
+    )
     if not name.isidentifier() or find_spec(module) is None:
         return Section(name, [])
     try:

@@ -6,12 +6,12 @@ from typing import Any
 
 import polars as pl
 
+from rrvar.exhibits.formats import counted, level_name, line_name, listed, money, sentence, show
+from rrvar.exhibits.stored import first, model_names, rows, simulated_books
 from rrvar.hindsight.verdict import FAILS
 from rrvar.report.cautions import AGGREGATE, cautions, failed_when
 from rrvar.report.checks import data_statement
-from rrvar.report.formats import counted, level_name, line_name, listed, money, sentence, show
-from rrvar.report.stored import first, model_names, rows, simulated_books
-from rrvar.schema import INDUSTRY, Tables
+from rrvar.tables.schema import INDUSTRY, Tables
 
 ALL = "all"
 UNTESTED = "No hindsight test stands behind these figures."

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from rrvar.report.blocks import Table
+from rrvar.exhibits.blocks import Table
+from rrvar.exhibits.stored import Shown, exhibit, rows
 from rrvar.report.checks import by_weight
 from rrvar.report.headline import Headline
 from rrvar.report.sections.quality import FINDING
-from rrvar.report.stored import Shown, exhibit, rows
-from rrvar.schema import Tables
+from rrvar.tables.schema import Tables
 
 #: With more books than this the sheets are narrowed further, and say so. Whole, they would take
 #: longer to write than the simulation took, and the run's own tables serve better.

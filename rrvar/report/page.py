@@ -9,13 +9,14 @@ from typing import Any
 
 import jinja2
 
-from rrvar.report import formats, svg
-from rrvar.report.blocks import Block, Chart, Heatmap, Table
+from rrvar.exhibits import formats
+from rrvar.exhibits.blocks import Block, Chart, Heatmap, Table
+from rrvar.report import svg
 from rrvar.report.document import Document
 from rrvar.report.headline import statements
 from rrvar.report.payload import payload
 from rrvar.report.sections.overview import tiles
-from rrvar.schema import Tables
+from rrvar.tables.schema import Tables
 
 #: Longer tables are cut in the page, which says so. The workbook has every row.
 MOST_ROWS = 200

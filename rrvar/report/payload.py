@@ -7,16 +7,16 @@ from typing import Any
 
 import polars as pl
 
+from rrvar.exhibits.formats import LINE_NAMES, TONES
+from rrvar.exhibits.stored import of_models, rows
 from rrvar.hindsight.cases import size_band
-from rrvar.panel import CALENDAR_YEAR
-from rrvar.report.formats import LINE_NAMES, TONES
 from rrvar.report.headline import ALL, Headline, largest_company
 from rrvar.report.packing import CURVE_KEY, Packer, packed_curves, packed_runs
 from rrvar.report.sections.validation_charts import MAIN_HORIZONS
-from rrvar.report.stored import of_models, rows
-from rrvar.schema import INDUSTRY, Tables
-from rrvar.simulation.measures import PROBABILITIES
+from rrvar.stats.measures import PROBABILITIES
 from rrvar.store.database import StoredTables
+from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.triangles.panel import CALENDAR_YEAR
 
 BOOK = ["company", "line"]
 #: Shares are kept to this many binary places, which is finer than they are ever shown.

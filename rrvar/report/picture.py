@@ -4,8 +4,8 @@ import io
 
 from PIL import Image, ImageDraw, ImageFont
 
+from rrvar.exhibits.blocks import Chart
 from rrvar.report.axes import linear_axis
-from rrvar.report.blocks import Chart
 from rrvar.report.svg import Plot
 
 WIDTH, HEIGHT = 800, 440

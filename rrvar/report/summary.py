@@ -2,11 +2,11 @@
 
 import textwrap
 
-from rrvar.report.blocks import Table
-from rrvar.report.formats import column_formats, printable, show
+from rrvar.exhibits.blocks import Table
+from rrvar.exhibits.formats import column_formats, printable, show
 from rrvar.report.headline import headline, statements
 from rrvar.report.sections.overview import by_line
-from rrvar.schema import Tables
+from rrvar.tables.schema import Tables
 
 WIDTH = 100
 

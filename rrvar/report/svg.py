@@ -7,9 +7,9 @@ from typing import Any
 
 from markupsafe import Markup, escape
 
+from rrvar.exhibits.blocks import Chart, Heatmap, Series
+from rrvar.exhibits.formats import is_known, show
 from rrvar.report.axes import Axis, category_axis, linear_axis, log_axis
-from rrvar.report.blocks import Chart, Heatmap, Series
-from rrvar.report.formats import is_known, show
 
 HALF_WIDTH, FULL_WIDTH, HEIGHT = 460, 944, 270
 #: Room for one character of a label, at the size that charts.css sets.

@@ -9,9 +9,9 @@ from typing import Any
 import polars as pl
 import xlsxwriter
 
-from rrvar.report.blocks import Chart, Exhibit, Fold, Heading, Heatmap, Section, Table, Text
+from rrvar.exhibits.blocks import Chart, Exhibit, Fold, Heading, Heatmap, Section, Table, Text
+from rrvar.exhibits.formats import column_formats, is_known
 from rrvar.report.document import Document, unfolded
-from rrvar.report.formats import column_formats, is_known
 from rrvar.report.headline import Headline, statements
 from rrvar.report.workbook_charts import chart_table, draw_chart, heatmap_table
 

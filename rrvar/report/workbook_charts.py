@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from rrvar.report.blocks import Chart, Format, Heatmap, Series, Table
-from rrvar.report.formats import is_known
+from rrvar.exhibits.blocks import Chart, Format, Heatmap, Series, Table
+from rrvar.exhibits.formats import is_known
 
 COLOURS = ("#1F5C99", "#C2601A", "#2A7F62", "#8A4F9E", "#8C6D1F", "#B23A5B", "#2B8CA3", "#5A6672")
 

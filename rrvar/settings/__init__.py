@@ -2,82 +2,25 @@
 
 from pydantic import field_validator
 
+from rrvar.config.base import setting
+from rrvar.config.run import RunSettings
 from rrvar.models import REGISTRY
-from rrvar.settings.base import Group, setting
-from rrvar.settings.bootstrap import BootstrapSettings
-from rrvar.settings.capital import CapitalSettings
-from rrvar.settings.conditional import ConditionalSettings
-from rrvar.settings.conway import ConwaySettings
-from rrvar.settings.intake import IntakeSettings
-from rrvar.settings.mack import MackSettings
-from rrvar.settings.quality import QualitySettings
-from rrvar.settings.rehman import RehmanSettings
-from rrvar.settings.service import ServiceSettings
-from rrvar.settings.structural import StructuralSettings
-from rrvar.settings.validation import ValidationSettings
-from rrvar.settings.wacek import WacekSettings
+from rrvar.models.bootstrap.settings import BootstrapSettings
+from rrvar.models.conditional.settings import ConditionalSettings
+from rrvar.models.conway.settings import ConwaySettings
+from rrvar.models.mack.settings import MackSettings
+from rrvar.models.rehman.settings import RehmanSettings
+from rrvar.models.structural.settings import StructuralSettings
+from rrvar.models.wacek.settings import WacekSettings
 
 
-class Settings(Group):
+class Settings(RunSettings):
     """Everything that a run can be told."""
 
-    as_of: int | None = setting(
-        None,
-        "Valuation year-end. By default the newest accident year in the data for a calibration, "
-        "and the latest valuation for an assessment.",
-        stage="quality",
-        ge=1900,
-        le=2200,
-    )
     models: list[str] = setting(
         list(REGISTRY), f"Models to run, from: {', '.join(REGISTRY)}.", stage="fit", min_length=1
     )
-    trials: int = setting(
-        10_000, "Simulated trials for each book.", stage="simulate", ge=200, le=1_000_000
-    )
-    seed: int = setting(1, "Seed of every random stream.", stage="simulate", ge=0, le=2**53)
-    level: float = setting(
-        0.995, "Confidence level of VaR, RRVaR and TVaR.", stage="simulate", ge=0.5, le=0.9999
-    )
-    tail: bool = setting(True, "Simulate development after age 10.", stage="simulate")
-    hindsight: bool = setting(True, "Test the models against what happened.", stage="validate")
-    line: str | None = setting(
-        None,
-        "Simulate this line only. It also names the line of a file that does not.",
-        stage="ingest",
-    )
-    companies: list[str] = setting(
-        [], "Simulate these company codes only. The calibration uses all.", stage="simulate"
-    )
-    proxy_lines: dict[str, str] = setting(
-        {},
-        "For a line without a calibration, the calibrated line that stands in for it. "
-        "Without one it gets the fit pooled over all lines.",
-        stage="simulate",
-    )
-    deficiencies: list[float] = setting(
-        [0.05, 0.1, 0.2, 0.5],
-        "Deficiencies, as shares of the reserve, whose probabilities are stored.",
-        stage="simulate",
-    )
-    workers: int | None = setting(
-        None,
-        "Processes that share the work; by default one for each core, up to eight. "
-        "Results do not depend on it.",
-        stage="report",
-        ge=1,
-        le=256,
-    )
-    scheduler: str | None = setting(
-        None,
-        "A Dask scheduler's address, such as tcp://127.0.0.1:8786. Blocks of books and hindsight "
-        "valuations then run on its workers. Results do not depend on it.",
-        stage="report",
-        pattern=r"^(tcp|tls)://.+:\d+$",
-    )
 
-    intake: IntakeSettings = IntakeSettings()
-    quality: QualitySettings = QualitySettings()
     conditional: ConditionalSettings = ConditionalSettings()
     conway: ConwaySettings = ConwaySettings()
     rehman: RehmanSettings = RehmanSettings()
@@ -85,9 +28,6 @@ class Settings(Group):
     wacek: WacekSettings = WacekSettings()
     mack: MackSettings = MackSettings()
     bootstrap: BootstrapSettings = BootstrapSettings()
-    capital: CapitalSettings = CapitalSettings()
-    validation: ValidationSettings = ValidationSettings()
-    service: ServiceSettings = ServiceSettings()
 
     @field_validator("models")
     @classmethod
@@ -96,7 +36,3 @@ class Settings(Group):
         if unknown:
             raise ValueError(f"no model is named {unknown[0]!r}; choose from {', '.join(REGISTRY)}")
         return [name for name in REGISTRY if name in names]
-
-    @property
-    def headline_model(self) -> str:
-        return self.models[0]

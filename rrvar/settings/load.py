@@ -10,9 +10,9 @@ from typing import Any, cast
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
+from rrvar.config.base import STAGES, Stage
 from rrvar.errors import InputError
 from rrvar.settings import Settings
-from rrvar.settings.base import STAGES, Stage
 
 #: Dotted keys and their values, for those settings that someone chose.
 Changes = Mapping[str, Any]

@@ -10,11 +10,12 @@ from rrvar.capital import company_capital
 from rrvar.capital.payout import book_rates
 from rrvar.models import load_model
 from rrvar.models.interface import Job, Model, Refusal
-from rrvar.panel import Panel
-from rrvar.rows import Rows
-from rrvar.simulation import measures
-from rrvar.simulation.deficit import deficit_measures
-from rrvar.simulation.trials import Trials, books_of, simulate_books
+from rrvar.models.trials import Trials, books_of, simulate_books
+from rrvar.models.wacek.settings import WacekSettings
+from rrvar.stats import measures
+from rrvar.stats.deficit import deficit_measures
+from rrvar.tables.rows import Rows
+from rrvar.triangles.panel import Panel
 
 
 def company_spans(panel: Panel) -> Iterator[slice]:
@@ -125,5 +126,7 @@ def _add_measures(
     by_horizon(
         "deficiency", {"deficiency": stated}, {"probability": at, "probability_within": within}
     )
-    deficit = deficit_measures(ordered[0], reserve, float(risk.var[0]), settings.wacek.target_epd)
+    deficit = deficit_measures(
+        ordered[0], reserve, float(risk.var[0]), settings.of(WacekSettings).target_epd
+    )
     rows.add("epd", keys, {"reserve": reserve, **deficit})

@@ -7,10 +7,10 @@ from threadpoolctl import threadpool_limits
 from rrvar import capital
 from rrvar.errors import InputError
 from rrvar.models import load_model
-from rrvar.schema import Tables
+from rrvar.models.trials import Trials, simulate_books
 from rrvar.settings import Settings
 from rrvar.simulation.jobs import chosen_books, job_for
-from rrvar.simulation.trials import Trials, simulate_books
+from rrvar.tables.schema import Tables
 
 
 def company_trials(

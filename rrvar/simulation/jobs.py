@@ -6,16 +6,16 @@ from difflib import get_close_matches
 import numpy as np
 
 from rrvar import capital
-from rrvar.calibration import CAPITAL, parameters_of
 from rrvar.errors import InputError
 from rrvar.intake import line_name
 from rrvar.models import load_model
 from rrvar.models.interface import Job
-from rrvar.panel import Panel
-from rrvar.position import position_of
-from rrvar.schema import Tables
+from rrvar.quality.panels import every_book
 from rrvar.settings import Settings
-from rrvar.stages.panels import every_book
+from rrvar.simulation.calibration import CAPITAL, parameters_of
+from rrvar.tables.schema import Tables
+from rrvar.triangles.panel import Panel
+from rrvar.triangles.position import position_of
 
 
 def chosen_books(tables: Tables, settings: Settings) -> Panel:

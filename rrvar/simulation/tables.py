@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from rrvar.schema import Columns
+from rrvar.tables.schema import Columns
 
 
 def _numbers(names: str) -> Columns:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from rrvar.schema import Tables
+from rrvar.tables.schema import Tables
 
 
 @dataclass

@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
-from rrvar.panel import CALENDAR_YEAR
-from rrvar.schema import INDUSTRY, Tables
 from rrvar.store import database
 from rrvar.store.differences import INDEXES, parameter_drift, parameter_tables, risk_movement
 from rrvar.store.home import Run
+from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.triangles.panel import CALENDAR_YEAR
 
 BOOK = ["company", "line"]
 

@@ -15,9 +15,9 @@ import polars.selectors as cs
 import pyarrow as pa
 
 from rrvar.errors import CheckFailed
-from rrvar.schema import Tables
 from rrvar.store.batches import Batches
 from rrvar.store.content import columns_sha256, content_sha256
+from rrvar.tables.schema import Tables
 
 #: Each table's rows and content hash, as a manifest holds them.
 Records = dict[str, dict[str, Any]]

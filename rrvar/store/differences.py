@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import polars as pl
 
-from rrvar.schema import CELL_KEY, Tables
+from rrvar.tables.schema import CELL_KEY, Tables
 
 AMOUNTS = ["ultimate", "paid", "bulk", "premium"]
 RISK_KEY = ["model", "company", "line", "horizon"]

@@ -51,7 +51,7 @@ def code_sha256() -> str:
 
 @cache
 def versions() -> dict[str, Any]:
-    from rrvar.processor import instruction_sets  # the quick commands do without NumPy
+    from rrvar.stats.processor import instruction_sets  # the quick commands do without NumPy
 
     libraries = {}
     for name in LIBRARIES:

@@ -6,11 +6,11 @@ from scipy.special import ndtri
 
 from rrvar import capital
 from rrvar.models.interface import Forecast, Job
-from rrvar.panel import known_at
-from rrvar.position import position_of
-from rrvar.schema import CELLS, conform
+from rrvar.models.trials import Trials
 from rrvar.settings import Settings
-from rrvar.simulation.trials import Trials
+from rrvar.tables.schema import CELLS, conform
+from rrvar.triangles.panel import known_at
+from rrvar.triangles.position import position_of
 
 AS_OF = 2007
 

@@ -13,7 +13,7 @@ from rrvar.capital.copula import dependence_of
 from rrvar.capital.dependence import copula_fit, repaired
 from rrvar.errors import InputError
 from rrvar.settings import Settings
-from rrvar.simulation.measures import sort_trials
+from rrvar.stats.measures import sort_trials
 from tests.capital.builders import AS_OF, job_of, normal, panel_of
 
 MATRIX = np.array([[1, 0.6, 0.1], [0.6, 1, 0.3], [0.1, 0.3, 1]])

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from rrvar import capital
-from rrvar.capital.discount import discount_of, run_off_of
 from rrvar.capital.payout import book_rates
+from rrvar.config.capital import CapitalSettings
 from rrvar.settings import Settings
-from rrvar.settings.capital import CapitalSettings
+from rrvar.triangles.discount import discount_of, run_off_of
 from tests.capital.builders import AS_OF, panel_of
 
 #: A year at age 1 pays 50%, 30% and 20%.

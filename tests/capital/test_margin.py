@@ -3,7 +3,7 @@ import pytest
 from scipy.special import ndtr
 
 from rrvar.capital.margin import combined_capital, yearly_cost
-from rrvar.settings.capital import CapitalSettings
+from rrvar.config.capital import CapitalSettings
 from tests.capital.builders import column, forecast_of, job_of, normal, tables_of
 
 TRIALS = 20_000

@@ -11,9 +11,10 @@ import polars as pl
 import psutil
 import pytest
 
-from rrvar.panel import CALENDAR_YEAR
-from rrvar.store import annual, decisions, files, verify
+from rrvar.pipeline import annual
+from rrvar.store import decisions, files, verify
 from rrvar.store.home import Home
+from rrvar.triangles.panel import CALENDAR_YEAR
 from tests.flows.running import (
     PASSWORD,
     PATIENCE_SECONDS,

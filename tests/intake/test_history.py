@@ -2,8 +2,8 @@ import polars as pl
 import pytest
 
 from rrvar.errors import InputError
+from rrvar.pipeline.stages import ingest
 from rrvar.settings import Settings
-from rrvar.stages import ingest
 from tests.intake.writers import (
     AMOUNTS,
     LOSSES,

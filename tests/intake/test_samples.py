@@ -4,9 +4,9 @@ from polars.testing import assert_frame_equal
 
 from rrvar.data import PANEL
 from rrvar.errors import InputError
-from rrvar.schema import CELL_SOURCES, FINDINGS
+from rrvar.pipeline.stages import ingest
 from rrvar.settings import Settings
-from rrvar.stages import ingest
+from rrvar.tables.schema import CELL_SOURCES, FINDINGS
 from tests.intake.writers import BOOK, LOSSES, SAMPLES, found, losses, read, reserve
 
 

@@ -8,8 +8,8 @@ import polars as pl
 import xlsxwriter
 
 from rrvar.intake import read_files
-from rrvar.schema import CELL_KEY, CELLS, conform
 from rrvar.settings import Settings
+from rrvar.tables.schema import CELL_KEY, CELLS, conform
 
 SAMPLES = Path(__file__).parent / "samples"
 AMOUNTS = ["ultimate", "paid", "bulk", "premium"]

@@ -3,10 +3,10 @@
 import polars as pl
 
 from rrvar.models.interface import Job
-from rrvar.panel import known_at
-from rrvar.position import position_of
-from rrvar.schema import CELLS, conform
 from rrvar.settings import Settings
+from rrvar.tables.schema import CELLS, conform
+from rrvar.triangles.panel import known_at
+from rrvar.triangles.position import position_of
 
 AS_OF = 2007
 

@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from rrvar.models.interface import Forecast, Job
-from rrvar.panel import known_at
-from rrvar.position import position_of
-from rrvar.rows import Rows
-from rrvar.schema import CELLS, conform
 from rrvar.settings import Settings
+from rrvar.tables.rows import Rows
+from rrvar.tables.schema import CELLS, conform
+from rrvar.triangles.panel import known_at
+from rrvar.triangles.position import position_of
 
 
 def cells_of(as_of, ultimate, paid, bulk=np.nan, premium=np.nan, company="1", line="comauto"):

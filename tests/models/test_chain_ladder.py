@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rrvar.models.chain_ladder import link_ratios, ultimates, volume_weighted
+from rrvar.triangles.chain_ladder import link_ratios, ultimates, volume_weighted
 
 NAN = np.nan
 

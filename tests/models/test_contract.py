@@ -7,8 +7,8 @@ from polars.testing import assert_frame_equal
 
 import rrvar
 from rrvar.models import REGISTRY, load_model
-from rrvar.panel import CALENDAR_YEAR
-from rrvar.schema import CELL_KEY
+from rrvar.tables.schema import CELL_KEY
+from rrvar.triangles.panel import CALENDAR_YEAR
 from tests.builders import cell, edited, prior_row
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -2,8 +2,8 @@ import polars as pl
 import pytest
 
 from rrvar.errors import CheckFailed
+from rrvar.pipeline.stages import quality
 from rrvar.settings import Settings
-from rrvar.stages import quality
 from tests.builders import book, cell, edited
 
 pytestmark = pytest.mark.prefect

@@ -2,10 +2,10 @@ import numpy as np
 import polars as pl
 import pytest
 
+from rrvar.config.quality import QualitySettings
 from rrvar.errors import InputError
-from rrvar.panel import known_at
 from rrvar.quality import findings, screen
-from rrvar.settings.quality import QualitySettings
+from rrvar.triangles.panel import known_at
 from tests.builders import book, cell, edited, screened, together
 
 AGE = pl.col("age")

@@ -7,7 +7,7 @@ import polars as pl
 
 import rrvar
 import rrvar.data
-from rrvar.stages import quality, simulate
+from rrvar.pipeline.stages import quality, simulate
 
 #: Markup, quotes, Markdown and a leading equals sign, all in one name.
 ODD_NAME = """=1+1 <b id="odd">Ünion</b></script> O'Hara & "Sons" | *a* [b](c) www.example.com"""

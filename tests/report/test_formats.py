@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rrvar.exhibits.blocks import Table
+from rrvar.exhibits.formats import money, show, shown_rows
 from rrvar.report.axes import linear_axis, log_axis
-from rrvar.report.blocks import Table
-from rrvar.report.formats import money, show, shown_rows
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 import polars as pl
 import pytest
 
+from rrvar.exhibits.formats import money
 from rrvar.report.cautions import cautions
-from rrvar.report.formats import money
 from rrvar.report.headline import headline, statements
 from tests.report import runs
 

@@ -1,10 +1,10 @@
 import polars as pl
 import pytest
 
+from rrvar.exhibits.blocks import Exhibit
+from rrvar.pipeline.stages import validate
 from rrvar.report import write_report
-from rrvar.report.blocks import Exhibit
 from rrvar.report.document import outline, unfolded
-from rrvar.stages import validate
 from tests.report import runs
 
 

@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from rrvar.report.blocks import Chart, Heatmap, Series
+from rrvar.exhibits.blocks import Chart, Heatmap, Series
 from rrvar.report.svg import chart_svg, heatmap_svg
 from tests.report.runs import ODD_NAME
 

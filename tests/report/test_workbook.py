@@ -1,7 +1,7 @@
 import openpyxl
 import pytest
 
-from rrvar.report.blocks import Chart, Series
+from rrvar.exhibits.blocks import Chart, Series
 from rrvar.report.document import outline, unfolded
 from rrvar.report.headline import headline
 from rrvar.report.listings import listings

@@ -6,8 +6,8 @@ from hypothesis.extra.numpy import arrays
 from scipy.special import ndtri
 
 from rrvar.models.interface import Forecast, Refusal
-from rrvar.simulation import measures
-from rrvar.simulation.trials import floored
+from rrvar.models.trials import floored
+from rrvar.stats import measures
 
 # Whole numbers, so that ties are common.
 PATHS = arrays(np.float32, (2, 3, 40), elements=st.integers(-50, 50))

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rrvar.simulation import sorting
+from rrvar.stats import sorting
 
 KINDS = {
     "normal": lambda x: x * 1e6,

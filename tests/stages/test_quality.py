@@ -2,10 +2,10 @@ import polars as pl
 import pytest
 
 from rrvar.errors import InputError
+from rrvar.pipeline.stages import quality
 from rrvar.quality import TooMuchExcluded
-from rrvar.schema import CELL_KEY
 from rrvar.settings import Settings
-from rrvar.stages import quality
+from rrvar.tables.schema import CELL_KEY
 from tests.builders import book, cell, edited
 
 ANY_SIZE = {"min_books": 1}

@@ -4,7 +4,7 @@ from polars.testing import assert_frame_equal
 
 import rrvar
 from rrvar.errors import InputError
-from rrvar.stages import simulate
+from rrvar.pipeline.stages import simulate
 from tests.builders import book
 
 

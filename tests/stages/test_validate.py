@@ -2,9 +2,9 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from rrvar.panel import CALENDAR_YEAR
+from rrvar.pipeline.stages import validate
 from rrvar.settings import Settings
-from rrvar.stages import validate
+from rrvar.triangles.panel import CALENDAR_YEAR
 from tests.builders import edited
 
 FORECAST = ["model", "company", "line", "valuation", "horizon", "mean", "q05", "q995"]

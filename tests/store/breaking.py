@@ -7,8 +7,9 @@ import sys
 from pathlib import Path
 
 import rrvar.report
-from rrvar.store import database, plans
-from rrvar.store.attempt import Attempt, carry_out
+from rrvar.pipeline import plans
+from rrvar.pipeline.attempt import Attempt, carry_out
+from rrvar.store import database
 from rrvar.store.home import Home
 
 

@@ -5,9 +5,9 @@ from functools import cache
 import polars as pl
 
 import rrvar.data
-from rrvar.panel import CALENDAR_YEAR
-from rrvar.store import plans
-from rrvar.store.attempt import carry_out
+from rrvar.pipeline import plans
+from rrvar.pipeline.attempt import carry_out
+from rrvar.triangles.panel import CALENDAR_YEAR
 
 #: Workers' compensation books with every cell filed.
 COMPANIES = ["10385", "1066", "10699", "11126", "11347", "11703", "14176", "14508", "14974", "1538"]

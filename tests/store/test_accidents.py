@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from rrvar.settings.base import STAGES
-from rrvar.store import plans
-from rrvar.store.attempt import carry_out
+from rrvar.config.base import STAGES
+from rrvar.pipeline import plans
+from rrvar.pipeline.attempt import carry_out
 from tests.store.builders import ORIGIN
 
 pytestmark = [

@@ -2,10 +2,11 @@ import polars as pl
 import pytest
 
 from rrvar.errors import InputError
-from rrvar.report.blocks import Table
+from rrvar.exhibits.blocks import Table
+from rrvar.pipeline import annual
+from rrvar.pipeline.attempt import carry_out
 from rrvar.report.sections.comparison import section
-from rrvar.store import annual, database, decisions
-from rrvar.store.attempt import carry_out
+from rrvar.store import database, decisions
 from tests.store.builders import COMPANIES, ORIGIN, QUICK, industry, written
 
 CHANGES = QUICK | {"companies": COMPANIES[:1]}

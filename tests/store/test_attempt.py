@@ -5,10 +5,11 @@ import json
 import polars as pl
 import pytest
 
+from rrvar.config.base import STAGES
 from rrvar.errors import CheckFailed, InputError
-from rrvar.settings.base import STAGES
-from rrvar.store import database, files, inputs, plans, verify
-from rrvar.store.attempt import Attempt, carry_out
+from rrvar.pipeline import plans
+from rrvar.pipeline.attempt import Attempt, carry_out
+from rrvar.store import database, files, inputs, verify
 from tests.store.builders import ORIGIN, calibrated, industry, written
 
 

@@ -5,11 +5,12 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
+from rrvar.pipeline import plans
+from rrvar.pipeline.attempt import carry_out
 from rrvar.report.headline import headline
 from rrvar.report.listings import listings
 from rrvar.report.payload import payload
-from rrvar.store import database, plans
-from rrvar.store.attempt import carry_out
+from rrvar.store import database
 from rrvar.store.content import content_sha256
 from tests.store.builders import ORIGIN
 

@@ -1,9 +1,9 @@
 import polars as pl
 import pytest
 
-from rrvar.schema import CELLS, conform
 from rrvar.store.comparison import comparison_tables
 from rrvar.store.differences import changed_cells, parameter_drift
+from rrvar.tables.schema import CELLS, conform
 
 
 def cells(*rows):

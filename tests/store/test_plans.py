@@ -3,13 +3,14 @@ import json
 import duckdb
 import pytest
 
+from rrvar.config.base import STAGES
 from rrvar.errors import CheckFailed, InputError
+from rrvar.pipeline import plans
+from rrvar.pipeline.attempt import carry_out
+from rrvar.pipeline.recompute import recompute
 from rrvar.settings import load
-from rrvar.settings.base import STAGES
-from rrvar.store import decisions, inputs, plans
-from rrvar.store.attempt import carry_out
+from rrvar.store import decisions, inputs
 from rrvar.store.home import Home
-from rrvar.store.recompute import recompute
 from tests.store.builders import ORIGIN, own_book, written
 
 LATER = plans.Origin(reason="Try another seed")

@@ -8,8 +8,9 @@ import polars as pl
 import pytest
 
 from rrvar.cli import main
-from rrvar.store import archive, plans
-from rrvar.store.attempt import carry_out
+from rrvar.pipeline import plans
+from rrvar.pipeline.attempt import carry_out
+from rrvar.store import archive
 from rrvar.store.home import FORMAT_VERSION
 from tests.store.builders import ORIGIN, blank_report, own_book, written
 

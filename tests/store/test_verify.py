@@ -6,9 +6,10 @@ import duckdb
 import polars as pl
 import pytest
 
-from rrvar.store import files, plans
-from rrvar.store.attempt import carry_out
-from rrvar.store.recompute import first_difference, recompute
+from rrvar.pipeline import plans
+from rrvar.pipeline.attempt import carry_out
+from rrvar.pipeline.recompute import first_difference, recompute
+from rrvar.store import files
 from rrvar.store.versions import unlike_here
 from tests.store.builders import ORIGIN
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray, IntArray
-from rrvar.models.chain_ladder import ratio, to_ultimate
-from rrvar.panel import last_known
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.triangles.chain_ladder import ratio, to_ultimate
+from rrvar.triangles.panel import last_known
 
 #: Differences below this share of the amounts are rounding error, not development.
 ROUNDING = 1e-12

@@ -8,10 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray, IntArray
 from rrvar.models.bootstrap.fit import PoissonFit
-from rrvar.models.chain_ladder import ratio, to_ultimate
-from rrvar.streams import stream
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.streams import stream
+from rrvar.triangles.chain_ladder import ratio, to_ultimate
 
 #: Books share their resampling indices, so each book's residuals are repeated to fill a pool of
 #: one size. It is about a hundred times the cells of twenty accident years.

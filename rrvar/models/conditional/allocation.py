@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from rrvar.arrays import FloatArray
+from rrvar.stats.arrays import FloatArray
 
 #: The own shock is matched to the residuals' median, quartiles and central 95%.
 MATCHED = np.array([0.025, 0.25, 0.5, 0.75, 0.975])

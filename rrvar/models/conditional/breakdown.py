@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from rrvar.arrays import FloatArray, IntArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.conditional import inputs
 from rrvar.models.conditional.outlook import outlook_of
 from rrvar.models.conditional.parameters import Parameters
 from rrvar.models.conditional.profile import PROFILE, books_of
 from rrvar.models.conditional.shock import shock
-from rrvar.panel import LAST_AGE
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.panel import LAST_AGE
 
 TYPICAL_ROW = "Typical book of the line"
 ERROR_ROW = "Parameter uncertainty and simulation error"

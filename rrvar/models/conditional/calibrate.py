@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
+from rrvar.config.run import RunSettings
 from rrvar.models.conditional import parameters
 from rrvar.models.conditional.allocation import fit_own_shock
 from rrvar.models.conditional.cycle import filter_cycle, loadings
@@ -12,11 +12,12 @@ from rrvar.models.conditional.exposure import fit_patterns, project
 from rrvar.models.conditional.history import OBSERVED, History, history_of
 from rrvar.models.conditional.parameters import Parameters
 from rrvar.models.conditional.profile import profile_of
+from rrvar.models.conditional.settings import ConditionalSettings
 from rrvar.models.conditional.shock import score_of
 from rrvar.models.conditional.stand_ins import completed, fit_stand_ins
-from rrvar.panel import Panel
-from rrvar.schema import Tables
-from rrvar.settings import Settings
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.panel import Panel
 
 #: The horizons fitted, and their weights. The later ones overlap, so together they count for
 #: little more than the first.
@@ -24,9 +25,9 @@ HORIZONS = np.array([1, 2, 3, 5, 7, 9])
 WEIGHTS = np.array([1.0, 0.3, 0.3, 0.3, 0.3, 0.3])
 
 
-def fit(panel: Panel, settings: Settings) -> Tables:
+def fit(panel: Panel, settings: RunSettings) -> Tables:
     """The parameter tables. With too little history they are empty, and say why."""
-    options = settings.conditional
+    options = settings.of(ConditionalSettings)
     history = history_of(panel, HORIZONS, options.min_reserve)
     count = 0 if history is None else int((~np.isnan(history.change[:, 0].sum(axis=1))).sum())
     if history is None or count < options.min_observations:

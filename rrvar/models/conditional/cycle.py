@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from rrvar.arrays import FloatArray, IntArray
+from rrvar.stats.arrays import FloatArray, IntArray
 
 #: The factors that come before the lines' own. Stored rows are read back in order of name.
 SHARED_FACTORS = ("industry", "large books")

@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from rrvar.arrays import FloatArray
 from rrvar.models.conditional.allocation import OwnShock
 from rrvar.models.conditional.cycle import decay
 from rrvar.models.conditional.shock import shock
 from rrvar.models.interface import HORIZONS
-from rrvar.streams import stream
+from rrvar.stats.arrays import FloatArray
+from rrvar.stats.streams import stream
 
 STEPS = len(HORIZONS)
 

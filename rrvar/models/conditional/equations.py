@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.conditional import cycle
 from rrvar.models.conditional.inputs import SIGNALS, TRAITS
 from rrvar.models.conditional.shock import Slopes
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.triangles.chain_ladder import ratio
 
 CONSTANT, LINE, LATER_SHARE = "constant", "line", "later_share"
 TAIL_TRAITS = ("size", "missing_years")

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
-from rrvar.models.chain_ladder import ratio
-from rrvar.panel import LAST_AGE
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.panel import LAST_AGE
 
 #: Share of the initial reserve that stays exposed when none is booked, since claims reopen.
 REOPENING = 0.002

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
 from rrvar.models.conditional import draws, parameters, paths, stand_ins
 from rrvar.models.conditional.breakdown import breakdowns_of, filed_values
 from rrvar.models.conditional.equations import Books
@@ -15,10 +14,12 @@ from rrvar.models.conditional.notes import notes_of
 from rrvar.models.conditional.outlook import estimation_errors, outlook_of
 from rrvar.models.conditional.parameters import Parameters
 from rrvar.models.conditional.profile import profile_of
+from rrvar.models.conditional.settings import ConditionalSettings
 from rrvar.models.conditional.statement import statements_of
 from rrvar.models.interface import Forecast, Job, Refusal
-from rrvar.panel import LAST_AGE
-from rrvar.simulation.measures import quantiles
+from rrvar.stats.arrays import FloatArray
+from rrvar.stats.measures import quantiles
+from rrvar.triangles.panel import LAST_AGE
 
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
@@ -34,7 +35,7 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     filed = statements_of(panel, np.arange(len(panel)), np.full(len(panel), len(panel.years) - 1))
     inputs = inputs_of(filed, position.reserve, LAST_AGE)
     now = exposure_of(position.reserve, position.initial_reserve, position.ages)
-    now *= small_book_factor(position.reserve, settings.conditional.min_reserve)
+    now *= small_book_factor(position.reserve, settings.of(ConditionalSettings).min_reserve)
     developing = now * (position.ages < LAST_AGE)
     inputs = replace(inputs, signals=stand_ins.completed(inputs, developing, fitted.stand_ins))
     exposure = project(now, line, fitted.patterns, draws.STEPS, settings.tail)
@@ -59,7 +60,9 @@ def _simulate(
 ) -> Iterator[FloatArray]:
     settings, coefficients, own = job.settings, fitted.coefficients, fitted.own_shock
     outlook = outlook_of(fitted, books, job.panel.as_of)
-    errors = estimation_errors(fitted, books) * settings.conditional.parameter_uncertainty
+    errors = (
+        estimation_errors(fitted, books) * settings.of(ConditionalSettings).parameter_uncertainty
+    )
     slopes = np.array([coefficients.signal_first] + [coefficients.signal_later] * (draws.STEPS - 1))
     errors[0] = np.hypot(
         errors[0], stand_ins.centre_error(inputs, exposure, slopes, fitted.stand_ins)

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
 from rrvar.models.conditional.exposure import exposure_of
 from rrvar.models.conditional.inputs import Inputs, inputs_of
 from rrvar.models.conditional.statement import SLOTS, or_zero, statements_of
-from rrvar.panel import LAST_AGE, Panel
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.triangles.panel import LAST_AGE, Panel
 
 #: The slots, and the steps, over which development is observed.
 OBSERVED = SLOTS[:-1]

@@ -5,8 +5,6 @@ Results have shape (statements, slots), and are NaN where the history gives no i
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import link_pairs, ratio
 from rrvar.models.conditional.statement import (
     SLOTS,
     YEARS_AGO,
@@ -14,6 +12,8 @@ from rrvar.models.conditional.statement import (
     latest,
     year_before,
 )
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import link_pairs, ratio
 
 #: Weight that a year of history keeps for each year that passes: settlement practice drifts.
 MEMORY = 0.75

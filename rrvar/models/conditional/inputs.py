@@ -9,8 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray, IntArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.conditional import indications
 from rrvar.models.conditional.exposure import exposure_of
 from rrvar.models.conditional.statement import (
@@ -21,7 +19,9 @@ from rrvar.models.conditional.statement import (
     or_zero,
     year_before,
 )
-from rrvar.panel import LAST_AGE
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.panel import LAST_AGE
 
 
 @dataclass(frozen=True)

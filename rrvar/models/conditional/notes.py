@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, IntArray
 from rrvar.models.conditional.indications import least_shortfall
 from rrvar.models.conditional.parameters import Parameters
+from rrvar.models.conditional.settings import ConditionalSettings
 from rrvar.models.conditional.statement import Statements
 from rrvar.models.interface import Job
-from rrvar.panel import LAST_AGE
+from rrvar.stats.arrays import BoolArray, IntArray
+from rrvar.triangles.panel import LAST_AGE
 
 #: With fewer past years than this, the industry's figure is a large part of own volatility.
 SHORT_HISTORY = 3
@@ -23,7 +24,7 @@ def notes_of(
     job: Job, fitted: Parameters, filed: Statements, line: IntArray, history: IntArray
 ) -> list[tuple[str, ...]]:
     """Each book's notes."""
-    position, least = job.position, job.settings.conditional.min_reserve
+    position, least = job.position, job.settings.of(ConditionalSettings).min_reserve
     open_years = position.held & (position.reserve != 0)
     young = open_years[:, : LAST_AGE - 1]
     prior = (open_years & position.is_prior).any(axis=1)

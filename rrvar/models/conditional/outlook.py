@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.conditional import cycle
 from rrvar.models.conditional.equations import Books, Design, design_of, gradient, law_of
 from rrvar.models.conditional.parameters import Parameters
 from rrvar.models.conditional.shock import Slopes, log_shock_slopes
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import ratio
 
 #: The errors of scale, tail and skew are merged into one error of spread, measured where it
 #: matters most: at the 99.5% point.

@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from rrvar.arrays import FloatArray, IntArray, TextArray
 from rrvar.errors import CheckFailed
 from rrvar.models.conditional.allocation import OwnShock
 from rrvar.models.conditional.cycle import SHARED_FACTORS, Cycle
@@ -19,8 +18,9 @@ from rrvar.models.conditional.exposure import AgePatterns
 from rrvar.models.conditional.inputs import OPTIONAL_SIGNALS
 from rrvar.models.conditional.profile import PROFILE
 from rrvar.models.conditional.stand_ins import PREDICTORS, StandIns
-from rrvar.panel import LAST_AGE
-from rrvar.schema import Columns, Tables, conform
+from rrvar.stats.arrays import FloatArray, IntArray, TextArray
+from rrvar.tables.schema import Columns, Tables, conform
+from rrvar.triangles.panel import LAST_AGE
 
 _TEXT, _WHOLE, _REAL = pl.String, pl.Int32, pl.Float64
 _ERRORS = [f"covariance_{name}" for name in OPTIONAL_SIGNALS]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.conditional.allocation import SHARE_POWER, turbulence
 from rrvar.models.conditional.draws import BookDraws
 from rrvar.models.conditional.outlook import Outlook
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import ratio
 
 
 def total_paths(

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.conditional.equations import Books
 from rrvar.models.conditional.inputs import SIGNALS, TRAITS
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.triangles.chain_ladder import ratio
 
 #: `exposure` is next year's, over the reserve. Signals are averaged over accident years.
 #: A name that is both a trait and a signal has one value, and so one column.

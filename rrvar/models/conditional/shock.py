@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
+from rrvar.stats.arrays import FloatArray
 
 
 class Slopes(NamedTuple):

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.conditional.inputs import OPTIONAL_SIGNALS, SIGNALS, Inputs
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import ratio
 
 PREDICTORS = ("constant", *(name for name in SIGNALS if name not in OPTIONAL_SIGNALS))
 

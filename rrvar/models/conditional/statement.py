@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
-from rrvar.panel import LAST_AGE, Panel
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.triangles.panel import LAST_AGE, Panel
 
 SLOTS = np.arange(LAST_AGE)
 

@@ -7,7 +7,7 @@ from rrvar.models.conway.calibration import Calibration, read_calibration
 from rrvar.models.conway.forms import Form
 from rrvar.models.conway.shocks import Draws, Errors, draw_errors
 from rrvar.models.conway.tables import CORRELATE_COLUMNS, FIT_COLUMNS
-from rrvar.schema import Tables
+from rrvar.tables.schema import Tables
 
 #: A line and segment take 220 bytes a trial, so this holds twelve up to 130,000 trials.
 #: Past that, those that do not fit are drawn again.

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from rrvar.arrays import FloatArray
 from rrvar.models.conway.correlation import MATRIX_AGES
 from rrvar.models.conway.dependence import Dependence
 from rrvar.models.conway.development import Development, read_developments
 from rrvar.models.conway.forms import POOLED, Form
 from rrvar.models.conway.tables import Row, rows_of
-from rrvar.schema import Tables
+from rrvar.stats.arrays import FloatArray
+from rrvar.tables.schema import Tables
 
 
 @dataclass(frozen=True, eq=False)

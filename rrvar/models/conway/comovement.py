@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
 from rrvar.models.conway.correlation import normal_scores, paired_correlation
 from rrvar.models.conway.dependence import YEARS
 from rrvar.models.conway.development import Development
 from rrvar.models.conway.forms import size_spread
 from rrvar.models.conway.history import History
-from rrvar.panel import LAST_AGE
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.panel import LAST_AGE
 
 #: The ages at which an observed step starts.
 AGES = np.arange(1, LAST_AGE)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
+from rrvar.config.run import RunSettings
 from rrvar.models.conway import published
 from rrvar.models.conway.comovement import Measured, Scores, joined, scores_of
 from rrvar.models.conway.correlation import MATRIX_AGES, fit_logit, repaired, smoothed_matrix
@@ -20,11 +20,11 @@ from rrvar.models.conway.dependence import (
 from rrvar.models.conway.development import Development, read_developments
 from rrvar.models.conway.forms import POOLED, Form
 from rrvar.models.conway.history import History, history_of
+from rrvar.models.conway.settings import ConwaySettings
 from rrvar.models.conway.tables import CORRELATE_COLUMNS, Row, as_tables
-from rrvar.panel import Panel
-from rrvar.schema import Tables
-from rrvar.settings import Settings
-from rrvar.settings.conway import ConwaySettings
+from rrvar.stats.arrays import FloatArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.panel import Panel
 
 #: Twice as many correlations as the logit curve has coefficients.
 MIN_CORRELATIONS = 6
@@ -47,9 +47,9 @@ class Evidence:
 Sources = dict[str, Evidence]
 
 
-def correlate(form: Form, panel: Panel, parameters: Tables, settings: Settings) -> Tables:
+def correlate(form: Form, panel: Panel, parameters: Tables, settings: RunSettings) -> Tables:
     """Large books' years move together more than small books' do, so each segment has its own."""
-    options = settings.conway
+    options = settings.of(ConwaySettings)
     lines = parameters[form.table("lines")]
     developments = {line: read_developments(form, parameters, line) for line in lines["line"]}
     sources = {}

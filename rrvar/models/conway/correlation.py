@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import expit, ndtri
 
-from rrvar.arrays import FloatArray, IntArray
-from rrvar.simulation.sorting import numbered_and_sorted
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.sorting import numbered_and_sorted
 
 #: Schedule P's eleven rows, aged ten years.
 MATRIX_AGES = 21

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
 from rrvar.models.conway.tables import Row
+from rrvar.stats.arrays import FloatArray, IntArray
 
 MONTHS = 12
 #: A curve must fall by at least 5% a year: a flat or rising one would never let a year close.

@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
 from rrvar.models.conway.correlation import by_lag
 from rrvar.models.interface import HORIZONS
-from rrvar.panel import LAST_AGE
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.triangles.panel import LAST_AGE
 
 YEARS = len(HORIZONS)
 #: Schedule P's ten accident years and its Prior row.

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from rrvar.arrays import FloatArray, IntArray
 from rrvar.models.conway.decay import Decay
 from rrvar.models.conway.dependence import ROWS, step_ages
 from rrvar.models.conway.distributions import NORMAL, from_stored, mean_deviation
 from rrvar.models.conway.first_step import FirstStep
 from rrvar.models.conway.forms import Form
 from rrvar.models.conway.tables import rows_of
-from rrvar.panel import LAST_AGE
-from rrvar.schema import Tables
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.panel import LAST_AGE
 
 #: Gives a year in which nothing moves a sum that can still be ranked.
 SMALLEST_WEIGHT = 1e-12

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from rrvar.arrays import FloatArray
+from rrvar.stats.arrays import FloatArray
 
 #: No error goes beyond its 1-in-10,000 quantile. Further out a t distribution is extrapolation
 #: far past the data, and a few trials would decide the mean and the TVaR.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, gammaln, stdtr, stdtrit
 
-from rrvar.arrays import FloatArray
 from rrvar.models.conway.distributions import PROBABILITIES
+from rrvar.stats.arrays import FloatArray
 
 #: Here a t distribution is as good as normal.
 MAX_DEGREES = 100.0

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
+from rrvar.config.run import RunSettings
 from rrvar.models.conway import published
 from rrvar.models.conway.decay import decay_rows
 from rrvar.models.conway.distributions import (
@@ -17,11 +17,11 @@ from rrvar.models.conway.first_step import fit_first_step
 from rrvar.models.conway.forms import POOLED, Form, size_spread
 from rrvar.models.conway.history import History, Sample, history_of
 from rrvar.models.conway.regression import regress, size_exponent
+from rrvar.models.conway.settings import ConwaySettings
 from rrvar.models.conway.tables import FIT_COLUMNS, Row, as_tables
-from rrvar.panel import LAST_AGE, Panel
-from rrvar.schema import Tables
-from rrvar.settings import Settings
-from rrvar.settings.conway import ConwaySettings
+from rrvar.stats.arrays import FloatArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.panel import LAST_AGE, Panel
 
 #: The first step, and two regressions to draw a decay curve through.
 NEEDED_AGES = {1, 2, 3}
@@ -40,9 +40,9 @@ class StepFit:
 Fits = dict[int, StepFit]
 
 
-def fit(form: Form, panel: Panel, settings: Settings) -> Tables:
+def fit(form: Form, panel: Panel, settings: RunSettings) -> Tables:
     """The tables are empty where even the pooled data is too thin to fit."""
-    options = settings.conway
+    options = settings.of(ConwaySettings)
     if options.calibration == "published" and not form.scaled:
         return as_tables(form, FIT_COLUMNS, published.fit_rows(options))
     history = history_of(panel, form, options)

@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrvar.arrays import FloatArray, TextArray
 from rrvar.models.conway import notes, published
 from rrvar.models.conway.achieved import achieved_correlations
 from rrvar.models.conway.cache import Cache, cache_for
 from rrvar.models.conway.dependence import ROWS
 from rrvar.models.conway.forms import POOLED, Exposure, Form
 from rrvar.models.conway.paths import Paths, simulate_paths
+from rrvar.models.conway.settings import ConwaySettings
 from rrvar.models.conway.start import Start, starting_values
 from rrvar.models.interface import Forecast, Job, Refusal
-from rrvar.simulation.measures import count_true
+from rrvar.stats.arrays import FloatArray, TextArray
+from rrvar.stats.measures import count_true
 
 TOO_LITTLE_DATA = Refusal(
     "too_little_data",
@@ -94,7 +95,9 @@ def _year_names(job: Job, book: int) -> TextArray:
 def _floor(job: Job, book: int) -> FloatArray:
     """The lowest possible change. A year already below its bound may stay there but not fall."""
     ultimate, paid = job.position.ultimate[book], job.position.paid[book]
-    bound = np.maximum(paid, 0.0) if job.settings.conway.lowest_ultimate == "paid" else 0.0
+    bound = (
+        np.maximum(paid, 0.0) if job.settings.of(ConwaySettings).lowest_ultimate == "paid" else 0.0
+    )
     return np.minimum(bound - ultimate, 0.0)
 
 

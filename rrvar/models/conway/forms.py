@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
+from rrvar.stats.arrays import FloatArray, IntArray
 
 #: The `line` of the fit to all lines together.
 POOLED = "(pooled)"

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray, TextArray
 from rrvar.models.conway.forms import POOLED, Exposure, Form
-from rrvar.panel import LAST_AGE, Panel
-from rrvar.settings.conway import ConwaySettings
+from rrvar.models.conway.settings import ConwaySettings
+from rrvar.stats.arrays import BoolArray, FloatArray, TextArray
+from rrvar.triangles.panel import LAST_AGE, Panel
 
 
 @dataclass(frozen=True)

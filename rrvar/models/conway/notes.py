@@ -4,12 +4,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, IntArray, TextArray
+from rrvar.config.run import RunSettings
 from rrvar.models.conway.calibration import Calibration, Linkage
 from rrvar.models.conway.forms import POOLED, Form
+from rrvar.models.conway.settings import ConwaySettings
 from rrvar.models.conway.start import SUSPECT_MULTIPLE, Start
-from rrvar.panel import LAST_AGE
-from rrvar.settings import Settings
+from rrvar.stats.arrays import BoolArray, IntArray, TextArray
+from rrvar.triangles.panel import LAST_AGE
 
 
 def start_notes(start: Start, years: TextArray, calibration: Calibration) -> Iterator[str]:
@@ -96,14 +97,14 @@ def linkage_notes(linkage: Linkage) -> Iterator[str]:
         )
 
 
-def settings_notes(settings: Settings, calibration: Calibration, floored: int) -> Iterator[str]:
-    if settings.conway.calibration == "published" and not calibration.published:
+def settings_notes(settings: RunSettings, calibration: Calibration, floored: int) -> Iterator[str]:
+    if settings.of(ConwaySettings).calibration == "published" and not calibration.published:
         yield (
             "The settings ask for the published calibration, but these parameters are fitted. "
             "Only `conway` has published ones, and an assessment takes its calibration's."
         )
     if floored:
-        bound = "paid to date" if settings.conway.lowest_ultimate == "paid" else "zero"
+        bound = "paid to date" if settings.of(ConwaySettings).lowest_ultimate == "paid" else "zero"
         yield (
             f"In {floored:,} steps of the {settings.trials:,} trials an accident year's ultimate "
             f"would have fallen below {bound}, and was held there."

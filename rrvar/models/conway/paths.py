@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
 from rrvar.models.conway.dependence import YEARS
 from rrvar.models.conway.development import Development
 from rrvar.models.conway.forms import Exposure, size_spread
 from rrvar.models.conway.regression import expected_change
 from rrvar.models.conway.shocks import Errors
-from rrvar.panel import LAST_AGE
-from rrvar.simulation.measures import count_true
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.measures import count_true
+from rrvar.triangles.panel import LAST_AGE
 
 
 @dataclass(frozen=True)

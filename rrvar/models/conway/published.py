@@ -3,8 +3,8 @@
 import numpy as np
 
 from rrvar.models.conway.decay import decay_rows
+from rrvar.models.conway.settings import ConwaySettings
 from rrvar.models.conway.tables import Row
-from rrvar.settings.conway import ConwaySettings
 
 LINE = "ppauto"
 SIZE_THRESHOLD = 10_000.0

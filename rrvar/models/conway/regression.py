@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
 from rrvar.models.conway.forms import size_spread
 from rrvar.models.conway.history import Sample
+from rrvar.stats.arrays import FloatArray, IntArray
 
 #: Huber's 1.345 standard deviations (95% efficient for normal errors) in mean absolute errors.
 HUBER_LIMIT = 1.345 * np.sqrt(np.pi / 2)

@@ -8,13 +8,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
 from rrvar.models.conway.correlation import MATRIX_AGES, by_lag, order_of
 from rrvar.models.conway.dependence import ROWS, YEARS, Dependence, step_ages
 from rrvar.models.conway.development import Development, shape_index
 from rrvar.models.conway.distributions import strata
-from rrvar.panel import LAST_AGE
-from rrvar.streams import stream
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.streams import stream
+from rrvar.triangles.panel import LAST_AGE
 
 #: What 16 bits hold. With more trials than this, neighbours share a rank.
 MAX_RANKS = 2**16

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
-from rrvar.position import Position
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.triangles.position import Position
 
 #: An initial reserve this many times today's whole ultimate may be a slip and not a release.
 SUSPECT_MULTIPLE = 3

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from rrvar.models.conway.forms import Form
-from rrvar.schema import Columns, Tables
+from rrvar.tables.schema import Columns, Tables
 
 Row = dict[str, Any]
 

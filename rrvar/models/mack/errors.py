@@ -11,8 +11,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
-from rrvar.models.chain_ladder import link_pairs, ratio, to_ultimate, volume_weighted
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.triangles.chain_ladder import link_pairs, ratio, to_ultimate, volume_weighted
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import ratio
-from rrvar.streams import stream
+from rrvar.stats.arrays import FloatArray
+from rrvar.stats.streams import stream
+from rrvar.triangles.chain_ladder import ratio
 
 
 @lru_cache(maxsize=2)

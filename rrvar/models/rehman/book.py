@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.flags import by_book
 from rrvar.models.interface import Job, Refusal
 from rrvar.models.rehman.errors import ErrorModel, History, by_horizon, loadings
@@ -14,8 +12,10 @@ from rrvar.models.rehman.indicated import indicated_ultimates
 from rrvar.models.rehman.lines import POOLED, STEPS, Typicals, stand_ins
 from rrvar.models.rehman.lognormal import Lognormal
 from rrvar.models.rehman.notes import fallbacks
+from rrvar.models.rehman.settings import RehmanSettings
 from rrvar.models.volume import negligible, volume_note
-from rrvar.settings.rehman import RehmanSettings
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.triangles.chain_ladder import ratio
 
 #: With more of the reserve than this in years that cannot move, the figure would mislead.
 MOST_UNMODELLED = 0.5
@@ -91,8 +91,10 @@ class Book:
 def books_of(job: Job, typical: Typicals) -> list[Book | Refusal]:
     """Books that develop for the same number of steps are fitted together."""
     settings, position = job.settings, job.position
-    indicated = indicated_ultimates(settings.rehman.indicated_file, job.panel)
-    steps = (position.ages * position.held).max(axis=1, initial=settings.rehman.final_age - 1)
+    indicated = indicated_ultimates(settings.of(RehmanSettings).indicated_file, job.panel)
+    steps = (position.ages * position.held).max(
+        axis=1, initial=settings.of(RehmanSettings).final_age - 1
+    )
     if not settings.tail:
         steps[:] = STEPS
     found: dict[int, Book | Refusal] = {}
@@ -122,7 +124,11 @@ def unfit(book: Book, settings: RehmanSettings) -> dict[Refusal, BoolArray]:
 
 
 def _books(job: Job, indicated: FloatArray, steps: int, typical: Typicals) -> list[Book | Refusal]:
-    settings, position, lines = job.settings.rehman, job.position, job.panel.model_line.tolist()
+    settings, position, lines = (
+        job.settings.of(RehmanSettings),
+        job.position,
+        job.panel.model_line.tolist(),
+    )
     history, history_notes = _history(job, indicated, steps)
     selected = np.array([selected_means(settings, line, steps) for line in job.panel.line.tolist()])
     stand_in = stand_ins(typical, lines, "booked")
@@ -154,7 +160,7 @@ def _books(job: Job, indicated: FloatArray, steps: int, typical: Typicals) -> li
 
 
 def _history(job: Job, indicated: FloatArray, steps: int) -> tuple[History, dict[str, BoolArray]]:
-    settings = job.settings.rehman
+    settings = job.settings.of(RehmanSettings)
     restated = np.asarray(History.of(indicated).before.any(axis=(1, 2)))
     triangle = np.where(restated[:, None, None], indicated, job.panel.usable(job.panel.ultimate))
     small = negligible(triangle, settings.min_volume)

@@ -4,14 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
+from rrvar.config.run import RunSettings
 from rrvar.errors import InputError
 from rrvar.models.rehman.indicated import indicated_ultimates, require_known_lines
 from rrvar.models.rehman.lines import POOLED
-from rrvar.panel import Panel
-from rrvar.settings import Settings
+from rrvar.models.rehman.settings import RehmanSettings
+from rrvar.triangles.panel import Panel
 
 
-def check_settings(settings: Settings, panel: Panel, calibrated: set[str]) -> None:
+def check_settings(settings: RunSettings, panel: Panel, calibrated: set[str]) -> None:
     """Refuse a key that matches nothing, since its value would have no effect."""
     companies, lines = panel.company.tolist(), panel.line.tolist()
     books = {f"{company}/{line}" for company, line in zip(companies, lines, strict=True)}
@@ -20,19 +21,19 @@ def check_settings(settings: Settings, panel: Panel, calibrated: set[str]) -> No
         ("margins", "company", set(companies)),
         ("commutation_reserves", "book", books),
     ):
-        if unknown := sorted(set(getattr(settings.rehman, name)) - known):
+        if unknown := sorted(set(getattr(settings.of(RehmanSettings), name)) - known):
             raise InputError(
                 f"rehman.{name} names the {kind} {unknown[0]!r}, which is not in the data. "
                 "Write it as the table `books` shows it."
             )
     oldest = panel.as_of + 1 - panel.ultimate.shape[2]
     open_years = set(range(oldest, panel.as_of + 1))
-    if unknown_years := sorted(set(settings.rehman.commutation_years) - open_years):
+    if unknown_years := sorted(set(settings.of(RehmanSettings).commutation_years) - open_years):
         raise InputError(
             f"rehman.commutation_years names {unknown_years[0]}, but the accident years valued at "
             f"{panel.as_of} are {oldest} to {panel.as_of}. Choose among those."
         )
-    path = settings.rehman.indicated_file
+    path = settings.of(RehmanSettings).indicated_file
     if path is not None and np.isnan(indicated_ultimates(path, panel)).all():
         raise InputError(
             f"{Path(path).name} (rehman.indicated_file) has no ultimate for any book up to "

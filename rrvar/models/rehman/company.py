@@ -7,8 +7,7 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr, ndtri
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import ratio
+from rrvar.config.run import RunSettings
 from rrvar.models.interface import Job, Refusal
 from rrvar.models.rehman.book import Book, books_of, selected_means, unfit
 from rrvar.models.rehman.details import Columns, totals
@@ -16,11 +15,12 @@ from rrvar.models.rehman.errors import RUN_OFF, History
 from rrvar.models.rehman.estimation import error_model, padded
 from rrvar.models.rehman.lines import POOLED, Typical, typical_errors
 from rrvar.models.rehman.lognormal import Lognormal, common_deviate
+from rrvar.models.rehman.settings import RehmanSettings
 from rrvar.models.rehman.simulation import run_off, shocks, total_ultimate
-from rrvar.rows import Rows
-from rrvar.schema import Tables
-from rrvar.settings import Settings
-from rrvar.settings.rehman import RehmanSettings
+from rrvar.stats.arrays import FloatArray
+from rrvar.tables.rows import Rows
+from rrvar.tables.schema import Tables
+from rrvar.triangles.chain_ladder import ratio
 
 ALL = "all"
 ALLOCATION = {
@@ -58,7 +58,7 @@ def exhibits(job: Job) -> Tables:
     combined, allocation = Rows(), []
     for company, unordered in companies.items():
         books = dict(sorted(unordered.items()))
-        whole = _combined(books, typical[POOLED, "booked"], job.settings.rehman)
+        whole = _combined(books, typical[POOLED, "booked"], job.settings.of(RehmanSettings))
         note = _caveats(whole, books, refused[company])
         if whole is not None and len(books) > 1:
             keys = {"company": company, "lines": ", ".join(books), "note": note}
@@ -107,7 +107,7 @@ def _caveats(whole: Book | None, books: dict[str, Book], refused: list[str]) -> 
     return " ".join(notes) or None
 
 
-def _combined_totals(whole: Book, books: dict[str, Book], settings: Settings) -> Columns:
+def _combined_totals(whole: Book, books: dict[str, Book], settings: RunSettings) -> Columns:
     draws = shocks(settings.seed, settings.trials, len(whole.open))
     total, final = total_ultimate(whole, draws), np.sort(run_off(whole, draws).sum(axis=0))
     lines = _side_by_side([book.closed.total() for book in books.values()])
@@ -133,7 +133,7 @@ def _allocation(
     job: Job, company: str, books: dict[str, Book], whole: Book | None, caveat: str | None
 ) -> list[tuple[Any, ...]]:
     """The company's total to its lines, then each line's amount to its accident years."""
-    settings = job.settings.rehman
+    settings = job.settings.of(RehmanSettings)
     years = {line: book.closed.row(RUN_OFF) for line, book in books.items()}
     lines = _side_by_side([each.total() for each in years.values()])
     value, z = lines.value.sum(), ndtri(settings.percentile)

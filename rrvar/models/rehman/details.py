@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from rrvar.arrays import BoolArray, FloatArray
 from rrvar.models.interface import HORIZONS, Job
 from rrvar.models.rehman.book import Book
 from rrvar.models.rehman.errors import RUN_OFF
 from rrvar.models.rehman.lognormal import Lognormal
+from rrvar.models.rehman.settings import RehmanSettings
 from rrvar.models.rehman.simulation import run_off
-from rrvar.simulation.deficit import expected_deficit
-from rrvar.simulation.measures import quantiles, upper_quantiles
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.stats.deficit import expected_deficit
+from rrvar.stats.measures import quantiles, upper_quantiles
 
 Columns = dict[str, Any]
 
@@ -27,7 +28,7 @@ def details(
     final = np.sort(finals.sum(axis=0))
     booked = job.position.ultimate[index][book.open].sum()
     return {
-        "rehman_errors": _errors(book, job.settings.rehman.min_observations),
+        "rehman_errors": _errors(book, job.settings.of(RehmanSettings).min_observations),
         "rehman_covariances": _covariances(book),
         "rehman_years": _years(job, index, book),
         "rehman_totals": totals(book, booked, paths.sum(axis=1), final, job.settings.level),
@@ -98,7 +99,7 @@ def _years(job: Job, index: int, book: Book) -> Columns:
 
 def _held(job: Job, index: int, book: Book, total: Lognormal, final: FloatArray) -> Columns:
     """Where the held reserve falls, and the capital over it. Section 10."""
-    percentile = job.settings.rehman.percentile
+    percentile = job.settings.of(RehmanSettings).percentile
     held = job.position.reserve[index].sum()
     booked = job.position.ultimate[index][book.open].sum()
     return _row(
@@ -115,7 +116,7 @@ def _held(job: Job, index: int, book: Book, total: Lognormal, final: FloatArray)
 
 def _commutation(job: Job, index: int, book: Book, years: Lognormal, finals: FloatArray) -> Columns:
     """The agreed reserve, plus the expected cost above it. Section 10."""
-    settings, position = job.settings.rehman, job.position
+    settings, position = job.settings.of(RehmanSettings), job.position
     ceded = _ceded_years(job, index)
     held = position.reserve[index][ceded].sum()
     name = f"{job.panel.company[index]}/{job.panel.line[index]}"
@@ -144,7 +145,7 @@ def _commutation(job: Job, index: int, book: Book, years: Lognormal, finals: Flo
 
 
 def _ceded_years(job: Job, index: int) -> BoolArray:
-    chosen = job.settings.rehman.commutation_years
+    chosen = job.settings.of(RehmanSettings).commutation_years
     held = job.position.held[index]
     return held & np.isin(job.panel.as_of + 1 - job.position.ages, chosen) if chosen else held
 

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import Basis, to_ultimate, triangle_of, volume_weighted
 from rrvar.models.implied_tail import implied_tail, last_age_amounts
 from rrvar.models.interface import Job
 from rrvar.models.rehman.book import LARGEST_MU
@@ -12,14 +10,16 @@ from rrvar.models.rehman.errors import RUN_OFF, History, by_horizon
 from rrvar.models.rehman.estimation import error_model, padded
 from rrvar.models.rehman.lines import STEPS, Typical, Typicals, stand_ins
 from rrvar.models.rehman.lognormal import Lognormal
+from rrvar.models.rehman.settings import RehmanSettings
 from rrvar.models.volume import material
-from rrvar.panel import LAST_AGE
-from rrvar.settings.rehman import RehmanSettings
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import Basis, to_ultimate, triangle_of, volume_weighted
+from rrvar.triangles.panel import LAST_AGE
 
 
 def estimates(job: Job, typical: Typicals) -> list[Columns]:
     """Each book's rows for all the chosen triangles; no columns when none is chosen."""
-    bases = dict.fromkeys(job.settings.rehman.triangles)
+    bases = dict.fromkeys(job.settings.of(RehmanSettings).triangles)
     each = [_estimates(job, basis, typical) for basis in bases]
     columns = {name: np.stack([one[name] for one in each], 1) for name in next(iter(each), ())}
     return [
@@ -34,7 +34,7 @@ def _estimates(job: Job, basis: Basis, typical: Typicals) -> Columns:
     filed = triangle_of(panel, basis)
     usable, latest = panel.usable(filed)[:, :, :LAST_AGE], panel.diagonal(filed)
     stand_in = stand_ins(typical, panel.model_line.tolist(), basis)
-    years = _developed(usable, latest, stand_in, job.settings.rehman)
+    years = _developed(usable, latest, stand_in, job.settings.of(RehmanSettings))
     implied = implied_tail(*last_age_amounts(panel, basis))[:, None]
     tail = np.where(np.isnan(implied) | (not job.settings.tail), 1.0, implied)
     # The chain ladder borrows the same steps, so that the two totals cover the same years.

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray, IntArray
-from rrvar.models.chain_ladder import link_pairs, ratio
 from rrvar.models.interface import HORIZONS
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.triangles.chain_ladder import link_pairs, ratio
 
 #: A variance below this is rounding in errors that are all the same.
 NO_VARIANCE = 1e-18

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.rehman.errors import (
     ErrorModel,
     History,
@@ -13,7 +11,9 @@ from rrvar.models.rehman.errors import (
     repaired_correlation,
 )
 from rrvar.models.rehman.lines import Typical
-from rrvar.settings.rehman import RehmanSettings
+from rrvar.models.rehman.settings import RehmanSettings
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import ratio
 
 #: The line's sd is scaled to the book over its oldest few steps, which are most like the gap.
 SCALING_STEPS = 3

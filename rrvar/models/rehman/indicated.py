@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from rrvar.arrays import FloatArray
 from rrvar.errors import InputError
-from rrvar.panel import Panel, cells_known_at
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.panel import Panel, cells_known_at
 
 COLUMNS = {
     "company": pl.String,

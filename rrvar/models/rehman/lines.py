@@ -6,12 +6,13 @@ from typing import get_args
 import numpy as np
 import polars as pl
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import Basis, triangle_of
+from rrvar.config.run import RunSettings
 from rrvar.models.rehman.errors import History, mean_error, pairwise_covariance
-from rrvar.panel import LAST_AGE, Panel
-from rrvar.schema import Tables
-from rrvar.settings import Settings
+from rrvar.models.rehman.settings import RehmanSettings
+from rrvar.stats.arrays import FloatArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.chain_ladder import Basis, triangle_of
+from rrvar.triangles.panel import LAST_AGE, Panel
 
 POOLED = "all"
 STEPS = LAST_AGE - 1
@@ -28,7 +29,7 @@ class Typical:
 Typicals = dict[tuple[str, str], Typical]
 
 
-def fit(panel: Panel, settings: Settings) -> Tables:
+def fit(panel: Panel, settings: RunSettings) -> Tables:
     moments = pl.concat(_book_moments(panel, basis, settings) for basis in get_args(Basis))
     # Many small books never move at old ages; their zeros would make the typical risk nil.
     moving = pl.col("sd").filter(pl.col("sd") > 0)
@@ -42,9 +43,9 @@ def fit(panel: Panel, settings: Settings) -> Tables:
     return {"rehman_lines": typical.sort("line", "triangle", "age")}
 
 
-def _book_moments(panel: Panel, basis: Basis, settings: Settings) -> pl.DataFrame:
+def _book_moments(panel: Panel, basis: Basis, settings: RunSettings) -> pl.DataFrame:
     errors = History.of(panel.usable(triangle_of(panel, basis))).over(STEPS).errors
-    covariance = pairwise_covariance(errors, settings.rehman.min_observations)
+    covariance = pairwise_covariance(errors, settings.of(RehmanSettings).min_observations)
     columns = {
         "line": np.repeat(panel.line, STEPS),
         "triangle": basis,

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import ratio
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import ratio
 
 #: Past this many standard deviations a percentile is 0 or 1 to the last digit.
 LARGEST_Z = 8.0

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
 from rrvar.models.interface import Job
 from rrvar.models.rehman.errors import ErrorModel
 from rrvar.models.rehman.lines import STEPS
+from rrvar.models.rehman.settings import RehmanSettings
+from rrvar.stats.arrays import BoolArray, FloatArray
 
 #: From fewer errors than this, a sample sd is under half the true one more than one time in ten.
 FEW_ERRORS = 5
@@ -20,7 +21,7 @@ def fallbacks(
     selected: FloatArray,
 ) -> dict[str, BoolArray]:
     """Each note and the books that it applies to. The masks have shape (books, slots)."""
-    settings, position = job.settings.rehman, job.position
+    settings, position = job.settings.of(RehmanSettings), job.position
     ahead = np.arange(model.sd.shape[1]) >= np.argmax(is_open, axis=1, keepdims=True)
     ahead &= is_open.any(axis=1, keepdims=True)
     short = ahead & (model.observations < settings.min_observations)

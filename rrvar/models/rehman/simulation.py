@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from rrvar.arrays import FloatArray
 from rrvar.models.interface import HORIZONS
 from rrvar.models.rehman.book import Book
 from rrvar.models.rehman.errors import RUN_OFF
-from rrvar.streams import stream
+from rrvar.stats.arrays import FloatArray
+from rrvar.stats.streams import stream
 
 
 @lru_cache(maxsize=2)

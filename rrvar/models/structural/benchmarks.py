@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from rrvar.arrays import BoolArray, FloatArray
-from rrvar.models.chain_ladder import ratio, volume_weighted
+from rrvar.config.run import RunSettings
 from rrvar.models.structural.factors import (
     LATE_STEPS,
     STEPS,
@@ -16,9 +15,10 @@ from rrvar.models.structural.factors import (
     observed_factors,
 )
 from rrvar.models.structural.loss_ratios import FEWEST_YEARS, mean_of, usable_premium
-from rrvar.panel import LAST_AGE, Panel, last_known
-from rrvar.schema import Tables
-from rrvar.settings import Settings
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.chain_ladder import ratio, volume_weighted
+from rrvar.triangles.panel import LAST_AGE, Panel, last_known
 
 #: The line name of the benchmarks that pool every line.
 POOLED = "all"
@@ -41,7 +41,7 @@ class Benchmarks:
     loss_ratio_variance: FloatArray
 
 
-def fit(panel: Panel, settings: Settings) -> Tables:
+def fit(panel: Panel, settings: RunSettings) -> Tables:
     lines = {line: panel.take(panel.line == line) for line in np.unique(panel.line).tolist()}
     parts = [_benchmark(line, books) for line, books in (lines | {POOLED: panel}).items()]
     steps, rest = (pl.concat(frames).fill_nan(None) for frames in zip(*parts, strict=True))

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.capital.discount import curve_of
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.structural.payments import TO_NODES, YEARS
 from rrvar.models.structural.simulation import Outcome, Simulation
-from rrvar.simulation.measures import upper_quantiles
+from rrvar.stats.arrays import FloatArray
+from rrvar.stats.measures import upper_quantiles
+from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.discount import curve_of
 
 #: The paper states risk as this quantile over the mean.
 PAPER_LEVEL = 0.99

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import link_ratios
 from rrvar.models.interface import Job
 from rrvar.models.structural.costs import correlation, costs_of
 from rrvar.models.structural.draws import Draws
@@ -14,9 +12,12 @@ from rrvar.models.structural.horizons import RUN_OFF
 from rrvar.models.structural.loadings import SHOCKS
 from rrvar.models.structural.scenarios import Scenarios
 from rrvar.models.structural.sensitivities import Row, expecting, percent
+from rrvar.models.structural.settings import StructuralSettings
 from rrvar.models.structural.simulation import FACTOR_SHOCKS, Simulation
 from rrvar.models.structural.stationarity import DECIMALS
-from rrvar.simulation.measures import quantiles
+from rrvar.stats.arrays import FloatArray
+from rrvar.stats.measures import quantiles
+from rrvar.triangles.chain_ladder import link_ratios
 
 #: The rows and the columns of Table 4.11.
 PROBABILITIES = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
@@ -44,7 +45,7 @@ def across_lines(job: Job, scenarios: Scenarios) -> Iterator[tuple[str, Row]]:
     for kind, rho in copulas:
         name = "matched" if kind == "matched" else percent(rho)
         cases.append((kind, f"Normal copula, {name}", _by_copula(joint, rho, shared, own)))
-    for rate in job.settings.structural.sensitivity_inflation:
+    for rate in job.settings.of(StructuralSettings).sensitivity_inflation:
         trials = _run_off(Simulation(expecting(job, rate), shared), own)
         cases.append(("inflation", f"Structural, {percent(rate)} inflation", trials))
     for kind, case, trials in cases:

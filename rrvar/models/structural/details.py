@@ -3,15 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.structural.costs import PAPER_LEVEL, Costs, correlation, costs_of, summary
 from rrvar.models.structural.factors import STEPS
 from rrvar.models.structural.horizons import BOTH_ENDS, HORIZONS
 from rrvar.models.structural.loss_ratios import METHODS
 from rrvar.models.structural.simulation import Outcome, Simulation
 from rrvar.models.structural.stationarity import DIMENSIONS, SIGNIFICANCE, Stationarity
-from rrvar.simulation.measures import upper_quantiles
+from rrvar.stats.arrays import FloatArray
+from rrvar.stats.measures import upper_quantiles
+from rrvar.triangles.chain_ladder import ratio
 
 Columns = dict[str, ArrayLike]
 

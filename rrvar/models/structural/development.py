@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
-from rrvar.models.chain_ladder import to_ultimate
+from rrvar.config.run import RunSettings
 from rrvar.models.structural.benchmarks import Benchmarks
 from rrvar.models.structural.factors import (
     Factors,
@@ -19,7 +18,9 @@ from rrvar.models.structural.factors import (
 )
 from rrvar.models.structural.history import History
 from rrvar.models.structural.selections import Selected
-from rrvar.settings import Settings
+from rrvar.models.structural.settings import StructuralSettings
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.triangles.chain_ladder import to_ultimate
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,9 @@ class Development:
 
 
 def development_of(
-    history: History, benchmarks: Benchmarks, selected: Selected, settings: Settings
+    history: History, benchmarks: Benchmarks, selected: Selected, settings: RunSettings
 ) -> Development:
-    by_volume = settings.structural.average == "volume"
+    by_volume = settings.of(StructuralSettings).average == "volume"
 
     def on_basis(benchmark: dict[str, FloatArray]) -> FloatArray:
         return np.where(history.reported, benchmark["reported"].T, benchmark["paid"].T).T
@@ -62,7 +63,7 @@ def development_of(
         factors,
         mean=mean,
         process=first_of(selected_variance, factors.process),
-        parameter=parameter * settings.structural.parameter_risk,
+        parameter=parameter * settings.of(StructuralSettings).parameter_risk,
     )
     own_mean = first_of(selected.factors, observed.mean)
     own_variance = first_of(selected_variance, extrapolated(observed))

@@ -5,8 +5,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from rrvar.arrays import FloatArray
-from rrvar.streams import stream
+from rrvar.stats.arrays import FloatArray
+from rrvar.stats.streams import stream
 
 #: Up to this many trials, about 50 MB, a process keeps its shocks from one job to the next.
 MOST_TRIALS_KEPT = 50_000

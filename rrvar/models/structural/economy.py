@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
 from rrvar.errors import InputError
 from rrvar.models.structural.files import CPI, Prices, read_prices
-from rrvar.settings.structural import StructuralSettings
+from rrvar.models.structural.settings import StructuralSettings
+from rrvar.stats.arrays import FloatArray, IntArray
 
 GENERAL = "general"
 #: Round judgements of the part of a line's costs that is medical. They are not estimates.

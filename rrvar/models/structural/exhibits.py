@@ -5,17 +5,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrvar.arrays import BoolArray
-from rrvar.models.chain_ladder import link_ratios
 from rrvar.models.interface import Job
 from rrvar.models.structural.dependence import across_lines
 from rrvar.models.structural.forecast import refusal_of
 from rrvar.models.structural.horizons import SHOCK_YEARS
 from rrvar.models.structural.sensitivities import sensitivities
+from rrvar.models.structural.settings import StructuralSettings
 from rrvar.models.structural.simulation import Simulation
 from rrvar.models.structural.stationarity import groups_of, scores_of
-from rrvar.rows import Rows
-from rrvar.schema import INDUSTRY, Tables
+from rrvar.stats.arrays import BoolArray
+from rrvar.tables.rows import Rows
+from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.triangles.chain_ladder import link_ratios
 
 #: A run of at most this many books can afford every exhibit for all of them.
 SMALL_RUN = 20
@@ -43,7 +44,7 @@ def exhibits(job: Job) -> Tables:
 
 
 def _chosen(job: Job) -> BoolArray:
-    named = job.settings.structural.exhibit_companies
+    named = job.settings.of(StructuralSettings).exhibit_companies
     if named is not None:
         return np.isin(job.panel.company, named)
     small = (job.run_books or len(job.panel)) <= SMALL_RUN

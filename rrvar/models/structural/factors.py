@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray, IntArray
-from rrvar.models.chain_ladder import link_pairs, ratio
-from rrvar.panel import LAST_AGE
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.triangles.chain_ladder import link_pairs, ratio
+from rrvar.triangles.panel import LAST_AGE
 
 STEPS = LAST_AGE - 1
 #: The last few steps stand for the years after them. One alone rests on too few ratios.

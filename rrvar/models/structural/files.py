@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 import rrvar.data
-from rrvar.arrays import FloatArray
 from rrvar.errors import InputError
+from rrvar.stats.arrays import FloatArray
 
 CPI = rrvar.data.FOLDER / "cpi.csv"
 #: A scenario's yearly rate outside these was probably written in percent, or as an index level.

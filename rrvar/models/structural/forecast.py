@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
+from rrvar.config.run import RunSettings
 from rrvar.models.interface import Forecast, Job, Refusal
 from rrvar.models.structural.details import details_of
 from rrvar.models.structural.hindsight import without_todays_views
@@ -15,9 +15,9 @@ from rrvar.models.structural.notes import notes_of
 from rrvar.models.structural.projection import project
 from rrvar.models.structural.simulation import Simulation
 from rrvar.models.structural.stationarity import stationarity_of
-from rrvar.panel import LAST_AGE, Panel, last_known
-from rrvar.schema import Tables
-from rrvar.settings import Settings
+from rrvar.stats.arrays import FloatArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.panel import LAST_AGE, Panel, last_known
 
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
@@ -58,7 +58,7 @@ def refusal_of(simulation: Simulation, book: int) -> Refusal | None:
     return None
 
 
-def estimate(parameters: Tables, panel: Panel, settings: Settings) -> FloatArray:
+def estimate(parameters: Tables, panel: Panel, settings: RunSettings) -> FloatArray:
     """Each accident year's ultimate, shape (books, years), as hindsight redoes it.
 
     Past age 10 it is the latest booked ultimate or, with the tail off, the amount at age 10.

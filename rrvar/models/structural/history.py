@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
 from rrvar.models.structural.economy import Blend, Economy, blend_of
 from rrvar.models.structural.inflation import adjustments, normalised
-from rrvar.panel import LAST_AGE, Panel
-from rrvar.settings.structural import StructuralSettings
+from rrvar.models.structural.settings import StructuralSettings
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.triangles.panel import LAST_AGE, Panel
 
 AGES = np.arange(LAST_AGE)
 

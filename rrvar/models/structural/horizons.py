@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrvar.panel import LAST_AGE
+from rrvar.triangles.panel import LAST_AGE
 
 #: The paper's two are the first and the last. The last is the run-off, however long it takes.
 #: By year 9 every accident year has reached age 10.

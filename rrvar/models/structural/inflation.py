@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.panel import carried_forward
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.panel import carried_forward
 
 
 def butsic(

@@ -6,13 +6,13 @@ linear in standard normal shocks. One matrix product then simulates a whole tria
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.structural.factors import STEPS
 from rrvar.models.structural.horizons import HORIZONS, PASSED, SHOCK_YEARS
 from rrvar.models.structural.projection import Projection
-from rrvar.panel import LAST_AGE
-from rrvar.settings.structural import StructuralSettings
+from rrvar.models.structural.settings import StructuralSettings
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.panel import LAST_AGE
 
 #: Rows are the years at ages 1 to 10, and then all older years as one.
 OLDER = LAST_AGE

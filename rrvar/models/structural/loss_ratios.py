@@ -7,9 +7,9 @@ from typing import get_args
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray, IntArray
-from rrvar.models.chain_ladder import ratio
-from rrvar.settings.structural import Method, StructuralSettings
+from rrvar.models.structural.settings import Method, StructuralSettings
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.triangles.chain_ladder import ratio
 
 METHODS: tuple[str, ...] = get_args(Method)
 CHAIN_LADDER, BORNHUETTER_FERGUSON, EXPECTED_LOSS_RATIO = range(3)

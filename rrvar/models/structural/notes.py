@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
 from rrvar.models.structural.economy import FEWEST_RATES
 from rrvar.models.structural.horizons import HORIZONS
 from rrvar.models.structural.loss_ratios import CHAIN_LADDER
 from rrvar.models.structural.payments import YEARS
 from rrvar.models.structural.simulation import Simulation
 from rrvar.models.structural.stationarity import DIMENSIONS, SIGNIFICANCE, Stationarity
+from rrvar.stats.arrays import BoolArray, FloatArray
 
 #: Beyond this factor either way, the model is no longer describing the booked reserve.
 FAR_FROM_BOOKED = 2.0

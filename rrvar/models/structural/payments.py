@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import ratio, to_ultimate
-from rrvar.panel import LAST_AGE
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import ratio, to_ultimate
+from rrvar.triangles.panel import LAST_AGE
 
 #: Years over which payments are followed. Whatever is left is paid in the last of them.
 YEARS = 40

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray, IntArray
+from rrvar.config.run import RunSettings
 from rrvar.models.structural import loss_ratios
 from rrvar.models.structural.benchmarks import Benchmarks, benchmarks_for
 from rrvar.models.structural.development import Development, development_of
@@ -19,10 +19,10 @@ from rrvar.models.structural.loss_ratios import (
     arma,
 )
 from rrvar.models.structural.selections import Selected, selected_for
-from rrvar.panel import LAST_AGE, Panel, last_known
-from rrvar.schema import Tables
-from rrvar.settings import Settings
-from rrvar.settings.structural import StructuralSettings
+from rrvar.models.structural.settings import StructuralSettings
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.panel import LAST_AGE, Panel, last_known
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,8 @@ class Projection:
     pricing: Pricing
 
 
-def project(parameters: Tables, panel: Panel, settings: Settings) -> Projection:
-    own = settings.structural
+def project(parameters: Tables, panel: Panel, settings: RunSettings) -> Projection:
+    own = settings.of(StructuralSettings)
     economy = economy_at(panel.as_of, own)
     benchmarks = benchmarks_for(parameters, panel)
     selected = selected_for(panel, own)

@@ -4,7 +4,6 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
 from rrvar.errors import InputError
 from rrvar.models.structural.draws import Draws
 from rrvar.models.structural.economy import GENERAL, Blend, Economy
@@ -12,7 +11,8 @@ from rrvar.models.structural.files import ScenarioSet
 from rrvar.models.structural.horizons import HORIZONS
 from rrvar.models.structural.inflation import butsic
 from rrvar.models.structural.payments import NODES, YEARS
-from rrvar.settings.structural import StructuralSettings
+from rrvar.models.structural.settings import StructuralSettings
+from rrvar.stats.arrays import FloatArray
 
 #: Overlays are kept for reuse until they hold this many trials between them, about 170 MB.
 TRIALS_KEPT = 600_000

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
+from rrvar.config.run import RunSettings
 from rrvar.errors import InputError
 from rrvar.models.structural.factors import STEPS
 from rrvar.models.structural.files import CPI, read_prices
 from rrvar.models.structural.loss_ratios import METHODS
-from rrvar.panel import LAST_AGE, Panel
-from rrvar.settings import Settings
-from rrvar.settings.structural import Selection, StructuralSettings
+from rrvar.models.structural.settings import Selection, StructuralSettings
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.triangles.panel import LAST_AGE, Panel
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,12 @@ class Selected:
     premium: FloatArray
 
 
-def check(everything: Settings, panel: Panel, calibrated: set[str]) -> None:
+def check(everything: RunSettings, panel: Panel, calibrated: set[str]) -> None:
     """Refuses a misspelt line, company or year, which would otherwise change nothing.
 
     The panel must hold every book of the run.
     """
-    settings = everything.structural
+    settings = everything.of(StructuralSettings)
     _require_used_index(settings)
     lines = sorted({*panel.line.tolist(), *calibrated})
     for key, named in (("alphas", settings.alphas), ("indices", settings.indices)):

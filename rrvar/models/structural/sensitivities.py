@@ -11,9 +11,9 @@ from rrvar.models.interface import Job
 from rrvar.models.structural.costs import PAPER_LEVEL, costs_of, summary, upper_quantiles
 from rrvar.models.structural.forecast import refusal_of
 from rrvar.models.structural.horizons import BOTH_ENDS, HORIZONS
+from rrvar.models.structural.settings import Method, Selection, StructuralSettings
 from rrvar.models.structural.simulation import Simulation
-from rrvar.settings.structural import Method, Selection
-from rrvar.streams import stream
+from rrvar.stats.streams import stream
 
 METHOD_NAMES = dict(
     zip(
@@ -58,7 +58,7 @@ def _risk(simulation: Simulation, book: int) -> Row:
 
 
 def with_settings(job: Job, **changes: Any) -> Job:
-    structural = job.settings.structural.model_copy(update=changes)
+    structural = job.settings.of(StructuralSettings).model_copy(update=changes)
     return replace(job, settings=job.settings.model_copy(update={"structural": structural}))
 
 
@@ -77,7 +77,7 @@ def _inflation_cases(job: Job) -> Iterator[Case]:
     yield "source", "No development volatility", with_settings(job, development_volatility=0.0)
     yield "alpha", "α = 1: accident date", with_settings(job, alpha=1.0, alphas={})
     yield "alpha", "α = 0: payment date", with_settings(job, alpha=0.0, alphas={})
-    rates = job.settings.structural.sensitivity_inflation
+    rates = job.settings.of(StructuralSettings).sensitivity_inflation
     for rate in rates:
         yield "expected", f"Inflation expected at {percent(rate)}", expecting(job, rate)
     for rate in rates:
@@ -86,7 +86,9 @@ def _inflation_cases(job: Job) -> Iterator[Case]:
 
 
 def _method_cases(job: Job) -> Iterator[Case]:
-    kept = [s.model_copy(update={"methods": {}}) for s in job.settings.structural.selections]
+    kept = [
+        s.model_copy(update={"methods": {}}) for s in job.settings.of(StructuralSettings).selections
+    ]
     for topic, data in (("method", job), ("volatile", _with_volatile_first_step(job))):
         for method, name in METHOD_NAMES.items():
             newest = Selection.model_construct(methods={job.panel.as_of: method})
@@ -102,7 +104,7 @@ def _with_volatile_first_step(job: Job) -> Job:
     ]
     noise = np.ones(panel.paid.shape)
     noise[:, :-1, 0] = np.exp(np.sqrt(NOISE_VARIANCE) * np.array(normal) - NOISE_VARIANCE / 2)
-    if job.settings.structural.average == "volume":
+    if job.settings.of(StructuralSettings).average == "volume":
         # Dividing would double the mean amount at age 1, and so halve a weighted factor.
         noise = 1 / noise
     bulk = panel.ultimate - panel.reported / noise

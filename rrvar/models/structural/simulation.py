@@ -5,9 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
 from rrvar.errors import InputError
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.interface import Job
 from rrvar.models.structural.draws import Draws, shared_draws
 from rrvar.models.structural.files import ScenarioSet, read_scenarios
@@ -18,7 +16,10 @@ from rrvar.models.structural.loss_ratios import CHAIN_LADDER, arma
 from rrvar.models.structural.payments import TO_NODES, payment_pattern
 from rrvar.models.structural.projection import project
 from rrvar.models.structural.scenarios import Scenarios
-from rrvar.panel import LAST_AGE
+from rrvar.models.structural.settings import StructuralSettings
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.panel import LAST_AGE
 
 FACTOR_SHOCKS = "factors"
 
@@ -39,7 +40,7 @@ class Simulation:
         self, job: Job, draws: Draws | None = None, scenarios: Scenarios | None = None
     ) -> None:
         """`scenarios` may come from a job that has the same inflation settings."""
-        self.job, self.settings = job, job.settings.structural
+        self.job, self.settings = job, job.settings.of(StructuralSettings)
         self.projection = projection = project(job.parameters, job.panel, job.settings)
         self.draws = draws or shared_draws(job.settings.seed, job.settings.trials)
         self.scenarios = scenarios or Scenarios(
@@ -181,7 +182,7 @@ def _first_year_needed(premiums: list[float], oldest_leaning: int) -> int:
 
 
 def _supplied(job: Job) -> ScenarioSet | None:
-    path = job.settings.structural.scenario_file
+    path = job.settings.of(StructuralSettings).scenario_file
     if path is None:
         return None
     scenarios = read_scenarios(path)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from rrvar.arrays import FloatArray, IntArray
-from rrvar.models.chain_ladder import link_ratios, ratio
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.triangles.chain_ladder import link_ratios, ratio
 
 DIMENSIONS = ("accident year", "development year", "calendar year")
 SIGNIFICANCE = 0.05

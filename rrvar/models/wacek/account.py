@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
-from rrvar.models.chain_ladder import ratio
+from rrvar.config.run import RunSettings
 from rrvar.models.wacek.deficits import Columns, labels, simulated_values
 from rrvar.models.wacek.factors import PAID, STEPS
 from rrvar.models.wacek.funding import (
@@ -16,10 +15,12 @@ from rrvar.models.wacek.funding import (
     required_capital,
     with_total,
 )
+from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.simulation import Step, outcomes, shocks, step_of
 from rrvar.models.wacek.transfer import transfer_ratios
 from rrvar.models.wacek.valuation import Valuation, Valuations
-from rrvar.settings import Settings
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.triangles.chain_ladder import ratio
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,9 @@ class Accounts:
     unpaid: FloatArray  # at the start, without the total
     ratios: FloatArray  # transfer ratios at the start
 
-    def of_book(self, index: int, settings: Settings) -> Columns | None:
+    def of_book(self, index: int, settings: RunSettings) -> Columns | None:
         """The book's rows, with the deficit that each year expected at its start."""
-        options, rows = settings.wacek, self.rows[index]
+        options, rows = settings.of(WacekSettings), self.rows[index]
         if not rows.any():
             return None
         draws = shocks(settings.seed, options.account_trials, STEPS, options.window, options.clip)
@@ -55,7 +56,7 @@ class Accounts:
 
 def accounts_of(valuations: Valuations) -> Accounts:
     """Needs at least one year in the account."""
-    settings, as_of = valuations.settings.wacek, valuations.panel.as_of
+    settings, as_of = valuations.settings.of(WacekSettings), valuations.panel.as_of
     starts = range(as_of - settings.account_years, as_of)
     ends = [valuations.at(year) for year in (*starts, as_of)]
     opening, closing = Valuation.stacked(ends[:-1]), Valuation.stacked(ends[1:])

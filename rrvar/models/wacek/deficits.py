@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.wacek import stocks
 from rrvar.models.wacek.factors import STEPS
 from rrvar.models.wacek.funding import (
@@ -18,9 +16,11 @@ from rrvar.models.wacek.funding import (
     mean_deficit,
     target_capital_ratio,
 )
+from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.simulation import Outcomes
-from rrvar.settings.wacek import WacekSettings
-from rrvar.simulation.sorting import sort_rows
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.stats.sorting import sort_rows
+from rrvar.triangles.chain_ladder import ratio
 
 Columns = dict[str, Any]
 

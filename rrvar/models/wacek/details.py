@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
 from rrvar.models.interface import Job
 from rrvar.models.wacek.account import Accounts, accounts_of
 from rrvar.models.wacek.deficits import Columns, Years, deficits, with_stocks
 from rrvar.models.wacek.factors import BASES, PAID, STEPS
 from rrvar.models.wacek.funding import Funding, funding
+from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.simulation import Outcomes
 from rrvar.models.wacek.transfer import TransferRatios, transfer_ratios
 from rrvar.models.wacek.valuation import Valuation, Valuations
+from rrvar.stats.arrays import FloatArray
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Details:
 
     @classmethod
     def of(cls, job: Job, valuations: Valuations, books: Valuation, years: Years) -> "Details":
-        settings = job.settings.wacek
+        settings = job.settings.of(WacekSettings)
         ratios = transfer_ratios(books, settings)
         start = funding(years.unpaid, books.amount[:, PAID, :1], ratios.total, settings)
         reserves = years.shown & (np.arange(years.shown.shape[1]) > 0)
@@ -54,7 +55,7 @@ class Details:
         } | ({"wacek_account": account} if account else {})
 
     def _deficits(self, index: int, view: str, ahead: Outcomes) -> Columns:
-        settings, start = self.job.settings.wacek, self.start.take(index)
+        settings, start = self.job.settings.of(WacekSettings), self.start.take(index)
         risks = deficits(self.years, index, start, ahead, self.ratios[index], settings)
         risks = with_stocks(risks, self.job.position.total_reserve[index], settings)
         return {"view": np.full(len(risks["risk"]), view), **risks}

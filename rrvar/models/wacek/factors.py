@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray, IntArray
-from rrvar.models.chain_ladder import Basis, ratio, triangle_of
-from rrvar.panel import LAST_AGE, Panel
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.triangles.chain_ladder import Basis, ratio, triangle_of
+from rrvar.triangles.panel import LAST_AGE, Panel
 
 BASES: tuple[Basis, ...] = ("paid", "reported")
 PAID = 0

@@ -4,19 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rrvar.arrays import BoolArray
 from rrvar.models.interface import Forecast, Job, Refusal
 from rrvar.models.wacek.deficits import Years
 from rrvar.models.wacek.details import Details
 from rrvar.models.wacek.factors import STEPS
 from rrvar.models.wacek.notes import notes_on, refusals_of
+from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.simulation import Outcomes, outcomes, scaled, shocks, step_of, tail_changes
 from rrvar.models.wacek.valuation import Valuation, Valuations
-from rrvar.schema import INDUSTRY
+from rrvar.stats.arrays import BoolArray
+from rrvar.tables.schema import INDUSTRY
 
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
-    settings, options = job.settings, job.settings.wacek
+    settings, options = job.settings, job.settings.of(WacekSettings)
     valuations = Valuations.of(job.parameters, job.panel, settings)
     books = valuations.at(job.panel.as_of)
     years = _years(job, books)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.wacek.factors import STEPS
-from rrvar.settings.wacek import WacekSettings
-from rrvar.simulation.deficit import funds_for_deficit
+from rrvar.models.wacek.settings import WacekSettings
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.stats.deficit import funds_for_deficit
+from rrvar.triangles.chain_ladder import ratio
 
 #: Half of the premium is in hand at inception and the rest comes, on average, at mid-year.
 FIRST_YEAR_INTEREST = 0.75

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from rrvar.arrays import BoolArray, FloatArray
-from rrvar.models.chain_ladder import link_pairs
+from rrvar.config.run import RunSettings
 from rrvar.models.implied_tail import implied_tail, last_age_amounts
 from rrvar.models.wacek.factors import BASES, STEPS, log_factors, trailing, usable_amounts
-from rrvar.panel import Panel, carried_forward
-from rrvar.schema import Tables
-from rrvar.settings import Settings
+from rrvar.models.wacek.settings import WacekSettings
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.chain_ladder import link_pairs
+from rrvar.triangles.panel import Panel, carried_forward
 
 POOLED = "all"
 
@@ -27,10 +28,12 @@ class Industry:
     pooled: BoolArray  # (books,)
 
 
-def fit(panel: Panel, settings: Settings) -> Tables:
+def fit(panel: Panel, settings: RunSettings) -> Tables:
     lines = {line: panel.take(panel.line == line) for line in np.unique(panel.line).tolist()}
     groups = lines | {POOLED: panel}
-    table = pl.concat(_line(line, books, settings.wacek.window) for line, books in groups.items())
+    table = pl.concat(
+        _line(line, books, settings.of(WacekSettings).window) for line, books in groups.items()
+    )
     return {"wacek_lines": table.fill_nan(None).sort("line", "triangle", "age")}
 
 

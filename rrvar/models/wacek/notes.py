@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.flags import by_book
 from rrvar.models.interface import Job, Refusal
 from rrvar.models.volume import negligible, volume_note
 from rrvar.models.wacek.factors import PAID, STEPS
+from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.simulation import largest_shock, scaled, spread, t_deviates
 from rrvar.models.wacek.valuation import Valuation, Valuations
-from rrvar.schema import INDUSTRY
-from rrvar.settings.wacek import WacekSettings
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.tables.schema import INDUSTRY
+from rrvar.triangles.chain_ladder import ratio
 
 #: With more of the reserve than this in years that cannot move, the figure would mislead.
 MOST_UNMODELLED = 0.5
@@ -55,7 +55,7 @@ def refusals_of(
         {
             NO_ESTIMATE: (reserve * ~moves).sum(axis=1) > MOST_UNMODELLED * reserve.sum(axis=1),
             TOO_VOLATILE: _anywhere(sd > LARGEST_SD),
-            FAR_FROM_BOOKED: some & (gap > job.settings.wacek.max_gap),
+            FAR_FROM_BOOKED: some & (gap > job.settings.of(WacekSettings).max_gap),
             NO_VARIANCE: some & ~_anywhere(sd > NO_SD),
         }
     )
@@ -79,8 +79,8 @@ def notes_on(
         "recent years, so the underwriting figures mislead.": (
             books.moving[:, 0] & _far(_loss_ratio_gap(job, books))
         ),
-        volume_note(job.settings.wacek.min_volume): negligible(
-            valuations.usable, job.settings.wacek.min_volume
+        volume_note(job.settings.of(WacekSettings).min_volume): negligible(
+            valuations.usable, job.settings.of(WacekSettings).min_volume
         ),
         "The line has no calibration, so all lines together stand in for it.": (
             valuations.industry.pooled
@@ -106,7 +106,7 @@ def notes_on(
 
 
 def _bounds(job: Job, books: Valuation, ahead: BoolArray) -> dict[str, BoolArray]:
-    options = job.settings.wacek
+    options = job.settings.of(WacekSettings)
     simulated = ahead | (books.served[..., :1] & books.moving[:, None, :1])
     insurer = (job.panel.company == INDUSTRY)[:, None, None] & job.details
     return {
@@ -129,7 +129,11 @@ def _capped(books: Valuation, settings: WacekSettings) -> BoolArray:
 def _loss_ratio_gap(job: Job, books: Valuation) -> FloatArray:
     """Next year's statistical loss ratio over the booked one of the window's accident years."""
     premium = job.panel.by_age(job.panel.premium)
-    recent = job.position.held & (premium > 0) & (job.position.ages <= job.settings.wacek.window)
+    recent = (
+        job.position.held
+        & (premium > 0)
+        & (job.position.ages <= job.settings.of(WacekSettings).window)
+    )
     booked = ratio(*(x.sum(axis=1, where=recent) for x in (job.position.ultimate, premium)))
     return ratio(books.ultimate[:, 0], booked * books.amount[:, PAID, 0], 1.0)
 

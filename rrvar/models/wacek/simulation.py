@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import stdtrit
 
-from rrvar.arrays import BoolArray, FloatArray, IntArray
-from rrvar.models.chain_ladder import ratio
 from rrvar.models.wacek.factors import PAID, STEPS
+from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.valuation import Valuation, bornhuetter_ferguson
-from rrvar.settings.wacek import WacekSettings
-from rrvar.streams import stream
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.streams import stream
+from rrvar.triangles.chain_ladder import ratio
 
 #: Row n picks the steps that remain once a year of age n has taken its own.
 LATER_STEPS = np.triu(np.ones((STEPS, STEPS)), 1)

@@ -8,8 +8,8 @@ import polars as pl
 from scipy.special import ndtr
 
 from rrvar.models.interface import Job
-from rrvar.schema import Tables
-from rrvar.settings.wacek import WacekSettings
+from rrvar.models.wacek.settings import WacekSettings
+from rrvar.tables.schema import Tables
 
 #: Each halves the bracket, and this many reach the precision of a float.
 BISECTIONS = 60
@@ -48,10 +48,10 @@ def charges(volatility: float, settings: WacekSettings) -> tuple[float, float]:
 
 def exhibits(job: Job) -> Tables:
     """Each company's account for the holding that the settings describe, if they do."""
-    if not job.settings.wacek.stock_returns:
+    if not job.settings.of(WacekSettings).stock_returns:
         return {}
     companies = pl.DataFrame({"company": np.unique(job.panel.company)})
-    account = companies.join(_account(job.settings.wacek), how="cross")
+    account = companies.join(_account(job.settings.of(WacekSettings)), how="cross")
     return {"wacek_stock_account": account.sort("company", "calendar_year")}
 
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from rrvar.arrays import FloatArray
-from rrvar.models.chain_ladder import ratio, to_ultimate
 from rrvar.models.wacek.factors import PAID, STEPS
+from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.valuation import Valuation
-from rrvar.settings.wacek import WacekSettings
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import ratio, to_ultimate
 
 
 @dataclass(frozen=True)

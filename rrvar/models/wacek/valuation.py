@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rrvar.arrays import BoolArray, FloatArray, IntArray
-from rrvar.models.chain_ladder import link_pairs, ratio, to_ultimate
+from rrvar.config.run import RunSettings
 from rrvar.models.implied_tail import implied_tail, last_age_amounts
 from rrvar.models.volume import material
 from rrvar.models.wacek.factors import (
@@ -22,9 +21,11 @@ from rrvar.models.wacek.factors import (
     usable_amounts,
 )
 from rrvar.models.wacek.lines import Industry, industry_of
-from rrvar.panel import Panel
-from rrvar.schema import INDUSTRY, Tables
-from rrvar.settings import Settings
+from rrvar.models.wacek.settings import WacekSettings
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.triangles.chain_ladder import link_pairs, ratio, to_ultimate
+from rrvar.triangles.panel import Panel
 
 #: A larger factor to ultimate comes from amounts next to nothing, and estimates nothing.
 LARGEST_LDF = 1e4
@@ -94,7 +95,7 @@ class Valuations:
     """What is needed to value some books at any year-end up to the as-of year."""
 
     panel: Panel
-    settings: Settings
+    settings: RunSettings
     industry: Industry
     filed: FloatArray
     usable: FloatArray
@@ -103,15 +104,17 @@ class Valuations:
     own_tail: BoolArray
 
     @classmethod
-    def of(cls, parameters: Tables, panel: Panel, settings: Settings) -> "Valuations":
+    def of(cls, parameters: Tables, panel: Panel, settings: RunSettings) -> "Valuations":
         industry = industry_of(parameters, panel)
         own = np.stack([implied_tail(*last_age_amounts(panel, basis)) for basis in BASES], axis=1)
-        for basis, chosen in enumerate((settings.wacek.paid_tail, settings.wacek.reported_tail)):
+        for basis, chosen in enumerate(
+            (settings.of(WacekSettings).paid_tail, settings.of(WacekSettings).reported_tail)
+        ):
             if chosen is not None or not settings.tail:
                 own[:, basis] = chosen if settings.tail else 1.0
         tail = np.where(np.isnan(own), np.nan_to_num(industry.tail, nan=1.0), own)
         usable = usable_amounts(panel)
-        logs = log_factors(*link_pairs(material(usable, settings.wacek.min_volume)))
+        logs = log_factors(*link_pairs(material(usable, settings.of(WacekSettings).min_volume)))
         return cls(panel, settings, industry, amounts_of(panel), usable, logs, tail, ~np.isnan(own))
 
     def at(self, year: int) -> Valuation:
@@ -124,7 +127,9 @@ class Valuations:
         expected[..., 1:] = self._diagonal(self.usable, year - 1)[..., :-1] * last_factors
         amount = self._diagonal(self.filed, year)
         if year == self.panel.as_of:
-            amount[..., 0] = self.panel.premium[:, -1:] * (1 + self.settings.wacek.premium_growth)
+            amount[..., 0] = self.panel.premium[:, -1:] * (
+                1 + self.settings.of(WacekSettings).premium_growth
+            )
         factors = window.count, window.kept, window.variance_term, log_expected, sd, own_sd
         return Valuation(*factors, amount, ldf, expected)
 
@@ -135,14 +140,14 @@ class Valuations:
 
     def _window(self, year: int) -> Window:
         logs = np.where(observed_by(self.panel.years, year), self.logs, np.nan)
-        return trailing(logs, self.settings.wacek.window)
+        return trailing(logs, self.settings.of(WacekSettings).window)
 
     def _log_expected(self, window: Window) -> FloatArray:
         return np.where(window.count > 0, window.log_expected, self.industry.log_expected)
 
     def _sd(self, window: Window) -> tuple[FloatArray, BoolArray]:
         """The book's own, or the industry's scaled to an insurer. Section 2.4.1."""
-        options = self.settings.wacek
+        options = self.settings.of(WacekSettings)
         insurer = (self.industry.several & (self.panel.company != INDUSTRY))[:, None, None]
         scaled = self.industry.sd * np.where(insurer, options.insurer_scale, 1.0)
         own = ~np.isnan(window.sd)
@@ -157,7 +162,7 @@ class Valuations:
         return np.where(inside, amounts[:, :, np.where(inside, rows, 0), ages], np.nan)
 
 
-def estimate(parameters: Tables, panel: Panel, settings: Settings) -> FloatArray:
+def estimate(parameters: Tables, panel: Panel, settings: RunSettings) -> FloatArray:
     """Each accident year's ultimate, shape (books, years); the booked one where no method serves.
 
     Past age 10 it is the booked ultimate, or without a tail the estimate at age 10.

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from rrvar.report.blocks import Block, Chart, Fold, Heatmap, Section, Text
-from rrvar.report.formats import counted, line_name, named_lines
+from rrvar.exhibits.blocks import Block, Chart, Fold, Heatmap, Section, Text
+from rrvar.exhibits.formats import counted, line_name, named_lines
+from rrvar.exhibits.stored import Shown, exhibit, first, rows, series
 from rrvar.report.headline import ALL, Headline
-from rrvar.report.stored import Shown, exhibit, first, rows, series
-from rrvar.schema import INDUSTRY, Tables
+from rrvar.tables.schema import INDUSTRY, Tables
 
 EVERY_HORIZON = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10"
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from rrvar.report.blocks import Block, Chart, Fold, Heading, Section, Text
-from rrvar.report.formats import counted, line_name, money, named_lines, show
+from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Section, Text
+from rrvar.exhibits.formats import counted, line_name, money, named_lines, show
+from rrvar.exhibits.stored import Shown, exhibit, rows, series
 from rrvar.report.headline import ALL, Headline
-from rrvar.report.stored import Shown, exhibit, rows, series
-from rrvar.schema import INDUSTRY, Tables
+from rrvar.tables.schema import INDUSTRY, Tables
 
 LINE: Shown = {"Line": (named_lines(), "text")}
 #: The margin's chart stops once this share of it is counted.

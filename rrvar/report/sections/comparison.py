@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from rrvar.report.blocks import Block, Fold, Heading, Section, Text
-from rrvar.report.formats import counted, level_name, named_lines
-from rrvar.report.stored import exhibit, first, rows
-from rrvar.schema import INDUSTRY, Tables
+from rrvar.exhibits.blocks import Block, Fold, Heading, Section, Text
+from rrvar.exhibits.formats import counted, level_name, named_lines
+from rrvar.exhibits.stored import exhibit, first, rows
+from rrvar.tables.schema import INDUSTRY, Tables
 
 #: How many books and parameters an exhibit lists. The stored tables have them all.
 LARGEST = 15

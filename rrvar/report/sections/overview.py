@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from rrvar.exhibits.blocks import Block, Chart, Fold, Section, Table, Text
+from rrvar.exhibits.formats import counted, money, named_lines, show
+from rrvar.exhibits.stored import Shown, exhibit, model_names, of_models, rows, series
 from rrvar.hindsight.verdict import UNTESTED
-from rrvar.report.blocks import Block, Chart, Fold, Section, Table, Text
 from rrvar.report.cautions import gravest
-from rrvar.report.formats import counted, money, named_lines, show
 from rrvar.report.headline import ALL, Headline
-from rrvar.report.stored import Shown, exhibit, model_names, of_models, rows, series
-from rrvar.schema import INDUSTRY, Tables
+from rrvar.tables.schema import INDUSTRY, Tables
 
 #: The horizons that a table of lines or models has room for.
 COLUMN_HORIZONS = (1, 3, 5, 10)

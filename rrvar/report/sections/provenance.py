@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from rrvar.report.blocks import Block, Fold, Section, Table, Text
-from rrvar.report.stored import Shown, exhibit, rows
-from rrvar.schema import Tables
+from rrvar.exhibits.blocks import Block, Fold, Section, Table, Text
+from rrvar.exhibits.stored import Shown, exhibit, rows
+from rrvar.tables.schema import Tables
 
 MANIFEST = "manifest.json"
 CREDIT = (

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from rrvar.report.blocks import Block, Fold, Section, Text
+from rrvar.exhibits.blocks import Block, Fold, Section, Text
+from rrvar.exhibits.formats import counted, named_lines, show
+from rrvar.exhibits.stored import Shown, exhibit, first, rows
 from rrvar.report.checks import by_check, notable
-from rrvar.report.formats import counted, named_lines, show
-from rrvar.report.stored import Shown, exhibit, first, rows
-from rrvar.schema import Tables
+from rrvar.tables.schema import Tables
 
 #: The warnings listed one by one. The workbook and each book's own view have the rest.
 LISTED = 12

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from rrvar.report.blocks import Block, Fold, Heading, Section, Table, Text
-from rrvar.report.formats import counted, named_lines
+from rrvar.exhibits.blocks import Block, Fold, Heading, Section, Table, Text
+from rrvar.exhibits.formats import counted, named_lines
+from rrvar.exhibits.stored import Shown, exhibit, model_names, of_models, rows
 from rrvar.report.headline import SURVIVORS, UNTESTED, Headline
 from rrvar.report.sections import validation_charts as charts
-from rrvar.report.stored import Shown, exhibit, model_names, of_models, rows
-from rrvar.schema import Tables
+from rrvar.tables.schema import Tables
 
 STANDARD_FORMULA = "Solvency II standard formula"
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import polars as pl
 
+from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Series
+from rrvar.exhibits.formats import counted
+from rrvar.exhibits.stored import rows, series
 from rrvar.hindsight.verdict import PROMISED
-from rrvar.report.blocks import Block, Chart, Fold, Heading, Series
-from rrvar.report.formats import counted
-from rrvar.report.stored import rows, series
-from rrvar.schema import Tables
+from rrvar.tables.schema import Tables
 
 #: The horizons that the page shows in full: the solvency year, a planning period and run-off.
 MAIN_HORIZONS = (1, 3, 9)

@@ -8,9 +8,9 @@ from scipy import stats
 
 from rrvar.models.conditional import MODEL
 from rrvar.models.interface import Job
-from rrvar.panel import known_at
-from rrvar.position import position_of
 from rrvar.settings import Settings
+from rrvar.triangles.panel import known_at
+from rrvar.triangles.position import position_of
 from tests.models.one_job import cells_of
 
 AS_OF, YEARS, BOOKS = 2007, 14, 300

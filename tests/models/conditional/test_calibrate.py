@@ -8,8 +8,8 @@ from rrvar.errors import CheckFailed
 from rrvar.models.conditional import MODEL
 from rrvar.models.conditional.allocation import fit_own_shock
 from rrvar.models.conditional.history import history_of
-from rrvar.panel import known_at
 from rrvar.settings import Settings
+from rrvar.triangles.panel import known_at
 from tests.builders import book, together
 from tests.models.conditional import industry as true
 from tests.models.conditional.industry import AS_OF, fitted, forecasts, industry, steady_book

@@ -6,11 +6,11 @@ from scipy import stats
 from rrvar.models.conditional import MODEL
 from rrvar.models.conditional.breakdown import ERROR_ROW, TYPICAL_ROW
 from rrvar.models.interface import Job
-from rrvar.panel import CALENDAR_YEAR, known_at
-from rrvar.position import position_of
 from rrvar.quality import screen
 from rrvar.settings import Settings
-from rrvar.simulation.measures import quantiles
+from rrvar.stats.measures import quantiles
+from rrvar.triangles.panel import CALENDAR_YEAR, known_at
+from rrvar.triangles.position import position_of
 from tests.builders import cell, edited, prior_row, together
 from tests.models.conditional import industry as true
 from tests.models.conditional.industry import fitted, forecasts, industry, steady_book, totals

@@ -7,7 +7,7 @@ from rrvar.models.conditional import indications
 from rrvar.models.conditional.exposure import exposure_of
 from rrvar.models.conditional.inputs import TRAITS, inputs_of
 from rrvar.models.conditional.statement import Statements, statements_of
-from rrvar.panel import known_at
+from rrvar.triangles.panel import known_at
 from tests.builders import book, cell, edited
 
 

@@ -2,8 +2,8 @@ import polars as pl
 import pytest
 
 import rrvar
-from rrvar.report.blocks import Chart, Fold, Table
-from rrvar.report.sections.conditional import section
+from rrvar.exhibits.blocks import Chart, Fold, Table
+from rrvar.models.conditional.section import section
 
 QUICK = {"models": ["conditional"], "trials": 200, "hindsight": False, "workers": 1}
 

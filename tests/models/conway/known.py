@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, ndtr, stdtrit
 
-from rrvar.panel import BOOK_FIELDS, known_at
+from rrvar.triangles.panel import BOOK_FIELDS, known_at
 from tests.builders import book
 
 #: By the age at which a step starts. The first step is a t distribution about its intercept.

@@ -6,10 +6,10 @@ import polars as pl
 
 from rrvar.models.conway import MODEL
 from rrvar.models.interface import Job
-from rrvar.panel import known_at
-from rrvar.position import position_of
-from rrvar.schema import CELLS, conform
 from rrvar.settings import Settings
+from rrvar.tables.schema import CELLS, conform
+from rrvar.triangles.panel import known_at
+from rrvar.triangles.position import position_of
 
 
 def calibrate(panel, model=MODEL, **conway):

@@ -12,8 +12,8 @@ from rrvar.models.conway.distributions import NORMAL, PROBABILITIES, strata
 from rrvar.models.conway.first_step import FirstStep, fit_first_step
 from rrvar.models.conway.history import Sample
 from rrvar.models.conway.regression import regress
-from rrvar.panel import known_at
 from rrvar.settings import Settings
+from rrvar.triangles.panel import known_at
 from tests.builders import book
 from tests.models.conway import known
 from tests.models.conway.running import calibrate, forecast

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from rrvar.models.conway import cache, shocks
-from rrvar.panel import known_at
-from rrvar.simulation.measures import risk_of
+from rrvar.stats.measures import risk_of
+from rrvar.triangles.panel import known_at
 from tests.builders import book, cell, edited, screened, together
 from tests.models.conway.running import calibrate, forecast, forecasts
 

@@ -8,11 +8,11 @@ from rrvar.models.conway import SCALED_MODEL
 from rrvar.models.conway.forms import SCALED, scaling_factor
 from rrvar.models.conway.tables import FIT_COLUMNS, as_tables
 from rrvar.models.interface import Refusal
-from rrvar.panel import known_at
-from rrvar.position import position_of
-from rrvar.schema import CELLS, conform
 from rrvar.settings import Settings
-from rrvar.simulation.measures import exceedance, risk_of
+from rrvar.stats.measures import exceedance, risk_of
+from rrvar.tables.schema import CELLS, conform
+from rrvar.triangles.panel import known_at
+from rrvar.triangles.position import position_of
 from tests.builders import book
 from tests.models.conway.running import (
     achieved,

@@ -2,8 +2,8 @@ import polars as pl
 import pytest
 
 import rrvar
-from rrvar.report.blocks import Chart, Fold, Heading, Heatmap, Table, Text
-from rrvar.report.sections.conway import section
+from rrvar.exhibits.blocks import Chart, Fold, Heading, Heatmap, Table, Text
+from rrvar.models.conway.section import section
 
 QUICK = {"trials": 200, "hindsight": False, "workers": 1}
 

@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from rrvar.errors import InputError
 from rrvar.models.rehman import MODEL
-from rrvar.settings.rehman import RehmanSettings
+from rrvar.models.rehman.settings import RehmanSettings
 from tests.models.one_job import cells_of
 from tests.models.rehman.example import AS_OF, OPEN_ULTIMATE, cells, run, ultimates
 

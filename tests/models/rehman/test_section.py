@@ -1,7 +1,7 @@
 import rrvar
-from rrvar.report.blocks import Chart, Heatmap, Table
+from rrvar.exhibits.blocks import Chart, Heatmap, Table
+from rrvar.models.rehman.section import section
 from rrvar.report.document import unfolded
-from rrvar.report.sections.rehman import section
 from tests.models.rehman.example import cells
 
 QUICK = {"hindsight": False, "trials": 200, "workers": 1, "quality": {"min_books": 1}}

@@ -14,8 +14,8 @@ from rrvar.models.structural.payments import payment_pattern
 from rrvar.models.structural.projection import project
 from rrvar.models.structural.simulation import Simulation
 from rrvar.models.structural.stationarity import stationarity_of
-from rrvar.panel import known_at
 from rrvar.settings import Settings
+from rrvar.triangles.panel import known_at
 from tests.models.structural.books import (
     AS_OF,
     FACTORS,

@@ -5,15 +5,15 @@ import polars as pl
 import pytest
 
 import rrvar
+from rrvar.exhibits.blocks import Chart, Table
 from rrvar.models.structural import MODEL
 from rrvar.models.structural.dependence import across_lines, empirical_shocks
 from rrvar.models.structural.draws import Draws
+from rrvar.models.structural.section import section
+from rrvar.models.structural.settings import StructuralSettings
 from rrvar.models.structural.simulation import Simulation
-from rrvar.report.blocks import Chart, Table
 from rrvar.report.document import unfolded
-from rrvar.report.sections.structural import section
-from rrvar.rows import Rows
-from rrvar.settings.structural import StructuralSettings
+from rrvar.tables.rows import Rows
 from tests.models.structural.books import PLAIN, book, noisy_paid, risk, run, upper
 
 

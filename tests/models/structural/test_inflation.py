@@ -13,8 +13,8 @@ from rrvar.models.structural.draws import Draws
 from rrvar.models.structural.economy import Blend, economy_at, fit_dynamics
 from rrvar.models.structural.files import CPI, Prices, read_prices, read_scenarios
 from rrvar.models.structural.scenarios import Scenarios
-from rrvar.panel import known_at
-from rrvar.settings.structural import StructuralSettings
+from rrvar.models.structural.settings import StructuralSettings
+from rrvar.triangles.panel import known_at
 from tests.models.structural.books import (
     AS_OF,
     PAYMENTS,

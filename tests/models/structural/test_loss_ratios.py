@@ -4,7 +4,7 @@ import pytest
 
 from rrvar.models.structural import MODEL
 from rrvar.models.structural.loss_ratios import error_variance
-from rrvar.settings.structural import StructuralSettings
+from rrvar.models.structural.settings import StructuralSettings
 from tests.models.structural.books import PAYMENTS, PLAIN, book, noisy_paid, risk, run
 
 #: Exact loss ratios on a premium of 1,000, oldest first.

@@ -9,11 +9,11 @@ from pydantic import ValidationError
 from scipy.special import stdtr
 
 from rrvar.models.wacek import MODEL
+from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.simulation import outcomes, shocks, step_of
 from rrvar.models.wacek.stocks import charges
 from rrvar.models.wacek.valuation import Valuations
-from rrvar.panel import known_at
-from rrvar.settings.wacek import WacekSettings
+from rrvar.triangles.panel import known_at
 from tests.models.one_job import cells_of
 from tests.models.wacek.example import cells, run
 

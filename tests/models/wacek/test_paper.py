@@ -11,10 +11,10 @@ from rrvar.models.wacek.funding import (
     mean_deficit,
     required_capital,
 )
+from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.simulation import next_year, outcomes, scaled, shocks, step_of, t_deviates
 from rrvar.models.wacek.transfer import transfer_ratios
 from rrvar.models.wacek.valuation import Valuations
-from rrvar.settings.wacek import WacekSettings
 from tests.models.wacek.example import AS_IN_THE_PAPER, printed, run
 
 TRIALS = 10_000  # as in the paper

@@ -1,8 +1,8 @@
 import pytest
 
 import rrvar
-from rrvar.report.blocks import Chart, Table, Text
-from rrvar.report.sections.wacek import section
+from rrvar.exhibits.blocks import Chart, Table, Text
+from rrvar.models.wacek.section import section
 from tests.models.wacek.example import cells
 
 QUICK = {"hindsight": False, "trials": 200, "workers": 1, "quality": {"min_books": 1}}

@@ -1,0 +1,1 @@
+"""The settings that belong to no model. `rrvar.settings` adds each registered model's."""

@@ -1,0 +1,23 @@
+"""Settings of the screens."""
+
+from rrvar.config.base import Group, setting
+
+
+class QualitySettings(Group):
+    """Limits on the data. The rules' own thresholds are in the expectation suites."""
+
+    max_excluded_share: float = setting(
+        0.05,
+        "A calibration fails if the screens exclude more than this share of the cells.",
+        stage="quality",
+        ge=0,
+        le=1,
+    )
+    min_books: int = setting(
+        10, "The fewest books with some development to calibrate on.", stage="quality", ge=1
+    )
+    keep: list[str] = setting(
+        [],
+        "Checks whose cells or premiums are kept after all. They are still reported.",
+        stage="quality",
+    )

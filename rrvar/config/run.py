@@ -1,0 +1,83 @@
+"""The settings of a run, as the layers up to the models see them."""
+
+from typing import TypeVar
+
+from rrvar.config.base import Group, setting
+from rrvar.config.capital import CapitalSettings
+from rrvar.config.intake import IntakeSettings
+from rrvar.config.quality import QualitySettings
+from rrvar.config.service import ServiceSettings
+from rrvar.config.validation import ValidationSettings
+
+Own = TypeVar("Own", bound=Group)
+
+
+class RunSettings(Group):
+    """Every setting but the models' own."""
+
+    as_of: int | None = setting(
+        None,
+        "Valuation year-end. By default the newest accident year in the data for a calibration, "
+        "and the latest valuation for an assessment.",
+        stage="quality",
+        ge=1900,
+        le=2200,
+    )
+    models: list[str]
+    trials: int = setting(
+        10_000, "Simulated trials for each book.", stage="simulate", ge=200, le=1_000_000
+    )
+    seed: int = setting(1, "Seed of every random stream.", stage="simulate", ge=0, le=2**53)
+    level: float = setting(
+        0.995, "Confidence level of VaR, RRVaR and TVaR.", stage="simulate", ge=0.5, le=0.9999
+    )
+    tail: bool = setting(True, "Simulate development after age 10.", stage="simulate")
+    hindsight: bool = setting(True, "Test the models against what happened.", stage="validate")
+    line: str | None = setting(
+        None,
+        "Simulate this line only. It also names the line of a file that does not.",
+        stage="ingest",
+    )
+    companies: list[str] = setting(
+        [], "Simulate these company codes only. The calibration uses all.", stage="simulate"
+    )
+    proxy_lines: dict[str, str] = setting(
+        {},
+        "For a line without a calibration, the calibrated line that stands in for it. "
+        "Without one it gets the fit pooled over all lines.",
+        stage="simulate",
+    )
+    deficiencies: list[float] = setting(
+        [0.05, 0.1, 0.2, 0.5],
+        "Deficiencies, as shares of the reserve, whose probabilities are stored.",
+        stage="simulate",
+    )
+    workers: int | None = setting(
+        None,
+        "Processes that share the work; by default one for each core, up to eight. "
+        "Results do not depend on it.",
+        stage="report",
+        ge=1,
+        le=256,
+    )
+    scheduler: str | None = setting(
+        None,
+        "A Dask scheduler's address, such as tcp://127.0.0.1:8786. Blocks of books and hindsight "
+        "valuations then run on its workers. Results do not depend on it.",
+        stage="report",
+        pattern=r"^(tcp|tls)://.+:\d+$",
+    )
+
+    intake: IntakeSettings = IntakeSettings()
+    quality: QualitySettings = QualitySettings()
+    capital: CapitalSettings = CapitalSettings()
+    validation: ValidationSettings = ValidationSettings()
+    service: ServiceSettings = ServiceSettings()
+
+    @property
+    def headline_model(self) -> str:
+        return self.models[0]
+
+    def of(self, group: type[Own]) -> Own:
+        """A model's own settings, given their class."""
+        return next(value for value in vars(self).values() if isinstance(value, group))

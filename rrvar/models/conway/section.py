@@ -1,0 +1,239 @@
+"""The fits and correlations of `conway` and `conway-scaled`, whichever ran."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Heatmap, Section, Series, Text
+from rrvar.exhibits.formats import line_name, named_lines
+from rrvar.exhibits.stored import Shown, exhibit, first, rows, series
+from rrvar.models.conway.decay import MONTHS, Decay
+from rrvar.models.conway.dependence import ROWS
+from rrvar.models.conway.forms import PAPER, POOLED, SCALED, Form
+from rrvar.models.conway.tables import Row
+from rrvar.tables.schema import Tables
+
+#: The decay chart runs to the age that Schedule P's oldest row reaches in ten years.
+LAST_SHOWN_AGE = 20
+INTRODUCTIONS = {
+    PAPER: "Each accident year's change in ultimate since 12 months, as a share of its initial "
+    "reserve, is regressed on the same figure a year earlier. Errors are in proportion to the "
+    "initial reserve. Above the size threshold, every book and the industry itself get the same "
+    "relative errors.",
+    SCALED: "The same regression on changes scaled by the square of log₁₀ of the initial "
+    "ultimate, so that relative risk falls with size throughout, and without size segments.",
+}
+ESTIMATORS = {
+    "robust": "The fit is robust, and errors follow the residuals' own heavy-tailed distribution.",
+    "least_squares": "The fit is by least squares, with normal errors.",
+}
+KINDS = {
+    "accident_year": "Accident years",
+    "calendar_year": "Calendar years",
+    "serial": "An accident year's errors",
+}
+SEGMENT: Shown = {"Segment": ("segment", "text")}
+
+
+def section(tables: Tables) -> Section:
+    ran = set(rows(tables, "models").get_column("model", default=pl.Series([])))
+    blocks = [b for form in (PAPER, SCALED) if form.name in ran for b in _form(tables, form)]
+    return Section("Conway & McCluskey", blocks)
+
+
+def _form(tables: Tables, form: Form) -> Iterator[Block]:
+    yield Heading(form.name)
+    basis = first(tables, form.table("lines"))
+    if not basis:
+        yield Text("The data has too few accident years to fit this model.", warning=True)
+        return
+    yield Text(f"{INTRODUCTIONS[form]} {ESTIMATORS[basis['estimator']]}")
+    if basis["calibration"] == "published":
+        yield Text(
+            "These are the paper's parameters for private auto, not a fit to this data. It does "
+            "not publish its 12–24 month distribution or its calendar-year correlations; the "
+            "Source columns say what stands in for them.",
+            warning=True,
+        )
+    lines = _lines_used(tables, form)
+    yield from _first_steps(tables, form, lines)
+    yield from _achieved(tables, form)
+    for line in lines:
+        blocks = list(_line(tables, form, line))
+        if len(lines) == 1:
+            yield from blocks
+        else:
+            yield Fold(f"{line_name(line)}: fits and correlations", blocks)
+
+
+def _lines_used(tables: Tables, form: Form) -> list[str]:
+    """The calibrations behind this run's books, or all of them if it served none."""
+    calibrated = tables[form.table("lines")]["line"].to_list()
+    years = rows(tables, form.table("years"))
+    used = set(years["calibration_line"]) if years.height else set(calibrated)
+    return sorted(used & set(calibrated), key=lambda line: (line == POOLED, line))
+
+
+def _first_steps(tables: Tables, form: Form, lines: list[str]) -> Iterator[Block]:
+    source = form.table("first_step")
+    shown: Shown = {
+        "Line": (named_lines(), "text"),
+        **SEGMENT,
+        "Source": ("source", "text"),
+        "Years": ("observations", "count"),
+        "Shift": ("location", "number"),
+        "Scale": ("scale", "number"),
+        "Degrees of freedom": ("degrees_of_freedom", "number"),
+        "Fisher–Tippett weight": ("skew_weight", "percent"),
+        "KS": ("ks", "number"),
+    }
+    frame = tables[source].filter(pl.col("line").is_in(lines)).sort("line", "segment")
+    note = "A shifted, scaled t distribution. KS is its greatest distance from the data."
+    yield exhibit(f"{form.name}: the change from 12 to 24 months", source, frame, shown, note)
+
+
+def _achieved(tables: Tables, form: Form) -> Iterator[Block]:
+    source, years = form.table("achieved"), form.table("years")
+    achieved = rows(tables, source, lag=1)
+    if achieved.is_empty():
+        return
+    reserves = tables[years].group_by("company", "line").agg(pl.sum("reserve"))
+    frame = (
+        achieved.join(reserves, on=["company", "line"])
+        .sort("reserve", "company")
+        .group_by("line", "kind")
+        .agg(
+            pl.median("target", "achieved"),
+            pl.last("target", "achieved").name.prefix("largest_"),
+            books=pl.len(),
+        )
+        .sort("line", "kind")
+    )
+    one_each: Shown = {"Target": ("target", "number"), "Achieved": ("achieved", "number")}
+    several: Shown = {
+        "Books": ("books", "count"),
+        "Median target": ("target", "number"),
+        "Median achieved": ("achieved", "number"),
+        "Largest book's target": ("largest_target", "number"),
+        "Largest book's achieved": ("largest_achieved", "number"),
+    }
+    shown: Shown = {
+        "Line": (named_lines(), "text"),
+        "Between consecutive": (pl.col("kind").replace(KINDS), "text"),
+        **(several if (frame["books"] > 1).any() else one_each),
+    }
+    note = (
+        "Correlations of normal scores. Sampling alone moves them by up to about 0.05, in all "
+        "books alike. The calendar-year figure is solved for a book of level size, and falls "
+        "short in small books whose ultimates often reach their floor."
+    )
+    title = f"{form.name}: correlations achieved against their targets"
+    yield exhibit(title, f"{source}, {years}", frame, shown, note)
+
+
+def _line(tables: Tables, form: Form, line: str) -> Iterator[Block]:
+    name = f"{form.name}, {line_name(line)}"
+    yield from _regressions(tables, form, line, name)
+    yield from _first_step_chart(tables, form, line, name)
+    yield from _decay_chart(tables, form, line, name)
+    for summary in rows(tables, form.table("dependence"), line=line).iter_rows(named=True):
+        books = name if form.scaled else f"{name}, {summary['segment']} books"
+        yield _heatmap(tables, form, summary, books)
+        yield _calendar_chart(tables, form, summary, books)
+
+
+def _regressions(tables: Tables, form: Form, line: str, name: str) -> Iterator[Block]:
+    source = form.table("steps")
+    frame = rows(tables, source, line=line).sort("segment", "age")
+    start = pl.col("age") * MONTHS
+    step: Shown = {**SEGMENT, "Months": (pl.format("{}–{}", start, start + MONTHS), "text")}
+    size: Shown = {"Size term": ("size_term", "number"), "Size power": ("size_exponent", "number")}
+    coefficients: Shown = {
+        **step,
+        "Intercept": ("intercept", "number"),
+        "Intercept s.e.": ("intercept_se", "number"),
+        "Slope": ("slope", "number"),
+        "Slope s.e.": ("slope_se", "number"),
+        "Error scale": ("scale", "number"),
+        **({} if form.scaled else size),
+    }
+    diagnostics: Shown = {
+        **step,
+        "Source": ("source", "text"),
+        "Years fitted to": ("observations", "count"),
+        "R²": ("r_squared", "number"),
+        "Skewness": ("skewness", "number"),
+        "Kurtosis": ("kurtosis", "number"),
+        "Unchanged": ("unchanged_share", "percent"),
+    }
+    note = "Normal residuals have kurtosis 3. A step with too few years borrows a pooled fit."
+    yield exhibit(f"{name}: regressions", source, frame, coefficients)
+    yield exhibit(f"{name}: diagnostics", source, frame, diagnostics, note)
+
+
+def _first_step_chart(tables: Tables, form: Form, line: str, name: str) -> Iterator[Block]:
+    source = form.table("first_step_quantiles")
+    frame = rows(tables, source, line=line)
+    if frame.is_empty():
+        return
+    drawn = [
+        series(segment.capitalize(), frame.filter(segment=segment), "fitted", "observed", "points")
+        for segment in form.segments
+    ]
+    ends = frame["fitted"].sort().gather([0, -1]).to_list()
+    drawn.append(Series("Perfect fit", ends, ends, "guide"))
+    title, note = f"{name}: 12–24 month quantiles", "From 0.5% to 99.5%, after allowing for size."
+    yield Chart(title, source, drawn, "Fitted", "Observed", note=note)
+
+
+def _decay_chart(tables: Tables, form: Form, line: str, name: str) -> Iterator[Block]:
+    steps, decay = form.table("steps"), form.table("decay")
+    ages, drawn = np.arange(2, LAST_SHOWN_AGE + 1), []
+    for row in rows(tables, decay, line=line, quantity="scale").iter_rows(named=True):
+        if row["level"] > 0:
+            label = row["segment"].capitalize()
+            fitted = rows(tables, steps, line=line, segment=row["segment"])
+            fitted = fitted.filter(pl.col("scale") > 0).with_columns(pl.col("age") * MONTHS)
+            curve = Decay(row["level"], row["rate"], row["r_squared"], row["rule"]).at(ages)
+            drawn.append(series(label, fitted, "age", "scale", "points"))
+            drawn.append(Series(label, (ages * MONTHS).tolist(), curve.tolist()))
+    if drawn:
+        yield Chart(
+            f"{name}: decay of the error",
+            f"{steps}, {decay}",
+            drawn,
+            "Month at which the step starts",
+            "Error scale",
+            x_format="count",
+            log_y=True,
+            note="Points are the regressions. The curve serves from 120 months on.",
+        )
+
+
+def _heatmap(tables: Tables, form: Form, summary: Row, name: str) -> Heatmap:
+    source = form.table("correlations")
+    cells = rows(tables, source, line=summary["line"], segment=summary["segment"])
+    cells = cells.filter(pl.max_horizontal("age", "other_age") <= ROWS).sort("age", "other_age")
+    values = cells["correlation"].to_numpy().reshape(ROWS, ROWS).tolist()
+    ages = [str(age) for age in range(1, ROWS + 1)]
+    note = f"By age, in the first year. Source of the curve: {summary['correlation_source']}."
+    return Heatmap(f"{name}: correlation between accident years", source, ages, ages, values, note)
+
+
+def _calendar_chart(tables: Tables, form: Form, summary: Row, name: str) -> Chart:
+    source = form.table("calendar")
+    lags = rows(tables, source, line=summary["line"], segment=summary["segment"]).sort("lag")
+    return Chart(
+        f"{name}: correlation between calendar years",
+        f"{source}, {form.table('dependence')}",
+        [
+            series("Target", lags, "lag", "target"),
+            series("Imposed", lags, "lag", "imposed", "points"),
+        ],
+        "Years apart",
+        "Correlation",
+        x_format="count",
+        note=f"Between a book's total {lags['measure'][0]}. What is imposed is net of the rest of "
+        f"the model, whose mixing weight is {summary['mixing_weight']:.2f}.",
+    )

@@ -1,0 +1,20 @@
+"""Settings of the Mack baseline."""
+
+from typing import Literal
+
+from rrvar.config.base import Group, setting
+
+
+class MackSettings(Group):
+    """Mack's chain ladder."""
+
+    basis: Literal["paid", "reported", "booked"] = setting(
+        "reported",
+        "The triangle that is developed. Paid stands in for reported where bulk is missing.",
+        stage="simulate",
+    )
+    distribution: Literal["lognormal", "normal"] = setting(
+        "lognormal",
+        "The shape given to the reserve plus its change. The standard errors are the same.",
+        stage="simulate",
+    )

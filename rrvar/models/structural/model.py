@@ -1,0 +1,21 @@
+"""Gault, Llaguno & Lowe's structural simulation of inflation, reserve risk and pricing risk."""
+
+from rrvar.models.interface import Model
+from rrvar.models.structural.benchmarks import fit
+from rrvar.models.structural.exhibits import exhibits
+from rrvar.models.structural.forecast import estimate, forecast
+from rrvar.models.structural.horizons import HORIZONS
+from rrvar.models.structural.selections import check
+
+MODEL = Model(
+    name="structural",
+    title="Gault, Llaguno & Lowe",
+    measures="The change in the model's own inflation-adjusted estimate of ultimate losses, "
+    "not in the booked one. Horizon 10 is the full run-off.",
+    forecast=forecast,
+    fit=fit,
+    horizons=HORIZONS,
+    exhibits=exhibits,
+    estimate=estimate,
+    check=check,
+)

@@ -1,0 +1,83 @@
+"""Runs a model over a job's books, under the rules that hold for every model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import isfinite
+
+import numpy as np
+
+from rrvar.models.interface import Forecast, Job, Model, Refusal
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.measures import count_true, sort_trials
+
+
+@dataclass(frozen=True)
+class Trials:
+    """A book's forecast after the floor, with its total over accident years."""
+
+    forecast: Forecast
+    total: FloatArray  # (horizons, trials)
+    floored_share: FloatArray  # (horizons,)
+
+    @cached_property
+    def ranked(self) -> tuple[FloatArray, IntArray]:
+        """The totals in ascending order, and the trial that each came from."""
+        return sort_trials(self.total)
+
+    @cached_property
+    def year_means(self) -> FloatArray:
+        """Shape (horizons, slots)."""
+        paths = self.forecast.paths
+        return paths @ np.ones(paths.shape[2], dtype=np.float32) / paths.shape[2]
+
+
+def books_of(job: Job, books: IntArray | BoolArray | slice) -> Job:
+    return replace(job, panel=job.panel.take(books), position=job.position.take(books))
+
+
+def simulate_books(model: Model, job: Job) -> Iterator[Trials | Refusal]:
+    """One result for each book of the job, in order."""
+    reserves = job.position.total_reserve
+    served = reserves > 0
+    forecasts = model.forecast(books_of(job, served))
+    for book, reserve in enumerate(reserves):
+        if not served[book]:
+            yield _no_reserve(job, book)
+            continue
+        forecast = next(forecasts)
+        yield forecast if isinstance(forecast, Refusal) else floored(forecast, reserve)
+
+
+def floored(forecast: Forecast, reserve: float) -> Trials | Refusal:
+    """A book cannot release more than it holds.
+
+    In a trial that would, the accident years' changes shrink in proportion until the total is
+    the whole reserve.
+    """
+    total = forecast.paths.sum(axis=1)
+    lowest = total.min(axis=1)
+    if not (isfinite(lowest.min()) and isfinite(total.max())):
+        return Refusal("not_finite", "The model's trials for this book are not all finite.")
+    floor, share = total.dtype.type(-reserve), np.zeros(len(total))
+    reached = np.flatnonzero(lowest < floor)
+    if not len(reached):
+        return Trials(forecast, total, share)
+    if not forecast.paths.flags.owndata:
+        forecast = replace(forecast, paths=forecast.paths.copy())
+    # Whole rows at a time: a trial above the floor is multiplied by exactly 1.
+    rows, floors = slice(reached[0], reached[-1] + 1), np.full(total.shape[1], floor)
+    share[rows] = count_true(total[rows] < floor) / total.shape[1]
+    forecast.paths[rows] *= (floor / np.minimum(total[rows], floors))[:, None]
+    np.maximum(total[rows], floors, out=total[rows])
+    return Trials(forecast, total, share)
+
+
+def _no_reserve(job: Job, book: int) -> Refusal:
+    as_of = job.panel.as_of
+    if not job.position.held[book].any():
+        return Refusal("no_valuation", f"No accident year has an ultimate and paid at {as_of}.")
+    reserve = job.position.total_reserve[book]
+    return Refusal(
+        "no_reserve", f"The reserve at {as_of} is {reserve:,.0f}: there is none to move."
+    )

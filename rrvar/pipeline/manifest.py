@@ -1,0 +1,78 @@
+"""What a manifest records. docs/audit.md describes each key."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from rrvar.pipeline.plans import Plan
+from rrvar.settings import Settings, load
+from rrvar.store import files
+from rrvar.store.home import FORMAT_VERSION
+from rrvar.store.versions import versions
+from rrvar.tables.schema import Tables
+
+
+def opening(plan: Plan, run_id: str) -> dict[str, Any]:
+    origin = plan.origin
+    return {
+        "format_version": FORMAT_VERSION,
+        "run_id": run_id,
+        "kind": plan.kind,
+        "status": "running",
+        "error": None,
+        "started": files.now(),
+        "finished": None,
+        "user": origin.user,
+        "host": origin.host,
+        "requested_by": origin.requested_by,
+        "reason": origin.reason,
+        "trigger": origin.trigger,
+        "annual": plan.annual,
+        "parent": plan.parent.id if plan.parent else None,
+        "from_stage": plan.from_stage,
+        "calibration": plan.calibration,
+        "previous": None,
+        "prefect_flow_run": None,
+        "as_of": None,
+        "validation_passed": None,
+        "warnings": [],
+        "seed": plan.settings.seed,
+        "settings": load.nested(load.values_of(plan.settings)),
+        "overrides": _overrides(plan),
+        "exclusions": [],
+        "versions": versions(),
+        "inputs": [],
+        "stages": [],
+        "files": {},
+    }
+
+
+def facts_in(tables: Tables, settings: Settings) -> dict[str, Any]:
+    """What a stage's tables add to the manifest, so that listing runs opens no database."""
+    facts: dict[str, Any] = {}
+    if "valuation" in tables:
+        facts["as_of"] = tables["valuation"]["as_of"][0]
+    if "findings" in tables:
+        acted_on = tables["findings"].filter(pl.col("action") != "kept")
+        counts = acted_on.group_by("check", "action").len("findings").sort("check", "action")
+        facts["exclusions"] = counts.to_dicts()
+    if "validation" in tables:
+        passed = tables["validation"].filter(model=settings.headline_model)["passed"]
+        facts["validation_passed"] = passed[0] if len(passed) else None
+    return facts
+
+
+def _overrides(plan: Plan) -> list[dict[str, Any]]:
+    """Each setting that is not the default, with the reason of the run that first gave it."""
+    sources = [*plan.reused.values(), *([plan.parent] if plan.parent else [])]
+    earlier: Mapping[str, Any] = {o["setting"]: o for s in sources for o in s.manifest["overrides"]}
+    defaults, overrides = load.values_of(Settings()), []
+    for key, value in load.values_of(plan.settings).items():
+        if value != defaults[key]:
+            inherited = key in earlier and earlier[key]["value"] == value
+            reason = earlier[key]["reason"] if inherited else plan.origin.reason
+            overrides.append(
+                {"setting": key, "default": defaults[key], "value": value, "reason": reason}
+            )
+    return overrides

@@ -1,0 +1,95 @@
+"""Works a stored run out again from its retained inputs, and compares the tables."""
+
+import logging
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from rrvar.config.base import STAGES
+from rrvar.pipeline.plans import CALIBRATED, stored_values
+from rrvar.pipeline.steps import Expectations, Steps
+from rrvar.settings import Settings, load
+from rrvar.store import database, inputs
+from rrvar.store.content import content_sha256
+from rrvar.store.home import Run
+from rrvar.tables.schema import Tables
+
+log = logging.getLogger("rrvar")
+
+#: These allow for rounding in a figure itself, and are a hundred times smaller than the Monte Carlo
+#: error of a quantile. They do not cover rounding that swaps the order of two trials.
+RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-4, 1e-6
+
+
+@dataclass
+class Reproduction:
+    identical: list[str] = field(default_factory=list)
+    within_rounding: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+
+def inputs_of(run: Run) -> tuple[list[Path], Settings]:
+    """A run's data files and settings, for use here: its own cluster is never contacted."""
+    settings = load.build(stored_values(run) | {"scheduler": None})
+    return inputs.reading_from(inputs.retained_by(run), settings)
+
+
+def recompute(run: Run, expectations: Expectations | None = None) -> Reproduction:
+    """Reused stages are worked out too. An assessment's calibration is taken as stored."""
+    kind = run.manifest["kind"]
+    paths, settings = inputs_of(run)
+    steps = Steps(paths, settings, kind, expectations)
+    result = Reproduction()
+    made: dict[str, pl.DataFrame] = {}
+    with database.reading(run.database) as stored:
+        for stage in STAGES[:-1]:
+            recorded = run.finished_stages[stage]["tables"]
+            if kind == "assessment" and stage in CALIBRATED:
+                made |= {name: stored.once(name) for name in recorded}
+                continue
+            log.info("Recomputing %s", stage)
+            again = database.storable(steps.compute(stage, made))
+            _compare(again, recorded, stored, result)
+            made |= again
+    return result
+
+
+def _compare(
+    again: Tables, recorded: database.Records, stored: database.StoredTables, result: Reproduction
+) -> None:
+    for name, entry in recorded.items():
+        if name not in again:
+            result.faults.append(f"Table {name} was not made again.")
+        elif content_sha256(again[name]) == entry["sha256"]:
+            result.identical.append(name)
+        elif difference := first_difference(stored.once(name), again[name]):
+            result.faults.append(f"Table {name} does not reproduce: {difference}")
+        else:
+            result.within_rounding.append(name)
+
+
+def first_difference(stored: pl.DataFrame, again: pl.DataFrame) -> str | None:
+    """None if the tables agree to rounding. A later version may have added columns."""
+    if stored.height != again.height:
+        return f"it has {stored.height:,} rows, and {again.height:,} when recomputed."
+    for column in stored:
+        if column.name not in again.columns:
+            return f"column {column.name} is not made again."
+        other = again[column.name]
+        if len(rows := np.flatnonzero(~_agree(column, other))):
+            row = int(rows[0])
+            return (
+                f"{column.name} differs in {len(rows):,} rows; in row {row + 1} it is "
+                f"{column[row]!r}, and {other[row]!r} when recomputed."
+            )
+    return None
+
+
+def _agree(stored: pl.Series, again: pl.Series) -> np.ndarray:
+    if not (stored.dtype.is_float() and again.dtype.is_float()):
+        return stored.eq_missing(again.cast(stored.dtype, strict=False)).to_numpy()
+    return np.isclose(
+        stored.to_numpy(), again.to_numpy(), RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE, equal_nan=True
+    )

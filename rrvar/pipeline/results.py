@@ -1,0 +1,77 @@
+"""A run's tables in a notebook."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from rrvar.errors import InputError
+from rrvar.settings import Settings, load
+from rrvar.simulation.export import company_trials
+from rrvar.tables.schema import Tables
+
+
+class Results(Mapping[str, pl.DataFrame]):
+    """Polars frames by table name, such as `results["risk"]`. docs/tables.md lists them."""
+
+    def __init__(
+        self,
+        tables: Tables,
+        settings: Settings,
+        calibration_tables: Sequence[str],
+        manifest: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._tables = dict(tables)
+        self._manifest = manifest
+        self.settings = settings
+        #: The tables that `assess` takes from a calibration.
+        self.calibration_tables = tuple(calibration_tables)
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        return self._tables[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+    def __repr__(self) -> str:
+        valuation = self["valuation"].row(0, named=True)
+        return (
+            f"<rrvar {valuation['kind']} at {valuation['as_of']}: {valuation['books']} books, "
+            f"{len(self)} tables, models {', '.join(self.settings.models)}>"
+        )
+
+    def trials(self, company: str, model: str | None = None) -> pl.DataFrame:
+        """One company's simulated changes, by `trial`, `line` (`all` in total) and `horizon`."""
+        return company_trials(self, self.settings, str(company), model)
+
+    def probability(
+        self, company: str, line: str, deficiency: float, horizon: int, model: str | None = None
+    ) -> float:
+        """The chance that the change at the horizon is more than this share of the reserve."""
+        trials = self.trials(company, model)
+        changes = trials.filter(line=line, horizon=horizon)["change"]
+        if changes.is_empty():
+            lines, horizons = (trials[c].unique().sort().to_list() for c in ("line", "horizon"))
+            raise InputError(f"Company {company} has trials for {lines} at horizons {horizons}.")
+        lines = trials["line"].unique().to_list() if line == "all" else [line]
+        books = self["books"].filter(pl.col("line").is_in(lines), company=str(company))
+        return float((changes.to_numpy() > deficiency * float(books["reserve"].sum())).mean())
+
+    def write_report(self, folder: str | PathLike[str]) -> Path:
+        """Write report.html and results.xlsx into the folder, and return the report's path."""
+        from rrvar.report import write_report
+
+        if "risk" not in self:
+            raise InputError("A calibration alone has no results. Use rrvar.run or rrvar.assess.")
+        target = Path(folder)
+        if (target / "manifest.json").exists():
+            raise InputError(f"{target} holds a stored run, which is never written again.")
+        target.mkdir(parents=True, exist_ok=True)
+        unaudited = {"settings": load.nested(load.values_of(self.settings))}
+        write_report(target, self, self._manifest or unaudited)
+        return target / "report.html"

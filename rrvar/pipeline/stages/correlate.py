@@ -1,0 +1,17 @@
+"""Stage 4: dependence between accident years, calendar years and lines."""
+
+import polars as pl
+
+from rrvar.pipeline.workers import run_here
+from rrvar.quality.panels import calibration_panel
+from rrvar.settings import Settings
+from rrvar.simulation.calibration import CAPITAL, correlate, indexed, parameters_of
+from rrvar.tables.schema import Tables
+
+
+def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
+    panel = calibration_panel(tables, settings)
+    owners = [*settings.models, CAPITAL]
+    pieces = [(o, panel, parameters_of(o, tables, "fit_tables"), settings) for o in owners]
+    dependence = dict(zip(owners, run_here(correlate, pieces, settings), strict=True))
+    return indexed(dependence, "correlate_tables")

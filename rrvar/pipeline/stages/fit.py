@@ -1,0 +1,25 @@
+"""Stage 3: each model's parameters, from the industry as known at the as-of year."""
+
+import numpy as np
+import polars as pl
+
+from rrvar.pipeline.workers import run_here
+from rrvar.quality.panels import calibration_panel
+from rrvar.settings import Settings
+from rrvar.simulation import calibration
+from rrvar.tables.schema import Tables
+
+
+def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
+    panel = calibration_panel(tables, settings)
+    owners = [*settings.models, calibration.CAPITAL]
+    pieces = [(owner, panel, settings) for owner in owners]
+    fitted = dict(zip(owners, run_here(calibration.fit, pieces, settings), strict=True))
+    years = (~np.isnan(panel.ultimate)).any(axis=2).sum(axis=1)
+    lines = (
+        pl.DataFrame({"as_of": panel.as_of, "line": panel.line.tolist(), "accident_years": years})
+        .group_by("as_of", "line")
+        .agg(pl.len().alias("books"), pl.col("accident_years").sum())
+        .sort("line")
+    )
+    return calibration.indexed(fitted, "fit_tables") | {"calibration": lines}

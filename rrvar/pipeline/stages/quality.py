@@ -1,0 +1,145 @@
+"""Stage 2: settle the as-of year, and screen what was known then."""
+
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from rrvar.errors import InputError
+from rrvar.quality import TooMuchExcluded, findings, screen
+from rrvar.settings import Settings
+from rrvar.tables.schema import FINDINGS, PLACE, Tables, conform
+from rrvar.triangles.aggregate import with_aggregates, without_aggregates
+from rrvar.triangles.panel import CALENDAR_YEAR, Panel, cells_known_at, known_at
+from rrvar.triangles.position import position_of
+
+Kind = Literal["calibration", "assessment"]
+
+
+def run(tables: Tables, settings: Settings, kind: Kind = "calibration") -> dict[str, pl.DataFrame]:
+    cells = tables["cells"]
+    as_of = _as_of(cells, settings, kind)
+    filed = known_at(cells, as_of)
+    panel = screen(filed, settings.quality)
+    known = cells_known_at(cells, as_of).height
+    excluded = int(panel.excluded.sum())
+    found = [
+        tables.get("intake_findings", pl.DataFrame(schema=FINDINGS)),
+        _run_findings(cells, panel, settings),
+        _placed(findings(filed, settings.quality), tables),
+    ]
+    result = {
+        "valuation": pl.DataFrame(
+            {
+                "as_of": as_of,
+                "kind": kind,
+                "books": len(panel),
+                "cells": known,
+                "excluded_cells": excluded,
+                "excluded_share": excluded / known,
+            }
+        ),
+        "books": _books(with_aggregates(panel) if kind == "calibration" else panel),
+        "findings": pl.concat(conform(frame, FINDINGS) for frame in found),
+    }
+    if kind == "calibration":
+        _require_enough_books(panel, settings.quality.min_books)
+        if excluded / known > settings.quality.max_excluded_share:
+            raise TooMuchExcluded(
+                f"The screens exclude {excluded:,} of {known:,} cells ({excluded / known:.1%}), "
+                f"over the limit of {settings.quality.max_excluded_share:.1%}. The findings table "
+                "lists them. Mend the data, or raise quality.max_excluded_share.",
+                result,
+            )
+    return result
+
+
+def _as_of(cells: pl.DataFrame, settings: Settings, kind: Kind) -> int:
+    valued = cells.filter(pl.col("ultimate").is_not_null() & pl.col("paid").is_not_null())
+    if valued.is_empty():
+        raise InputError(
+            "No cell has both an ultimate and a paid amount, so there is no reserve. "
+            "Supply Parts 2 and 3 of Schedule P for the same books."
+        )
+    latest, newest = valued.select(
+        latest=CALENDAR_YEAR.max(), newest=pl.col("accident_year").max()
+    ).row(0)
+    if settings.as_of is None:
+        return newest if kind == "calibration" else latest
+    if settings.as_of > latest:
+        raise InputError(
+            f"The as-of year is {settings.as_of}, but the latest valuation in the data is "
+            f"{latest}. Give --as-of {latest} or earlier."
+        )
+    return settings.as_of
+
+
+def _run_findings(cells: pl.DataFrame, panel: Panel, settings: Settings) -> pl.DataFrame:
+    """What the choice of as-of year leaves out."""
+    as_of = panel.as_of
+    books = cells.group_by("company", "line").agg(first=CALENDAR_YEAR.min())
+    later = books.filter(pl.col("first") > as_of).sort("company", "line")
+    rows = [
+        {
+            "check": "starts_after_as_of",
+            "severity": "info",
+            "company": company,
+            "line": line,
+            "action": "left_out",
+            "message": f"The book's first valuation is {first}, after the as-of year {as_of}.",
+        }
+        for company, line, first in later.iter_rows()
+    ]
+    newest = cells_known_at(cells, as_of).select(pl.col("accident_year").max()).item()
+    if settings.as_of is None and newest < as_of:
+        message = (
+            f"The latest valuation is {as_of} and the newest accident year {newest}, so the data "
+            f"is valued at {as_of}, in run-off. Give --as-of {newest} to value it at that year."
+        )
+        rows.append(
+            {"check": "run_off", "severity": "warning", "action": "assumed", "message": message}
+        )
+    return pl.DataFrame(rows, schema=FINDINGS)
+
+
+def _placed(found: pl.DataFrame, tables: Tables) -> pl.DataFrame:
+    """Findings with the file, sheet and row of their cell, or of their year's first cell."""
+    if "cell_sources" not in tables:
+        return found
+    year = ["company", "line", "accident_year"]
+    sources = tables["cell_sources"].filter(~pl.col("is_prior")).sort("age")
+    by_cell = sources.unique([*year, "age"], keep="first").select(*year, "age", *PLACE)
+    by_year = sources.unique(year, keep="first").select(*year, *PLACE)
+    exact = pl.col("file").is_not_null()
+    return (
+        found.drop(*PLACE)
+        .join(by_cell, on=[*year, "age"], how="left", maintain_order="left")
+        .join(by_year, on=year, how="left", maintain_order="left")
+        .with_columns(pl.when(exact).then(n).otherwise(f"{n}_right").alias(n) for n in PLACE)
+    )
+
+
+def _books(panel: Panel) -> pl.DataFrame:
+    position = position_of(panel)
+    return pl.DataFrame(
+        {
+            "company": panel.company.tolist(),
+            "company_name": panel.company_name.tolist(),
+            "line": panel.line.tolist(),
+            "reserve": position.total_reserve,
+            "ultimate": position.ultimate.sum(axis=1),
+            "paid": position.paid.sum(axis=1),
+            "accident_years": position.held.sum(axis=1),
+        }
+    )
+
+
+def _require_enough_books(panel: Panel, fewest: int) -> None:
+    books = without_aggregates(panel)
+    developed = int((np.abs(np.diff(books.usable(books.ultimate))) > 0).any(axis=(1, 2)).sum())
+    if developed < fewest:
+        raise InputError(
+            f"A calibration needs at least {fewest} books with some development by {panel.as_of}, "
+            f"and the data has {developed}. To measure these books against an industry "
+            "calibration, use `rrvar assess` on the same files."
+        )

@@ -1,0 +1,75 @@
+"""Stage 5: every model's distribution of change for every book, and company capital."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from rrvar.errors import InputError
+from rrvar.models import load_model
+from rrvar.models.interface import Job
+from rrvar.models.trials import books_of
+from rrvar.pipeline.workers import each_result
+from rrvar.settings import Settings
+from rrvar.simulation.block import company_spans, simulate_block
+from rrvar.simulation.jobs import chosen_books, job_for
+from rrvar.simulation.tables import EMPTY_CAPITAL, RESULTS
+from rrvar.tables.rows import stacked
+from rrvar.tables.schema import Tables, conform
+from rrvar.triangles.panel import Panel
+
+#: Enough books to repay a model's set-up, and few enough to keep the workers evenly busy.
+BOOKS_IN_A_BLOCK = 100
+
+
+def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
+    return stacked(parts(tables, settings))
+
+
+def parts(tables: Tables, settings: Settings) -> Iterator[Tables]:
+    """The stage's tables in parts, so that a stored run never holds all of their rows at once."""
+    _require_calibrated(tables, settings)
+    panel = chosen_books(tables, settings)
+    jobs = {name: job_for(name, panel, tables, settings) for name in settings.models}
+    pieces = [(name, books_of(job, span)) for name, job in jobs.items() for span in _blocks(panel)]
+    yield {"models": _models(settings)}
+    made: set[str] = set()
+    for part in each_result(_conformed_block, pieces, settings, "simulate"):
+        made |= part.keys()
+        yield part
+    always = RESULTS | {"capital": EMPTY_CAPITAL}
+    yield {name: pl.DataFrame(schema=always[name]) for name in always if name not in made}
+
+
+def _conformed_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
+    tables = simulate_block(name, job)
+    return tables | {n: conform(tables[n], RESULTS[n]) for n in RESULTS if n in tables}
+
+
+def _blocks(panel: Panel) -> Iterator[slice]:
+    start = 0
+    for company in company_spans(panel):
+        if company.stop - start >= BOOKS_IN_A_BLOCK or company.stop == len(panel):
+            yield slice(start, company.stop)
+            start = company.stop
+
+
+def _require_calibrated(tables: Tables, settings: Settings) -> None:
+    for name in settings.models:
+        if load_model(name).fit and name not in tables["fit_tables"]["model"]:
+            raise InputError(
+                f"The calibration was made without the model {name}. Leave it out of --models, "
+                "or calibrate with it."
+            )
+
+
+def _models(settings: Settings) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "model": model.name,
+            "title": model.title,
+            "measures": model.measures,
+            "horizons": ", ".join(map(str, model.horizons)),
+            "headline": model.name == settings.headline_model,
+        }
+        for model in map(load_model, settings.models)
+    )

@@ -1,0 +1,107 @@
+"""Stage 6: refit at earlier year-ends and score every model against what happened."""
+
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from rrvar.errors import InputError
+from rrvar.hindsight.book_list import read_book_list
+from rrvar.hindsight.cases import testable_valuations
+from rrvar.hindsight.tables import hindsight_tables
+from rrvar.hindsight.valuation import score_valuation
+from rrvar.hindsight.verdict import FAILS, UNTESTED
+from rrvar.models import load_model
+from rrvar.pipeline.workers import release_large_workers, release_workers, run_pieces, worker_count
+from rrvar.settings import Settings
+from rrvar.tables.rows import stacked
+from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.triangles.panel import cells_known_at
+
+NONE: frozenset[tuple[str, str]] = frozenset()
+SWITCHED_OFF = "Not tested: hindsight was switched off."
+TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
+
+
+def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
+    found = _scored(_valuations(tables, settings) if settings.hindsight else [], settings)
+    release_large_workers()
+    for name in found:
+        found[name] = _in_stored_order(found[name], settings)
+    result = hindsight_tables(found, settings)
+    release_workers()
+    return result | {"validation": _verdicts(result["hindsight_scores"], settings)}
+
+
+def _scored(pieces: list[tuple], settings: Settings) -> dict[str, pl.DataFrame]:
+    """The pieces' tables, oldest year first."""
+    results = run_pieces(_score_packed, pieces, settings, "validate")
+    by_year = sorted(range(len(pieces)), key=lambda index: pieces[index][1])
+    return stacked(results[index] for index in by_year)
+
+
+def _score_packed(cells: bytes, *others: Any) -> dict[str, pl.DataFrame]:
+    return score_valuation(pl.read_parquet(cells), *others)
+
+
+def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
+    """The arguments of `_score_packed` for each piece of work."""
+    limits = settings.validation
+    cells = tables["cells"].filter(pl.col("company") != INDUSTRY)
+    years = testable_valuations(cells, tables["valuation"]["as_of"][0], limits.min_reserve)
+    years = years[-limits.valuations :]
+    listed = read_book_list(Path(limits.books_file), cells) if limits.books_file else NONE
+    if limits.last_outcome_year is not None:
+        cells = cells_known_at(cells, limits.last_outcome_year)
+        years = [year for year in years if year < limits.last_outcome_year]
+    if listed and limits.books_valuation not in (None, *years):
+        raise InputError(
+            f"validation.books_valuation is {limits.books_valuation}, but the year-ends tested "
+            f"are: {', '.join(map(str, years)) or 'none'}."
+        )
+    # The newest years take most memory, so they go first, before results pile up. A year's models
+    # share its panels, so only the last to be scored are split to even out the work.
+    split = years if settings.scheduler else years[: worker_count(settings)]
+    booked, estimating = _model_groups(settings)
+    # Sending a frame to a worker takes three times its memory, each time.
+    cells.write_parquet(buffer := BytesIO(), compression="lz4", statistics=False)
+    packed = buffer.getvalue()
+    return [
+        (packed, year, models, settings, listed if limits.books_valuation in (None, year) else NONE)
+        for year in reversed(years)
+        for models in ([booked, estimating] if year in split else [booked + estimating])
+        if models
+    ]
+
+
+def _model_groups(settings: Settings) -> tuple[list[str], list[str]]:
+    """Those without an estimate of their own, and those with one, which share the later panels."""
+    estimating = [name for name in settings.models if load_model(name).estimate]
+    return [name for name in settings.models if name not in estimating], estimating
+
+
+def _in_stored_order(found: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """By group of models and then by year, however the work was split."""
+    if "model" not in found.columns:
+        return found
+    return found.sort(pl.col("model").is_in(_model_groups(settings)[1]), maintain_order=True)
+
+
+def _verdicts(scores: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """A model passes unless its one-year 99.5% fails over all cases."""
+    overall = scores.filter(slice_kind="all", horizon=1).select("model", "verdict", "verdict_text")
+    found = {model: (code, text) for model, code, text in overall.iter_rows()}
+    untested = (UNTESTED, TOO_SHORT if settings.hindsight else SWITCHED_OFF)
+    rows = []
+    for model in settings.models:
+        code, text = found.get(model, untested)
+        passed = None if code == UNTESTED else code != FAILS
+        rows.append((model, model == settings.headline_model, passed, text))
+    columns = {
+        "model": pl.String,
+        "headline": pl.Boolean,
+        "passed": pl.Boolean,
+        "verdict": pl.String,
+    }
+    return pl.DataFrame(rows, schema=columns, orient="row")

@@ -1,0 +1,1 @@
+"""Quantiles, random draws and matrix repair. Nothing here knows of insurance."""

@@ -1,0 +1,126 @@
+"""Risk measures of simulated trials. `ordered` is sorted ascending along its last axis."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.sorting import numbered_and_sorted
+
+PROBABILITIES = np.array([0.005, *(np.arange(1, 100) / 100), 0.995])
+
+
+def sort_trials(totals: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Each row's values in ascending order, and the trial that each came from.
+
+    A float32 widened to float64 has 29 spare low bits. Sorting with the trial's number in them
+    takes a third of the time of `argsort`, and breaks ties the same way on every processor.
+    """
+    keys = numbered_and_sorted(totals)
+    bits = keys.view(np.int64)
+    trials = bits & (2**29 - 1)
+    bits ^= trials
+    return keys.astype(np.float32), trials
+
+
+def quantiles(ordered: FloatArray, probabilities: ArrayLike) -> FloatArray:
+    """The k-th of n trials stands at probability (k − ½) ÷ n, with straight lines between."""
+    levels = np.asarray(probabilities, dtype=np.float64)
+    below, above, weight = _places(levels.tobytes(), levels.shape, ordered.shape[-1])
+    low = ordered.take(below, axis=-1).astype(np.float64)
+    return low + weight * (ordered.take(above, axis=-1) - low)
+
+
+@lru_cache(maxsize=32)
+def _places(
+    levels: bytes, shape: tuple[int, ...], trials: int
+) -> tuple[IntArray, IntArray, FloatArray]:
+    place = np.clip(np.frombuffer(levels).reshape(shape) * trials - 0.5, 0, trials - 1)
+    below = np.minimum(place.astype(np.intp), trials - 2)
+    return below, below + 1, place - below
+
+
+def upper_quantiles(trials: FloatArray, probabilities: ArrayLike) -> FloatArray:
+    """`quantiles` of unsorted trials, for the cost of sorting only those that they can touch."""
+    start = max(int(np.min(probabilities) * trials.shape[-1]) - 2, 0)
+    ordered = np.partition(trials, start, axis=-1)
+    ordered[..., start:].sort(axis=-1)
+    return quantiles(ordered, probabilities)
+
+
+def count_true(mask: BoolArray) -> IntArray:
+    """`mask.sum(axis=-1)`, several times as fast."""
+    return _count_bits(_packed(mask))
+
+
+def _packed(mask: BoolArray) -> IntArray:
+    """The last axis as the bits of 64-bit words."""
+    packed = np.packbits(mask, axis=-1)
+    length = packed.shape[-1]
+    words = np.zeros((*packed.shape[:-1], (length + 7) // 8), dtype=np.uint64)
+    words.view(np.uint8)[..., :length] = packed
+    return words
+
+
+def _count_bits(words: IntArray) -> IntArray:
+    return np.bitwise_count(words).sum(axis=-1, dtype=np.int64)
+
+
+def tail_size(trials: int, level: float) -> int:
+    """How many of the worst trials make up the TVaR."""
+    return max(round(trials * (1 - level)), 1)
+
+
+def quantile_error(ordered: FloatArray, level: float) -> FloatArray:
+    """The Monte Carlo standard error of a quantile, for independent trials.
+
+    The share of trials below the true quantile is binomial. Two of its standard errors either
+    side of the level mark out about four of the quantile's.
+    """
+    spread = 2 * np.sqrt(level * (1 - level) / ordered.shape[-1])
+    ends = quantiles(ordered, [level - spread, level + spread])
+    return (ends[..., 1] - ends[..., 0]) / 4
+
+
+@dataclass(frozen=True)
+class Risk:
+    """Each has shape (horizons,)."""
+
+    mean: FloatArray
+    sd: FloatArray
+    var: FloatArray
+    tvar: FloatArray
+    var_se: FloatArray
+
+
+def risk_of(ordered: FloatArray, level: float) -> Risk:
+    trials = ordered.shape[1]
+    mean = ordered.mean(axis=1)
+    centred = ordered - mean[:, None]
+    # Scaled first, since the squares of large amounts would overflow float32.
+    scale = np.maximum(np.maximum(-centred[:, 0], centred[:, -1]), np.finfo(np.float32).tiny)
+    centred /= scale[:, None]
+    return Risk(
+        mean=mean.astype(np.float64),
+        sd=scale * np.sqrt(np.vecdot(centred, centred).astype(np.float64) / (trials - 1)),
+        var=quantiles(ordered, level),
+        tvar=ordered[:, -tail_size(trials, level) :].mean(axis=1, dtype=np.float64),
+        var_se=quantile_error(ordered, level),
+    )
+
+
+def mean_by_year(paths: FloatArray, trials: IntArray) -> FloatArray:
+    """Each accident year's mean in some trials of each horizon, shape (horizons, slots)."""
+    return paths[np.arange(len(paths))[:, None], :, trials].mean(axis=1, dtype=np.float64)
+
+
+def exceedance(total: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The chance of passing each threshold at each horizon, and at any horizon up to it.
+
+    Both have shape (horizons, thresholds).
+    """
+    beyond = _packed(total[:, None] > thresholds.astype(total.dtype)[:, None])
+    ever = np.bitwise_or.accumulate(beyond)
+    return _count_bits(beyond) / total.shape[1], _count_bits(ever) / total.shape[1]

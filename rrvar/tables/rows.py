@@ -1,0 +1,73 @@
+"""Gathers many small groups of rows into tables, without a frame for each group."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from rrvar.stats.arrays import IntArray
+from rrvar.tables.schema import Tables
+
+Group = tuple[Mapping[str, Any], Mapping[str, ArrayLike]]
+
+
+class Rows:
+    def __init__(self) -> None:
+        self._groups: dict[tuple[str, ...], list[Group]] = defaultdict(list)
+
+    def add(self, table: str, keys: Mapping[str, Any], columns: Mapping[str, ArrayLike]) -> None:
+        """Rows that share the keys. The columns are equally long; a scalar is repeated."""
+        self._groups[table, *keys, *columns].append((keys, columns))
+
+    def add_tables(
+        self, keys: Mapping[str, Any], tables: Mapping[str, Mapping[str, ArrayLike]]
+    ) -> None:
+        for table, columns in tables.items():
+            self.add(table, keys, columns)
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        return stacked({table: _frame(groups)} for (table, *_), groups in self._groups.items())
+
+
+def stacked(parts: Iterable[Tables]) -> dict[str, pl.DataFrame]:
+    """Tables of the same name, joined end to end in the order given."""
+    frames = defaultdict(list)
+    for part in parts:
+        for name, frame in part.items():
+            frames[name].append(frame)
+    return {name: pl.concat(found, how="diagonal_relaxed") for name, found in frames.items()}
+
+
+def _frame(groups: list[Group]) -> pl.DataFrame:
+    key_names, column_names = (list(names) for names in groups[0])
+    by_column = [[np.asarray(columns[name]) for _, columns in groups] for name in column_names]
+    sizes = np.array([[piece.size for piece in pieces] for pieces in by_column])
+    lengths = np.where(sizes.all(axis=0), sizes.max(axis=0), 0)
+    owner = pl.Series(np.arange(len(groups), dtype=np.uint32).repeat(lengths))
+    keys = [pl.Series(name, [own[name] for own, _ in groups]).gather(owner) for name in key_names]
+    columns = [
+        _series(name, _joined(pieces, own, lengths))
+        for name, pieces, own in zip(column_names, by_column, sizes, strict=True)
+    ]
+    return pl.DataFrame([*keys, *columns])
+
+
+def _joined(pieces: list[np.ndarray], sizes: IntArray, lengths: IntArray) -> np.ndarray:
+    """The pieces end to end, each at its group's length."""
+    if (sizes == lengths).all():
+        return np.concatenate(pieces, axis=None)
+    if (sizes == 1).all():
+        return np.concatenate(pieces, axis=None).repeat(lengths)
+    return np.concatenate([np.broadcast_to(*pair) for pair in zip(pieces, lengths, strict=True)])
+
+
+def _series(name: str, values: np.ndarray) -> pl.Series:
+    if values.dtype.kind == "f":
+        return pl.Series(name, values.astype(np.float64, copy=False), nan_to_null=True)
+    if values.dtype.kind in "OU":
+        series = pl.Series(name, values.tolist(), strict=False)
+        return series.fill_nan(None) if series.dtype.is_float() else series
+    return pl.Series(name, values)

@@ -1,0 +1,1 @@
+"""Triangles and the arithmetic on them that every model shares."""

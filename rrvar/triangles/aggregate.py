@@ -1,0 +1,88 @@
+"""Each line's industry aggregate, as one more book."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.tables.schema import INDUSTRY
+from rrvar.triangles.panel import LAST_AGE, Panel, carried_forward
+from rrvar.triangles.position import position_of
+
+#: Books with sound premium must hold this share of a year's losses to stand for the rest.
+PREMIUM_COVER = 0.8
+
+
+def without_aggregates(panel: Panel) -> Panel:
+    return panel.take(panel.company != INDUSTRY)
+
+
+def with_aggregates(panel: Panel) -> Panel:
+    """The panel, and the sum of each line of several books whose aggregate was not supplied."""
+    result = panel
+    for line in np.unique(panel.line):
+        books = panel.take(panel.line == line)
+        if len(books) > 1 and INDUSTRY not in books.company:
+            result = result.joined(_aggregate(books))
+    return result
+
+
+def _aggregate(books: Panel) -> Panel:
+    """An accident year sums the books that have its latest valuation.
+
+    A book that joins or leaves therefore never shows as development.
+    """
+    ages = np.arange(books.ultimate.shape[2])
+    last = np.minimum(books.as_of - books.years, LAST_AGE - 1)[:, None]
+    is_last = ages == last
+    member = (~np.isnan(books.reserve) & is_last).any(axis=2)
+    shown = member.any(axis=0)[:, None] & (ages <= last)
+
+    def total(triangle: FloatArray) -> FloatArray:
+        history = _bridged(np.where(books.excluded & ~is_last, np.nan, triangle))
+        return np.where(shown, np.where(member[..., None], history, 0).sum(axis=0), np.nan)[None]
+
+    one = books.take(slice(0, 1))
+    summed = replace(
+        one,
+        company=np.array([INDUSTRY]),
+        company_name=np.array(["Industry"]),
+        ultimate=total(books.ultimate),
+        paid=total(books.paid),
+        bulk=total(books.bulk),
+        premium=_premium(books, member)[None],
+        excluded=np.zeros_like(one.excluded),
+    )
+    return _with_prior_row(summed, books)
+
+
+def _bridged(triangle: FloatArray) -> FloatArray:
+    """Unknown cells take the value before them, or failing that the one after."""
+    return carried_forward(carried_forward(triangle)[..., ::-1])[..., ::-1]
+
+
+def _premium(books: Panel, member: BoolArray) -> FloatArray:
+    """By year, the sound premium, grossed up for the losses of books without any."""
+    losses = np.where(member, np.abs(_bridged(books.ultimate)[:, :, 0]), 0)
+    sound = member & ~np.isnan(books.premium)
+    everything = losses.sum(axis=0)
+    cover = (losses * sound).sum(axis=0) / np.where(everything > 0, everything, np.nan)
+    premium = np.where(sound, books.premium, 0).sum(axis=0)
+    return premium / np.where(cover >= PREMIUM_COVER, cover, np.nan)
+
+
+def _with_prior_row(summed: Panel, books: Panel) -> Panel:
+    """Prior rows, and years held past age 10, become the aggregate's Prior row."""
+    position = position_of(books)
+    old = position.held & (position.is_prior | (position.ages > LAST_AGE))
+    ultimate, paid, bulk = np.full((3, *summed.prior_ultimate.shape), np.nan)
+    age = min(LAST_AGE + 1, position.held.shape[1]) if old.any() else 0
+    if age:
+        ultimate[0, 0] = position.initial_ultimate[old].sum()
+        paid[0, 0] = ultimate[0, 0] - position.initial_reserve[old].sum()
+        ultimate[0, age - 1] = position.ultimate[old].sum()
+        paid[0, age - 1] = position.paid[old].sum()
+        bulk[0, age - 1] = position.bulk[old].sum()
+    return replace(
+        summed, prior_age=np.array([age]), prior_ultimate=ultimate, prior_paid=paid, prior_bulk=bulk
+    )

@@ -1,0 +1,88 @@
+"""Present values of reserves and of their changes. Conway & McCluskey, section 4."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from rrvar.config.capital import CapitalSettings
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.panel import LAST_AGE
+
+#: Years over which payments are followed. Whatever is left is paid in the last of them.
+YEARS = 60
+
+SpotRates = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Curve:
+    start: FloatArray  # today's value of 1 paid after 0, 1, 2 … years
+    #: 1 less the value of 1 paid in the middle of year i + j. Carrying the discount, and not the
+    #: value, makes a 0% curve give exactly the nominal figures.
+    discount: FloatArray
+
+
+def curve_of(settings: CapitalSettings) -> Curve:
+    return _curve(_spot_rates(settings))
+
+
+def _spot_rates(settings: CapitalSettings) -> SpotRates:
+    return tuple(sorted(settings.yield_curve.items())) or ((1.0, settings.discount_rate),)
+
+
+@lru_cache(maxsize=4)
+def _curve(spot_rates: SpotRates) -> Curve:
+    given, rates = np.transpose(spot_rates)
+
+    def value(terms: FloatArray) -> FloatArray:
+        return (1 + np.interp(terms, given, rates)) ** -terms
+
+    years = np.arange(YEARS)
+    return Curve(value(np.arange(YEARS + 1.0)), 1 - value(years[:, None] + years + 0.5))
+
+
+@dataclass(frozen=True)
+class RunOff:
+    """How 1 of each slot's reserve runs off. Shapes are (slots, YEARS), by years from now."""
+
+    unpaid: FloatArray  # the share still unpaid at the start of the year
+    discount: FloatArray  # 1 less today's value of 1 that is unpaid at the start of the year
+
+    def value(self, reserve: FloatArray) -> FloatArray:
+        """Today's value of what is still unpaid at the start of each year, shape (YEARS,)."""
+        return reserve @ (self.unpaid * (1 - self.discount))
+
+    def payments(self, reserve: FloatArray) -> FloatArray:
+        return -np.diff(reserve @ self.unpaid, append=0.0)
+
+
+def run_off_of(rates: FloatArray, slots: int, settings: CapitalSettings) -> RunOff:
+    """From one book's payout rates by age. Payments fall in the middle of each year."""
+    return _run_off(tuple(rates.tolist()), slots, _spot_rates(settings))
+
+
+@lru_cache(maxsize=1024)  # every model asks for each book's, and one takes 10 kB
+def _run_off(by_age: tuple[float, ...], slots: int, spot_rates: SpotRates) -> RunOff:
+    rates, years = np.array(by_age), np.arange(YEARS)
+    age = np.minimum(np.arange(max(slots, LAST_AGE))[:, None] + years, LAST_AGE - 1)
+    unpaid = np.ones(age.shape)
+    np.cumprod(1 - rates[age[:, :-1]], axis=1, out=unpaid[:, 1:])
+    pattern = -np.diff(unpaid[:LAST_AGE], append=0.0)
+    discount = pattern @ _curve(spot_rates).discount
+    return RunOff(unpaid[:slots], discount[age[:slots], years])
+
+
+def discount_of(paths: FloatArray, horizons: tuple[int, ...], run_off: RunOff) -> FloatArray:
+    """The nominal total change less the discounted one, shape (horizons, trials).
+
+    A change that is booked in some year is paid like the rest of what its accident year had
+    unpaid at the start of that year.
+    """
+    weights = np.zeros((len(horizons), 2, paths.shape[1]), dtype=np.float32)
+    weights[:, 0] = run_off.discount[:, [0, *horizons[:-1]]].T
+    weights[:-1, 1] = weights[1:, 0]
+    discount, carried = (weights @ paths).transpose(1, 0, 2)
+    for horizon in range(1, len(horizons)):
+        discount[horizon] += discount[horizon - 1] - carried[horizon - 1]
+    return discount

@@ -1,0 +1,160 @@
+"""Cells as dense triangles. `known_at` is the one place where the as-of cut is made."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from rrvar.errors import InputError
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray, TextArray
+
+#: Schedule P follows an accident year for ten years.
+LAST_AGE = 10
+
+CALENDAR_YEAR = pl.col("accident_year") + pl.col("age") - 1
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Everything known about some books at one year-end. Unknown is NaN.
+
+    Triangles have shape (books, years, ages), where index j of the last axis is age j + 1.
+    There are at least ten years and ten ages, and may be more of either.
+    A Prior row is never in the triangles, so nothing can calibrate on it.
+    """
+
+    as_of: int
+    years: IntArray  # consecutive accident years, ending at as_of
+    company: TextArray
+    company_name: TextArray
+    line: TextArray
+    model_line: TextArray  # whose calibration applies: the line, or the user's proxy for it
+    ultimate: FloatArray
+    paid: FloatArray
+    bulk: FloatArray
+    premium: FloatArray  # (books, years); after screening, NaN where it is broken
+    excluded: BoolArray  # cells that screening bars from calibration
+    prior_age: IntArray  # (books,); the Prior row's nominal age at as_of, or 0 without one
+    prior_ultimate: FloatArray  # (books, ages); the Prior row by its nominal age
+    prior_paid: FloatArray
+    prior_bulk: FloatArray
+
+    def __len__(self) -> int:
+        return len(self.company)
+
+    @property
+    def reserve(self) -> FloatArray:
+        return self.ultimate - self.paid
+
+    @property
+    def reported(self) -> FloatArray:
+        return self.ultimate - self.bulk
+
+    @property
+    def calendar_years(self) -> IntArray:
+        """The valuation year of each cell, shape (years, ages)."""
+        return self.years[:, None] + np.arange(self.ultimate.shape[2])
+
+    def usable(self, triangle: FloatArray) -> FloatArray:
+        """A triangle with its excluded cells made unknown."""
+        return np.where(self.excluded, np.nan, triangle)
+
+    def diagonal(self, triangle: FloatArray) -> FloatArray:
+        """A triangle's values at the as-of year, shape (books, ages), youngest first."""
+        ages = np.arange(triangle.shape[2])
+        return triangle[:, -1 - ages, ages]
+
+    def by_age(self, by_year: FloatArray) -> FloatArray:
+        """A (books, years) array in the order of `diagonal`."""
+        return by_year[:, -1 - np.arange(self.ultimate.shape[2])]
+
+    def take(self, books: IntArray | BoolArray | slice) -> "Panel":
+        return replace(self, **{name: getattr(self, name)[books] for name in BOOK_FIELDS})
+
+    def joined(self, other: "Panel") -> "Panel":
+        """These books followed by those of a panel with the same years and ages."""
+        both: dict[str, Any] = {
+            n: np.concatenate([getattr(self, n), getattr(other, n)]) for n in BOOK_FIELDS
+        }
+        return replace(self, **both)
+
+
+BOOK_FIELDS = [f.name for f in fields(Panel) if f.name not in ("as_of", "years")]
+
+
+def cells_known_at(cells: pl.DataFrame, as_of: int) -> pl.DataFrame:
+    return cells.filter(as_of >= CALENDAR_YEAR)
+
+
+def known_at(cells: pl.DataFrame, as_of: int) -> Panel:
+    """The books with a cell at or before the as-of year, by company and then line."""
+    known = cells_known_at(cells, as_of)
+    if known.is_empty():
+        raise InputError(f"The data has no valuation at or before {as_of}. Give a later --as-of.")
+    books, book = _books_of(known)
+    accident_year, age = known["accident_year"].to_numpy(), known["age"].to_numpy() - 1
+    prior = known["is_prior"].to_numpy()
+    ages = max(LAST_AGE, int(age.max()) + 1)
+    years = np.arange(min(int(accident_year.min()), as_of - ages + 1), as_of + 1)
+    year = accident_year - years[0]
+
+    def triangle(column: str) -> FloatArray:
+        values = np.full((books.height, len(years), ages), np.nan)
+        values[book[~prior], year[~prior], age[~prior]] = known[column].to_numpy()[~prior]
+        return values
+
+    def prior_row(column: str) -> FloatArray:
+        values = np.full((books.height, ages), np.nan)
+        values[book[prior], age[prior]] = known[column].to_numpy()[prior]
+        return values
+
+    prior_age = np.zeros(books.height, dtype=np.int64)
+    prior_age[book[prior]] = as_of - accident_year[prior] + 1
+    line = np.array(books["line"].to_list())
+    names = books["company_name"].fill_null(books["company"])
+    return Panel(
+        as_of=as_of,
+        years=years,
+        company=np.array(books["company"].to_list()),
+        company_name=np.array(names.to_list()),
+        line=line,
+        model_line=line,
+        ultimate=triangle("ultimate"),
+        paid=triangle("paid"),
+        bulk=triangle("bulk"),
+        premium=last_known(triangle("premium")),
+        excluded=np.zeros((books.height, len(years), ages), dtype=bool),
+        prior_age=prior_age,
+        prior_ultimate=prior_row("ultimate"),
+        prior_paid=prior_row("paid"),
+        prior_bulk=prior_row("bulk"),
+    )
+
+
+def _books_of(cells: pl.DataFrame) -> tuple[pl.DataFrame, IntArray]:
+    """The books in order, with their latest names, and the index of each cell's book.
+
+    It ranks runs of rows of one book, since sorting the cells takes three times their memory.
+    """
+    runs = cells.select(pl.struct("company", "line").rle()).to_series().struct.unnest()
+    book = runs["value"].rank("dense").to_numpy().repeat(runs["len"].to_numpy()) - 1
+    name = pl.col("company_name").sort_by("accident_year", "age").drop_nulls().last()
+    books = cells.group_by(book=pl.Series(book)).agg(pl.col("company", "line").first(), name)
+    return books.sort("book"), book
+
+
+def first_known(values: FloatArray) -> FloatArray:
+    """The first value that is not NaN along the last axis; NaN where there is none."""
+    first = np.argmax(~np.isnan(values), axis=-1)
+    return np.take_along_axis(values, first[..., None], axis=-1)[..., 0]
+
+
+def last_known(values: FloatArray) -> FloatArray:
+    return first_known(values[..., ::-1])
+
+
+def carried_forward(values: FloatArray) -> FloatArray:
+    """Each NaN replaced by the last value before it along the last axis, where there is one."""
+    known_at_index = np.where(np.isnan(values), 0, np.arange(values.shape[-1]))
+    return np.take_along_axis(values, np.maximum.accumulate(known_at_index, axis=-1), axis=-1)
