@@ -2,7 +2,7 @@
 
 python start.py run      any rrvar command, such as `run`, `assess FILE` or `serve`
 python start.py test     the tests; further arguments go to pytest
-python start.py lint     ruff and mypy
+python start.py lint     ruff, mypy and the import layers
 """
 
 import compileall
@@ -47,8 +47,14 @@ def main(arguments: list[str]) -> int:
     if command == "test":
         return subprocess.call([*python, "pytest", *arguments[1:]], cwd=ROOT)
     if command == "lint":
-        checks = (["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"])
-        return max(subprocess.call([*python, *check], cwd=ROOT) for check in checks)
+        checks = (
+            ["ruff", "check", "."],
+            ["ruff", "format", "--check", "."],
+            ["mypy"],
+            ["lint-imports"],
+        )
+        tools = ROOT / ".venv" / SCRIPTS
+        return max(subprocess.call([tools / tool, *words], cwd=ROOT) for tool, *words in checks)
     rrvar = [*python, "rrvar", *(arguments or [command])]
     if os.name != "nt":
         os.execv(rrvar[0], rrvar)  # so that signals reach rrvar itself

@@ -18,7 +18,7 @@ from rrvar.errors import RrvarError
 from rrvar.flows.pipeline import logged_to_prefect, pipeline
 from rrvar.pipeline.attempt import Attempt, described
 from rrvar.pipeline.plans import Plan
-from rrvar.pipeline.steps import Expectations
+from rrvar.pipeline.runner import Expectations
 from rrvar.service.connection import CLIENT_PASSWORD
 from rrvar.service.webhook import notify
 from rrvar.store.home import Run

@@ -29,13 +29,13 @@ def pipeline(attempt: Attempt, webhook: str | None) -> Run:
         client.update_flow_run(flow_run.id, name=attempt.id)
     try:
         with attempt:
-            ingest(attempt)
-            quality(attempt)
-            fit(attempt)
-            correlate(attempt)
-            simulate(attempt)
-            validate(attempt)
-            report(attempt)
+            cells = ingest(attempt)
+            screened = quality(attempt, cells)
+            fitted = fit(attempt, screened)
+            calibration = correlate(attempt, fitted)
+            simulated = simulate(attempt, calibration)
+            validated = validate(attempt, simulated)
+            report(attempt, validated)
     except BaseException as error:
         if not isinstance(error, Exception):
             stop_workers()

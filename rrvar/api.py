@@ -1,11 +1,8 @@
-"""The pipeline for notebooks: the same stages, in memory, without Prefect or an audit trail.
-
-`data` is a path, several paths, or a Polars or pandas frame. Keywords are settings, with a
-dictionary for each group: `run(trials=2000, capital={"discount_rate": 0.02})`.
-"""
+"""The pipeline for notebooks: the same stages, in memory, without Prefect or an audit trail."""
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Union
@@ -13,10 +10,10 @@ from typing import TYPE_CHECKING, Any, Union
 import polars as pl
 
 from rrvar.errors import InputError
-from rrvar.intake import read_frame
 from rrvar.pipeline import plans
+from rrvar.pipeline.order import COMPUTED, CORRELATE, FIT, INGEST, QUALITY, SIMULATE, VALIDATE
 from rrvar.pipeline.results import Results
-from rrvar.pipeline.stages import correlate, fit, ingest, quality, simulate, validate
+from rrvar.pipeline.runner import Context, InMemory, Stage, run_stages
 from rrvar.settings import Settings
 from rrvar.settings import load as settings_of
 from rrvar.store import database
@@ -33,58 +30,102 @@ Data = Union[Place, Sequence[Place], pl.DataFrame, "pd.DataFrame"]
 
 
 def read(data: Data | None = None, **settings: Any) -> pl.DataFrame:
-    """The `cells` table of these files, or of the shipped panel. Assumptions become warnings."""
-    tables = _ingest(data, _settings(settings))
-    for message in tables["intake_findings"].filter(severity="warning")["message"].unique().sort():
+    """The `cells` table: a row for each book, accident year and age. Assumptions become warnings.
+
+    Args:
+        data: A file or folder, a list of them, or a Polars or pandas frame. By default, the
+            shipped panel.
+        **settings: Any of docs/settings.md, with a dictionary for each group. Those of `intake`,
+            and `line`, say how the data is read.
+
+    >>> cells = rrvar.read("examples/book.csv", intake={"units": "thousands"})
+    >>> cells.select("company", "line", "accident_year", "age").row(0)
+    ('620', 'comauto', 1998, 1)
+    """
+    source = InMemory()
+    run_stages([INGEST], source, _context(data, _settings(settings)))
+    findings = source.tables["intake_findings"]
+    for message in findings.filter(severity="warning")["message"].unique().sort():
         warnings.warn(message, stacklevel=2)
-    return tables["cells"]
+    return source.tables["cells"]
 
 
 def calibrate(data: Data | None = None, **settings: Any) -> Results:
-    """Fit and test the models on an industry's filings, by default the shipped panel."""
-    chosen = _settings(settings)
-    tables = _ingest(data, chosen)
-    by_stage = {}
-    for name, stage in zip(
-        ("quality", "fit", "correlate", "validate"),
-        (quality, fit, correlate, validate),
-        strict=True,
-    ):
-        by_stage[name] = stage.run(tables, chosen)
-        tables |= by_stage[name]
-    return Results(tables, chosen, [n for stage in plans.CALIBRATED for n in by_stage[stage]])
+    """Fit and test the models on an industry's filings, and simulate nothing.
+
+    Args:
+        data: As for `read`. It needs at least `quality.min_books` books.
+        **settings: As for `read`. `models` chooses the models, `as_of` the year-end, and
+            `hindsight=False` skips the test, which takes most of the time.
+
+    >>> fitted = rrvar.calibrate(models=["rehman"], as_of=2000, hindsight=False)
+    >>> fitted["calibration"]["as_of"][0], "risk" in fitted
+    (2000, False)
+    """
+    return _results([INGEST, QUALITY, FIT, CORRELATE, VALIDATE], data, settings)
 
 
 def run(data: Data | None = None, **settings: Any) -> Results:
-    """Calibrate, then simulate every book of the same data."""
-    fitted = calibrate(data, **settings)
-    tables = {**fitted, **simulate.run(fitted, fitted.settings)}
-    return Results(tables, fitted.settings, fitted.calibration_tables)
+    """Calibrate, and simulate the books of the same data.
+
+    Args:
+        data: As for `calibrate`.
+        **settings: As for `calibrate`. `companies` and `line` narrow what is simulated, while
+            the fit still uses every book.
+
+    >>> results = rrvar.run(models=["mack"], companies=["620"], line="comauto", hindsight=False)
+    >>> results["risk"]["horizon"].to_list()
+    [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
+    """
+    return _results(COMPUTED, data, settings)
 
 
 def assess(data: Data, calibration: Results | None = None, **settings: Any) -> Results:
-    """Simulate your own books against a calibration, by default a new one of the shipped panel."""
+    """Simulate your own books against a calibration.
+
+    Args:
+        data: Your books, in any form that `read` takes.
+        calibration: What `calibrate`, `run` or `load` returned. By default a new one of the
+            shipped panel, which takes a minute.
+        **settings: As for `read`. Those that shaped the calibration are taken from it, and
+            another value for one of them is an `InputError`.
+
+    >>> fitted = rrvar.calibrate(models=["conway"], hindsight=False)
+    >>> mine = rrvar.assess("examples/book.csv", fitted, capital={"discount_rate": 0.02})
+    >>> one_year = mine["risk"].filter(horizon=1).row(0, named=True)
+    >>> one_year["mean"] < one_year["var"] < one_year["tvar"]
+    True
+    """
     changes = settings_of.flattened(settings)
-    tables = _ingest(data, settings_of.build(changes))
+    source, context = InMemory(), _context(data, settings_of.build(changes))
+    run_stages([INGEST], source, context)
     if calibration is None:
         calibration = calibrate(**settings_of.nested(plans.for_calibration(changes)))
     stored = settings_of.values_of(calibration.settings)
     if mismatch := plans.mismatch(stored, changes):
         raise InputError(f"The calibration {mismatch}. Drop that setting, or calibrate with it.")
     inherited, own = plans.shared_out(stored, changes)
-    chosen = settings_of.build(inherited | own)
-    tables |= quality.run(tables, chosen, "assessment")
-    tables |= {name: calibration[name] for name in calibration.calibration_tables}
-    fitted, valued = tables["calibration"]["as_of"][0], tables["valuation"]["as_of"][0]
+    context = replace(context, settings=settings_of.build(inherited | own), kind="assessment")
+    source.tables |= {name: calibration[name] for name in calibration.calibration_tables}
+    run_stages([QUALITY, SIMULATE], source, context)
+    fitted, valued = (source.tables[name]["as_of"][0] for name in ("calibration", "valuation"))
     if fitted != valued:
         warnings.warn(
             f"The books are valued at {valued}, the calibration at {fitted}.", stacklevel=2
         )
-    return Results(tables | simulate.run(tables, chosen), chosen, calibration.calibration_tables)
+    return Results(source.tables, context.settings, calibration.calibration_tables)
 
 
 def load(run: str = "latest", home: Place | None = None) -> Results:
-    """The tables of a stored run, each checked against the hash in its manifest."""
+    """The tables of a stored run, each checked against the hash in its manifest.
+
+    Args:
+        run: A run's id, either end of it, "latest" or "approved".
+        home: The folder that holds the runs. By default `RRVAR_HOME`, else `./rrvar-home`.
+
+    >>> rrvar.load("approved")["valuation"]["kind"][0]
+    'calibration'
+    """
     stored = Home.at(None if home is None else Path(home)).find(run).completed()
     tables = database.read_unchanged(stored.database, stored.tables, stored.tables)
     _, chosen = reading_from(retained_by(stored), settings_of.build(plans.stored_values(stored)))
@@ -93,17 +134,22 @@ def load(run: str = "latest", home: Place | None = None) -> Results:
     return Results(tables, chosen, fitted, stored.manifest)
 
 
+def _results(stages: Sequence[Stage], data: Data | None, keywords: dict[str, Any]) -> Results:
+    source, context = InMemory(), _context(data, _settings(keywords))
+    written = {stage.name: run_stages([stage], source, context) for stage in stages}
+    fitted = [name for stage in plans.CALIBRATED for name in written[stage]]
+    return Results(source.tables, context.settings, fitted)
+
+
 def _settings(keywords: dict[str, Any]) -> Settings:
     return settings_of.build(settings_of.flattened(keywords))
 
 
-def _ingest(data: Data | None, settings: Settings) -> dict[str, pl.DataFrame]:
-    if data is None:
-        return ingest.run([], settings)
+def _context(data: Data | None, settings: Settings) -> Context:
     if isinstance(data, str | PathLike):
-        return ingest.run([Path(data)], settings)
+        return Context([Path(data)], settings)
     if not isinstance(data, Sequence):
-        return read_frame(data, settings)
+        return Context([], settings, frame=data)
     if not data:
         raise InputError("The list of files is empty. Pass None for the shipped panel.")
-    return ingest.run([Path(place) for place in data], settings)
+    return Context([Path(place) for place in data], settings)

@@ -3,9 +3,19 @@
 import base64
 import logging
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
 
-from prefect.artifacts import create_image_artifact, create_markdown_artifact
+from prefect.artifacts import (
+    create_image_artifact,
+    create_markdown_artifact,
+    create_progress_artifact,
+    update_progress_artifact,
+)
 
+from rrvar.pipeline import workers
+from rrvar.pipeline.runner import Stage
 from rrvar.report.artifacts import (
     capital_chart_png,
     findings_markdown,
@@ -29,6 +39,25 @@ def publish(run: Run) -> None:
             _publish(run, tables)
     except Exception as error:
         log.warning("The Prefect UI will lack this run's artifacts: %r", error)
+
+
+@contextmanager
+def progress_bar(stage: Stage) -> Iterator[None]:
+    """Shows the share of the stage's pieces that are done. A stage that is reused gets no bar."""
+    bar: list[Any] = []
+
+    def show(percent: int) -> None:
+        with suppress(Exception):  # a busy server must not fail the stage
+            if bar:
+                update_progress_artifact(bar[0], percent)
+            else:
+                bar.append(create_progress_artifact(percent, description=stage.name))
+
+    token = workers.show_progress.set(show)
+    try:
+        yield
+    finally:
+        workers.show_progress.reset(token)
 
 
 def note(key: str, text: str) -> None:

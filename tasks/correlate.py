@@ -1,10 +1,11 @@
 """Stage 4 as a Prefect task."""
 
-from rrvar.pipeline.attempt import Attempt
-from rrvar.tasks.retries import stage_task
+from rrvar.pipeline.attempt import Attempt, StoredStage
+from rrvar.pipeline.stages.correlate import CORRELATE
+from rrvar.tasks.retries import task_for
 
 
-@stage_task
-def correlate(attempt: Attempt) -> None:
+@task_for(CORRELATE)
+def correlate(attempt: Attempt, fitted: StoredStage | None = None) -> StoredStage:
     """Estimate dependence between accident years, calendar years and lines."""
-    attempt.stage("correlate")
+    return attempt.carry_out(CORRELATE)

@@ -1,10 +1,11 @@
 """Stage 3 as a Prefect task."""
 
-from rrvar.pipeline.attempt import Attempt
-from rrvar.tasks.retries import stage_task
+from rrvar.pipeline.attempt import Attempt, StoredStage
+from rrvar.pipeline.stages.fit import FIT
+from rrvar.tasks.retries import task_for
 
 
-@stage_task
-def fit(attempt: Attempt) -> None:
+@task_for(FIT)
+def fit(attempt: Attempt, screened: StoredStage | None = None) -> StoredStage:
     """Fit each model to the industry as known at the as-of year."""
-    attempt.stage("fit")
+    return attempt.carry_out(FIT)

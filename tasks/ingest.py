@@ -1,10 +1,11 @@
 """Stage 1 as a Prefect task."""
 
-from rrvar.pipeline.attempt import Attempt
-from rrvar.tasks.retries import stage_task
+from rrvar.pipeline.attempt import Attempt, StoredStage
+from rrvar.pipeline.stages.ingest import INGEST
+from rrvar.tasks.retries import task_for
 
 
-@stage_task
-def ingest(attempt: Attempt) -> None:
+@task_for(INGEST)
+def ingest(attempt: Attempt) -> StoredStage:
     """Read the retained input files into cells."""
-    attempt.stage("ingest")
+    return attempt.carry_out(INGEST)

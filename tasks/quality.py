@@ -1,10 +1,11 @@
 """Stage 2 as a Prefect task."""
 
-from rrvar.pipeline.attempt import Attempt
-from rrvar.tasks.retries import stage_task
+from rrvar.pipeline.attempt import Attempt, StoredStage
+from rrvar.pipeline.stages.quality import QUALITY
+from rrvar.tasks.retries import task_for
 
 
-@stage_task
-def quality(attempt: Attempt) -> None:
+@task_for(QUALITY)
+def quality(attempt: Attempt, cells: StoredStage | None = None) -> StoredStage:
     """Settle the as-of year, screen the cells and run the Great Expectations suites."""
-    attempt.stage("quality")
+    return attempt.carry_out(QUALITY)

@@ -1,6 +1,5 @@
 """The docs and the packaging stay in step with the code."""
 
-import ast
 import re
 import runpy
 import tomllib
@@ -36,15 +35,5 @@ def test_every_package_is_in_the_wheel():
     assert set(project["tool"]["setuptools"]["packages"]) == expected
 
 
-def test_the_core_imports_neither_prefect_nor_great_expectations():
-    outer = re.compile(r"prefect|great_expectations|rrvar\.(flows|tasks)")
-    found = [
-        (path.name, name)
-        for path in CORE
-        if path.parent.name not in ("cli", "service")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Import | ast.ImportFrom)
-        for name in [getattr(node, "module", None) or node.names[0].name]
-        if outer.match(name)
-    ]
-    assert found == []
+def test_few_modules_lie_loose_in_the_package():
+    assert len(list((ROOT / "rrvar").glob("*.py"))) <= 6

@@ -78,13 +78,8 @@ def summarise(run: Run) -> int:
 
 def _import_ahead(plan: "Plan") -> None:
     """Uses the wait for the other processes."""
-    for module in (
-        "pipeline.stages.quality",
-        "pipeline.stages.simulate",
-        "report.page",
-        "report.workbook",
-    ):
-        import_module(f"rrvar.{module}")
+    for module in ("page", "workbook"):
+        import_module(f"rrvar.report.{module}")
     for model in plan.settings.models:
         load_model(model)
 

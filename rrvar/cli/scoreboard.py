@@ -24,12 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from rrvar.hindsight.markdown import scoreboard_tables, update_page
-    from rrvar.pipeline.stages import ingest, quality, validate
+    from rrvar.pipeline.order import INGEST, QUALITY, VALIDATE
+    from rrvar.pipeline.runner import Context, InMemory, run_stages
 
-    settings = settings_from(args)
-    tables = ingest.run(args.paths, settings)
-    tables |= quality.run(tables, settings)
-    boards = scoreboard_tables(validate.run(tables, settings), settings)
+    settings, source = settings_from(args), InMemory()
+    run_stages([INGEST, QUALITY, VALIDATE], source, Context(args.paths, settings))
+    boards = scoreboard_tables(source.tables, settings)
     for page in args.update:
         update_page(page, boards)
     for board in boards.values():

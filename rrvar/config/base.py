@@ -4,8 +4,8 @@ from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
-Stage = Literal["ingest", "quality", "fit", "correlate", "simulate", "validate", "report"]
-STAGES: tuple[Stage, ...] = get_args(Stage)
+StageName = Literal["ingest", "quality", "fit", "correlate", "simulate", "validate", "report"]
+STAGES: tuple[StageName, ...] = get_args(StageName)
 
 
 class Group(BaseModel):
@@ -14,6 +14,6 @@ class Group(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-def setting(default: Any, description: str, *, stage: Stage, **bounds: Any) -> Any:
+def setting(default: Any, description: str, *, stage: StageName, **bounds: Any) -> Any:
     """A field, marked with the earliest stage whose tables it can change."""
     return Field(default, description=description, json_schema_extra={"stage": stage}, **bounds)

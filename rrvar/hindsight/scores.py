@@ -1,6 +1,7 @@
 """The scoreboard: every model's cases summed up by horizon and slice."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from rrvar.hindsight.intervals import breach_intervals
 from rrvar.hindsight.scoring import ks_distance
 from rrvar.hindsight.verdict import verdict
 from rrvar.models import load_model
-from rrvar.pipeline.workers import run_here
 from rrvar.settings import Settings
 from rrvar.tables.schema import Columns
+
+#: Applies a function to each tuple of arguments, in order, as `starmap` does.
+Mapper = Callable[[Callable[..., Any], list[Any]], Iterable[Any]]
 
 BREACHES = {"breach_rate": "q995", "breach_rate_99": "q99", "breach_rate_95": "q95"}
 MEASURES = ("central_90", "ks", "crps", "tail_pinball", "median_q995", "mean_percentile")
@@ -53,13 +56,15 @@ def slices(cases: pl.DataFrame, settings: Settings) -> Iterator[tuple[str, str, 
     yield "list", "listed", pl.col("listed")
 
 
-def scoreboard(cases: pl.DataFrame, refusals: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+def scoreboard(
+    cases: pl.DataFrame, refusals: pl.DataFrame, settings: Settings, each: Mapper = starmap
+) -> pl.DataFrame:
     pieces = [
         (model, cases.filter(model=model), refusals.filter(model=model), settings)
         for model in settings.models
         if model in cases["model"] or model in refusals["model"]
     ]
-    rows = [row for scored in run_here(_model_scores, pieces, settings) for row in scored]
+    rows = [row for scored in each(_model_scores, pieces) for row in scored]
     return pl.DataFrame(rows, schema=SCORES)
 
 

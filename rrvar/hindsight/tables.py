@@ -1,11 +1,13 @@
 """Assembles the validate stage's tables from the scored valuations."""
 
+from itertools import starmap
+
 import polars as pl
 
 from rrvar.hindsight.cases import SIZE_BANDS
 from rrvar.hindsight.charts import lift, pp_points
 from rrvar.hindsight.funnel import funnel
-from rrvar.hindsight.scores import scoreboard, standard_formula
+from rrvar.hindsight.scores import Mapper, scoreboard, standard_formula
 from rrvar.hindsight.scoring import NAMED_QUANTILES
 from rrvar.settings import Settings
 from rrvar.tables.schema import Columns, Tables, conform
@@ -33,7 +35,9 @@ SIZE_BAND = pl.coalesce(
 )
 
 
-def hindsight_tables(found: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
+def hindsight_tables(
+    found: Tables, settings: Settings, each: Mapper = starmap
+) -> dict[str, pl.DataFrame]:
     def cases(name: str, columns: Columns) -> pl.DataFrame:
         frame = conform(found.get(name, pl.DataFrame()), columns)
         frame = frame.with_columns(
@@ -52,11 +56,11 @@ def hindsight_tables(found: Tables, settings: Settings) -> dict[str, pl.DataFram
         "hindsight_cases": stored(booked),
         "hindsight_list_cases": stored(booked, "listed"),
         "hindsight_refusals": refusals.drop("in_protocol", "listed"),
-        "hindsight_scores": scoreboard(booked, refusals, settings),
-        "hindsight_estimate_scores": scoreboard(estimate, estimated, settings),
+        "hindsight_scores": scoreboard(booked, refusals, settings, each),
+        "hindsight_estimate_scores": scoreboard(estimate, estimated, settings, each),
         "hindsight_company_cases": stored(company),
         "hindsight_company_scores": scoreboard(
-            company, cases("company_refusals", REFUSED), settings
+            company, cases("company_refusals", REFUSED), settings, each
         ),
         "hindsight_standard_formula": standard_formula(cases("outcomes", OUTCOME), settings),
     }

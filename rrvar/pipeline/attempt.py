@@ -9,24 +9,53 @@ import logging
 import secrets
 import shutil
 import time
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, suppress
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from rrvar.config.base import STAGES, Stage
+from rrvar.config.base import STAGES, StageName
 from rrvar.errors import CheckFailed, RrvarError
 from rrvar.pipeline import manifest
+from rrvar.pipeline.order import PIPELINE
 from rrvar.pipeline.plans import Plan
-from rrvar.pipeline.steps import Expectations, Steps
+from rrvar.pipeline.runner import Context, Expectations, Stage, run_stages
 from rrvar.store import database, files, inputs, page
+from rrvar.store.comparison import compared_with
 from rrvar.store.home import DATABASE, MANIFEST, REPORT, WORKBOOK, Run
 from rrvar.store.verify import require_sealed
 from rrvar.tables.schema import Tables
 
 log = logging.getLogger("rrvar")
+
+
+@dataclass(frozen=True)
+class StoredStage:
+    """What a stage left in a run's database. The next task takes it, so Prefect draws a link."""
+
+    run: str
+    stage: StageName
+    rows: dict[str, int]
+
+
+@dataclass
+class _Recording:
+    """A run's database as a table source, noting the rows and hash of what a stage adds."""
+
+    tables: database.StoredTables
+    records: database.Records
+
+    def add_parts(self, parts: Iterable[Tables]) -> database.Records:
+        self.records |= self.tables.add_parts(parts)
+        return self.records
+
+    def copy(self, source: Run, stage: Stage) -> None:
+        recorded = source.finished_stages[stage.name]["tables"]
+        tables = database.read_unchanged(source.database, recorded, list(recorded))
+        self.records |= self.tables.add(tables, recorded)
 
 
 class Attempt:
@@ -39,7 +68,6 @@ class Attempt:
         self.manifest = manifest.opening(plan, self.id)
         self.error: BaseException | None = None
         self._expectations = expectations
-        self._read_ahead: dict[Stage, Future[Tables]] = {}
         self._lock = files.lock(plan.home.lock_path(self.id))
 
     @property
@@ -85,96 +113,61 @@ class Attempt:
             self._unlock()
             page.refresh(self.plan.home)
 
-    def stage(self, name: Stage) -> None:
+    def stage(self, name: StageName) -> StoredStage:
+        return self.carry_out(PIPELINE[name])
+
+    def carry_out(self, stage: Stage) -> StoredStage:
         """Make or reuse a stage's tables and store them. Safe to call again after a fault."""
-        source = self.plan.reused.get(name)
-        place = f"[{STAGES.index(name) + 1}/{len(STAGES)}] {name}"
+        source = self.plan.reused.get(stage.name)
+        place = f"[{STAGES.index(stage.name) + 1}/{len(STAGES)}] {stage.name}"
         log.info("%s%s", place, f": reused from {source.id}" if source else "")
         started = time.perf_counter()
+        records: database.Records = {}
         entry: dict[str, Any] = {
-            "name": name,
+            "name": stage.name,
             "status": "failed",
             "seconds": 0.0,
             "reused_from": source.id if source else None,
-            "tables": {},
+            "tables": records,
         }
         try:
             with database.writing(self.folder / DATABASE) as stored:
                 try:
-                    if name == "simulate" and not source:
-                        # Closing it calls off the remaining work, should a write fail.
-                        with closing(self._steps().simulated(stored)) as parts:
-                            entry["tables"] = stored.add_parts(parts)
+                    if source:
+                        _Recording(stored, records).copy(source, stage)
                     else:
-                        self._store(self._tables_of(name, stored), stored, entry)
-                except CheckFailed as error:
-                    self._store(getattr(error, "tables", {}), stored, entry)
-                    raise
-                if name == "report":
-                    self._write_report(stored)
+                        run_stages([stage], _Recording(stored, records), self._context())
+                finally:
+                    telling = {name: stored[name] for name in manifest.FACTS if name in records}
+                    self.manifest |= manifest.facts_in(telling, self.plan.settings)
             entry["status"] = "completed"
         finally:
             entry["seconds"] = round(time.perf_counter() - started, 3)
-            earlier = [stage for stage in self.manifest["stages"] if stage["name"] != name]
+            earlier = [each for each in self.manifest["stages"] if each["name"] != stage.name]
             self.manifest["stages"] = [*earlier, entry]
-        if name == "quality":
+        if "valuation" in records:
             self._check_calibration_age()
         self._save(self.folder)
         if not source:
             log.info("%s: done in %.1f s", place, entry["seconds"])
+        return StoredStage(self.id, stage.name, {n: each["rows"] for n, each in records.items()})
 
-    def _tables_of(self, name: Stage, stored: Tables) -> Tables:
-        if name in self._read_ahead:
-            return self._read_ahead.pop(name).result()
-        if name in self.plan.reused:
-            return self._reused(name)
-        if name == "report":
-            return self._comparison(stored)
-        steps = self._steps()
-        if name != "quality":
-            return steps.compute(name, stored)
-        # An assessment reads its calibration while it waits for Great Expectations.
-        later = [stage for stage in self.plan.reused if STAGES.index(stage) > STAGES.index(name)]
-        with ThreadPoolExecutor(1) as reader:
-            self._read_ahead = {stage: reader.submit(self._reused, stage) for stage in later}
-            return steps.compute(name, stored)
-
-    def _steps(self) -> Steps:
-        paths, settings = inputs.reading_from(inputs.retained_by(self.run), self.plan.settings)
-        return Steps(paths, settings, self.plan.kind, self._expectations)
-
-    def _reused(self, name: Stage) -> Tables:
-        source = self.plan.reused[name]
-        recorded = source.finished_stages[name]["tables"]
-        return database.read_unchanged(source.database, recorded, list(recorded))
-
-    def _store(self, tables: Tables, stored: database.StoredTables, entry: dict[str, Any]) -> None:
-        source = self.plan.reused.get(entry["name"])
-        entry["tables"] = stored.add(tables, source.tables if source else None)
-        self.manifest |= manifest.facts_in(tables, self.plan.settings)
-
-    def _comparison(self, stored: Tables) -> Tables:
-        """A damaged earlier run costs this one its comparison, not its results."""
-        from rrvar.store.comparison import compared_with
-
+    def comparison(self, tables: Tables) -> Tables:
+        """A damaged approved calibration costs this run its comparison, not its results."""
         try:
-            previous = self.plan.kind == "calibration" and self.plan.home.approved_calibration()
-            if not previous:
+            if not (previous := self.plan.home.approved_calibration()):
                 return {}
             require_sealed(self.plan.home, previous)
-            tables = compared_with(previous, stored)
+            compared = compared_with(previous, tables)
         except CheckFailed as error:
             self._warn(f"There is no comparison with the approved calibration. {error}")
             return {}
         self.manifest["previous"] = previous.id
-        return tables
+        return compared
 
-    def _write_report(self, stored: Tables) -> None:
-        from rrvar.report import write_report
-
-        write_report(self.folder, stored, self.manifest)
-        for name in (REPORT, WORKBOOK):
-            files.flush(self.folder / name)
+    def _context(self) -> Context:
+        paths, settings = inputs.reading_from(inputs.retained_by(self.run), self.plan.settings)
+        return Context(paths, settings, self.plan.kind, self._expectations, publisher=self)
 
     def _check_calibration_age(self) -> None:
         if (fitted := self.plan.reused.get("fit")) is None or self.plan.kind != "assessment":

@@ -12,6 +12,9 @@ from rrvar.store.home import FORMAT_VERSION
 from rrvar.store.versions import versions
 from rrvar.tables.schema import Tables
 
+#: The tables that `facts_in` looks at.
+FACTS = ("valuation", "findings", "validation")
+
 
 def opening(plan: Plan, run_id: str) -> dict[str, Any]:
     origin = plan.origin

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from rrvar.config.base import STAGES, Stage
+from rrvar.config.base import STAGES, StageName
 from rrvar.errors import CheckFailed, InputError
 from rrvar.settings import Settings, load
 from rrvar.store.home import Home, Run
@@ -19,7 +19,7 @@ from rrvar.store.versions import code_sha256
 log = logging.getLogger("rrvar")
 
 #: The stages that an assessment takes from its calibration.
-CALIBRATED: tuple[Stage, ...] = ("fit", "correlate", "validate")
+CALIBRATED: tuple[StageName, ...] = ("fit", "correlate", "validate")
 
 #: Of the settings of those stages, the ones that an assessment may set for itself.
 ASSESSMENTS_OWN = ("models", "hindsight")
@@ -46,9 +46,9 @@ class Plan:
     kind: Literal["calibration", "assessment"]
     settings: Settings
     inputs: Sequence[Input]
-    reused: Mapping[Stage, Run] = field(default_factory=dict)
+    reused: Mapping[StageName, Run] = field(default_factory=dict)
     parent: Run | None = None
-    from_stage: Stage | None = None
+    from_stage: StageName | None = None
     calibration: str | None = None
     annual: bool = False  # its inputs are the history that the next recalibration adds to
     warnings: Sequence[str] = ()
@@ -138,7 +138,7 @@ def _against(
 
 
 def rerun(
-    home: Home, parent: Run, from_stage: Stage | None, changes: load.Changes, origin: Origin
+    home: Home, parent: Run, from_stage: StageName | None, changes: load.Changes, origin: Origin
 ) -> Plan:
     """Without `from_stage`, it starts as late as the changes and the parent's progress allow."""
     require_sealed(home, parent.stopped())
@@ -175,7 +175,7 @@ def stored_values(run: Run) -> dict[str, object]:
     return load.values_of(load.build(stored))
 
 
-def _start(parent: Run, asked: Stage | None, changed: Sequence[str]) -> Stage:
+def _start(parent: Run, asked: StageName | None, changed: Sequence[str]) -> StageName:
     unfinished = next((s for s in STAGES if s not in parent.finished_stages), STAGES[-1])
     stages = {key: load.stage_of(key) for key in changed}
     checks = {entry["check"] for entry in parent.manifest.get("exclusions") or []}

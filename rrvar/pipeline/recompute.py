@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from rrvar.config.base import STAGES
+from rrvar.pipeline.order import COMPUTED
 from rrvar.pipeline.plans import CALIBRATED, stored_values
-from rrvar.pipeline.steps import Expectations, Steps
+from rrvar.pipeline.runner import Context, Expectations, InMemory, run_stages
 from rrvar.settings import Settings, load
 from rrvar.store import database, inputs
 from rrvar.store.content import content_sha256
@@ -40,19 +40,18 @@ def recompute(run: Run, expectations: Expectations | None = None) -> Reproductio
     """Reused stages are worked out too. An assessment's calibration is taken as stored."""
     kind = run.manifest["kind"]
     paths, settings = inputs_of(run)
-    steps = Steps(paths, settings, kind, expectations)
-    result = Reproduction()
-    made: dict[str, pl.DataFrame] = {}
+    context, result, made = Context(paths, settings, kind, expectations), Reproduction(), InMemory()
     with database.reading(run.database) as stored:
-        for stage in STAGES[:-1]:
-            recorded = run.finished_stages[stage]["tables"]
-            if kind == "assessment" and stage in CALIBRATED:
-                made |= {name: stored.once(name) for name in recorded}
+        for stage in COMPUTED:
+            recorded = run.finished_stages[stage.name]["tables"]
+            if kind == "assessment" and stage.name in CALIBRATED:
+                made.tables |= {name: stored.once(name) for name in recorded}
                 continue
-            log.info("Recomputing %s", stage)
-            again = database.storable(steps.compute(stage, made))
+            log.info("Recomputing %s", stage.name)
+            written = run_stages([stage], made, context)
+            again = database.storable({name: made.tables[name] for name in written})
             _compare(again, recorded, stored, result)
-            made |= again
+            made.tables |= again
     return result
 
 

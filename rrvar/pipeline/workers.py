@@ -5,6 +5,7 @@ import logging
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
@@ -46,6 +47,8 @@ LARGE_WORKER_BYTES = 500_000_000
 warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
 
 logger = logging.getLogger("rrvar")
+#: Told the percentage done at each tenth of the pieces. The tasks draw it in the Prefect UI.
+show_progress: ContextVar[Callable[[int], None]] = ContextVar("show", default=lambda _: None)
 #: The running pools, each with the most memory that a worker of it has held after a piece.
 _pools: dict[Any, int] = {}
 
@@ -71,6 +74,8 @@ def each_result(
     for done, result in enumerate(results, start=1):
         if count >= MANY_PIECES and done * 4 // count > (done - 1) * 4 // count:
             logger.info("%s: %d%%", label, 100 * done // count)
+        if done * 10 // count > (done - 1) * 10 // count:
+            show_progress.get()(100 * done // count)
         yield result
 
 

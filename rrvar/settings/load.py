@@ -10,7 +10,7 @@ from typing import Any, cast
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from rrvar.config.base import STAGES, Stage
+from rrvar.config.base import STAGES, StageName
 from rrvar.errors import InputError
 from rrvar.settings import Settings
 
@@ -34,10 +34,10 @@ def fields_of(model: type[BaseModel] = Settings, prefix: str = "") -> dict[str, 
 FIELDS = fields_of()
 
 
-def stage_of(key: str) -> Stage:
+def stage_of(key: str) -> StageName:
     """The earliest stage that a setting can affect. An unmarked one may affect them all."""
     extra = FIELDS[key].json_schema_extra if key in FIELDS else None
-    return cast(Stage, extra.get("stage", STAGES[0])) if isinstance(extra, dict) else STAGES[0]
+    return cast(StageName, extra.get("stage", STAGES[0])) if isinstance(extra, dict) else STAGES[0]
 
 
 def flattened(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

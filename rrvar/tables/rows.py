@@ -1,8 +1,8 @@
 """Gathers many small groups of rows into tables, without a frame for each group."""
 
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -39,6 +39,11 @@ def stacked(parts: Iterable[Tables]) -> dict[str, pl.DataFrame]:
         for name, frame in part.items():
             frames[name].append(frame)
     return {name: pl.concat(found, how="diagonal_relaxed") for name, found in frames.items()}
+
+
+def layered(new: Tables, old: Tables) -> Tables:
+    """Both sets of tables, without reading any."""
+    return ChainMap(cast(Any, new), cast(Any, old))
 
 
 def _frame(groups: list[Group]) -> pl.DataFrame:

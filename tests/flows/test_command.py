@@ -1,7 +1,9 @@
 import errno
+import json
 import sqlite3
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
+from itertools import pairwise
 
 import pytest
 
@@ -33,6 +35,22 @@ def test_the_very_first_command_calibrates_assesses_and_loses_no_task_record(tmp
     assert not (user / ".prefect").exists()
     with closing(sqlite3.connect(home.path / "prefect" / "prefect.db")) as server:
         recorded = server.execute("SELECT name, state_name FROM task_run").fetchall()
+        inputs = server.execute("SELECT id, task_inputs FROM task_run ORDER BY start_time")
+        links = [
+            (
+                task,
+                [
+                    each["id"].replace("-", "")
+                    for given in json.loads(inputs).values()
+                    for each in given
+                ],
+            )
+            for task, inputs in inputs.fetchall()[: len(TASKS)]
+        ]
+        bars = server.execute("SELECT description, data FROM artifact WHERE type = 'progress'")
+        assert [(stage, float(done)) for stage, done in bars] == [("simulate", 100)] * 2
+    for (before, _), (_, upstream) in pairwise(links):
+        assert upstream == [before.replace("-", "")]
     expected = [(task, "Completed") for task in TASKS] * 2
     assert sorted((name.split("-")[0], state) for name, state in recorded) == sorted(expected)
     assert "reproduced" in finished(start(home, "verify", "latest", "--recompute")).output()
@@ -40,9 +58,9 @@ def test_the_very_first_command_calibrates_assesses_and_loses_no_task_record(tmp
 
 def test_only_passing_faults_are_retried(tmp_path, monkeypatch):
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
-    from rrvar.tasks.retries import is_passing
+    from rrvar.tasks.retries import is_transient
 
     passing = [BrokenProcessPool(), TimeoutError(), OSError(errno.ESTALE, "")]
     lasting = [InputError("bad data"), ValueError(), OSError(errno.ENOSPC, ""), MemoryError()]
-    assert all(map(is_passing, passing))
-    assert not any(map(is_passing, lasting))
+    assert all(map(is_transient, passing))
+    assert not any(map(is_transient, lasting))

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from rrvar.pipeline.runner import MODEL_TABLES, Stage
 from rrvar.pipeline.workers import run_here
 from rrvar.quality.panels import calibration_panel
 from rrvar.settings import Settings
@@ -15,3 +16,11 @@ def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     pieces = [(o, panel, parameters_of(o, tables, "fit_tables"), settings) for o in owners]
     dependence = dict(zip(owners, run_here(correlate, pieces, settings), strict=True))
     return indexed(dependence, "correlate_tables")
+
+
+CORRELATE = Stage(
+    "correlate",
+    reads=("cells", "valuation", "fit_tables", "capital_*", MODEL_TABLES),
+    writes=("correlate_tables", "capital_*", MODEL_TABLES),
+    make=lambda tables, context: [run(tables, context.settings)],
+)

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from rrvar.pipeline.runner import MODEL_TABLES, Stage
 from rrvar.pipeline.workers import run_here
 from rrvar.quality.panels import calibration_panel
 from rrvar.settings import Settings
@@ -23,3 +24,11 @@ def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
         .sort("line")
     )
     return calibration.indexed(fitted, "fit_tables") | {"calibration": lines}
+
+
+FIT = Stage(
+    "fit",
+    reads=("cells", "valuation"),
+    writes=("calibration", "fit_tables", "capital_*", MODEL_TABLES),
+    make=lambda tables, context: [run(tables, context.settings)],
+)

@@ -1,22 +1,35 @@
 """Stage 2: settle the as-of year, and screen what was known then."""
 
-from typing import Literal
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
 from rrvar.errors import InputError
+from rrvar.pipeline.runner import Context, Kind, Stage
 from rrvar.quality import TooMuchExcluded, findings, screen
 from rrvar.settings import Settings
+from rrvar.tables.rows import layered
 from rrvar.tables.schema import FINDINGS, PLACE, Tables, conform
 from rrvar.triangles.aggregate import with_aggregates, without_aggregates
 from rrvar.triangles.panel import CALENDAR_YEAR, Panel, cells_known_at, known_at
 from rrvar.triangles.position import position_of
 
-Kind = Literal["calibration", "assessment"]
-
 
 def run(tables: Tables, settings: Settings, kind: Kind = "calibration") -> dict[str, pl.DataFrame]:
+    made = _screened(tables, settings, kind)
+    _require_little_excluded(made, Context((), settings, kind))
+    return made
+
+
+def _screened_and_checked(tables: Tables, context: Context) -> Iterator[Tables]:
+    made = _screened(tables, context.settings, context.kind)
+    if context.expectations:
+        made["expectation_results"] = context.expectations(layered(made, tables), context.settings)
+    yield made
+
+
+def _screened(tables: Tables, settings: Settings, kind: Kind) -> dict[str, pl.DataFrame]:
     cells = tables["cells"]
     as_of = _as_of(cells, settings, kind)
     filed = known_at(cells, as_of)
@@ -28,7 +41,9 @@ def run(tables: Tables, settings: Settings, kind: Kind = "calibration") -> dict[
         _run_findings(cells, panel, settings),
         _placed(findings(filed, settings.quality), tables),
     ]
-    result = {
+    if kind == "calibration":
+        _require_enough_books(panel, settings.quality.min_books)
+    return {
         "valuation": pl.DataFrame(
             {
                 "as_of": as_of,
@@ -42,16 +57,18 @@ def run(tables: Tables, settings: Settings, kind: Kind = "calibration") -> dict[
         "books": _books(with_aggregates(panel) if kind == "calibration" else panel),
         "findings": pl.concat(conform(frame, FINDINGS) for frame in found),
     }
-    if kind == "calibration":
-        _require_enough_books(panel, settings.quality.min_books)
-        if excluded / known > settings.quality.max_excluded_share:
-            raise TooMuchExcluded(
-                f"The screens exclude {excluded:,} of {known:,} cells ({excluded / known:.1%}), "
-                f"over the limit of {settings.quality.max_excluded_share:.1%}. The findings table "
-                "lists them. Mend the data, or raise quality.max_excluded_share.",
-                result,
-            )
-    return result
+
+
+def _require_little_excluded(tables: Tables, context: Context) -> None:
+    known, excluded = tables["valuation"].select("cells", "excluded_cells").row(0)
+    limit = context.settings.quality.max_excluded_share
+    if context.kind == "calibration" and excluded / known > limit:
+        raise TooMuchExcluded(
+            f"The screens exclude {excluded:,} of {known:,} cells ({excluded / known:.1%}), "
+            f"over the limit of {limit:.1%}. The findings table lists them. Mend the data, or "
+            "raise quality.max_excluded_share.",
+            {name: tables[name] for name in QUALITY.writes if name in tables},
+        )
 
 
 def _as_of(cells: pl.DataFrame, settings: Settings, kind: Kind) -> int:
@@ -143,3 +160,12 @@ def _require_enough_books(panel: Panel, fewest: int) -> None:
             f"and the data has {developed}. To measure these books against an industry "
             "calibration, use `rrvar assess` on the same files."
         )
+
+
+QUALITY = Stage(
+    "quality",
+    reads=("cells", "cell_sources", "intake_findings"),
+    writes=("valuation", "books", "findings", "expectation_results"),
+    make=_screened_and_checked,
+    finish=_require_little_excluded,
+)

@@ -8,7 +8,8 @@ from rrvar.errors import InputError
 from rrvar.models import load_model
 from rrvar.models.interface import Job
 from rrvar.models.trials import books_of
-from rrvar.pipeline.workers import each_result
+from rrvar.pipeline.runner import MODEL_TABLES, Stage
+from rrvar.pipeline.workers import each_result, renew_workers
 from rrvar.settings import Settings
 from rrvar.simulation.block import company_spans, simulate_block
 from rrvar.simulation.jobs import chosen_books, job_for
@@ -38,6 +39,7 @@ def parts(tables: Tables, settings: Settings) -> Iterator[Tables]:
         yield part
     always = RESULTS | {"capital": EMPTY_CAPITAL}
     yield {name: pl.DataFrame(schema=always[name]) for name in always if name not in made}
+    renew_workers(settings)
 
 
 def _conformed_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
@@ -73,3 +75,11 @@ def _models(settings: Settings) -> pl.DataFrame:
         }
         for model in map(load_model, settings.models)
     )
+
+
+SIMULATE = Stage(
+    "simulate",
+    reads=("cells", "valuation", "calibration", "*_tables", "capital_*", MODEL_TABLES),
+    writes=("models", *RESULTS, "capital", "capital_*", MODEL_TABLES),
+    make=lambda tables, context: parts(tables, context.settings),
+)

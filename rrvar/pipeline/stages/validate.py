@@ -1,5 +1,6 @@
 """Stage 6: refit at earlier year-ends and score every model against what happened."""
 
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,14 @@ from rrvar.hindsight.tables import hindsight_tables
 from rrvar.hindsight.valuation import score_valuation
 from rrvar.hindsight.verdict import FAILS, UNTESTED
 from rrvar.models import load_model
-from rrvar.pipeline.workers import release_large_workers, release_workers, run_pieces, worker_count
+from rrvar.pipeline.runner import Stage
+from rrvar.pipeline.workers import (
+    release_large_workers,
+    release_workers,
+    run_here,
+    run_pieces,
+    worker_count,
+)
 from rrvar.settings import Settings
 from rrvar.tables.rows import stacked
 from rrvar.tables.schema import INDUSTRY, Tables
@@ -29,7 +37,7 @@ def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     release_large_workers()
     for name in found:
         found[name] = _in_stored_order(found[name], settings)
-    result = hindsight_tables(found, settings)
+    result = hindsight_tables(found, settings, partial(run_here, settings=settings))
     release_workers()
     return result | {"validation": _verdicts(result["hindsight_scores"], settings)}
 
@@ -105,3 +113,11 @@ def _verdicts(scores: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         "verdict": pl.String,
     }
     return pl.DataFrame(rows, schema=columns, orient="row")
+
+
+VALIDATE = Stage(
+    "validate",
+    reads=("cells", "valuation"),
+    writes=("validation", "hindsight_*"),
+    make=lambda tables, context: [run(tables, context.settings)],
+)
