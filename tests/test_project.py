@@ -31,6 +31,8 @@ def test_links_between_pages_lead_somewhere(page):
 def test_every_package_is_in_the_wheel():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     folders = {".".join(path.parent.relative_to(ROOT).parts) for path in CORE}
+    assert project["tool"]["setuptools"]["package-data"]["rrvar.models"] == ["*/*.py"]
+    folders = {name for name in folders if name.rpartition(".")[0] != "rrvar.models"}
     expected = folders | {f"rrvar.{name}" for name in TOP_LEVEL}
     assert set(project["tool"]["setuptools"]["packages"]) == expected
 

@@ -12,6 +12,19 @@ from rrvar.config.validation import ValidationSettings
 Own = TypeVar("Own", bound=Group)
 
 
+class DeficitTarget(Group):
+    """Every model's `epd` table reads this. The group of the model that defines EPD holds it."""
+
+    target_epd: float = setting(
+        0.01,
+        "One-year expected policyholder deficit, as a share of the reserve, that EPD capital "
+        "must meet. It applies to every model.",
+        stage="simulate",
+        gt=0,
+        lt=1,
+    )
+
+
 class RunSettings(Group):
     """Every setting but the models' own."""
 

@@ -1,20 +1,29 @@
 """Reading stored tables, any of which a run may lack."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, Protocol, runtime_checkable
 
 import polars as pl
 
 from rrvar.exhibits.blocks import Format, Series, SeriesKind, Table
-from rrvar.store.database import StoredTables
 from rrvar.tables.schema import Tables
 
 #: The columns that an exhibit shows: each heading, with its column and format.
 Shown = dict[str, tuple[str | pl.Expr | pl.Series, Format]]
 
 
+@runtime_checkable
+class OnDisk(Protocol):
+    """Tables of which a large one can be read in part, as those of a stored run can."""
+
+    def is_large(self, name: str) -> bool: ...
+    def once(self, name: str, /, **equal: Any) -> pl.DataFrame: ...
+    def blocks(self, name: str, column: str) -> Iterator[pl.Series]: ...
+
+
 def rows(tables: Tables, name: str, /, **equal: Any) -> pl.DataFrame:
     """A table's rows with these values. Empty, perhaps without columns, if it is absent."""
-    if isinstance(tables, StoredTables) and tables.is_large(name):
+    if isinstance(tables, OnDisk) and tables.is_large(name):
         return tables.once(name, **equal)
     frame = tables[name] if name in tables else pl.DataFrame()
     return frame.filter(**equal) if equal and frame.height else frame
@@ -53,6 +62,11 @@ def model_names(tables: Tables) -> list[str]:
     return (
         tables["models"].sort("headline", descending=True, maintain_order=True)["model"].to_list()
     )
+
+
+def breakdowns(tables: Tables) -> list[str]:
+    """A model explains each book's figure, driver by driver, in a table NAME_breakdown."""
+    return [table for name in model_names(tables) if (table := f"{name}_breakdown") in tables]
 
 
 def of_models(tables: Tables, name: str) -> pl.DataFrame:

@@ -10,7 +10,8 @@ from rrvar import capital
 from rrvar.hindsight import cases
 from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS
 from rrvar.hindsight.record import record_of
-from rrvar.models import load_model
+from rrvar.intake.side_files import side_tables
+from rrvar.models import folder_of, load_model
 from rrvar.models.interface import Job, Model
 from rrvar.quality import screen
 from rrvar.settings import Settings
@@ -27,8 +28,12 @@ def score_valuation(
     models: list[str],
     settings: Settings,
     listed: frozenset[tuple[str, str]],
+    given: Tables | None = None,
 ) -> dict[str, pl.DataFrame]:
-    """`cells` runs past the year. Only outcomes read those later cells."""
+    """`cells` runs past the year. Only outcomes read those later cells.
+
+    `given` is what `read_side_files` returned.
+    """
     settings = settings.model_copy(update={"trials": settings.validation.trials, "tail": False})
     industry = screen(known_at(cells, year), settings.quality)
     books = _books(industry, settings, listed)
@@ -58,7 +63,8 @@ def score_valuation(
     for model in map(load_model, models):
         fitted = calibration.fit(model.name, industry, settings)
         dependence = calibration.correlate(model.name, industry, fitted, settings)
-        job = Job({**fitted, **dependence}, panel, position, settings, False)
+        files = side_tables(settings, given or {}, folder_of(model.name))
+        job = Job({**fitted, **dependence, **files}, panel, position, settings, False)
         changes = {"booked": booked}
         if model.estimate:
             changes["estimate"] = _estimate_changes(model, job, later, booked)

@@ -1,12 +1,19 @@
-"""The registry of models. Importing it loads none of them."""
+"""The registry of models. Importing it loads none of them.
+
+A model is a folder here and a line in REGISTRY. Its `model.py` holds a `Model`. If it has them,
+its `settings.py` holds the class `NameSettings`, and its `section.py` a function `section(tables)`
+that returns its chapter of the report.
+"""
 
 from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rrvar.models.interface import Model
 
-#: Name to "module:attribute". The first of these in a run is its headline model.
+#: Name to "folder:attribute". The first of these in a run is its headline model.
 REGISTRY = {
     "conditional": "conditional:MODEL",
     "conway": "conway:MODEL",
@@ -18,7 +25,21 @@ REGISTRY = {
     "bootstrap": "bootstrap:MODEL",
 }
 
+#: The paper's model, whose capital curve the report draws beside the headline model's.
+COMPARED_WITH = "conway"
+
+
+def folder_of(name: str) -> str:
+    """Variants of a model share its folder, and so its settings and its chapter."""
+    return REGISTRY[name].partition(":")[0]
+
+
+def part_of(folder: str, part: str) -> ModuleType | None:
+    """A model's `settings` or `section` module, if it has one."""
+    module = f"{__name__}.{folder}.{part}"
+    return import_module(module) if find_spec(module) else None
+
 
 def load_model(name: str) -> "Model":
-    module, attribute = REGISTRY[name].split(":")
-    return getattr(import_module(f"{__name__}.{module}.model"), attribute)
+    folder, attribute = REGISTRY[name].split(":")
+    return getattr(import_module(f"{__name__}.{folder}.model"), attribute)

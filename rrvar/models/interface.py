@@ -40,7 +40,9 @@ class Refusal:
 class Job:
     """Some books to forecast. They need not be among those that were calibrated on."""
 
-    parameters: Tables  # what `fit` and `correlate` returned, possibly at an earlier as-of year
+    #: What `fit` and `correlate` returned, possibly at an earlier as-of year, with the price index
+    #: and the files that the model's settings name (rrvar.intake.side_files).
+    parameters: Tables
     panel: Panel
     position: Position
     settings: RunSettings  # with the trials, seed and tail of this job
@@ -75,4 +77,5 @@ class Model:
     #: NaN where it has none. Hindsight scores the model against its movement too.
     estimate: Callable[[Tables, Panel, RunSettings], FloatArray] | None = None
     #: Raises InputError for a setting that names no book of the panel and no calibrated line.
-    check: Callable[[RunSettings, Panel, set[str]], None] | None = None
+    #: The tables hold the files that its settings name.
+    check: Callable[[RunSettings, Panel, set[str], Tables], None] | None = None

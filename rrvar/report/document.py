@@ -1,19 +1,23 @@
 """The report's outline, which the page and the workbook both follow."""
 
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
-from rrvar.exhibits.blocks import Block, Exhibit, Fold, Section, Text
+from rrvar.exhibits.blocks import Block, Exhibit, Fold, Section
 from rrvar.exhibits.stored import model_names
+from rrvar.models import folder_of, part_of
 from rrvar.report.headline import Headline, headline
-from rrvar.report.sections import calibration, capital, overview, provenance, quality, validation
+from rrvar.report.sections import (
+    calibration,
+    capital,
+    comparison,
+    overview,
+    provenance,
+    quality,
+    validation,
+)
 from rrvar.tables.schema import Tables
-
-log = logging.getLogger("rrvar")
 
 #: The headline model and the one beside it.
 OPEN_MODELS = 2
@@ -39,7 +43,7 @@ def outline(tables: Tables, manifest: Mapping[str, Any]) -> Document:
     lead = headline(tables, manifest)
     parts = [("summary", overview.section(tables, lead))]
     if "comparison" in tables:
-        parts.append(("comparison", _contributed("comparison", tables)))
+        parts.append(("comparison", comparison.section(tables)))
     parts += [
         ("companies", Section("Companies", [])),  # drawn in the browser
         ("capital", capital.section(tables, lead)),
@@ -48,32 +52,14 @@ def outline(tables: Tables, manifest: Mapping[str, Any]) -> Document:
         ("quality", quality.section(tables)),
         ("provenance", provenance.section(tables, manifest)),
     ]
-    # A variant such as conway-scaled is covered by its family's section.
-    families = list(dict.fromkeys(name.split("-")[0] for name in model_names(tables)))
-    models = [(name, _contributed(name, tables)) for name in families]
+    families = list(dict.fromkeys(map(folder_of, model_names(tables))))
+    models = [(f, own.section(tables)) for f in families if (own := part_of(f, "section"))]
     kept = [(a, s) for a, s in [*parts, *models] if s.blocks or a == "companies"]
     chapters = [
         Chapter(anchor, section, number, anchor in families, anchor in families[OPEN_MODELS:])
         for number, (anchor, section) in enumerate(kept, start=1)
     ]
     return Document(lead, [replace(c, section=_numbered(c)) for c in chapters])
-
-
-def _contributed(name: str, tables: Tables) -> Section:
-    """The section in sections/NAME.py, if there is one."""
-    module = (
-        "rrvar.report.sections.comparison"
-        if name == "comparison"
-        else f"rrvar.models.{name}.section"
-    )
-    if not name.isidentifier() or find_spec(module) is None:
-        return Section(name, [])
-    try:
-        return import_module(module).section(tables)
-    except Exception as error:  # one broken appendix must not cost the user the whole report
-        message = f"The {name} section could not be drawn ({type(error).__name__}: {error})."
-        log.warning(message)
-        return Section(name.capitalize(), [Text(f"{message} Its tables are stored.", warning=True)])
 
 
 def _numbered(chapter: Chapter) -> Section:

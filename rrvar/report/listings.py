@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from rrvar.exhibits.blocks import Table
-from rrvar.exhibits.stored import Shown, exhibit, rows
+from rrvar.exhibits.stored import Shown, breakdowns, exhibit, rows
 from rrvar.report.checks import by_weight
 from rrvar.report.headline import Headline
 from rrvar.report.sections.quality import FINDING
@@ -41,7 +41,11 @@ class Listing:
 
 def listings(tables: Tables, lead: Headline) -> list[Table]:
     many = lead.books.height > FEW_BOOKS
-    found = [table for each in _listings(lead.level) for table in _table(tables, lead, each, many)]
+    found = [
+        table
+        for each in _listings(tables, lead.level)
+        for table in _table(tables, lead, each, many)
+    ]
     return [*found, *_findings(tables, many)]
 
 
@@ -68,7 +72,7 @@ def _table(tables: Tables, lead: Headline, listing: Listing, many: bool) -> Iter
     yield exhibit(listing.title, listing.source, frame, key | listing.shown, note)
 
 
-def _listings(level: str) -> Iterator[Listing]:
+def _listings(tables: Tables, level: str) -> Iterator[Listing]:
     var: Shown = {**RESERVE, f"{level} VaR": ("var", "amount")}
     risk: Shown = {
         **var,
@@ -111,7 +115,9 @@ def _listings(level: str) -> Iterator[Listing]:
         "Typical book": ("typical", "number"),
         "Effect on VaR ÷ reserve": ("effect", "percent"),
     }
-    yield Listing("Why books differ", "conditional_breakdown", drivers, if_many=("company",))
+    for later, source in enumerate(breakdowns(tables)):
+        title = "Why books differ" + (f", {source.removesuffix('_breakdown')}" if later else "")
+        yield Listing(title, source, drivers, if_many=("company",))
     yield Listing("Notes", "notes", {"Note": ("note", "text")}, if_many=("model",))
     yield Listing("Refusals", "refusals", {"Reason": ("reason", "text")}, if_many=("model",))
 

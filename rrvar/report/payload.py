@@ -8,13 +8,12 @@ from typing import Any
 import polars as pl
 
 from rrvar.exhibits.formats import LINE_NAMES, TONES
-from rrvar.exhibits.stored import of_models, rows
+from rrvar.exhibits.stored import OnDisk, breakdowns, of_models, rows
 from rrvar.hindsight.cases import size_band
 from rrvar.report.headline import ALL, Headline, largest_company
 from rrvar.report.packing import CURVE_KEY, Packer, packed_curves, packed_runs
 from rrvar.report.sections.validation_charts import MAIN_HORIZONS
 from rrvar.stats.measures import PROBABILITIES
-from rrvar.store.database import StoredTables
 from rrvar.tables.schema import INDUSTRY, Tables
 from rrvar.triangles.panel import CALENDAR_YEAR
 
@@ -48,7 +47,7 @@ def payload(tables: Tables, lead: Headline) -> Payload:
 
 
 def _curves(tables: Tables, packer: Packer) -> dict[str, Any] | None:
-    if isinstance(tables, StoredTables) and tables.is_large("quantiles"):
+    if isinstance(tables, OnDisk) and tables.is_large("quantiles"):
         # The simulate stage stores each distribution's rows together and in order.
         keys = tables.once("quantiles", probability=PROBABILITIES[0]).select(CURVE_KEY)
         changes = pl.concat(each.cast(pl.Float32) for each in tables.blocks("quantiles", "change"))
@@ -105,7 +104,8 @@ def _forecasts(tables: Tables) -> Iterator[tuple[str, pl.DataFrame]]:
     yield cut("epd", ["model", *BOOK, "epd_ratio"])
     yield cut("refusals", ["model", *BOOK, "reason"])
     yield cut("notes", ["model", *BOOK, "note"])
-    yield cut("conditional_breakdown", [*BOOK, "driver", "value", "typical", "effect"])
+    for name in breakdowns(tables):
+        yield cut(name, [*BOOK, "driver", "value", "typical", "effect"])
     capital = rows(tables, "capital")
     amounts = ["allocated", "discounted_reserve", "discounted_allocated", "risk_margin"]
     yield "capital", _cut(capital, CURVE_KEY, amounts)

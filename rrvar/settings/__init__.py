@@ -1,33 +1,36 @@
 """One settings model behind the options, the TOML file and the Prefect form."""
 
-from pydantic import field_validator
+from typing import TYPE_CHECKING, Any
+
+from pydantic import create_model, field_validator
 
 from rrvar.config.base import setting
 from rrvar.config.run import RunSettings
-from rrvar.models import REGISTRY
-from rrvar.models.bootstrap.settings import BootstrapSettings
-from rrvar.models.conditional.settings import ConditionalSettings
-from rrvar.models.conway.settings import ConwaySettings
-from rrvar.models.mack.settings import MackSettings
-from rrvar.models.rehman.settings import RehmanSettings
-from rrvar.models.structural.settings import StructuralSettings
-from rrvar.models.wacek.settings import WacekSettings
+from rrvar.models import REGISTRY, folder_of, part_of
 
 
-class Settings(RunSettings):
+def _groups() -> dict[str, Any]:
+    """The class and default of each registered model's own settings, under its folder's name."""
+    groups = {}
+    for folder in map(folder_of, REGISTRY):
+        if module := part_of(folder, "settings"):
+            group = getattr(module, f"{folder.title().replace('_', '')}Settings")
+            groups[folder] = (group, group())
+    return groups
+
+
+if TYPE_CHECKING:
+    _WithModels = RunSettings
+else:
+    _WithModels = create_model("_WithModels", __base__=RunSettings, **_groups())
+
+
+class Settings(_WithModels):
     """Everything that a run can be told."""
 
     models: list[str] = setting(
         list(REGISTRY), f"Models to run, from: {', '.join(REGISTRY)}.", stage="fit", min_length=1
     )
-
-    conditional: ConditionalSettings = ConditionalSettings()
-    conway: ConwaySettings = ConwaySettings()
-    rehman: RehmanSettings = RehmanSettings()
-    structural: StructuralSettings = StructuralSettings()
-    wacek: WacekSettings = WacekSettings()
-    mack: MackSettings = MackSettings()
-    bootstrap: BootstrapSettings = BootstrapSettings()
 
     @field_validator("models")
     @classmethod

@@ -8,10 +8,10 @@ import polars as pl
 
 from rrvar.capital import company_capital
 from rrvar.capital.payout import book_rates
+from rrvar.config.run import DeficitTarget
 from rrvar.models import load_model
 from rrvar.models.interface import Job, Model, Refusal
 from rrvar.models.trials import Trials, books_of, simulate_books
-from rrvar.models.wacek.settings import WacekSettings
 from rrvar.stats import measures
 from rrvar.stats.deficit import deficit_measures
 from rrvar.tables.rows import Rows
@@ -127,6 +127,6 @@ def _add_measures(
         "deficiency", {"deficiency": stated}, {"probability": at, "probability_within": within}
     )
     deficit = deficit_measures(
-        ordered[0], reserve, float(risk.var[0]), settings.of(WacekSettings).target_epd
+        ordered[0], reserve, float(risk.var[0]), settings.of(DeficitTarget).target_epd
     )
     rows.add("epd", keys, {"reserve": reserve, **deficit})

@@ -8,7 +8,8 @@ import numpy as np
 from rrvar import capital
 from rrvar.errors import InputError
 from rrvar.intake import line_name
-from rrvar.models import load_model
+from rrvar.intake.side_files import side_tables
+from rrvar.models import folder_of, load_model
 from rrvar.models.interface import Job
 from rrvar.quality.panels import every_book
 from rrvar.settings import Settings
@@ -25,7 +26,7 @@ def chosen_books(tables: Tables, settings: Settings) -> Panel:
     calibrated = set(tables["calibration"]["line"])
     for model in map(load_model, settings.models):
         if model.check:
-            model.check(settings, panel, calibrated)
+            model.check(settings, panel, calibrated, tables)
     panel = _with_proxies(panel, calibrated, settings)
     if settings.line is not None:
         line = settings.line if settings.line in panel.line else line_name(settings.line)
@@ -43,6 +44,7 @@ def chosen_books(tables: Tables, settings: Settings) -> Panel:
 
 def job_for(model: str, panel: Panel, tables: Tables, settings: Settings) -> Job:
     parameters = parameters_of(model, tables) | parameters_of(CAPITAL, tables)
+    parameters |= side_tables(settings, tables, folder_of(model))
     return Job(parameters, panel, position_of(panel), settings, run_books=len(panel))
 
 

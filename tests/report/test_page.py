@@ -53,23 +53,18 @@ def test_nothing_refers_outside_the_file(page):
 
 
 @pytest.mark.parametrize("run", [runs.industry, runs.assessment])
-def test_every_section_draws_and_each_exhibit_names_stored_tables(run, caplog):
+def test_every_section_draws_and_each_exhibit_names_stored_tables(run):
     tables = run()
     chapters = outline(tables, runs.MANIFEST).chapters
     blocks = [block for chapter in chapters for block in unfolded(chapter.section.blocks)]
     sources = {name for b in blocks if isinstance(b, Exhibit) for name in b.source.split(", ")}
     assert {"capital", "hindsight_scores", "calibration"} <= sources <= {*tables, "manifest.json"}
-    assert "could not be drawn" not in caplog.text
 
 
-def test_a_section_that_breaks_is_reported_and_spares_the_rest(caplog):
+def test_a_section_that_breaks_stops_the_report():
     tables = {**runs.assessment(), "comparison": pl.DataFrame({"not": ["the right columns"]})}
-    chapters = {chapter.anchor: chapter.section for chapter in outline(tables, {}).chapters}
-    (notice,) = chapters["comparison"].blocks
-    assert notice.warning
-    assert "could not be drawn" in notice.text
-    assert "could not be drawn" in caplog.text
-    assert "validation" in chapters
+    with pytest.raises(KeyError, match="as_of"):
+        outline(tables, {})
 
 
 def test_the_same_tables_give_the_same_bytes(assessment_folder, tmp_path):

@@ -91,7 +91,9 @@ class Book:
 def books_of(job: Job, typical: Typicals) -> list[Book | Refusal]:
     """Books that develop for the same number of steps are fitted together."""
     settings, position = job.settings, job.position
-    indicated = indicated_ultimates(settings.of(RehmanSettings).indicated_file, job.panel)
+    indicated = indicated_ultimates(
+        settings.of(RehmanSettings).indicated_file, job.panel, job.parameters
+    )
     steps = (position.ages * position.held).max(
         axis=1, initial=settings.of(RehmanSettings).final_age - 1
     )

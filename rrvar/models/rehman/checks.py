@@ -9,11 +9,15 @@ from rrvar.errors import InputError
 from rrvar.models.rehman.indicated import indicated_ultimates, require_known_lines
 from rrvar.models.rehman.lines import POOLED
 from rrvar.models.rehman.settings import RehmanSettings
+from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import Panel
 
 
-def check_settings(settings: RunSettings, panel: Panel, calibrated: set[str]) -> None:
+def check_settings(
+    settings: RunSettings, panel: Panel, calibrated: set[str], tables: Tables | None = None
+) -> None:
     """Refuse a key that matches nothing, since its value would have no effect."""
+    own = settings.of(RehmanSettings)
     companies, lines = panel.company.tolist(), panel.line.tolist()
     books = {f"{company}/{line}" for company, line in zip(companies, lines, strict=True)}
     for name, kind, known in (
@@ -21,24 +25,24 @@ def check_settings(settings: RunSettings, panel: Panel, calibrated: set[str]) ->
         ("margins", "company", set(companies)),
         ("commutation_reserves", "book", books),
     ):
-        if unknown := sorted(set(getattr(settings.of(RehmanSettings), name)) - known):
+        if unknown := sorted(set(getattr(own, name)) - known):
             raise InputError(
                 f"rehman.{name} names the {kind} {unknown[0]!r}, which is not in the data. "
                 "Write it as the table `books` shows it."
             )
     oldest = panel.as_of + 1 - panel.ultimate.shape[2]
     open_years = set(range(oldest, panel.as_of + 1))
-    if unknown_years := sorted(set(settings.of(RehmanSettings).commutation_years) - open_years):
+    if unknown_years := sorted(set(own.commutation_years) - open_years):
         raise InputError(
             f"rehman.commutation_years names {unknown_years[0]}, but the accident years valued at "
             f"{panel.as_of} are {oldest} to {panel.as_of}. Choose among those."
         )
-    path = settings.of(RehmanSettings).indicated_file
-    if path is not None and np.isnan(indicated_ultimates(path, panel)).all():
+    path = own.indicated_file
+    if path is not None and np.isnan(indicated_ultimates(path, panel, tables)).all():
         raise InputError(
             f"{Path(path).name} (rehman.indicated_file) has no ultimate for any book up to "
             f"{panel.as_of}. Write companies and lines as the table `books` shows them, such as "
             f"{companies[0]} and {lines[0]}."
         )
     if path is not None:
-        require_known_lines(path, {*lines, *calibrated})
+        require_known_lines(path, {*lines, *calibrated}, tables)

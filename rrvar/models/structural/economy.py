@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrvar.errors import InputError
-from rrvar.models.structural.files import CPI, Prices, read_prices
+from rrvar.models.structural.files import Prices, read_prices, shipped_prices
 from rrvar.models.structural.settings import StructuralSettings
 from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.tables.schema import Tables
 
 GENERAL = "general"
 #: Round judgements of the part of a line's costs that is medical. They are not estimates.
@@ -81,15 +82,15 @@ def blend_of(line: str, proxy: str, settings: StructuralSettings) -> Blend:
     )
 
 
-def economy_at(as_of: int, settings: StructuralSettings) -> Economy:
-    shipped = read_prices(CPI)
+def economy_at(as_of: int, settings: StructuralSettings, tables: Tables | None = None) -> Economy:
+    shipped = shipped_prices(tables)
     if len(shipped[GENERAL].rates_to(as_of)) < FEWEST_RATES:
         earliest = shipped[GENERAL].first_year + FEWEST_RATES
         raise InputError(
             f"The structural model needs an as-of year of {earliest} or later, not {as_of}. "
             "Leave it out of --models."
         )
-    prices = shipped | (read_prices(settings.index_file) if settings.index_file else {})
+    prices = shipped | (read_prices(settings.index_file, tables) if settings.index_file else {})
     _require_known(prices, settings)
     cpi = shipped[GENERAL]
     known = {name: p if len(p.rates_to(as_of)) else cpi for name, p in prices.items()}

@@ -85,7 +85,7 @@ class Projection:
 
 def project(parameters: Tables, panel: Panel, settings: RunSettings) -> Projection:
     own = settings.of(StructuralSettings)
-    economy = economy_at(panel.as_of, own)
+    economy = economy_at(panel.as_of, own, parameters)
     benchmarks = benchmarks_for(parameters, panel)
     selected = selected_for(panel, own)
     history = history_of(panel, economy, selected.reported, own)

@@ -7,10 +7,11 @@ import numpy as np
 from rrvar.config.run import RunSettings
 from rrvar.errors import InputError
 from rrvar.models.structural.factors import STEPS
-from rrvar.models.structural.files import CPI, read_prices
+from rrvar.models.structural.files import read_prices, shipped_prices
 from rrvar.models.structural.loss_ratios import METHODS
 from rrvar.models.structural.settings import Selection, StructuralSettings
 from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import LAST_AGE, Panel
 
 
@@ -28,13 +29,15 @@ class Selected:
     premium: FloatArray
 
 
-def check(everything: RunSettings, panel: Panel, calibrated: set[str]) -> None:
+def check(
+    everything: RunSettings, panel: Panel, calibrated: set[str], tables: Tables | None = None
+) -> None:
     """Refuses a misspelt line, company or year, which would otherwise change nothing.
 
     The panel must hold every book of the run.
     """
     settings = everything.of(StructuralSettings)
-    _require_used_index(settings)
+    _require_used_index(settings, tables)
     lines = sorted({*panel.line.tolist(), *calibrated})
     for key, named in (("alphas", settings.alphas), ("indices", settings.indices)):
         if unknown := sorted(named.keys() - lines):
@@ -61,11 +64,11 @@ def check(everything: RunSettings, panel: Panel, calibrated: set[str]) -> None:
             )
 
 
-def _require_used_index(settings: StructuralSettings) -> None:
+def _require_used_index(settings: StructuralSettings, tables: Tables | None) -> None:
     if settings.index_file:
         used = {name.lower() for weights in settings.indices.values() for name in weights}
-        given = read_prices(settings.index_file)
-        if not given.keys() & {*used, *read_prices(CPI)}:
+        given = read_prices(settings.index_file, tables)
+        if not given.keys() & {*used, *shipped_prices(tables)}:
             raise InputError(
                 f"No line uses an index of structural.index_file ({', '.join(given)}). "
                 "Name it in structural.indices, or call its column general or medical."

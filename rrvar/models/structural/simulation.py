@@ -185,7 +185,7 @@ def _supplied(job: Job) -> ScenarioSet | None:
     path = job.settings.of(StructuralSettings).scenario_file
     if path is None:
         return None
-    scenarios = read_scenarios(path)
+    scenarios = read_scenarios(path, job.parameters)
     if scenarios.first_year != job.panel.as_of + 1:
         raise InputError(
             f"The scenarios in {scenarios.name} start in {scenarios.first_year}, but the as-of "

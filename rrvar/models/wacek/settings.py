@@ -4,24 +4,17 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rrvar.config.base import Group, setting
+from rrvar.config.base import setting
+from rrvar.config.run import DeficitTarget
 
 #: Past these a percentage has been typed as a whole number.
 Volatility = Annotated[float, Field(gt=0, le=2)]
 Return = Annotated[float, Field(gt=-1, le=2)]
 
 
-class WacekSettings(Group):
+class WacekSettings(DeficitTarget):
     """Wacek's policyholder-deficit model."""
 
-    target_epd: float = setting(
-        0.01,
-        "One-year expected policyholder deficit, as a share of the reserve, that EPD capital "
-        "must meet. It applies to every model.",
-        stage="simulate",
-        gt=0,
-        lt=1,
-    )
     window: int = setting(
         5, "Latest development factors that are averaged at each age.", stage="fit", ge=3, le=30
     )

@@ -137,11 +137,12 @@ function byAccidentYear(key, risk) {
 }
 
 function breakdown(view, book) {
-  const drivers = view.model === "conditional" ? rows("conditional_breakdown", { company: book.company, line: book.line }) : [];
+  const source = `${view.model}_breakdown`;
+  const drivers = rows(source, { company: book.company, line: book.line });
   if (!drivers.length) return null;
   const total = { driver: `This book's one-year ${VAR}`, effect: drivers.reduce((sum, row) => sum + row.effect, 0) };
   const note = "The typical book has the line's median of each input. An input that the filings do not give has no value.";
-  const about = { title: "Why this book differs from its line's typical book", source: "conditional_breakdown", note, total: true };
+  const about = { title: "Why this book differs from its line's typical book", source, note, total: true };
   return table(about, [...drivers, total], [
     ["Driver", "text", "driver"],
     ["This book", "number", "value"],

@@ -9,6 +9,7 @@ from rrvar.exhibits.blocks import Block, Chart, Fold, Section, Table, Text
 from rrvar.exhibits.formats import counted, money, named_lines, show
 from rrvar.exhibits.stored import Shown, exhibit, model_names, of_models, rows, series
 from rrvar.hindsight.verdict import UNTESTED
+from rrvar.models import COMPARED_WITH
 from rrvar.report.cautions import gravest
 from rrvar.report.headline import ALL, Headline
 from rrvar.tables.schema import INDUSTRY, Tables
@@ -61,11 +62,10 @@ def capital_curve(tables: Tables, lead: Headline) -> Chart:
         curve = lead.curve.with_columns(pl.col("standalone", "mean") / pl.col("reserve"))
         lines.append(series(f"{lead.level} VaR, {lead.model}", curve, "horizon", "standalone"))
         lines.append(series("Expected change", curve, "horizon", "mean"))
-    # The paper's model goes beside ours.
-    paper = rows(tables, "capital", model="conway", company=lead.company, line=ALL)
-    if paper.height and lead.model != "conway":
+    paper = rows(tables, "capital", model=COMPARED_WITH, company=lead.company, line=ALL)
+    if paper.height and lead.model != COMPARED_WITH:
         paper = paper.sort("horizon").with_columns(pl.col("standalone") / pl.col("reserve"))
-        lines.append(series(f"{lead.level} VaR, conway", paper, "horizon", "standalone"))
+        lines.append(series(f"{lead.level} VaR, {COMPARED_WITH}", paper, "horizon", "standalone"))
     y_label = "Change as a share of the reserve"
     return Chart("The capital curve", "capital", lines, "Years ahead", y_label, "count", "percent")
 

@@ -61,8 +61,8 @@ def test_indicated_ultimates_in_other_units_are_refused(write, units):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "cannot be read"),
-        ("company,line,accident_year,age\n", "no column ultimate"),
+        ("", "needs a header row"),
+        ("company,line,accident_year,age\n", "with the columns .*ultimate"),
         (HEADER + '1,comauto,2012,1,5\n1,comauto,2011,1,"1,200"\n', "row 3: a value is missing"),
         (HEADER + "1,comauto,2012,1,inf\n", "row 2: a value is missing"),
         (HEADER + "1,comauto,2011,12,5\n1,comauto,2011,24,5\n", "Count ages in years"),

@@ -1,0 +1,1 @@
+"""A whole model in one folder, which test_registry.py registers."""
