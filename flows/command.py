@@ -9,9 +9,8 @@ from uuid import UUID
 import httpx
 from prefect import flow, get_client
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
-from prefect.events.worker import EventsWorker
 from prefect.exceptions import PrefectHTTPStatusError, TerminationSignal
-from prefect.logging.handlers import APILogWorker
+from prefect.logging.handlers import APILogHandler
 from prefect.settings import get_current_settings
 
 from rrvar.errors import RrvarError
@@ -104,8 +103,7 @@ def _wait_until_recorded(flow_run_id: UUID, expected: int) -> None:
         while time.monotonic() < deadline:
             states = [task.state for task in client.read_task_runs(flow_run_filter=only_ours)]
             if len(states) >= expected and all(state and state.is_final() for state in states):
-                APILogWorker.drain_all()
-                EventsWorker.drain_all()
+                APILogHandler().flush()
                 return
             time.sleep(POLL_SECONDS)
     log.warning("The Prefect UI may lack some of this run's tasks. Its own files are whole.")

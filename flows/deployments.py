@@ -3,6 +3,7 @@
 import asyncio
 import os
 import signal
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -66,21 +67,23 @@ async def _serve(
         raise InputError(
             f"The server finds no date that fits service.schedule, {cron!r}."
         ) from None
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, runner.handle_sigterm)
-    running = asyncio.create_task(runner.start())
-    while runner.last_polled is None and not running.done():
-        await asyncio.sleep(0.1)
-    if not running.done():
-        on_ready()
+    running, stopping = asyncio.create_task(runner.start()), threading.Event()
     waited = 0
-    while not (await asyncio.wait([running], timeout=1))[0]:
+    while not stopping.is_set() and not (await asyncio.wait([running], timeout=1))[0]:
         if not is_alive():
             raise RrvarError("The server stopped unexpectedly. Its messages are above.")
+        if not waited:
+            for stop in (signal.SIGINT, signal.SIGTERM):  # only now, or the runner's would stand
+                signal.signal(stop, lambda *_: stopping.set())
+            on_ready()
         if (waited := waited + 1) % TOP_UP_SECONDS == 0:
             with suppress(Exception):  # the server may be away; the next hour will do
                 await _schedule_ahead(annual)
-    running.result()
+    if not running.done():
+        with suppress(Exception):  # nor must its absence keep us from stopping
+            await recovery.mark_stopped(annual)
+        await runner.astop()
+    await running
 
 
 async def _register(runner: Runner, settings: Settings) -> list[UUID]:

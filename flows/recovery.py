@@ -7,7 +7,7 @@ from uuid import UUID
 
 from prefect import get_client
 from prefect.client.schemas import filters
-from prefect.client.schemas.objects import StateType
+from prefect.client.schemas.objects import FlowRun, StateType
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.states import Crashed
 
@@ -18,8 +18,10 @@ log = logging.getLogger("rrvar")
 IN_PROGRESS = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
 ENDED = [StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CANCELLED]
 
-#: How Prefect's runner marks the runs that it cancels, as against those that a user does.
-SHUT_DOWN = "Runner is shutting down."
+#: On a run that we start in place of a scheduled one.
+FOR_THE_SCHEDULE = "for-the-schedule"
+#: On a run that the service's stop cancels, as against one that a user does.
+STOPPED = "service-stopped"
 WENT_DOWN = "The service went down during this run."
 
 
@@ -32,6 +34,12 @@ async def close_abandoned(deployments: Sequence[UUID], webhook: str | None) -> N
             await asyncio.to_thread(notify, webhook, "run_failed", None, message)
 
 
+async def mark_stopped(annual: UUID) -> None:
+    async with get_client() as client:
+        for run in await client.read_flow_runs(**_matching([annual], IN_PROGRESS[:2])):
+            await client.update_flow_run(run.id, tags=[*run.tags, STOPPED])
+
+
 async def repeat_if_cut_short(annual: UUID) -> None:
     """Prefect counts a date as met once its run starts, which would lose the year."""
     async with get_client() as client:
@@ -39,11 +47,16 @@ async def repeat_if_cut_short(annual: UUID) -> None:
             **_matching([annual], ENDED), sort=FlowRunSort.EXPECTED_START_TIME_DESC, limit=1
         )
         state = latest[0].state if latest else None
-        if state and (state.is_crashed() or state.message == SHUT_DOWN):
+        if state and (state.is_crashed() or (state.is_cancelled() and STOPPED in latest[0].tags)):
             log.warning("The last recalibration was cut short, so it runs again.")
+            tags = [FOR_THE_SCHEDULE] if is_scheduled(latest[0]) else []
             await client.create_flow_run_from_deployment(
-                annual, parameters=latest[0].parameters, tags=latest[0].tags
+                annual, parameters=latest[0].parameters, tags=tags
             )
+
+
+def is_scheduled(flow_run: FlowRun) -> bool:
+    return flow_run.auto_scheduled or FOR_THE_SCHEDULE in flow_run.tags
 
 
 def _matching(deployments: Sequence[UUID], states: list[StateType]) -> dict:

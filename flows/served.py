@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any, Literal
 
 from prefect import flow, get_run_logger
-from prefect.runtime import flow_run
+from prefect.context import FlowRunContext
 from prefect.states import Completed, State
 
 from rrvar.config.service import ServiceSettings
 from rrvar.errors import InputError
 from rrvar.flows.forms import SettingsForm, changes_in
 from rrvar.flows.pipeline import logged_to_prefect, pipeline
+from rrvar.flows.recovery import is_scheduled
 from rrvar.pipeline import annual, plans
 from rrvar.pipeline.attempt import Attempt
 from rrvar.service.processes import watch_descendants
@@ -157,7 +158,8 @@ def _service() -> ServiceSettings:
 
 
 def _origin(reason: str, requested_by: str) -> plans.Origin:
-    scheduled = "auto-scheduled" in flow_run.tags
+    context = FlowRunContext.get()
+    scheduled = context and context.flow_run and is_scheduled(context.flow_run)
     return plans.Origin("schedule" if scheduled else "ui", reason, requested_by)
 
 

@@ -5,16 +5,25 @@ input closes.
 """
 
 import argparse
-import gc
+import asyncio
 import os
+import signal
 import socket
 import sys
 import threading
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.routing import Mount
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rrvar.service.connection import SERVER_PASSWORD, prefect_folder
+from rrvar.service.guard import SameOrigin
 from rrvar.service.processes import wait_for_parents_end
+from rrvar.service.reports import report_routes
 from rrvar.store import files
 from rrvar.store.home import Home
 
@@ -63,57 +72,53 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def _serve(home: Home, args: argparse.Namespace, listener: socket.socket) -> None:
-    running: list[Any] = []
+    ready = threading.Event()
 
     def stop_with_parent() -> None:
         wait_for_parents_end()
-        if not running:
+        if not ready.is_set():
             os._exit(0)
-        running[0].should_exit = True
+        signal.raise_signal(signal.SIGINT)
+
+    def announce() -> None:
+        unfinished.unlink(missing_ok=True)
+        starting.release()
+        ready.set()
+        _say("ready")
 
     threading.Thread(target=stop_with_parent, daemon=True).start()
-    gc.disable()  # the imports make millions of objects and no garbage
-    import uvicorn
-
-    app = _app(home, args)
+    app = _app(home, args, announce)
     # Two servers that start together must not both create the database's tables.
     starting = files.lock(home.lock_path("prefect-database"))
     starting.acquire()
     unfinished = _discard_half_made_database(prefect_folder(home))
-    if unfinished.exists() and not args.reports_only:
-        from rrvar.flows.first_start import create_database
-
-        create_database(prefect_folder(home) / "prefect.db")
-
-    class Announcing(uvicorn.Server):
-        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-            await super().startup(sockets)
-            if self.started:
-                unfinished.unlink(missing_ok=True)
-                starting.release()
-                gc.freeze()
-                gc.enable()
-                running.append(self)
-                _say("ready")
-
     config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)
-    Announcing(config).run([listener])
-    os._exit(0 if running else 1)  # everything is closed, and unloading Prefect takes a second
+    with suppress(KeyboardInterrupt):
+        uvicorn.Server(config).run([listener])
+    os._exit(0 if ready.is_set() else 1)  # all is closed, and unloading Prefect takes a second
 
 
-def _app(home: Home, args: argparse.Namespace) -> Any:
-    from starlette.applications import Starlette
-
-    from rrvar.service.guard import SameOrigin
-    from rrvar.service.reports import report_routes
-
+def _app(home: Home, args: argparse.Namespace, on_ready: Callable[[], None]) -> ASGIApp:
     password = os.environ.get(SERVER_PASSWORD) or None
-    app = Starlette() if args.reports_only else _prefect_app(home, args.temporary)
-    app.router.routes[:0] = report_routes(home, password)
-    return SameOrigin(app, password is not None, args.public_url)
+    prefect = Starlette() if args.reports_only else _prefect_app(home, args.temporary)
+    site = Starlette(routes=[*report_routes(home, password), Mount("", prefect)])
+    guarded = SameOrigin(site, password is not None, args.public_url)
+
+    async def app(scope: Scope, receive: Receive, send: Send) -> None:
+        async def announcing(message: Message) -> None:
+            await send(message)
+            if message["type"] == "lifespan.startup.complete":
+                on_ready()
+
+        if scope["type"] == "lifespan":  # which Starlette does not pass to a mounted app
+            await prefect(scope, receive, announcing)
+        else:
+            await guarded(scope, receive, send)
+
+    return app
 
 
-def _prefect_app(home: Home, temporary: bool) -> Any:
+def _prefect_app(home: Home, temporary: bool) -> ASGIApp:
     for name, value in DEFAULTS.items():
         os.environ.setdefault(name, value)
     os.environ["PREFECT_SERVER_CORS_ALLOWED_ORIGINS"] = "none"
@@ -136,6 +141,15 @@ def _discard_half_made_database(folder: Path) -> Path:
     if not (folder / "prefect.db").exists():
         unfinished.touch()
     return unfinished
+
+
+def create_database(path: Path) -> None:
+    """Has Prefect make its database ahead of a first start, if it is set to use this file."""
+    from prefect.server.database import provide_database_interface
+
+    database = provide_database_interface()
+    if not path.exists() and database.database_config.connection_url.endswith(f":///{path}"):
+        asyncio.run(database.create_db())
 
 
 if __name__ == "__main__":

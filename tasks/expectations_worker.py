@@ -4,10 +4,7 @@ Importing it takes longer than a small run. Apart, that overlaps the import of P
 server's start, and its memory is returned before the simulation needs it.
 """
 
-import gc
-import sys
 from importlib import import_module
-from importlib.util import LazyLoader, find_spec, module_from_spec
 from typing import TYPE_CHECKING, Any
 
 from loky import ProcessPoolExecutor
@@ -48,22 +45,7 @@ class ExpectationsWorker:
 
 
 def _load() -> None:
-    gc.disable()  # the process is short-lived, and collecting slows the import
-    # These two take over a third of the import, and suites on a pandas frame use neither.
-    sys.modules["sqlalchemy"] = None  # type: ignore[assignment]  # it is optional to GX
-    _import_when_used("scipy", "stats")
-    import_module("great_expectations")
-    import_module(SUITES)
-    gc.freeze()  # or its exit would collect all the same
-
-
-def _import_when_used(package: str, name: str) -> None:
-    spec = find_spec(f"{package}.{name}")
-    if spec and spec.loader and spec.name not in sys.modules:
-        spec.loader = LazyLoader(spec.loader)
-        module = sys.modules[spec.name] = module_from_spec(spec)
-        setattr(sys.modules[package], name, module)
-        spec.loader.exec_module(module)
+    import_module(SUITES)  # and returns nothing, since a module cannot be sent back
 
 
 def _validate(tables: "Tables", settings: "Settings") -> "pl.DataFrame":

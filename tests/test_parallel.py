@@ -26,8 +26,10 @@ def test_workers_are_replaced_only_once_they_have_grown_large(monkeypatch):
     assert not parallel.release_large_workers()
 
     monkeypatch.setattr(parallel, "LARGE_WORKER_BYTES", 1_000_000)
-    monkeypatch.setenv("GLIBC_TUNABLES", "glibc.malloc.hugetlb=0")
     parallel.renew_workers(SETTINGS)
     assert not any(map(psutil.pid_exists, first))
-    (tunables,) = in_workers(os.getenv, "GLIBC_TUNABLES")
-    assert tunables.endswith(":glibc.malloc.hugetlb=0") and "trim_threshold" in tunables
+
+
+def test_loky_still_takes_its_limit_on_growth_from_our_variable():
+    limit = "__import__('loky').process_executor._MAX_MEMORY_LEAK_SIZE"
+    assert in_workers(eval, limit) == {10**15}

@@ -1,8 +1,6 @@
 """Spreads independent pieces of work over the cores. Results come back in the order given."""
 
-import gc
 import logging
-import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
@@ -30,21 +28,13 @@ IDLE_SECONDS = 30
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"
 )
-#: The GNU allocator would give each book's arrays back to the system and fetch them again, page by
-#: page, for the next. Other allocators ignore this.
-KEEP_PAGES = {
-    "GLIBC_TUNABLES": (
-        f"glibc.malloc.mmap_threshold={2**25}:glibc.malloc.trim_threshold={2**26}"
-        ":glibc.malloc.hugetlb=1"
-    )
-}
 #: Loky takes a worker that grows by 300 MB to be leaking, and replaces it.
 MAY_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 #: A worker that is left larger than this, by cached draws or a large refit, is worth replacing.
 LARGE_WORKER_BYTES = 500_000_000
 
 # A worker that leaves just as work arrives is replaced, and nothing is lost.
-warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
+warnings.filterwarnings("ignore", category=UserWarning, module="loky.process_executor")
 
 logger = logging.getLogger("rrvar")
 #: Told the percentage done at each tenth of the pieces. The tasks draw it in the Prefect UI.
@@ -131,9 +121,7 @@ def worker_count(settings: Settings) -> int:
 
 
 def _pool(settings: Settings) -> Any:
-    # The user's own allocator settings come last, where they win.
-    pages = {n: ":".join(filter(None, [ours, os.getenv(n)])) for n, ours in KEEP_PAGES.items()}
-    environment = ONE_THREAD | pages | MAY_GROW
+    environment = ONE_THREAD | MAY_GROW
     pool = get_reusable_executor(worker_count(settings), timeout=IDLE_SECONDS, env=environment)
     _pools.setdefault(pool, 0)
     return pool
@@ -144,10 +132,7 @@ def _with_memory(work: Callable[..., Result], piece: tuple[Any, ...]) -> tuple[R
 
 
 def _import_ahead(models: Sequence[str]) -> None:
-    gc.disable()  # the imports make many objects and no garbage
     import_module("rrvar.pipeline.stages.simulate")
     import_module("rrvar.hindsight.valuation")
     for name in models:
         load_model(name)
-    gc.freeze()
-    gc.enable()

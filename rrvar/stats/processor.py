@@ -3,7 +3,6 @@
 import platform
 import re
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +17,8 @@ def instruction_sets() -> str:
     return " ".join([*_vectors(), *sorted(kernels)]) or platform.machine()
 
 
-@cache
 def is_zen_4_with_avx512() -> bool:
-    """Known on Linux only. Zen 3 is of the same family, and has no AVX-512."""
+    """Whether NumPy sorts slowly here (docs/performance.md). Known on Linux only."""
     with suppress(OSError):
         if re.search(r"AuthenticAMD\s+cpu family\s+: 25\b", Path("/proc/cpuinfo").read_text()):
             return any(name.startswith("AVX512") for name in _vectors())

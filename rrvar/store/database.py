@@ -179,7 +179,8 @@ def storable(tables: Tables) -> dict[str, pl.DataFrame]:
 
 @contextmanager
 def writing(path: Path) -> Iterator[StoredTables]:
-    with _disk_faults():
+    # A file that is there but will not open is taken to be busy, however the system words that.
+    with _disk_faults(errno.EAGAIN if path.exists() else errno.EIO):
         connection = duckdb.connect(path, config=WRITABLE)
     with closing(connection):
         yield StoredTables(connection)
@@ -219,13 +220,13 @@ def read_unchanged(
 
 
 @contextmanager
-def _disk_faults() -> Iterator[None]:
+def _disk_faults(code: int = errno.EIO) -> Iterator[None]:
     """DuckDB's failures to write, as the OSError that any other write would raise."""
     try:
         yield
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         cause = str(error).splitlines()[0].partition("Error: ")[2] or str(error)
-        raise OSError(errno.EAGAIN if "set lock" in cause else errno.EIO, cause) from error
+        raise OSError(code, cause) from error
 
 
 def _copied(path: Path, folder: Path) -> Path:

@@ -98,7 +98,7 @@ def test_a_date_missed_while_down_runs_on_restart_and_says_there_is_no_new_year(
 def test_a_recalibration_cut_short_by_the_stop_runs_again(site):
     assert site.service.final_state(site.cut_short)["type"] in ("CANCELLED", "CRASHED")
     flow_runs = site.service.find("flow_runs")
-    (again,) = [r for r in flow_runs if "auto-scheduled" in r["tags"] and not r["auto_scheduled"]]
+    (again,) = [r for r in flow_runs if "for-the-schedule" in r["tags"]]
     assert site.service.final_state(again["id"])["type"] == "COMPLETED"
 
 

@@ -1,3 +1,4 @@
+import errno
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import pytest
 from rrvar.config.base import STAGES
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
+from rrvar.store import database
 from tests.store.builders import ORIGIN
 
 pytestmark = [
@@ -45,3 +47,16 @@ def test_a_write_that_the_system_refuses_fails_the_run_which_then_resumes(home, 
     assert home.find("latest").id == run.id
     assert carry_out(plans.rerun(home, broken, None, {}, ORIGIN)).tables == run.tables
     assert rrvar("verify")[0] == 0
+
+
+def test_a_database_that_another_process_holds_is_a_fault_to_retry(tmp_path):
+    path = tmp_path / "held.duckdb"
+    hold = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print(flush=True); input()"
+    with subprocess.Popen(
+        [sys.executable, "-c", hold, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as holder:
+        holder.stdout.readline()
+        with pytest.raises(OSError) as caught, database.writing(path):
+            pass
+        holder.communicate(b"\n")
+    assert caught.value.errno == errno.EAGAIN
