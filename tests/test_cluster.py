@@ -2,13 +2,14 @@ import logging
 import os
 import signal
 import socket
-from pathlib import Path
 
 import pytest
 from polars.testing import assert_frame_equal
 
 import rrvar
 from rrvar.pipeline import cluster
+from rrvar.pipeline.order import INGEST, QUALITY, VALIDATE
+from rrvar.pipeline.runner import Context, InMemory, run_stages
 from rrvar.pipeline.stages import simulate
 from rrvar.pipeline.workers import run_pieces
 from rrvar.settings import Settings
@@ -60,20 +61,17 @@ def test_a_cluster_gives_the_tables_of_an_in_process_run(two_workers, small_indu
     assert_same_tables(spread, in_process)
 
 
-def where_and_what(settings):
-    path = Path(settings.validation.books_file)
-    return path, path.read_text()
-
-
-def test_a_worker_reads_its_own_copy_of_a_settings_file(two_workers, tmp_path):
-    original = tmp_path / "books.csv"
-    original.write_text("company,line")
+def test_workers_are_sent_what_a_settings_file_held(two_workers, small_industry, tmp_path):
+    (books := tmp_path / "books.csv").write_text("company,line\n620,comauto")
+    validation = {"books_file": str(books), "valuations": 1, "trials": 200}
     settings = Settings(
-        scheduler=two_workers.scheduler_address, validation={"books_file": str(original)}
+        scheduler=two_workers.scheduler_address, models=["mack"], validation=validation
     )
-    [(path, text)] = run_pieces(where_and_what, [(settings,)], settings, "test")
-    assert (path.name, text) == ("books.csv", "company,line")
-    assert path != original
+    source, context = InMemory(), Context([], settings, frame=small_industry)
+    run_stages([INGEST], source, context)
+    books.unlink()
+    run_stages([QUALITY, VALIDATE], source, context)
+    assert set(source.tables["hindsight_list_cases"]["company"]) == {"620"}
 
 
 def test_a_worker_with_other_code_is_refused(two_workers, monkeypatch):

@@ -4,14 +4,16 @@ from collections.abc import Callable, Collection, Generator, Iterable, Iterator,
 from contextlib import closing
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
 import polars as pl
 
 from rrvar.config.base import StageName
+from rrvar.intake.side_files import read_side_files
 from rrvar.settings import Settings
-from rrvar.tables.rows import stacked
+from rrvar.tables.rows import layered, stacked
 from rrvar.tables.schema import Tables
 
 Kind = Literal["calibration", "assessment"]
@@ -20,6 +22,8 @@ Expectations = Callable[[Tables, Settings], pl.DataFrame]
 
 #: In a stage's declaration, the tables whose names start with that of one of the run's models.
 MODEL_TABLES = "MODEL_*"
+#: Those of `Context.side_files`, which no stage stores.
+SIDE_FILES = ("*_file", "price_index")
 EVERY_TABLE = ("*",)
 
 
@@ -43,6 +47,11 @@ class Context:
     expectations: Expectations | None = None
     frame: Any = None
     publisher: Publisher | None = None
+
+    @cached_property
+    def side_files(self) -> Tables:
+        """The files that settings name, and the price index. Read for the first stage that runs."""
+        return read_side_files(self.settings)
 
 
 @dataclass(frozen=True)
@@ -93,7 +102,8 @@ def _declared_parts(
     stage: Stage, tables: Tables, context: Context
 ) -> Generator[Tables, None, None]:
     reads, writes = (_matcher(names, context.settings) for names in (stage.reads, stage.writes))
-    visible = tables if stage.reads == EVERY_TABLE else _Readable(stage.name, tables, reads)
+    given = layered(context.side_files, tables)
+    visible = tables if stage.reads == EVERY_TABLE else _Readable(stage.name, given, reads)
     for part in stage.make(visible, context):
         if undeclared := [name for name in part if not writes(name)]:
             raise ValueError(

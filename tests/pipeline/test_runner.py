@@ -6,7 +6,7 @@ import pytest
 from rrvar.config.base import STAGES
 from rrvar.errors import CheckFailed
 from rrvar.pipeline.order import COMPUTED, PIPELINE
-from rrvar.pipeline.runner import MODEL_TABLES, Context, InMemory, Stage, run_stages
+from rrvar.pipeline.runner import MODEL_TABLES, SIDE_FILES, Context, InMemory, Stage, run_stages
 from rrvar.settings import Settings
 
 CONTEXT = Context([], Settings(models=["conway-scaled"]))
@@ -18,7 +18,7 @@ def test_the_stages_are_those_that_settings_and_manifests_name():
 
 
 def test_each_stage_reads_only_what_an_earlier_one_writes():
-    written = []
+    written = [*SIDE_FILES]
     for stage in COMPUTED:
         assert [name for name in stage.reads if not matching(written, name)] == []
         written += stage.writes

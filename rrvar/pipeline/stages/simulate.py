@@ -8,7 +8,7 @@ from rrvar.errors import InputError
 from rrvar.models import load_model
 from rrvar.models.interface import Job
 from rrvar.models.trials import books_of
-from rrvar.pipeline.runner import MODEL_TABLES, Stage
+from rrvar.pipeline.runner import MODEL_TABLES, SIDE_FILES, Stage
 from rrvar.pipeline.workers import each_result, renew_workers
 from rrvar.settings import Settings
 from rrvar.simulation.block import company_spans, simulate_block
@@ -79,7 +79,7 @@ def _models(settings: Settings) -> pl.DataFrame:
 
 SIMULATE = Stage(
     "simulate",
-    reads=("cells", "valuation", "calibration", "*_tables", "capital_*", MODEL_TABLES),
+    reads=("cells", "valuation", "calibration", "*_tables", "capital_*", MODEL_TABLES, *SIDE_FILES),
     writes=("models", *RESULTS, "capital", "capital_*", MODEL_TABLES),
     make=lambda tables, context: parts(tables, context.settings),
 )

@@ -13,8 +13,9 @@ from rrvar.hindsight.cases import testable_valuations
 from rrvar.hindsight.tables import hindsight_tables
 from rrvar.hindsight.valuation import score_valuation
 from rrvar.hindsight.verdict import FAILS, UNTESTED
+from rrvar.intake.side_files import read_side_files
 from rrvar.models import load_model
-from rrvar.pipeline.runner import Stage
+from rrvar.pipeline.runner import SIDE_FILES, Stage
 from rrvar.pipeline.workers import (
     release_large_workers,
     release_workers,
@@ -59,7 +60,8 @@ def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
     cells = tables["cells"].filter(pl.col("company") != INDUSTRY)
     years = testable_valuations(cells, tables["valuation"]["as_of"][0], limits.min_reserve)
     years = years[-limits.valuations :]
-    listed = read_book_list(Path(limits.books_file), cells) if limits.books_file else NONE
+    given = read_side_files(settings, tables)
+    listed = read_book_list(Path(limits.books_file), cells, given) if limits.books_file else NONE
     if limits.last_outcome_year is not None:
         cells = cells_known_at(cells, limits.last_outcome_year)
         years = [year for year in years if year < limits.last_outcome_year]
@@ -75,8 +77,9 @@ def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
     # Sending a frame to a worker takes three times its memory, each time.
     cells.write_parquet(buffer := BytesIO(), compression="lz4", statistics=False)
     packed = buffer.getvalue()
+    lists = {year: listed if limits.books_valuation in (None, year) else NONE for year in years}
     return [
-        (packed, year, models, settings, listed if limits.books_valuation in (None, year) else NONE)
+        (packed, year, models, settings, lists[year], given)
         for year in reversed(years)
         for models in ([booked, estimating] if year in split else [booked + estimating])
         if models
@@ -117,7 +120,7 @@ def _verdicts(scores: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 
 VALIDATE = Stage(
     "validate",
-    reads=("cells", "valuation"),
+    reads=("cells", "valuation", *SIDE_FILES),
     writes=("validation", "hindsight_*"),
     make=lambda tables, context: [run(tables, context.settings)],
 )
