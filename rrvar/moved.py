@@ -69,17 +69,19 @@ def _add_old_names(module: ModuleType) -> None:
 
     vars(module).setdefault("__getattr__", old_name)
     for owner, old, new in _members.get(module.__name__, ()):
-        _add_old_member(getattr(module, owner), old, new)
+        found = getattr(module, owner)
+        if isinstance(found, type):
+            setattr(found, old, property(attrgetter(new)))
+            found.__init__ = _with_old_keyword(found.__init__, old, new)  # type: ignore[misc]
+        else:
+            setattr(module, owner, _with_old_keyword(found, old, new))
 
 
-def _add_old_member(owner: Any, old: str, new: str) -> None:
-    setattr(owner, old, property(attrgetter(new)))
-    construct = owner.__init__
-
-    @wraps(construct)
-    def with_old_keyword(self: Any, *values: Any, **keywords: Any) -> None:
+def _with_old_keyword(function: Any, old: str, new: str) -> Any:
+    @wraps(function)
+    def either(*values: Any, **keywords: Any) -> Any:
         if old in keywords:
             keywords[new] = keywords.pop(old)
-        construct(self, *values, **keywords)
+        return function(*values, **keywords)
 
-    owner.__init__ = with_old_keyword
+    return either

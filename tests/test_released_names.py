@@ -48,6 +48,7 @@ def faults_of(module, names):
             )
         elif parts:
             now = list(inspect.signature(getattr(thing, "fn", thing)).parameters)
+            parts = [TABLE.get(f"{module}:{name}.{part}", part) for part in parts]
             if [each for each in now if each in parts] != parts:
                 yield f"{module}:{name} took {parts} and takes {now}"
 
@@ -77,6 +78,12 @@ def test_an_old_path_gives_the_same_objects_as_the_new():
     assert panels is today
     assert conway.MODEL is import_module("rrvar.models.conway.model").MODEL
     assert not hasattr(conway, "NO_SUCH_NAME")
+
+
+def test_a_renamed_argument_answers_to_its_old_keyword():
+    from rrvar.models.conway.dependence import step_ages
+
+    assert step_ages(slots=3).shape == (10, 3)
 
 
 def test_the_table_holds_only_released_paths():

@@ -85,14 +85,6 @@ def _worst(values: FloatArray, least: float, count: int) -> IntArray:
     return found if len(found) == count else found[values[found].argsort(kind="stable")[-count:]]
 
 
-def upper_quantile(trials: FloatArray, level: float) -> FloatArray:
-    """As `quantiles` for one level, but of unsorted rows, which it reorders."""
-    below = int(level * trials.shape[1] - 0.5)
-    trials.partition(below, axis=1)
-    trials[:, below:].sort(axis=1)
-    return quantiles(trials, level)
-
-
 def confidence(ordered: FloatArray, amounts: FloatArray) -> FloatArray:
     """The share of each sorted row's trials that its amount covers."""
     rows = zip(ordered, amounts.astype(ordered.dtype), strict=True)

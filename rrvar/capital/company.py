@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.capital.allocation import Split, split_of, upper_quantile
+from rrvar.capital.allocation import Split, split_of
 from rrvar.capital.copula import Dependence, copula_ranks, dependence_of
 from rrvar.capital.margin import combined_capital, projected_capital, yearly_cost
 from rrvar.capital.payout import book_rates
@@ -13,6 +13,7 @@ from rrvar.config.run import RunSettings
 from rrvar.models.interface import Job
 from rrvar.models.trials import Trials
 from rrvar.stats.arrays import FloatArray
+from rrvar.stats.measures import partition_quantiles
 from rrvar.stats.sorting import sort_rows
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.discount import RunOff, discount_of, run_off_of
@@ -22,7 +23,7 @@ from rrvar.triangles.discount import RunOff, discount_of, run_off_of
 class Line:
     book: int  # its index in the job
     trials: Trials
-    reserve: FloatArray  # (slots,)
+    reserve: FloatArray  # (rows,)
     rates: FloatArray
     credibility: FloatArray
     run_off: RunOff
@@ -105,4 +106,4 @@ def _one_year_capital(
         years = 1
     steps = discounted[:years].copy()
     steps[1:] -= discounted[: years - 1]
-    return np.maximum(upper_quantile(steps, settings.level) - steps.mean(axis=1), 0.0)
+    return np.maximum(partition_quantiles(steps, settings.level) - steps.mean(axis=1), 0.0)

@@ -5,11 +5,12 @@ from itertools import combinations
 
 import numpy as np
 import polars as pl
-from scipy.special import gammaln, ndtr, ndtri, stdtrit
+from scipy.special import gammaln, ndtr, stdtrit
 
 from rrvar.capital.payout import ALL
 from rrvar.config.run import RunSettings
 from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.distributions import matrix_root, normal_scores
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import LAST_AGE, Panel
 
@@ -93,9 +94,7 @@ def _scores(values: FloatArray, size: FloatArray) -> FloatArray:
     scores = np.empty(len(values))
     bands = np.clip(len(values) // BAND_SIZE, 1, SIZE_BANDS)
     for band in np.array_split(np.lexsort((values, size)), bands):
-        ordered = np.sort(values[band])
-        below, through = (ordered.searchsorted(values[band], side) for side in ("left", "right"))
-        scores[band] = ndtri((below + through + 1) / 2 / (len(band) + 1))
+        scores[band] = normal_scores(values[band], weibull=True)
     return scores
 
 
@@ -134,12 +133,9 @@ def _observed(scores: FloatArray) -> float | None:
 
 def repaired(matrix: FloatArray) -> FloatArray:
     """A valid correlation matrix: this one, or it with negative eigenvalues set to 0."""
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] > -1e-12:
-        return matrix
-    valid = (vectors * np.maximum(values, 0.0)) @ vectors.T
-    scale = np.sqrt(np.diag(valid))
-    return np.clip(valid / np.outer(scale, scale), -1.0, 1.0)
+    values, root = matrix_root(matrix)
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
+    return matrix if values[0] > -1e-12 else np.clip(root @ root.T, -1.0, 1.0)
 
 
 def copula_fit(scores: FloatArray) -> pl.DataFrame:

@@ -104,22 +104,22 @@ def _left_out(job: Job, company: Company) -> Columns:
 
 
 def _by_year(job: Job, company: Company) -> Columns:
-    rows = np.arange(len(company.horizons))[:, None]
+    horizons = np.arange(len(company.horizons))[:, None]
     blocks = []
     for line, tail in zip(company.lines, company.nominal.tail, strict=True):
-        slots = np.flatnonzero(job.position.held[line.book])
-        worst = line.trials.ranked[1][rows, tail]
-        in_tail = mean_by_year(line.trials.forecast.paths, worst).T[slots]
-        allocated = company.nominal.allocate(line.trials.year_means.T[slots], in_tail)
-        slot = slots.repeat(len(rows))
+        rows = np.flatnonzero(job.position.held[line.book])
+        worst = line.trials.ranked[1][horizons, tail]
+        in_tail = mean_by_year(line.trials.forecast.paths, worst).T[rows]
+        allocated = company.nominal.allocate(line.trials.year_means.T[rows], in_tail)
+        row = rows.repeat(len(horizons))
         blocks.append(
             {
-                "line": np.full(len(slot), job.panel.line[line.book]),
-                "horizon": np.tile(company.horizons, len(slots)),
-                "accident_year": job.panel.as_of - slot,
-                "is_prior": job.position.is_prior[line.book, slot],
-                "reserve": line.reserve[slot],
-                "discounted_reserve": (line.reserve * (1 - line.run_off.discount[:, 0]))[slot],
+                "line": np.full(len(row), job.panel.line[line.book]),
+                "horizon": np.tile(company.horizons, len(rows)),
+                "accident_year": job.panel.as_of - row,
+                "is_prior": job.position.is_prior[line.book, row],
+                "reserve": line.reserve[row],
+                "discounted_reserve": (line.reserve * (1 - line.run_off.discount[:, 0]))[row],
                 "tvar_contribution": in_tail.ravel(),
                 "allocated": allocated.ravel(),
             }

@@ -9,10 +9,10 @@ import polars as pl
 
 from rrvar.hindsight.cases import OPEN_YEARS, SIZE_BANDS
 from rrvar.hindsight.intervals import breach_intervals
-from rrvar.hindsight.scoring import ks_distance
 from rrvar.hindsight.verdict import verdict
 from rrvar.models import load_model
 from rrvar.settings import Settings
+from rrvar.stats.distributions import ks_distance
 from rrvar.tables.schema import Columns
 
 #: Applies a function to each tuple of arguments, in order, as `starmap` does.

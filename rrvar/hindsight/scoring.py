@@ -41,10 +41,3 @@ def score_cases(
         "crps": 2 * loss[..., PERCENTILES].mean(axis=2),
         "tail_pinball": loss[..., -1],
     }
-
-
-def ks_distance(percentiles: FloatArray) -> float:
-    """The Kolmogorov–Smirnov distance from the uniform distribution."""
-    ordered = np.sort(percentiles)
-    above = np.arange(1, len(ordered) + 1) / len(ordered) - ordered
-    return float(max(above.max(), (1 / len(ordered) - above).max()))

@@ -38,7 +38,7 @@ class Triangles:
 
     filed: FloatArray  # (books, years, ages)
     usable: FloatArray  # the same without excluded cells
-    latest: FloatArray  # (books, slots); 0 where unknown or not positive
+    latest: FloatArray  # (books, rows); 0 where unknown or not positive
     basis: Basis
     paid_instead: BoolArray  # (books,)
 

@@ -18,8 +18,8 @@ HORIZONS = tuple(range(1, 11))
 class Forecast:
     """One book's simulated change in ultimate. Positive is adverse."""
 
-    #: Cumulative change in thousands: float32, finite, shape (horizons, slots, trials), with a
-    #: row for each of the model's horizons. A slot that is not held is 0.
+    #: Cumulative change in thousands: float32, finite, shape (horizons, rows, trials), with a
+    #: block for each of the model's horizons. A row that is not held is 0.
     paths: FloatArray
     #: Each fallback, bound or assumption that this book needed, as a sentence for the reader.
     notes: tuple[str, ...] = ()
@@ -55,7 +55,7 @@ class Model:
     """A reserve-risk model. Its tables' names start with its own name.
 
     A book's forecast depends on the parameters, the settings and that book's own cells: not on
-    the other books of the job, their order, or how many years and slots their panel spans.
+    the other books of the job, their order, or how many years and rows their panel spans.
     With `settings.tail` off, nothing moves after age 10.
     """
 

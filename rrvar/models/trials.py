@@ -27,7 +27,7 @@ class Trials:
 
     @cached_property
     def year_means(self) -> FloatArray:
-        """Shape (horizons, slots)."""
+        """Shape (horizons, rows)."""
         paths = self.forecast.paths
         return paths @ np.ones(paths.shape[2], dtype=np.float32) / paths.shape[2]
 

@@ -52,7 +52,7 @@ def page(document: Document, tables: Tables, manifest: Mapping[str, Any]) -> str
         "show": formats.show,
         "shown_rows": formats.shown_rows,
         "column_formats": formats.column_formats,
-        "shelves": _shelves,
+        "in_rows": _in_rows,
         "picture": _picture,
         "tone": formats.tone,
     }
@@ -83,13 +83,13 @@ def _is_narrow(block: Block) -> bool:
     return isinstance(block, Chart) and not block.wide
 
 
-def _shelves(blocks: Sequence[Block]) -> list[list[Block]]:
+def _in_rows(blocks: Sequence[Block]) -> list[list[Block]]:
     """The blocks in rows: pictures that follow each other go two abreast."""
-    shelves = []
+    rows = []
     for narrow, group in groupby(blocks, _is_narrow):
         run, size = list(group), 2 if narrow else 1
-        shelves += [run[i : i + size] for i in range(0, len(run), size)]
-    return shelves
+        rows += [run[i : i + size] for i in range(0, len(run), size)]
+    return rows
 
 
 def _picture(block: Chart | Heatmap, wide: bool) -> str:

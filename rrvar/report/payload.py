@@ -13,6 +13,7 @@ from rrvar.hindsight.cases import size_band
 from rrvar.report.headline import ALL, Headline, largest_company
 from rrvar.report.packing import CURVE_KEY, Packer, packed_curves, packed_runs
 from rrvar.report.sections.validation_charts import MAIN_HORIZONS
+from rrvar.report.svg import CHARACTER, HALF_WIDTH, MARKERS
 from rrvar.stats.measures import PROBABILITIES
 from rrvar.tables.schema import INDUSTRY, Tables
 from rrvar.triangles.panel import CALENDAR_YEAR
@@ -40,6 +41,7 @@ def payload(tables: Tables, lead: Headline) -> Payload:
         "industry": INDUSTRY,
         "lineNames": LINE_NAMES,
         "tones": TONES,
+        "chart": {"width": HALF_WIDTH, "character": CHARACTER, "markers": MARKERS},
         "tables": {name: packer.table(frame) for name, frame in frames if frame.height},
         "curves": _curves(tables, packer),
     }

@@ -6,12 +6,11 @@ from PIL import Image, ImageDraw, ImageFont
 
 from rrvar.exhibits.blocks import Chart
 from rrvar.report.axes import linear_axis
-from rrvar.report.svg import Plot
+from rrvar.report.svg import COLOURS, Plot
 
 WIDTH, HEIGHT = 800, 440
 #: Pillow does not smooth lines, so the picture is drawn this many times larger and then reduced.
 OVERSIZE = 2
-COLOURS = ("#1f5c99", "#c2601a", "#2a7f62")
 INK, MUTED, GRID = "#16324f", "#5a6672", "#e3e7eb"
 #: Sides of each line's marker, so that colour is not the only difference.
 MARKER_SIDES = (24, 4, 3)

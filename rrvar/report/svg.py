@@ -29,6 +29,8 @@ MARKERS = (
     "m4 0l-7 4v-8z",
     "m-4 0l7 4v-8z",
 )
+#: The styles' colours in charts.css, for the pictures that cannot read it.
+COLOURS = ("#1F5C99", "#C2601A", "#2A7F62", "#8A4F9E", "#8C6D1F", "#B23A5B", "#2B8CA3", "#5A6672")
 _LAYERS = ("band", "bars", "guide", "ranges", "line", "points")
 
 Point = tuple[float, float, float]  # x, y and the upper y of a band or range

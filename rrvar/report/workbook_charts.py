@@ -8,8 +8,7 @@ import polars as pl
 
 from rrvar.exhibits.blocks import Chart, Format, Heatmap, Series, Table
 from rrvar.exhibits.formats import is_known
-
-COLOURS = ("#1F5C99", "#C2601A", "#2A7F62", "#8A4F9E", "#8C6D1F", "#B23A5B", "#2B8CA3", "#5A6672")
+from rrvar.report.svg import COLOURS
 
 
 def heatmap_table(heatmap: Heatmap) -> Table:

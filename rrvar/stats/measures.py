@@ -44,10 +44,15 @@ def _places(
 
 def upper_quantiles(trials: FloatArray, probabilities: ArrayLike) -> FloatArray:
     """`quantiles` of unsorted trials, for the cost of sorting only those that they can touch."""
-    start = max(int(np.min(probabilities) * trials.shape[-1]) - 2, 0)
-    ordered = np.partition(trials, start, axis=-1)
-    ordered[..., start:].sort(axis=-1)
-    return quantiles(ordered, probabilities)
+    return partition_quantiles(trials.copy(), probabilities)
+
+
+def partition_quantiles(trials: FloatArray, level: ArrayLike) -> FloatArray:
+    """As `upper_quantiles`, but it reorders the trials to save a copy."""
+    start = int(np.min(level) * trials.shape[-1] - 0.5)
+    trials.partition(start, axis=-1)
+    trials[..., start:].sort(axis=-1)
+    return quantiles(trials, level)
 
 
 def count_true(mask: BoolArray) -> IntArray:
@@ -112,7 +117,7 @@ def risk_of(ordered: FloatArray, level: float) -> Risk:
 
 
 def mean_by_year(paths: FloatArray, trials: IntArray) -> FloatArray:
-    """Each accident year's mean in some trials of each horizon, shape (horizons, slots)."""
+    """Each accident year's mean in some trials of each horizon, shape (horizons, rows)."""
     return paths[np.arange(len(paths))[:, None], :, trials].mean(axis=1, dtype=np.float64)
 
 

@@ -44,7 +44,7 @@ def _curve(spot_rates: SpotRates) -> Curve:
 
 @dataclass(frozen=True)
 class RunOff:
-    """How 1 of each slot's reserve runs off. Shapes are (slots, YEARS), by years from now."""
+    """How 1 of each row's reserve runs off. Shapes are (rows, YEARS), by years from now."""
 
     unpaid: FloatArray  # the share still unpaid at the start of the year
     discount: FloatArray  # 1 less today's value of 1 that is unpaid at the start of the year
@@ -57,20 +57,20 @@ class RunOff:
         return -np.diff(reserve @ self.unpaid, append=0.0)
 
 
-def run_off_of(rates: FloatArray, slots: int, settings: CapitalSettings) -> RunOff:
+def run_off_of(rates: FloatArray, rows: int, settings: CapitalSettings) -> RunOff:
     """From one book's payout rates by age. Payments fall in the middle of each year."""
-    return _run_off(tuple(rates.tolist()), slots, _spot_rates(settings))
+    return _run_off(tuple(rates.tolist()), rows, _spot_rates(settings))
 
 
 @lru_cache(maxsize=1024)  # every model asks for each book's, and one takes 10 kB
-def _run_off(by_age: tuple[float, ...], slots: int, spot_rates: SpotRates) -> RunOff:
+def _run_off(by_age: tuple[float, ...], rows: int, spot_rates: SpotRates) -> RunOff:
     rates, years = np.array(by_age), np.arange(YEARS)
-    age = np.minimum(np.arange(max(slots, LAST_AGE))[:, None] + years, LAST_AGE - 1)
+    age = np.minimum(np.arange(max(rows, LAST_AGE))[:, None] + years, LAST_AGE - 1)
     unpaid = np.ones(age.shape)
     np.cumprod(1 - rates[age[:, :-1]], axis=1, out=unpaid[:, 1:])
     pattern = -np.diff(unpaid[:LAST_AGE], append=0.0)
     discount = pattern @ _curve(spot_rates).discount
-    return RunOff(unpaid[:slots], discount[age[:slots], years])
+    return RunOff(unpaid[:rows], discount[age[:rows], years])
 
 
 def discount_of(paths: FloatArray, horizons: tuple[int, ...], run_off: RunOff) -> FloatArray:

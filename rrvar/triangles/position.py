@@ -10,10 +10,10 @@ from rrvar.triangles.panel import Panel, first_known
 
 @dataclass(frozen=True)
 class Position:
-    """The latest diagonal. Arrays have shape (books, slots); slot j is the year at age j + 1.
+    """The latest diagonal. Arrays have shape (books, rows); row j is the year at age j + 1.
 
-    A slot is `held` when its ultimate and paid are both known at the as-of year. Only held
-    slots are forecast; in the others `ultimate` and `paid` are 0.
+    A row is `held` when its ultimate and paid are both known at the as-of year. Only held
+    rows are forecast; in the others `ultimate` and `paid` are 0.
     """
 
     held: BoolArray
@@ -44,7 +44,7 @@ def position_of(panel: Panel, oldest_age: int | None = None, prior: bool = True)
     """The panel's position, leaving out any year past `oldest_age`, and Prior rows if asked."""
     ages = np.arange(1, panel.ultimate.shape[2] + 1)
     filed = ~np.isnan(panel.diagonal(panel.reserve))
-    is_prior = _prior_slots(panel, filed) & prior
+    is_prior = _prior_rows(panel, filed) & prior
     held = (filed | is_prior) & (ages <= (oldest_age or ages[-1]))
 
     def latest(triangle: FloatArray, prior_row: FloatArray, unheld: float) -> FloatArray:
@@ -67,7 +67,7 @@ def position_of(panel: Panel, oldest_age: int | None = None, prior: bool = True)
     )
 
 
-def _prior_slots(panel: Panel, filed: BoolArray) -> BoolArray:
+def _prior_rows(panel: Panel, filed: BoolArray) -> BoolArray:
     """Where a Prior row is valued at the as-of year.
 
     At an as-of year before the last statement, earlier statements may still show some of the

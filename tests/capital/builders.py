@@ -36,10 +36,10 @@ def normal(trials, seed=0):
     return np.random.default_rng(seed).permutation(ndtri((np.arange(trials) + 0.5) / trials))
 
 
-def forecast_of(*slots):
-    """From the (horizons, trials) paths of the first slots."""
-    paths = np.zeros((len(slots[0]), 10, len(slots[0][0])), dtype=np.float32)
-    paths[:, : len(slots)] = np.stack(slots, axis=1)
+def forecast_of(*rows):
+    """From the (horizons, trials) paths of the first rows."""
+    paths = np.zeros((len(rows[0]), 10, len(rows[0][0])), dtype=np.float32)
+    paths[:, : len(rows)] = np.stack(rows, axis=1)
     return Forecast(paths)
 
 

@@ -4,8 +4,9 @@ from scipy import stats
 
 from rrvar.hindsight.intervals import binomial_interval, breach_intervals
 from rrvar.hindsight.markdown import Board, update_page
-from rrvar.hindsight.scoring import ks_distance, percentile_of, score_cases
+from rrvar.hindsight.scoring import percentile_of, score_cases
 from rrvar.hindsight.verdict import verdict
+from rrvar.stats.distributions import ks_distance
 
 
 def test_scores_of_a_normal_forecast_are_its_closed_forms():

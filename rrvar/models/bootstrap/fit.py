@@ -15,7 +15,7 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class PoissonFit:
-    """Arrays by year are youngest first, so that row j is the slot at age j + 1."""
+    """Arrays by year are youngest first, so that row j is the year at age j + 1."""
 
     factor: FloatArray  # (steps,)
     volume: FloatArray  # (steps,); the amount behind each factor
@@ -35,7 +35,7 @@ class PoissonFit:
         develops = (self.linked & (self.fitted[:, 1:] != 0)).any(axis=0)
         return develops[: len(latest)] & np.logical_or.accumulate(latest > 0)
 
-    def firmness(self) -> FloatArray:
+    def volume_z_scores(self) -> FloatArray:
         """The fitted amount behind each step's factor, in its own standard errors."""
         amount, size = (
             (cells.cumsum(axis=1)[:, :-1] * self.linked).sum(axis=0)

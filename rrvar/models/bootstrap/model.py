@@ -41,7 +41,7 @@ BOUNDED = (
 )
 #: The normal's 99.5% point. A ratio whose denominator is fewer standard errors than this above
 #: zero has no bound at that level (Fieller, 1954), so LEAST_VOLUME alone would set the VaR.
-LEAST_FIRMNESS = 2.576
+LEAST_Z_SCORE = 2.576
 
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
@@ -63,9 +63,9 @@ def _forecast_book(
         return NO_VARIANCE
     steps = np.flatnonzero(fit.volume)[-1] + 1
     latest, held = triangles.latest[book, :steps], job.position.held[book]
-    firmness = np.where(fit.steps_in_use(latest), fit.firmness()[:steps], np.inf)
-    if firmness.min() < LEAST_FIRMNESS:
-        return _unstable(firmness)
+    z = np.where(fit.steps_in_use(latest), fit.volume_z_scores()[:steps], np.inf)
+    if z.min() < LEAST_Z_SCORE:
+        return _unstable(z)
     pseudo = resample(fit, latest, job.settings.seed, job.settings.trials)
     change = one_year_change(fit, latest, pseudo, rng)
     paths = np.zeros((1, len(held), job.settings.trials), dtype=np.float32)
@@ -81,12 +81,12 @@ def _forecast_book(
     return Forecast(paths, tuple(notes), details)
 
 
-def _unstable(firmness: FloatArray) -> Refusal:
-    age = int(firmness.argmin()) + 1
+def _unstable(z: FloatArray) -> Refusal:
+    age = int(z.argmin()) + 1
     return Refusal(
         "unstable",
-        f"The amount behind the factor from age {age} to {age + 1} is only {firmness.min():.3f} "
-        f"standard errors above zero, and needs {LEAST_FIRMNESS}. Resampling would divide by next "
+        f"The amount behind the factor from age {age} to {age + 1} is only {z.min():.3f} "
+        f"standard errors above zero, and needs {LEAST_Z_SCORE}. Resampling would divide by next "
         "to nothing, so the 99.5% quantile has no meaning. Use another model or bootstrap.basis.",
     )
 

@@ -28,7 +28,7 @@ class Resample:
     """What the chain ladder makes of each pseudo-triangle. Shapes are (steps, trials)."""
 
     growth: FloatArray  # factor less 1
-    latest: FloatArray  # the diagonal of the slot that takes this step next
+    latest: FloatArray  # the diagonal of the row that takes this step next
     bounded_share: float  # of the trials, those that needed LEAST_VOLUME
 
 
@@ -82,7 +82,7 @@ def resample(fit: PoissonFit, latest: FloatArray, seed: int, trials: int) -> Res
 
 
 def _sums_of_cells(fit: PoissonFit, year: IntArray, age: IntArray, steps: int) -> FloatArray:
-    """Which increments add up to each step's volume, its development, and its slot's level."""
+    """Which increments add up to each step's volume, its development, and its row's level."""
     step = np.arange(steps)[:, None]
     linked = fit.linked[year, :steps].T
     return np.vstack([linked & (age <= step), linked & (age == step + 1), year == step]) * 1.0
@@ -96,7 +96,7 @@ def signed_gamma(mean: FloatArray, rng: np.random.Generator) -> FloatArray:
 def one_year_change(
     fit: PoissonFit, latest: FloatArray, pseudo: Resample, rng: np.random.Generator
 ) -> FloatArray:
-    """Each slot's chain-ladder ultimate with one more diagonal, less today's; in money."""
+    """Each row's chain-ladder ultimate with one more diagonal, less today's; in money."""
     factor, amount = fit.factor[: len(latest)], latest / fit.scale
     volume = fit.volume[: len(latest)] / fit.scale + amount
     surprise = signed_gamma(pseudo.latest * pseudo.growth, rng)
@@ -112,7 +112,7 @@ def one_year_change(
 
 
 def run_off_errors(pseudo: Resample, held: BoolArray) -> FloatArray:
-    """The standard error of each held slot's development to the last age, then of their total.
+    """The standard error of each held row's development to the last age, then of their total.
 
     Process variance equals the size of the expected increments, so it needs no draws.
     """

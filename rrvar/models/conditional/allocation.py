@@ -1,7 +1,7 @@
 """How a book's change is shared among its accident years.
 
 Each year takes its share of the book's shock, and has a shock of its own. The own shocks are
-netted so that they leave the total alone, and they widen when the book's shock is large.
+adjusted so that they leave the total alone, and they widen when the book's shock is large.
 """
 
 from dataclasses import dataclass
@@ -40,12 +40,12 @@ def turbulence(book_shock: FloatArray) -> FloatArray:
 
 
 def fit_own_shock(residual: FloatArray, share: FloatArray, book_shock: FloatArray) -> OwnShock:
-    """From each year's change less its signal, in units of the book's scale: (books, slots)."""
+    """From each year's change less its signal, in units of the book's scale: (books, rows)."""
     own = residual - share * residual.sum(axis=1, keepdims=True)
     variance = share ** (2 * SHARE_POWER)
-    netted = variance * (1 - 2 * share) + share**2 * variance.sum(axis=1, keepdims=True)
+    own_variance = variance * (1 - 2 * share) + share**2 * variance.sum(axis=1, keepdims=True)
     telling = (share > LEAST_SHARE) & (share < 1 - LEAST_SHARE)
-    shocks = (own / turbulence(book_shock)[:, None])[telling] / np.sqrt(netted[telling])
+    shocks = (own / turbulence(book_shock)[:, None])[telling] / np.sqrt(own_variance[telling])
     low, lower, middle, upper, high = np.quantile(shocks if shocks.size else [0.0], MATCHED)
     if upper == lower:
         return OwnShock(0.0, float(TAILS[0]), 0.0)

@@ -104,7 +104,7 @@ def breakdowns_of(
 def filed_values(profile: FloatArray, given: inputs.Inputs, exposure: FloatArray) -> FloatArray:
     """Each input as the filings give it, or NaN, so that a stand-in is never shown as a fact.
 
-    `exposure` is next year's, by slot. Older years have no signals of their own, and would
+    `exposure` is next year's, by row. Older years have no signals of their own, and would
     pull an average towards neutral, so only ages 1 to 9 count.
     """
     young = exposure * (np.arange(exposure.shape[1]) < LAST_AGE - 1)

@@ -56,11 +56,11 @@ def book_draws(seed: int, trials: int) -> BookDraws:
 
 
 @lru_cache(maxsize=1)
-def own_draws(seed: int, trials: int, slots: int, own: OwnShock) -> FloatArray:
-    """Each accident year's own shocks, shape (steps, slots, trials), from a stream for its age."""
+def own_draws(seed: int, trials: int, rows: int, own: OwnShock) -> FloatArray:
+    """Each accident year's own shocks, shape (steps, rows, trials), from a stream for its age."""
     tail, skew = np.array([[own.tail], [own.skew]], dtype=np.float32)
-    shocks = np.empty((STEPS, slots, trials), dtype=np.float32)
-    for slot in range(slots):
-        rng = stream(seed, "conditional", "own", slot + 1)
-        shocks[:, slot] = shock(rng.standard_normal((STEPS, trials), np.float32), tail, skew)
+    shocks = np.empty((STEPS, rows, trials), dtype=np.float32)
+    for row in range(rows):
+        rng = stream(seed, "conditional", "own", row + 1)
+        shocks[:, row] = shock(rng.standard_normal((STEPS, trials), np.float32), tail, skew)
     return shocks

@@ -84,7 +84,7 @@ def fit_patterns(
 def project(
     exposure: FloatArray, line: IntArray, patterns: AgePatterns, steps: int, tail: bool
 ) -> FloatArray:
-    """Each slot's exposure in each future year, weighted by age: shape (books, steps, slots)."""
+    """Each row's exposure in each future year, weighted by age: shape (books, steps, rows)."""
     ages = np.arange(steps)[:, None] + np.arange(exposure.shape[1])
     column = np.minimum(ages, LAST_AGE - 1)
     left = np.ones((len(patterns.survival), *ages.shape))

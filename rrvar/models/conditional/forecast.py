@@ -68,7 +68,7 @@ def _simulate(
         errors[0], stand_ins.centre_error(inputs, exposure, slopes, fitted.stand_ins)
     )
     signal = exposure * np.einsum("nip,kp->nki", inputs.signals, slopes)
-    matrices = paths.sharing(exposure, signal, own.scale * outlook.step_scale)
+    matrices = paths.allocation_matrices(exposure, signal, own.scale * outlook.step_scale)
 
     book_draws = draws.book_draws(settings.seed, settings.trials)
     own_draws = draws.own_draws(settings.seed, settings.trials, exposure.shape[2], own)

@@ -6,27 +6,27 @@ import numpy as np
 
 from rrvar.models.conditional.exposure import exposure_of
 from rrvar.models.conditional.inputs import Inputs, inputs_of
-from rrvar.models.conditional.statement import SLOTS, or_zero, statements_of
+from rrvar.models.conditional.statement import ROWS, or_zero, statements_of
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.triangles.panel import LAST_AGE, Panel
 
-#: The slots, and the steps, over which development is observed.
-OBSERVED = SLOTS[:-1]
+#: The accident years, and the steps, over which development is observed.
+OBSERVED = ROWS[:-1]
 #: Working out a row's inputs takes 10 kB, so they are done this many at a time.
 ROWS_AT_A_TIME = 10_000
 
 
 @dataclass(frozen=True)
 class History:
-    """A row for each book and year-end. Slots are ages 1 to 9."""
+    """A row for each book and year-end. The ages are 1 to 9."""
 
     book: IntArray
     year: IntArray
     inputs: Inputs
     reserve: FloatArray  # (rows,)
-    exposure: FloatArray  # (rows, slots); 0 where the year is not held
+    exposure: FloatArray  # (rows, ages); 0 where the year is not held
     next_exposure: FloatArray
-    change: FloatArray  # (rows, horizons, slots); cumulative, and NaN where it is not known
+    change: FloatArray  # (rows, horizons, ages); cumulative, and NaN where it is not known
 
 
 def history_of(panel: Panel, horizons: IntArray, min_reserve: float) -> History | None:
@@ -55,12 +55,12 @@ def history_of(panel: Panel, horizons: IntArray, min_reserve: float) -> History 
     # Old years that have already reached age 10 must not stand for a horizon still under way.
     elapsed = (year[:, None] + horizons < len(panel.years))[:, :, None]
     initial, after = reserves[:, :, 0], reserves[:, OBSERVED, OBSERVED + 1]
-    slots = or_zero(now)
+    reserves = or_zero(now)
     return History(
         book=book,
         year=panel.years[year],
-        inputs=_inputs(usable, book, year, slots, year - first_year + 1),
-        reserve=slots.sum(axis=1),
+        inputs=_inputs(usable, book, year, reserves, year - first_year + 1),
+        reserve=reserves.sum(axis=1),
         exposure=or_zero(exposure_of(now, initial, OBSERVED + 1)),
         next_exposure=np.where(held, exposure_of(after, initial, OBSERVED + 2), 0.0),
         change=np.where(elapsed, np.where(held[:, None], change, 0.0), np.nan),

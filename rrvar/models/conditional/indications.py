@@ -1,12 +1,12 @@
 """What a book's paid and reported history says that its ultimates should be.
 
-Results have shape (statements, slots), and are NaN where the history gives no indication.
+Results have shape (statements, rows), and are NaN where the history gives no indication.
 """
 
 import numpy as np
 
 from rrvar.models.conditional.statement import (
-    SLOTS,
+    ROWS,
     YEARS_AGO,
     Statements,
     latest,
@@ -24,9 +24,9 @@ def paid_chain_ladder(filed: Statements) -> FloatArray:
     paid, factors = latest(filed.paid), _factors(filed.paid, years_ago=0)
     to_booked = ratio(latest(filed.ultimate), paid)
     to_ultimate = to_booked.copy()
-    for slot in SLOTS[-2::-1]:
-        chained = factors[:, slot] * to_ultimate[:, slot + 1]
-        to_ultimate[:, slot] = np.where(chained > 0, chained, to_booked[:, slot])
+    for row in ROWS[-2::-1]:
+        chained = factors[:, row] * to_ultimate[:, row + 1]
+        to_ultimate[:, row] = np.where(chained > 0, chained, to_booked[:, row])
     return np.where(paid > 0, paid * to_ultimate, np.nan)
 
 
@@ -52,8 +52,8 @@ def least_shortfall(filed: Statements) -> FloatArray:
 def reported_surprise(filed: Statements) -> FloatArray:
     """Last year's reported losses, less what the factors of a year earlier expected."""
     reported = filed.ultimate - filed.bulk
-    into_slot = np.pad(_factors(reported, years_ago=1), ((0, 0), (1, 0)), constant_values=np.nan)
-    return latest(reported) - year_before(reported) * into_slot
+    into_age = np.pad(_factors(reported, years_ago=1), ((0, 0), (1, 0)), constant_values=np.nan)
+    return latest(reported) - year_before(reported) * into_age
 
 
 def _factors(triangle: FloatArray, years_ago: int) -> FloatArray:

@@ -12,7 +12,7 @@ import numpy as np
 from rrvar.models.conditional import indications
 from rrvar.models.conditional.exposure import exposure_of
 from rrvar.models.conditional.statement import (
-    SLOTS,
+    ROWS,
     YEARS_AGO,
     Statements,
     latest,
@@ -79,24 +79,24 @@ TYPICAL_BULK_SHARE = 0.4
 HISTORY_MEMORY = 0.9
 
 #: Which of a statement's one-year moves ended 0, 1, … 8 years ago: shape (moves, 9).
-_MOVES_BY_YEAR = (YEARS_AGO[:, 1:].reshape(-1, 1) == SLOTS[:-1]).astype(float)
+_MOVES_BY_YEAR = (YEARS_AGO[:, 1:].reshape(-1, 1) == ROWS[:-1]).astype(float)
 
 
 @dataclass(frozen=True)
 class Inputs:
-    signals: FloatArray  # (books, slots, SIGNALS)
-    lacking: BoolArray  # (books, slots, OPTIONAL_SIGNALS); where the column is unknown
+    signals: FloatArray  # (books, rows, SIGNALS)
+    lacking: BoolArray  # (books, rows, OPTIONAL_SIGNALS); where the column is unknown
     traits: FloatArray  # (books, TRAITS)
     history: IntArray  # (books,); past years whose development is known
 
 
 def inputs_of(filed: Statements, reserve: FloatArray, years_covered: IntArray | int) -> Inputs:
-    """The inputs of books whose slots hold `reserve`, shape (books, slots).
+    """The inputs of books whose rows hold `reserve`, shape (books, rows).
 
     `years_covered` is how many of the newest accident years the data could have shown.
     """
     booked = filed.ultimate - filed.paid
-    exposure = exposure_of(booked, booked[:, :, :1], SLOTS + 1)
+    exposure = exposure_of(booked, booked[:, :, :1], ROWS + 1)
     net, gross = _development(filed, exposure)
     by_year = _year_signals(filed, exposure)
     signals = np.zeros((*reserve.shape, len(SIGNALS)))
@@ -115,7 +115,7 @@ def inputs_of(filed: Statements, reserve: FloatArray, years_covered: IntArray | 
     traits = {
         "size": SIZE(np.log(np.abs(reserve).sum(axis=1))),
         "volatility": _volatility(gross),
-        "short_history": 1 / (1 + (seen * HISTORY_MEMORY ** SLOTS[:-1]).sum(axis=1)),
+        "short_history": 1 / (1 + (seen * HISTORY_MEMORY ** ROWS[:-1]).sum(axis=1)),
         "missing_years": _missing_years(filed, years_covered),
         "bulk_share": (weights * or_zero(bulk_share)[:, :-1]).sum(axis=1),
         "paid_disagreement": (weights * disagreement[:, :-1]).sum(axis=1),
@@ -129,10 +129,10 @@ def inputs_of(filed: Statements, reserve: FloatArray, years_covered: IntArray | 
     )
 
 
-def _lacking(filed: Statements, slots: int) -> BoolArray:
+def _lacking(filed: Statements, rows: int) -> BoolArray:
     columns = {"premium": filed.premium, "bulk": latest(filed.bulk)}
     unknown = np.stack([np.isnan(columns[name]) for name in OPTIONAL_SIGNALS.values()], axis=2)
-    return np.pad(unknown[:, :-1], ((0, 0), (0, slots - LAST_AGE + 1), (0, 0)))
+    return np.pad(unknown[:, :-1], ((0, 0), (0, rows - LAST_AGE + 1), (0, 0)))
 
 
 def _development(filed: Statements, exposure: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -160,7 +160,7 @@ def _year_signals(filed: Statements, exposure: FloatArray) -> dict[str, FloatArr
 
 def _volatility(gross: FloatArray) -> FloatArray:
     """The log of the book's credibility-weighted volatility over the typical one."""
-    weights = ~np.isnan(gross) * indications.MEMORY ** SLOTS[:-1]
+    weights = ~np.isnan(gross) * indications.MEMORY ** ROWS[:-1]
     own = (weights * np.minimum(or_zero(gross), LARGEST_VOLATILITY)).sum(axis=1)
     blend = own / TYPICAL_VOLATILITY + VOLATILITY_PRIOR_YEARS
     return np.log(blend / (weights.sum(axis=1) + VOLATILITY_PRIOR_YEARS))

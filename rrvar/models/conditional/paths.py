@@ -37,29 +37,31 @@ def total_paths(
     return total, shock
 
 
-def sharing(exposure: FloatArray, signal: FloatArray, own_scale: FloatArray) -> FloatArray:
+def allocation_matrices(
+    exposure: FloatArray, signal: FloatArray, own_scale: FloatArray
+) -> FloatArray:
     """Matrices from [the book's change, 1, own shocks] to the years' changes in each step.
 
-    `exposure` and `signal` have shape (books, steps, slots), and `own_scale` (books, steps).
+    `exposure` and `signal` have shape (books, steps, rows), and `own_scale` (books, steps).
     The first column sums to 1 and every other to 0, so the years add up to the book.
     """
     share = ratio(exposure, exposure.sum(axis=2, keepdims=True), 0.0)[..., None]
     own = np.eye(exposure.shape[2]) * share**SHARE_POWER * own_scale[:, :, None, None]
     apart = np.concatenate([signal[..., None], own], axis=3)
-    netted = apart - share * apart.sum(axis=2, keepdims=True)
-    return np.concatenate([share, netted], axis=3).astype(np.float32)
+    offsetting = apart - share * apart.sum(axis=2, keepdims=True)
+    return np.concatenate([share, offsetting], axis=3).astype(np.float32)
 
 
 def year_paths(
     total: FloatArray, shock: FloatArray, matrices: FloatArray, own: FloatArray
 ) -> FloatArray:
-    """Cumulative change by accident year, shape (horizons, slots, trials)."""
-    slots, trials = own.shape[1:]
+    """Cumulative change by accident year, shape (horizons, rows, trials)."""
+    rows, trials = own.shape[1:]
     paths = np.empty(own.shape, dtype=np.float32)
-    sources = np.ones((slots + 2, trials), dtype=np.float32)
+    sources = np.ones((rows + 2, trials), dtype=np.float32)
     widening = turbulence(shock)
-    # Slots past the oldest one that moves in a step need no arithmetic.
-    moving = ((matrices[:, :, 0] > 0) * np.arange(1, slots + 1)).max(axis=1).tolist()
+    # Rows past the oldest one that moves in a step need no arithmetic.
+    moving = ((matrices[:, :, 0] > 0) * np.arange(1, rows + 1)).max(axis=1).tolist()
     for step, live in enumerate(moving):
         np.subtract(total[step], total[step - 1] if step else 0, out=sources[0])
         np.multiply(own[step, :live], widening[step], out=sources[2 : live + 2])

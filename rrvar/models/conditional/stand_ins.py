@@ -25,7 +25,7 @@ class StandIns:
 
 
 def fit_stand_ins(inputs: Inputs, exposure: FloatArray) -> StandIns:
-    """Least squares on book averages. `exposure` has shape (books, slots).
+    """Least squares on book averages. `exposure` has shape (books, rows).
 
     A signal that no book has gets slopes of 0, the least-norm solution.
     """
@@ -57,7 +57,7 @@ def centre_error(
 ) -> FloatArray:
     """The standard error that stand-ins add to each horizon's centre, shape (books, horizons).
 
-    `exposure` has shape (books, steps, slots), and the signals' `slopes` (steps, SIGNALS).
+    `exposure` has shape (books, steps, rows), and the signals' `slopes` (steps, SIGNALS).
     """
     reliance = ((exposure @ inputs.lacking) * slopes[:, _OPTIONAL]).cumsum(axis=1)
     return np.sqrt(np.abs(((reliance @ stand_ins.covariance) * reliance).sum(axis=2)))

@@ -11,25 +11,25 @@ import numpy as np
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.triangles.panel import LAST_AGE, Panel
 
-SLOTS = np.arange(LAST_AGE)
+ROWS = np.arange(LAST_AGE)
 
-#: Years from each cell's valuation to the statement's, by slot and age; negative in the future.
-YEARS_AGO = SLOTS[:, None] - SLOTS
+#: Years from each cell's valuation to the statement's, by row and age; negative in the future.
+YEARS_AGO = ROWS[:, None] - ROWS
 
 
 @dataclass(frozen=True)
 class Statements:
-    """Triangles have shape (statements, slots, ages), youngest year first. Unknown is NaN."""
+    """Triangles have shape (statements, rows, ages), youngest year first. Unknown is NaN."""
 
     ultimate: FloatArray
     paid: FloatArray
     bulk: FloatArray
-    premium: FloatArray  # (statements, slots)
+    premium: FloatArray  # (statements, rows)
 
 
 def statements_of(panel: Panel, books: IntArray, year: IntArray) -> Statements:
     """Each of these books as it stood at the matching index of `panel.years`."""
-    years = year[:, None] - SLOTS
+    years = year[:, None] - ROWS
     rows = books[:, None], np.maximum(years, 0)
     shown = (years >= 0)[:, :, None] & (YEARS_AGO >= 0)
 
@@ -46,13 +46,13 @@ def statements_of(panel: Panel, books: IntArray, year: IntArray) -> Statements:
 
 
 def latest(triangle: FloatArray) -> FloatArray:
-    """The statement's own valuation of each slot."""
-    return triangle[:, SLOTS, SLOTS]
+    """The statement's own valuation of each row."""
+    return triangle[:, ROWS, ROWS]
 
 
 def year_before(triangle: FloatArray) -> FloatArray:
-    """Each slot's valuation a year earlier; NaN for the newest year."""
-    return np.where(SLOTS > 0, triangle[:, SLOTS, SLOTS - 1], np.nan)
+    """Each row's valuation a year earlier; NaN for the newest year."""
+    return np.where(ROWS > 0, triangle[:, ROWS, ROWS - 1], np.nan)
 
 
 def or_zero(values: FloatArray) -> FloatArray:

@@ -28,14 +28,14 @@ class Cache:
             self._calibrations[line] = read_calibration(self.form, self.parameters, line)
         return self._calibrations[line]
 
-    def errors(self, line: str, segment: int, slots: int) -> Errors:
+    def errors(self, line: str, segment: int, rows: int) -> Errors:
         """Errors for every segment's years, in a book that is mostly of this segment."""
-        key = line, segment, slots
+        key = line, segment, rows
         self._uses[key] += 1
         errors = self._errors.get(key)
         if errors is None:
             calibration = self.calibration(line)
-            draws = Draws(self.form.name, slots, *self.run)
+            draws = Draws(self.form.name, rows, *self.run)
             dependence = calibration.linkages[segment].dependence
             errors = draw_errors(draws, dependence, calibration.developments, segment)
             # The least used make way, and of those the newest: books cycle through the lines.

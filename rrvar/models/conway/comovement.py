@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.models.conway.correlation import normal_scores, paired_correlation
+from rrvar.models.conway.correlation import paired_correlation
 from rrvar.models.conway.dependence import YEARS
 from rrvar.models.conway.development import Development
 from rrvar.models.conway.forms import size_spread
 from rrvar.models.conway.history import History
 from rrvar.stats.arrays import FloatArray
+from rrvar.stats.distributions import normal_scores
 from rrvar.triangles.panel import LAST_AGE
 
 #: The ages at which an observed step starts.

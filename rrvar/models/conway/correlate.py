@@ -14,8 +14,8 @@ from rrvar.models.conway.dependence import (
     STRONGEST,
     YEARS,
     Dependence,
-    netted,
     step_ages,
+    to_impose,
 )
 from rrvar.models.conway.development import Development, read_developments
 from rrvar.models.conway.forms import POOLED, Form
@@ -101,7 +101,7 @@ def _rows(
     of_errors = bool(sources) and options.calendar_correlations is None
     if options.net_dependence:
         slopes = np.ones((YEARS, ROWS)) if of_errors else development.at(step_ages(ROWS)).slope
-        dependence = netted(dependence, slopes, solve_mixing=mixing["mixing_source"] in sources)
+        dependence = to_impose(dependence, slopes, solve_mixing=mixing["mixing_source"] in sources)
     for row, imposed in zip(calendar, dependence.calendar, strict=True):
         row |= {"imposed": imposed, "measure": "errors" if of_errors else "changes"}
     summary = {

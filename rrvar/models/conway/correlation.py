@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.distributions import matrix_root
 from rrvar.stats.sorting import numbered_and_sorted
 
 #: Schedule P's eleven rows, aged ten years.
@@ -18,18 +19,6 @@ LOGIT_ITERATIONS = 25
 LOGIT_TOLERANCE = 1e-9
 #: A double's 52 bits of fraction, less a single's 23.
 SPARE_BITS = 2**29 - 1
-
-
-def normal_scores(values: FloatArray) -> FloatArray:
-    """Each value's rank as a normal quantile. Ties share a score and NaN stays NaN.
-
-    The correlation of these estimates a normal copula's parameter whatever the tails are.
-    """
-    known = ~np.isnan(values)
-    _, group, counts = np.unique(values[known], return_inverse=True, return_counts=True)
-    scores = np.full(values.shape, np.nan)
-    scores[known] = ndtri((np.cumsum(counts) - counts / 2) / len(group))[group]
-    return scores
 
 
 def order_of(values: FloatArray) -> IntArray:
@@ -109,10 +98,9 @@ def smoothed_matrix(logit: FloatArray, oldest_seen: int = MATRIX_AGES) -> FloatA
 
 def repaired(matrix: FloatArray) -> FloatArray:
     """The nearby valid correlation matrix of Rebonato and Jäckel's spectral method."""
-    eigenvalues, vectors = np.linalg.eigh(matrix)
+    eigenvalues, root = matrix_root(matrix, SMALLEST_EIGENVALUE)
     if eigenvalues[0] >= SMALLEST_EIGENVALUE:
         return matrix
-    root = vectors * np.sqrt(np.maximum(eigenvalues, SMALLEST_EIGENVALUE))
     root /= np.linalg.norm(root, axis=1, keepdims=True)
     return root @ root.T
 

@@ -26,9 +26,9 @@ MAX_ITERATIONS = 60
 TOLERANCE = 1e-3
 
 
-def step_ages(slots: int) -> IntArray:
-    """The age at which each slot starts each future year, shape (years, slots)."""
-    return np.add.outer(np.arange(YEARS), np.arange(1, slots + 1))
+def step_ages(rows: int) -> IntArray:
+    """The age at which each row starts each future year, shape (years, rows)."""
+    return np.add.outer(np.arange(YEARS), np.arange(1, rows + 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Dependence:
         return np.tril(w ** np.abs(np.subtract.outer(year, year))) * fresh
 
 
-def implied(dependence: Dependence, slopes: FloatArray) -> tuple[float, FloatArray]:
+def joint_correlations(dependence: Dependence, slopes: FloatArray) -> tuple[float, FloatArray]:
     """A level book's serial correlation of errors, and its first year's with each later year."""
     weights, mixing = dependence.weights, dependence.mixing
     with_sum = np.einsum("tij,tj->ti", dependence.blocks, weights)
@@ -77,14 +77,14 @@ def implied(dependence: Dependence, slopes: FloatArray) -> tuple[float, FloatArr
     return float(serial[observable].mean()), calendar
 
 
-def netted(gross: Dependence, slopes: FloatArray, solve_mixing: bool) -> Dependence:
+def to_impose(gross: Dependence, slopes: FloatArray, solve_mixing: bool) -> Dependence:
     """What to impose so that the joint effect meets the targets in `gross`.
 
     Nothing negative is imposed, so a target that the slopes alone exceed stays exceeded.
     """
     net = gross
     for _ in range(MAX_ITERATIONS):
-        serial, calendar = implied(net, slopes)
+        serial, calendar = joint_correlations(net, slopes)
         shortfall = gross.mixing_weight - serial if solve_mixing else 0.0
         weight = min(max(net.mixing_weight + shortfall, 0.0), STRONGEST)
         imposed = np.clip(net.calendar + gross.calendar - calendar, 0.0, STRONGEST)

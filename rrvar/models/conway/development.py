@@ -51,11 +51,11 @@ class Development:
         table[:, list(self.fitted)] = np.array(list(self.fitted.values())).T
         return Steps(*table[:, ages])
 
-    def ahead(self, slots: int) -> Steps:
-        """Each slot's steps in each future year."""
-        if slots not in self._ahead:
-            self._ahead[slots] = self.at(step_ages(slots))
-        return self._ahead[slots]
+    def ahead(self, rows: int) -> Steps:
+        """Each row's steps in each future year."""
+        if rows not in self._ahead:
+            self._ahead[rows] = self.at(step_ages(rows))
+        return self._ahead[rows]
 
     @cached_property
     def level_weights(self) -> FloatArray:

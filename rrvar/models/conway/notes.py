@@ -14,8 +14,8 @@ from rrvar.triangles.panel import LAST_AGE
 
 
 def start_notes(start: Start, years: TextArray, calibration: Calibration) -> Iterator[str]:
-    def listed(slots: BoolArray) -> str:
-        return ", ".join(years[slots][::-1])
+    def listed(rows: BoolArray) -> str:
+        return ", ".join(years[rows][::-1])
 
     if start.imputed.any():
         yield (
@@ -55,8 +55,8 @@ def calibration_notes(
     if pooled:
         yield "The line has no calibration, so the fit pooled over all lines is used."
     for index, development in enumerate(calibration.developments):
-        slots = np.flatnonzero(moving & (segment == index))
-        ages = range(slots[0] + 1, LAST_AGE) if len(slots) else range(0)
+        rows = np.flatnonzero(moving & (segment == index))
+        ages = range(rows[0] + 1, LAST_AGE) if len(rows) else range(0)
         sources = {age: development.sources.get(age, "decay") for age in ages}
         kind = "" if form.scaled else f" {form.segments[index]}"
         for source, remedy in (

@@ -16,9 +16,9 @@ from rrvar.triangles.panel import LAST_AGE
 
 @dataclass(frozen=True)
 class Paths:
-    changes: FloatArray  # cumulative, shape (years, slots, trials)
-    floored: IntArray  # (years, slots): the trials that were held at the floor
-    slopes: FloatArray  # (years, slots); 1 where nothing moves
+    changes: FloatArray  # cumulative, shape (years, rows, trials)
+    floored: IntArray  # (years, rows): the trials that were held at the floor
+    slopes: FloatArray  # (years, rows); 1 where nothing moves
 
 
 def simulate_paths(
@@ -31,21 +31,21 @@ def simulate_paths(
     count_floors: bool = True,
 ) -> Paths:
     """A path goes on from its floored value, so no step builds on an impossible ultimate."""
-    slots, trials = len(floor), errors.ranks.shape[2]
-    paths = np.empty((YEARS, slots, trials), dtype=np.float32)
-    drifts, slopes = np.zeros((YEARS, slots)), np.ones((YEARS, slots))
-    moving = (exposure.base > 0) & (tail | (np.arange(1, slots + 1) < LAST_AGE))
+    rows, trials = len(floor), errors.ranks.shape[2]
+    paths = np.empty((YEARS, rows, trials), dtype=np.float32)
+    drifts, slopes = np.zeros((YEARS, rows)), np.ones((YEARS, rows))
+    moving = (exposure.base > 0) & (tail | (np.arange(1, rows + 1) < LAST_AGE))
     paths[:, ~moving] = 0
     for segment in sorted(set(exposure.segment[moving].tolist())):
-        steps = developments[segment].ahead(slots)
+        steps = developments[segment].ahead(rows)
         intercept = steps.intercept + steps.size_term * exposure.size
         drift = expected_change(exposure.base, cumulative_change, intercept, steps.slope)
         scale = steps.scale * size_spread(exposure.size, steps.size_exponent) * exposure.base
-        scales = (scale * errors.kept[:, :slots]).astype(np.float32)[..., None]
-        for slot in np.flatnonzero(moving & (exposure.segment == segment)).tolist():
-            years = YEARS if tail else LAST_AGE - 1 - slot
-            at = slice(years), slot
-            np.multiply(errors.of_slot(segment, slot, years), scales[at], out=paths[at])
+        scales = (scale * errors.kept[:, :rows]).astype(np.float32)[..., None]
+        for row in np.flatnonzero(moving & (exposure.segment == segment)).tolist():
+            years = YEARS if tail else LAST_AGE - 1 - row
+            at = slice(years), row
+            np.multiply(errors.of_row(segment, row, years), scales[at], out=paths[at])
             drifts[at], slopes[at] = drift[at], steps.slope[at]
     floored = _accumulate(paths, drifts, slopes, floor, tail, count_floors)
     return Paths(paths, floored, slopes)

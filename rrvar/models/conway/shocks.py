@@ -1,6 +1,6 @@
 """Correlated errors: a normal copula, Iman–Conover reordering and serial mixing. Section 5.6.
 
-Arrays have shape (years, slots, trials). A slot's errors do not depend on how many slots follow.
+Arrays have shape (years, rows, trials). A row's errors do not depend on how many rows follow.
 """
 
 from dataclasses import dataclass, field
@@ -28,7 +28,7 @@ class Draws:
     """What fixes the random numbers, and how many are needed."""
 
     model: str
-    slots: int  # at least `ROWS`
+    rows: int  # at least `ROWS`
     seed: int
     trials: int
     tail: bool
@@ -51,21 +51,21 @@ class Errors:
 
     ranks: IntArray  # without a tail, 0 past age 10
     values: FloatArray  # (segments, ages, ranks)
-    kept: FloatArray  # (years, slots): the share of its spread that an error keeps after mixing
+    kept: FloatArray  # (years, rows): the share of its spread that an error keeps after mixing
     serial_correlation: float  # achieved, over the ages that the data shows
     main_segment: int
     _looked_up: dict[tuple[int, int], FloatArray] = field(default_factory=dict)
 
-    def of_slot(self, segment: int, slot: int, years: int) -> FloatArray:
+    def of_row(self, segment: int, row: int, years: int) -> FloatArray:
         """One accident year's errors in each future year. Books share them, so read only."""
-        if (segment, slot) in self._looked_up:
-            return self._looked_up[segment, slot]
+        if (segment, row) in self._looked_up:
+            return self._looked_up[segment, row]
         errors = np.empty((years, self.ranks.shape[2]), dtype=np.float32)
-        for year, shape in enumerate(shape_index(slot + 1 + np.arange(years))):
+        for year, shape in enumerate(shape_index(row + 1 + np.arange(years))):
             # Unchecked, so faster.
-            self.values[segment, shape].take(self.ranks[year, slot], mode="clip", out=errors[year])
+            self.values[segment, shape].take(self.ranks[year, row], mode="clip", out=errors[year])
         if self.ranks.shape[2] <= FEW_TRIALS:
-            self._looked_up[segment, slot] = errors
+            self._looked_up[segment, row] = errors
         return errors
 
     @property
@@ -84,8 +84,8 @@ def draw_errors(
     levels = min(draws.trials, MAX_RANKS)
     ascending = (np.arange(draws.trials) * levels // draws.trials).astype(np.uint16)
     ranks = np.zeros(scores.shape, dtype=np.uint16)
-    for year, slot in np.argwhere(draws.tail | (step_ages(draws.slots) < LAST_AGE)).tolist():
-        ranks[year, slot][order_of(scores[year, slot])] = ascending
+    for year, row in np.argwhere(draws.tail | (step_ages(draws.rows) < LAST_AGE)).tolist():
+        ranks[year, row][order_of(scores[year, row])] = ascending
     edges = np.append(0.0, np.cumsum(np.bincount(ascending)) / draws.trials)
     values = [[strata(shape, edges) for shape in own.shapes] for own in developments]
     kept = np.ones(scores.shape[:2])
@@ -102,8 +102,8 @@ def mixed_scores(draws: Draws, dependence: Dependence) -> FloatArray:
     for year, order in enumerate(iman_conover(sums, dependence.calendar, draws.normals("years"))):
         shocks[year] = np.take(shocks[year], order, axis=1)
     mixing = dependence.mixing.astype(np.float32)
-    for slot in range(draws.slots):
-        shocks[:, slot] = mixing @ shocks[:, slot]
+    for row in range(draws.rows):
+        shocks[:, row] = mixing @ shocks[:, row]
     return shocks
 
 
@@ -117,13 +117,14 @@ def iman_conover(values: FloatArray, correlations: FloatArray, normals: FloatArr
 
 
 def _copula_shocks(draws: Draws, dependence: Dependence) -> FloatArray:
-    shocks = np.stack([draws.normals("slot", slot) for slot in range(draws.slots)], axis=1)
+    # The key of the random stream is fixed, since stored runs must reproduce.
+    shocks = np.stack([draws.normals("slot", row) for row in range(draws.rows)], axis=1)
     shocks[:, :ROWS] = np.linalg.cholesky(dependence.blocks).astype(np.float32) @ shocks[:, :ROWS]
     # A row older than Schedule P shows is tied to its neighbour, as far as the matrix reaches.
-    for slot in range(ROWS, draws.slots):
-        older = np.minimum(slot + np.arange(YEARS), MATRIX_AGES - 1)
+    for row in range(ROWS, draws.rows):
+        older = np.minimum(row + np.arange(YEARS), MATRIX_AGES - 1)
         link = dependence.matrix[older - 1, older][:, None]
-        shocks[:, slot] = link * shocks[:, slot - 1] + np.sqrt(1 - link**2) * shocks[:, slot]
+        shocks[:, row] = link * shocks[:, row - 1] + np.sqrt(1 - link**2) * shocks[:, row]
     return shocks
 
 

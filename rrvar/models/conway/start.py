@@ -13,7 +13,7 @@ SUSPECT_MULTIPLE = 3
 
 @dataclass(frozen=True)
 class Start:
-    """Arrays of shape (slots,). A slot that cannot move has an initial reserve of 0."""
+    """Arrays of shape (rows,). A row that cannot move has an initial reserve of 0."""
 
     initial_reserve: FloatArray
     initial_ultimate: FloatArray

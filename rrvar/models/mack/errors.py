@@ -27,14 +27,14 @@ class Development:
 
 @dataclass(frozen=True)
 class Emergence:
-    """A slot's change in ultimate is `loadings` times uncorrelated shocks of variance 1."""
+    """A row's change in ultimate is `loadings` times uncorrelated shocks of variance 1."""
 
-    loadings: FloatArray  # (slots, shocks)
+    loadings: FloatArray  # (rows, shocks)
     year: IntArray  # (shocks,); in which future year each is seen, from 0
     step: IntArray  # (shocks,); the step of its link ratio
 
     def by_horizon(self, horizons: tuple[int, ...]) -> FloatArray:
-        """Loadings of the cumulative change, shape (horizons, slots, shocks)."""
+        """Loadings of the cumulative change, shape (horizons, rows, shocks)."""
         return self.loadings * (self.year < np.array(horizons)[:, None, None])
 
 
@@ -67,16 +67,16 @@ def emergence_of(latest: FloatArray, development: Development) -> Emergence:
     remaining = to_ultimate(development.factor)
     ultimate = latest * remaining
     step, year = _future_ratios(len(development.factor))
-    source = step - year  # the slot that shows the link ratio
+    source = step - year  # the row that shows the link ratio
     amount = ultimate[source] / remaining[step]
-    # Older slots pass a step first, and add to the volume behind its factor.
+    # Older rows pass a step first, and add to the volume behind its factor.
     older = np.append(0.0, np.cumsum(ultimate))
     volume = development.volume[step] + (older[step + 1] - older[source + 1]) / remaining[step]
     relative = (development.variance / development.factor**2)[step]
     surprise = np.sqrt(ratio(relative * (amount + volume), amount * volume, 0.0))
     weight = ratio(amount, amount + volume, 0.0)
-    slot = np.arange(len(latest))[:, None]
-    reach = np.where(slot == source, 1.0, weight * (slot < source))
+    row = np.arange(len(latest))[:, None]
+    reach = np.where(row == source, 1.0, weight * (row < source))
     return Emergence(ultimate[:, None] * reach * surprise, year, step)
 
 
@@ -86,5 +86,5 @@ def _future_ratios(steps: int) -> tuple[IntArray, IntArray]:
 
 
 def standard_errors(loadings: FloatArray) -> FloatArray:
-    """The standard error of each row of (slots, shocks) loadings, and then of their total."""
+    """The standard error of each row of (rows, shocks) loadings, and then of their total."""
     return np.linalg.norm(np.vstack([loadings, loadings.sum(axis=0)]), axis=1)

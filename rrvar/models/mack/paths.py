@@ -3,9 +3,9 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from rrvar.stats.arrays import FloatArray
+from rrvar.stats.distributions import normal_strata
 from rrvar.stats.streams import stream
 from rrvar.triangles.chain_ladder import ratio
 
@@ -13,14 +13,14 @@ from rrvar.triangles.chain_ladder import ratio
 @lru_cache(maxsize=2)
 def shared_shocks(seed: int, trials: int, steps: int) -> FloatArray:
     """Stratified normal draws in the order of `Emergence`, shape (shocks, trials)."""
-    strata = ndtri((np.arange(trials) + 0.5) / trials)
+    strata = normal_strata(trials)
     strata = (strata / strata.std()).astype(np.float32)
     keys = np.transpose(np.tril_indices(steps)).tolist()
     return np.array([stream(seed, "mack", step, year).permutation(strata) for step, year in keys])
 
 
 def normal_paths(loadings: FloatArray, shocks: FloatArray) -> FloatArray:
-    """Paths from loadings of shape (horizons, slots, shocks)."""
+    """Paths from loadings of shape (horizons, rows, shocks)."""
     paths = np.empty((*loadings.shape[:2], shocks.shape[1]), dtype=np.float32)
     flat = loadings.reshape(-1, len(shocks)).astype(np.float32)
     np.matmul(flat, shocks, out=paths.reshape(len(flat), -1))
@@ -30,9 +30,9 @@ def normal_paths(loadings: FloatArray, shocks: FloatArray) -> FloatArray:
 def lognormal_paths(loadings: FloatArray, shocks: FloatArray, reserve: float) -> FloatArray:
     """Paths in which the reserve plus the total change is lognormal at each horizon.
 
-    Each slot is its regression on the total plus a residual that is independent of the total.
+    Each row is its regression on the total plus a residual that is independent of the total.
     Swapping the normal total for a lognormal of the same variance therefore keeps every
-    covariance between slots at that horizon.
+    covariance between rows at that horizon.
     """
     total = loadings.sum(axis=1)
     variance = (total**2).sum(axis=1, keepdims=True)

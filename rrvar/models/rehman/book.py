@@ -56,9 +56,9 @@ class Book:
 
     history: History
     model: ErrorModel
-    open: BoolArray  # by slot
+    open: BoolArray  # by row
     ultimate: FloatArray  # indicated where the user gave it, else booked; 0 unless open
-    closed: Lognormal  # each year's ultimate at each horizon and at run-off, shape (11, slots)
+    closed: Lognormal  # each year's ultimate at each horizon and at run-off, shape (11, rows)
     exact: Lognormal  # the same with repaired covariances, which is what is simulated
     loadings: FloatArray
     indicated: bool = False
@@ -68,15 +68,15 @@ class Book:
     def of(
         cls, history: History, model: ErrorModel, ultimate: FloatArray, settings: RehmanSettings
     ) -> "Book":
-        slots, is_open = ultimate.shape[-1], ultimate > 0
+        rows, is_open = ultimate.shape[-1], ultimate > 0
 
         def years(*, repaired: bool) -> Lognormal:
             unbiased = settings.mean == "unbiased"
-            moments = by_horizon(model, slots, repaired=repaired, unbiased=unbiased)
+            moments = by_horizon(model, rows, repaired=repaired, unbiased=unbiased)
             return Lognormal(ultimate, *(each * is_open[..., None, :] for each in moments))
 
         closed, exact = years(repaired=False), years(repaired=True)
-        return cls(history, model, is_open, ultimate, closed, exact, loadings(model, slots))
+        return cls(history, model, is_open, ultimate, closed, exact, loadings(model, rows))
 
     def take(self, book: int, indicated: bool, notes: tuple[str, ...]) -> "Book":
         history = History(self.history.before[book], self.history.after[book])

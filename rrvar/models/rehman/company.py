@@ -145,16 +145,18 @@ def _allocation(
         target = float(combined.at(z) if combined else lines.at(z).sum())
     common, amounts = allocate(lines, target)
 
-    def row(line: str, year: str, ultimate: float, level: float, amount: float) -> tuple[Any, ...]:
+    def entry(
+        line: str, year: str, ultimate: float, level: float, amount: float
+    ) -> tuple[Any, ...]:
         note = UNREACHABLE if np.isnan(amount) else caveat
         return company, line, year, ultimate, level, amount, amount - ultimate, stated, note
 
-    rows = [row(ALL, ALL, value, combined.percentile_of(target) if combined else common, target)]
+    rows = [entry(ALL, ALL, value, combined.percentile_of(target) if combined else common, target)]
     for (line, each), amount in zip(years.items(), amounts, strict=True):
-        rows.append(row(line, ALL, each.value.sum(), common, amount))
+        rows.append(entry(line, ALL, each.value.sum(), common, amount))
         level, shares = allocate(each, amount)
         rows += [
-            row(line, str(job.panel.as_of - slot), each.value[slot], level, shares[slot])
-            for slot in np.flatnonzero(books[line].open)
+            entry(line, str(job.panel.as_of - row), each.value[row], level, shares[row])
+            for row in np.flatnonzero(books[line].open)
         ]
     return rows

@@ -87,13 +87,13 @@ def _covariances(book: Book) -> Columns:
 
 def _years(job: Job, index: int, book: Book) -> Columns:
     closed, exact = book.closed, book.exact
-    horizon, slot = np.nonzero(np.broadcast_to(book.open, closed.mu.shape))
+    horizon, row = np.nonzero(np.broadcast_to(book.open, closed.mu.shape))
     columns = _distribution(closed, job.settings.level) | {"repaired_sigma": exact.sigma}
     return {
         "horizon": HORIZON_NAMES[horizon],
-        "accident_year": job.panel.as_of - slot,
-        "is_prior": job.position.is_prior[index, slot],
-        **{name: values[horizon, slot] for name, values in columns.items()},
+        "accident_year": job.panel.as_of - row,
+        "is_prior": job.position.is_prior[index, row],
+        **{name: values[horizon, row] for name, values in columns.items()},
     }
 
 

@@ -29,14 +29,14 @@ def estimates(job: Job, typical: Typicals) -> list[Columns]:
 
 
 def _estimates(job: Job, basis: Basis, typical: Typicals) -> Columns:
-    """Columns of shape (books, slots)."""
+    """Columns of shape (books, rows)."""
     panel, position = job.panel, job.position
     filed = triangle_of(panel, basis)
     usable, latest = panel.usable(filed)[:, :, :LAST_AGE], panel.diagonal(filed)
     stand_in = stand_ins(typical, panel.model_line.tolist(), basis)
     years = _developed(usable, latest, stand_in, job.settings.of(RehmanSettings))
-    implied = implied_tail(*last_age_amounts(panel, basis))[:, None]
-    tail = np.where(np.isnan(implied) | (not job.settings.tail), 1.0, implied)
+    own = implied_tail(*last_age_amounts(panel, basis))[:, None]
+    tail = np.where(np.isnan(own) | (not job.settings.tail), 1.0, own)
     # The chain ladder borrows the same steps, so that the two totals cover the same years.
     factors = volume_weighted(usable, default=np.exp(stand_in.mean))
     chain_ladder = latest * padded(to_ultimate(factors), latest.shape[1])
@@ -66,10 +66,10 @@ def _developed(
     method = "weighted" if settings.mean == "weighted" else "sample"
     history = History.of(material(triangle, settings.min_volume))
     model = error_model(history, typical, settings, method)
-    slot = np.arange(latest.shape[1])
-    mu, sigma = (x[:, RUN_OFF] for x in by_horizon(model, len(slot), repaired=False))
+    row = np.arange(latest.shape[1])
+    mu, sigma = (x[:, RUN_OFF] for x in by_horizon(model, len(row), repaired=False))
     unseen = (model.observations == 0) & np.isnan(typical.mean)
     last_unseen = np.where(unseen, np.arange(STEPS), -1).max(axis=1, keepdims=True)
-    served = (latest > 0) & (slot < STEPS) & (slot > last_unseen) & model.complete[:, None]
+    served = (latest > 0) & (row < STEPS) & (row > last_unseen) & model.complete[:, None]
     served &= (sigma <= settings.max_sigma) & (np.abs(mu) <= LARGEST_MU)
     return Lognormal(latest, np.where(served, mu, np.nan), np.where(served, sigma, np.nan))

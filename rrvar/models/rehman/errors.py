@@ -9,6 +9,7 @@ import numpy as np
 
 from rrvar.models.interface import HORIZONS
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.distributions import matrix_root
 from rrvar.triangles.chain_ladder import link_pairs, ratio
 
 #: A variance below this is rounding in errors that are all the same.
@@ -96,22 +97,22 @@ def repaired_correlation(covariance: FloatArray) -> tuple[FloatArray, BoolArray]
     way to the young ones that carry the risk.
     """
     varies = np.diagonal(covariance, axis1=-2, axis2=-1) > 0
-    values, vectors = np.linalg.eigh(covariance * outer(varies))
-    root = vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :] * varies[..., None]
+    values, root = matrix_root(covariance * outer(varies))
+    root *= varies[..., None]
     root = ratio(root, np.linalg.norm(root, axis=-1, keepdims=True), 0.0)
     correlation = np.where(np.eye(varies.shape[-1]), 1.0, root @ root.mT)
     return correlation, values[..., 0] < -1e-12 * values[..., -1]
 
 
 def by_horizon(
-    model: ErrorModel, slots: int, *, repaired: bool, unbiased: bool = False
+    model: ErrorModel, rows: int, *, repaired: bool, unbiased: bool = False
 ) -> tuple[FloatArray, FloatArray]:
-    """Mean and sd of each year's error to each horizon and to run-off, shape (..., 11, slots).
+    """Mean and sd of each year's error to each horizon and to run-off, shape (..., 11, rows).
 
     Where the paper's sum of covariances is negative, the repaired one stands in.
     """
     steps = model.mean.shape[-1]
-    ahead = np.arange(steps) - np.arange(slots)[:, None]
+    ahead = np.arange(steps) - np.arange(rows)[:, None]
     inside = (ahead >= 0) & (ahead < np.array([*HORIZONS, steps])[:, None, None])
     spans = inside.reshape(-1, steps).astype(float)
     variance = np.maximum(np.vecdot(spans @ model.repaired, spans), 0.0)
@@ -120,23 +121,23 @@ def by_horizon(
         variance = np.where(as_estimated >= 0, as_estimated, variance)
     # Unbiased steps would not make an unbiased sum, since the steps are correlated.
     mean = -variance / 2 if unbiased else np.vecdot(model.mean[..., None, :], spans)
-    shape = (*mean.shape[:-1], RUN_OFF + 1, slots)
+    shape = (*mean.shape[:-1], RUN_OFF + 1, rows)
     return mean.reshape(shape), np.sqrt(variance).reshape(shape)
 
 
-def loadings(model: ErrorModel, slots: int) -> FloatArray:
+def loadings(model: ErrorModel, rows: int) -> FloatArray:
     """The weights that turn a year's draws into its errors to each horizon and to run-off.
 
-    The shape is (..., slots, 11, 11). The last draw serves for all the steps after the last
+    The shape is (..., rows, 11, 11). The last draw serves for all the steps after the last
     horizon, since only their sum is needed.
     """
     *books, steps = model.mean.shape
-    weights = np.zeros((*books, slots, RUN_OFF + 1, RUN_OFF + 1), dtype=np.float32)
+    weights = np.zeros((*books, rows, RUN_OFF + 1, RUN_OFF + 1), dtype=np.float32)
     correlation = model.correlation + JITTER * np.eye(steps)
-    for slot in range(min(slots, steps)):
-        factor = np.linalg.cholesky(correlation[..., slot:, slot:])
-        cumulative = np.cumsum(model.sd[..., slot:, None] * factor, axis=-2)
-        last_step = np.minimum([*HORIZONS, steps], steps - slot) - 1
-        weights[..., slot, :, : min(steps - slot, RUN_OFF)] = cumulative[..., last_step, :RUN_OFF]
-        weights[..., slot, -1, -1] = np.linalg.norm(cumulative[..., -1, RUN_OFF:], axis=-1)
+    for row in range(min(rows, steps)):
+        factor = np.linalg.cholesky(correlation[..., row:, row:])
+        cumulative = np.cumsum(model.sd[..., row:, None] * factor, axis=-2)
+        last_step = np.minimum([*HORIZONS, steps], steps - row) - 1
+        weights[..., row, :, : min(steps - row, RUN_OFF)] = cumulative[..., last_step, :RUN_OFF]
+        weights[..., row, -1, -1] = np.linalg.norm(cumulative[..., -1, RUN_OFF:], axis=-1)
     return weights

@@ -20,7 +20,7 @@ def fallbacks(
     indicated: BoolArray,
     selected: FloatArray,
 ) -> dict[str, BoolArray]:
-    """Each note and the books that it applies to. The masks have shape (books, slots)."""
+    """Each note and the books that it applies to. The masks have shape (books, rows)."""
     settings, position = job.settings.of(RehmanSettings), job.position
     ahead = np.arange(model.sd.shape[1]) >= np.argmax(is_open, axis=1, keepdims=True)
     ahead &= is_open.any(axis=1, keepdims=True)

@@ -4,34 +4,34 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from rrvar.models.interface import HORIZONS
 from rrvar.models.rehman.book import Book
 from rrvar.models.rehman.errors import RUN_OFF
 from rrvar.stats.arrays import FloatArray
+from rrvar.stats.distributions import normal_strata
 from rrvar.stats.streams import stream
 
 
 @lru_cache(maxsize=2)
-def shocks(seed: int, trials: int, slots: int) -> FloatArray:
-    """Stratified normal draws, shape (slots, 11, trials): one a horizon, and one for the rest."""
-    strata = ndtri((np.arange(trials) + 0.5) / trials).astype(np.float32)
-    draws = np.empty((slots, RUN_OFF + 1, trials), dtype=np.float32)
-    for slot, step in np.ndindex(slots, RUN_OFF + 1):
-        draws[slot, step] = stream(seed, "rehman", slot, step).permutation(strata)
+def shocks(seed: int, trials: int, rows: int) -> FloatArray:
+    """Stratified normal draws, shape (rows, 11, trials): one a horizon, and one for the rest."""
+    strata = normal_strata(trials).astype(np.float32)
+    draws = np.empty((rows, RUN_OFF + 1, trials), dtype=np.float32)
+    for row, step in np.ndindex(rows, RUN_OFF + 1):
+        draws[row, step] = stream(seed, "rehman", row, step).permutation(strata)
     draws.flags.writeable = False
     return draws
 
 
 def changes(book: Book, booked: FloatArray, draws: FloatArray) -> FloatArray:
-    """Each year's ultimate less the booked one, shape (horizons, slots, trials)."""
+    """Each year's ultimate less the booked one, shape (horizons, rows, trials)."""
     paths = np.empty((len(HORIZONS), len(booked), draws.shape[2]), dtype=np.float32)
     paths[:, ~book.open] = 0
-    for slot, ultimates in _ultimates(book, draws):
+    for row, ultimates in _ultimates(book, draws):
         moving = len(ultimates)
-        np.subtract(ultimates, np.float32(booked[slot]), out=paths[:moving, slot])
-        paths[moving:, slot] = paths[moving - 1, slot]
+        np.subtract(ultimates, np.float32(booked[row]), out=paths[:moving, row])
+        paths[moving:, row] = paths[moving - 1, row]
     return paths
 
 
@@ -45,7 +45,7 @@ def total_ultimate(book: Book, draws: FloatArray) -> FloatArray:
 
 
 def run_off(book: Book, draws: FloatArray) -> FloatArray:
-    """Each year's final ultimate on the same paths, shape (slots, trials)."""
+    """Each year's final ultimate on the same paths, shape (rows, trials)."""
     errors = (book.loadings[:, RUN_OFF:] @ draws)[:, 0]
     errors += book.exact.mu[RUN_OFF, :, None].astype(np.float32)
     errors[~book.open] = 0
@@ -53,12 +53,12 @@ def run_off(book: Book, draws: FloatArray) -> FloatArray:
 
 
 def _ultimates(book: Book, draws: FloatArray) -> Iterator[tuple[int, FloatArray]]:
-    """Each open slot's ultimate at the horizons up to its last step, shape (horizons, trials)."""
+    """Each open row's ultimate at the horizons up to its last step, shape (horizons, trials)."""
     mu = book.exact.mu.astype(np.float32)
-    for slot in np.flatnonzero(book.open).tolist():
-        moving = min(len(book.model.mean) - slot, RUN_OFF)
-        path = book.loadings[slot, :moving, :moving] @ draws[slot, :moving]
-        path += mu[:moving, slot, None]
+    for row in np.flatnonzero(book.open).tolist():
+        moving = min(len(book.model.mean) - row, RUN_OFF)
+        path = book.loadings[row, :moving, :moving] @ draws[row, :moving]
+        path += mu[:moving, row, None]
         np.exp(path, out=path)
-        path *= np.float32(book.ultimate[slot])
-        yield slot, path
+        path *= np.float32(book.ultimate[row])
+        yield row, path

@@ -48,17 +48,17 @@ def costs_of(
     unpaid = simulation.unpaid[book, :rows]
     estimate = float(value[1:] @ unpaid)
 
-    overlay = simulation.overlay(book, outcome.horizons)
-    inflation = (unpaid @ timing[1:]).astype(np.float32) @ overlay
+    extra_cost = simulation.extra_cost(book, outcome.horizons)
+    inflation = (unpaid @ timing[1:]).astype(np.float32) @ extra_cost
     development = value[1:].astype(np.float32) @ outcome.change
     if total is None:
         by_date = timing[1:].T.astype(np.float32) @ outcome.change
-        total = development + inflation + np.einsum("hnt,hnt->ht", by_date, overlay)
+        total = development + inflation + np.einsum("hnt,hnt->ht", by_date, extra_cost)
 
     pricing, projection = None, simulation.projection
     if outcome.coming is not None:
         accident_date = simulation.scenarios.coming_year(projection.history.blends[book])
-        payment_dates = float(value[0]) + timing[0].astype(np.float32) @ overlay
+        payment_dates = float(value[0]) + timing[0].astype(np.float32) @ extra_cost
         pricing = outcome.coming * accident_date * payment_dates
     coming = projection.pricing.premium[book] * projection.pricing.loss_ratio[book]
     return Costs(

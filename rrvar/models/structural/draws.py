@@ -1,11 +1,11 @@
 """Standard normal shocks, keyed by name, which the books of a job share."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from rrvar.stats.arrays import FloatArray
+from rrvar.stats.distributions import normal_strata
 from rrvar.stats.streams import stream
 
 #: Up to this many trials, about 50 MB, a process keeps its shocks from one job to the next.
@@ -17,11 +17,8 @@ class Draws:
 
     def __init__(self, seed: int, trials: int, *keys: str) -> None:
         self.seed, self.trials, self.keys = seed, trials, keys
+        self._quantiles = normal_strata(trials).astype(np.float32)
         self._kept: dict[str, FloatArray] = {}
-
-    @cached_property
-    def _quantiles(self) -> FloatArray:
-        return ndtri((np.arange(self.trials) + 0.5) / self.trials).astype(np.float32)
 
     def generator(self, name: str) -> np.random.Generator:
         return stream(self.seed, "structural", *self.keys, name)

@@ -34,12 +34,12 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
         outcome = simulation.develop(book, EVERY_HORIZON, priced=job.details)
         rows = simulation.inflated(book, outcome)
         if tests is None:
-            yield Forecast(simulation.by_slot(book, rows))
+            yield Forecast(simulation.by_accident_year(book, rows))
         else:
             totals = np.ones(rows.shape[1], dtype=np.float32) @ rows  # faster than a sum
             details = details_of(simulation, book, outcome, rows, totals, tests)
             notes = notes_of(simulation, book, totals, tests)
-            yield Forecast(simulation.by_slot(book, rows), notes, details)
+            yield Forecast(simulation.by_accident_year(book, rows), notes, details)
 
 
 def refusal_of(simulation: Simulation, book: int) -> Refusal | None:

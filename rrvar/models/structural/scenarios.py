@@ -14,7 +14,7 @@ from rrvar.models.structural.payments import NODES, YEARS
 from rrvar.models.structural.settings import StructuralSettings
 from rrvar.stats.arrays import FloatArray
 
-#: Overlays are kept for reuse until they hold this many trials between them, about 170 MB.
+#: Unexpected costs are kept for reuse until they hold this many trials between them, about 170 MB.
 TRIALS_KEPT = 600_000
 
 
@@ -29,24 +29,24 @@ class Scenarios:
         supplied: ScenarioSet | None = None,
     ) -> None:
         self.economy, self.settings, self.draws, self.supplied = economy, settings, draws, supplied
-        self._overlays: dict[tuple[Blend, tuple[int, ...]], FloatArray] = {}
+        self._extra_costs: dict[tuple[Blend, tuple[int, ...]], FloatArray] = {}
         self._surprises: dict[str, FloatArray] = {}
 
     def surprises(self, blend: Blend) -> FloatArray:
         """Each future year's rate less the rate expected today, shape (YEARS, trials)."""
         return reduce(np.add, (weight * self._of(name) for name, weight in blend.weights))
 
-    def overlay(self, blend: Blend, horizons: slice) -> FloatArray:
+    def extra_cost(self, blend: Blend, horizons: slice) -> FloatArray:
         """A − 1 for a past accident year's payments, shape (horizons, NODES, trials)."""
-        if (blend, HORIZONS) in self._overlays:
-            return self._overlays[blend, HORIZONS][horizons]
+        if (blend, HORIZONS) in self._extra_costs:
+            return self._extra_costs[blend, HORIZONS][horizons]
         wanted = HORIZONS[horizons]
-        if (blend, wanted) not in self._overlays:
-            if len(self._overlays) * self.draws.trials >= TRIALS_KEPT:
-                self._overlays.clear()
+        if (blend, wanted) not in self._extra_costs:
+            if len(self._extra_costs) * self.draws.trials >= TRIALS_KEPT:
+                self._extra_costs.clear()
             level = revised_levels(self.surprises(blend), self.settings.smoothing, wanted)
-            self._overlays[blend, wanted] = np.exp(butsic(0.0, level, blend.alpha)) - 1
-        return self._overlays[blend, wanted]
+            self._extra_costs[blend, wanted] = np.exp(butsic(0.0, level, blend.alpha)) - 1
+        return self._extra_costs[blend, wanted]
 
     def coming_year(self, blend: Blend) -> FloatArray:
         """What the coming accident year's own date adds to A, shape (trials,)."""

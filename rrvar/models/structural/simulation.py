@@ -1,4 +1,4 @@
-"""Steps 3 and 4: simulate development and loss ratios, then overlay inflation. Section 3.6."""
+"""Steps 3 and 4: simulate development and loss ratios, then apply inflation. Section 3.6."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -52,7 +52,7 @@ class Simulation:
         self.pattern = payment_pattern(
             development.paid_factors, development.paid_tail, development.decay, job.settings.tail
         )
-        #: (books, slots): Prior rows and years past age 10, whose booked reserve is the estimate.
+        #: (books, rows): Prior rows and years past age 10, whose booked reserve is the estimate.
         self.is_older = position.is_prior | (position.held & (position.ages > LAST_AGE))
         self.older_reserve = np.where(self.is_older, np.maximum(position.reserve, 0), 0)
         self.held = (position.held & ~self.is_older)[:, AGES]
@@ -80,26 +80,26 @@ class Simulation:
     def inflated(self, book: int, outcome: Outcome) -> FloatArray:
         """The change in each row's ultimate with both risks, (horizons, rows, trials)."""
         rows = outcome.change.shape[1]
-        total = self._timing[book, 1 : rows + 1] @ self.overlay(book, outcome.horizons)
+        total = self._timing[book, 1 : rows + 1] @ self.extra_cost(book, outcome.horizons)
         unpaid = self.unpaid[book, :rows, None].astype(np.float32)
         for inflation, change in zip(total, outcome.change, strict=True):
             inflation *= change + unpaid
             inflation += change
         return total
 
-    def overlay(self, book: int, horizons: slice) -> FloatArray:
-        return self.scenarios.overlay(self.projection.history.blends[book], horizons)
+    def extra_cost(self, book: int, horizons: slice) -> FloatArray:
+        return self.scenarios.extra_cost(self.projection.history.blends[book], horizons)
 
-    def by_slot(self, book: int, rows: FloatArray) -> FloatArray:
-        """Rows as the position's slots. Older years share their change by reserve."""
-        slots = self.is_older.shape[1]
-        if rows.shape[1] == slots == OLDER:
-            return rows
-        paths = np.zeros((len(rows), slots, rows.shape[2]), dtype=np.float32)
-        paths[:, :OLDER] = rows[:, :OLDER]
-        for slot in np.flatnonzero(self.older_reserve[book]):
-            share = float(self.older_reserve[book, slot] / self.unpaid[book, OLDER])
-            paths[:, slot] = share * rows[:, OLDER]
+    def by_accident_year(self, book: int, changes: FloatArray) -> FloatArray:
+        """With the older years' one row shared among them by reserve."""
+        rows = self.is_older.shape[1]
+        if changes.shape[1] == rows == OLDER:
+            return changes
+        paths = np.zeros((len(changes), rows, changes.shape[2]), dtype=np.float32)
+        paths[:, :OLDER] = changes[:, :OLDER]
+        for row in np.flatnonzero(self.older_reserve[book]):
+            share = float(self.older_reserve[book, row] / self.unpaid[book, OLDER])
+            paths[:, row] = share * changes[:, OLDER]
         return paths
 
     def _chain_ladder(self, book: int, horizons: slice, rows: int, draws: Draws) -> FloatArray:

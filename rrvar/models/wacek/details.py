@@ -76,7 +76,7 @@ def _factors(books: Valuation) -> Columns:
 
 
 def _estimates(job: Job, books: Valuation, years: Years, ratios: TransferRatios) -> Columns:
-    """The four methods, their mean and its transfer value, shape (books, slots)."""
+    """The four methods, their mean and its transfer value, shape (books, rows)."""
     ages = job.position.ages
     capped = np.minimum(ages, STEPS)
     methods = {"chain_ladder": books.chain_ladder, "bf": books.bornhuetter_ferguson}

@@ -40,9 +40,9 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
         young = outcomes(steps[view].take(index), draws)
         change = np.zeros(draws.shape, dtype=np.float32)
         change[:STEPS] = young.change
-        if len(slots := np.flatnonzero(in_tail[index])):
+        if len(rows := np.flatnonzero(in_tail[index])):
             last_sd, ultimate = views[view].sd[index, :, -1], years.ultimate[index, 1:]
-            change[slots + 1] = tail_changes(last_sd, ultimate, slots, draws, options)
+            change[rows + 1] = tail_changes(last_sd, ultimate, rows, draws, options)
         return Outcomes(change, young.paid)
 
     for index, company in enumerate(job.panel.company):
@@ -69,7 +69,7 @@ def _years(job: Job, books: Valuation) -> Years:
 
 
 def _how_years_move(job: Job, books: Valuation, years: Years) -> tuple[BoolArray, BoolArray]:
-    """By slot, the years that the four methods develop, and those that move as the tail does."""
+    """By row, the years that the four methods develop, and those that move as the tail does."""
     held, is_prior = job.position.held, job.position.is_prior
     young = job.position.ages < STEPS
     developing = held & ~is_prior & young

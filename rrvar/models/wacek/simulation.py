@@ -145,19 +145,19 @@ def outcomes(step: Step, draws: FloatArray) -> Outcomes:
 def tail_changes(
     last_sd: FloatArray,
     ultimate: FloatArray,
-    slots: IntArray,
+    rows: IntArray,
     draws: FloatArray,
     settings: WacekSettings,
 ) -> FloatArray:
-    """Changes of the years in these slots, which have no step left; shape (slots, trials).
+    """Changes of the years in these rows, which have no step left; shape (rows, trials).
 
     The paper holds them fixed. Here they move as the last step does, less with every year.
     """
-    years_past = np.maximum(slots + 2 - STEPS, 0)
+    years_past = np.maximum(rows + 2 - STEPS, 0)
     sd = last_sd[~np.isnan(last_sd)].mean() * settings.tail_decay**years_past
     widened = sd * np.sqrt((settings.window + 1) / settings.window)
-    shock = np.minimum(_column(widened) * draws[slots + 1], _column(largest_shock(sd, settings)))
-    return _column(ultimate[slots]) * np.expm1(shock - _column(sd**2 / 2))
+    shock = np.minimum(_column(widened) * draws[rows + 1], _column(largest_shock(sd, settings)))
+    return _column(ultimate[rows]) * np.expm1(shock - _column(sd**2 / 2))
 
 
 def _column(values: FloatArray | BoolArray) -> FloatArray:

@@ -169,8 +169,8 @@ def estimate(parameters: Tables, panel: Panel, settings: RunSettings) -> FloatAr
     """
     valuations = Valuations.of(parameters, panel, settings)
     values = np.full(panel.premium.shape, np.nan)
-    slots = np.arange(panel.ultimate.shape[2])
-    values[:, -1 - slots] = panel.diagonal(panel.ultimate)
+    rows = np.arange(panel.ultimate.shape[2])
+    values[:, -1 - rows] = panel.diagonal(panel.ultimate)
     if not settings.tail:
         closed = np.where(valuations.filed[..., STEPS] > 0, valuations.filed[..., STEPS], np.nan)
         mean = ratio(np.nansum(closed, axis=1), (closed > 0).sum(axis=1))

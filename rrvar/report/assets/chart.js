@@ -1,13 +1,7 @@
 // The company view's charts. They take their look from charts.css, as those of svg.py do.
-const FRAME = { width: 460, height: 272, top: 26, bottom: 228, right: 446, character: 6.6 };
-const MARKERS = [
-  "m-3.2 0a3.2 3.2 0 1 0 6.4 0a3.2 3.2 0 1 0-6.4 0z",
-  "m-3.5-3.5h7v7h-7z",
-  "m0-4l4 7h-8z",
-  "m0-4.2l4.2 4.2l-4.2 4.2l-4.2-4.2z",
-  "m0 4l4-7h-8z",
-  "m0-8l8 8l-8 8l-8-8z",
-];
+const FRAME = { ...LAYOUT.chart, height: 272, top: 26, bottom: 228, right: LAYOUT.chart.width - 14 };
+// Style 5 picks one book out of a cloud of others, so its marker is a large diamond.
+const MARKERS = { ...FRAME.markers, 5: "m0-8l8 8l-8 8l-8-8z" };
 
 /** An axis of shares, with round ticks that cover the values and zero. */
 function percentAxis(label, values) {

@@ -54,10 +54,10 @@ def with_oldest_year(share, last_step=True):
     return [[*oldest[:-1], oldest[-1 if last_step else -2]], *TAYLOR_ASHE[1:]]
 
 
-def test_firmness_is_that_of_a_poisson_sum():
+def test_the_z_score_of_a_volume_is_that_of_a_poisson_sum():
     fit = poisson_fit(job_of(cells_of(TAYLOR_ASHE)).panel.paid[0])
     behind = [sum(row[0] for row in TAYLOR_ASHE[:-1]), TAYLOR_ASHE[0][-2]]
-    assert fit.firmness()[[0, -1]] == pytest.approx(np.sqrt(np.array(behind) / 52_601.36))
+    assert fit.volume_z_scores()[[0, -1]] == pytest.approx(np.sqrt(np.array(behind) / 52_601.36))
 
 
 @pytest.mark.parametrize("trials", [200, 2_000])
