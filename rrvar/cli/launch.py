@@ -1,6 +1,5 @@
 """What the commands that start a run share: the server, the flow and the summary."""
 
-import gc
 import os
 import sys
 from argparse import Namespace
@@ -45,10 +44,9 @@ def launcher(
         def launch(plan: "Plan") -> Run:
             if screens:
                 expectations.start()
-            with _without_collection():
-                from rrvar.flows.command import require_server, run_plan
+            from rrvar.flows.command import require_server, run_plan
 
-                _import_ahead(plan)
+            _import_ahead(plan)
             if server:
                 server.wait_until_ready()
             _start_workers(plan)
@@ -90,14 +88,3 @@ def _start_workers(plan: "Plan") -> None:
         from rrvar.pipeline.workers import start_workers
 
         start_workers(plan.settings)
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Imports make millions of objects and no garbage, and searching them takes a second."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
