@@ -1,13 +1,13 @@
 """The few books that a model's section shows, when the model has tables for every book."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import polars as pl
 
 from rrvar.exhibits.blocks import Block, Fold, Heading
 from rrvar.exhibits.formats import line_name
-from rrvar.exhibits.stored import rows
+from rrvar.exhibits.stored import Source, rows
 from rrvar.tables.schema import INDUSTRY, Tables
 
 #: As many as the shipped panel has lines, so a company's own books usually all appear.
@@ -26,6 +26,9 @@ class Featured:
 
     def rows(self, tables: Tables, table: str, **equal: object) -> pl.DataFrame:
         return rows(tables, table, company=self.company, line=self.line, **equal)
+
+    def source(self, tables: Tables, table: str, **equal: object) -> Source:
+        return Source(table, self.rows(tables, table, **equal), self.name)
 
 
 def featured_books(tables: Tables, table: str) -> list[Featured]:
@@ -55,12 +58,14 @@ def side_by_side(
     )
 
 
-def book_by_book(books: list[Featured], blocks: Callable[[Featured], list[Block]]) -> list[Block]:
+def book_by_book(
+    books: list[Featured], blocks: Callable[[Featured], Iterable[Block]]
+) -> list[Block]:
     """The largest book in full. A user's other books are folded; other aggregates are left out."""
     largest, *others = books
     if largest.company == INDUSTRY:
         return [Heading(f"Industry: {largest.name}"), *blocks(largest)]
-    folds = [Fold(book.name, blocks(book)) for book in others]
+    folds = [Fold(book.name, list(blocks(book))) for book in others]
     return [Heading(largest.name), *blocks(largest), *folds]
 
 

@@ -1,15 +1,21 @@
 """Reading stored tables, any of which a run may lack."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, runtime_checkable
 
 import polars as pl
 
-from rrvar.exhibits.blocks import Format, Series, SeriesKind, Table
+from rrvar.exhibits.blocks import Chart, Format, Series, SeriesKind, Table
 from rrvar.tables.schema import Tables
 
 #: The columns that an exhibit shows: each heading, with its column and format.
 Shown = dict[str, tuple[str | pl.Expr | pl.Series, Format]]
+#: A chart's axes: the column across with its label and format, and the label and format up.
+Across = tuple[str | pl.Expr, str, Format]
+Up = tuple[str, Format]
+AGE: Across = ("age", "Age", "count")
+CHANGE: Up = ("Change ($ thousands)", "amount")
 
 
 @runtime_checkable
@@ -55,6 +61,58 @@ def series(
     """A series from a frame's columns."""
     high = frame[y_high].to_list() if y_high else ()
     return Series(label, frame[x].to_list(), frame[y].to_list(), kind, high)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Rows of a stored table, to make exhibits from. With no rows there is no exhibit."""
+
+    name: str
+    frame: pl.DataFrame
+    subject: str = ""  # ends each title
+
+    def where(self, *tests: pl.Expr | str, **equal: Any) -> "Source":
+        return (
+            replace(self, frame=self.frame.filter(*tests, **equal)) if self.frame.height else self
+        )
+
+    def sort(self, *columns: str) -> "Source":
+        return replace(self, frame=self.frame.sort(columns)) if self.frame.height else self
+
+    def table(
+        self, title: str, shown: Shown, note: str = "", total: bool = False
+    ) -> Iterator[Table]:
+        if self.frame.height:
+            yield exhibit(self._titled(title), self.name, self.frame, shown, note, total)
+
+    def chart(
+        self, title: str, x: Across, y: Up, drawn: Sequence[Any], **options: Any
+    ) -> Iterator[Chart]:
+        """Each of `drawn` is a Series, or its label and column, then any kind and upper column."""
+
+        def values(column: str | pl.Expr) -> list[Any]:
+            return self.frame.select(column).to_series().to_list()
+
+        def made(label: str, column: Any, kind: SeriesKind = "line", *upper: Any) -> Series:
+            return Series(label, values(x[0]), values(column), kind, *map(values, upper))
+
+        if self.frame.height:
+            every = [each if isinstance(each, Series) else made(*each) for each in drawn]
+            yield Chart(self._titled(title), self.name, every, x[1], y[0], x[2], y[1], **options)
+
+    def series_by(
+        self, key: str, x: str, y: str | pl.Expr, label: Callable[[str], str]
+    ) -> list[Series]:
+        """A line for each value of the key."""
+        groups = self.frame.group_by(key, maintain_order=True) if self.frame.height else ()
+        return [series(label(name), own.select(x, y=y), x, "y") for (name,), own in groups]
+
+    def _titled(self, title: str) -> str:
+        return f"{title}: {self.subject}" if self.subject else title
+
+
+def source(tables: Tables, name: str, subject: str = "", /, **equal: Any) -> Source:
+    return Source(name, rows(tables, name, **equal), subject)
 
 
 def model_names(tables: Tables) -> list[str]:

@@ -1,12 +1,12 @@
 """The one interface that simulation, hindsight, capital and the report are written against."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from numpy.typing import ArrayLike
 
 from rrvar.config.run import RunSettings
-from rrvar.stats.arrays import FloatArray
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import Panel
 from rrvar.triangles.position import Position
@@ -48,6 +48,9 @@ class Job:
     settings: RunSettings  # with the trials, seed and tail of this job
     details: bool = True  # false only in hindsight, which reads just the paths and takes no what-if
     run_books: int = 0  # simulated in the whole run, so costly exhibits can be kept to small ones
+
+    def take(self, books: IntArray | BoolArray | slice) -> "Job":
+        return replace(self, panel=self.panel.take(books), position=self.position.take(books))
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class Trials:
 
 
 def books_of(job: Job, books: IntArray | BoolArray | slice) -> Job:
-    return replace(job, panel=job.panel.take(books), position=job.position.take(books))
+    return job.take(books)
 
 
 def simulate_books(model: Model, job: Job) -> Iterator[Trials | Refusal]:

@@ -9,10 +9,9 @@ import polars as pl
 
 from rrvar.exhibits.formats import LINE_NAMES, TONES
 from rrvar.exhibits.stored import OnDisk, breakdowns, of_models, rows
-from rrvar.hindsight.cases import size_band
+from rrvar.hindsight.cases import MAIN_HORIZONS, size_band
 from rrvar.report.headline import ALL, Headline, largest_company
 from rrvar.report.packing import CURVE_KEY, Packer, packed_curves, packed_runs
-from rrvar.report.sections.validation_charts import MAIN_HORIZONS
 from rrvar.report.svg import CHARACTER, HALF_WIDTH, MARKERS
 from rrvar.stats.measures import PROBABILITIES
 from rrvar.tables.schema import INDUSTRY, Tables

@@ -207,7 +207,9 @@ def _key(series: Sequence[Series], styles: Sequence[int]) -> str:
     entries: dict[str, str] = {}
     for one, style in zip(series, styles, strict=True):
         sample = samples.get(one.kind, "")
-        if one.kind == "points" or (one.kind == "line" and len(one.y) <= MARKED_POINTS):
+        if one.kind == "points" or (
+            one.kind == "line" and sum(map(is_known, one.y)) <= MARKED_POINTS
+        ):
             sample += _path(f"M15 6{MARKERS[style]}", "marker")
         if one.label:
             entries[one.label] = entries.get(one.label, "") + _group(one, style, sample)

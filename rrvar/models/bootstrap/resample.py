@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from rrvar.models.bootstrap.fit import PoissonFit
-from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray, as_column
 from rrvar.stats.streams import stream
 from rrvar.triangles.chain_ladder import ratio, to_ultimate
 
@@ -100,15 +100,15 @@ def one_year_change(
     factor, amount = fit.factor[: len(latest)], latest / fit.scale
     volume = fit.volume[: len(latest)] / fit.scale + amount
     surprise = signed_gamma(pseudo.latest * pseudo.growth, rng)
-    surprise -= _column(amount * (factor - 1))
-    revision = surprise * _column(ratio(np.ones_like(volume), volume * factor, 0.0))
+    surprise -= as_column(amount * (factor - 1))
+    revision = surprise * as_column(ratio(np.ones_like(volume), volume * factor, 0.0))
     # The relative revision of all later factors is carried as such, so that float32 never has
     # to subtract two ultimates.
     later = np.zeros_like(surprise)
     for step in range(len(latest) - 1, 0, -1):
         later[step - 1] = later[step] + revision[step] * (1 + later[step])
-    change = surprise + (surprise + _column(amount * factor)) * later
-    return change * _column(to_ultimate(factor)[1:] * fit.scale)
+    change = surprise + (surprise + as_column(amount * factor)) * later
+    return change * as_column(to_ultimate(factor)[1:] * fit.scale)
 
 
 def run_off_errors(pseudo: Resample, held: BoolArray) -> FloatArray:
@@ -124,7 +124,3 @@ def run_off_errors(pseudo: Resample, held: BoolArray) -> FloatArray:
         process[:step] += np.abs(increment).mean(axis=1)
     estimation = np.vstack([expected[held], expected[held].sum(axis=0)]).var(axis=1, dtype=float)
     return np.sqrt(estimation + np.append(process[held], process[held].sum()))
-
-
-def _column(values: FloatArray) -> FloatArray:
-    return values[:, None].astype(np.float32)

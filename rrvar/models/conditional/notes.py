@@ -6,6 +6,7 @@ from rrvar.models.conditional.indications import least_shortfall
 from rrvar.models.conditional.parameters import Parameters
 from rrvar.models.conditional.settings import ConditionalSettings
 from rrvar.models.conditional.statement import Statements
+from rrvar.models.flags import by_book
 from rrvar.models.interface import Job
 from rrvar.stats.arrays import BoolArray, IntArray
 from rrvar.triangles.panel import LAST_AGE
@@ -72,10 +73,7 @@ def notes_of(
         ),
     }
     common = _calibration_notes(fitted, job.panel.as_of)
-    return [
-        (*(note for note, books in applies.items() if books[book]), *common)
-        for book in range(len(line))
-    ]
+    return [(*own, *common) for own in by_book(applies)]
 
 
 def _calibration_notes(fitted: Parameters, as_of: int) -> list[str]:

@@ -5,7 +5,7 @@ import numpy as np
 from rrvar.models.conditional.allocation import SHARE_POWER, turbulence
 from rrvar.models.conditional.draws import BookDraws
 from rrvar.models.conditional.outlook import Outlook
-from rrvar.stats.arrays import FloatArray
+from rrvar.stats.arrays import FloatArray, as_column
 from rrvar.triangles.chain_ladder import ratio
 
 
@@ -16,24 +16,20 @@ def total_paths(
 
     The shock is `shock.shock`, with its constants folded in to save passes over the trials.
     """
-
-    def column(values: FloatArray) -> FloatArray:
-        return values.astype(np.float32)[:, None]
-
     tail, skew = outlook.tail[book], outlook.skew[book]
     offset = tail * outlook.score_mean[book] + skew
     angles = np.column_stack([tail[:, None] * outlook.score_weights[book], offset])
     shock = np.exp(angles.astype(np.float32) @ draws.steps)
     shock -= 1 / shock
-    shock -= column(2 * np.sinh(skew))
-    shock /= column(2 * tail * np.cosh(skew))
+    shock -= as_column(2 * np.sinh(skew))
+    shock /= as_column(2 * tail * np.cosh(skew))
 
     centre_error, spread_error = errors[:, book]
-    total = np.exp(column(spread_error) * draws.spread_error)
+    total = np.exp(as_column(spread_error) * draws.spread_error)
     total *= shock
-    total *= column(outlook.scale[book])
-    total += column(centre_error) * draws.centre_error
-    total += column(outlook.centre[book])
+    total *= as_column(outlook.scale[book])
+    total += as_column(centre_error) * draws.centre_error
+    total += as_column(outlook.centre[book])
     return total, shock
 
 

@@ -6,7 +6,7 @@ import polars as pl
 
 from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Section, Table, Text
 from rrvar.exhibits.formats import level_name, line_name, named_lines
-from rrvar.exhibits.stored import Shown, exhibit, first, rows, series
+from rrvar.exhibits.stored import AGE, Shown, Up, exhibit, first, rows, source
 from rrvar.models.conditional.breakdown import DRIVERS
 from rrvar.models.conditional.equations import CONSTANT, LATER_SHARE, LINE
 from rrvar.tables.schema import Tables
@@ -57,16 +57,9 @@ def section(tables: Tables) -> Section:
         f"heavy-tailed. The fit is to {fit['observations']:,} one-year changes of "
         f"{fit['books']:,} books up to {fit['as_of']}, and to what followed them."
     )
-    return Section(
-        TITLE,
-        [
-            introduction,
-            *_breakdowns(tables),
-            Heading("What the industry's history shows"),
-            *_charts(tables),
-            *_coefficients(tables["conditional_coefficients"]),
-        ],
-    )
+    learnt = [*_charts(tables), *_coefficients(tables["conditional_coefficients"])]
+    heading = Heading("What the industry's history shows")
+    return Section(TITLE, [introduction, *_breakdowns(tables), heading, *learnt])
 
 
 def _breakdowns(tables: Tables) -> Iterator[Block]:
@@ -104,30 +97,23 @@ def _breakdown(tables: Tables, book: dict) -> Table:
 
 
 def _charts(tables: Tables) -> Iterator[Chart]:
-    cycle = tables["conditional_cycle"].sort("factor", "line", "year")
-    shared = cycle.filter(pl.col("line").is_null()).group_by("factor", maintain_order=True)
-    yield Chart(
-        "The reserving cycle",
-        "conditional_cycle",
-        [series(str(factor).capitalize(), frame, "year", "state") for (factor,), frame in shared],
-        "Calendar year",
-        "State, in standard deviations",
-        x_format="year",
-        note="Development that the books' own signals did not foretell. Positive is adverse.",
+    cycle = (
+        source(tables, "conditional_cycle").where(pl.col("line").is_null()).sort("factor", "year")
     )
-    ages = tables["conditional_ages"].drop_nulls("line").sort("line", "age")
-    left = ages.with_columns(left=pl.col("survival").cum_prod().shift(fill_value=1).over("line"))
-    yield Chart(
-        "Run-off of exposure",
-        "conditional_ages",
-        [
-            series(line_name(str(line)), frame, "age", "left")
-            for (line,), frame in left.group_by("line", maintain_order=True)
-        ],
-        "Age",
-        "Share of the exposure at age 1",
-        x_format="count",
-        y_format="percent",
+    drawn = cycle.series_by("factor", "year", "state", str.capitalize)
+    note = "Development that the books' own signals did not foretell. Positive is adverse."
+    up: Up = ("State, in standard deviations", "number")
+    yield from cycle.chart(
+        "The reserving cycle", ("year", "Calendar year", "year"), up, drawn, note=note
+    )
+    ages = (
+        source(tables, "conditional_ages").where(pl.col("line").is_not_null()).sort("line", "age")
+    )
+    drawn = ages.series_by(
+        "line", "age", pl.col("survival").cum_prod().shift(fill_value=1), line_name
+    )
+    yield from ages.chart(
+        "Run-off of exposure", AGE, ("Share of the exposure at age 1", "percent"), drawn
     )
 
 

@@ -95,9 +95,8 @@ def _year_names(job: Job, book: int) -> TextArray:
 def _floor(job: Job, book: int) -> FloatArray:
     """The lowest possible change. A year already below its bound may stay there but not fall."""
     ultimate, paid = job.position.ultimate[book], job.position.paid[book]
-    bound = (
-        np.maximum(paid, 0.0) if job.settings.of(ConwaySettings).lowest_ultimate == "paid" else 0.0
-    )
+    to_paid = job.settings.of(ConwaySettings).lowest_ultimate == "paid"
+    bound = np.maximum(paid, 0.0) if to_paid else 0.0
     return np.minimum(bound - ultimate, 0.0)
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Heatmap, Section, Series, Text
 from rrvar.exhibits.formats import line_name, named_lines
-from rrvar.exhibits.stored import Shown, exhibit, first, rows, series
+from rrvar.exhibits.stored import Shown, Source, exhibit, first, rows, series
 from rrvar.models.conway.decay import MONTHS, Decay
 from rrvar.models.conway.dependence import ROWS
 from rrvar.models.conway.forms import PAPER, POOLED, SCALED, Form
@@ -139,8 +139,7 @@ def _line(tables: Tables, form: Form, line: str) -> Iterator[Block]:
     yield from _decay_chart(tables, form, line, name)
     for summary in rows(tables, form.table("dependence"), line=line).iter_rows(named=True):
         books = name if form.scaled else f"{name}, {summary['segment']} books"
-        yield _heatmap(tables, form, summary, books)
-        yield _calendar_chart(tables, form, summary, books)
+        yield from _correlations(tables, form, summary, books)
 
 
 def _regressions(tables: Tables, form: Form, line: str, name: str) -> Iterator[Block]:
@@ -199,41 +198,30 @@ def _decay_chart(tables: Tables, form: Form, line: str, name: str) -> Iterator[B
             drawn.append(series(label, fitted, "age", "scale", "points"))
             drawn.append(Series(label, (ages * MONTHS).tolist(), curve.tolist()))
     if drawn:
+        title, x = f"{name}: decay of the error", "Month at which the step starts"
+        note = "Points are the regressions. The curve serves from 120 months on."
         yield Chart(
-            f"{name}: decay of the error",
-            f"{steps}, {decay}",
-            drawn,
-            "Month at which the step starts",
-            "Error scale",
-            x_format="count",
-            log_y=True,
-            note="Points are the regressions. The curve serves from 120 months on.",
+            title, f"{steps}, {decay}", drawn, x, "Error scale", "count", log_y=True, note=note
         )
 
 
-def _heatmap(tables: Tables, form: Form, summary: Row, name: str) -> Heatmap:
-    source = form.table("correlations")
-    cells = rows(tables, source, line=summary["line"], segment=summary["segment"])
+def _correlations(tables: Tables, form: Form, summary: Row, name: str) -> Iterator[Block]:
+    key, source = (
+        {"line": summary["line"], "segment": summary["segment"]},
+        form.table("correlations"),
+    )
+    cells = rows(tables, source, **key)
     cells = cells.filter(pl.max_horizontal("age", "other_age") <= ROWS).sort("age", "other_age")
     values = cells["correlation"].to_numpy().reshape(ROWS, ROWS).tolist()
     ages = [str(age) for age in range(1, ROWS + 1)]
     note = f"By age, in the first year. Source of the curve: {summary['correlation_source']}."
-    return Heatmap(f"{name}: correlation between accident years", source, ages, ages, values, note)
-
-
-def _calendar_chart(tables: Tables, form: Form, summary: Row, name: str) -> Chart:
-    source = form.table("calendar")
-    lags = rows(tables, source, line=summary["line"], segment=summary["segment"]).sort("lag")
-    return Chart(
+    yield Heatmap(f"{name}: correlation between accident years", source, ages, ages, values, note)
+    lags = rows(tables, form.table("calendar"), **key).sort("lag")
+    yield from Source(f"{form.table('calendar')}, {form.table('dependence')}", lags).chart(
         f"{name}: correlation between calendar years",
-        f"{source}, {form.table('dependence')}",
-        [
-            series("Target", lags, "lag", "target"),
-            series("Imposed", lags, "lag", "imposed", "points"),
-        ],
-        "Years apart",
-        "Correlation",
-        x_format="count",
+        ("lag", "Years apart", "count"),
+        ("Correlation", "number"),
+        [("Target", "target"), ("Imposed", "imposed", "points")],
         note=f"Between a book's total {lags['measure'][0]}. What is imposed is net of the rest of "
         f"the model, whose mixing weight is {summary['mixing_weight']:.2f}.",
     )

@@ -1,6 +1,6 @@
 """Each book of a job as the model sees it, or the reason that it cannot be served."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -90,20 +90,15 @@ class Book:
 
 def books_of(job: Job, typical: Typicals) -> list[Book | Refusal]:
     """Books that develop for the same number of steps are fitted together."""
-    settings, position = job.settings, job.position
-    indicated = indicated_ultimates(
-        settings.of(RehmanSettings).indicated_file, job.panel, job.parameters
-    )
-    steps = (position.ages * position.held).max(
-        axis=1, initial=settings.of(RehmanSettings).final_age - 1
-    )
-    if not settings.tail:
+    own, position = job.settings.of(RehmanSettings), job.position
+    indicated = indicated_ultimates(own.indicated_file, job.panel, job.parameters)
+    steps = (position.ages * position.held).max(axis=1, initial=own.final_age - 1)
+    if not job.settings.tail:
         steps[:] = STEPS
     found: dict[int, Book | Refusal] = {}
     for count in np.unique(steps).tolist():
         chosen = np.flatnonzero(steps == count)
-        alike = replace(job, panel=job.panel.take(chosen), position=position.take(chosen))
-        books = _books(alike, indicated[chosen], count, typical)
+        books = _books(job.take(chosen), indicated[chosen], count, typical)
         found.update(zip(chosen.tolist(), books, strict=True))
     return [found[index] for index in range(len(steps))]
 
@@ -126,11 +121,8 @@ def unfit(book: Book, settings: RehmanSettings) -> dict[Refusal, BoolArray]:
 
 
 def _books(job: Job, indicated: FloatArray, steps: int, typical: Typicals) -> list[Book | Refusal]:
-    settings, position, lines = (
-        job.settings.of(RehmanSettings),
-        job.position,
-        job.panel.model_line.tolist(),
-    )
+    settings, position = job.settings.of(RehmanSettings), job.position
+    lines = job.panel.model_line.tolist()
     history, history_notes = _history(job, indicated, steps)
     selected = np.array([selected_means(settings, line, steps) for line in job.panel.line.tolist()])
     stand_in = stand_ins(typical, lines, "booked")

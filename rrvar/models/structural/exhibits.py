@@ -1,7 +1,5 @@
 """The costlier tables, which only chosen companies get."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -23,7 +21,7 @@ SMALL_RUN = 20
 
 
 def exhibits(job: Job) -> Tables:
-    job = _books(job, _chosen(job))
+    job = job.take(_chosen(job))
     if not len(job.panel):
         return {}
     simulation, rows = Simulation(job), Rows()
@@ -38,7 +36,7 @@ def exhibits(job: Job) -> Tables:
     for company in np.unique(job.panel.company).tolist():
         lines = served & (job.panel.company == company)
         if lines.sum() > 1:
-            for table, row in across_lines(_books(job, lines), simulation.scenarios):
+            for table, row in across_lines(job.take(lines), simulation.scenarios):
                 rows.add(table, {"company": company}, row)
     return rows.tables()
 
@@ -49,10 +47,6 @@ def _chosen(job: Job) -> BoolArray:
         return np.isin(job.panel.company, named)
     small = (job.run_books or len(job.panel)) <= SMALL_RUN
     return small | np.isin(job.panel.company, [INDUSTRY, *job.settings.companies])
-
-
-def _books(job: Job, books: BoolArray) -> Job:
-    return replace(job, panel=job.panel.take(books), position=job.position.take(books))
 
 
 def _inflation(simulation: Simulation, book: int) -> dict[str, ArrayLike]:

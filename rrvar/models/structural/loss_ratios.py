@@ -11,7 +11,13 @@ from rrvar.models.structural.settings import Method, StructuralSettings
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.chain_ladder import ratio
 
-METHODS: tuple[str, ...] = get_args(Method)
+METHODS: tuple[Method, ...] = get_args(Method)
+METHOD_NAMES = {
+    "chain_ladder": "Chain ladder",
+    "bornhuetter_ferguson": "Bornhuetter–Ferguson",
+    "expected_loss_ratio": "Expected loss ratio",
+    "booked": "Booked",
+}
 CHAIN_LADDER, BORNHUETTER_FERGUSON, EXPECTED_LOSS_RATIO = range(3)
 #: The paper leaves the two oldest of ten years to the chain ladder, to start the recursion.
 OLDEST_AGE_WITH_A_CHOICE = 8

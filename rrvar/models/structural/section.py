@@ -1,12 +1,13 @@
 """The structural model: inflation, reserve risk and pricing risk together."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import polars as pl
 
-from rrvar.exhibits.blocks import Block, Chart, Heading, Section, Table, Text
+from rrvar.exhibits.blocks import Block, Heading, Section, Table, Text
 from rrvar.exhibits.featured import Featured, book_by_book, featured_books, side_by_side
-from rrvar.exhibits.stored import exhibit, rows, series
+from rrvar.exhibits.stored import Across, Shown, exhibit, rows, source
 from rrvar.models.structural import section_book as structural_book
 from rrvar.models.structural.section_book import RATIO, RUN_OFF
 from rrvar.tables.schema import Tables
@@ -113,30 +114,25 @@ def _risks(tables: Tables, books: list[Featured]) -> Table:
     )
 
 
-def _surprises(tables: Tables, books: list[Featured]) -> list[Block]:
-    if "structural_sensitivity" not in tables:
-        return []
+def _surprises(tables: Tables, books: list[Featured]) -> Iterator[Block]:
     cases = side_by_side(tables, books, "structural_sensitivity", topic="surprise")
     if cases.is_empty():
-        return []
+        return
     cases = cases.with_columns(cost=pl.col("mean") - pl.col("estimate"))
-    frame = cases.filter(horizon=RUN_OFF)
-    table = exhibit(
-        "What if inflation is not what the estimate allows for?",
-        "structural_sensitivity",
-        frame,
-        {
-            "Book": ("book", "text"),
-            "Case": ("case", "text"),
-            "Mean change in one year": (cases.filter(horizon=1)["cost"], "amount"),
-            "Mean change at run-off": ("cost", "amount"),
-            "Share of the estimate": (pl.col("cost") / pl.col("estimate").abs(), "percent"),
-            "99th percentile at run-off": (pl.col("q99") - pl.col("estimate"), "amount"),
-        },
+    shown: Shown = {
+        "Book": ("book", "text"),
+        "Case": ("case", "text"),
+        "Mean change in one year": (cases.filter(horizon=1)["cost"], "amount"),
+        "Mean change at run-off": ("cost", "amount"),
+        "Share of the estimate": (pl.col("cost") / pl.col("estimate").abs(), "percent"),
+        "99th percentile at run-off": (pl.col("q99") - pl.col("estimate"), "amount"),
+    }
+    note = (
         "The rate is general inflation. Set structural.future_inflation to put one through the "
-        "whole run.",
+        "whole run."
     )
-    return [table]
+    title = "What if inflation is not what the estimate allows for?"
+    yield exhibit(title, "structural_sensitivity", cases.filter(horizon=RUN_OFF), shown, note)
 
 
 def _across_lines(tables: Tables, company: str) -> list[Block]:
@@ -197,26 +193,17 @@ def _hindsight(tables: Tables) -> list[Block]:
         "The model is redone at each past year-end, with no tail, so nine years is the run-off. "
         "Today's inflation rates, scenario file and selections are not part of the test.",
     )
-    funnels = [
-        _funnel(table, against, found, horizon)
-        for table, against in FUNNELS.items()
-        for horizon in (1, 9)
-        if (found := rows(tables, table, model="structural", horizon=horizon)).height
+    drawn = [
+        ("Model, 5% to 95%", "model_q05", "band", "model_q95"),
+        ("Actual, 5% to 95%", "actual_q05", "ranges", "actual_q95"),
+        ("Actual median", "actual_q50", "points"),
     ]
-    return [Heading("Hindsight"), overall, *funnels]
-
-
-def _funnel(table: str, against: str, frame: pl.DataFrame, horizon: int) -> Chart:
-    return Chart(
-        f"{'One-year' if horizon == 1 else 'Run-off'} funnel: {against}",
-        table,
-        [
-            series("Model, 5% to 95%", frame, "age", "model_q05", "band", "model_q95"),
-            series("Actual, 5% to 95%", frame, "age", "actual_q05", "ranges", "actual_q95"),
-            series("Actual median", frame, "age", "actual_q50", "points"),
-        ],
-        "Age of the accident year",
-        "Change ÷ the year's reserve",
-        "count",
-        "percent",
-    )
+    age: Across = ("age", "Age of the accident year", "count")
+    blocks: list[Block] = [Heading("Hindsight"), overall]
+    for table, against in FUNNELS.items():
+        for horizon, name in ((1, "One-year"), (9, "Run-off")):
+            funnel = source(tables, table, against, model="structural", horizon=horizon)
+            blocks += funnel.chart(
+                f"{name} funnel", age, ("Change ÷ the year's reserve", "percent"), drawn
+            )
+    return blocks

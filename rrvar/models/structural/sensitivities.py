@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +11,11 @@ from rrvar.models.interface import Job
 from rrvar.models.structural.costs import PAPER_LEVEL, costs_of, summary, upper_quantiles
 from rrvar.models.structural.forecast import refusal_of
 from rrvar.models.structural.horizons import BOTH_ENDS, HORIZONS
-from rrvar.models.structural.settings import Method, Selection, StructuralSettings
+from rrvar.models.structural.loss_ratios import METHOD_NAMES, METHODS
+from rrvar.models.structural.settings import Selection, StructuralSettings
 from rrvar.models.structural.simulation import Simulation
 from rrvar.stats.streams import stream
 
-METHOD_NAMES = dict(
-    zip(
-        get_args(Method),
-        ("Chain ladder", "Bornhuetter–Ferguson", "Expected loss ratio"),
-        strict=True,
-    )
-)
 #: Section 4.5 divides the amounts at age 1 by lognormal noise with mean 1 and sd 1.
 NOISE_VARIANCE = float(np.log(2))
 
@@ -90,10 +84,10 @@ def _method_cases(job: Job) -> Iterator[Case]:
         s.model_copy(update={"methods": {}}) for s in job.settings.of(StructuralSettings).selections
     ]
     for topic, data in (("method", job), ("volatile", _with_volatile_first_step(job))):
-        for method, name in METHOD_NAMES.items():
+        for method in METHODS:
             newest = Selection.model_construct(methods={job.panel.as_of: method})
             changed = with_settings(data, method="chain_ladder", selections=[*kept, newest])
-            yield topic, f"{name} for the newest year", changed
+            yield topic, f"{METHOD_NAMES[method]} for the newest year", changed
 
 
 def _with_volatile_first_step(job: Job) -> Job:

@@ -72,6 +72,7 @@ def notes_on(
     ahead = _steps_ahead(books, developing | in_tail)
     years = np.insert(developing[:, None, :STEPS], 0, False, axis=-1)
     stuck = _can_move(job) & ~developing & ~in_tail
+    least = job.settings.of(WacekSettings).min_volume
     applies = _bounds(job, books, ahead) | {
         "The statistical unpaid losses are over twice, or under half, the booked reserve, so "
         "ratios to the booked reserve mislead.": _far(gap),
@@ -79,9 +80,7 @@ def notes_on(
         "recent years, so the underwriting figures mislead.": (
             books.moving[:, 0] & _far(_loss_ratio_gap(job, books))
         ),
-        volume_note(job.settings.of(WacekSettings).min_volume): negligible(
-            valuations.usable, job.settings.of(WacekSettings).min_volume
-        ),
+        volume_note(least): negligible(valuations.usable, least),
         "The line has no calibration, so all lines together stand in for it.": (
             valuations.industry.pooled
         ),
@@ -129,11 +128,8 @@ def _capped(books: Valuation, settings: WacekSettings) -> BoolArray:
 def _loss_ratio_gap(job: Job, books: Valuation) -> FloatArray:
     """Next year's statistical loss ratio over the booked one of the window's accident years."""
     premium = job.panel.by_age(job.panel.premium)
-    recent = (
-        job.position.held
-        & (premium > 0)
-        & (job.position.ages <= job.settings.of(WacekSettings).window)
-    )
+    window = job.settings.of(WacekSettings).window
+    recent = job.position.held & (premium > 0) & (job.position.ages <= window)
     booked = ratio(*(x.sum(axis=1, where=recent) for x in (job.position.ultimate, premium)))
     return ratio(books.ultimate[:, 0], booked * books.amount[:, PAID, 0], 1.0)
 

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from rrvar.models.wacek.factors import PAID, STEPS
 from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.valuation import Valuation, bornhuetter_ferguson
-from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray, as_column
 from rrvar.stats.streams import stream
 from rrvar.triangles.chain_ladder import ratio
 
@@ -105,16 +105,16 @@ def step_of(books: Valuation, moves: BoolArray, settings: WacekSettings) -> Step
     now = np.where(served, books.amount[..., :STEPS], 0.0)
     pays = moves & served[..., PAID, :]
     return Step(
-        spread=_column(spread(books, settings.window)),
-        cap=_column(largest_shock(books.sd, settings)),
+        spread=as_column(spread(books, settings.window)),
+        cap=as_column(largest_shock(books.sd, settings)),
         loadings=(LATER_STEPS * weight[..., None, :] * served[..., None]).astype(np.float32),
-        log_ldf=_column(np.where(served, log_ldf, 0.0)),
-        median=_column(now * np.exp(median)),
-        expected=_column(now * np.exp(log_expected)),
-        share=_column(ratio(moves.astype(float), 2.0 * served.sum(axis=-2), 0.0)),
-        ultimate=_column(np.where(moves, books.ultimate[..., :STEPS], 0.0)),
-        pays=_column(pays),
-        paid=_column(np.where(pays, books.paid[..., :STEPS], 0.0)),
+        log_ldf=as_column(np.where(served, log_ldf, 0.0)),
+        median=as_column(now * np.exp(median)),
+        expected=as_column(now * np.exp(log_expected)),
+        share=as_column(ratio(moves.astype(float), 2.0 * served.sum(axis=-2), 0.0)),
+        ultimate=as_column(np.where(moves, books.ultimate[..., :STEPS], 0.0)),
+        pays=as_column(pays),
+        paid=as_column(np.where(pays, books.paid[..., :STEPS], 0.0)),
     )
 
 
@@ -156,9 +156,5 @@ def tail_changes(
     years_past = np.maximum(rows + 2 - STEPS, 0)
     sd = last_sd[~np.isnan(last_sd)].mean() * settings.tail_decay**years_past
     widened = sd * np.sqrt((settings.window + 1) / settings.window)
-    shock = np.minimum(_column(widened) * draws[rows + 1], _column(largest_shock(sd, settings)))
-    return _column(ultimate[rows]) * np.expm1(shock - _column(sd**2 / 2))
-
-
-def _column(values: FloatArray | BoolArray) -> FloatArray:
-    return values[..., None].astype(np.float32)
+    shock = np.minimum(as_column(widened) * draws[rows + 1], as_column(largest_shock(sd, settings)))
+    return as_column(ultimate[rows]) * np.expm1(shock - as_column(sd**2 / 2))

@@ -105,16 +105,14 @@ class Valuations:
 
     @classmethod
     def of(cls, parameters: Tables, panel: Panel, settings: RunSettings) -> "Valuations":
-        industry = industry_of(parameters, panel)
+        industry, options = industry_of(parameters, panel), settings.of(WacekSettings)
         own = np.stack([implied_tail(*last_age_amounts(panel, basis)) for basis in BASES], axis=1)
-        for basis, chosen in enumerate(
-            (settings.of(WacekSettings).paid_tail, settings.of(WacekSettings).reported_tail)
-        ):
+        for basis, chosen in enumerate((options.paid_tail, options.reported_tail)):
             if chosen is not None or not settings.tail:
                 own[:, basis] = chosen if settings.tail else 1.0
         tail = np.where(np.isnan(own), np.nan_to_num(industry.tail, nan=1.0), own)
         usable = usable_amounts(panel)
-        logs = log_factors(*link_pairs(material(usable, settings.of(WacekSettings).min_volume)))
+        logs = log_factors(*link_pairs(material(usable, options.min_volume)))
         return cls(panel, settings, industry, amounts_of(panel), usable, logs, tail, ~np.isnan(own))
 
     def at(self, year: int) -> Valuation:
@@ -127,9 +125,8 @@ class Valuations:
         expected[..., 1:] = self._diagonal(self.usable, year - 1)[..., :-1] * last_factors
         amount = self._diagonal(self.filed, year)
         if year == self.panel.as_of:
-            amount[..., 0] = self.panel.premium[:, -1:] * (
-                1 + self.settings.of(WacekSettings).premium_growth
-            )
+            growth = self.settings.of(WacekSettings).premium_growth
+            amount[..., 0] = self.panel.premium[:, -1:] * (1 + growth)
         factors = window.count, window.kept, window.variance_term, log_expected, sd, own_sd
         return Valuation(*factors, amount, ldf, expected)
 

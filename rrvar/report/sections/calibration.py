@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from rrvar.exhibits.blocks import Block, Chart, Fold, Heatmap, Section, Text
+from rrvar.exhibits.blocks import Block, Fold, Heatmap, Section, Text
 from rrvar.exhibits.formats import counted, line_name, named_lines
-from rrvar.exhibits.stored import Shown, exhibit, first, rows, series
+from rrvar.exhibits.stored import AGE, Shown, Up, exhibit, first, rows, source
 from rrvar.report.headline import ALL, Headline
 from rrvar.tables.schema import INDUSTRY, Tables
 
@@ -60,8 +60,7 @@ def _models(tables: Tables) -> Iterator[Block]:
 
 
 def _shared_fits(tables: Tables) -> Iterator[Block]:
-    pairs = rows(tables, "capital_correlation", horizon=1)
-    pairs = pairs.filter(pl.col("line") != ALL) if pairs.height else pairs
+    pairs = source(tables, "capital_correlation", horizon=1).where(pl.col("line") != ALL).frame
     if pairs.height:
         lines = sorted({*pairs["line"], *pairs["other_line"]})
         found = {
@@ -74,17 +73,12 @@ def _shared_fits(tables: Tables) -> Iterator[Block]:
         freedom = first(tables, "capital_copula", chosen=True).get("degrees_of_freedom")
         copula = f"a t copula with {freedom} degrees of freedom" if freedom else "a Gaussian copula"
         note = f"From the companies that write both lines. The data favour {copula}."
-        title, source = "One-year correlation between lines", "capital_correlation, capital_copula"
-        yield Heatmap(title, source, list(map(line_name, lines)), lines, values, note)
-    payout = rows(tables, "capital_payout")
-    if payout.height:
-        payout = payout.filter(pl.col("line") != ALL).sort("line", "age")
-        drawn = [
-            series(line_name(line), payout.filter(line=line), "age", "payout_rate")
-            for line in payout["line"].unique(maintain_order=True)
-        ]
-        y_label = "Share of the unpaid amount paid in the next year"
-        yield Chart("Payout by line", "capital_payout", drawn, "Age", y_label, "count", "percent")
+        title, names = "One-year correlation between lines", "capital_correlation, capital_copula"
+        yield Heatmap(title, names, list(map(line_name, lines)), lines, values, note)
+    payout = source(tables, "capital_payout").where(pl.col("line") != ALL).sort("line", "age")
+    drawn = payout.series_by("line", "age", "payout_rate", line_name)
+    up: Up = ("Share of the unpaid amount paid in the next year", "percent")
+    yield from payout.chart("Payout by line", AGE, up, drawn)
 
 
 def _refusals(tables: Tables) -> Iterator[Block]:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Section, Text
+from rrvar.exhibits.blocks import Block, Fold, Heading, Section, Text
+from rrvar.exhibits.featured import YEAR_OR_PRIOR
 from rrvar.exhibits.formats import counted, line_name, money, named_lines, show
-from rrvar.exhibits.stored import Shown, exhibit, rows, series
+from rrvar.exhibits.stored import Shown, Source, Up, exhibit, rows
 from rrvar.report.headline import ALL, Headline
 from rrvar.tables.schema import INDUSTRY, Tables
 
@@ -74,9 +75,8 @@ def _by_year(tables: Tables, lead: Headline) -> Iterator[Block]:
     years = _own(tables, lead, "capital_by_year")
     if years.is_empty():
         return
-    name = pl.when("is_prior").then(pl.lit("Prior")).otherwise(pl.col("accident_year").cast(str))
     years = years.filter(horizon=1).sort(~pl.col("is_prior"), "accident_year", "line")
-    years = years.with_columns(year=name)
+    years = years.with_columns(year=YEAR_OR_PRIOR)
     lines = [line for line in lead.lines["line"] if line in years["line"]]
     amounts = [pl.col("reserve").sum(), pl.col("allocated").sum()] + [
         pl.when((pl.col("line") == line).any())
@@ -146,27 +146,26 @@ def _cost_basis(years: pl.DataFrame) -> str:
 
 
 def _stated(stated: pl.DataFrame, horizon: int) -> Iterator[Block]:
-    if stated.height:
-        shown: Shown = {
-            **LINE,
-            "Risk adjustment": ("adjustment", "amount"),
-            "÷ discounted reserve": ("share", "percent"),
-            "Confidence above expected": ("confidence", "percent"),
-            "Confidence above booked": ("confidence_booked", "percent"),
-        }
-        title = f"Stated risk adjustments, over {counted(horizon, 'year')}"
-        yield exhibit(title, "capital_confidence", stated.filter(horizon=horizon), shown)
+    shown: Shown = {
+        **LINE,
+        "Risk adjustment": ("adjustment", "amount"),
+        "÷ discounted reserve": ("share", "percent"),
+        "Confidence above expected": ("confidence", "percent"),
+        "Confidence above booked": ("confidence_booked", "percent"),
+    }
+    title = f"Stated risk adjustments, over {counted(horizon, 'year')}"
+    return Source("capital_confidence", stated).where(horizon=horizon).table(title, shown)
 
 
 def _run_off(years: pl.DataFrame) -> Iterator[Block]:
     before = pl.col("cost").cum_sum() - pl.col("cost")
-    years = years.filter(before < MARGIN_SHOWN * pl.col("cost").sum())
-    if years.is_empty():
-        return
+    spent = Source("capital_margin", years).where(before < MARGIN_SHOWN * pl.col("cost").sum())
     drawn = [
-        series("Expected payments in the year", years, "year", "payments", "bars"),
-        series("One-year capital at its start", years, "year", "capital"),
+        ("Expected payments in the year", "payments", "bars"),
+        ("One-year capital at its start", "capital"),
     ]
     note = f"Up to the year by which {MARGIN_SHOWN:.0%} of the margin is spent."
-    title, y_label = "The run-off behind the margin", "Thousands of dollars"
-    yield Chart(title, "capital_margin", drawn, "Year", y_label, "count", "amount", note=note)
+    up: Up = ("Thousands of dollars", "amount")
+    return spent.chart(
+        "The run-off behind the margin", ("year", "Year", "count"), up, drawn, note=note
+    )

@@ -4,13 +4,14 @@ import polars as pl
 
 from rrvar.exhibits.blocks import Block, Fold, Heading, Section, Text
 from rrvar.exhibits.formats import counted, level_name, named_lines
-from rrvar.exhibits.stored import exhibit, first, rows
+from rrvar.exhibits.stored import Shown, Source, exhibit, first, rows
 from rrvar.tables.schema import INDUSTRY, Tables
 
 #: How many books and parameters an exhibit lists. The stored tables have them all.
 LARGEST = 15
 
 IS_AGGREGATE = pl.col("company") == INDUSTRY
+BOOK: Shown = {"Company": ("name", "text"), "Line": (named_lines(), "text")}
 
 
 def section(tables: Tables) -> Section:
@@ -55,33 +56,22 @@ def _capital(tables: Tables, model: str) -> list[Block]:
     books = both.filter(~IS_AGGREGATE).sort(pl.col("var_change").abs(), descending=True)
     entered, left = moved["previous_var"].null_count(), moved["var"].null_count()
     note = f"Books only in this run: {entered:,}. Only in the approved one: {left:,}."
+    shown: Shown = {
+        **BOOK,
+        "Reserve then": ("previous_reserve", "amount"),
+        "Reserve now": ("reserve", "amount"),
+        "VaR then": ("previous_var", "amount"),
+        "VaR now": ("var", "amount"),
+        "Movement": ("var_change", "amount"),
+        "Ratio then": ("previous_capital_ratio", "percent"),
+        "Ratio now": ("capital_ratio", "percent"),
+    }
     for title, frame in (
         ("One-year VaR of the industry, then and now", both.filter(IS_AGGREGATE)),
         ("Books whose one-year VaR moved most", books.head(LARGEST)),
     ):
-        if frame.height:
-            blocks.append(_movement(title, frame, note))
+        blocks += Source("comparison_capital", frame).table(title, shown, note)
     return blocks
-
-
-def _movement(title: str, frame: pl.DataFrame, note: str) -> Block:
-    return exhibit(
-        title,
-        "comparison_capital",
-        frame,
-        {
-            "Company": ("name", "text"),
-            "Line": (named_lines(), "text"),
-            "Reserve then": ("previous_reserve", "amount"),
-            "Reserve now": ("reserve", "amount"),
-            "VaR then": ("previous_var", "amount"),
-            "VaR now": ("var", "amount"),
-            "Movement": ("var_change", "amount"),
-            "Ratio then": ("previous_capital_ratio", "percent"),
-            "Ratio now": ("capital_ratio", "percent"),
-        },
-        note,
-    )
 
 
 def _outcomes(tables: Tables, model: str) -> list[Block]:
@@ -117,29 +107,23 @@ def _outcomes(tables: Tables, model: str) -> list[Block]:
     )
     headline = _named(cases.filter("scored", model=model), tables)
     breaches = headline.filter(~IS_AGGREGATE, "breach").sort("actual", descending=True)
-    details = {
-        "The industry's forecast and outcome": headline.filter(IS_AGGREGATE),
-        "Books that moved by more than their VaR": breaches.head(LARGEST),
+    shown: Shown = {
+        **BOOK,
+        "Reserve": ("reserve", "amount"),
+        "Reserve followed": ("observed_reserve", "amount"),
+        "Expected change": ("mean", "amount"),
+        "VaR": ("var", "amount"),
+        "Actual change": ("actual", "amount"),
+        "Percentile": ("percentile", "percent"),
     }
-    return [summary, *(_cases(title, frame) for title, frame in details.items() if frame.height)]
-
-
-def _cases(title: str, frame: pl.DataFrame) -> Block:
-    return exhibit(
-        title,
-        "comparison_outcomes",
-        frame,
-        {
-            "Company": ("name", "text"),
-            "Line": (named_lines(), "text"),
-            "Reserve": ("reserve", "amount"),
-            "Reserve followed": ("observed_reserve", "amount"),
-            "Expected change": ("mean", "amount"),
-            "VaR": ("var", "amount"),
-            "Actual change": ("actual", "amount"),
-            "Percentile": ("percentile", "percent"),
-        },
+    industry, worst = (
+        Source("comparison_outcomes", frame) for frame in (headline, breaches.head(LARGEST))
     )
+    return [
+        summary,
+        *industry.where(IS_AGGREGATE).table("The industry's forecast and outcome", shown),
+        *worst.table("Books that moved by more than their VaR", shown),
+    ]
 
 
 def _drift(tables: Tables, model: str) -> list[Block]:
@@ -159,26 +143,19 @@ def _drift(tables: Tables, model: str) -> list[Block]:
         .sort("drift", descending=True, maintain_order=True)
     )
     blocks: list[Block] = [Text(f"{moved.height:,} of {drift.height:,} shared values changed.")]
+    shown: Shown = {
+        "Table": ("table", "text"),
+        "Parameter": ("parameter", "text"),
+        "Drift": ("drift", "percent"),
+        "Largest change at": ("key", "text"),
+        "Then": ("previous", "number"),
+        "Now": ("current", "number"),
+    }
+    note = "Drift is the mean absolute change over the parameter's mean absolute size."
     for (owner,), frame in sorted(
         by_parameter.group_by("model"), key=lambda g: (g[0] != (model,), g[0])
     ):
-        table = _parameters(str(owner), frame.head(LARGEST))
+        title = f"Parameters of {owner} that moved most"
+        table = exhibit(title, "comparison_parameters", frame.head(LARGEST), shown, note)
         blocks.append(table if owner == model else Fold(f"Drift in {owner}", [table]))
     return blocks
-
-
-def _parameters(owner: str, frame: pl.DataFrame) -> Block:
-    return exhibit(
-        f"Parameters of {owner} that moved most",
-        "comparison_parameters",
-        frame,
-        {
-            "Table": ("table", "text"),
-            "Parameter": ("parameter", "text"),
-            "Drift": ("drift", "percent"),
-            "Largest change at": ("key", "text"),
-            "Then": ("previous", "number"),
-            "Now": ("current", "number"),
-        },
-        "Drift is the mean absolute change over the parameter's mean absolute size.",
-    )

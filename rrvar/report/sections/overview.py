@@ -7,7 +7,7 @@ import polars as pl
 
 from rrvar.exhibits.blocks import Block, Chart, Fold, Section, Table, Text
 from rrvar.exhibits.formats import counted, money, named_lines, show
-from rrvar.exhibits.stored import Shown, exhibit, model_names, of_models, rows, series
+from rrvar.exhibits.stored import Shown, Source, exhibit, model_names, of_models, rows, series
 from rrvar.hindsight.verdict import UNTESTED
 from rrvar.models import COMPARED_WITH
 from rrvar.report.cautions import gravest
@@ -121,8 +121,6 @@ def _cautions(tables: Tables, lead: Headline) -> Iterator[Block]:
 
 
 def _by_horizon(lead: Headline) -> Iterator[Table]:
-    if lead.curve.is_empty():
-        return
     shown: Shown = {
         "Years ahead": ("horizon", "count"),
         "Expected change": ("mean", "amount"),
@@ -136,7 +134,7 @@ def _by_horizon(lead: Headline) -> Iterator[Table]:
         f"VaR is the {lead.level} quantile of the change in the booked estimate. RRVaR is VaR less "
         "the expected change. TVaR is the mean change beyond the VaR."
     )
-    yield exhibit(f"By horizon, under {lead.model}", "capital", lead.curve, shown, note)
+    return Source("capital", lead.curve).table(f"By horizon, under {lead.model}", shown, note)
 
 
 def by_model(tables: Tables, lead: Headline) -> Iterator[Table]:

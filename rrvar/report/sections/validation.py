@@ -6,7 +6,7 @@ import polars as pl
 
 from rrvar.exhibits.blocks import Block, Fold, Heading, Section, Table, Text
 from rrvar.exhibits.formats import counted, named_lines
-from rrvar.exhibits.stored import Shown, exhibit, model_names, of_models, rows
+from rrvar.exhibits.stored import Shown, Source, exhibit, model_names, of_models, rows
 from rrvar.report.headline import SURVIVORS, UNTESTED, Headline
 from rrvar.report.sections import validation_charts as charts
 from rrvar.tables.schema import Tables
@@ -81,16 +81,15 @@ def _method(scores: pl.DataFrame) -> str:
 
 
 def verdicts(tables: Tables) -> Iterator[Table]:
-    found = of_models(tables, "validation")
-    if found.is_empty():
-        return
     result = pl.when("passed").then(pl.lit("passed")).when(~pl.col("passed")).then(pl.lit("failed"))
     shown: Shown = {
         **MODEL,
         "Result": (result.otherwise(pl.lit("untested")), "verdict"),
         "In plain words": ("verdict", "text"),
     }
-    yield exhibit("The verdict on each model", "validation", found, shown)
+    return Source("validation", of_models(tables, "validation")).table(
+        "The verdict on each model", shown
+    )
 
 
 def _with_standard_formula(tables: Tables, scores: pl.DataFrame) -> pl.DataFrame:

@@ -7,51 +7,36 @@ import polars as pl
 
 from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Series
 from rrvar.exhibits.formats import counted
-from rrvar.exhibits.stored import rows, series
+from rrvar.exhibits.stored import Across, Source, Up, rows, series, source
+from rrvar.hindsight.cases import MAIN_HORIZONS
+from rrvar.hindsight.funnel import FUNNEL_HORIZONS
 from rrvar.hindsight.verdict import PROMISED
 from rrvar.tables.schema import Tables
 
-#: The horizons that the page shows in full: the solvency year, a planning period and run-off.
-MAIN_HORIZONS = (1, 3, 9)
 #: The scatter leaves out moves beyond this share of the reserve, and says how many. A few tiny
 #: books would otherwise squeeze all the rest into a dot.
 SCATTER_LIMIT = 0.75
 #: Models whose p-p plots are shown unfolded: the headline and the one beside it.
 PP_SHOWN = 2
 
+ABOVE: Up = ("Outcomes above the 99.5% quantile", "rate")
+BREACHES = [
+    ("Breach rate and interval", "breach_rate", "points"),
+    ("Breach rate and interval", "breach_rate_low", "ranges", "breach_rate_high"),
+    ("Target, 0.5%", pl.repeat(PROMISED, pl.len()), "guide"),
+]
+
 
 def safety_and_cost(board: pl.DataFrame) -> Iterator[Chart]:
     """`board` has a row for each model at one year."""
-    if board.is_empty():
-        return
-    board = board.with_columns(pl.col("model").str.replace(r"^Solvency II .*", "Solvency II"))
-    yield Chart(
-        "Does it hold? Breach rate at one year",
-        "hindsight_scores",
-        _breaches(board, "model"),
-        "",
-        "Outcomes above the 99.5% quantile",
-        y_format="rate",
-    )
-    yield Chart(
+    scores = Source("hindsight_scores", board)
+    models: Across = (pl.col("model").str.replace(r"^Solvency II .*", "Solvency II"), "", "number")
+    yield from scores.chart("Does it hold? Breach rate at one year", models, ABOVE, BREACHES)
+    bars, title = (
+        [("Median 99.5% quantile", "median_q995", "bars")],
         "What does it cost? Median one-year 99.5%",
-        "hindsight_scores",
-        [series("Median 99.5% quantile", board, "model", "median_q995", "bars")],
-        "",
-        "Share of the reserve",
-        y_format="percent",
     )
-
-
-def _breaches(scores: pl.DataFrame, x: str) -> list[Series]:
-    target = scores.with_columns(target=PROMISED)
-    return [
-        series("Breach rate and interval", scores, x, "breach_rate", "points"),
-        series(
-            "Breach rate and interval", scores, x, "breach_rate_low", "ranges", "breach_rate_high"
-        ),
-        series("Target, 0.5%", target, x, "target", "guide"),
-    ]
+    yield from scores.chart(title, models, ("Share of the reserve", "percent"), bars)
 
 
 def by_valuation(scores: pl.DataFrame) -> Iterator[Chart]:
@@ -59,29 +44,13 @@ def by_valuation(scores: pl.DataFrame) -> Iterator[Chart]:
     if scores.is_empty():
         return
     scores = scores.with_columns(year=pl.col("slice").cast(pl.Int32), half=0.5).sort("year")
-    model, one_year = scores["model"][0], scores.filter(horizon=1)
-    yield Chart(
-        f"One-year breach rate by valuation: {model}",
-        "hindsight_scores",
-        _breaches(one_year, "year"),
-        "Valuation year",
-        "Outcomes above the 99.5% quantile",
-        "year",
-        "rate",
-    )
-    yield Chart(
-        f"The cycle in the outcomes: {model}",
-        "hindsight_scores",
-        [
-            *_by_horizon(scores, "year", "mean_percentile"),
-            series("Unbiased", one_year, "year", "half", "guide"),
-        ],
-        "Valuation year",
-        "Mean percentile of the outcomes",
-        "year",
-        "percent",
-        note="Above 50%, reserves moved more adversely than the model expected.",
-    )
+    one_year = Source("hindsight_scores", scores.filter(horizon=1), scores["model"][0])
+    years: Across = ("year", "Valuation year", "year")
+    yield from one_year.chart("One-year breach rate by valuation", years, ABOVE, BREACHES)
+    drawn = [*_by_horizon(scores, "year", "mean_percentile"), ("Unbiased", "half", "guide")]
+    up: Up = ("Mean percentile of the outcomes", "percent")
+    note = "Above 50%, reserves moved more adversely than the model expected."
+    yield from one_year.chart("The cycle in the outcomes", years, up, drawn, note=note)
 
 
 def _by_horizon(frame: pl.DataFrame, x: str, y: str) -> list[Series]:
@@ -111,60 +80,39 @@ def diagnostics(tables: Tables, models: Sequence[str]) -> Iterator[Block]:
 
 
 def _pp_plot(tables: Tables, model: str) -> Iterator[Chart]:
-    plot = rows(tables, "hindsight_pp", model=model)
-    if plot.height:
-        yield Chart(
-            f"P-p plot: {model}",
-            "hindsight_pp",
-            [
-                *_by_horizon(plot, "probability", "observed"),
-                Series("A right model", [0.0, 1.0], [0.0, 1.0], "guide"),
-            ],
-            "Forecast percentile",
-            "Share of outcomes at or below it",
-            "percent",
-            "percent",
-        )
+    plot = source(tables, "hindsight_pp", model, model=model)
+    if plot.frame.height:
+        right = Series("A right model", [0.0, 1.0], [0.0, 1.0], "guide")
+        drawn = [*_by_horizon(plot.frame, "probability", "observed"), right]
+        x: Across = ("probability", "Forecast percentile", "percent")
+        yield from plot.chart("P-p plot", x, ("Share of outcomes at or below it", "percent"), drawn)
 
 
 def _funnels(tables: Tables, model: str) -> Iterator[Chart]:
-    funnels = rows(tables, "hindsight_funnel", model=model)
-    for horizon in funnels["horizon"].unique().sort() if funnels.height else ():
-        funnel = funnels.filter(horizon=horizon).sort("age")
-        yield Chart(
-            f"Change over {counted(horizon, 'year')} by age: {model}",
-            "hindsight_funnel",
-            [
-                series("Model, 5% to 95%", funnel, "age", "model_q05", "band", "model_q95"),
-                series("Model median", funnel, "age", "model_q50", "guide"),
-                series("Actual 95%", funnel, "age", "actual_q95"),
-                series("Actual median", funnel, "age", "actual_q50"),
-                series("Actual 5%", funnel, "age", "actual_q05"),
-            ],
-            "Age of the accident year at the valuation",
-            "Change as a share of that year's reserve",
-            "count",
-            "percent",
-        )
+    drawn = [
+        ("Model, 5% to 95%", "model_q05", "band", "model_q95"),
+        ("Model median", "model_q50", "guide"),
+        ("Actual 95%", "actual_q95"),
+        ("Actual median", "actual_q50"),
+        ("Actual 5%", "actual_q05"),
+    ]
+    age: Across = ("age", "Age of the accident year at the valuation", "count")
+    up: Up = ("Change as a share of that year's reserve", "percent")
+    for horizon in FUNNEL_HORIZONS:
+        funnel = source(tables, "hindsight_funnel", model, model=model, horizon=horizon).sort("age")
+        yield from funnel.chart(f"Change over {counted(horizon, 'year')} by age", age, up, drawn)
 
 
 def _held_out(tables: Tables, model: str) -> Iterator[Chart]:
-    lift = rows(tables, "hindsight_lift", model=model)
-    if lift.is_empty():
+    lift = source(tables, "hindsight_lift", model, model=model).sort("decile")
+    if lift.frame.is_empty():
         return
-    lift = lift.sort("decile")
-    year = lift["valuation"][0]
-    yield Chart(
-        f"Lift chart for {year + 1}: {model}",
-        "hindsight_lift",
-        [
-            series("Actual", lift, "decile", "actual", "bars"),
-            series("Expected", lift, "decile", "expected"),
-        ],
-        "Books in tenths, from the lowest expected change to the highest",
-        "One-year change as a share of the reserve",
-        "count",
-        "percent",
+    year = lift.frame["valuation"][0]
+    yield from lift.chart(
+        f"Lift chart for {year + 1}",
+        ("decile", "Books in tenths, from the lowest expected change to the highest", "count"),
+        ("One-year change as a share of the reserve", "percent"),
+        [("Actual", "actual", "bars"), ("Expected", "expected")],
         note=f"Fitted on what was known at year-end {year}. If the model tells books apart, "
         "the bars rise with the line.",
     )
@@ -180,16 +128,9 @@ def _scatter(cases: pl.DataFrame, title: str) -> Chart:
     if near.height < cases.height:
         off = counted(cases.height - near.height, "book")
         note += f" Off the chart, beyond ±{SCATTER_LIMIT:.0%}: {off}."
-    return Chart(
-        title,
-        "hindsight_cases",
-        [
-            series("Book", near, "mean", "outcome", "points"),
-            Series("Actual equals expected", ends, ends, "guide"),
-        ],
-        "Expected change as a share of the reserve",
-        "Actual change as a share of the reserve",
-        "percent",
-        "percent",
-        note=note,
-    )
+    drawn = [
+        series("Book", near, "mean", "outcome", "points"),
+        Series("Actual equals expected", ends, ends, "guide"),
+    ]
+    x, y = (f"{kind} change as a share of the reserve" for kind in ("Expected", "Actual"))
+    return Chart(title, "hindsight_cases", drawn, x, y, "percent", "percent", note=note)
