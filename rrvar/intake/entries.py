@@ -1,14 +1,14 @@
 """What every layout is first reduced to: one entry for each amount, with its place."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
 from rrvar.config.intake import IntakeSettings
+from rrvar.intake.meaning.titles import Context
 from rrvar.intake.places import Log, Place
-from rrvar.intake.titles import Context
 from rrvar.tables.schema import Columns
 
 #: An entry is dated by `months` (its age) or by `valued` (12 × year + month), as it was written.
@@ -32,8 +32,10 @@ ENTRIES: Columns = {
 }
 BOOK = ["company", "line"]
 YEAR = [*BOOK, "accident_year", "is_prior"]
+AT_AGE = [*BOOK, "accident_year", "age"]
 
 Entry = Mapping[str, Any]
+Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,15 @@ class Reading:
     def place(self, entry: Entry) -> Place:
         return self.tables[entry["table"]].place.at(entry["row"])
 
+    def warn(self, check: str, action: str, entry: Entry, message: str, *about: str) -> None:
+        """A warning at the entry's place, filed under these of its fields."""
+        cell = {name: entry.get(name) for name in about}
+        self.log.warn(check, action, self.place(entry), message, **cell)
+
+    def info(self, check: str, action: str, entry: Entry, message: str, *about: str) -> None:
+        cell = {name: entry.get(name) for name in about}
+        self.log.info(check, action, self.place(entry), message, **cell)
+
     def file(self, entry: Entry) -> Place:
         return Place(self.tables[entry["table"]].place.file)
 
@@ -79,9 +90,14 @@ def first(frame: pl.DataFrame, condition: pl.Expr | None = None) -> Entry | None
     return None if rows.is_empty() else rows.row(0, named=True)
 
 
+def each(frame: pl.DataFrame, key: str | list[str], keep: Any = "first") -> Iterator[Record]:
+    """One row for each value of the key."""
+    return frame.unique(key, keep=keep, maintain_order=True).iter_rows(named=True)
+
+
 def cell_of(entry: Entry, *names: str) -> dict[str, Any]:
     """The part of a finding that says which book or cell it is about."""
-    return {name: entry.get(name) for name in names or (*BOOK, "accident_year", "age")}
+    return {name: entry.get(name) for name in names or AT_AGE}
 
 
 def year_of(entry: Entry) -> str:

@@ -5,20 +5,20 @@ from pathlib import PurePath
 
 import polars as pl
 
-from rrvar.intake.accumulation import accumulated
-from rrvar.intake.amounts import with_values
-from rrvar.intake.columns import recognised, warn_of_gross
-from rrvar.intake.dates import origin
-from rrvar.intake.dating import at_year_ends, dated
+from rrvar.intake.cells.accumulation import accumulated
+from rrvar.intake.cells.books import with_books
+from rrvar.intake.cells.numbers import with_values
+from rrvar.intake.cells.reconcile import reconciled
+from rrvar.intake.cells.scaling import in_thousands
+from rrvar.intake.cells.year_ends import at_year_ends, dated
 from rrvar.intake.entries import Reading, Table
-from rrvar.intake.headers import LOSSES
-from rrvar.intake.naming import with_books
+from rrvar.intake.grids.sheet import Sheet
+from rrvar.intake.layouts.columns import MAP_IT, recognised, warn_of_gross
+from rrvar.intake.layouts.scan import Scan
+from rrvar.intake.meaning.headers import LOSSES
+from rrvar.intake.meaning.time_labels import origin
+from rrvar.intake.meaning.titles import context_of, cover_context, name_context
 from rrvar.intake.places import Place, listed
-from rrvar.intake.reconcile import reconciled
-from rrvar.intake.scaling import in_thousands
-from rrvar.intake.scan import MAP_IT, Scan
-from rrvar.intake.sheet import Sheet
-from rrvar.intake.titles import context_of, cover_context, name_context
 
 LAYOUTS = (
     "Expected a long table with headers such as accident_year, age, ultimate and paid, or "

@@ -59,13 +59,7 @@ class Log:
         return pl.DataFrame(self.rows, schema=FINDINGS).unique(maintain_order=True)
 
     def _add(
-        self,
-        severity: str,
-        check: str,
-        action: str,
-        place: Place | None,
-        message: str,
-        cell: dict[str, Any],
+        self, severity: str, check: str, action: str, place: Place | None, message: str, cell: Any
     ) -> None:
         found = {"check": check, "severity": severity, "action": action, "message": message}
         self.rows.append(found | cell | (asdict(place) if place else {}))

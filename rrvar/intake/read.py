@@ -12,18 +12,18 @@ from rrvar.config.intake import IntakeSettings
 from rrvar.config.run import RunSettings
 from rrvar.data import PANEL
 from rrvar.errors import InputError
-from rrvar.intake.editions import CELL, gathered, with_editions
+from rrvar.intake.cells.books import with_companies
+from rrvar.intake.cells.editions import CELL, gathered, with_editions
+from rrvar.intake.cells.groups import grouped
+from rrvar.intake.cells.measures import settled
+from rrvar.intake.cells.premiums import split_premium, with_premium
+from rrvar.intake.cells.restatements import as_then_filed, joined, question_prior_rows
 from rrvar.intake.entries import Reading
-from rrvar.intake.files import input_files, is_shipped_panel, open_sheets
-from rrvar.intake.frames import frame_sheet
-from rrvar.intake.groups import grouped
-from rrvar.intake.headers import LOSSES
-from rrvar.intake.history import as_then_filed, joined, question_prior_rows
-from rrvar.intake.measures import settled
-from rrvar.intake.naming import with_companies
+from rrvar.intake.grids.files import input_files, is_shipped_panel, open_sheets
+from rrvar.intake.grids.frames import frame_sheet
+from rrvar.intake.meaning.headers import LOSSES
 from rrvar.intake.one_file import LAYOUTS, read_sheets
 from rrvar.intake.places import Log, Place, listed, quoted
-from rrvar.intake.premiums import split_premium, with_premium
 from rrvar.tables.schema import CELL_KEY, CELL_SOURCES, CELLS, Columns, conform
 
 SOURCES: Columns = {
@@ -40,11 +40,8 @@ def read_files(paths: Sequence[Path | str], settings: RunSettings) -> dict[str, 
     files = input_files(paths) or [PANEL]
     if len(files) == 1 and is_shipped_panel(files[0]) and not settings.intake.groups_file:
         return _shipped(files[0].name)
-    reading, frames, seen = (
-        Reading(settings.intake, settings.line, settings.as_of),
-        [],
-        Counter[str](),
-    )
+    reading = Reading(settings.intake, settings.line, settings.as_of)
+    frames, seen = [], Counter[str]()
     for path in files:
         name = path.name.encode(errors="replace").decode()
         seen[name] += 1

@@ -16,7 +16,7 @@ import rrvar.data
 from rrvar.config.base import Group
 from rrvar.config.run import RunSettings
 from rrvar.errors import InputError
-from rrvar.intake.encoding import decode
+from rrvar.intake.grids.encoding import decode
 from rrvar.intake.places import Log, Place
 from rrvar.stats.arrays import BoolArray
 from rrvar.tables.schema import Tables

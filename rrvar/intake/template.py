@@ -7,7 +7,7 @@ from typing import Any
 
 import xlsxwriter
 
-from rrvar.intake.lines import line_name
+from rrvar.intake.meaning.lines import line_name
 
 CALIBRATED = ("ppauto", "comauto", "wkcomp", "othliab", "prodliab", "medmal")
 YEARS = 10

@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 from rrvar.config.intake import IntakeSettings
 from rrvar.errors import InputError
 from rrvar.intake import input_files, limits, read_frame
-from rrvar.intake.files import open_sheets
+from rrvar.intake.grids.files import open_sheets
 from rrvar.intake.places import Log, Place
 from rrvar.settings import Settings
 from tests.intake.writers import BOOK, SAMPLES, found, losses, read, write_text, write_xlsx

@@ -96,7 +96,7 @@ def test_a_change_of_units_is_not_a_restatement(tmp_path, book):
 
 def test_options_for_a_new_file_leave_the_shipped_panel_alone(tmp_path, book, monkeypatch):
     book.write_parquet(panel := tmp_path / "panel.parquet")
-    monkeypatch.setattr("rrvar.intake.files.PANEL", panel)  # one book of it, for speed
+    monkeypatch.setattr("rrvar.intake.grids.files.PANEL", panel)  # one book of it, for speed
     text = "company,line,AY,age,ultimate,paid\n620,comauto,2017,4,900000,5000"
     tables = read(panel, write_text(tmp_path / "a.csv", text), units="dollars", ages="quarters")
     new = pl.col("accident_year") == 2017

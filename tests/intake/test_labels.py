@@ -2,11 +2,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rrvar.intake.dates import Moment, age, moment, origin
-from rrvar.intake.headers import heading, measure_within
-from rrvar.intake.lines import line_name, line_within
-from rrvar.intake.titles import context_of
-from rrvar.intake.units import units_within
+from rrvar.intake.meaning.headers import heading, measure_within
+from rrvar.intake.meaning.lines import line_name, line_within
+from rrvar.intake.meaning.time_labels import Moment, age, moment, origin
+from rrvar.intake.meaning.titles import context_of
+from rrvar.intake.meaning.units import units_within
 
 
 @pytest.mark.parametrize(

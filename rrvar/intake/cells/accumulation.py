@@ -1,0 +1,99 @@
+"""Turns incremental amounts into cumulative ones, and questions those that do not say."""
+
+import polars as pl
+
+from rrvar.intake.cells.scaling import DECIMALS
+from rrvar.intake.cells.year_ends import GROWING, IS_LOSS
+from rrvar.intake.entries import BOOK, YEAR, Entry, Reading, each, first, year_of
+
+SERIES = [*YEAR, "company_name", "statement", "measure"]
+#: Cumulative amounts end near their peak, and increments far below it. The shares are of the
+#: peak: an estimate can halve, so it must fall much further than paid before it is doubted.
+PAID_FALLEN, ESTIMATE_FALLEN = 0.7, 0.2
+#: Fewer valuations or accident years than this show no pattern.
+FEWEST_AGES, FEWEST_YEARS = 3, 2
+
+
+def accumulated(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """One file's entries, all cumulative."""
+    published = [i for i in entries["table"].unique() if reading.tables[i].published]
+    titled = [i for i in entries["table"].unique() if reading.tables[i].context.incremental]
+    flag, choice = pl.col("incremental"), reading.options.amounts
+    open_question = flag.is_null() & IS_LOSS & ~pl.col("table").is_in(published)
+    if choice is None and (entry := first(entries, open_question)):
+        _require_cumulative(entries.filter(open_question), titled, reading)
+        message = "Losses that do not say were read as cumulative. If not, give --amounts."
+        reading.log.info("cumulative", "assumed", reading.file(entry), message)
+    stated = entries.filter(~flag & ~pl.col("table").is_in(published))
+    if fallen := _fallen(stated.filter(pl.col("measure") == "paid")):
+        message = "Paid is headed as cumulative, but mostly falls with age, as increments would."
+        reading.warn("cumulative", "kept", fallen, message)
+    by_choice = {"incremental": pl.lit(True), "incremental-paid": pl.col("measure") == "paid"}
+    chosen = open_question & by_choice.get(choice or "", pl.lit(False))
+    entries = entries.with_columns(incremental=(flag.fill_null(False) & IS_LOSS) | chosen)
+    increments = entries.filter("incremental")
+    if increments.height:
+        entries = pl.concat([entries.filter(~flag), _summed(increments, reading)])
+    return entries.drop("incremental")
+
+
+def _require_cumulative(entries: pl.DataFrame, titled: list[int], reading: Reading) -> None:
+    remedy = (
+        "Give --amounts incremental (all losses), --amounts incremental-paid (paid alone) or "
+        "--amounts cumulative."
+    )
+    if entry := first(entries, pl.col("table").is_in(titled)):
+        place = reading.tables[entry["table"]].place
+        raise place.error(f"the title says incremental, but not of which columns. {remedy}")
+    if entry := _fallen(entries):
+        raise reading.place(entry).error(
+            f"{entry['measure']} falls with age in most accident years, here {year_of(entry)}, "
+            f"so it may be incremental. {remedy}"
+        )
+
+
+def _fallen(entries: pl.DataFrame) -> Entry | None:
+    """A series that ends far below its peak, if most of its measure's series do."""
+    value = pl.col("value")
+    share = pl.when(pl.col("measure") == "paid").then(PAID_FALLEN).otherwise(ESTIMATE_FALLEN)
+    series = (
+        entries.filter(pl.col("measure").is_in(GROWING) & ~pl.col("is_prior"))
+        .group_by("table", *SERIES, maintain_order=True)
+        .agg(
+            pl.col("row").first(),
+            ages=pl.len(),
+            peak=value.max(),
+            last=value.get(pl.col("months").arg_max()),
+        )
+        .filter(pl.col("ages") >= FEWEST_AGES, pl.col("peak") > 0)
+    )
+    fell = pl.col("last") < share * pl.col("peak")
+    mostly = (fell.mean() > 0.5) & (fell.sum() >= FEWEST_YEARS)
+    return first(series, fell & mostly.over("measure"))
+
+
+def _summed(increments: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """Running totals. After a missing increment the total is unknown, not unchanged."""
+    months = pl.col("months")
+    increments = increments.sort("months", maintain_order=True)
+    if entry := first(increments, ~pl.struct(*SERIES, "months").is_first_distinct()):
+        same = (pl.col(name).eq_missing(entry[name]) for name in [*SERIES, "months"])
+        twin = first(increments, pl.all_horizontal(same))
+        raise reading.place(entry).error(
+            f"{year_of(entry)} has a second increment at this age, after the one at "
+            f"{reading.place(twin or entry)}. Add them up, or remove one."
+        )
+    finest = pl.min_horizontal(months.diff().filter(months.diff() > 0).min(), months.min(), 12)
+    gap = months - months.shift(fill_value=0).over(SERIES)
+    opens_prior = pl.col("is_prior") & (months == months.min().over(SERIES))
+    broken = (gap > finest.over("table")) & ~opens_prior
+    increments = increments.with_columns(broken=broken)
+    increments = increments.with_columns(pl.col("broken").cum_max().over(SERIES))
+    for entry in each(increments.filter("broken"), YEAR):
+        message = (
+            f"An increment before {entry['months']} months is missing, so cumulative "
+            f"{entry['measure']} is unknown from there on. If it is zero, write 0."
+        )
+        reading.warn("missing_increment", "left_out", entry, message, *BOOK, "accident_year")
+    total = pl.col("value").cum_sum().over(SERIES).round(DECIMALS)
+    return increments.filter(~pl.col("broken")).with_columns(value=total).drop("broken")

@@ -1,0 +1,76 @@
+"""Gathers entries into cells, one edition at a time.
+
+An edition is a book as it stood at one year-end: one statement, or one export. Within an
+edition a cell has one value. Between editions it may be restated, which restatements.py handles.
+"""
+
+import polars as pl
+
+from rrvar.intake.entries import BOOK, YEAR, Reading, first, lookup, year_of
+from rrvar.intake.meaning.headers import MEASURES
+from rrvar.intake.places import counted, figure
+
+CELL = [*YEAR, "age"]
+EDITION_CELL = [*CELL, "edition"]
+#: Amounts that differ by less than this, in thousands, are the same amount in other units.
+SAME = 1e-6
+
+
+def with_editions(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """The edition is the statement's year, or else the book's latest valuation on its sheet."""
+    sheets: dict[tuple[str, str | None], int] = {}
+    sheet = {
+        i: sheets.setdefault((table.place.file, table.place.sheet), len(sheets))
+        for i, table in enumerate(reading.tables)
+    }
+    valued = pl.col("accident_year") + pl.col("age").fill_null(1) - 1
+    latest = valued.max().over(*BOOK, lookup("table", sheet, pl.Int32))
+    return entries.with_columns(edition=pl.coalesce("statement", latest))
+
+
+def gathered(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """A row for each cell of each edition, with a column for each measure."""
+    # Numbered once, since each pass over a key of six columns takes twice the entries' memory.
+    entries = entries.with_columns(cell=pl.struct(EDITION_CELL).rank("dense"))
+    repeated = entries.filter(pl.col("cell").is_duplicated().over("measure"))
+    if repeated.height:
+        _require_agreement(repeated, ["cell", "measure"], reading)
+    order = lookup("measure", {m: i for i, m in enumerate(("ultimate", "incurred"))}, pl.Int8)
+    places = entries.select("cell", order=order).with_row_index("entry")
+    places = places.sort("order", nulls_last=True, maintain_order=True)
+    cited = places.unique("cell", keep="first", maintain_order=True)["entry"]
+    cells = entries.select("cell", *EDITION_CELL, "table", "row")[cited]
+    for measure in MEASURES:
+        values = entries.select("cell", "measure", "value").filter(measure=measure)
+        values = values.select("cell", pl.col("value").alias(measure)).unique("cell", keep="first")
+        cells = cells.join(values, on="cell", how="left", maintain_order="left")
+    return cells.drop("cell")
+
+
+def _require_agreement(repeated: pl.DataFrame, key: list[str], reading: Reading) -> None:
+    twins = repeated.with_columns(
+        pl.col("value", "table", "row").first().over(key).name.prefix("first_")
+    ).filter(~pl.struct(key).is_first_distinct())
+    differing = twins.filter((pl.col("value") - pl.col("first_value")).abs() > SAME)
+    if entry := first(differing):
+        other = reading.place({"table": entry["first_table"], "row": entry["first_row"]})
+        age = f", age {entry['age']}" if entry["age"] else ""
+        more = differing.select(CELL).n_unique() - 1
+        raise other.error(
+            f"{entry['measure']} for company {entry['company']!r}, {entry['line']}, "
+            f"{year_of(entry)}{age} is {figure(entry['first_value'])} here, but "
+            f"{figure(entry['value'])} at {reading.place(entry)}. "
+            + (f"{counted(more, 'other cell')} conflict too. " if more else "")
+            + "Remove or correct one. If they are of different companies, lines or statement "
+            "years, add a column or title that says so."
+        )
+    losses = twins.filter(pl.col("age").is_not_null())
+    for rows in losses.partition_by("table"):
+        entry = rows.row(0, named=True)
+        within = entry["table"] == entry["first_table"]
+        message = (
+            f"Repeats with the same amounts were counted once, in "
+            f"{counted(rows.select(CELL).n_unique(), 'cell')} from here."
+        )
+        log = reading.log.warn if within else reading.log.info
+        log("duplicate", "left_out", reading.place(entry), message)

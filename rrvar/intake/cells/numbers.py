@@ -1,0 +1,135 @@
+"""Text to numbers. One file has one decimal mark, which its own numbers usually reveal."""
+
+import polars as pl
+
+from rrvar.intake.entries import Entry, Reading, first
+from rrvar.intake.grids.workbook import UNCALCULATED
+from rrvar.intake.limits import MAX_AMOUNT
+from rrvar.intake.meaning.spelling import DASH, UNKNOWN
+from rrvar.intake.places import counted, quoted
+
+# Not Unicode normalisation, which would turn a footnote's superscript into one more digit.
+FULL_WIDTH = {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}
+CURRENCY = r"(?:us)?[$€£]|usd|eur|gbp"
+EXPONENT = r"^[0-9]+(?:[.,][0-9]*)?e[-+]?[0-9]+$"
+WITH_POINT = r"^(?:(?:[0-9]+|[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+)(?:\.[0-9]*)?|\.[0-9]+)$"
+WITH_COMMA = r"^(?:(?:[0-9]+|[1-9][0-9]{0,2}(?:[. '’][0-9]{3})+)(?:,[0-9]*)?|,[0-9]+)$"
+
+
+def with_values(entries: pl.DataFrame, separator: str | None, reading: Reading) -> pl.DataFrame:
+    """One file's entries with `value`, in the file's own units; null where unknown."""
+    whole = pl.col("text").cast(pl.Int64, strict=False).cast(pl.Float64)
+    entries = entries.with_columns(value=whole)
+    rest = entries.filter(pl.col("value").is_null() & pl.col("text").is_not_null())
+    if rest.height:
+        forms = _forms(rest.unique("text", keep="first", maintain_order=True))
+        _require_numbers(forms, reading)
+        mark = _decimal_mark(forms, separator, reading)
+        dash = _dash(forms, entries, reading)
+        parsed = forms.select("text", parsed=pl.when("dash").then(dash).otherwise(_number(mark)))
+        entries = entries.join(parsed, on="text", how="left", maintain_order="left")
+        entries = entries.with_columns(value=pl.coalesce("value", "parsed")).drop("parsed")
+    if huge := first(entries, pl.col("value").abs() > MAX_AMOUNT):
+        raise reading.place(huge).error(f"{_shown(huge)} is too large for an amount. Correct it.")
+    return entries.drop("text")
+
+
+def _forms(entries: pl.DataFrame) -> pl.DataFrame:
+    """Each spelling's sign and digits, and the decimal marks under which it is a number."""
+    bare = (
+        pl.col("text")
+        .str.replace_many(FULL_WIDTH)
+        .str.to_lowercase()
+        .str.replace_all(DASH, "-")
+        .str.replace_all(rf"{CURRENCY}|^'|^\.{{2,}}", "")
+        .str.replace(r'^="(.*)"$', "$1")
+        .str.strip_chars()
+    )
+    sign = r"^(?:\( ?(.*?) ?\)|- ?(.*)|(.*?) ?-)$"
+    text, digits = pl.col("bare"), pl.col("digits")
+    return (
+        entries.with_columns(bare=bare)
+        .with_columns(
+            unknown=text.str.contains(f"^{UNKNOWN}$"),
+            dash=text.is_in(["-", "-0-"]),
+            negative=text.str.contains(sign),
+            digits=text.str.replace(sign, "$1$2$3").str.replace(r"^\+", ""),
+        )
+        .with_columns(
+            exponent=digits.str.contains(EXPONENT),
+            point=digits.str.contains(WITH_POINT),
+            comma=digits.str.contains(WITH_COMMA),
+        )
+    )
+
+
+def _require_numbers(forms: pl.DataFrame, reading: Reading) -> None:
+    bad = forms.filter(~pl.any_horizontal("unknown", "dash", "exponent", "point", "comma"))
+    if (entry := first(bad)) is None:
+        return
+    if entry["text"] == UNCALCULATED:
+        raise reading.place(entry).error(
+            f"the formula under {quoted(entry['column'])} has no stored result. Open the "
+            "workbook in Excel and save it."
+        )
+    more = f" The file has {counted(bad.height - 1, 'other such text')}." * (bad.height > 1)
+    raise reading.place(entry).error(
+        f"{_shown(entry)} is not a number. Correct it, or leave it blank if it is unknown.{more}"
+    )
+
+
+def _decimal_mark(forms: pl.DataFrame, separator: str | None, reading: Reading) -> str:
+    point, comma = pl.col("point"), pl.col("comma")
+    only = {"point": first(forms, point & ~comma), "comma": first(forms, comma & ~point)}
+    if given := reading.options.decimal:
+        if other := only["comma" if given == "point" else "point"]:
+            raise reading.place(other).error(
+                f"{_shown(other)} is not a number with a decimal {given}. Correct it or --decimal."
+            )
+        return given
+    if only["point"] and only["comma"]:
+        raise reading.place(only["comma"]).error(
+            f"{_shown(only['comma'])} has a decimal comma, but {_shown(only['point'])} at "
+            f"{reading.place(only['point'])} has a decimal point. Write all numbers one way."
+        )
+    either = forms.filter(point & comma & pl.col("digits").str.contains("[.,]"))
+    if only["point"] or only["comma"] or (entry := first(either)) is None:
+        return "comma" if only["comma"] else "point"
+    # Semicolons suggest a decimal comma, but do not prove it; commas all but rule it out.
+    has_point = either["digits"].str.contains(".", literal=True).any()
+    if separator == ";" or (has_point and separator != ","):
+        raise reading.place(entry).error(
+            f"{_shown(entry)} could have a decimal mark or a thousands mark, and no other number "
+            "settles it. Give --decimal point or --decimal comma."
+        )
+    value = entry["digits"].replace(",", "")
+    message = f"{_shown(entry)} was read as {value}. If commas mark decimals, give --decimal comma."
+    log = reading.log.warn if has_point or separator != "," else reading.log.info
+    log("decimal_mark", "assumed", reading.place(entry), message)
+    return "point"
+
+
+def _dash(forms: pl.DataFrame, entries: pl.DataFrame, reading: Reading) -> float | None:
+    """Accounting formats show every zero as a dash, so beside real zeros a dash is unknown."""
+    entry, meaning = first(forms, pl.col("dash")), reading.options.dash
+    if entry and meaning is None:
+        has_zeros = entries["text"].str.contains(r"^\$?0([.,]0*)?$").any()
+        meaning, other = ("unknown", "zero") if has_zeros else ("zero", "unknown")
+        message = (
+            f"A dash was read as {meaning}, since the file has {'' if has_zeros else 'no '}zeros "
+            f"written as 0. If it means {other}, give --dash {other}."
+        )
+        reading.warn("dash", "assumed", entry, message)
+    return 0.0 if meaning == "zero" else None
+
+
+def _number(mark: str) -> pl.Expr:
+    digits = pl.col("digits")
+    ungrouped = digits.str.replace_all("[, '’]" if mark == "point" else "[. '’]", "")
+    text = pl.when("exponent").then(digits).otherwise(ungrouped).str.replace(",", ".")
+    size = pl.when(~pl.col("unknown")).then(text.cast(pl.Float64, strict=False))
+    return pl.when(pl.col("negative") & (size > 0)).then(-size).otherwise(size)
+
+
+def _shown(entry: Entry) -> str:
+    return f"{quoted(entry['text'])} under {quoted(entry['column'])}"

@@ -1,0 +1,117 @@
+"""A table's development labels, read together: valuations, or ages in some unit."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from rrvar.intake.entries import Reading
+from rrvar.intake.meaning.spelling import words
+from rrvar.intake.meaning.time_labels import Age, Moment, age, is_month_edge, moment
+from rrvar.intake.places import Place, listed
+
+MONTHS_IN = {"years": 12, "years-from-0": 12, "quarters": 3, "months": 1}
+#: Ages 1, 2, 3 ... that run past this, with nothing to show that they are years, may be quarters.
+LONGEST_UNQUESTIONED = 30
+
+#: Each accident year with each label under which it has an amount other than zero.
+Filled = Collection[tuple[int, str]]
+
+
+@dataclass(frozen=True)
+class Periods:
+    calendar: bool
+    months: Mapping[str, int]  # by label: the age in months, or 12 × year + month
+
+
+def is_calendar(labels: Collection[str]) -> bool:
+    return 2 * sum(moment(label) is not None for label in labels) > len(labels)
+
+
+def valuations(labels: Collection[str], filled: Filled, place: Place, reading: Reading) -> Periods:
+    when = {label: found for label in labels if (found := moment(label))}
+    if all(m.month in (1, 4, 7, 10) and m.day in (None, 1) for m in when.values()) and any(
+        m.month == 1 for m in when.values()
+    ):
+        shift = _shift_of_first_days(when, filled, place, reading)
+        return Periods(True, {k: 12 * m.year + (m.month or 0) + shift for k, m in when.items()})
+    return Periods(True, {label: _month_ended(m) for label, m in when.items()})
+
+
+def ages(
+    labels: Collection[str], filled: Filled, header: str, place: Place, reading: Reading
+) -> Periods:
+    read = {label: found for label in labels if (found := age(label))}
+    unit = _stated_unit(read, header) or reading.options.ages
+    if unit is None:
+        unit = _apparent_unit(read, filled, place)
+        if unit == "quarters":
+            message = "Ages were read as quarters, since each accident year has four more than "
+            reading.log.warn("ages", "assumed", place, message + "the next. If not, give --ages.")
+    step = MONTHS_IN[unit]
+    months = {label: round(a.value * step) for label, a in read.items()}
+    starts_at_zero = any(months.get(label) == 0 for _, label in filled)
+    if unit == "years-from-0" or starts_at_zero:
+        first = min((m for m in months.values() if m), default=12) if unit == "months" else step
+        months = {label: m + first for label, m in months.items()}
+        if unit != "years-from-0":
+            message = "Ages start at 0, which was read as the end of the first period."
+            reading.log.info("ages", "assumed", place, message)
+    return Periods(False, months)
+
+
+def _month_ended(when: Moment) -> int:
+    month = when.month or 12  # a bare year is its end, never its January
+    return 12 * when.year + month - (not is_month_edge(when) and month == 12)
+
+
+def _shift_of_first_days(
+    when: Mapping[str, Moment], filled: Filled, place: Place, reading: Reading
+) -> int:
+    """1 January either names the period that it begins, or closes the year before."""
+    months = {m.month for m in when.values()}
+    begins = any(when[label][:2] == (year, 1) for year, label in filled if label in when)
+    length = 12 if months == {1} else 6 if months == {1, 7} else 3
+    meaning = (
+        f"the end of the {length} months that they begin, since some fall on their accident "
+        "year's first day"
+        if begins
+        else "the end of the month before"
+    )
+    message = f"Valuations such as {listed(sorted(when)[:1])} were read as {meaning}."
+    reading.log.warn("valuation_dates", "assumed", place, message)
+    return length - 1 if begins else -1
+
+
+def _stated_unit(read: Mapping[str, Age], header: str) -> str | None:
+    units = {a.unit for a in read.values()} - {""}
+    spoken = words(header).replace(" ", "")
+    if "months" in units or any(word in spoken for word in ("month", "mth", "mos")):
+        return "months"
+    return "quarters" if units or "quarter" in spoken or "qtr" in spoken else None
+
+
+def _apparent_unit(read: Mapping[str, Age], filled: Filled, place: Place) -> str:
+    values = {a.value for a in read.values()}
+    if any(not value.is_integer() for value in values):
+        return "years"
+    oldest: dict[int, float] = {}
+    for year, label in filled:
+        if label in read:
+            oldest[year] = max(oldest.get(year, 0), read[label].value)
+    # Along the latest diagonal, one accident year is a year older than the next.
+    steps = Counter(oldest[y] - oldest[y + 1] for y in oldest if y + 1 in oldest)
+    del steps[0]
+    step, count = steps.most_common(1)[0] if steps else (0, 0)
+    spaced = min(values) > 0 or len(values) > 1
+    if step != 1 and spaced and all(value % 3 == 0 for value in values):
+        return "months"
+    if step in (4, 12) and count >= 2 and 2 * count > steps.total():
+        return "months" if step == 12 else "quarters"
+    too_long = step != 1 and max(values) > LONGEST_UNQUESTIONED
+    if step in (4, 12) or (step == 2 and count > 2) or too_long:
+        raise place.error(
+            f"ages run from {min(values):g} to {max(values):g} and do not look like years: the "
+            "data may be half-yearly, quarterly or monthly. Give --ages years, quarters or "
+            "months, or write the ages in months."
+        )
+    return "years"

@@ -1,0 +1,76 @@
+"""What the readers of all layouts share on the way down a sheet."""
+
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import polars as pl
+
+from rrvar.intake.entries import ENTRIES, Reading, Record
+from rrvar.intake.grids.sheet import CHUNK, Row, Sheet
+from rrvar.intake.meaning.spelling import is_number, is_total
+from rrvar.intake.meaning.titles import Context, context_of
+from rrvar.intake.places import Place
+
+#: Only this many rows above a table are its title, and only this many remarks are searched.
+TITLE_ROWS, REMARK_ROWS = 40, 200
+
+
+class OpenTable(Protocol):
+    def take(self, walk: "Walk", position: int, row: Row) -> int | None:
+        """The position after the rows taken, or None if this row is not the table's."""
+
+    def close(self, walk: "Walk") -> None: ...
+
+
+@dataclass
+class Walk:
+    """One pass down a sheet. `unread` are tables that lack something, each with the reason."""
+
+    sheet: Sheet
+    names: Context  # what the sheet's and the file's names say of the measure
+    reading: Reading
+    frames: list[pl.DataFrame] = field(default_factory=list)
+    unread: list[tuple[Place, str]] = field(default_factory=list)
+    remarks: list[Row] = field(default_factory=list)
+    _records: list[Record] = field(default_factory=list)
+    pending: list[Row] = field(default_factory=list)  # rows that no table has claimed yet
+    _carried: Context = field(default_factory=Context)
+    current: OpenTable | None = None
+    tables: int = 0
+
+    def close(self) -> None:
+        table, self.current = self.current, None
+        if table:
+            table.close(self)
+
+    def remark(self, row: Row, into: list[Row] | None = None) -> None:
+        (self.pending if into is None else into).append(row)
+        if len(self.remarks) < REMARK_ROWS:
+            self.remarks.append(row)
+
+    def keep(self, records: list[Record], held: int = CHUNK) -> None:
+        self._records += records
+        if len(self._records) > held:
+            self.frames.append(pl.DataFrame(self._records, schema=ENTRIES))
+            self._records = []
+
+    def said(self, rows: list[Row]) -> Context:
+        return context_of((row.cells for row in rows[-TITLE_ROWS:]), self.reading.mapping)
+
+    def context(self, titles: list[Row]) -> Context:
+        """The next table's context. Its company, line and units carry on to those below."""
+        said = self.said(titles)
+        context = said.over(self._carried)
+        self._carried = context.lasting()
+        self.tables += 1
+        # On a sheet named Paid, an untitled triangle further down is likely to be link ratios.
+        if context.measure or (self.tables > 1 and not said.names_a_table):
+            return context
+        return replace(context, measure=self.names.measure, part=self.names.part)
+
+    def is_figures(self, row: Row) -> bool:
+        """Whether the row has amounts, and not just the number in "Company code, 620"."""
+        numbers = sum(map(is_number, row.cells))
+        if numbers != 1 or any(map(is_total, row.cells)):
+            return numbers > 0
+        return sum(map(bool, row.cells)) > 2 or not self.said([row]).names_a_table

@@ -1,0 +1,176 @@
+"""One label read as an accident year, a valuation or an age."""
+
+import datetime
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from rrvar.intake.limits import FIRST_YEAR, LAST_YEAR
+from rrvar.intake.meaning.spelling import plain, whole_number
+
+#: English, with the French, German and Spanish spellings that differ.
+MONTHS = (
+    "jan|ene",
+    "feb|fev",
+    "mar|mrz",
+    "apr|avr|abr",
+    "ma[yi]",
+    "jun|juin",
+    "jul|juil",
+    "aug|aou|ago",
+    "sep",
+    "o[ck]t",
+    "nov",
+    "de[cz]|dic",
+)
+SERIAL_ZERO = datetime.date(1899, 12, 30)
+#: Spreadsheet serial numbers of dates from 1927 to 2119.
+SERIALS = range(10_000, 80_000)
+#: Two-digit years from here on are in the 1900s.
+CENTURY_PIVOT = 60
+PREFIX = re.compile(
+    r"^(?:as (?:of|at)|at|@|year[ -]?end(?:ed|ing)?|(?:accident |calendar )?year|[acfpu]y|f?ye|x"
+    r"|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?)[ _.-]*"
+)
+SUFFIX = re.compile(r"(?:[t ]+\d{1,2}:\d\d.*|(?<=\d)(?:e0|z)| ?\*+| ?\([a-z]\)| ?ye)$")
+PRIOR = r"(?:all )?(?:prior|earlier|older|before|previous|pre)(?: (?:accident )?(?:years?|ays?))?"
+AGE = re.compile(
+    r"(?P<before>[a-z]*?)(?:[ _.-]*(?P<word>[a-z]+))?[ _.]*(?P<value>[0-9]{1,4}(?:[.,][0-9]+)?)"
+    r"(?P<power>e\+?[0-9]{1,2})?(?:st|nd|rd|th)?[ _-]*(?P<after>[a-z]*)\.?"
+)
+AGE_UNITS = {
+    "months": "m|mo|mos|mths?|months?",
+    "quarters": "q|qtrs?|quarters?|dq",
+    "": "|y|yrs?|years?|dy|age|lag|dev|development|d|x|period|report|at",
+}
+
+
+class Moment(NamedTuple):
+    year: int
+    month: int | None = None  # None for a bare year
+    day: int | None = None
+
+
+class Origin(NamedTuple):
+    year: int | None  # None for a bare "Prior", whose year depends on the other rows
+    is_prior: bool = False
+    month: int | None = None
+    is_part: bool = False  # a quarter or half-year
+
+
+class Age(NamedTuple):
+    value: float
+    unit: str  # "months", "quarters", or "" where the label does not settle it
+
+
+@lru_cache(maxsize=4096)
+def moment(text: str) -> Moment | None:
+    if len(text) > 60 or not any(map(str.isdigit, text)):
+        return None
+    label = SUFFIX.sub("", PREFIX.sub("", plain(text)))
+    number = whole_number(text) or whole_number(label)
+    found = _from_number(number) if number else _from_parts(label)
+    if found is None or not FIRST_YEAR <= found.year <= LAST_YEAR:
+        return None
+    try:
+        datetime.date(found.year, *(1 if part is None else part for part in found[1:]))
+    except ValueError:
+        return None
+    return found
+
+
+@lru_cache(maxsize=4096)
+def origin(text: str) -> Origin | None:
+    label = re.sub(r"^\d{1,2}(?:[.)] ?(?=[a-z]|\d{4}\b)|[.)]? (?=prior|\d{4}$))", "", plain(text))
+    label = re.sub(r"(?<=[a-z\d]) ?(?:\.{2,}|\*+|:)$|(?<=[a-z])\.$", "", label)
+    if re.fullmatch(PRIOR, label):
+        return Origin(None, True)
+    if match := re.fullmatch(
+        rf"(?:ay ?)?(\d{{4}}) ?(?:&|and|\+|or)? ?{PRIOR}|<= ?(\d{{4}})", label
+    ):
+        return Origin(int(match[1] or match[2]), True)
+    if match := re.fullmatch(rf"(?:{PRIOR}(?: to| than)?|<)[ -]?(\d{{4}})", label):
+        return Origin(int(match[1]) - 1, True)
+    # A row number is stripped only if the label is no date as it stands: 12.2007 is one.
+    when = moment(text) if re.fullmatch(r"\d\d\.\d{4}", text) else moment(label) or moment(text)
+    if when is None or (is_serial(text) and not is_month_edge(when)):
+        return None
+    is_part = re.search(r"[qh][1-4]|[1-4][qh]", label) is not None
+    return Origin(when.year, False, when.month, is_part)
+
+
+@lru_cache(maxsize=4096)
+def age(text: str) -> Age | None:
+    match = AGE.fullmatch(plain(text)) if len(text) <= 30 else None
+    if match is None:
+        return None
+    units = [
+        next((unit for unit, names in AGE_UNITS.items() if re.fullmatch(names, word or "")), None)
+        for word in match.group("before", "word", "after")
+    ]
+    value = float(match["value"].replace(",", ".") + (match["power"] or ""))
+    if None in units or value >= FIRST_YEAR:
+        return None
+    return Age(value, max(unit or "" for unit in units))
+
+
+def is_serial(text: str) -> bool:
+    return (whole_number(text) or 0) in SERIALS
+
+
+def is_month_edge(when: Moment) -> bool:
+    return when.day is None or when.day == 1 or when.day >= 28
+
+
+def _from_number(number: int) -> Moment | None:
+    if number in SERIALS:
+        date = SERIAL_ZERO + datetime.timedelta(number)
+        return Moment(date.year, date.month, date.day)
+    digits = str(number)
+    if len(digits) == 8 and not FIRST_YEAR <= int(digits[:4]) <= LAST_YEAR:
+        return _day_and_month(int(digits[4:]), int(digits[:2]), int(digits[2:4]))
+    if len(digits) in (4, 6, 8):
+        return Moment(int(digits[:4]), *(int(digits[i : i + 2]) for i in range(4, len(digits), 2)))
+    return None
+
+
+def _from_parts(label: str) -> Moment | None:
+    part = r"(?:(?P<kind>[qh])(?P<n>[1-4])|(?P<n2>[1-4])(?P<kind2>[qh]))"
+    year = r"(?P<year>\d{4}|\d\d)"
+    for pattern in (f"{year}[ /_-]?{part}", f"{part}[ /_'-]?{year}"):
+        if match := re.fullmatch(pattern, label):
+            months = 3 if (match["kind"] or match["kind2"]) == "q" else 6
+            return Moment(_year(match["year"]), months * int(match["n"] or match["n2"]))
+    label = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|[年月日]", " ", label)
+    numbers, names = re.findall(r"[0-9]+", label), re.findall(r"[^\W\d_]+", label)
+    if names:
+        return _with_month_name(names, numbers)
+    if not re.fullmatch(r"\d+(?:(?:[-/_]|\. ?| )\d+){1,2}[. ]?", label):
+        return None
+    first, last = numbers[0], numbers[-1]
+    if len(first) == 4 and all(len(n) <= 2 for n in numbers[1:]):
+        return Moment(*map(int, numbers))
+    if len(numbers) == 2:
+        return Moment(int(last), int(first)) if len(last) == 4 and len(first) <= 2 else None
+    if len(last) not in (2, 4) or len(first) > 2 or len(numbers[1]) > 2:
+        return None
+    return _day_and_month(_year(last), int(first), int(numbers[1]))
+
+
+def _with_month_name(names: list[str], numbers: list[str]) -> Moment | None:
+    months = [i for i, spellings in enumerate(MONTHS, 1) if re.match(spellings, names[0])]
+    if len(names) > 1 or not months or len(numbers) not in (1, 2):
+        return None
+    year, *day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+    return Moment(_year(year), months[0], int(day[0]) if day else None)
+
+
+def _day_and_month(year: int, first: int, second: int) -> Moment:
+    """Only month ends and month starts matter here, and those read one way: 31/12, 12/1, 1/12."""
+    day_first = first > 12 or (first == 1 and second <= 12)
+    return Moment(year, second, first) if day_first else Moment(year, first, second)
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    return year + (0 if len(digits) != 2 else 1900 if year >= CENTURY_PIVOT else 2000)
