@@ -8,7 +8,6 @@ import numpy as np
 
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.stats.measures import quantiles, tail_size
-from rrvar.stats.sorting import sort_rows
 from rrvar.triangles.chain_ladder import ratio
 
 
@@ -75,7 +74,7 @@ def _joined(
         for line, places in zip(ordered, rank, strict=True):
             row += line[horizon].take(places, mode="wrap")
         joint = row.copy()
-        sort_rows(row)
+        row.sort()
         tail.append(rank[:, _worst(joint, row[cut], len(row) - cut)])
     return total, np.stack(tail, axis=1)
 

@@ -14,7 +14,6 @@ from rrvar.models.interface import Job
 from rrvar.models.trials import Trials
 from rrvar.stats.arrays import FloatArray
 from rrvar.stats.measures import partition_quantiles
-from rrvar.stats.sorting import sort_rows
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.discount import RunOff, discount_of, run_off_of
 
@@ -93,7 +92,7 @@ def _line(
     known = _one_year_capital(discounted, horizons, job.settings)
     # A negative reserve carries risk too, so it must not cancel another's.
     projected = projected_capital(known, run_off.value(np.abs(reserve)), job.settings.capital)
-    sort_rows(discounted)
+    discounted.sort()
     return Line(book, trials, reserve, rates, credibility, run_off, discounted, projected)
 
 

@@ -5,12 +5,10 @@ import polars as pl
 
 from rrvar.config.run import RunSettings
 from rrvar.stats.arrays import FloatArray
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import ALL, Tables
 from rrvar.triangles.chain_ladder import link_pairs, ratio, to_ultimate
 from rrvar.triangles.panel import LAST_AGE, Panel, last_known
 
-#: The name under which the fit over all lines, and a company's total, are stored.
-ALL = "all"
 #: The rate from age 10 on is that of this many last steps together, since one alone is noisy.
 TAIL_STEPS = 3
 #: Keeps the mean term of the tail under ten years where late payments are next to none.

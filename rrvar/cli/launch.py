@@ -5,10 +5,8 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from typing import TYPE_CHECKING
 
-from rrvar.models import load_model
 from rrvar.service.connection import server_for
 from rrvar.service.processes import stop_like_ctrl_c, watch_descendants
 from rrvar.settings import Settings
@@ -46,7 +44,6 @@ def launcher(
                 expectations.start()
             from rrvar.flows.command import require_server, run_plan
 
-            _import_ahead(plan)
             if server:
                 server.wait_until_ready()
             _start_workers(plan)
@@ -72,14 +69,6 @@ def summarise(run: Run) -> int:
     for warning in run.manifest["warnings"]:
         print(f"Warning: {warning}", file=sys.stderr)
     return 0
-
-
-def _import_ahead(plan: "Plan") -> None:
-    """Uses the wait for the other processes."""
-    for module in ("page", "workbook"):
-        import_module(f"rrvar.report.{module}")
-    for model in plan.settings.models:
-        load_model(model)
 
 
 def _start_workers(plan: "Plan") -> None:

@@ -2,7 +2,6 @@
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
 
 from rrvar.errors import InputError
 from rrvar.settings import Settings, load
@@ -82,12 +81,9 @@ def settings_from(args: Namespace) -> Settings:
     if given.get("proxy"):
         changes["proxy_lines"] = dict(_proxy(text) for text in args.proxy)
     if "intake_overrides" in given:
-        changes |= _intake_changes(args.intake_overrides(args))
+        overrides = args.intake_overrides(args)
+        changes |= load.flattened(overrides.get("intake", overrides), "intake.")
     return load.build(changes)
-
-
-def _intake_changes(overrides: dict[str, Any]) -> dict[str, Any]:
-    return load.flattened(overrides.get("intake", overrides), "intake.")
 
 
 def _names(text: str) -> list[str]:

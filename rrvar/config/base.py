@@ -1,5 +1,6 @@
 """What every group of settings shares."""
 
+from functools import partial
 from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -17,3 +18,12 @@ class Group(BaseModel):
 def setting(default: Any, description: str, *, stage: StageName, **bounds: Any) -> Any:
     """A field, marked with the earliest stage whose tables it can change."""
     return Field(default, description=description, json_schema_extra={"stage": stage}, **bounds)
+
+
+ingest_setting = partial(setting, stage="ingest")
+quality_setting = partial(setting, stage="quality")
+fit_setting = partial(setting, stage="fit")
+correlate_setting = partial(setting, stage="correlate")
+simulate_setting = partial(setting, stage="simulate")
+validate_setting = partial(setting, stage="validate")
+report_setting = partial(setting, stage="report")

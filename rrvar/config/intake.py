@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from rrvar.config.base import Group, setting
+from rrvar.config.base import Group, ingest_setting
 
 Units = Literal["dollars", "thousands", "millions"]
 Column = Literal[
@@ -30,53 +30,45 @@ Column = Literal[
 class IntakeSettings(Group):
     """How input files are read. Only `groups_file` applies to the shipped panel."""
 
-    units: Units | None = setting(
-        None,
-        "Units of the amounts in files that do not state theirs. By default, thousands.",
-        stage="ingest",
+    units: Units | None = ingest_setting(
+        None, "Units of the amounts in files that do not state theirs. By default, thousands."
     )
-    decimal: Literal["point", "comma"] | None = setting(
-        None, "Decimal mark of numbers held as text. By default, as they show.", stage="ingest"
+    decimal: Literal["point", "comma"] | None = ingest_setting(
+        None, "Decimal mark of numbers held as text. By default, as they show."
     )
-    dash: Literal["zero", "unknown"] | None = setting(
+    dash: Literal["zero", "unknown"] | None = ingest_setting(
         None,
         "What a dash in place of an amount means. By default zero, unless the file also has "
         "zeros written as 0.",
-        stage="ingest",
     )
-    encoding: str | None = setting(
-        None, "Encoding of text files that are not Unicode, such as cp1250.", stage="ingest"
+    encoding: str | None = ingest_setting(
+        None, "Encoding of text files that are not Unicode, such as cp1250."
     )
-    amounts: Literal["cumulative", "incremental", "incremental-paid"] | None = setting(
+    amounts: Literal["cumulative", "incremental", "incremental-paid"] | None = ingest_setting(
         None,
         "Whether losses that do not say so are cumulative, all incremental, or incremental for "
         "paid alone. By default cumulative, and refused if they look incremental.",
-        stage="ingest",
     )
-    incurred: Literal["with-ibnr", "without-ibnr"] | None = setting(
+    incurred: Literal["with-ibnr", "without-ibnr"] | None = ingest_setting(
         None,
         "Whether amounts headed only 'incurred' include IBNR. By default they do, as in "
         "Schedule P.",
-        stage="ingest",
     )
-    ages: Literal["years", "years-from-0", "quarters", "months"] | None = setting(
-        None, "What development ages count. By default, as their values show.", stage="ingest"
+    ages: Literal["years", "years-from-0", "quarters", "months"] | None = ingest_setting(
+        None, "What development ages count. By default, as their values show."
     )
-    columns: dict[Column, str] = setting(
-        {},
-        'The header or sheet name that holds each field, such as paid = "Bezahlt".',
-        stage="ingest",
+    columns: dict[Column, str] = ingest_setting(
+        {}, 'The header or sheet name that holds each field, such as paid = "Bezahlt".'
     )
-    sheets: list[str] = setting([], "Read only the sheets with these names.", stage="ingest")
-    company: str | None = setting(
-        None, "Company code for files that give none.", stage="ingest", min_length=1
+    sheets: list[str] = ingest_setting([], "Read only the sheets with these names.")
+    company: str | None = ingest_setting(
+        None, "Company code for files that give none.", min_length=1
     )
-    company_name: str | None = setting(
-        None, "Company name for files that give none.", stage="ingest", min_length=1
+    company_name: str | None = ingest_setting(
+        None, "Company name for files that give none.", min_length=1
     )
-    groups_file: str | None = setting(
+    groups_file: str | None = ingest_setting(
         None,
         "Table with the columns company, group and optionally group_name. Companies are added "
         "up to their groups.",
-        stage="ingest",
     )

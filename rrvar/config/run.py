@@ -2,7 +2,14 @@
 
 from typing import TypeVar
 
-from rrvar.config.base import Group, setting
+from rrvar.config.base import (
+    Group,
+    ingest_setting,
+    quality_setting,
+    report_setting,
+    simulate_setting,
+    validate_setting,
+)
 from rrvar.config.capital import CapitalSettings
 from rrvar.config.intake import IntakeSettings
 from rrvar.config.quality import QualitySettings
@@ -15,11 +22,10 @@ Own = TypeVar("Own", bound=Group)
 class DeficitTarget(Group):
     """Every model's `epd` table reads this. The group of the model that defines EPD holds it."""
 
-    target_epd: float = setting(
+    target_epd: float = simulate_setting(
         0.01,
         "One-year expected policyholder deficit, as a share of the reserve, that EPD capital "
         "must meet. It applies to every model.",
-        stage="simulate",
         gt=0,
         lt=1,
     )
@@ -28,56 +34,47 @@ class DeficitTarget(Group):
 class RunSettings(Group):
     """Every setting but the models' own."""
 
-    as_of: int | None = setting(
+    as_of: int | None = quality_setting(
         None,
         "Valuation year-end. By default the newest accident year in the data for a calibration, "
         "and the latest valuation for an assessment.",
-        stage="quality",
         ge=1900,
         le=2200,
     )
     models: list[str]
-    trials: int = setting(
-        10_000, "Simulated trials for each book.", stage="simulate", ge=200, le=1_000_000
+    trials: int = simulate_setting(10_000, "Simulated trials for each book.", ge=200, le=1_000_000)
+    seed: int = simulate_setting(1, "Seed of every random stream.", ge=0, le=2**53)
+    level: float = simulate_setting(
+        0.995, "Confidence level of VaR, RRVaR and TVaR.", ge=0.5, le=0.9999
     )
-    seed: int = setting(1, "Seed of every random stream.", stage="simulate", ge=0, le=2**53)
-    level: float = setting(
-        0.995, "Confidence level of VaR, RRVaR and TVaR.", stage="simulate", ge=0.5, le=0.9999
+    tail: bool = simulate_setting(True, "Simulate development after age 10.")
+    hindsight: bool = validate_setting(True, "Test the models against what happened.")
+    line: str | None = ingest_setting(
+        None, "Simulate this line only. It also names the line of a file that does not."
     )
-    tail: bool = setting(True, "Simulate development after age 10.", stage="simulate")
-    hindsight: bool = setting(True, "Test the models against what happened.", stage="validate")
-    line: str | None = setting(
-        None,
-        "Simulate this line only. It also names the line of a file that does not.",
-        stage="ingest",
+    companies: list[str] = simulate_setting(
+        [], "Simulate these company codes only. The calibration uses all."
     )
-    companies: list[str] = setting(
-        [], "Simulate these company codes only. The calibration uses all.", stage="simulate"
-    )
-    proxy_lines: dict[str, str] = setting(
+    proxy_lines: dict[str, str] = simulate_setting(
         {},
         "For a line without a calibration, the calibrated line that stands in for it. "
         "Without one it gets the fit pooled over all lines.",
-        stage="simulate",
     )
-    deficiencies: list[float] = setting(
+    deficiencies: list[float] = simulate_setting(
         [0.05, 0.1, 0.2, 0.5],
         "Deficiencies, as shares of the reserve, whose probabilities are stored.",
-        stage="simulate",
     )
-    workers: int | None = setting(
+    workers: int | None = report_setting(
         None,
         "Processes that share the work; by default one for each core, up to eight. "
         "Results do not depend on it.",
-        stage="report",
         ge=1,
         le=256,
     )
-    scheduler: str | None = setting(
+    scheduler: str | None = report_setting(
         None,
         "A Dask scheduler's address, such as tcp://127.0.0.1:8786. Blocks of books and hindsight "
         "valuations then run on its workers. Results do not depend on it.",
-        stage="report",
         pattern=r"^(tcp|tls)://.+:\d+$",
     )
 

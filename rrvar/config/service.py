@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import field_validator
 
-from rrvar.config.base import Group, setting
+from rrvar.config.base import Group, report_setting
 
 WEB_ADDRESS = r"^https?://[^\s/]+(/\S*)?$"
 
@@ -12,45 +12,36 @@ WEB_ADDRESS = r"^https?://[^\s/]+(/\S*)?$"
 class ServiceSettings(Group):
     """The address, schedule, inbox and webhook of the service. None changes a result."""
 
-    host: str = setting(
-        "127.0.0.1", "Address to listen on. Any but loopback needs a password.", stage="report"
+    host: str = report_setting(
+        "127.0.0.1", "Address to listen on. Any but loopback needs a password."
     )
-    port: int = setting(
-        4200, "Port to listen on; 0 takes any free one.", stage="report", ge=0, le=65535
-    )
-    public_url: str | None = setting(
+    port: int = report_setting(4200, "Port to listen on; 0 takes any free one.", ge=0, le=65535)
+    public_url: str | None = report_setting(
         None,
         "Where browsers reach the service, if a proxy stands in front of it.",
-        stage="report",
         pattern=WEB_ADDRESS,
     )
-    name: str = setting(
+    name: str = report_setting(
         "",
         "Prefix of the deployments' names, for several homes on one Prefect server.",
-        stage="report",
         pattern=r"^[A-Za-z0-9_-]*$",
     )
     # Annual statements are due on 1 March; a fortnight lets the data vendors deliver them.
-    schedule: str = setting(
-        "0 6 15 3 *",
-        "When to recalibrate, as cron: minute, hour, day, month, weekday.",
-        stage="report",
+    schedule: str = report_setting(
+        "0 6 15 3 *", "When to recalibrate, as cron: minute, hour, day, month, weekday."
     )
-    timezone: str = setting(
-        "UTC", "Time zone of the schedule, such as America/New_York.", stage="report"
+    timezone: str = report_setting("UTC", "Time zone of the schedule, such as America/New_York.")
+    inbox: str | None = report_setting(
+        None, "Folder of new statements; by default `inbox` in the home."
     )
-    inbox: str | None = setting(
-        None, "Folder of new statements; by default `inbox` in the home.", stage="report"
-    )
-    webhook: str | None = setting(
+    webhook: str | None = report_setting(
         None,
         "Address that is sent a JSON message when a run or its validation fails.",
-        stage="report",
         pattern=WEB_ADDRESS,
     )
     # Each run uses every core, so more than two at once only adds memory.
-    concurrent_runs: int = setting(
-        2, "Runs that the service carries out at once.", stage="report", ge=1, le=64
+    concurrent_runs: int = report_setting(
+        2, "Runs that the service carries out at once.", ge=1, le=64
     )
 
     @field_validator("timezone")

@@ -12,15 +12,11 @@ from rrvar.hindsight.scoring import score_cases
 from rrvar.models.interface import Job, Model, Refusal
 from rrvar.models.trials import simulate_books
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
-from rrvar.stats.sorting import sort_rows
 from rrvar.tables.rows import stacked
 
 #: From some lines and horizons to `capital.joint_ranks`.
 Pairing = Callable[[tuple[str, ...], tuple[int, ...]], IntArray]
 
-#: NumPy copies rows that are shorter than its buffer, as hindsight's are by default, before it
-#: works on them.
-BUFFER = 1024
 #: Trials are kept until they are scored, for this many companies at a time.
 COMPANIES_AT_A_TIME = 250
 
@@ -39,15 +35,13 @@ def record_of(
     def scored(start: int, stop: int) -> dict[str, pl.DataFrame]:
         totals = np.zeros((stop - start, len(horizons), job.settings.trials), dtype=np.float32)
         refused: dict[int, Refusal] = {}
-        with np.errstate():  # restores the buffer's size
-            np.setbufsize(BUFFER)
-            for row, result in enumerate(islice(results, stop - start)):
-                if isinstance(result, Refusal):
-                    refused[row] = result
-                    continue
-                totals[row] = result.total[: len(horizons)]
-                if in_protocol[start + row]:
-                    funnel.add(start + row, result.forecast.paths)
+        for row, result in enumerate(islice(results, stop - start)):
+            if isinstance(result, Refusal):
+                refused[row] = result
+                continue
+            totals[row] = result.total[: len(horizons)]
+            if in_protocol[start + row]:
+                funnel.add(start + row, result.forecast.paths)
         happened = {basis: outcome[start:stop] for basis, outcome in outcomes.items()}
         return _tables(books[start:stop], horizons, totals, refused, happened, pairing)
 
@@ -67,7 +61,7 @@ def _tables(
 ) -> dict[str, pl.DataFrame]:
     """The scores and refusals of some whole companies."""
     served = ~np.isin(np.arange(len(totals)), list(refused))
-    sort_rows(totals)
+    totals.sort()
     tables = _companies(pairing, books, served, horizons, totals, outcomes["booked"])
     for basis, outcome in outcomes.items():
         tables[basis] = _scored(books, horizons, totals, np.where(served[:, None], outcome, np.nan))
@@ -118,7 +112,7 @@ def _companies(
             for row, horizon, rank in zip(joint[company], scored, ranks, strict=True):
                 row += totals[book, horizon].take(rank)
         happened[company] = outcome[members][:, scored].sum(axis=0)
-    sort_rows(joint)
+    joint.sort()
     return {
         "company": _scored(
             whole.drop("book", "lines", "served"), horizons[scored], joint, happened

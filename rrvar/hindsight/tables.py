@@ -39,10 +39,7 @@ def hindsight_tables(
     found: Tables, settings: Settings, each: Mapper = starmap
 ) -> dict[str, pl.DataFrame]:
     def cases(name: str, columns: Columns) -> pl.DataFrame:
-        frame = conform(found.get(name, pl.DataFrame()), columns)
-        frame = frame.with_columns(
-            size_band=SIZE_BAND,
-        )
+        frame = conform(found.get(name, pl.DataFrame()), columns).with_columns(size_band=SIZE_BAND)
         # A horizon whose outcome is not on file yet cannot be scored.
         return frame.drop_nulls("outcome") if "outcome" in columns else frame
 

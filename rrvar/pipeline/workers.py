@@ -132,7 +132,6 @@ def _with_memory(work: Callable[..., Result], piece: tuple[Any, ...]) -> tuple[R
 
 
 def _import_ahead(models: Sequence[str]) -> None:
-    import_module("rrvar.pipeline.stages.simulate")
-    import_module("rrvar.hindsight.valuation")
+    import_module("rrvar.pipeline.order")
     for name in models:
         load_model(name)

@@ -11,9 +11,8 @@ from rrvar.exhibits.stored import first, model_names, rows, simulated_books
 from rrvar.hindsight.verdict import FAILS
 from rrvar.report.cautions import AGGREGATE, cautions, failed_when
 from rrvar.report.checks import data_statement
-from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.tables.schema import ALL, INDUSTRY, Tables
 
-ALL = "all"
 UNTESTED = "No hindsight test stands behind these figures."
 SURVIVORS = (
     "The CAS panel keeps only accident years that were reported for ten years, so failed insurers "

@@ -14,10 +14,9 @@ from rrvar.report.headline import ALL, Headline, largest_company
 from rrvar.report.packing import CURVE_KEY, Packer, packed_curves, packed_runs
 from rrvar.report.svg import CHARACTER, HALF_WIDTH, MARKERS
 from rrvar.stats.measures import PROBABILITIES
-from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.tables.schema import BOOK, INDUSTRY, Tables
 from rrvar.triangles.panel import CALENDAR_YEAR
 
-BOOK = ["company", "line"]
 #: Shares are kept to this many binary places, which is finer than they are ever shown.
 SHARE_BITS = 17
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import create_model, field_validator
 
-from rrvar.config.base import setting
+from rrvar.config.base import fit_setting
 from rrvar.config.run import RunSettings
 from rrvar.models import REGISTRY, folder_of, part_of
 
@@ -28,8 +28,8 @@ else:
 class Settings(_WithModels):
     """Everything that a run can be told."""
 
-    models: list[str] = setting(
-        list(REGISTRY), f"Models to run, from: {', '.join(REGISTRY)}.", stage="fit", min_length=1
+    models: list[str] = fit_setting(
+        list(REGISTRY), f"Models to run, from: {', '.join(REGISTRY)}.", min_length=1
     )
 
     @field_validator("models")

@@ -1,15 +1,26 @@
 """Risk measures of simulated trials. `ordered` is sorted ascending along its last axis."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
-from rrvar.stats.sorting import numbered_and_sorted
 
 PROBABILITIES = np.array([0.005, *(np.arange(1, 100) / 100), 0.995])
+
+
+def sort_rows(rows: FloatArray) -> None:
+    rows.sort()
+
+
+def numbered_and_sorted(rows: FloatArray) -> FloatArray:
+    """Finite values as singles, widened to doubles that hold their index in their low bits."""
+    keys = rows.astype(np.float32, order="C", copy=False).astype(np.float64)
+    bits = keys.view(np.int64)
+    bits |= np.arange(rows.shape[-1])
+    keys.sort()
+    return keys
 
 
 def sort_trials(totals: FloatArray) -> tuple[FloatArray, IntArray]:
@@ -27,19 +38,11 @@ def sort_trials(totals: FloatArray) -> tuple[FloatArray, IntArray]:
 
 def quantiles(ordered: FloatArray, probabilities: ArrayLike) -> FloatArray:
     """The k-th of n trials stands at probability (k − ½) ÷ n, with straight lines between."""
-    levels = np.asarray(probabilities, dtype=np.float64)
-    below, above, weight = _places(levels.tobytes(), levels.shape, ordered.shape[-1])
-    low = ordered.take(below, axis=-1).astype(np.float64)
-    return low + weight * (ordered.take(above, axis=-1) - low)
-
-
-@lru_cache(maxsize=32)
-def _places(
-    levels: bytes, shape: tuple[int, ...], trials: int
-) -> tuple[IntArray, IntArray, FloatArray]:
-    place = np.clip(np.frombuffer(levels).reshape(shape) * trials - 0.5, 0, trials - 1)
+    trials = ordered.shape[-1]
+    place = np.clip(np.asarray(probabilities, dtype=np.float64) * trials - 0.5, 0, trials - 1)
     below = np.minimum(place.astype(np.intp), trials - 2)
-    return below, below + 1, place - below
+    low = ordered.take(below, axis=-1).astype(np.float64)
+    return low + (place - below) * (ordered.take(below + 1, axis=-1) - low)
 
 
 def upper_quantiles(trials: FloatArray, probabilities: ArrayLike) -> FloatArray:
@@ -57,20 +60,7 @@ def partition_quantiles(trials: FloatArray, level: ArrayLike) -> FloatArray:
 
 def count_true(mask: BoolArray) -> IntArray:
     """`mask.sum(axis=-1)`, several times as fast."""
-    return _count_bits(_packed(mask))
-
-
-def _packed(mask: BoolArray) -> IntArray:
-    """The last axis as the bits of 64-bit words."""
-    packed = np.packbits(mask, axis=-1)
-    length = packed.shape[-1]
-    words = np.zeros((*packed.shape[:-1], (length + 7) // 8), dtype=np.uint64)
-    words.view(np.uint8)[..., :length] = packed
-    return words
-
-
-def _count_bits(words: IntArray) -> IntArray:
-    return np.bitwise_count(words).sum(axis=-1, dtype=np.int64)
+    return np.bitwise_count(np.packbits(mask, axis=-1)).sum(axis=-1, dtype=np.int64)
 
 
 def tail_size(trials: int, level: float) -> int:
@@ -126,6 +116,6 @@ def exceedance(total: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, F
 
     Both have shape (horizons, thresholds).
     """
-    beyond = _packed(total[:, None] > thresholds.astype(total.dtype)[:, None])
-    ever = np.bitwise_or.accumulate(beyond)
-    return _count_bits(beyond) / total.shape[1], _count_bits(ever) / total.shape[1]
+    beyond = total[:, None] > thresholds.astype(total.dtype)[:, None]
+    ever = np.logical_or.accumulate(beyond)
+    return count_true(beyond) / total.shape[1], count_true(ever) / total.shape[1]

@@ -6,10 +6,8 @@ import polars as pl
 from rrvar.store import database
 from rrvar.store.differences import INDEXES, parameter_drift, parameter_tables, risk_movement
 from rrvar.store.home import Run
-from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.tables.schema import BOOK, INDUSTRY, Tables
 from rrvar.triangles.panel import CALENDAR_YEAR
-
-BOOK = ["company", "line"]
 
 #: An outcome is scored only if the years that it covers held the forecast's reserve to within
 #: this share. That allows for the oldest year leaving the triangle, and not for a merger.

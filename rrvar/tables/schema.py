@@ -9,6 +9,9 @@ Columns = Mapping[str, pl.DataType | type[pl.DataType]]
 
 #: The company code of a line's aggregate.
 INDUSTRY = "industry"
+#: The line of a company's total, and of a fit over all lines.
+ALL = "all"
+BOOK = ["company", "line"]
 
 #: A Prior row may share its year with a real accident year from an earlier statement.
 CELL_KEY = ["company", "line", "accident_year", "age", "is_prior"]

@@ -2,14 +2,12 @@
 
 from typing import Literal
 
-from rrvar.config.base import Group, setting
+from rrvar.config.base import Group, simulate_setting
 
 
 class BootstrapSettings(Group):
     """The over-dispersed Poisson bootstrap."""
 
-    basis: Literal["paid", "reported", "booked"] = setting(
-        "paid",
-        "The triangle that is resampled. Paid stands in for reported where bulk is missing.",
-        stage="simulate",
+    basis: Literal["paid", "reported", "booked"] = simulate_setting(
+        "paid", "The triangle that is resampled. Paid stands in for reported where bulk is missing."
     )

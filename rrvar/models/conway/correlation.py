@@ -7,7 +7,7 @@ from scipy.special import expit, ndtri
 
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.stats.distributions import matrix_root
-from rrvar.stats.sorting import numbered_and_sorted
+from rrvar.stats.measures import numbered_and_sorted
 
 #: Schedule P's eleven rows, aged ten years.
 MATRIX_AGES = 21

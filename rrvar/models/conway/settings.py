@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rrvar.config.base import Group, setting
+from rrvar.config.base import Group, correlate_setting, fit_setting, simulate_setting
 
 Correlation = Annotated[float, Field(ge=0, le=0.99)]
 
@@ -12,88 +12,77 @@ Correlation = Annotated[float, Field(ge=0, le=0.99)]
 class ConwaySettings(Group):
     """Conway & McCluskey's model and its scaled form."""
 
-    calibration: Literal["fitted", "published"] = setting(
+    calibration: Literal["fitted", "published"] = fit_setting(
         "fitted",
         "Fit `conway` to the data, or take the paper's parameters for large private auto books. "
         "`conway-scaled` is always fitted, since the slides give no error scales.",
-        stage="fit",
     )
-    estimator: Literal["robust", "least_squares"] = setting(
+    estimator: Literal["robust", "least_squares"] = fit_setting(
         "robust",
         "A robust regression with the residuals' own heavy-tailed distribution, or the paper's "
         "least squares with normal errors.",
-        stage="fit",
     )
-    size_threshold: float = setting(
+    size_threshold: float = fit_setting(
         10_000.0,
         "Initial reserve, in thousands, from which an accident year is in the large segment.",
-        stage="fit",
         gt=0,
     )
-    smallest_reserve: float = setting(
+    smallest_reserve: float = fit_setting(
         10.0,
         "Initial reserve, in thousands, below which an accident year is not fitted to. "
         "Filings are rounded to thousands, so below 10 rounding alone moves a ratio by 10%.",
-        stage="fit",
         gt=1,
     )
-    min_observations: int = setting(
-        50, "A fit with fewer observations borrows the pooled one.", stage="fit", ge=10
+    min_observations: int = fit_setting(
+        50, "A fit with fewer observations borrows the pooled one.", ge=10
     )
-    min_degrees_of_freedom: float = setting(
+    min_degrees_of_freedom: float = fit_setting(
         2.0,
         "Fewest degrees of freedom of the 12–24 month t distribution. "
         "At 1 or below it would have no mean and no TVaR.",
-        stage="fit",
         gt=1,
         le=30,
     )
-    published_first_step: list[float] | None = setting(
+    published_first_step: list[float] | None = fit_setting(
         None,
         "Location, scale and degrees of freedom of the 12–24 month t distribution in the published "
         "calibration. The paper omits them; by default its decay curves are run back to 12 months.",
-        stage="fit",
         min_length=3,
         max_length=3,
     )
-    accident_year_correlation: Correlation | None = setting(
-        None, "One correlation for every pair of accident years.", stage="correlate"
+    accident_year_correlation: Correlation | None = correlate_setting(
+        None, "One correlation for every pair of accident years."
     )
-    accident_year_logit: list[float] | None = setting(
+    accident_year_logit: list[float] | None = correlate_setting(
         None,
         "Intercept, and coefficients of the younger age and the lag in years, of the logit of the "
         "correlation between accident years.",
-        stage="correlate",
         min_length=3,
         max_length=3,
     )
-    calendar_correlations: list[Correlation] | None = setting(
+    calendar_correlations: list[Correlation] | None = correlate_setting(
         None,
         "Correlations between total changes 1, 2, ... calendar years apart. Lags left out are 0.",
-        stage="correlate",
         max_length=9,
     )
-    mixing_weight: float | None = setting(
-        None, "Weight of last year's error in this year's.", stage="correlate", ge=0, le=0.95
+    mixing_weight: float | None = correlate_setting(
+        None, "Weight of last year's error in this year's.", ge=0, le=0.95
     )
-    mixing_form: Literal["full_variance", "literal"] | None = setting(
+    mixing_form: Literal["full_variance", "literal"] | None = correlate_setting(
         None,
         "`literal` gives the new shock the weight 1 − w, which shrinks later years' errors. "
         "`full_variance` keeps the fitted errors. By default only the published calibration is "
         "literal.",
-        stage="correlate",
     )
-    net_dependence: bool = setting(
+    net_dependence: bool = correlate_setting(
         True,
         "Impose only the calendar-year correlation that the slopes and the mixing do not already "
         "give. Without this the three are stacked, and dependence is counted twice.",
-        stage="correlate",
     )
-    lowest_ultimate: Literal["zero", "paid"] = setting(
+    lowest_ultimate: Literal["zero", "paid"] = simulate_setting(
         "zero",
         "An accident year's simulated ultimate is held at or above zero, or its paid to date. "
         "Recoveries do take real ultimates below earlier payments, so `paid` overstates the mean.",
-        stage="simulate",
     )
 
     @model_validator(mode="after")

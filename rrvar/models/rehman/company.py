@@ -19,10 +19,9 @@ from rrvar.models.rehman.settings import RehmanSettings
 from rrvar.models.rehman.simulation import run_off, shocks, total_ultimate
 from rrvar.stats.arrays import FloatArray
 from rrvar.tables.rows import Rows
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import ALL, Tables
 from rrvar.triangles.chain_ladder import ratio
 
-ALL = "all"
 ALLOCATION = {
     "company": pl.String,
     "line": pl.String,

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from rrvar.config.base import Group, setting
+from rrvar.config.base import Group, fit_setting, simulate_setting
 
 #: A mean log error past this is a percentage typed as a whole number.
 LogError = Annotated[float, Field(ge=-1, le=1)]
@@ -13,86 +13,72 @@ LogError = Annotated[float, Field(ge=-1, le=1)]
 class RehmanSettings(Group):
     """Rehman & Klugman's error model."""
 
-    mean: Literal["sample", "weighted", "unbiased", "selected"] = setting(
+    mean: Literal["sample", "weighted", "unbiased", "selected"] = simulate_setting(
         "sample",
         "Mean log error at each age: the sample mean, the mean weighted by ultimate, the one "
         "that makes today's estimate unbiased, or selected_means.",
-        stage="simulate",
     )
-    selected_means: dict[str, list[LogError]] = setting(
+    selected_means: dict[str, list[LogError]] = simulate_setting(
         {},
         "For a line, or for `all`, the selected mean log errors from age 1 on. Other lines and "
         "later ages keep the sample mean.",
-        stage="simulate",
     )
-    indicated_file: str | None = setting(
+    indicated_file: str | None = simulate_setting(
         None,
         "CSV of the actuary's indicated ultimates, in thousands, to use in place of the booked "
         "ones. Columns: company, line, accident_year, age, ultimate.",
-        stage="simulate",
     )
-    min_observations: int = setting(
+    min_observations: int = fit_setting(
         2,
         "Errors that an age needs for a variance of its own. With fewer it follows the line.",
-        stage="fit",
         ge=2,
     )
-    min_volume: float = setting(
+    min_volume: float = simulate_setting(
         0.01,
         "An amount below this share of the book's median at its age gives no log error.",
-        stage="simulate",
         ge=0,
         lt=1,
     )
-    final_age: int = setting(
-        20, "Age at which the tail stops developing.", stage="simulate", ge=11, le=60
-    )
-    tail_decay: float = setting(
+    final_age: int = simulate_setting(20, "Age at which the tail stops developing.", ge=11, le=60)
+    tail_decay: float = simulate_setting(
         0.75,
         "Each year's standard deviation in the tail, as a share of the year before's.",
-        stage="simulate",
         ge=0,
         le=1,
     )
-    max_sigma: float = setting(
+    max_sigma: float = simulate_setting(
         3.0,
         "A book is refused when an accident year's log error has a larger standard deviation. "
         "At 3, a lognormal's mean is 90 times its median.",
-        stage="simulate",
         gt=0,
         le=5,
     )
-    triangles: list[Literal["paid", "reported"]] = setting(
+    triangles: list[Literal["paid", "reported"]] = simulate_setting(
         ["paid", "reported"],
         "Triangles to which the method is also applied directly, as a reserve estimate.",
-        stage="simulate",
     )
-    percentile: float = setting(
+    percentile: float = simulate_setting(
         0.95,
         "Percentile of the run-off distribution that sets reserve capital and the margin.",
-        stage="simulate",
         gt=0,
         lt=1,
     )
-    margins: dict[str, float] = setting(
+    margins: dict[str, float] = simulate_setting(
         {},
         "For a company code, the margin to allocate, in thousands. Other companies get the "
         "margin that reaches the percentile.",
-        stage="simulate",
     )
-    commutation_reserves: dict[str, PositiveFloat] = setting(
+    commutation_reserves: dict[str, PositiveFloat] = simulate_setting(
         {},
         "For a book, written COMPANY/LINE, the reserve agreed in a commutation or loss portfolio "
         "transfer, in thousands. Other books are priced at their held reserve.",
-        stage="simulate",
     )
-    commutation_years: list[int] = setting(
-        [], "Accident years that are transferred; by default all.", stage="simulate"
+    commutation_years: list[int] = simulate_setting(
+        [], "Accident years that are transferred; by default all."
     )
-    commutation_limit: float | None = setting(
+    commutation_limit: float | None = simulate_setting(
         None,
         "Most that the buyer pays above the agreed reserve, as a share of it; by default no limit.",
-        stage="simulate",
         gt=0,
     )
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from rrvar.config.base import Group, setting
+from rrvar.config.base import Group, simulate_setting
 
 #: The bounds catch a rate given in percent.
 Rate = Annotated[float, Field(ge=-0.1, le=0.5)]
@@ -51,126 +51,99 @@ class Selection(Group):
 class StructuralSettings(Group):
     """Gault, Llaguno & Lowe's structural model."""
 
-    future_inflation: Rate | None = setting(
+    future_inflation: Rate | None = simulate_setting(
         None,
         "What if general inflation runs at this rate (0.06 is 6%)? Scenarios centre on it while "
         "today's estimate stays as it is, so the cost shows as adverse change. "
         "Not used in hindsight.",
-        stage="simulate",
     )
-    expected_inflation: Rate | None = setting(
+    expected_inflation: Rate | None = simulate_setting(
         None,
         "The general inflation that today's estimate allows for. By default, past rates smoothed "
         "up to the as-of year. Other indices keep their gap to general inflation. "
         "Not used in hindsight.",
-        stage="simulate",
     )
-    smoothing: Share = setting(
-        0.8,
-        "β: the weight that expected inflation keeps when a year's rate is observed.",
-        stage="simulate",
+    smoothing: Share = simulate_setting(
+        0.8, "β: the weight that expected inflation keeps when a year's rate is observed."
     )
-    alpha: Share = setting(
-        0.5,
-        "Butsic's α. At 1 costs are fixed at the accident date; at 0, at the payment date.",
-        stage="simulate",
+    alpha: Share = simulate_setting(
+        0.5, "Butsic's α. At 1 costs are fixed at the accident date; at 0, at the payment date."
     )
-    alphas: dict[str, Share] = setting({}, "α by line, in place of `alpha`.", stage="simulate")
-    indices: dict[str, dict[str, Share]] = setting(
+    alphas: dict[str, Share] = simulate_setting({}, "α by line, in place of `alpha`.")
+    indices: dict[str, dict[str, Share]] = simulate_setting(
         {},
         "A line's index as weights, such as wkcomp = {general = 0.4, medical = 0.6}. By default "
         "medical weighs 0.5 in wkcomp and medmal, 0.25 in the auto lines, and 0 elsewhere.",
-        stage="simulate",
     )
-    index_file: str | None = setting(
-        None,
-        "CSV of your own price indices: `year` and a column of levels for each index.",
-        stage="simulate",
+    index_file: str | None = simulate_setting(
+        None, "CSV of your own price indices: `year` and a column of levels for each index."
     )
-    scenario_file: str | None = setting(
+    scenario_file: str | None = simulate_setting(
         None,
         "CSV from your own generator: `scenario`, `year` and a column of rates for each index. "
         "Not used in hindsight.",
-        stage="simulate",
     )
-    economy_years: int = setting(
+    economy_years: int = simulate_setting(
         50,
         "Years of inflation, up to the as-of year, that the scenario generator is fitted to.",
-        stage="simulate",
         ge=10,
         le=200,
     )
-    basis: Basis = setting("reported", "The triangle that is developed.", stage="simulate")
-    adjust_case_reserves: bool = setting(
-        True, "Remove past inflation from case reserves as well as payments.", stage="simulate"
+    basis: Basis = simulate_setting("reported", "The triangle that is developed.")
+    adjust_case_reserves: bool = simulate_setting(
+        True, "Remove past inflation from case reserves as well as payments."
     )
-    develop_from: Literal["normalised", "actual"] = setting(
+    develop_from: Literal["normalised", "actual"] = simulate_setting(
         "normalised",
         "The latest amount that factors apply to. The paper's example uses the actual one.",
-        stage="simulate",
     )
-    history_years: int | None = setting(
-        None,
-        "Estimate from this many of the newest accident years; by default from all.",
-        stage="simulate",
-        ge=3,
+    history_years: int | None = simulate_setting(
+        None, "Estimate from this many of the newest accident years; by default from all.", ge=3
     )
-    average: Literal["volume", "simple"] = setting(
-        "volume", "How development factors are averaged.", stage="simulate"
+    average: Literal["volume", "simple"] = simulate_setting(
+        "volume", "How development factors are averaged."
     )
-    parameter_risk: bool = setting(
-        True, "Add the error of estimating factors and loss ratios.", stage="simulate"
+    parameter_risk: bool = simulate_setting(
+        True, "Add the error of estimating factors and loss ratios."
     )
-    diagonal_correlation: Share = setting(
-        0.0, "Correlation of the development factors of one calendar year.", stage="simulate"
+    diagonal_correlation: Share = simulate_setting(
+        0.0, "Correlation of the development factors of one calendar year."
     )
-    credibility: Share | None = setting(
+    credibility: Share | None = simulate_setting(
         None,
         "Weight of a new diagonal in a re-estimated factor; by default its weight in the average.",
-        stage="simulate",
     )
-    method: Literal["skill", "chain_ladder"] = setting(
-        "skill",
-        "For a year with no selection: what the skill test indicates, or the chain ladder.",
-        stage="simulate",
+    method: Literal["skill", "chain_ladder"] = simulate_setting(
+        "skill", "For a year with no selection: what the skill test indicates, or the chain ladder."
     )
-    mean_reversion: Share = setting(
-        0.3, "Share of the gap to the long-run loss ratio that closes each year.", stage="simulate"
+    mean_reversion: Share = simulate_setting(
+        0.3, "Share of the gap to the long-run loss ratio that closes each year."
     )
-    momentum: Share = setting(
-        0.2, "Share of the loss ratio's last move that carries on.", stage="simulate"
-    )
-    premium_growth: float = setting(
+    momentum: Share = simulate_setting(0.2, "Share of the loss ratio's last move that carries on.")
+    premium_growth: float = simulate_setting(
         0.0,
         "The coming year's premium over the latest year's, less 1, unless a selection gives it.",
-        stage="simulate",
         ge=-1,
         le=2,
     )
-    selections: list[Selection] = setting(
+    selections: list[Selection] = simulate_setting(
         [],
         "Factors, tails, methods, loss ratios and premium for named books. Later entries win. "
         "Hindsight uses only their `basis`.",
-        stage="simulate",
     )
-    inflation_volatility: float = setting(
-        1.0, "Multiplies the spread of the scenarios; 0 turns it off.", stage="simulate", ge=0, le=5
+    inflation_volatility: float = simulate_setting(
+        1.0, "Multiplies the spread of the scenarios; 0 turns it off.", ge=0, le=5
     )
-    development_volatility: float = setting(
-        1.0,
-        "Multiplies the spread of factors, tails and loss ratios; 0 turns it off.",
-        stage="simulate",
-        ge=0,
-        le=5,
+    development_volatility: float = simulate_setting(
+        1.0, "Multiplies the spread of factors, tails and loss ratios; 0 turns it off.", ge=0, le=5
     )
-    exhibit_companies: list[str] | None = setting(
+    exhibit_companies: list[str] | None = simulate_setting(
         None,
         "Companies that get sensitivities and the comparison across lines. By default the line "
         "aggregates, those named by `companies`, and all in a run of at most 20 books.",
-        stage="simulate",
     )
-    sensitivity_inflation: list[Rate] = setting(
-        [0.0, 0.06], "Rates of general inflation that the sensitivities try.", stage="simulate"
+    sensitivity_inflation: list[Rate] = simulate_setting(
+        [0.0, 0.06], "Rates of general inflation that the sensitivities try."
     )
 
     @field_validator("indices")

@@ -19,12 +19,11 @@ from rrvar.models.wacek.funding import (
 from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.simulation import Outcomes
 from rrvar.stats.arrays import BoolArray, FloatArray
-from rrvar.stats.sorting import sort_rows
+from rrvar.tables.schema import ALL
 from rrvar.triangles.chain_ladder import ratio
 
 Columns = dict[str, Any]
 
-ALL = "all"
 #: The paper's charts show the central 95% of the estimate one year out.
 INTERVAL = 0.025
 
@@ -86,8 +85,8 @@ def deficits(
 
     values, change = with_total([*young, *old]), with_total(ahead.change)
     ultimate = with_total(years.ultimate[index])
-    sort_rows(values)
-    sort_rows(change)
+    values.sort()
+    change.sort()
     edge = int(INTERVAL * change.shape[1])
     return {
         **{name: column[rows] for name, column in labels(years.as_of, len(shown)).items()},

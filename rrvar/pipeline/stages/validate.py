@@ -109,12 +109,7 @@ def _verdicts(scores: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         code, text = found.get(model, untested)
         passed = None if code == UNTESTED else code != FAILS
         rows.append((model, model == settings.headline_model, passed, text))
-    columns = {
-        "model": pl.String,
-        "headline": pl.Boolean,
-        "passed": pl.Boolean,
-        "verdict": pl.String,
-    }
+    columns = {"model": str, "headline": bool, "passed": bool, "verdict": str}
     return pl.DataFrame(rows, schema=columns, orient="row")
 
 
