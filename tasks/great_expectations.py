@@ -12,17 +12,18 @@ from great_expectations.data_context.types.base import ProgressBarsConfig
 
 from rrvar.errors import CheckFailed
 from rrvar.expectations import read_suite
+from rrvar.quality.panels import as_filed
 from rrvar.quality.rules import SUITES, places
 from rrvar.settings import Settings
 from rrvar.tables.schema import Tables
-from rrvar.triangles.panel import Panel, known_at
+from rrvar.triangles.panel import Panel
 
 
 def validate(tables: Tables, settings: Settings) -> pl.DataFrame:
     """The table `expectation_results`. `tables` includes the quality stage's own."""
     cells = tables["cells"]
     rows = list(_structure(cells))
-    panel = known_at(cells, tables["valuation"]["as_of"][0])
+    panel = as_filed(tables)
     for suite in SUITES:
         rows += _actuarial(suite, panel, tables["findings"])
     return pl.DataFrame(rows, schema_overrides={"column": pl.String, "unexpected": pl.Int64})

@@ -36,7 +36,7 @@ def book(company="A", line="auto", years=range(1998, 2008), through=2007, size=1
 def edited(cells, where, **values):
     """The cells with these columns set where the condition holds."""
     return cells.with_columns(
-        pl.when(where).then(value).otherwise(name).cast(CELLS[name]).alias(name)
+        pl.when(where).then(value).otherwise(name).cast(cells.schema[name]).alias(name)
         for name, value in values.items()
     )
 

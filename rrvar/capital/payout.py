@@ -59,7 +59,9 @@ def _with_tail(by_step: FloatArray) -> FloatArray:
     return np.column_stack([by_step, by_step[:, -TAIL_STEPS:].sum(axis=1)])
 
 
-def blend(paid: FloatArray, unpaid: FloatArray, prior: FloatArray, volume: float) -> FloatArray:
+def blend(
+    paid: FloatArray, unpaid: FloatArray, prior: FloatArray, volume: FloatArray | float
+) -> FloatArray:
     """Own rates with credibility `unpaid / (unpaid + volume)`, and the prior's for the rest."""
     rates = (np.clip(paid, 0.0, unpaid) + volume * prior) / (unpaid + volume)
     rates[..., -1] = np.maximum(rates[..., -1], LEAST_TAIL_RATE)
@@ -77,5 +79,5 @@ def book_rates(
         by_line.setdefault(line, np.zeros(LAST_AGE))[age - 1] = rate
     prior = np.array([by_line.get(line, by_line[ALL]) for line in panel.model_line])
     paid, unpaid = experience(panel)
-    volume = settings.capital.payout_credibility
+    volume = settings.capital.payout_credibility / panel.exchange_rate[:, None]
     return blend(paid, unpaid, prior, volume), unpaid / (unpaid + volume)

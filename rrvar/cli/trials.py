@@ -35,15 +35,14 @@ def execute(args: Namespace) -> int:
         raise InputError(f"{args.output} is among the stored runs. Give an --output elsewhere.")
     require_intact(home, run)
     _, settings = inputs_of(run)
-    model = args.model or settings.headline_model
-    if model not in settings.models:
+    if args.model not in (None, *settings.models):
         raise InputError(
-            f"Run {run.id} has no model {model!r}. It has {', '.join(settings.models)}."
+            f"Run {run.id} has no model {args.model!r}. It has {', '.join(settings.models)}."
         )
     if run.manifest["versions"]["code_sha256"] != code_sha256():
         logging.getLogger("rrvar").warning("Other code made this run, so the trials may differ.")
     with database.reading(run.database) as tables:
-        trials = company_trials(tables, settings, args.company, model)
+        trials = company_trials(tables, settings, args.company, args.model)
     if args.output is None:
         print_csv(trials)
         return 0

@@ -6,7 +6,7 @@ from typing import Literal
 
 import polars as pl
 
-#: `amount` is thousands of dollars. `percent` and `rate` are shares: 0.05 shows as 5.0% and 5.00%.
+#: `amount` is in thousands. `percent` and `rate` are shares: 0.05 shows as 5.0% and 5.00%.
 #: A `verdict` is text that is shown with a mark for good, doubtful or bad.
 Format = Literal["text", "verdict", "year", "count", "amount", "percent", "rate", "number"]
 SeriesKind = Literal["line", "points", "bars", "band", "ranges", "guide"]

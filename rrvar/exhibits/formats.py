@@ -26,6 +26,8 @@ LINE_NAMES = {
 TONES = {
     "holds": "good",
     "passed": "good",
+    "likely enough": "good",
+    "likely short": "bad",
     "too wide": "doubtful",
     "off-centre": "doubtful",
     "fails": "bad",
@@ -102,15 +104,23 @@ def signed(text: str) -> str:
     return text.replace("-", MINUS)
 
 
-def money(thousands: float) -> str:
+def money(thousands: float, currency: str = "USD") -> str:
     """An amount for a sentence, to three figures: 78,724,946 reads as $78.7 billion."""
-    dollars = float(f"{abs(thousands) * 1000:.3g}")
-    sign = MINUS if thousands < 0 and dollars >= 0.5 else ""
+    whole = float(f"{abs(thousands) * 1000:.3g}")
+    lead = (MINUS if thousands < 0 and whole >= 0.5 else "") + currency_mark(currency)
     for scale, word in _SCALES:
-        if dollars >= scale:
-            scaled = dollars / scale
-            return f"{sign}${scaled:,.{(scaled < 100) + (scaled < 10)}f}{word}"
-    return f"{sign}${dollars:,.0f}"
+        if whole >= scale:
+            scaled = whole / scale
+            return f"{lead}{scaled:,.{(scaled < 100) + (scaled < 10)}f}{word}"
+    return f"{lead}{whole:,.0f}"
+
+
+def currency_mark(currency: str) -> str:
+    return "$" if currency == "USD" else f"{currency} "
+
+
+def unit_name(currency: str) -> str:
+    return f"thousands of {'dollars' if currency == 'USD' else currency}"
 
 
 def level_name(level: float) -> str:

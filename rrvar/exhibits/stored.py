@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any, Protocol, runtime_checkable
 
 import polars as pl
 
 from rrvar.exhibits.blocks import Chart, Format, Series, SeriesKind, Table
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import USUAL_READING, Tables
 
 #: The columns that an exhibit shows: each heading, with its column and format.
 Shown = dict[str, tuple[str | pl.Expr | pl.Series, Format]]
@@ -115,6 +116,18 @@ def source(tables: Tables, name: str, subject: str = "", /, **equal: Any) -> Sou
     return Source(name, rows(tables, name, **equal), subject)
 
 
+def valuation_of(tables: Tables) -> dict[str, Any]:
+    """The row of `valuation`. One that names no currency or date is in dollars, at year-end."""
+    row = first(tables, "valuation")
+    if "valuation_date" in row:
+        return row
+    return USUAL_READING | row | {"valuation_date": date(row["as_of"], 12, 31)}
+
+
+def currency_of(tables: Tables) -> str:
+    return first(tables, "valuation").get("currency", USUAL_READING["currency"])
+
+
 def model_names(tables: Tables) -> list[str]:
     """The run's models, the headline first."""
     return (
@@ -134,9 +147,15 @@ def of_models(tables: Tables, name: str) -> pl.DataFrame:
 
 
 def simulated_books(tables: Tables) -> pl.DataFrame:
-    """The rows of `books` that this run was asked to simulate, refused ones included."""
+    """The rows of `books` that this run was asked to simulate, refused ones included.
+
+    `reserve` is the one whose movement the headline model forecasts, and `booked` the filed one.
+    """
     key, model = ["company", "line"], model_names(tables)[0]
     asked = pl.concat(tables[name].filter(model=model).select(key) for name in ("risk", "refusals"))
     books = tables["books"].join(asked, on=key, how="semi", maintain_order="left")
+    own = tables["risk"].filter(model=model, horizon=1).select(*key, own="reserve")
+    books = books.join(own, on=key, how="left", maintain_order="left")
+    books = books.with_columns(booked="reserve", reserve=pl.coalesce("own", "reserve")).drop("own")
     name = pl.col("company_name")
     return books.with_columns(pl.when(name.str.strip_chars() != "").then(name).otherwise("company"))

@@ -10,6 +10,7 @@ import polars as pl
 
 from rrvar.errors import InputError
 from rrvar.hindsight.cases import MAIN_HORIZONS
+from rrvar.hindsight.tables import EVERYTHING
 from rrvar.settings import Settings
 from rrvar.tables.schema import Tables
 
@@ -70,6 +71,12 @@ def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
         ),
         "listed": ("The listed books", scores.filter(slice_kind="list"), by_model),
     }
+    if "hindsight_final_scores" in tables:
+        final = tables["hindsight_final_scores"].filter(pl.col("slice_kind") != "year")
+        coarse = final.filter(pl.col("slice_kind").is_in(["all", "period"]))
+        fine = final.filter(pl.col("slice_kind").is_in(["line", "size"]), given=EVERYTHING)
+        boards["final"] = ("Final cost, from the claims alone", coarse, ("given", "slice"))
+        boards["final-slices"] = ("Final cost, by line and size", fine, by_slice)
     return {
         name: Board(title, _table(rows.sort("horizon", maintain_order=True), keys))
         for name, (title, rows, keys) in boards.items()

@@ -13,6 +13,7 @@ from rrvar.models.interface import Job, Model, Refusal
 from rrvar.models.trials import simulate_books
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.tables.rows import stacked
+from rrvar.triangles.position import Position
 
 #: From some lines and horizons to `capital.joint_ranks`.
 Pairing = Callable[[tuple[str, ...], tuple[int, ...]], IntArray]
@@ -22,28 +23,43 @@ COMPANIES_AT_A_TIME = 250
 
 
 def record_of(
-    model: Model, job: Job, books: pl.DataFrame, changes: dict[str, FloatArray], pairing: Pairing
+    model: Model,
+    job: Job,
+    books: pl.DataFrame,
+    changes: dict[str, FloatArray],
+    pairing: Pairing,
+    booked: Position | None = None,
 ) -> dict[str, pl.DataFrame]:
-    """`books` has a row for each book of the job; `changes` has its outcomes on each basis."""
+    """`books` has a row for each book of the job; `changes` has its outcomes on each basis.
+
+    `booked` is the position that the outcomes start from, if that is not the job's.
+    """
     horizons = np.array([h for h in model.horizons if h <= OPEN_YEARS])
     funnel = FunnelSample(job, model.horizons, changes)
     in_protocol = books["in_protocol"].to_numpy()
     books = books.with_columns(model=pl.lit(model.name))
     outcomes = {basis: years[:, horizons - 1].sum(axis=2) for basis, years in changes.items()}
     results = simulate_books(model, job)
+    booked_now = (booked or job.position).ultimate.sum(axis=1)
 
     def scored(start: int, stop: int) -> dict[str, pl.DataFrame]:
         totals = np.zeros((stop - start, len(horizons), job.settings.trials), dtype=np.float32)
+        of_booked = totals.copy() if model.claims_only else totals
         refused: dict[int, Refusal] = {}
         for row, result in enumerate(islice(results, stop - start)):
             if isinstance(result, Refusal):
                 refused[row] = result
                 continue
-            totals[row] = result.total[: len(horizons)]
+            of_booked[row] = totals[row] = result.total[: len(horizons)]
+            if final := result.forecast.final:
+                # By age 10 the booked ultimate stands for the final cost, which it forecasts.
+                cost = final.trials.sum(axis=0, dtype=np.float64)
+                of_booked[row, -1] = cost - booked_now[start + row]
             if in_protocol[start + row]:
                 funnel.add(start + row, result.forecast.paths)
         happened = {basis: outcome[start:stop] for basis, outcome in outcomes.items()}
-        return _tables(books[start:stop], horizons, totals, refused, happened, pairing)
+        trials = {basis: of_booked if basis == "booked" else totals for basis in outcomes}
+        return _tables(books[start:stop], horizons, trials, refused, happened, pairing)
 
     company = job.panel.company
     starts = np.flatnonzero(np.r_[True, company[1:] != company[:-1]])[::COMPANIES_AT_A_TIME]
@@ -54,17 +70,19 @@ def record_of(
 def _tables(
     books: pl.DataFrame,
     horizons: IntArray,
-    totals: FloatArray,
+    trials: dict[str, FloatArray],
     refused: dict[int, Refusal],
     outcomes: dict[str, FloatArray],
     pairing: Pairing,
 ) -> dict[str, pl.DataFrame]:
     """The scores and refusals of some whole companies."""
-    served = ~np.isin(np.arange(len(totals)), list(refused))
-    totals.sort()
-    tables = _companies(pairing, books, served, horizons, totals, outcomes["booked"])
+    served = ~np.isin(np.arange(books.height), list(refused))
+    for totals in {id(each): each for each in trials.values()}.values():  # bases may share them
+        totals.sort()
+    tables = _companies(pairing, books, served, horizons, trials["booked"], outcomes["booked"])
     for basis, outcome in outcomes.items():
-        tables[basis] = _scored(books, horizons, totals, np.where(served[:, None], outcome, np.nan))
+        known = np.where(served[:, None], outcome, np.nan)
+        tables[basis] = _scored(books, horizons, trials[basis], known)
     tables["refusals"] = books.filter(~served).with_columns(
         code=pl.Series([refusal.code for refusal in refused.values()], dtype=pl.String),
         reason=pl.Series([refusal.reason for refusal in refused.values()], dtype=pl.String),

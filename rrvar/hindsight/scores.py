@@ -13,7 +13,7 @@ from rrvar.hindsight.verdict import verdict
 from rrvar.models import load_model
 from rrvar.settings import Settings
 from rrvar.stats.distributions import ks_distance
-from rrvar.tables.schema import Columns
+from rrvar.tables.schema import Columns, Tables
 
 #: Applies a function to each tuple of arguments, in order, as `starmap` does.
 Mapper = Callable[[Callable[..., Any], list[Any]], Iterable[Any]]
@@ -111,6 +111,19 @@ def _summary(cases: dict[str, np.ndarray], seed: int) -> dict[str, Any]:
     for name, flags, (low, high) in zip(BREACHES, breached, intervals, strict=True):
         score |= {name: flags.mean(), f"{name}_low": low, f"{name}_high": high}
     return score
+
+
+def track_record(tables: Tables) -> pl.DataFrame:
+    """Each model's scores on what it forecasts, as `hindsight_scores` has them.
+
+    A model of the claims alone does not claim to know what will be booked before age 10, so until
+    then it answers for the movement of its own estimate.
+    """
+    scores = tables["hindsight_scores"]
+    claims_only = [name for name in scores["model"].unique() if load_model(name).claims_only]
+    early = pl.col("model").is_in(claims_only) & (pl.col("horizon") < OPEN_YEARS)
+    own = tables["hindsight_estimate_scores"].filter(early) if claims_only else scores.clear()
+    return pl.concat([scores.filter(~early), own])
 
 
 def standard_formula(outcomes: pl.DataFrame, settings: Settings) -> pl.DataFrame:

@@ -4,11 +4,12 @@ from itertools import starmap
 
 import polars as pl
 
-from rrvar.hindsight.cases import SIZE_BANDS
+from rrvar.hindsight.cases import OPEN_YEARS, SIZE_BANDS
 from rrvar.hindsight.charts import lift, pp_points
 from rrvar.hindsight.funnel import funnel
 from rrvar.hindsight.scores import Mapper, scoreboard, standard_formula
 from rrvar.hindsight.scoring import NAMED_QUANTILES
+from rrvar.hindsight.valuation import HIDDEN
 from rrvar.settings import Settings
 from rrvar.tables.schema import Columns, Tables, conform
 
@@ -29,6 +30,8 @@ SCORED: Columns = {
 }
 REFUSED: Columns = {**CASE, "code": pl.String, "reason": pl.String}
 OUTCOME: Columns = {**CASE, "outcome": pl.Float64}
+GIVEN: Columns = {"given": pl.String}
+EVERYTHING = "paid, reported and premium"
 
 SIZE_BAND = pl.coalesce(
     pl.when(pl.col("reserve") < limit).then(pl.lit(label)) for label, limit in SIZE_BANDS.items()
@@ -61,6 +64,25 @@ def hindsight_tables(
         ),
         "hindsight_standard_formula": standard_formula(cases("outcomes", OUTCOME), settings),
     }
+    if "final" in found:
+        whole = pl.lit(EVERYTHING).alias("given")
+        tested = pl.col("model").is_in(set(found["final"]["model"]))
+        scored = cases("final", {**SCORED, **GIVEN}).vstack(
+            booked.filter(tested).with_columns(whole).select(*SCORED, *GIVEN, "size_band")
+        )
+        refused = cases("final_refusals", {**REFUSED, **GIVEN}).vstack(
+            refusals.filter(tested).with_columns(whole).select(*REFUSED, *GIVEN, "size_band")
+        )
+        tables["hindsight_final_scores"] = pl.concat(
+            scoreboard(
+                scored.filter(given=given, horizon=OPEN_YEARS),
+                refused.filter(given=given),
+                settings,
+            )
+            .filter(horizon=OPEN_YEARS)
+            .with_columns(given=pl.lit(given))
+            for given in (EVERYTHING, *HIDDEN)
+        )
     if not booked.is_empty():
         tables["hindsight_pp"] = pp_points(tables["hindsight_cases"])
         tables["hindsight_lift"] = lift(tables["hindsight_cases"])

@@ -1,6 +1,7 @@
 """One past year-end: screen, refit and forecast with what was known, then look at what happened."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -13,6 +14,7 @@ from rrvar.hindsight.record import record_of
 from rrvar.intake.side_files import side_tables
 from rrvar.models import folder_of, load_model
 from rrvar.models.interface import Job, Model
+from rrvar.models.trials import position_for
 from rrvar.quality import screen
 from rrvar.settings import Settings
 from rrvar.simulation import calibration
@@ -20,6 +22,9 @@ from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.tables.rows import stacked
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import Panel, known_at
+
+#: A model that works from the claims alone is tested again with these parts of them hidden.
+HIDDEN = {"paid alone": ("reported", "premium"), "reported alone": ("paid", "premium")}
 
 
 def score_valuation(
@@ -65,11 +70,31 @@ def score_valuation(
         dependence = calibration.correlate(model.name, industry, fitted, settings)
         files = side_tables(settings, given or {}, folder_of(model.name))
         job = Job({**fitted, **dependence, **files}, panel, position, settings, False)
+        if model.claims_only:
+            for name, hidden in HIDDEN.items():
+                less = replace(panel, **{n: getattr(panel, n) * np.nan for n in hidden})
+                found = record_of(
+                    model, _own_job(model, job, less), books, {"booked": booked}, pairing, position
+                )
+                final = {
+                    "final": found["booked"].filter(horizon=OPEN_YEARS),
+                    "final_refusals": found["refusals"],
+                }
+                records.append(
+                    {n: each.with_columns(given=pl.lit(name)) for n, each in final.items()}
+                )
+            job = _own_job(model, job, panel)
         changes = {"booked": booked}
         if model.estimate:
             changes["estimate"] = _estimate_changes(model, job, later, booked)
-        records.append(record_of(model, job, books, changes, pairing))
+        records.append(record_of(model, job, books, changes, pairing, position))
     return stacked(records)
+
+
+def _own_job(model: Model, job: Job, panel: Panel) -> Job:
+    """The same open accident years, at the model's own estimate from this panel."""
+    own = position_for(model, job.parameters, panel, job.settings)
+    return replace(job, panel=panel, position=own.within(job.position.held))
 
 
 def _books(panel: Panel, settings: Settings, listed: frozenset[tuple[str, str]]) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """What the Mack and bootstrap baselines share: their triangle, and the notes on its limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from rrvar.models.interface import Job, Refusal
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.chain_ladder import Basis, link_pairs, triangle_of
 from rrvar.triangles.panel import LAST_AGE, Panel
+from rrvar.triangles.position import Position, position_of
 
 TOO_THIN = Refusal(
     "too_little_history",
@@ -19,7 +20,11 @@ NO_VARIANCE = Refusal(
     "the method would put the risk at zero.",
 )
 
-PAID_INSTEAD = "Bulk reserves are missing, so the paid triangle stands in for the reported one."
+PAID_INSTEAD = "Reported amounts are missing, so the paid triangle stands in for them."
+NOTHING_BOOKED = "Nothing is booked, so the reserve is the chain ladder's own."
+NOTHING_PAID = (
+    "There is no paid triangle, so the reported one is used, and the reserve is IBNR alone."
+)
 NO_TAIL = "The method has no tail: an accident year stops moving at the triangle's last age."
 NO_PRIOR = "The Prior row is not part of the triangle, so its risk is left out."
 NO_AMOUNT = (
@@ -41,8 +46,11 @@ class Triangles:
     latest: FloatArray  # (books, rows); 0 where unknown or not positive
     basis: Basis
     paid_instead: BoolArray  # (books,)
+    reported_instead: BoolArray | None = None
 
     def basis_of(self, book: int) -> Basis:
+        if self.reported_instead is not None and self.reported_instead[book]:
+            return "reported"
         return "paid" if self.paid_instead[book] else self.basis
 
 
@@ -50,13 +58,31 @@ def triangles_of(panel: Panel, basis: Basis, tail: bool) -> Triangles:
     filed = triangle_of(panel, basis)
     paid_instead = np.zeros(len(panel), dtype=bool)
     if basis == "reported":
-        unknown = np.isnan(panel.diagonal(filed)) & ~np.isnan(panel.diagonal(panel.reserve))
+        unknown = np.isnan(panel.diagonal(filed)) & ~np.isnan(panel.diagonal(panel.paid))
         paid_instead |= unknown.any(axis=1) | ~link_pairs(filed)[0].any(axis=(1, 2))
         filed = np.where(paid_instead[:, None, None], panel.paid, filed)
+    reported_instead = np.asarray(np.isnan(panel.paid).all(axis=(1, 2))) & (basis == "paid")
+    filed = np.where(reported_instead[:, None, None], panel.reported, filed)
     if not tail:
         filed = np.where(np.arange(filed.shape[2]) < LAST_AGE, filed, np.nan)
     latest = np.fmax(panel.diagonal(filed), 0.0)
-    return Triangles(filed, panel.usable(filed), latest, basis, paid_instead)
+    return Triangles(filed, panel.usable(filed), latest, basis, paid_instead, reported_instead)
+
+
+def booked_or_projected(panel: Panel, triangles: Triangles, ultimate: FloatArray) -> Position:
+    """The booked position, or for a book without one, that of these ultimates by accident year.
+
+    With nothing paid on file, the reserve is what the triangle has yet to show.
+    """
+    booked, latest = position_of(panel), panel.diagonal(triangles.filed)
+    paid = panel.diagonal(panel.paid)
+    own = ~booked.held.any(axis=1, keepdims=True) & ~np.isnan(latest + panel.by_age(ultimate))
+    return replace(
+        booked,
+        held=booked.held | own,
+        ultimate=np.where(own, panel.by_age(ultimate), booked.ultimate),
+        paid=np.where(own, np.where(np.isnan(paid), latest, paid), booked.paid),
+    )
 
 
 def notes_on(job: Job, triangles: Triangles, book: int, observed: BoolArray) -> list[str]:
@@ -66,6 +92,8 @@ def notes_on(job: Job, triangles: Triangles, book: int, observed: BoolArray) -> 
     ahead = np.logical_or.accumulate(young)
     applies = {
         PAID_INSTEAD: triangles.paid_instead[book],
+        NOTHING_BOOKED: np.isnan(_booked(job, book)).all(),
+        NOTHING_PAID: np.isnan(job.panel.paid[book]).all(),
         NO_TAIL: job.settings.tail,
         NO_PRIOR: job.position.is_prior[book].any(),
         NO_AMOUNT: (young & (triangles.latest[book, : LAST_AGE - 1] == 0)).any(),
@@ -81,10 +109,16 @@ def year_columns(job: Job, triangles: Triangles, book: int, ultimate: FloatArray
     amounts = {
         "latest": triangles.latest[book],
         "ultimate": ultimate,
-        "booked_ultimate": job.position.ultimate[book],
+        "booked_ultimate": _booked(job, book),
     }
     return {
         "basis": [triangles.basis_of(book)] * (len(years) + 1),
         "accident_year": [*map(str, years), "all"],
         **{name: np.append(each[held], each[held].sum()) for name, each in amounts.items()},
     }
+
+
+def _booked(job: Job, book: int) -> FloatArray:
+    """The latest booked ultimate by age; NaN where there is none."""
+    filed = job.panel.diagonal(job.panel.ultimate[book : book + 1])[0]
+    return np.where(job.position.is_prior[book], job.position.ultimate[book], filed)

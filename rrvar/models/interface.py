@@ -15,6 +15,17 @@ HORIZONS = tuple(range(1, 11))
 
 
 @dataclass(frozen=True)
+class FinalCost:
+    """What one book's claims will finally cost. Arrays are by age, and 0 where no year is held."""
+
+    estimate: FloatArray
+    paid: FloatArray  # NaN if the book has no paid triangle
+    reported: FloatArray  # NaN if it has no reported one
+    #: The cost itself, with the gap between estimate and outcome: float32, shape (ages, trials).
+    trials: FloatArray
+
+
+@dataclass(frozen=True)
 class Forecast:
     """One book's simulated change in ultimate. Positive is adverse."""
 
@@ -26,6 +37,8 @@ class Forecast:
     #: Rows for the model's own tables, as table name to columns of equal length.
     #: The caller adds `company` and `line`.
     details: Mapping[str, Mapping[str, ArrayLike]] = field(default_factory=dict)
+    #: From a model that is `claims_only`.
+    final: FinalCost | None = None
 
 
 @dataclass(frozen=True)
@@ -82,3 +95,8 @@ class Model:
     #: Raises InputError for a setting that names no book of the panel and no calibrated line.
     #: The tables hold the files that its settings name.
     check: Callable[[RunSettings, Panel, set[str], Tables], None] | None = None
+    #: For a model that can serve a book with nothing booked: the reserve whose movement it
+    #: forecasts, in place of the booked one.
+    position: Callable[[Tables, Panel, RunSettings], Position] | None = None
+    #: It reads nothing that an assessed book has booked, and each forecast has a `final` cost.
+    claims_only: bool = False

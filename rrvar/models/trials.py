@@ -7,9 +7,13 @@ from math import isfinite
 
 import numpy as np
 
+from rrvar.config.run import RunSettings
 from rrvar.models.interface import Forecast, Job, Model, Refusal
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.stats.measures import count_true, sort_trials
+from rrvar.tables.schema import Tables
+from rrvar.triangles.panel import Panel
+from rrvar.triangles.position import Position, position_of
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,10 @@ class Trials:
         """Shape (horizons, rows)."""
         paths = self.forecast.paths
         return paths @ np.ones(paths.shape[2], dtype=np.float32) / paths.shape[2]
+
+
+def position_for(model: Model, parameters: Tables, panel: Panel, settings: RunSettings) -> Position:
+    return model.position(parameters, panel, settings) if model.position else position_of(panel)
 
 
 def books_of(job: Job, books: IntArray | BoolArray | slice) -> Job:
@@ -76,7 +84,10 @@ def floored(forecast: Forecast, reserve: float) -> Trials | Refusal:
 def _no_reserve(job: Job, book: int) -> Refusal:
     as_of = job.panel.as_of
     if not job.position.held[book].any():
-        return Refusal("no_valuation", f"No accident year has an ultimate and paid at {as_of}.")
+        claims = job.panel.diagonal(job.panel.claims[book : book + 1])
+        if np.isnan(claims).all():
+            return Refusal("no_valuation", f"No accident year is valued at {as_of}.")
+        return Refusal("nothing_booked", f"It needs a booked ultimate, and paid, at {as_of}.")
     reserve = job.position.total_reserve[book]
     return Refusal(
         "no_reserve", f"The reserve at {as_of} is {reserve:,.0f}: there is none to move."

@@ -10,6 +10,7 @@ import polars as pl
 from rrvar.errors import InputError
 from rrvar.settings import Settings, load
 from rrvar.simulation.export import company_trials
+from rrvar.simulation.jobs import headline_of
 from rrvar.tables.schema import Tables
 
 
@@ -58,9 +59,10 @@ class Results(Mapping[str, pl.DataFrame]):
         if changes.is_empty():
             lines, horizons = (trials[c].unique().sort().to_list() for c in ("line", "horizon"))
             raise InputError(f"Company {company} has trials for {lines} at horizons {horizons}.")
-        lines = trials["line"].unique().to_list() if line == "all" else [line]
-        books = self["books"].filter(pl.col("line").is_in(lines), company=str(company))
-        return float((changes.to_numpy() > deficiency * float(books["reserve"].sum())).mean())
+        held = self["capital"].filter(
+            model=model or headline_of(self, self.settings), company=str(company), line=line
+        )
+        return float((changes.to_numpy() > deficiency * held["reserve"][0]).mean())
 
     def write_report(self, folder: str | PathLike[str]) -> Path:
         """Write report.html and results.xlsx into the folder, and return the report's path."""

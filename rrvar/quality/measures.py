@@ -21,31 +21,38 @@ BREAK_FACTOR = 3.0
 
 def cell_measures(panel: Panel) -> Measures:
     """Shape (books, years, ages)."""
-    ultimate = panel.ultimate
-    unknown = np.isnan(panel.reserve)
+    ultimate, rate = panel.ultimate, panel.exchange_rate[:, None, None]
+    has_history = _has_booked_history(panel)[:, None, None]
+    unknown = np.isnan(np.where(has_history, panel.reserve, panel.claims))
     last_nonzero = carried_forward(np.where(ultimate == 0, np.nan, ultimate))
     return {
         "ultimate": ultimate,
         "paid": panel.paid,
         "paid_over_ultimate": -panel.reserve,
-        "vanished_ultimate": np.where(ultimate == 0, last_nonzero, np.nan),
-        "spike": _spikes(ultimate),
-        "move": _moves(ultimate),
+        "vanished_ultimate": np.where(ultimate == 0, last_nonzero * rate, np.nan),
+        "spike": _spikes(ultimate * rate),
+        "move": _moves(ultimate * rate),
         "missing_inside": _flag(unknown & _between(~unknown)),
+        # Where ultimates are on file, the checks of them cover the book.
+        "claims_spike": np.where(has_history, np.nan, _spikes(panel.claims * rate)),
+        "paid_over_reported": np.where(has_history, np.nan, panel.paid - panel.reported),
     }
 
 
 def year_measures(panel: Panel) -> Measures:
     """Shape (books, years)."""
-    known = ~np.isnan(panel.ultimate) | ~np.isnan(panel.paid)
-    present = np.asarray(known.any(axis=2))
-    active = ((np.abs(panel.ultimate) > 0) | (np.abs(panel.paid) > 0)).any(axis=2)
+    other = np.where(np.isnan(panel.ultimate), panel.reported, panel.ultimate)
+    amounts = np.fmax(np.abs(other), np.abs(panel.paid))
+    known = ~np.isnan(amounts)
+    present, active = np.asarray(known.any(axis=2)), (amounts > 0).any(axis=2)
     initial = panel.reserve[:, :, 0]
-    valued = (~np.isnan(panel.reserve) & (panel.calendar_years == panel.as_of)).any(axis=2)
+    booked = ~np.isnan(panel.reserve).all(axis=(1, 2), keepdims=True)
+    latest = np.where(booked, panel.reserve, np.fmax(panel.paid, panel.reported))
+    valued = (~np.isnan(latest) & (panel.calendar_years == panel.as_of)).any(axis=2)
     return {
         "empty": _flag(present & ~active),
         "initial_reserve": np.where(active, initial, np.nan),
-        "initial_unknown": _flag(present & np.isnan(initial)),
+        "initial_unknown": _flag(present & np.isnan(initial) & _has_booked_history(panel)[:, None]),
         "missing_between": _flag(~present & _between(present)),
         "unvalued": _flag(present & ~valued & _due(panel, known)),
         "premium": panel.premium,
@@ -57,15 +64,26 @@ def line_measures(panel: Panel) -> Measures:
     """Shape (lines, years), in the order of `lines_of`."""
     lines = lines_of(panel)
     alone, together = np.full((2, len(lines), len(panel.years)), np.nan)
-    losses = first_known(panel.ultimate)
+    losses, premium = _first_claims(panel), panel.premium * panel.exchange_rate[:, None]
     for row, line in enumerate(lines):
         books = panel.line == line
-        alone[row], together[row] = _line_moves(panel.premium[books], losses[books])
+        alone[row], together[row] = _line_moves(premium[books], losses[books])
     return {"premium_alone_moved": alone, "business_moved": together}
 
 
 def lines_of(panel: Panel) -> TextArray:
     return np.unique(panel.line)
+
+
+def _has_booked_history(panel: Panel) -> BoolArray:
+    """Whether a reserve is known at any valuation before the latest."""
+    earlier = ~np.isnan(panel.reserve) & (panel.calendar_years < panel.as_of)
+    return np.asarray(earlier.any(axis=(1, 2)))
+
+
+def _first_claims(panel: Panel) -> FloatArray:
+    """In dollars. Premium is judged against these, so nothing booked decides whether it is used."""
+    return first_known(panel.claims) * panel.exchange_rate[:, None]
 
 
 def _flag(condition: BoolArray) -> FloatArray:
@@ -109,7 +127,7 @@ def _moves(ultimate: FloatArray) -> FloatArray:
 
 def _premium_departures(panel: Panel) -> FloatArray:
     """The least of: premium against each neighbour, and loss ratio against the book's median."""
-    losses = first_known(panel.ultimate)
+    losses = _first_claims(panel)
     premium = np.where(panel.premium > 0, panel.premium, np.nan)
     ratio = np.ma.masked_invalid(np.where(losses >= MATERIAL, losses / premium, np.nan))
     usual = np.ma.median(ratio, axis=1, keepdims=True).filled(np.nan)

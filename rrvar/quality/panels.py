@@ -2,7 +2,7 @@
 
 from rrvar.config.run import RunSettings
 from rrvar.quality import screen
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import USUAL_READING, Tables
 from rrvar.triangles.aggregate import with_aggregates, without_aggregates
 from rrvar.triangles.panel import Panel, known_at
 
@@ -17,5 +17,11 @@ def every_book(tables: Tables, settings: RunSettings) -> Panel:
     return with_aggregates(panel) if tables["valuation"]["kind"][0] == "calibration" else panel
 
 
+def as_filed(tables: Tables) -> Panel:
+    """The run's cells at its as-of year, before any screen."""
+    valuation = USUAL_READING | tables["valuation"].row(0, named=True)
+    return known_at(tables["cells"], valuation["as_of"], valuation["exchange_rate"])
+
+
 def _screened(tables: Tables, settings: RunSettings) -> Panel:
-    return screen(known_at(tables["cells"], tables["valuation"]["as_of"][0]), settings.quality)
+    return screen(as_filed(tables), settings.quality)

@@ -6,9 +6,11 @@ from typing import Any
 import polars as pl
 
 from rrvar.exhibits.formats import counted, line_name, listed, money, show
-from rrvar.exhibits.stored import of_models, rows
+from rrvar.exhibits.stored import model_names, rows, valuation_of
 from rrvar.hindsight.cases import OPEN_YEARS, size_band
+from rrvar.hindsight.scores import track_record
 from rrvar.hindsight.verdict import FAILS, UNTESTED
+from rrvar.models import load_model
 from rrvar.tables.schema import INDUSTRY, Tables
 
 #: `fails_at` is the shortest horizon that failed, and null where there is no evidence either way.
@@ -32,9 +34,16 @@ Scores = Sequence[Mapping[str, Any]]
 Caution = tuple[int | None, str, str]
 
 
+def scores_of(tables: Tables) -> pl.DataFrame:
+    """The `track_record` of this run's models. Empty if it has none."""
+    if rows(tables, "hindsight_scores").is_empty():
+        return rows(tables, "hindsight_scores")
+    return track_record(tables).filter(pl.col("model").is_in(model_names(tables)))
+
+
 def cautions(tables: Tables) -> pl.DataFrame:
     """A row for each warning on a model's figure for a book, its gravest first."""
-    scores, cases = of_models(tables, "hindsight_scores"), rows(tables, "hindsight_cases")
+    scores, cases = scores_of(tables), rows(tables, "hindsight_cases")
     if scores.is_empty():
         return pl.DataFrame(schema=CAUTIONS)
     scores = scores.sort("horizon").select(
@@ -44,7 +53,12 @@ def cautions(tables: Tables) -> pl.DataFrame:
     smallest = cases.select(pl.col("reserve").min()).item() if cases.height else 0.0
     served = tables["risk"].filter(horizon=1).select("model", "company", "line", "reserve")
     by_kind: dict[tuple[str, str, str], list[Caution]] = {}
-    whole = _with_whole_history(tables)
+    served = served.with_columns(pl.col("reserve") * valuation_of(tables)["exchange_rate"])
+    booked = _with_whole_history(tables, pl.col("ultimate") > pl.col("paid"))
+    claimed = _with_whole_history(
+        tables, pl.any_horizontal(pl.col("^(paid|reported)$").is_not_null())
+    )
+    whole = {name: claimed if load_model(name).position else booked for name in model_names(tables)}
     found = []
     for model, company, line, reserve in served.iter_rows():
         kind = (model, line, size_band(reserve))
@@ -56,17 +70,17 @@ def cautions(tables: Tables) -> pl.DataFrame:
             found.append((model, company, line, None, "size untested", text))
         if company == INDUSTRY:
             found.append((model, company, line, None, "aggregate untested", AGGREGATE))
-        elif (company, line) not in whole:
+        elif (company, line) not in whole[model]:
             found.append((model, company, line, None, "history untested", SHORT_HISTORY))
     return pl.DataFrame(found, schema=CAUTIONS, orient="row")
 
 
-def _with_whole_history(tables: Tables) -> set[tuple[str, ...]]:
+def _with_whole_history(tables: Tables, opens: pl.Expr) -> set[tuple[str, ...]]:
     """The books whose latest accident years are all there, as those of a hindsight case are."""
     as_of = tables["valuation"]["as_of"][0]
     opened = tables["cells"].filter(
         pl.col("accident_year").is_between(as_of - OPEN_YEARS + 1, as_of),
-        pl.col("ultimate") > pl.col("paid"),
+        opens,
         age=1,
         is_prior=False,
     )

@@ -9,6 +9,7 @@ from rrvar.exhibits.stored import model_names
 from rrvar.models import folder_of, part_of
 from rrvar.report.headline import Headline, headline
 from rrvar.report.sections import (
+    adequacy,
     calibration,
     capital,
     comparison,
@@ -45,6 +46,7 @@ def outline(tables: Tables, manifest: Mapping[str, Any]) -> Document:
     if "comparison" in tables:
         parts.append(("comparison", comparison.section(tables)))
     parts += [
+        ("adequacy", adequacy.section(tables, lead)),
         ("companies", Section("Companies", [])),  # drawn in the browser
         ("capital", capital.section(tables, lead)),
         ("calibration", calibration.section(tables, lead)),

@@ -1,16 +1,29 @@
 """What the run comes to, for whom, in plain words. Every summary is built from this."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import polars as pl
 
-from rrvar.exhibits.formats import counted, level_name, line_name, listed, money, sentence, show
-from rrvar.exhibits.stored import first, model_names, rows, simulated_books
+from rrvar.exhibits.formats import (
+    counted,
+    level_name,
+    line_name,
+    listed,
+    money,
+    sentence,
+    show,
+    unit_name,
+)
+from rrvar.exhibits.stored import first, model_names, rows, simulated_books, valuation_of
 from rrvar.hindsight.verdict import FAILS
-from rrvar.report.cautions import AGGREGATE, cautions, failed_when
+from rrvar.models import load_model
+from rrvar.report import adequacy
+from rrvar.report.cautions import AGGREGATE, cautions, failed_when, scores_of
 from rrvar.report.checks import data_statement
+from rrvar.tables.rows import layered
 from rrvar.tables.schema import ALL, INDUSTRY, Tables
 
 UNTESTED = "No hindsight test stands behind these figures."
@@ -43,24 +56,51 @@ class Headline:
     record: str
     data: str
     warnings: Sequence[str]
+    #: The company's row of `adequacy`. Empty if no model worked from its claims alone.
+    adequacy: Mapping[str, Any] = field(default_factory=dict)
+    currency: str = "USD"
+    valued_on: date | None = None  # None where the years are only numbered
+    year_basis: str = "accident"
 
     @property
     def reserve(self) -> float:
         return float(self.lines["reserve"].sum())
 
     @property
+    def is_booked(self) -> bool:
+        """Whether `reserve` is the company's own figure, and not the model's estimate."""
+        return self.lines["reserve"].drop_nulls().equals(self.lines["booked"].drop_nulls())
+
+    @property
+    def when(self) -> str:
+        """The valuation, to follow "at" in a sentence."""
+        if self.valued_on is None:
+            return f"the end of year {self.as_of}"
+        return f"year-end {self.valued_on.year}" if self.valued_on.month == 12 else self._day
+
+    @property
+    def _day(self) -> str:
+        return f"{self.valued_on.day} {self.valued_on:%B %Y}" if self.valued_on else self.when
+
+    @property
     def basis(self) -> str:
+        years = (
+            f", by {self.year_basis} year" if self.year_basis in ("report", "underwriting") else ""
+        )
         return (
-            f"As of 31 December {self.as_of}. Tables are in thousands of dollars. "
+            f"As of {self._day}{years}. Tables are in {unit_name(self.currency)}. "
             "A positive change is adverse."
         )
+
+    def money(self, thousands: float) -> str:
+        return money(thousands, self.currency)
 
     def own_cautions(self) -> pl.DataFrame:
         return self.cautions.filter(model=self.model, company=self.company)
 
 
 def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headline:
-    valuation, model = first(tables, "valuation"), model_names(tables)[0]
+    valuation, model = valuation_of(tables), model_names(tables)[0]
     assessment = valuation["kind"] == "assessment"
     books = simulated_books(tables)
     company = _subject(books, assessment)
@@ -68,9 +108,13 @@ def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headl
     curve = rows(tables, "capital", model=model, company=company, line=ALL)
     warned = cautions(tables)
     own = warned.filter(model=model, company=company)
+    enough, currency = rows(tables, "adequacy", company=company).to_dicts(), valuation["currency"]
+    scores = {"hindsight_scores": scores_of(tables)}
     warnings = [
-        *_calibration_age(tables, valuation["as_of"]),
-        *_left_out(tables, model, lines),
+        *adequacy.shortfalls(enough, currency),
+        *(_calibration_age(tables, valuation["as_of"]) if valuation["valuation_date"] else ()),
+        *_left_out(tables, model, lines, currency),
+        *_without_claims_model(tables, lines),
         *_unbacked(own),
     ]
     # The run words the calibration's age as well, and once is enough.
@@ -87,10 +131,14 @@ def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headl
         lines=lines,
         cautions=warned,
         curve=curve.sort("horizon") if curve.height else curve,
-        score=first(tables, "hindsight_scores", model=model, horizon=1, slice_kind=ALL),
-        record=_record(tables, model, own, lines),
+        score=first(scores, "hindsight_scores", model=model, horizon=1, slice_kind=ALL),
+        record=_record(layered(scores, tables), model, own, lines),
         data=data_statement(tables, None if company == INDUSTRY else company),
         warnings=warnings,
+        adequacy=next((row for row in enough if row["line"] == ALL), {}),
+        currency=currency,
+        valued_on=valuation["valuation_date"],
+        year_basis=valuation["year_basis"],
     )
 
 
@@ -122,13 +170,26 @@ def _calibration_age(tables: Tables, as_of: int) -> Iterator[str]:
         )
 
 
-def _left_out(tables: Tables, model: str, lines: pl.DataFrame) -> Iterator[str]:
+def _without_claims_model(tables: Tables, lines: pl.DataFrame) -> Iterator[str]:
+    able = any(load_model(name).claims_only for name in model_names(tables))
+    if lines["booked"].null_count() and not able:
+        yield (
+            "Nothing is booked, and this run has no model that is calibrated on claims alone. "
+            "Assess against a calibration of every model, which `rrvar run` makes."
+        )
+
+
+def _left_out(tables: Tables, model: str, lines: pl.DataFrame, currency: str) -> Iterator[str]:
     company = lines["company"][0]
     refused = lines.join(tables["refusals"].filter(model=model), on=["company", "line"])
     for book in refused.sort("line").iter_rows(named=True):
         # A line that is known to have no reserve takes nothing from the total.
-        if book["reserve"] or not book["accident_years"] or refused.height == lines.height:
-            held = f", with a reserve of {money(book['reserve'])}," if book["reserve"] else ""
+        if book["reserve"] != 0 or not book["accident_years"] or refused.height == lines.height:
+            held = (
+                f", with a reserve of {money(book['reserve'], currency)},"
+                if book["reserve"]
+                else ""
+            )
             yield (
                 f"{line_name(book['line'])}{held} has no figure and is left out of the VaR. "
                 f"{sentence(book['reason'])}"
@@ -175,6 +236,11 @@ def statements(lead: Headline) -> dict[str, str]:
     """The first screen's paragraphs, by topic."""
     return {
         "The reserve": _reserve(lead),
+        **(
+            {"What the claims will cost": adequacy.statement(lead.adequacy, lead.currency)}
+            if lead.adequacy
+            else {}
+        ),
         **_risk(lead),
         "How it has held": lead.record,
         "The data": lead.data,
@@ -186,9 +252,27 @@ def _reserve(lead: Headline) -> str:
     where = (
         line_name(lines[0], in_sentence=True) if len(lines) == 1 else counted(len(lines), "line")
     )
-    said = (
-        f"At year-end {lead.as_of}, {money(lead.reserve)} was booked for unpaid losses in {where}."
-    )
+    if not lead.lines["reserve"].count():
+        said = f"At {lead.when}, nothing was booked for {where}."
+    elif lead.is_booked:
+        said = (
+            f"At {lead.when}, {lead.money(lead.reserve)} was booked for unpaid losses in {where}."
+        )
+    else:
+        partly = (
+            "not every line has a booked reserve"
+            if lead.lines["booked"].count()
+            else "nothing is booked"
+        )
+        reason = (
+            partly if lead.lines["booked"].null_count() else "the model does not use what is booked"
+        )
+        said = (
+            f"At {lead.when}, {reason}, so the risk is measured on the model's own reserve of "
+            f"{lead.money(lead.reserve)} for {where}."
+        )
+        if lead.adequacy and lead.adequacy["paid"] is None:
+            said += " With no paid triangle, that rests on the industry's pace of payment."
     others = lead.books["company"].n_unique() - 1
     if lead.company == INDUSTRY:
         said += " Each line's books on file are added up and modelled as one."
@@ -204,10 +288,10 @@ def _risk(lead: Headline) -> dict[str, str]:
     near, far = lead.curve.row(0, named=True), lead.curve.row(-1, named=True)
     odds = f"1-in-{100 / (100 - float(lead.level.rstrip('%'))):,.5g}"
     if near["standalone"] > 0:
-        bad = f"rises by more than {_with_share(near)}"
+        bad = f"rises by more than {_with_share(lead, near)}"
     else:
-        bad = f"rises, or falls by less than {money(-near['standalone'])}"
-    expected = f"{'rise' if near['mean'] > 0 else 'release'} of {money(abs(near['mean']))}"
+        bad = f"rises, or falls by less than {lead.money(-near['standalone'])}"
+    expected = f"{'rise' if near['mean'] > 0 else 'release'} of {lead.money(abs(near['mean']))}"
     one = (
         f"The {lead.model} model puts a {odds} chance on a year in which the estimate {bad}. That "
         f"is the {lead.level} value at risk (VaR). On average it expects a {expected}."
@@ -216,11 +300,11 @@ def _risk(lead: Headline) -> dict[str, str]:
         return {"One year": f"{one} This model looks no further ahead."}
     verb = "grows to" if far["standalone"] > near["standalone"] else "is"
     later = counted(far["horizon"], "year").capitalize()
-    longer = f"Over {later.lower()} the VaR {verb} {_with_share(far)}."
+    longer = f"Over {later.lower()} the VaR {verb} {_with_share(lead, far)}."
     return {"One year": one, later: f"{longer} Development past age 10 is not tested."}
 
 
-def _with_share(total: Mapping[str, Any]) -> str:
+def _with_share(lead: Headline, total: Mapping[str, Any]) -> str:
     share = show(total["standalone"] / total["reserve"], "percent")
     covered = " that it covers" if total["lines_left_out"] else ""
-    return f"{money(total['standalone'])}, or {share} of the reserve{covered}"
+    return f"{lead.money(total['standalone'])}, or {share} of the reserve{covered}"

@@ -83,6 +83,20 @@ def _listings(tables: Tables, level: str) -> Iterator[Listing]:
     }
     yield Listing("Risk by horizon", "risk", risk | WARNING, always=("model",))
     yield Listing("Every model", "risk", var | WARNING, if_many=("horizon",))
+    adequacy: Shown = {
+        "Booked reserve": ("booked_reserve", "amount"),
+        "Estimated unpaid": ("indicated_reserve", "amount"),
+        "Estimated final cost": ("indicated_ultimate", "amount"),
+        f"Assets needed at {level}": ("assets_needed", "amount"),
+        "Chance it falls short": ("probability_short", "percent"),
+    }
+    yield Listing("Adequacy by book", "adequacy", adequacy)
+    unpaid: Shown = {
+        "Probability": ("probability", "percent"),
+        "Unpaid": ("unpaid", "amount"),
+        "Final cost": ("final_cost", "amount"),
+    }
+    yield Listing("Distribution of unpaid claims", "unpaid_quantiles", unpaid, if_many=("company",))
     capital: Shown = {
         **RESERVE,
         "Discounted reserve": ("discounted_reserve", "amount"),

@@ -31,6 +31,7 @@ SCRIPTS = (
     "dom.js",
     "chart.js",
     "probability.js",
+    "adequacy.js",
     "book.js",
     "record.js",
     "company.js",

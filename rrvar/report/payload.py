@@ -7,9 +7,10 @@ from typing import Any
 
 import polars as pl
 
-from rrvar.exhibits.formats import LINE_NAMES, TONES
-from rrvar.exhibits.stored import OnDisk, breakdowns, of_models, rows
+from rrvar.exhibits.formats import LINE_NAMES, TONES, currency_mark
+from rrvar.exhibits.stored import OnDisk, breakdowns, of_models, rows, valuation_of
 from rrvar.hindsight.cases import MAIN_HORIZONS, size_band
+from rrvar.report.cautions import scores_of
 from rrvar.report.headline import ALL, Headline, largest_company
 from rrvar.report.packing import CURVE_KEY, Packer, packed_curves, packed_runs
 from rrvar.report.svg import CHARACTER, HALF_WIDTH, MARKERS
@@ -32,6 +33,10 @@ def payload(tables: Tables, lead: Headline) -> Payload:
     frames = chain(_books(tables, lead), _forecasts(tables), _record(tables, lead))
     layout = {
         "asOf": lead.as_of,
+        "when": lead.when,
+        "currencyMark": currency_mark(lead.currency),
+        "exchangeRate": valuation_of(tables)["exchange_rate"],
+        "subject": lead.company,
         "assessment": lead.assessment,
         "company": _first_shown(lead),
         "model": lead.model,
@@ -82,8 +87,9 @@ def _books(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]]
         pl.col("reserve").sum(), name=pl.col("company_name").first()
     )
     yield "companies", companies
-    bands = pl.Series([size_band(reserve) for reserve in lead.books["reserve"]])
-    yield "books", lead.books.select(*BOOK, "reserve", size_band=bands)
+    dollars = lead.books["reserve"].fill_null(0) * valuation_of(tables)["exchange_rate"]
+    bands = pl.Series([size_band(reserve) for reserve in dollars])
+    yield "books", lead.books.select(*BOOK, "reserve", "booked", size_band=bands)
     yield "models", tables["models"].select("model", "measures", "horizons")
     yield "cautions", lead.cautions
     found = _of_books(rows(tables, "findings"), lead)
@@ -102,6 +108,8 @@ def _forecasts(tables: Tables) -> Iterator[tuple[str, pl.DataFrame]]:
         "deficiency", [*CURVE_KEY, "deficiency"], shares=["probability", "probability_within"]
     )
     yield cut("epd", ["model", *BOOK, "epd_ratio"])
+    yield "adequacy", rows(tables, "adequacy")
+    yield cut("unpaid_quantiles", [*BOOK, "final_cost"])
     yield cut("refusals", ["model", *BOOK, "reason"])
     yield cut("notes", ["model", *BOOK, "note"])
     for name in breakdowns(tables):
@@ -116,7 +124,7 @@ def _forecasts(tables: Tables) -> Iterator[tuple[str, pl.DataFrame]]:
 
 def _record(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]]:
     yield "development", past_development(_of_books(tables["cells"], lead), lead.as_of)
-    scores, cases = of_models(tables, "hindsight_scores"), of_models(tables, "hindsight_cases")
+    scores, cases = scores_of(tables), of_models(tables, "hindsight_cases")
     if scores.is_empty() or cases.is_empty():
         return
     yield (

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from rrvar.capital import company_capital
+from rrvar.capital.adequacy import company_adequacy
 from rrvar.capital.payout import book_rates
 from rrvar.config.run import DeficitTarget
 from rrvar.models import load_model
@@ -44,6 +45,7 @@ def simulate_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
             keys = {"model": name, "company": str(company.panel.company[0])}
             payout = rates[span], credibility[span]
             rows.add_tables(keys, company_capital(company, model.horizons, forecasts, payout))
+            rows.add_tables({"company": keys["company"]}, company_adequacy(company, forecasts))
     served = books_of(job, job.position.total_reserve > 0)
     exhibits = model.exhibits(served) if model.exhibits and len(served.panel) else {}
     return rows.tables() | dict(exhibits)

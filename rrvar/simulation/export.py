@@ -9,7 +9,7 @@ from rrvar.errors import InputError
 from rrvar.models import load_model
 from rrvar.models.trials import Trials, simulate_books
 from rrvar.settings import Settings
-from rrvar.simulation.jobs import chosen_books, job_for
+from rrvar.simulation.jobs import chosen_books, headline_of, job_for
 from rrvar.tables.schema import Tables
 
 
@@ -22,7 +22,7 @@ def company_trials(
     table does, by pairing them afresh at each horizon: its one-year trials are the sums of the
     lines' trials of the same number, and its later ones are not paths.
     """
-    name = model or settings.headline_model
+    name = model or headline_of(tables, settings)
     if name not in settings.models:
         raise InputError(f"This run has no model {name!r}. It has: {', '.join(settings.models)}.")
     panel = chosen_books(tables, settings.model_copy(update={"companies": [company]}))

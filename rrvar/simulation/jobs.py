@@ -4,6 +4,7 @@ from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
+import polars as pl
 
 from rrvar import capital
 from rrvar.errors import InputError
@@ -11,12 +12,12 @@ from rrvar.intake import line_name
 from rrvar.intake.side_files import side_tables
 from rrvar.models import folder_of, load_model
 from rrvar.models.interface import Job
+from rrvar.models.trials import position_for
 from rrvar.quality.panels import every_book
 from rrvar.settings import Settings
 from rrvar.simulation.calibration import CAPITAL, parameters_of
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import Panel
-from rrvar.triangles.position import position_of
 
 
 def chosen_books(tables: Tables, settings: Settings) -> Panel:
@@ -42,10 +43,21 @@ def chosen_books(tables: Tables, settings: Settings) -> Panel:
     return panel.take(np.lexsort((panel.line, panel.company)))
 
 
+def headline_of(tables: Tables, settings: Settings) -> str:
+    """The first model. If an assessed book has nothing booked, the first that can serve it."""
+    books = tables["books"]
+    if settings.companies:
+        books = books.filter(pl.col("company").is_in(settings.companies))
+    unbooked = tables["valuation"]["kind"][0] == "assessment" and books["reserve"].null_count()
+    able = (name for name in settings.models if load_model(name).position)
+    return next(able, settings.headline_model) if unbooked else settings.headline_model
+
+
 def job_for(model: str, panel: Panel, tables: Tables, settings: Settings) -> Job:
     parameters = parameters_of(model, tables) | parameters_of(CAPITAL, tables)
     parameters |= side_tables(settings, tables, folder_of(model))
-    return Job(parameters, panel, position_of(panel), settings, run_books=len(panel))
+    position = position_for(load_model(model), parameters, panel, settings)
+    return Job(parameters, panel, position, settings, run_books=len(panel))
 
 
 def _with_proxies(panel: Panel, calibrated: set[str], settings: Settings) -> Panel:

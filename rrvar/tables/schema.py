@@ -1,6 +1,7 @@
 """Columns of the tables that several stages share."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import polars as pl
 
@@ -16,7 +17,7 @@ BOOK = ["company", "line"]
 #: A Prior row may share its year with a real accident year from an earlier statement.
 CELL_KEY = ["company", "line", "accident_year", "age", "is_prior"]
 
-#: Amounts are thousands of dollars, cumulative. Unknown is null, never 0 or NaN.
+#: Amounts are cumulative, in thousands of their currency. Unknown is null, never 0 or NaN.
 CELLS: Columns = {
     "company": pl.String,
     "company_name": pl.String,
@@ -28,6 +29,14 @@ CELLS: Columns = {
     "paid": pl.Float64,
     "bulk": pl.Float64,
     "premium": pl.Float64,
+}
+
+#: How the amounts and years are to be taken, where the input says nothing else.
+USUAL_READING: dict[str, Any] = {
+    "currency": "USD",
+    "exchange_rate": 1.0,
+    "year_basis": "accident",
+    "year_end_month": 12,
 }
 
 #: Where in the user's files something was read. Rows count from 1, as editors show them.

@@ -50,6 +50,7 @@ def _aggregate(books: Panel) -> Panel:
         ultimate=total(books.ultimate),
         paid=total(books.paid),
         bulk=total(books.bulk),
+        reported=total(books.reported),
         premium=_premium(books, member)[None],
         excluded=np.zeros_like(one.excluded),
     )
@@ -84,5 +85,10 @@ def _with_prior_row(summed: Panel, books: Panel) -> Panel:
         paid[0, age - 1] = position.paid[old].sum()
         bulk[0, age - 1] = position.bulk[old].sum()
     return replace(
-        summed, prior_age=np.array([age]), prior_ultimate=ultimate, prior_paid=paid, prior_bulk=bulk
+        summed,
+        prior_age=np.array([age]),
+        prior_ultimate=ultimate,
+        prior_paid=paid,
+        prior_bulk=bulk,
+        prior_reported=ultimate - bulk,
     )

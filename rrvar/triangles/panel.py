@@ -1,6 +1,6 @@
 """Cells as dense triangles. `known_at` is the one place where the as-of cut is made."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,19 @@ class Panel:
     prior_ultimate: FloatArray  # (books, ages); the Prior row by its nominal age
     prior_paid: FloatArray
     prior_bulk: FloatArray
+    #: Paid plus case reserves, which need no booked ultimate. By default, ultimate less bulk.
+    reported: FloatArray = field(default_factory=lambda: np.empty(0))
+    prior_reported: FloatArray = field(default_factory=lambda: np.empty(0))
+    #: (books,); dollars to one unit of the amounts' currency. It serves only to judge size.
+    exchange_rate: FloatArray = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if self.reported.ndim < 3:
+            object.__setattr__(self, "reported", self.ultimate - self.bulk)
+        if self.prior_reported.ndim < 2:
+            object.__setattr__(self, "prior_reported", self.prior_ultimate - self.prior_bulk)
+        if not self.exchange_rate.size:
+            object.__setattr__(self, "exchange_rate", np.ones(len(self)))
 
     def __len__(self) -> int:
         return len(self.company)
@@ -48,8 +61,10 @@ class Panel:
         return self.ultimate - self.paid
 
     @property
-    def reported(self) -> FloatArray:
-        return self.ultimate - self.bulk
+    def claims(self) -> FloatArray:
+        """The reported triangle, or the paid one for a book with nothing reported."""
+        unreported = np.isnan(self.reported).all(axis=(1, 2), keepdims=True)
+        return np.where(unreported, self.paid, self.reported)
 
     @property
     def calendar_years(self) -> IntArray:
@@ -87,11 +102,13 @@ def cells_known_at(cells: pl.DataFrame, as_of: int) -> pl.DataFrame:
     return cells.filter(as_of >= CALENDAR_YEAR)
 
 
-def known_at(cells: pl.DataFrame, as_of: int) -> Panel:
+def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Panel:
     """The books with a cell at or before the as-of year, by company and then line."""
     known = cells_known_at(cells, as_of)
     if known.is_empty():
         raise InputError(f"The data has no valuation at or before {as_of}. Give a later --as-of.")
+    reported = [pl.col("reported")] if "reported" in known.columns else []
+    known = known.with_columns(reported=pl.coalesce(*reported, pl.col("ultimate") - pl.col("bulk")))
     books, book = _books_of(known)
     accident_year, age = known["accident_year"].to_numpy(), known["age"].to_numpy() - 1
     prior = known["is_prior"].to_numpy()
@@ -129,6 +146,9 @@ def known_at(cells: pl.DataFrame, as_of: int) -> Panel:
         prior_ultimate=prior_row("ultimate"),
         prior_paid=prior_row("paid"),
         prior_bulk=prior_row("bulk"),
+        reported=triangle("reported"),
+        prior_reported=prior_row("reported"),
+        exchange_rate=np.full(books.height, exchange_rate),
     )
 
 

@@ -39,6 +39,12 @@ class Position:
     def take(self, books: IntArray | BoolArray | slice) -> "Position":
         return replace(self, **{f.name: getattr(self, f.name)[books] for f in fields(self)})
 
+    def within(self, kept: BoolArray) -> "Position":
+        """Only these accident years of it."""
+        empty = {"held": False, "is_prior": False, "ultimate": 0.0, "paid": 0.0}
+        cut = {n: np.where(kept, each, empty.get(n, np.nan)) for n, each in vars(self).items()}
+        return replace(self, **cut)
+
 
 def position_of(panel: Panel, oldest_age: int | None = None, prior: bool = True) -> Position:
     """The panel's position, leaving out any year past `oldest_age`, and Prior rows if asked."""

@@ -9,6 +9,7 @@ from rrvar.models.baseline import (
     NO_VARIANCE,
     TOO_THIN,
     Triangles,
+    booked_or_projected,
     notes_on,
     triangles_of,
     year_columns,
@@ -28,6 +29,7 @@ from rrvar.stats.streams import stream
 from rrvar.tables.schema import Tables
 from rrvar.triangles.chain_ladder import to_ultimate, ultimates
 from rrvar.triangles.panel import Panel
+from rrvar.triangles.position import Position
 
 FALLING = (
     "The triangle falls at some ages, which a Poisson model does not allow. The variance there "
@@ -113,6 +115,12 @@ def estimate(parameters: Tables, panel: Panel, settings: RunSettings) -> FloatAr
     return ultimates(triangles.filed, poisson_factors(triangles.usable)[0])
 
 
+def position(parameters: Tables, panel: Panel, settings: RunSettings) -> Position:
+    triangles = triangles_of(panel, settings.of(BootstrapSettings).basis, tail=True)
+    to_last_age = estimate(parameters, panel, settings.model_copy(update={"tail": True}))
+    return booked_or_projected(panel, triangles, to_last_age)
+
+
 MODEL = Model(
     name="bootstrap",
     title="Over-dispersed Poisson bootstrap",
@@ -121,4 +129,5 @@ MODEL = Model(
     forecast=forecast,
     horizons=(1,),
     estimate=estimate,
+    position=position,
 )

@@ -9,6 +9,7 @@ from rrvar.models.baseline import (
     NO_VARIANCE,
     TOO_THIN,
     Triangles,
+    booked_or_projected,
     notes_on,
     triangles_of,
     year_columns,
@@ -27,6 +28,7 @@ from rrvar.stats.arrays import FloatArray
 from rrvar.tables.schema import Tables
 from rrvar.triangles.chain_ladder import to_ultimate, ultimates, volume_weighted
 from rrvar.triangles.panel import Panel
+from rrvar.triangles.position import Position
 
 BORROWED_VARIANCE = (
     "One of the first two steps has a single link ratio, so it takes the largest variance of "
@@ -96,6 +98,12 @@ def estimate(parameters: Tables, panel: Panel, settings: RunSettings) -> FloatAr
     return ultimates(triangles.filed, volume_weighted(triangles.usable, 1.0))
 
 
+def position(parameters: Tables, panel: Panel, settings: RunSettings) -> Position:
+    triangles = triangles_of(panel, settings.of(MackSettings).basis, tail=True)
+    to_last_age = estimate(parameters, panel, settings.model_copy(update={"tail": True}))
+    return booked_or_projected(panel, triangles, to_last_age)
+
+
 MODEL = Model(
     name="mack",
     title="Mack and Merz–Wüthrich",
@@ -103,4 +111,5 @@ MODEL = Model(
     "taken to stand for the movement of the booked reserve.",
     forecast=forecast,
     estimate=estimate,
+    position=position,
 )

@@ -101,5 +101,6 @@ def _with_volatile_first_step(job: Job) -> Job:
     if job.settings.of(StructuralSettings).average == "volume":
         # Dividing would double the mean amount at age 1, and so halve a weighted factor.
         noise = 1 / noise
-    bulk = panel.ultimate - panel.reported / noise
-    return replace(job, panel=replace(panel, paid=panel.paid / noise, bulk=bulk))
+    return replace(
+        job, panel=replace(panel, paid=panel.paid / noise, reported=panel.reported / noise)
+    )

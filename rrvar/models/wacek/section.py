@@ -165,9 +165,7 @@ def _account(account: Source) -> Iterator[Block]:
         ("Required next", "required_capital", "bars"),
     ]
     across: Across = (pl.col("calendar_year").cast(str), "Calendar year", "text")
-    yield from one.chart(
-        f"Capital behind {name}", across, ("Capital ($ thousands)", "amount"), bars
-    )
+    yield from one.chart(f"Capital behind {name}", across, ("Capital (thousands)", "amount"), bars)
     shown: Shown = {
         "Year": ("calendar_year", "year"),
         "Booked reserve": ("booked_reserve", "amount"),

@@ -24,5 +24,8 @@ def _read(_: Tables, context: Context) -> Iterator[Tables]:
 
 
 INGEST = Stage(
-    "ingest", reads=(), writes=("cells", "cell_sources", "sources", "intake_findings"), make=_read
+    "ingest",
+    reads=(),
+    writes=("cells", "cell_sources", "sources", "intake_findings", "reading"),
+    make=_read,
 )

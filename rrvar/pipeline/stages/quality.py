@@ -1,6 +1,9 @@
 """Stage 2: settle the as-of year, and screen what was known then."""
 
+from calendar import monthrange
 from collections.abc import Iterator
+from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,7 +13,7 @@ from rrvar.pipeline.runner import Context, Kind, Stage
 from rrvar.quality import TooMuchExcluded, findings, screen
 from rrvar.settings import Settings
 from rrvar.tables.rows import layered
-from rrvar.tables.schema import FINDINGS, PLACE, Tables, conform
+from rrvar.tables.schema import FINDINGS, PLACE, USUAL_READING, Tables, conform
 from rrvar.triangles.aggregate import with_aggregates, without_aggregates
 from rrvar.triangles.panel import CALENDAR_YEAR, Panel, cells_known_at, known_at
 from rrvar.triangles.position import position_of
@@ -32,7 +35,8 @@ def _screened_and_checked(tables: Tables, context: Context) -> Iterator[Tables]:
 def _screened(tables: Tables, settings: Settings, kind: Kind) -> dict[str, pl.DataFrame]:
     cells = tables["cells"]
     as_of = _as_of(cells, settings, kind)
-    filed = known_at(cells, as_of)
+    reading = USUAL_READING | (tables["reading"].row(0, named=True) if "reading" in tables else {})
+    filed = known_at(cells, as_of, reading["exchange_rate"])
     panel = screen(filed, settings.quality)
     known = cells_known_at(cells, as_of).height
     excluded = int(panel.excluded.sum())
@@ -52,6 +56,8 @@ def _screened(tables: Tables, settings: Settings, kind: Kind) -> dict[str, pl.Da
                 "cells": known,
                 "excluded_cells": excluded,
                 "excluded_share": excluded / known,
+                **{name: reading[name] for name in USUAL_READING},
+                "valuation_date": _date_of(reading, cells, as_of),
             }
         ),
         "books": _books(with_aggregates(panel) if kind == "calibration" else panel),
@@ -72,12 +78,15 @@ def _require_little_excluded(tables: Tables, context: Context) -> None:
 
 
 def _as_of(cells: pl.DataFrame, settings: Settings, kind: Kind) -> int:
-    valued = cells.filter(pl.col("ultimate").is_not_null() & pl.col("paid").is_not_null())
+    valued = cells.filter(pl.any_horizontal(pl.col("^(paid|reported)$").is_not_null()))
     if valued.is_empty():
         raise InputError(
-            "No cell has both an ultimate and a paid amount, so there is no reserve. "
-            "Supply Parts 2 and 3 of Schedule P for the same books."
+            "No cell has a paid or a reported amount, so there is nothing to forecast from. "
+            "Supply a paid triangle (Part 3 of Schedule P), or a reported one."
         )
+    # A booked book is valued where its reserve is known, though its payments may run on.
+    booked = (pl.col("ultimate") - pl.col("paid")).is_not_null()
+    valued = valued.filter(booked | ~booked.any().over("company", "line"))
     latest, newest = valued.select(
         latest=CALENDAR_YEAR.max(), newest=pl.col("accident_year").max()
     ).row(0)
@@ -89,6 +98,16 @@ def _as_of(cells: pl.DataFrame, settings: Settings, kind: Kind) -> int:
             f"{latest}. Give --as-of {latest} or earlier."
         )
     return settings.as_of
+
+
+def _date_of(reading: dict[str, Any], cells: pl.DataFrame, as_of: int) -> pl.Series:
+    """The as-of year's valuation date. A year that ends in June may be named for either end."""
+    month, latest = reading["year_end_month"], reading.get("valuation_date")
+    year = as_of + (latest.year - cells.select(CALENDAR_YEAR.max()).item() if latest else 0)
+    dated = reading["year_basis"] != "numbered" or latest
+    return pl.Series(
+        [date(year, month, monthrange(year, month)[1]) if dated else None], dtype=pl.Date
+    )
 
 
 def _run_findings(cells: pl.DataFrame, panel: Panel, settings: Settings) -> pl.DataFrame:
@@ -137,17 +156,23 @@ def _placed(found: pl.DataFrame, tables: Tables) -> pl.DataFrame:
 
 
 def _books(panel: Panel) -> pl.DataFrame:
+    """A book with nothing booked has no reserve or ultimate, and counts its years of claims."""
     position = position_of(panel)
+    paid, reported = panel.diagonal(panel.paid), panel.diagonal(panel.reported)
+    claimed = ~np.isnan(np.fmax(paid, reported))
+    unbooked = np.asarray(~position.held.any(axis=1) & claimed.any(axis=1))
+    claims_paid = np.where(claimed, paid, 0).sum(axis=1)
     return pl.DataFrame(
         {
             "company": panel.company.tolist(),
             "company_name": panel.company_name.tolist(),
             "line": panel.line.tolist(),
-            "reserve": position.total_reserve,
-            "ultimate": position.ultimate.sum(axis=1),
-            "paid": position.paid.sum(axis=1),
-            "accident_years": position.held.sum(axis=1),
-        }
+            "reserve": np.where(unbooked, np.nan, position.total_reserve),
+            "ultimate": np.where(unbooked, np.nan, position.ultimate.sum(axis=1)),
+            "paid": np.where(unbooked, claims_paid, position.paid.sum(axis=1)),
+            "accident_years": np.where(unbooked[:, None], claimed, position.held).sum(axis=1),
+        },
+        nan_to_null=True,
     )
 
 
@@ -156,15 +181,15 @@ def _require_enough_books(panel: Panel, fewest: int) -> None:
     developed = int((np.abs(np.diff(books.usable(books.ultimate))) > 0).any(axis=(1, 2)).sum())
     if developed < fewest:
         raise InputError(
-            f"A calibration needs at least {fewest} books with some development by {panel.as_of}, "
-            f"and the data has {developed}. To measure these books against an industry "
-            "calibration, use `rrvar assess` on the same files."
+            f"A calibration needs at least {fewest} books with some development of their booked "
+            f"ultimates by {panel.as_of}, and the data has {developed}. To measure these books "
+            "against an industry calibration, use `rrvar assess` on the same files."
         )
 
 
 QUALITY = Stage(
     "quality",
-    reads=("cells", "cell_sources", "intake_findings"),
+    reads=("cells", "cell_sources", "intake_findings", "reading"),
     writes=("valuation", "books", "findings", "expectation_results"),
     make=_screened_and_checked,
     finish=_require_little_excluded,

@@ -12,7 +12,7 @@ from rrvar.pipeline.runner import MODEL_TABLES, SIDE_FILES, Stage
 from rrvar.pipeline.workers import each_result, renew_workers
 from rrvar.settings import Settings
 from rrvar.simulation.block import company_spans, simulate_block
-from rrvar.simulation.jobs import chosen_books, job_for
+from rrvar.simulation.jobs import chosen_books, headline_of, job_for
 from rrvar.simulation.tables import EMPTY_CAPITAL, RESULTS
 from rrvar.tables.rows import stacked
 from rrvar.tables.schema import Tables, conform
@@ -32,7 +32,7 @@ def parts(tables: Tables, settings: Settings) -> Iterator[Tables]:
     panel = chosen_books(tables, settings)
     jobs = {name: job_for(name, panel, tables, settings) for name in settings.models}
     pieces = [(name, books_of(job, span)) for name, job in jobs.items() for span in _blocks(panel)]
-    yield {"models": _models(settings)}
+    yield {"models": _models(settings, headline_of(tables, settings))}
     made: set[str] = set()
     for part in each_result(_conformed_block, pieces, settings, "simulate"):
         made |= part.keys()
@@ -64,14 +64,14 @@ def _require_calibrated(tables: Tables, settings: Settings) -> None:
             )
 
 
-def _models(settings: Settings) -> pl.DataFrame:
+def _models(settings: Settings, headline: str) -> pl.DataFrame:
     return pl.DataFrame(
         {
             "model": model.name,
             "title": model.title,
             "measures": model.measures,
             "horizons": ", ".join(map(str, model.horizons)),
-            "headline": model.name == settings.headline_model,
+            "headline": model.name == headline,
         }
         for model in map(load_model, settings.models)
     )
@@ -79,7 +79,24 @@ def _models(settings: Settings) -> pl.DataFrame:
 
 SIMULATE = Stage(
     "simulate",
-    reads=("cells", "valuation", "calibration", "*_tables", "capital_*", MODEL_TABLES, *SIDE_FILES),
-    writes=("models", *RESULTS, "capital", "capital_*", MODEL_TABLES),
+    reads=(
+        "cells",
+        "valuation",
+        "books",
+        "calibration",
+        "*_tables",
+        "capital_*",
+        MODEL_TABLES,
+        *SIDE_FILES,
+    ),
+    writes=(
+        "models",
+        *RESULTS,
+        "adequacy",
+        "unpaid_quantiles",
+        "capital",
+        "capital_*",
+        MODEL_TABLES,
+    ),
     make=lambda tables, context: parts(tables, context.settings),
 )

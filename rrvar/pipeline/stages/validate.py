@@ -10,6 +10,7 @@ import polars as pl
 from rrvar.errors import InputError
 from rrvar.hindsight.book_list import read_book_list
 from rrvar.hindsight.cases import testable_valuations
+from rrvar.hindsight.scores import track_record
 from rrvar.hindsight.tables import hindsight_tables
 from rrvar.hindsight.valuation import score_valuation
 from rrvar.hindsight.verdict import FAILS, UNTESTED
@@ -40,7 +41,7 @@ def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
         found[name] = _in_stored_order(found[name], settings)
     result = hindsight_tables(found, settings, partial(run_here, settings=settings))
     release_workers()
-    return result | {"validation": _verdicts(result["hindsight_scores"], settings)}
+    return result | {"validation": _verdicts(track_record(result), settings)}
 
 
 def _scored(pieces: list[tuple], settings: Settings) -> dict[str, pl.DataFrame]:

@@ -42,7 +42,7 @@ const cautionsOf = (model, book) => rows("cautions", { model, company: book.comp
 function bookTiles(book, risk, epd) {
   const ofReserve = (value) => `${FORMATS.percent(value / risk.reserve)} of the reserve`;
   return tiles(
-    ["Booked reserve", money(risk.reserve), `at year-end ${LAYOUT.asOf}`],
+    [Math.abs(risk.reserve - book.booked) < 0.5 ? "Booked reserve" : "The model's own reserve", money(risk.reserve), `at ${LAYOUT.when}`],
     [`${VAR}, ${counted(risk.horizon, "year")}`, money(risk.var), ofReserve(risk.var), true],
     ["Expected change", money(risk.mean), ofReserve(risk.mean)],
     ["Policyholder deficit, one year", FORMATS.rate(epd?.epd_ratio), "expected, with no capital held"],

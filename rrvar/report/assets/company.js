@@ -13,6 +13,7 @@ function companyView(view, company, show) {
     total?.lines_left_out &&
       warning(`The total leaves out ${total.lines_left_out}, for which ${view.model} gives no figure.`),
     linesTable(view, company, books, total),
+    company.company !== LAYOUT.subject && adequacyCalculator(company.company, "other"),
     books.length > 1 && lineButtons(view, books, show),
     bookView(view, books.find((book) => book.line === view.line)),
   ];
@@ -34,12 +35,14 @@ function linesTable(view, company, books, total) {
   const capitalOf = (line) => capital.find((row) => row.line === line);
   const items = books.map((book) => {
     const risk = risks.find((row) => row.line === book.line);
-    return { ...capitalOf(book.line), ...book, var: risk?.var, ratio: risk?.var / book.reserve, flag: flagOf(view, book, risk) };
+    const reserve = risk?.reserve ?? book.reserve;
+    return { ...capitalOf(book.line), ...book, reserve, var: risk?.var, ratio: risk?.var / reserve, flag: flagOf(view, book, risk) };
   });
   const totalled = Boolean(total) && books.length > 1;
   if (totalled) {
     const ratio = total.standalone / total.reserve;
-    items.push({ ...capitalOf("all"), reserve: company.reserve, var: total.standalone, ratio });
+    const reserve = items.reduce((sum, row) => sum + (row.reserve || 0), 0);
+    items.push({ ...capitalOf("all"), reserve, var: total.standalone, ratio });
   }
   const about = { title: `Its lines after ${counted(view.horizon, "year")}`, source: "books, risk, capital", total: totalled };
   return table(about, items, [

@@ -26,11 +26,11 @@ const FORMATS = {
 };
 
 function money(thousands) {
-  const dollars = Number((Math.abs(thousands) * 1000).toPrecision(3));
-  const sign = thousands < 0 && dollars >= 0.5 ? "−" : "";
-  const [scale, word] = MONEY_SCALES.find(([size]) => dollars >= size) ?? [1, ""];
-  const scaled = dollars / scale;
-  return `${sign}$${fixed(scaled, word ? (scaled < 100) + (scaled < 10) : 0)}${word}`;
+  const whole = Number((Math.abs(thousands) * 1000).toPrecision(3));
+  const sign = thousands < 0 && whole >= 0.5 ? "−" : "";
+  const [scale, word] = MONEY_SCALES.find(([size]) => whole >= size) ?? [1, ""];
+  const scaled = whole / scale;
+  return `${sign}${LAYOUT.currencyMark}${fixed(scaled, word ? (scaled < 100) + (scaled < 10) : 0)}${word}`;
 }
 
 const counted = (count, noun) => `${NUMBER_WORDS[count] ?? fixed(count, 0)} ${noun}${count === 1 ? "" : "s"}`;

@@ -21,6 +21,7 @@ function startCompanies() {
   startSearch(companies, (company) => show({ company, line: null }));
   byId("company-controls").hidden = false;
   show({});
+  byId("adequacy")?.append(adequacyCalculator(LAYOUT.subject, "booked"));
 }
 
 function startContents() {

@@ -18,13 +18,13 @@ function peersOf(view, book) {
   return {
     source: "risk, hindsight_cases",
     basis: ` Peers are the calibration's books at year-end ${cases[0]?.valuation}, at 99.5% and without years past age 10.`,
-    points: cases.map((row) => [row.reserve, row.q995]),
+    points: cases.map((row) => [row.reserve / LAYOUT.exchangeRate, row.q995]),
   };
 }
 
 function peers(view, book, risk) {
   const { source, basis, points: everyone } = peersOf(view, book);
-  const least = risk.reserve >= SIZEABLE ? SIZEABLE : 0;
+  const least = risk.reserve * LAYOUT.exchangeRate >= SIZEABLE ? SIZEABLE / LAYOUT.exchangeRate : 0;
   const points = everyone.filter(([reserve]) => reserve >= least);
   const title = "Its place among peers, at one year";
   if (!points.length) return figure("picture", { title, source }, paragraph("This run holds no peers in this line."));
@@ -45,10 +45,10 @@ function peers(view, book, risk) {
   ]);
 }
 
-/** A power of ten of thousands of dollars, in short: 4 is $10m. */
+/** A power of ten of thousands, in short: 4 is $10m. */
 function powerOfTen(power) {
   const group = Math.max(0, Math.min(Math.floor(power / 3) + 1, 4));
-  return `$${10 ** (power + 3 - 3 * group)}${["", "k", "m", "bn", "tn"][group]}`;
+  return `${LAYOUT.currencyMark}${10 ** (power + 3 - 3 * group)}${["", "k", "m", "bn", "tn"][group]}`;
 }
 
 /** The book's cases at the chosen horizon, or at one year if that horizon was not tested. */

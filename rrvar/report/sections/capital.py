@@ -6,7 +6,7 @@ import polars as pl
 
 from rrvar.exhibits.blocks import Block, Fold, Heading, Section, Text
 from rrvar.exhibits.featured import YEAR_OR_PRIOR
-from rrvar.exhibits.formats import counted, line_name, money, named_lines, show
+from rrvar.exhibits.formats import counted, line_name, named_lines, show, unit_name
 from rrvar.exhibits.stored import Shown, Source, Up, exhibit, rows
 from rrvar.report.headline import ALL, Headline
 from rrvar.tables.schema import INDUSTRY, Tables
@@ -27,7 +27,7 @@ def section(tables: Tables, lead: Headline) -> Section:
     subject = lead.name.lower() if lead.company == INDUSTRY else lead.name
     blocks: list[Block] = [Text(f"These figures are for {subject}, under the {lead.model} model.")]
     if left_out := lead.curve["lines_left_out"][0]:
-        reserve = money(lead.curve["reserve_left_out"][0])
+        reserve = lead.money(lead.curve["reserve_left_out"][0])
         blocks.append(Text(f"The totals leave out {left_out} (reserve {reserve}).", warning=True))
     if several:
         blocks += _allocation(tables, lead, capital.filter(horizon=1))
@@ -40,7 +40,7 @@ def _own(tables: Tables, lead: Headline, name: str) -> pl.DataFrame:
 
 
 def _allocation(tables: Tables, lead: Headline, capital: pl.DataFrame) -> Iterator[Block]:
-    total = capital.row(-1, named=True)
+    total, money = capital.row(-1, named=True), lead.money
     yield Text(
         f"The lines' own one-year VaRs add up to "
         f"{money(total['standalone'] + total['diversification'])}. Taken together they need "
@@ -102,7 +102,7 @@ def _margin(
     tables: Tables, lead: Headline, capital: pl.DataFrame, several: bool
 ) -> Iterator[Block]:
     years = _own(tables, lead, "capital_margin").sort("year")
-    last = lead.curve.row(-1, named=True)
+    last, money = lead.curve.row(-1, named=True), lead.money
     span = counted(last["horizon"], "year")
     covers = show(last["margin_confidence"], "percent")
     yield Heading("Discounting and the risk margin")
@@ -130,7 +130,7 @@ def _margin(
     note = f"Confidence is the share of discounted outcomes over {span} that the margin covers."
     yield exhibit("Nominal and discounted", "capital", frame, shown, note, several)
     yield from _stated(_own(tables, lead, "capital_confidence"), last["horizon"])
-    yield from _run_off(years)
+    yield from _run_off(years, lead.currency)
 
 
 def _discount_basis(years: pl.DataFrame) -> str:
@@ -157,7 +157,7 @@ def _stated(stated: pl.DataFrame, horizon: int) -> Iterator[Block]:
     return Source("capital_confidence", stated).where(horizon=horizon).table(title, shown)
 
 
-def _run_off(years: pl.DataFrame) -> Iterator[Block]:
+def _run_off(years: pl.DataFrame, currency: str) -> Iterator[Block]:
     before = pl.col("cost").cum_sum() - pl.col("cost")
     spent = Source("capital_margin", years).where(before < MARGIN_SHOWN * pl.col("cost").sum())
     drawn = [
@@ -165,7 +165,7 @@ def _run_off(years: pl.DataFrame) -> Iterator[Block]:
         ("One-year capital at its start", "capital"),
     ]
     note = f"Up to the year by which {MARGIN_SHOWN:.0%} of the margin is spent."
-    up: Up = ("Thousands of dollars", "amount")
+    up: Up = (f"In {unit_name(currency)}", "amount")
     return spent.chart(
         "The run-off behind the margin", ("year", "Year", "count"), up, drawn, note=note
     )

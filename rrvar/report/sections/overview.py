@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import polars as pl
 
 from rrvar.exhibits.blocks import Block, Chart, Fold, Section, Table, Text
-from rrvar.exhibits.formats import counted, money, named_lines, show
-from rrvar.exhibits.stored import Shown, Source, exhibit, model_names, of_models, rows, series
+from rrvar.exhibits.formats import counted, named_lines, show
+from rrvar.exhibits.stored import Shown, Source, exhibit, model_names, rows, series
 from rrvar.hindsight.verdict import UNTESTED
 from rrvar.models import COMPARED_WITH
-from rrvar.report.cautions import gravest
+from rrvar.report.adequacy import chance
+from rrvar.report.cautions import gravest, scores_of
 from rrvar.report.headline import ALL, Headline
 from rrvar.tables.schema import INDUSTRY, Tables
 
@@ -29,19 +30,34 @@ class Tile:
 
 
 def tiles(lead: Headline) -> list[Tile]:
-    found = [Tile("Booked reserve", money(lead.reserve), counted(lead.lines.height, "line"))]
+    found = list(_reserve_tiles(lead))
     totals = lead.curve.to_dicts()
     for total in totals[:1] + totals[1:][-1:]:
         label = f"Could be lost in {counted(total['horizon'], 'year')}, at {lead.level}"
         share = show(total["standalone"] / total["reserve"], "percent")
         detail = f"{share} of the reserve{' covered' if total['lines_left_out'] else ''}"
-        found.append(Tile(label, money(total["standalone"]), detail, total["horizon"] == 1))
+        found.append(Tile(label, lead.money(total["standalone"]), detail, total["horizon"] == 1))
     label = "Past breaches of the one-year 99.5%"
     if not lead.score.get("cases"):
         return [*found, Tile(label, "Not tested", "no hindsight cases")]
     judged = "too few to judge" if lead.score["verdict"] == UNTESTED else "target 0.50%"
     detail = f"of {counted(lead.score['cases'], 'case')}; {judged}"
     return [*found, Tile(label, show(lead.score["breach_rate"], "rate"), detail)]
+
+
+def _reserve_tiles(lead: Headline) -> Iterator[Tile]:
+    lines, cost = counted(lead.lines.height, "line"), lead.adequacy
+    if cost and cost["paid"] is None and cost["reported"] is not None:
+        ibnr = f"with IBNR of {lead.money(cost['indicated_ibnr'])}"
+        yield Tile("Estimated final cost", lead.money(cost["indicated_ultimate"]), ibnr)
+    elif not lead.lines["reserve"].count():
+        yield Tile("Reserve", "Not known", lines)
+    else:
+        label = "Booked reserve" if lead.is_booked else "Estimated reserve"
+        yield Tile(label, lead.money(lead.reserve), lines)
+    if cost and cost["probability_short"] is not None:
+        label = "Chance that the booked reserve falls short"
+        yield Tile(label, chance(cost["probability_short"]), "judged from the claims alone")
 
 
 def section(tables: Tables, lead: Headline) -> Section:
@@ -131,7 +147,7 @@ def _by_horizon(lead: Headline) -> Iterator[Table]:
         "Discounted VaR": ("discounted_standalone", "amount"),
     }
     note = (
-        f"VaR is the {lead.level} quantile of the change in the booked estimate. RRVaR is VaR less "
+        f"VaR is the {lead.level} quantile of the change in the estimate. RRVaR is VaR less "
         "the expected change. TVaR is the mean change beyond the VaR."
     )
     return Source("capital", lead.curve).table(f"By horizon, under {lead.model}", shown, note)
@@ -144,7 +160,7 @@ def by_model(tables: Tables, lead: Headline) -> Iterator[Table]:
     wide, figures = _spread(capital, "model", lead.level)
     frame = tables["models"].join(wide, on="model", how="left", maintain_order="left")
     shown: Shown = {"Model": ("model", "text"), "Reserve covered": ("covered", "amount"), **figures}
-    scores, source = of_models(tables, "hindsight_scores"), "capital"
+    scores, source = scores_of(tables), "capital"
     if scores.height:
         scores, source = scores.filter(horizon=1, slice_kind=ALL), "capital, hindsight_scores"
         frame = frame.join(scores, on="model", how="left", maintain_order="left")

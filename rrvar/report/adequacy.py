@@ -1,0 +1,80 @@
+"""Whether the booked reserve is enough, in words. `row` is a row of the table `adequacy`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from rrvar.exhibits.formats import level_name, line_name, money, show
+
+Row = Mapping[str, Any]
+
+#: Above this chance a shortfall is more likely than not, and the first screen warns of it.
+LIKELY = 0.5
+#: The stored quantiles end here, and hindsight can vouch for nothing rarer.
+RAREST = 0.005
+
+
+def chance(probability: float) -> str:
+    if probability < RAREST:
+        return f"under {RAREST:.1%}"
+    if probability > 1 - RAREST:
+        return f"over {1 - RAREST:.1%}"
+    return show(probability, "percent")
+
+
+def judgement(row: Row) -> str:
+    """A few words, for a table or a tile. Empty with nothing booked."""
+    if row["probability_short"] is None:
+        return ""
+    if row["probability_short"] > LIKELY:
+        return "likely short"
+    return "likely enough"
+
+
+def statement(row: Row, currency: str) -> str:
+    def amount(name: str) -> str:
+        return money(row[name], currency)
+
+    level = level_name(row["level"])
+    if row["paid"] is None:
+        said = (
+            f"From reported claims of {amount('reported')}, the final cost is estimated at "
+            f"{amount('indicated_ultimate')}, so IBNR is {amount('indicated_ibnr')}. At {level} "
+            f"the final cost is {amount('final_cost_at_level')}. A paid triangle would add what is "
+            "still unpaid, the assets that this needs, and a second check on the estimate."
+            if row["reported"] is not None
+            else f"The final cost is estimated at {amount('indicated_ultimate')}, and at {level} "
+            f"is {amount('final_cost_at_level')}. What is unpaid is known only line by line."
+        )
+    else:
+        said = (
+            f"From the claims alone, {amount('indicated_reserve')} is estimated to be unpaid, and "
+            f"{amount('reasonable_low')} to {amount('reasonable_high')} would be reasonable. "
+            f"Meeting every claim with {level} confidence takes assets of "
+            f"{amount('assets_needed')}."
+        )
+    if row["probability_short"] is not None:
+        said += (
+            f" The chance that the booked amount falls short is {chance(row['probability_short'])}."
+        )
+    if row["reserve_left_out"]:
+        said += (
+            f" This leaves out {amount('reserve_left_out')} of the booked reserve, "
+            "for which the claims give no estimate."
+        )
+    return said
+
+
+def shortfalls(rows: Sequence[Row], currency: str) -> Iterator[str]:
+    """A warning for the company's total if that is likely short, or else for each line that is."""
+    short = [row for row in rows if (row["probability_short"] or 0) > LIKELY]
+    total = [row for row in short if row["line"] == "all"]
+    for row in total or short:
+        whose = "" if total else f" for {line_name(row['line'], in_sentence=True)}"
+        gap = row["indicated_ultimate"] - row["booked_ultimate"]
+        below = (
+            f" It is {money(gap, currency)} below the estimate from the claims." if gap > 0 else ""
+        )
+        yield (
+            f"The booked reserve{whose} is more likely than not to fall short: the chance is "
+            f"{chance(row['probability_short'])}.{below}"
+        )
