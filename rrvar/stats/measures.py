@@ -116,6 +116,7 @@ def exceedance(total: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, F
 
     Both have shape (horizons, thresholds).
     """
-    beyond = total[:, None] > thresholds.astype(total.dtype)[:, None]
-    ever = np.logical_or.accumulate(beyond)
-    return count_true(beyond) / total.shape[1], count_true(ever) / total.shape[1]
+    # As bits, since accumulating booleans takes longer than simulating them.
+    beyond = np.packbits(total[:, None] > thresholds.astype(total.dtype)[:, None], axis=-1)
+    at, ever = np.bitwise_count([beyond, np.bitwise_or.accumulate(beyond)]).sum(axis=-1)
+    return at / total.shape[1], ever / total.shape[1]
