@@ -16,6 +16,8 @@ MAIN_HORIZONS = (1, 3, 9)
 
 #: Each band's label and the reserve, in thousands, at which it ends.
 SIZE_BANDS = {"$1–10 million": 10_000.0, "$10–100 million": 100_000.0, "$100 million+": np.inf}
+#: The top of the last band, where the money is, is also scored by itself.
+LARGEST, LARGEST_RESERVE = "$500 million+", 500_000.0
 
 
 def size_band(reserve: float) -> str:

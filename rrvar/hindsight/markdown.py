@@ -10,7 +10,10 @@ import polars as pl
 
 from rrvar.errors import InputError
 from rrvar.hindsight.cases import MAIN_HORIZONS
+from rrvar.hindsight.scores import track_record
 from rrvar.hindsight.tables import EVERYTHING
+from rrvar.hindsight.wider import KINDS
+from rrvar.models import load_model
 from rrvar.settings import Settings
 from rrvar.tables.schema import Tables
 
@@ -23,6 +26,7 @@ HEADINGS = (
     "Median 99.5%",
     "Verdict",
 )
+WIDER = ["large", *KINDS.values()]
 MARKED = re.compile(r"(<!-- scoreboard (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -44,6 +48,8 @@ def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
     formula = formula.with_columns(model=pl.lit("Solvency II standard formula"), horizon=1)
     with_formula = pl.concat([overall, formula], how="diagonal_relaxed")
     split = settings.validation.held_out_from
+    claims_only = [name for name in settings.models if load_model(name).claims_only]
+    leading = pl.col("model").is_in([settings.headline_model, *claims_only])
     by_model, by_slice = ("model", "horizon"), ("slice",)
     boards = {
         "one-year": ("One year", with_formula.filter(horizon=1), ("model",)),
@@ -58,6 +64,11 @@ def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
             f"{settings.headline_model} at one year",
             headline.filter(pl.col("slice_kind").is_in(["line", "size", "year"]), horizon=1),
             by_slice,
+        ),
+        "wider": (
+            "The largest books, and those outside the protocol",
+            track_record(tables).filter(shown, pl.col("slice_kind").is_in(WIDER), leading),
+            ("model", "slice", "horizon"),
         ),
         "estimates": (
             "Against each model's own estimate",
@@ -74,7 +85,7 @@ def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
     if "hindsight_final_scores" in tables:
         final = tables["hindsight_final_scores"].filter(pl.col("slice_kind") != "year")
         coarse = final.filter(pl.col("slice_kind").is_in(["all", "period"]))
-        fine = final.filter(pl.col("slice_kind").is_in(["line", "size"]), given=EVERYTHING)
+        fine = final.filter(pl.col("slice_kind").is_in(["line", "size", "large"]), given=EVERYTHING)
         boards["final"] = ("Final cost, from the claims alone", coarse, ("given", "slice"))
         boards["final-slices"] = ("Final cost, by line and size", fine, by_slice)
     return {

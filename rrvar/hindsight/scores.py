@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from rrvar.hindsight.cases import OPEN_YEARS, SIZE_BANDS
+from rrvar.hindsight.cases import LARGEST, LARGEST_RESERVE, OPEN_YEARS, SIZE_BANDS
 from rrvar.hindsight.intervals import breach_intervals
 from rrvar.hindsight.verdict import verdict
+from rrvar.hindsight.wider import AGGREGATES, KINDS, TOTAL
 from rrvar.models import load_model
 from rrvar.settings import Settings
 from rrvar.stats.distributions import ks_distance
@@ -48,12 +49,17 @@ def slices(cases: pl.DataFrame, settings: Settings) -> Iterator[tuple[str, str, 
         yield "line", line, protocol & (pl.col("line") == line)
     for band in SIZE_BANDS:
         yield "size", band, protocol & (pl.col("size_band") == band)
+    yield "large", LARGEST, protocol & (pl.col("reserve") >= LARGEST_RESERVE)
     for valuation in sorted(set(cases["valuation"])):
         yield "year", str(valuation), protocol & (year == valuation)
     split = settings.validation.held_out_from
     yield "period", f"before {split}", protocol & (year < split)
     yield "period", f"from {split}", protocol & (year >= split)
     yield "list", "listed", pl.col("listed")
+    if "wider" in cases.columns:
+        for name, kind in KINDS.items():
+            yield kind, name, pl.col("wider").eq_missing(name)
+        yield "aggregate", TOTAL, pl.col("wider").eq_missing(AGGREGATES) & (pl.col("line") == "all")
 
 
 def scoreboard(
@@ -74,7 +80,7 @@ def _model_scores(
     """A refused case counts at each horizon that the model covers."""
     numbers = cases.select(pl.selectors.numeric(), pl.col("company").rank("dense"))
     columns = {column.name: column.to_numpy() for column in numbers}
-    known = pl.concat(frame.select("line", "valuation") for frame in (cases, refusals))
+    known = pl.concat(frame.select("line", "valuation", "^wider$") for frame in (cases, refusals))
     chosen = [
         (kind, name, cases.select(rule).to_series().to_numpy(), refusals.filter(rule).height)
         for kind, name, rule in slices(known, settings)

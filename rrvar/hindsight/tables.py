@@ -21,6 +21,7 @@ CASE: Columns = {
     "reserve": pl.Float64,
     "in_protocol": pl.Boolean,
     "listed": pl.Boolean,
+    "wider": pl.String,  # the slice of a book outside the protocol
 }
 SCORED: Columns = {
     **CASE,
@@ -42,12 +43,19 @@ def hindsight_tables(
     found: Tables, settings: Settings, each: Mapper = starmap
 ) -> dict[str, pl.DataFrame]:
     def cases(name: str, columns: Columns) -> pl.DataFrame:
-        frame = conform(found.get(name, pl.DataFrame()), columns).with_columns(size_band=SIZE_BAND)
+        parts = (found.get(each, pl.DataFrame()) for each in (name, f"wider_{name}"))
+        frame = pl.concat(conform(part, columns) for part in parts)
+        frame = frame.with_columns(size_band=SIZE_BAND)
         # A horizon whose outcome is not on file yet cannot be scored.
         return frame.drop_nulls("outcome") if "outcome" in columns else frame
 
-    def stored(frame: pl.DataFrame, flag: str = "in_protocol") -> pl.DataFrame:
-        return frame.filter(flag).drop("in_protocol", "listed")
+    def stored(frame: pl.DataFrame, flag: str | pl.Expr = "in_protocol") -> pl.DataFrame:
+        return frame.filter(flag).drop("in_protocol", "listed", "wider")
+
+    def wider(frame: pl.DataFrame) -> pl.DataFrame:
+        # The smallest band would misname a book below it, and the slice gives its size.
+        frame = frame.with_columns(slice="wider").drop("size_band")
+        return stored(frame, pl.col("wider").is_not_null())
 
     booked, refusals = cases("booked", SCORED), cases("refusals", REFUSED)
     estimate, company = cases("estimate", SCORED), cases("company", SCORED)
@@ -55,7 +63,9 @@ def hindsight_tables(
     tables = {
         "hindsight_cases": stored(booked),
         "hindsight_list_cases": stored(booked, "listed"),
-        "hindsight_refusals": refusals.drop("in_protocol", "listed"),
+        "hindsight_refusals": stored(refusals, pl.col("wider").is_null()),
+        "hindsight_wider_cases": wider(booked),
+        "hindsight_wider_refusals": wider(refusals),
         "hindsight_scores": scoreboard(booked, refusals, settings, each),
         "hindsight_estimate_scores": scoreboard(estimate, estimated, settings, each),
         "hindsight_company_cases": stored(company),
@@ -83,7 +93,7 @@ def hindsight_tables(
             .with_columns(given=pl.lit(given))
             for given in (EVERYTHING, *HIDDEN)
         )
-    if not booked.is_empty():
+    if not stored(booked).is_empty():
         tables["hindsight_pp"] = pp_points(tables["hindsight_cases"])
         tables["hindsight_lift"] = lift(tables["hindsight_cases"])
         tables["hindsight_funnel"] = funnel(found["booked_funnel"])

@@ -1,26 +1,27 @@
 """One past year-end: screen, refit and forecast with what was known, then look at what happened."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
 
 from rrvar import capital
-from rrvar.hindsight import cases
-from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS
-from rrvar.hindsight.record import record_of
+from rrvar.hindsight import cases, wider
+from rrvar.hindsight.cases import OPEN_YEARS
+from rrvar.hindsight.record import Pairing, record_of
+from rrvar.hindsight.sample import Sample, books_of, in_hindsight, own_job, scored
 from rrvar.intake.side_files import side_tables
 from rrvar.models import folder_of, load_model
 from rrvar.models.interface import Job, Model
-from rrvar.models.trials import position_for
 from rrvar.quality import screen
 from rrvar.settings import Settings
 from rrvar.simulation import calibration
-from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.arrays import IntArray
 from rrvar.tables.rows import stacked
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.triangles.aggregate import with_aggregates
 from rrvar.triangles.panel import Panel, known_at
 
 #: A model that works from the claims alone is tested again with these parts of them hidden.
@@ -39,93 +40,113 @@ def score_valuation(
 
     `given` is what `read_side_files` returned.
     """
-    settings = settings.model_copy(update={"trials": settings.validation.trials, "tail": False})
-    industry = screen(known_at(cells, year), settings.quality)
-    books = _books(industry, settings, listed)
-    tested = (books["in_protocol"] | books["listed"]).to_numpy()
-    books, panel = books.filter(tested), industry.take(tested)
-    position = cases.open_position(panel)
-    last = cases.later_panel(cells, industry, year + OPEN_YEARS)
-    booked = cases.changes_between(industry, last)[tested]
-    booked = np.where(position.held[:, None, :OPEN_YEARS], booked, 0)
-    between_lines = calibration.correlate(calibration.CAPITAL, industry, {}, settings)
+    settings = in_hindsight(settings)
+    industry = _every_book(cells, year, settings, listed)
+    tested = industry.take((industry.books["in_protocol"] | industry.books["listed"]).to_numpy())
+    outside, aggregates = _outside(industry, settings), _aggregates(industry, settings)
+    between_lines = calibration.correlate(calibration.CAPITAL, industry.panel, {}, settings)
 
     @cache
-    def later(horizon: int) -> Panel:
-        filed = (
-            last if horizon == OPEN_YEARS else cases.later_panel(cells, industry, year + horizon)
-        )
-        return screen(filed, settings.quality).take(tested)
-
-    @cache
-    def pairing(lines: tuple[str, ...], horizons: tuple[int, ...]) -> IntArray:
-        return capital.joint_ranks(between_lines, settings, lines, horizons, settings.trials)
+    def pairing(lines: tuple[str, ...], at: tuple[int, ...], industry: bool = False) -> IntArray:
+        return capital.joint_ranks(between_lines, settings, lines, at, settings.trials)
 
     records: list[Tables] = []
     if settings.headline_model in models:
-        change = pl.Series(booked[:, 0].sum(axis=1), nan_to_null=True)
-        records.append({"outcomes": books.with_columns(outcome=change / pl.col("reserve"))})
+        change = pl.Series(tested.booked[:, 0].sum(axis=1), nan_to_null=True)
+        records.append({"outcomes": tested.books.with_columns(outcome=change / pl.col("reserve"))})
     for model in map(load_model, models):
-        fitted = calibration.fit(model.name, industry, settings)
-        dependence = calibration.correlate(model.name, industry, fitted, settings)
+        fitted = calibration.fit(model.name, industry.panel, settings)
+        dependence = calibration.correlate(model.name, industry.panel, fitted, settings)
         files = side_tables(settings, given or {}, folder_of(model.name))
-        job = Job({**fitted, **dependence, **files}, panel, position, settings, False)
+        parameters = {**fitted, **dependence, **files}
+        score = partial(scored, model, parameters, settings=settings)
+        records.append(score(tested, pairing=pairing))
         if model.claims_only:
-            for name, hidden in HIDDEN.items():
-                less = replace(panel, **{n: getattr(panel, n) * np.nan for n in hidden})
-                found = record_of(
-                    model, _own_job(model, job, less), books, {"booked": booked}, pairing, position
-                )
-                final = {
-                    "final": found["booked"].filter(horizon=OPEN_YEARS),
-                    "final_refusals": found["refusals"],
-                }
-                records.append(
-                    {n: each.with_columns(given=pl.lit(name)) for n, each in final.items()}
-                )
-            job = _own_job(model, job, panel)
-        changes = {"booked": booked}
-        if model.estimate:
-            changes["estimate"] = _estimate_changes(model, job, later, booked)
-        records.append(record_of(model, job, books, changes, pairing, position))
+            records += _with_less(model, parameters, tested, settings, pairing)
+        # There are nearly as many of these as of cases, so only a report's possible leads take them.
+        if len(outside.panel) and (model.name == settings.headline_model or model.claims_only):
+            records.append(_as_wider(score(outside, pairing=pairing)))
+        if len(aggregates.panel):
+            records += _with_total(score(aggregates, pairing=partial(pairing, industry=True)))
     return stacked(records)
 
 
-def _own_job(model: Model, job: Job, panel: Panel) -> Job:
-    """The same open accident years, at the model's own estimate from this panel."""
-    own = position_for(model, job.parameters, panel, job.settings)
-    return replace(job, panel=panel, position=own.within(job.position.held))
-
-
-def _books(panel: Panel, settings: Settings, listed: frozenset[tuple[str, str]]) -> pl.DataFrame:
+def _every_book(
+    cells: pl.DataFrame, year: int, settings: Settings, listed: frozenset[tuple[str, str]]
+) -> Sample:
+    panel = screen(known_at(cells, year), settings.quality)
     position = cases.open_position(panel)
-    company, line = panel.company.tolist(), panel.line.tolist()
-    return pl.DataFrame(
-        {
-            "company": company,
-            "line": line,
-            "valuation": panel.as_of,
-            "reserve": position.total_reserve,
-            "in_protocol": cases.is_case(position, settings.validation.min_reserve),
-            "listed": [book in listed for book in zip(company, line, strict=True)],
-        }
+    last = cases.later_panel(cells, panel, year + OPEN_YEARS)
+    booked = np.where(position.held[:, None, :OPEN_YEARS], cases.changes_between(panel, last), 0)
+    books = books_of(panel, position.total_reserve)
+    books = books.with_columns(
+        in_protocol=cases.is_case(position, settings.validation.min_reserve),
+        listed=pl.Series([book in listed for book in books.select("company", "line").iter_rows()]),
     )
 
+    @cache
+    def later(horizon: int) -> Panel:
+        filed = last if horizon == OPEN_YEARS else cases.later_panel(cells, panel, year + horizon)
+        return screen(filed, settings.quality)
 
-def _estimate_changes(
-    model: Model, job: Job, later: Callable[[int], Panel], booked: FloatArray
-) -> FloatArray:
-    """The movement of the model's own estimate, where the booked outcome is on file too."""
+    return Sample(books, panel, booked, later, ~np.isnan(booked).any(axis=2))
 
-    def open_years(panel: Panel) -> FloatArray:
-        assert model.estimate is not None
-        years = job.panel.as_of - np.arange(OPEN_YEARS) - panel.years[0]
-        estimate = model.estimate(job.parameters, panel, job.settings)[:, years]
-        return np.where(job.position.held[:, :OPEN_YEARS], estimate, 0)
 
-    then = open_years(job.panel)
-    changes = np.full_like(booked, np.nan)
-    for horizon in MAIN_HORIZONS:
-        if horizon in model.horizons and not np.isnan(booked[:, horizon - 1]).all():
-            changes[:, horizon - 1] = open_years(later(horizon)) - then
-    return np.where(np.isnan(booked), np.nan, changes)
+def _outside(industry: Sample, settings: Settings) -> Sample:
+    """Young, run-off and small books."""
+    position = cases.open_position(industry.panel)
+    slices = wider.wider_slices(position, settings.validation.min_reserve)
+    books = industry.books.with_columns(wider=pl.Series(slices.tolist()), listed=False)
+    return replace(industry, books=books).take(slices != "")
+
+
+def _aggregates(industry: Sample, settings: Settings) -> Sample:
+    """Each line's, as the simulate stage builds it. Marked `in_protocol`, they are added up too."""
+
+    def summed(panel: Panel) -> Panel:
+        both = with_aggregates(panel)
+        return both.take(both.company == INDUSTRY)
+
+    panel = summed(industry.panel)
+    position = cases.open_position(panel)
+    booked, whole = wider.aggregate_changes(
+        industry.panel, cases.open_position(industry.panel), industry.booked, panel.line
+    )
+    books = books_of(panel, position.total_reserve).with_columns(in_protocol=True)
+    later = cache(lambda horizon: summed(industry.later(horizon)))
+    sample = Sample(books, panel, booked, later, whole)
+    return sample.take(cases.is_case(position, settings.validation.min_reserve))
+
+
+def _as_wider(found: Tables) -> Tables:
+    return {f"wider_{n}": found[n] for n in ("booked", "estimate", "refusals") if n in found}
+
+
+def _with_total(found: Tables) -> Iterator[Tables]:
+    """The aggregates' record, and that of their total."""
+    refused = found["company_refusals"].with_columns(
+        code=pl.lit("line_refused"), reason=pl.lit("The model refused one of the lines.")
+    )
+    for part in (found, {"booked": found["company"], "refusals": refused}):
+        yield {
+            name: table.with_columns(in_protocol=False, wider=pl.lit(wider.AGGREGATES))
+            for name, table in _as_wider(part).items()
+        }
+
+
+def _with_less(
+    model: Model, parameters: Tables, sample: Sample, settings: Settings, pairing: Pairing
+) -> Iterator[Tables]:
+    """The final cost, forecast with each part of the claims hidden."""
+    panel, position = sample.panel, cases.open_position(sample.panel)
+    job = Job(parameters, panel, position, settings, False)
+    for name, hidden in HIDDEN.items():
+        less = own_job(
+            model, job, replace(panel, **{n: getattr(panel, n) * np.nan for n in hidden})
+        )
+        found = record_of(model, less, sample.books, {"booked": sample.booked}, pairing, position)
+        given = pl.lit(name).alias("given")
+        yield {
+            "final": found["booked"].filter(horizon=OPEN_YEARS).with_columns(given),
+            "final_refusals": found["refusals"].with_columns(given),
+        }

@@ -1,17 +1,20 @@
 """The warnings that go beside a book's figure when hindsight does not back it."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from rrvar.exhibits.formats import counted, line_name, listed, money, show
 from rrvar.exhibits.stored import model_names, rows, valuation_of
-from rrvar.hindsight.cases import OPEN_YEARS, size_band
+from rrvar.hindsight import wider
+from rrvar.hindsight.cases import LARGEST, LARGEST_RESERVE, OPEN_YEARS, size_band
 from rrvar.hindsight.scores import track_record
 from rrvar.hindsight.verdict import FAILS, UNTESTED
 from rrvar.models import load_model
-from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.tables.schema import BOOK, INDUSTRY, Tables
 
 #: `fails_at` is the shortest horizon that failed, and null where there is no evidence either way.
 #: `flag` is the warning in a few words, for a table.
@@ -24,11 +27,20 @@ CAUTIONS = {
     "warning": pl.String,
 }
 
-AGGREGATE = "The hindsight test is of single companies. It held no industry aggregate."
+AGGREGATE = "The hindsight test held too few industry aggregates to judge this one."
 SHORT_HISTORY = (
-    "The hindsight test held only books with an initial reserve in each of their last nine "
-    "accident years: no start-up, run-off or book with a gap, such as this one."
+    "This book lacks an initial reserve in some of its last nine accident years, as a start-up or "
+    "a run-off does. The hindsight test of this model held too few such books to judge."
 )
+#: The slices that stand apart from the protocol's lines and bands, as a sentence names them.
+APART = {
+    wider.YOUNGEST: "books with up to four accident years",
+    wider.YOUNG: "books with five to eight accident years",
+    wider.RUN_OFF: "books in run-off",
+    wider.SMALL: "reserves of $0.1–1 million",
+    wider.AGGREGATES: "industry aggregates",
+    LARGEST: f"reserves of {LARGEST}",
+}
 
 Scores = Sequence[Mapping[str, Any]]
 Caution = tuple[int | None, str, str]
@@ -52,46 +64,65 @@ def cautions(tables: Tables) -> pl.DataFrame:
     by_slice = scores.rows_by_key(["model", "slice_kind", "slice"], named=True)
     smallest = cases.select(pl.col("reserve").min()).item() if cases.height else 0.0
     served = tables["risk"].filter(horizon=1).select("model", "company", "line", "reserve")
-    by_kind: dict[tuple[str, str, str], list[Caution]] = {}
     served = served.with_columns(pl.col("reserve") * valuation_of(tables)["exchange_rate"])
-    booked = _with_whole_history(tables, pl.col("ultimate") > pl.col("paid"))
-    claimed = _with_whole_history(
-        tables, pl.any_horizontal(pl.col("^(paid|reported)$").is_not_null())
-    )
-    whole = {name: claimed if load_model(name).position else booked for name in model_names(tables)}
+    booked = _histories(tables, pl.col("ultimate") > pl.col("paid"))
+    claimed = _histories(tables, pl.any_horizontal(pl.col("^(paid|reported)$").is_not_null()))
+    history = {n: claimed if load_model(n).position else booked for n in model_names(tables)}
+    of_kind = cache(lambda *kind: list(_of_kind(by_slice, *kind)))
     found = []
     for model, company, line, reserve in served.iter_rows():
-        kind = (model, line, size_band(reserve))
-        if kind not in by_kind:
-            by_kind[kind] = list(_of_kind(by_slice, *kind))
-        found += [(model, company, line, *caution) for caution in by_kind[kind]]
-        if reserve < smallest:
-            text = f"The hindsight test held no book with a reserve below {money(smallest)}."
-            found.append((model, company, line, None, "size untested", text))
-        if company == INDUSTRY:
-            found.append((model, company, line, None, "aggregate untested", AGGREGATE))
-        elif (company, line) not in whole[model]:
-            found.append((model, company, line, None, "history untested", SHORT_HISTORY))
+        sort = history[model].get((company, line), wider.RUN_OFF)
+        sort = wider.AGGREGATES if company == INDUSTRY else sort
+        size = _size_apart(reserve, smallest)
+        cautioned = list(of_kind(model, line, size_band(reserve), sort, size))
+        if reserve < smallest and not _is_tested(by_slice, model, size):
+            least = (
+                wider.SMALL_RESERVES[0] if _is_tested(by_slice, model, wider.SMALL) else smallest
+            )
+            text = f"The hindsight test held too few books with a reserve below {money(least)}."
+            cautioned.append((None, "size untested", text))
+        if company == INDUSTRY and not _is_tested(by_slice, model, sort):
+            cautioned.append((None, "aggregate untested", AGGREGATE))
+        elif sort and not _is_tested(by_slice, model, sort):
+            cautioned.append((None, "history untested", SHORT_HISTORY))
+        found += [(model, company, line, *caution) for caution in cautioned]
     return pl.DataFrame(found, schema=CAUTIONS, orient="row")
 
 
-def _with_whole_history(tables: Tables, opens: pl.Expr) -> set[tuple[str, ...]]:
-    """The books whose latest accident years are all there, as those of a hindsight case are."""
-    as_of = tables["valuation"]["as_of"][0]
-    opened = tables["cells"].filter(
-        pl.col("accident_year").is_between(as_of - OPEN_YEARS + 1, as_of),
-        opens,
-        age=1,
-        is_prior=False,
+def _histories(tables: Tables, opens: pl.Expr) -> dict[tuple[str, ...], str]:
+    """Each book's slice by its latest accident years: empty if all are there, as a case's are."""
+    years_ago = tables["valuation"]["as_of"][0] - pl.col("accident_year")
+    opened = tables["cells"].filter(opens, age=1, is_prior=False)
+    books = opened.group_by(BOOK).agg(
+        (years_ago == back).any().alias(str(back)) for back in range(OPEN_YEARS)
     )
-    return set(opened.group_by("company", "line").len().filter(len=OPEN_YEARS).drop("len").rows())
+    slices = wider.history_slices(books.drop(BOOK).to_numpy().astype(np.bool_))
+    return dict(zip(books.select(BOOK).rows(), slices.tolist(), strict=True))
 
 
-def _of_kind(by_slice: Mapping[Any, Scores], model: str, line: str, band: str) -> Iterator[Caution]:
+def _size_apart(reserve: float, smallest_case: float) -> str:
+    least, most = wider.SMALL_RESERVES
+    if least <= reserve < min(most, smallest_case):
+        return wider.SMALL
+    return LARGEST if reserve >= LARGEST_RESERVE else ""
+
+
+def _apart(by_slice: Mapping[Any, Scores], model: str, name: str) -> Scores:
+    return by_slice.get((model, wider.KINDS.get(name, "large"), name), [])
+
+
+def _is_tested(by_slice: Mapping[Any, Scores], model: str, name: str) -> bool:
+    return any(score["verdict"] != UNTESTED for score in _apart(by_slice, model, name))
+
+
+def _of_kind(
+    by_slice: Mapping[Any, Scores], model: str, line: str, band: str, *apart: str
+) -> Iterator[Caution]:
     on_line = by_slice.get((model, "line", line), [])
     slices = {
         line_name(line, in_sentence=True): on_line,
         f"reserves of {band}": by_slice.get((model, "size", band), []),
+        **{APART[name]: _apart(by_slice, model, name) for name in apart if name},
         "books as a whole": by_slice.get((model, "all", "all"), []),
     }
     failed = {name: [s for s in scores if s["verdict"] == FAILS] for name, scores in slices.items()}
@@ -116,6 +147,15 @@ def failed_when(scores: Scores) -> str:
     unbroken = len(horizons) > 2 and horizons[-1] - horizons[0] == len(horizons) - 1
     span = f"{horizons[0]} to {horizons[-1]}" if unbroken else listed(list(map(str, horizons)))
     return f"at {span} years ({rate} at {counted(horizons[0], 'year')})"
+
+
+def aggregates_record(scores: pl.DataFrame) -> str:
+    """A sentence on how the industry's aggregates fared at one year, from one model's scores."""
+    found = scores.filter(slice=wider.AGGREGATES, horizon=1)
+    if found.is_empty() or not (cases := found["cases"][0]):
+        return "The test is of single companies, not of aggregates."
+    breaches = round(found["breach_rate"][0] * cases)
+    return f"For the industry's lines and their total, {breaches} of {cases} outcomes passed it."
 
 
 def gravest(found: pl.DataFrame, key: str) -> pl.DataFrame:

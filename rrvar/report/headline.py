@@ -21,7 +21,7 @@ from rrvar.exhibits.stored import first, model_names, rows, simulated_books, val
 from rrvar.hindsight.verdict import FAILS
 from rrvar.models import load_model
 from rrvar.report import adequacy
-from rrvar.report.cautions import AGGREGATE, cautions, failed_when, scores_of
+from rrvar.report.cautions import AGGREGATE, aggregates_record, cautions, failed_when, scores_of
 from rrvar.report.checks import data_statement
 from rrvar.tables.rows import layered
 from rrvar.tables.schema import ALL, INDUSTRY, Tables
@@ -228,7 +228,7 @@ def _record(tables: Tables, model: str, own: pl.DataFrame, lines: pl.DataFrame) 
     if lines.height > 1 and totals.get("verdict") == FAILS:
         said.append(f"For totals of several lines it failed {failed_when([totals])}.")
     if lines["company"][0] == INDUSTRY:
-        said.append("The test is of single companies, not of aggregates.")
+        said.append(aggregates_record(rows(tables, "hindsight_scores", model=model)))
     return " ".join([*said, "Failed insurers are likely under-represented in that history."])
 
 

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from rrvar.errors import InputError
-from rrvar.hindsight import cases
+from rrvar.hindsight import cases, wider
 from rrvar.hindsight.book_list import read_book_list
 from rrvar.triangles.panel import known_at
 from tests.builders import book, cell, edited, together
@@ -38,3 +38,28 @@ def test_a_book_list_takes_either_spelling_and_names_a_wrong_row(tmp_path):
     path.write_text("company,line\n")
     with pytest.raises(InputError, match="lists no book"):
         read_book_list(path, cells)
+
+
+def test_books_outside_the_protocol_fall_into_their_own_slices():
+    cells = together(
+        book("1", years=range(2004, 2008)),
+        book("2", years=range(2003, 2008)),
+        book("3", years=range(1998, 2007)),
+        book("4", size=100.0),
+        book("5", size=10.0),
+        book("6"),
+    )
+    slices = wider.wider_slices(cases.open_position(known_at(cells, 2007)), 1000)
+    assert slices.tolist() == [wider.YOUNGEST, wider.YOUNG, wider.RUN_OFF, wider.SMALL, "", ""]
+
+
+@pytest.mark.parametrize(("leaver", "expected"), [(100.0, 505.0), (10_000.0, np.nan)])
+def test_an_aggregate_outlives_a_small_member_only(leaver, expected):
+    stayer = edited(book("1", through=2008), cell(2007, 2), ultimate=10_500)
+    cells = together(stayer, book("2", size=leaver))
+    panel = known_at(cells, 2007)
+    changes, whole = wider.aggregate_changes(
+        panel, cases.open_position(panel), cases.booked_changes(cells, panel), np.array(["auto"])
+    )
+    np.testing.assert_allclose(changes[0, 0].sum(), expected)
+    assert not whole.any()

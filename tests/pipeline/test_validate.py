@@ -39,7 +39,23 @@ def test_scores_sum_up_the_stored_cases_and_slices_partition_them(tables):
     scores = tables["hindsight_scores"].filter(model="mack", horizon=1)
     overall = scores.filter(slice="all").row(0, named=True)
     assert overall["breach_rate_95"] == (cases["outcome"] > cases["q95"]).mean() > 0
+    scores = scores.filter(pl.col("slice_kind").is_in(["all", "line", "size", "year", "period"]))
     assert set(scores.group_by("slice_kind").agg(pl.sum("cases"))["cases"]) == {cases.height}
+
+
+def test_an_aggregates_outcome_is_its_members_and_the_total_is_the_lines(small_industry, tables):
+    years = small_industry.filter(pl.col("accident_year").is_between(1996, 2004))
+    then, later = (years.filter(year == CALENDAR_YEAR) for year in (2004, 2005))
+    cases = tables["hindsight_wider_cases"].filter(
+        model="mack", slice="aggregates", valuation=2004, horizon=1
+    )
+    lines = cases.filter(pl.col("line") != "all")["line"].to_list()
+    for line, outcome in cases.select("line", "outcome").iter_rows():
+        own = pl.col("line").is_in(lines if line == "all" else [line])
+        before, after = then.filter(own), later.filter(own)
+        change = after["ultimate"].sum() - before["ultimate"].sum()
+        assert outcome == pytest.approx(change / (before["ultimate"] - before["paid"]).sum())
+    assert cases.height == len(lines) + 1 > 2
 
 
 def test_later_cells_change_outcomes_but_no_forecast_and_a_bad_record_fails(small_industry, tables):

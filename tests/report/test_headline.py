@@ -92,6 +92,19 @@ def test_a_run_off_and_an_aggregate_do_not_borrow_the_record_of_tested_books():
     assert set(aggregates["company"]) == {"industry"}
 
 
+@pytest.mark.parametrize(("verdict", "flags"), [("holds", []), ("fails", ["fails at one year"])])
+def test_a_run_off_takes_the_record_of_its_own_slice(verdict, flags):
+    run_off = runs.own_books().filter(pl.col("accident_year") < 2024, line="comauto")
+    tables = runs.scored(runs.assessed(run_off, models=["conway"]), "holds", model="conway")
+    scores = tables["hindsight_scores"]
+    own = scores.filter(slice="all").with_columns(
+        slice=pl.lit("run-off"), slice_kind=pl.lit("history"), verdict=pl.lit(verdict)
+    )
+    found = cautions(tables | {"hindsight_scores": pl.concat([scores, own])})
+    assert found["flag"].to_list() == flags
+    assert all("for books in run-off" in text for text in found["warning"])
+
+
 def test_a_line_or_size_that_hindsight_never_saw_is_said_to_be_untested():
     tiny = runs.own_books().with_columns(pl.col("ultimate", "paid", "bulk", "premium") / 1000)
     tables = runs.scored(runs.assessed(tiny, models=["mack"]), "holds", model="mack")
