@@ -36,8 +36,8 @@ def install(with_tools: bool) -> None:
 
 
 def main(arguments: list[str]) -> int:
-    if sys.version_info < (3, 11):  # noqa: UP036
-        sys.exit("rrvar needs Python 3.11 or later.")
+    if not (3, 11) <= sys.version_info < (3, 15):
+        sys.exit("rrvar needs Python 3.11 to 3.14.")
     command = arguments[0] if arguments else "--help"
     try:
         install(with_tools=command in ("test", "lint"))

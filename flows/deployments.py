@@ -1,6 +1,7 @@
 """Registers our deployments and the annual schedule, and runs what the server hands out."""
 
 import asyncio
+import logging
 import os
 import signal
 import threading
@@ -20,14 +21,23 @@ from rrvar import __version__
 from rrvar.config.service import ServiceSettings
 from rrvar.errors import InputError, RrvarError
 from rrvar.flows import recovery, served
+from rrvar.pipeline.annual import prepared_inbox
+from rrvar.pipeline.overdue import Watch
 from rrvar.pipeline.plans import CALIBRATED
+from rrvar.service.processes import stop_signals
 from rrvar.settings import Settings, load
+from rrvar.store.home import Home
+
+log = logging.getLogger("rrvar")
 
 POLL_SECONDS = 2
 
 #: Far enough that the next yearly date is always on the list.
 LOOK_AHEAD = timedelta(days=400)
 TOP_UP_SECONDS = 3600
+
+#: Between looks at the inbox while filings are overdue. It must stand still from one to the next.
+LOOK_SECONDS = 20
 
 
 def schedule_of(service: ServiceSettings) -> CronSchedule:
@@ -68,17 +78,22 @@ async def _serve(
             f"The server finds no date that fits service.schedule, {cron!r}."
         ) from None
     running, stopping = asyncio.create_task(runner.start()), threading.Event()
-    waited = 0
+    waited, watch = 0, Watch(Home.at(), prepared_inbox(Home.at(), settings.service))
     while not stopping.is_set() and not (await asyncio.wait([running], timeout=1))[0]:
         if not is_alive():
             raise RrvarError("The server stopped unexpectedly. Its messages are above.")
         if not waited:
-            for stop in (signal.SIGINT, signal.SIGTERM):  # only now, or the runner's would stand
+            for stop in stop_signals():  # only now, or the runner's own would stand
                 signal.signal(stop, lambda *_: stopping.set())
             on_ready()
         if (waited := waited + 1) % TOP_UP_SECONDS == 0:
             with suppress(Exception):  # the server may be away; the next hour will do
                 await _schedule_ahead(annual)
+        if waited % LOOK_SECONDS == 0:
+            try:
+                await recovery.look_again(annual, watch)
+            except Exception as error:
+                log.warning("Could not look for overdue filings: %r", error)
     if not running.done():
         with suppress(Exception):  # nor must its absence keep us from stopping
             await recovery.mark_stopped(annual)

@@ -1,8 +1,9 @@
-"""Settles the flow runs that were in progress when the service last went down."""
+"""Sees that no year is lost: to the service going down, or to filings that come late."""
 
 import asyncio
 import logging
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from uuid import UUID
 
 from prefect import get_client
@@ -11,6 +12,7 @@ from prefect.client.schemas.objects import FlowRun, StateType
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.states import Crashed
 
+from rrvar.pipeline.overdue import Watch
 from rrvar.service.webhook import notify
 
 log = logging.getLogger("rrvar")
@@ -20,6 +22,8 @@ ENDED = [StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CAN
 
 #: On a run that we start in place of a scheduled one.
 FOR_THE_SCHEDULE = "for-the-schedule"
+#: On a run that looks again for overdue filings.
+LOOKING_AGAIN = "looking-again"
 #: On a run that the service's stop cancels, as against one that a user does.
 STOPPED = "service-stopped"
 WENT_DOWN = "The service went down during this run."
@@ -43,16 +47,26 @@ async def mark_stopped(annual: UUID) -> None:
 async def repeat_if_cut_short(annual: UUID) -> None:
     """Prefect counts a date as met once its run starts, which would lose the year."""
     async with get_client() as client:
-        latest = await client.read_flow_runs(
-            **_matching([annual], ENDED), sort=FlowRunSort.EXPECTED_START_TIME_DESC, limit=1
+        ended = await client.read_flow_runs(
+            **_matching([annual], ENDED), sort=FlowRunSort.EXPECTED_START_TIME_DESC
         )
+        now = datetime.now(UTC)  # a date still to come may have been cancelled
+        latest = [run for run in ended if (run.expected_start_time or now) <= now]
         state = latest[0].state if latest else None
         if state and (state.is_crashed() or (state.is_cancelled() and STOPPED in latest[0].tags)):
             log.warning("The last recalibration was cut short, so it runs again.")
             tags = [FOR_THE_SCHEDULE] if is_scheduled(latest[0]) else []
+            tags += [LOOKING_AGAIN] if LOOKING_AGAIN in latest[0].tags else []
             await client.create_flow_run_from_deployment(
                 annual, parameters=latest[0].parameters, tags=tags
             )
+
+
+async def look_again(annual: UUID, watch: Watch) -> None:
+    if await asyncio.to_thread(watch.is_due, datetime.now(UTC)):
+        async with get_client() as client:
+            tags = [FOR_THE_SCHEDULE, LOOKING_AGAIN]
+            await client.create_flow_run_from_deployment(annual, tags=tags)
 
 
 def is_scheduled(flow_run: FlowRun) -> bool:

@@ -9,17 +9,19 @@ from typing import Any, Literal
 
 from prefect import flow, get_run_logger
 from prefect.context import FlowRunContext
+from prefect.runtime import flow_run
 from prefect.states import Completed, State
 
 from rrvar.config.service import ServiceSettings
 from rrvar.errors import InputError
 from rrvar.flows.forms import SettingsForm, changes_in
 from rrvar.flows.pipeline import logged_to_prefect, pipeline
-from rrvar.flows.recovery import is_scheduled
-from rrvar.pipeline import annual, plans
+from rrvar.flows.recovery import LOOKING_AGAIN, is_scheduled
+from rrvar.pipeline import annual, overdue, plans
 from rrvar.pipeline.attempt import Attempt
 from rrvar.service.processes import watch_descendants
 from rrvar.service.webhook import notify
+from rrvar.store import history
 from rrvar.store.files import lock
 from rrvar.store.home import Home, Run
 from rrvar.tasks import artifacts
@@ -127,13 +129,21 @@ def recalibrate(
     """
     with _serving() as home, lock(home.lock_path(annual.LOCK)):
         inbox, origin = annual.prepared_inbox(home, _service()), _origin(reason, requested_by)
+        if scheduled := origin.trigger == "schedule":
+            overdue.note_look(home, inbox, origin.user, LOOKING_AGAIN not in flow_run.tags)
         plan = annual.recalibration(home, inbox, changes_in(settings), origin, force)
-        if isinstance(plan, annual.NoNewYear):
-            get_run_logger().warning(plan.message)
-            artifacts.note("no-new-year", plan.message)
-            return Completed(message=plan.message)
-        _carry_out(plan)
-        return None
+        idle = plan.message if isinstance(plan, annual.NoNewYear) else None
+        run = None if isinstance(plan, annual.NoNewYear) else _carry_out(plan)
+        missing = history.notice(home)
+        if not (message := " ".join(filter(None, [missing, idle]))):
+            return None
+        if missing:
+            message += " The service keeps looking in the inbox."
+        if missing and (scheduled or run):
+            notify(_service().webhook, "filings_missing", run.id if run else None, message)
+        get_run_logger().warning(message)
+        artifacts.note("no-new-year" if idle else "filings-missing", message)
+        return Completed(name="AwaitingFilings" if missing else "Completed", message=message)
 
 
 @contextmanager

@@ -22,6 +22,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rrvar.service.connection import SERVER_PASSWORD, prefect_folder
 from rrvar.service.guard import SameOrigin
+from rrvar.service.prefect_front import PrefectFront
 from rrvar.service.processes import wait_for_parents_end
 from rrvar.service.reports import report_routes
 from rrvar.store import files
@@ -38,6 +39,13 @@ DEFAULTS = {
     # Temporary servers and the service share one SQLite file, and may wait for each other.
     "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
 }
+
+#: The ways to give Prefect another database than the home's.
+OTHER_DATABASE = [
+    f"PREFECT_{part}_DATABASE_{name}"
+    for name in ("CONNECTION_URL", "DRIVER")
+    for part in ("SERVER", "API")
+]
 
 
 def main() -> None:
@@ -125,11 +133,15 @@ def _prefect_app(home: Home, temporary: bool) -> ASGIApp:
     os.environ["PREFECT_SERVER_UI_STATIC_DIRECTORY"] = str(prefect_folder(home) / "ui")
     if not os.environ.get(SERVER_PASSWORD):
         os.environ.pop(SERVER_PASSWORD, None)  # Prefect would take "" for a password
+    if set("%?#") & set(str(home.path)) and not any(map(os.environ.get, OTHER_DATABASE)):
+        # Prefect puts the file's path in a URL as it stands, where these three have a meaning.
+        os.chdir(prefect_folder(home))
+        os.environ[OTHER_DATABASE[0]] = "sqlite+aiosqlite:///prefect.db"
     if temporary:
         os.environ["PREFECT_SERVER_UI_ENABLED"] = "false"  # or its files are copied all the same
     from prefect.server.api.server import create_app
 
-    return create_app(ephemeral=temporary)
+    return PrefectFront(create_app(ephemeral=temporary))
 
 
 def _discard_half_made_database(folder: Path) -> Path:

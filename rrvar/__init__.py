@@ -10,7 +10,7 @@ from rrvar.privacy import switch_off_telemetry
 if TYPE_CHECKING:
     from rrvar.api import Results, assess, calibrate, load, read, run
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "CheckFailed",
     "InputError",

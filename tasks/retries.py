@@ -10,8 +10,8 @@ from prefect.cache_policies import NO_CACHE
 
 from rrvar.pipeline.runner import Stage
 
-#: A busy file, or a network drive that dropped out.
-TRANSIENT_ERRNOS = {errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.ESTALE}
+#: A busy file, which Windows reports as EACCES, or a network drive that dropped out.
+TRANSIENT_ERRNOS = {errno.EACCES, errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.ESTALE}
 
 RETRY_DELAYS = [2.0, 15.0]
 

@@ -1,5 +1,7 @@
 """The command line. Each command is a module, imported only when it is the one asked for."""
 
+import errno
+import io
 import logging
 import os
 import sys
@@ -36,6 +38,10 @@ INTERRUPTED, PIPE_CLOSED = 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected on Windows, they take a code page that lacks most of the world's letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     args = _parser(words).parse_args(words)
     logger, progress = logging.getLogger("rrvar"), _Progress()
     logger.addHandler(progress)
@@ -50,16 +56,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("rrvar: stopped.", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:
-        # The reader has gone, as `head` does. Without this the final flush would complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return PIPE_CLOSED
     except OSError as error:
+        if _is_closed_pipe(error):
+            # The reader has gone, as `head` does. Without this the final flush would complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return PIPE_CLOSED
         place = f"{error.filename}: " if error.filename else ""
         print(f"rrvar: {place}{error.strerror or error}.", file=sys.stderr)
         return 1
     finally:
         logger.removeHandler(progress)
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return on_windows or isinstance(error, BrokenPipeError)
 
 
 def _parser(words: Sequence[str]) -> ArgumentParser:

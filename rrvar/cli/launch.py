@@ -37,7 +37,7 @@ def launcher(
     # Prefect would print a traceback for every mistake in the user's data. The UI still has it.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     expectations = ExpectationsWorker()
-    with server_for(home) as server:
+    with server_for(home, settings.service.webhook) as server:
 
         def launch(plan: "Plan") -> Run:
             if screens:

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from rrvar.store import decisions
+from rrvar.store import decisions, history
 from rrvar.store.home import Home
 
 
@@ -15,5 +15,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> int:
-    print(f"Removed {decisions.remove(Home.at(args.home), args.run, args.reason, args.by)}.")
+    home = Home.at(args.home)
+    holder = history.read(home).holder
+    removed = decisions.remove(home, args.run, args.reason, args.by)
+    print(f"Removed {removed}.")
+    if removed == holder:
+        earlier = history.holder_of(home)
+        print(
+            f"It held the history, which is now {f'that of {earlier.id}' if earlier else 'empty'}. "
+            "The next recalibration takes its files in again if they are still in the inbox."
+        )
     return 0

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from textwrap import shorten
 
 from rrvar.cli.text import aligned
-from rrvar.store import page
+from rrvar.store import history, page
 from rrvar.store.home import Home
 
 COLUMNS = ("run", "status", "kind", "as_of", "validation", "approved", "by", "trigger", "reason")
@@ -35,4 +35,6 @@ def execute(args: Namespace) -> int:
         print(aligned(COLUMNS, [[row[name] for name in COLUMNS] for row in rows]))
     else:
         print(f"{home.path} holds no runs. Start with `rrvar run`.", file=sys.stderr)
+    if overdue := history.notice(home):
+        print(f"Warning: {overdue}", file=sys.stderr)
     return 0

@@ -40,7 +40,7 @@ def execute(args: Namespace) -> int:
     home, settings = Home.at(args.home), options.settings_from(args)
     joined = os.environ.get(API_URL)
     password = _password(settings.service, joined)
-    connection.prepare_environment(home)
+    connection.prepare_environment(home, settings.service.webhook)
     if files.is_locked(home.lock_path("service")):
         raise InputError(f"`rrvar serve` is already running for {home.path}.")
     with files.lock(home.lock_path("service")), suppress(KeyboardInterrupt):
@@ -80,6 +80,7 @@ def _serve(home: Home, settings: Settings, joined: str | None, password: str | N
         reports = (public if joined else "") + REPORTS_PATH
         address = connection.Address((joined or f"{local}/api").rstrip("/"), password, reports)
         address.use()
+        connection.bypass_proxy([EVERYWHERE.get(service.host, service.host)])
 
         from rrvar.flows import command, deployments
         from rrvar.pipeline.annual import prepared_inbox

@@ -1,15 +1,17 @@
 """`rrvar verify`: is a run, an archive or a whole home as it was written?"""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+from rrvar import __version__
 from rrvar.cli.text import printable
-from rrvar.errors import InputError
+from rrvar.errors import InputError, RrvarError
 from rrvar.store import archive, verify
 from rrvar.store.home import Home, Run
 from rrvar.store.ledger import Entry
-from rrvar.store.versions import unlike_here
+from rrvar.store.versions import to_install, unlike_here
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -75,30 +77,63 @@ def _verify_run(home: Home, run: Run, args: Namespace) -> bool:
         notes.append(f"Approved {_signature(signed)}")
     _say(f"{run.id}: unchanged ({counts})", notes)
     if args.recompute and (args.run or run.status == "completed"):
-        return _recompute(run.completed())
+        return _recompute(home, run.completed())
     return True
 
 
-def _recompute(run: Run) -> bool:
-    from rrvar.pipeline.recompute import recompute
+def _recompute(home: Home, run: Run) -> bool:
+    from rrvar.pipeline.recompute import Reproduction, recompute
     from rrvar.service.processes import watch_descendants
     from rrvar.tasks.expectations_worker import ExpectationsWorker
 
+    if others := _other_versions(home, run):
+        made = f"{run.id}: made by rrvar {' and '.join(others)}, and this is {__version__}"
+        _say(made, [to_install(others[0])])
     watch_descendants()
     expectations = ExpectationsWorker()
     try:
         result = recompute(run, expectations if "expectation_results" in run.tables else None)
+    except RrvarError as error:
+        if not others:
+            raise
+        result = Reproduction(faults=[str(error)])
     finally:
         expectations.stop()
-    notes = list(result.faults)
+    # Between versions, a list of differences would say only that the models have changed.
+    unjudged = bool(others and result.faults)
+    notes = result.faults[:1] if unjudged else list(result.faults)
+    if moved := result.largest_movement:
+        notes.append(_movement(moved))
     if result.within_rounding:
         notes.append(f"Equal only to rounding: {', '.join(result.within_rounding)}.")
     if run.manifest["calibration"]:
         notes.append(f"The calibration is as stored. Recompute {run.manifest['calibration']} too.")
     notes += unlike_here(run.manifest["versions"])
     state = "does NOT reproduce" if result.faults else "reproduced"
+    if unjudged:
+        state, notes = "cannot be judged by this version", [*notes, to_install(others[0])]
     _say(f"{run.id}: {state} (identical tables: {len(result.identical)})", notes)
     return not result.faults
+
+
+def _other_versions(home: Home, run: Run) -> list[str]:
+    """Those that made the run, or the tables that it took from the runs before it."""
+    found = [run.manifest["versions"]["rrvar"]]
+    parent = run.manifest["parent"]
+    reused = any(stage["reused_from"] == parent for stage in run.manifest["stages"])
+    if parent in home.run_ids() and reused and home.read(parent).status != "unreadable":
+        found += _other_versions(home, home.read(parent))
+    return [version for version in dict.fromkeys(found) if version != __version__]
+
+
+def _movement(row: Mapping[str, Any]) -> str:
+    if not row["var_change"]:
+        return "Largest movement in VaR: none."
+    return (
+        f"Largest movement in VaR: {1e6 * row['share']:,.2f} parts in a million of the reserve, "
+        f"from {row['previous_var']:,.4f} to {row['var']:,.4f} ({row['model']}, {row['company']} "
+        f"{row['line']}, horizon {row['horizon']})."
+    )
 
 
 def _signature(entry: Entry) -> str:

@@ -36,7 +36,7 @@ class ServiceSettings(Group):
     )
     webhook: str | None = report_setting(
         None,
-        "Address that is sent a JSON message when a run or its validation fails.",
+        "Is sent a JSON message when a run or its validation fails, or filings are overdue.",
         pattern=WEB_ADDRESS,
     )
     # Each run uses every core, so more than two at once only adds memory.

@@ -7,7 +7,6 @@ can be resumed from the stages that the manifest names.
 import hashlib
 import logging
 import secrets
-import shutil
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -23,7 +22,7 @@ from rrvar.pipeline import manifest
 from rrvar.pipeline.order import PIPELINE
 from rrvar.pipeline.plans import Plan
 from rrvar.pipeline.runner import Context, Expectations, Stage, run_stages
-from rrvar.store import database, files, inputs, page
+from rrvar.store import database, files, history, inputs, page
 from rrvar.store.comparison import compared_with
 from rrvar.store.home import DATABASE, MANIFEST, REPORT, WORKBOOK, Run
 from rrvar.store.verify import require_sealed
@@ -84,12 +83,13 @@ class Attempt:
             draft.mkdir()
             self.manifest["inputs"] = inputs.retain(self.plan.inputs, draft)
             self._save(draft)
-            draft.rename(self.folder)
+            files.patiently(draft.rename, self.folder)
             draft = self.folder
             home.ledger.append("started", self.id, self.plan.origin.user)
         except BaseException as error:
             self.error = error
-            shutil.rmtree(draft, ignore_errors=True)
+            with suppress(OSError):
+                files.delete_folder(draft)
             self._unlock()
             raise
         log.info("Run %s", self.id)
@@ -158,11 +158,13 @@ class Attempt:
             if not (previous := self.plan.home.approved_calibration()):
                 return {}
             require_sealed(self.plan.home, previous)
-            compared = compared_with(previous, tables)
+            compared = compared_with(previous, tables, self.manifest["inputs"])
         except CheckFailed as error:
             self._warn(f"There is no comparison with the approved calibration. {error}")
             return {}
         self.manifest["previous"] = previous.id
+        if changed := compared["comparison_cells"].height:
+            self._warn(f"Past cells that differ from the approved calibration's: {changed:,}.")
         return compared
 
     def _context(self) -> Context:
@@ -204,6 +206,7 @@ class Attempt:
             "files": {name: files.file_sha256(self.folder / name) for name in outputs},
         }
         content = files.json_bytes(final)
+        files.protect(self.folder / WORKBOOK)
         # The ledger is written first, so no manifest says `completed` without its entry.
         with files.staged(self.folder / MANIFEST, content):
             self.plan.home.ledger.append(
@@ -212,6 +215,8 @@ class Attempt:
                 self.plan.origin.user,
                 status=status,
                 manifest_sha256=hashlib.sha256(content).hexdigest(),
+                unsealed_sha256=files.file_sha256(self.folder / MANIFEST),
+                **history.facts_of(final),
             )
         self.manifest = final
 

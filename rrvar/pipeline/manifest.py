@@ -17,7 +17,7 @@ FACTS = ("valuation", "findings", "validation")
 
 
 def opening(plan: Plan, run_id: str) -> dict[str, Any]:
-    origin = plan.origin
+    origin, inherited = plan.origin, plan.parent.manifest if plan.parent else {}
     return {
         "format_version": FORMAT_VERSION,
         "run_id": run_id,
@@ -32,6 +32,8 @@ def opening(plan: Plan, run_id: str) -> dict[str, Any]:
         "reason": origin.reason,
         "trigger": origin.trigger,
         "annual": plan.annual,
+        "extends": plan.extends or inherited.get("extends"),
+        "missing_filings": plan.missing_filings or inherited.get("missing_filings"),
         "parent": plan.parent.id if plan.parent else None,
         "from_stage": plan.from_stage,
         "calibration": plan.calibration,

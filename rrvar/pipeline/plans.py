@@ -52,6 +52,8 @@ class Plan:
     calibration: str | None = None
     annual: bool = False  # its inputs are the history that the next recalibration adds to
     warnings: Sequence[str] = ()
+    extends: str | None = None  # the run whose history an annual run adds to
+    missing_filings: str | None = None  # what its newest year still lacks
 
 
 def calibration(home: Home, paths: Sequence[Path], changes: load.Changes, origin: Origin) -> Plan:

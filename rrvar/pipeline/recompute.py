@@ -3,24 +3,28 @@
 import logging
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from rrvar.pipeline.order import COMPUTED
 from rrvar.pipeline.plans import CALIBRATED, stored_values
+from rrvar.pipeline.rounding import Allowance, sizes_of
 from rrvar.pipeline.runner import Context, Expectations, InMemory, run_stages
 from rrvar.settings import Settings, load
+from rrvar.stats.arrays import FloatArray
 from rrvar.store import database, inputs
 from rrvar.store.content import content_sha256
+from rrvar.store.differences import risk_movement
 from rrvar.store.home import Run
 from rrvar.tables.schema import Tables
 
 log = logging.getLogger("rrvar")
 
-#: These allow for rounding in a figure itself, and are a hundred times smaller than the Monte Carlo
-#: error of a quantile. They do not cover rounding that swaps the order of two trials.
-RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-4, 1e-6
+#: In the data as read, any change beyond the last digits of a double is a real one.
+EXACT = 1e-13
+OWN_ROUNDING = Allowance()
 
 
 @dataclass
@@ -28,6 +32,8 @@ class Reproduction:
     identical: list[str] = field(default_factory=list)
     within_rounding: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+    #: The row of `risk_movement` whose VaR moved most against its reserve, with that `share`.
+    largest_movement: dict[str, Any] | None = None
 
 
 def inputs_of(run: Run) -> tuple[list[Path], Settings]:
@@ -42,6 +48,8 @@ def recompute(run: Run, expectations: Expectations | None = None) -> Reproductio
     paths, settings = inputs_of(run)
     context, result, made = Context(paths, settings, kind, expectations), Reproduction(), InMemory()
     with database.reading(run.database) as stored:
+        risk = stored.once("risk")
+        trials = {"simulate": settings.trials, "validate": settings.validation.trials}
         for stage in COMPUTED:
             recorded = run.finished_stages[stage.name]["tables"]
             if kind == "assessment" and stage.name in CALIBRATED:
@@ -50,34 +58,50 @@ def recompute(run: Run, expectations: Expectations | None = None) -> Reproductio
             log.info("Recomputing %s", stage.name)
             written = run_stages([stage], made, context)
             again = database.storable({name: made.tables[name] for name in written})
-            _compare(again, recorded, stored, result)
+            allowed = Allowance(sizes_of(risk), trials.get(stage.name, 0), settings.level)
+            _compare(again, recorded, stored, result, None if stage.name == "ingest" else allowed)
             made.tables |= again
+    moved = risk_movement(risk, made.tables["risk"]).drop_nulls("var_change")
+    share = (pl.col("var_change") / pl.col("previous_reserve")).abs().fill_nan(0)
+    result.largest_movement = next(
+        iter(moved.with_columns(share=share).top_k(1, by="share").to_dicts()), None
+    )
     return result
 
 
 def _compare(
-    again: Tables, recorded: database.Records, stored: database.StoredTables, result: Reproduction
+    again: Tables,
+    recorded: database.Records,
+    stored: database.StoredTables,
+    result: Reproduction,
+    allowance: Allowance | None,
 ) -> None:
     for name, entry in recorded.items():
         if name not in again:
             result.faults.append(f"Table {name} was not made again.")
         elif content_sha256(again[name]) == entry["sha256"]:
             result.identical.append(name)
-        elif difference := first_difference(stored.once(name), again[name]):
+        elif difference := first_difference(stored.once(name), again[name], allowance):
             result.faults.append(f"Table {name} does not reproduce: {difference}")
         else:
             result.within_rounding.append(name)
 
 
-def first_difference(stored: pl.DataFrame, again: pl.DataFrame) -> str | None:
-    """None if the tables agree to rounding. A later version may have added columns."""
+def first_difference(
+    stored: pl.DataFrame, again: pl.DataFrame, allowance: Allowance | None = OWN_ROUNDING
+) -> str | None:
+    """None if the tables agree to rounding, or with no `allowance`, exactly.
+
+    A later version may have added columns.
+    """
     if stored.height != again.height:
         return f"it has {stored.height:,} rows, and {again.height:,} when recomputed."
+    sizes = allowance.book_sizes(stored) if allowance else None
     for column in stored:
         if column.name not in again.columns:
             return f"column {column.name} is not made again."
         other = again[column.name]
-        if len(rows := np.flatnonzero(~_agree(column, other))):
+        if len(rows := np.flatnonzero(~_agree(column, other, allowance, sizes))):
             row = int(rows[0])
             return (
                 f"{column.name} differs in {len(rows):,} rows; in row {row + 1} it is "
@@ -86,9 +110,11 @@ def first_difference(stored: pl.DataFrame, again: pl.DataFrame) -> str | None:
     return None
 
 
-def _agree(stored: pl.Series, again: pl.Series) -> np.ndarray:
+def _agree(
+    stored: pl.Series, again: pl.Series, allowance: Allowance | None, sizes: FloatArray | None
+) -> np.ndarray:
     if not (stored.dtype.is_float() and again.dtype.is_float()):
         return stored.eq_missing(again.cast(stored.dtype, strict=False)).to_numpy()
-    return np.isclose(
-        stored.to_numpy(), again.to_numpy(), RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE, equal_nan=True
-    )
+    if allowance:
+        return allowance.agree(stored, again, sizes)
+    return np.isclose(stored.to_numpy(), again.to_numpy(), EXACT, 0, equal_nan=True)

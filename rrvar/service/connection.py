@@ -7,11 +7,13 @@ import logging
 import os
 import secrets
 import subprocess
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import IO, cast
+from urllib import request
+from urllib.parse import urlsplit
 
 from rrvar.errors import RrvarError
 from rrvar.service.processes import start_module
@@ -96,48 +98,77 @@ def prefect_folder(home: Home) -> Path:
     return home.path / "prefect"
 
 
-def prepare_environment(home: Home) -> None:
+def prepare_environment(home: Home, webhook: str | None = None) -> None:
     """Keep Prefect's files in our home, and its chatter out of the terminal."""
     home.create()
     prefect_folder(home).mkdir(exist_ok=True)
     os.environ["RRVAR_HOME"] = str(home.path)
     os.environ["PREFECT_HOME"] = str(prefect_folder(home))
     os.environ["PREFECT_SERVER_ALLOW_EPHEMERAL_MODE"] = "false"
-    # An office's proxy cannot reach our loopback, and must not be sent the password.
-    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    hosts = ",".join(filter(None, [direct, "127.0.0.1", "localhost"]))
-    os.environ.update(no_proxy=hosts, NO_PROXY=hosts)
+    bypass_proxy(["127.0.0.1", "localhost", "::1"], [webhook, os.environ.get(API_URL)])
+
+
+def bypass_proxy(hosts: Sequence[str], named: Sequence[str | None] = ()) -> None:
+    """An office's proxy cannot reach our own server, and must not be sent its password.
+
+    On Windows and macOS, setting any proxy variable hides the system's settings from Python. So
+    the system's proxies are copied first, with its exceptions for the `named` addresses.
+    """
+    theirs = filter(None, (urlsplit(address).hostname for address in named if address))
+    direct = [*hosts, *filter(request.proxy_bypass, theirs)]
+    proxies = request.getproxies()
+    for scheme in {"http", "https"} & set(proxies):
+        os.environ[f"{scheme}_proxy"] = proxies[scheme]
+    if proxies.get("no") != "*":
+        listed = ",".join(dict.fromkeys(filter(None, [*proxies.get("no", "").split(","), *direct])))
+        os.environ.update(no_proxy=listed, NO_PROXY=listed)
 
 
 @contextmanager
 def announced(home: Home, address: Address) -> Iterator[None]:
-    """Tell command-line runs where the service is. Only our own user may read the password."""
-    files.write_whole(_announcement(home), files.json_bytes(asdict(address)), mode=0o600)
+    """Tell command-line runs where the service is, and its password if only we can read that."""
+    path = _announcement(home)
+    files.write_whole(path, files.json_bytes(asdict(replace(address, password=None))), mode=0o600)
+    if address.password and _is_private(path):
+        files.write_whole(path, files.json_bytes(asdict(address)), mode=0o600)
+    elif address.password:
+        log.warning(
+            "This system cannot keep the password private. Give commands %s.", CLIENT_PASSWORD
+        )
     try:
         yield
     finally:
-        _announcement(home).unlink(missing_ok=True)
+        with suppress(OSError):  # it counts only while the service holds its lock
+            path.unlink()
+
+
+def _is_private(path: Path) -> bool:
+    """Windows, and many network drives, ignore a file's mode."""
+    return not path.stat().st_mode & 0o077
 
 
 def service_of(home: Home) -> Address | None:
     """The address of the `rrvar serve` that is running for this home."""
     try:
-        address = Address(**json.loads(_announcement(home).read_bytes()))
+        address = Address(**json.loads(files.patiently(_announcement(home).read_bytes)))
     except (OSError, ValueError, TypeError):
         return None
     return address if files.is_locked(home.lock_path("service")) else None
 
 
 @contextmanager
-def server_for(home: Home) -> Iterator[Server | None]:
+def server_for(home: Home, webhook: str | None = None) -> Iterator[Server | None]:
     """Point Prefect at PREFECT_API_URL, else at the home's service, else at a temporary server.
 
     Yields the temporary server, still starting, so that the caller can import meanwhile.
     """
-    prepare_environment(home)
+    prepare_environment(home, webhook)
     named, service = os.environ.get(API_URL), service_of(home)
     if service and (not named or named.rstrip("/") == service.api_url):
-        service.use()
+        given = os.environ.get(CLIENT_PASSWORD) or os.environ.get(SERVER_PASSWORD)
+        replace(service, password=service.password or given).use()
+        if (service.reports_url or "").startswith("/"):  # our own server, not one that it joined
+            bypass_proxy([urlsplit(service.api_url).hostname or ""])
     if service or named:
         yield None
         return

@@ -11,6 +11,9 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocketClose
 
+#: Prefect's pages name fonts, logos and scripts on other hosts. The browser must fetch none.
+OWN_SERVER_ONLY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:"
+
 
 def is_loopback(host: str) -> bool:
     try:
@@ -28,7 +31,9 @@ class SameOrigin:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def unframed(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message)["X-Frame-Options"] = "DENY"
+                headers = MutableHeaders(scope=message)
+                headers["X-Frame-Options"] = "DENY"
+                headers.append("Content-Security-Policy", OWN_SERVER_ONLY)
             await send(message)
 
         refusal = None if scope["type"] == "lifespan" else self._refusal(scope)

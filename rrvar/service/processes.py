@@ -22,14 +22,17 @@ WATCH_SECONDS = 0.5
 #: Time for a process to record its state and close its files before it is killed.
 GRACE_SECONDS = 3.0
 
+#: subprocess.CREATE_NEW_PROCESS_GROUP, which only Windows defines.
+NEW_PROCESS_GROUP = 0x200
+
 
 def start_module(module: str, *arguments: str, **streams: Any) -> subprocess.Popen[str]:
     """A child that holds a pipe from us, and that a Ctrl-C meant for us does not reach."""
     # -P keeps the working folder, and any user's script in it, off the import path.
     command = [sys.executable, "-P", "-m", module, *arguments]
-    return subprocess.Popen(
-        command, stdin=subprocess.PIPE, text=True, start_new_session=True, **streams
-    )
+    windows = sys.platform == "win32"
+    streams |= {"creationflags": NEW_PROCESS_GROUP} if windows else {"start_new_session": True}
+    return subprocess.Popen(command, stdin=subprocess.PIPE, text=True, errors="replace", **streams)
 
 
 @cache
@@ -48,9 +51,16 @@ def stop_workers() -> None:
 
 
 def stop_like_ctrl_c() -> None:
-    """Make SIGTERM unwind the program, so that it cleans up."""
+    """Make a request to stop unwind the program, so that it cleans up."""
     if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        for stop in stop_signals()[1:]:
+            signal.signal(stop, signal.default_int_handler)
+
+
+def stop_signals() -> list[int]:
+    """Windows has no SIGTERM to send, and its service managers send Ctrl-Break."""
+    names = ("SIGINT", "SIGTERM", "SIGBREAK")
+    return [getattr(signal, name) for name in names if hasattr(signal, name)]
 
 
 def end_descendants() -> None:
@@ -70,8 +80,11 @@ def _end(processes: Collection[psutil.Process]) -> None:
 
 
 def wait_for_parents_end() -> None:
-    # Unbuffered, because a thread that waits inside sys.stdin would abort the interpreter's exit.
-    while os.read(sys.stdin.fileno(), 1):
+    # A thread that waits on standard input itself would abort the interpreter's exit, and on
+    # Windows hold up the loading of libraries.
+    pipe = os.dup(sys.stdin.fileno())
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
+    while os.read(pipe, 1):
         pass
 
 

@@ -1,4 +1,4 @@
-"""Tells the user's own webhook that a run, or its validation, failed."""
+"""Tells the user's own webhook that a run or its validation failed, or that filings are missing."""
 
 import json
 import logging
@@ -10,7 +10,7 @@ from urllib.request import HTTPRedirectHandler, Request, build_opener
 
 log = logging.getLogger("rrvar")
 
-Event = Literal["run_failed", "validation_failed"]
+Event = Literal["run_failed", "validation_failed", "filings_missing"]
 
 TIMEOUT_SECONDS = 10
 
@@ -44,4 +44,4 @@ def notify(url: str | None, event: Event, run_id: str | None, message: str) -> N
                 break
         except (OSError, HTTPException, ValueError) as error:
             cause = type(getattr(error, "reason", error)).__name__  # its address may be a secret
-    log.warning("The webhook was not told of the failure: %s.", cause)
+    log.warning("The webhook was not told: %s.", cause)

@@ -9,8 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rrvar.errors import CheckFailed, InputError
+from rrvar.store import files
 from rrvar.store.home import Home, Run
-from rrvar.store.verify import is_sealed, require_intact
+from rrvar.store.verify import is_sealed, is_stray, require_intact
 
 
 def export(home: Home, run: Run, target: Path) -> None:
@@ -21,13 +22,15 @@ def export(home: Home, run: Run, target: Path) -> None:
         raise InputError(f"{target} already exists. Give another --output.")
     if home.runs_folder in target.resolve().parents:
         raise InputError(f"{target} is among the stored runs. Give an --output elsewhere.")
-    members = [home.ledger.path, *sorted(p for p in run.folder.rglob("*") if p.is_file())]
+    kept = {run.folder / entry["path"] for entry in run.manifest["inputs"]}
+    held = (p for p in run.folder.rglob("*") if p.is_file() and (p in kept or not is_stray(p.name)))
+    members = [home.ledger.path, *sorted(held)]
     draft = target.with_name(f".{target.name}.partial")
     try:
         with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
             for path in members:
-                archive.write(path, path.relative_to(home.path).as_posix())
-        draft.replace(target)
+                files.patiently(archive.write, path, path.relative_to(home.path).as_posix())
+        files.patiently(draft.replace, target)
     except OSError as error:
         raise CheckFailed(f"Cannot write {target}: {error.strerror}.") from None
     finally:
@@ -36,7 +39,7 @@ def export(home: Home, run: Run, target: Path) -> None:
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[tuple[Home, Run]]:
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         home = Home(Path(folder))
         _unpack(path, home)
         if len(run_ids := home.run_ids()) != 1:

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from rrvar.store import database
+from rrvar.store import database, past_cells
 from rrvar.store.differences import INDEXES, parameter_drift, parameter_tables, risk_movement
 from rrvar.store.home import Run
 from rrvar.tables.schema import BOOK, INDUSTRY, Tables
@@ -14,15 +14,18 @@ from rrvar.triangles.panel import CALENDAR_YEAR
 COVERAGE_TOLERANCE = 0.2
 
 
-def compared_with(previous: Run, current: Tables) -> dict[str, pl.DataFrame]:
+def compared_with(
+    previous: Run, current: Tables, inputs: past_cells.Inputs = ()
+) -> dict[str, pl.DataFrame]:
     def read(*names: str) -> dict[str, pl.DataFrame]:
         return database.read_unchanged(previous.database, previous.tables, names)
 
-    earlier = read(*INDEXES, "valuation", "risk")
+    earlier = read(*INDEXES, *past_cells.TABLES, "valuation", "risk")
     earlier |= read(*parameter_tables(earlier))
     if current["valuation"]["as_of"][0] > earlier["valuation"]["as_of"][0]:
         earlier |= read("quantiles")
-    return comparison_tables(previous.id, earlier, current)
+    cells = past_cells.changes(earlier, previous.manifest["inputs"], current, inputs)
+    return comparison_tables(previous.id, earlier, current) | {"comparison_cells": cells}
 
 
 def comparison_tables(run_id: str, previous: Tables, current: Tables) -> dict[str, pl.DataFrame]:

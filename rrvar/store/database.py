@@ -15,6 +15,7 @@ import polars.selectors as cs
 import pyarrow as pa
 
 from rrvar.errors import CheckFailed
+from rrvar.store import files
 from rrvar.store.batches import Batches
 from rrvar.store.content import columns_sha256, content_sha256
 from rrvar.tables.schema import Tables
@@ -37,6 +38,9 @@ WRITABLE: dict[str, Any] = SEALED | {
 #: Rows read or written at a time, so that a large table is never in memory whole: two DuckDB row
 #: groups.
 BLOCK_ROWS = 2 * 122_880
+
+
+HELD_OPEN = "it cannot be read. If it is open in DuckDB, close it, or open it with -readonly"
 
 
 class StoredTables(Mapping[str, pl.DataFrame]):
@@ -197,7 +201,8 @@ def reading(path: Path) -> Iterator[StoredTables]:
                 connection = duckdb.connect(path, read_only=True, config=SEALED)
             except (duckdb.IOException, duckdb.ConnectionException):
                 # DuckDB's shell opens a file for writing by default, which shuts others out.
-                copy = _copied(path, Path(stack.enter_context(tempfile.TemporaryDirectory())))
+                spare = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+                copy = _copied(path, Path(stack.enter_context(spare)))
                 connection = duckdb.connect(copy, read_only=True, config=SEALED)
             yield StoredTables(stack.enter_context(closing(connection)))
         except duckdb.Error as error:
@@ -232,7 +237,10 @@ def _disk_faults(code: int = errno.EIO) -> Iterator[None]:
 def _copied(path: Path, folder: Path) -> Path:
     for source in (path, path.with_name(f"{path.name}.wal")):
         if source.exists():
-            shutil.copyfile(source, folder / source.name)
+            try:
+                files.patiently(shutil.copyfile, source, folder / source.name)
+            except PermissionError:  # Windows shuts out even a copy
+                raise BlockingIOError(errno.EAGAIN, HELD_OPEN, str(source)) from None
     return folder / path.name
 
 

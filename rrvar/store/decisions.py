@@ -1,9 +1,9 @@
 """What a person decides about a stored run. Decisions go in the ledger, never in its folder."""
 
-import shutil
+from contextlib import suppress
 
 from rrvar.errors import CheckFailed, InputError
-from rrvar.store import page
+from rrvar.store import files, page
 from rrvar.store.home import Home, Run
 from rrvar.store.ledger import Entry, login
 from rrvar.store.verify import require_intact
@@ -44,7 +44,17 @@ def remove(home: Home, name: str, reason: str, by: str = "") -> str:
     home.create()
     # Deleted first, since a full disk has no room for the entry until then.
     if present:
-        shutil.rmtree(home.runs_folder / run_id)
+        # Windows renames no folder with an open file, so a busy run stays whole.
+        hidden = home.runs_folder / f".{run_id}.removed"
+        try:
+            files.patiently((home.runs_folder / run_id).rename, hidden)
+        except PermissionError as error:
+            raise InputError(
+                f"Run {run_id} cannot be removed: {error.strerror}. Close its files in any program "
+                "that has them open."
+            ) from None
+        with suppress(PermissionError):
+            files.delete_folder(hidden)
     home.ledger.append("removed", run_id, login(), by=by, reason=reason, was_present=present)
     page.refresh(home)
     return run_id

@@ -22,11 +22,13 @@ PARAMETERS = {
 
 def changed_cells(previous: pl.DataFrame, current: pl.DataFrame) -> pl.DataFrame:
     """Each cell that was `added`, `removed` or `changed`, with its amounts on both sides."""
-    old = previous.select(*CELL_KEY, pl.col(AMOUNTS).name.prefix("previous_"), was=True)
+    shared = [name for name in ["reported"] if name in previous and name in current]
+    amounts = [*AMOUNTS, *shared]  # runs of version 0.1 have no reported amounts
+    old = previous.select(*CELL_KEY, pl.col(amounts).name.prefix("previous_"), was=True)
     both = old.join(
-        current.select(*CELL_KEY, *AMOUNTS, now=True), on=CELL_KEY, how="full", coalesce=True
+        current.select(*CELL_KEY, *amounts, now=True), on=CELL_KEY, how="full", coalesce=True
     )
-    moved = pl.any_horizontal(pl.col(n).ne_missing(pl.col(f"previous_{n}")) for n in AMOUNTS)
+    moved = pl.any_horizontal(pl.col(n).ne_missing(pl.col(f"previous_{n}")) for n in amounts)
     difference = (
         pl.when(pl.col("was").is_null())
         .then(pl.lit("added"))

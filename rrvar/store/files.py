@@ -4,17 +4,45 @@ import hashlib
 import json
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
+import shutil
+import stat
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
 
 #: Long enough to outwait another process that is only testing the same lock.
 PROBE_SECONDS = 0.1
+
+#: The waits for a busy file. A virus scanner or an indexer lets go within a few seconds.
+BUSY_DELAYS = (0.02, 0.1, 0.4, 1.5, 3.0)
+
+Result = TypeVar("Result")
+
+
+def patiently(action: Callable[..., Result], *arguments: Any) -> Result:
+    """On Windows, a file that another program has open can be neither replaced nor, often, read."""
+    for delay in BUSY_DELAYS:
+        try:
+            return action(*arguments)
+        except PermissionError as error:
+            if _is_forbidden(error.filename):
+                raise
+            time.sleep(delay)
+    return action(*arguments)
+
+
+def _is_forbidden(name: str | None) -> bool:
+    """Whether our rights are at fault, which no wait will mend."""
+    if not name:
+        return False
+    path = Path(name)
+    return not (os.access(path, os.R_OK) if path.exists() else os.access(path.parent, os.W_OK))
 
 
 def now() -> str:
@@ -28,13 +56,27 @@ def json_bytes(value: Any) -> bytes:
 
 
 def file_sha256(path: Path) -> str:
-    with path.open("rb") as file:
+    with patiently(lambda: path.open("rb")) as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def flush(path: Path) -> None:
-    with path.open("r+b") as file:
+    with patiently(path.open, "r+b") as file:
         os.fsync(file.fileno())
+
+
+def protect(path: Path) -> None:
+    """Excel then opens it read-only, and saves a copy. Some network drives refuse this."""
+    with suppress(OSError):
+        path.chmod(path.stat().st_mode & ~0o222)
+
+
+def delete_folder(folder: Path) -> None:
+    for path in folder.rglob("*"):  # Windows deletes no read-only file
+        with suppress(OSError):
+            if not path.is_symlink():
+                path.chmod(path.stat().st_mode | stat.S_IWUSR)
+    patiently(shutil.rmtree, folder)
 
 
 @contextmanager
@@ -43,12 +85,13 @@ def staged(path: Path, content: bytes, mode: int = 0o666) -> Iterator[None]:
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
         draft.touch(mode)
-        draft.write_bytes(content)
+        patiently(draft.write_bytes, content)
         flush(draft)
         yield
-        draft.replace(path)
+        patiently(draft.replace, path)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(PermissionError):
+            draft.unlink(missing_ok=True)
 
 
 def write_whole(path: Path, content: bytes, mode: int = 0o666) -> None:

@@ -175,7 +175,7 @@ def _read(folder: Path) -> Run:
         return Run(folder, {"error": cause}, "unreadable")
 
     try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
+        manifest = json.loads(files.patiently((folder / MANIFEST).read_bytes))
         if manifest["format_version"] > FORMAT_VERSION:
             return unreadable(f"a later rrvar wrote it, in format {manifest['format_version']}.")
         if not all(isinstance(manifest[key], kind) for key, kind in SHAPE.items()):

@@ -20,7 +20,7 @@ class Input:
     path: Path
     source: str  # where it first came from
     setting: str | None = None  # the setting that names it; None for data
-    sha256: str | None = None  # known for a file that an earlier run retained
+    sha256: str | None = None  # known for a file that an earlier run retained, or a plan has read
 
 
 def data_inputs(paths: Sequence[Path]) -> list[Input]:
@@ -69,7 +69,9 @@ def retain(inputs: Sequence[Input], folder: Path) -> list[dict[str, Any]]:
             }
         )
         if item.sha256 not in (None, records[-1]["sha256"]):
-            raise CheckFailed(f"{item.path} has changed since it was retained, so it is not used.")
+            raise CheckFailed(
+                f"{item.path} has changed since it was retained or first read, so it is not used."
+            )
     return records
 
 
@@ -82,9 +84,12 @@ def reading_from(inputs: Sequence[Input], settings: Settings) -> tuple[list[Path
 
 def _copy(item: Input, copy: Path) -> None:
     try:
-        original = item.path.open("rb")
+        original = files.patiently(lambda: item.path.open("rb"))
     except OSError as error:
-        raise InputError(f"Cannot read {item.path}: {error.strerror}.") from None
+        raise InputError(
+            f"Cannot read {item.path}: {error.strerror}. Close it if it is open elsewhere."
+        ) from None
     with original, copy.open("wb") as target:
         shutil.copyfileobj(original, target)
     files.flush(copy)
+    files.protect(copy)

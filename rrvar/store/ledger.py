@@ -73,7 +73,7 @@ class Ledger:
         return faults
 
     def _lines(self) -> list[bytes]:
-        return self.path.read_bytes().splitlines() if self.path.is_file() else []
+        return files.patiently(self.path.read_bytes).splitlines() if self.path.is_file() else []
 
 
 def _parsed(line: bytes) -> Entry | None:

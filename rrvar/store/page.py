@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 from urllib.parse import quote
 
-from rrvar.store import files
+from rrvar.store import files, history
 from rrvar.store.home import MANIFEST, REPORT, WORKBOOK, Home, Run
 
 PAGE = "index.html"
@@ -58,13 +58,16 @@ def html(home: Home) -> bytes:
     headings = ("Run", "Status", "Kind", "As of", "Validation", "Approved", "By", "Why", "Files")
     approvals = home.approvals()
     body = "\n".join(_html_row(home, row, approvals.get(row["run"])) for row in rows(home)[::-1])
+    overdue = history.notice(home)
+    banner = f'<p class="broken" role="alert"><b>{escape(overdue)}</b></p>' if overdue else ""
     page = f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>rrvar runs</title>
 <meta name="viewport" content="width=device-width, initial-scale=1"><style>{STYLE}</style>
-<h1>Runs</h1>
+<h1>Runs</h1>{banner}
 <table><thead><tr>{"".join(f"<th>{heading}</th>" for heading in headings)}</tr></thead>
 <tbody>{body or '<tr><td colspan="9">No runs yet.</td></tr>'}</tbody></table>
-<p><small>Times are UTC. Ledger head: {escape(home.ledger.head())}</small></p></html>
+<p><small>Edit only a copy of a workbook: a run whose files change cannot be approved.
+Times are UTC. Ledger head: {escape(home.ledger.head())}</small></p></html>
 """
     return page.encode(errors="replace")
 

@@ -1,14 +1,19 @@
 """Whether a stored run, and the ledger around it, are as they were written."""
 
 from collections.abc import Iterator
+from fnmatch import fnmatchcase
 
 from rrvar.errors import CheckFailed
 from rrvar.store import database
 from rrvar.store.files import file_sha256
-from rrvar.store.home import DATABASE, MANIFEST, Home, Run
+from rrvar.store.home import DATABASE, MANIFEST, REPORT, WORKBOOK, Home, Run
 
-#: File managers leave these wherever they look, and DuckDB its log while the file is open.
-STRAYS = (".DS_Store", "Thumbs.db", "desktop.ini", f"{DATABASE}.wal", "~$results.xlsx")
+#: File managers leave these wherever they look, and programs beside a file while it is open.
+STRAYS = (".DS_Store", "._*", "Thumbs.db", "desktop.ini", f"{DATABASE}.wal", "~$*", ".~lock.*#")
+
+
+def is_stray(name: str) -> bool:
+    return any(fnmatchcase(name, pattern) for pattern in STRAYS)
 
 
 def require_sealed(home: Home, run: Run) -> None:
@@ -51,9 +56,9 @@ def _manifest_fault(home: Home, run: Run) -> str | None:
     seal = home.ledger.seal_of(run.id)
     if seal is None:
         return "the ledger has no entry for its finish." if is_sealed(run) else None
-    if seal.get("manifest_sha256") != file_sha256(run.folder / MANIFEST):
-        return f"{MANIFEST} was changed."
-    return None
+    # A run that stopped between the ledger's entry and its last save is merely interrupted.
+    expected = seal.get("manifest_sha256" if is_sealed(run) else "unsealed_sha256")
+    return None if expected == file_sha256(run.folder / MANIFEST) else f"{MANIFEST} was changed."
 
 
 def _file_faults(run: Run) -> Iterator[str]:
@@ -63,13 +68,19 @@ def _file_faults(run: Run) -> Iterator[str]:
         path.relative_to(run.folder).as_posix() for path in run.folder.rglob("*") if path.is_file()
     }
     for name, sha256 in recorded.items():
+        remedy = (
+            f" `rrvar rerun {run.id} --from report` writes it again from the stored tables, in a "
+            "new run that can be approved. Work on a copy of it."
+            if name in (REPORT, WORKBOOK)
+            else ""
+        )
         if name not in present:
-            yield f"{name} is missing."
+            yield f"{name} is missing.{remedy}"
         elif file_sha256(run.folder / name) != sha256:
-            yield f"{name} was changed."
+            yield f"{name} was changed.{remedy}"
     if run.status == "completed":
         for name in sorted(present - {*recorded, MANIFEST, DATABASE}):
-            if name.rpartition("/")[2] not in STRAYS:
+            if not is_stray(name.rpartition("/")[2]):
                 yield f"{name} was added."
 
 

@@ -32,6 +32,9 @@ TOP_LEVEL = ("data", "expectations", "flows", "tasks")
 #: Code, expectation suites and shipped data: all of the package that can move a figure.
 SUFFIXES = (".py", ".json", ".csv", ".parquet")
 
+#: The commit of each earlier release.
+RELEASES = {"0.1.0": "c8ce3c4"}
+
 
 @cache
 def code_sha256() -> str:
@@ -77,3 +80,12 @@ def unlike_here(made_by: Mapping[str, Any]) -> Iterator[str]:
             f"Its processor ({made_by['processor']}) may round differently from this one "
             f"({here['processor']})."
         )
+
+
+def to_install(version: str) -> str:
+    """How to get the version that made a run, since a later one may give other results."""
+    place = f"commit {RELEASES[version]}" if version in RELEASES else "that release"
+    return (
+        f"Install rrvar {version} to reproduce it: check out {place} in another clone, and there "
+        "run `python start.py verify RUN --recompute`, with --home or an archive."
+    )

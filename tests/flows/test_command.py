@@ -16,7 +16,7 @@ pytestmark = pytest.mark.prefect
 
 
 def test_the_very_first_command_calibrates_assesses_and_loses_no_task_record(tmp_path):
-    home, book = Home(tmp_path / "home"), written(own_book(2007), tmp_path / "own.csv")
+    home, book = Home(tmp_path / "a%20home #1"), written(own_book(2007), tmp_path / "own.csv")
     (tmp_path / "tasks.py").write_text("raise SystemExit('a script of the user was imported')")
     (user := tmp_path / "user").mkdir()
     options = ["--models", "bootstrap", "--trials", "200", "--no-hindsight"]
@@ -60,7 +60,12 @@ def test_only_passing_faults_are_retried(tmp_path, monkeypatch):
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
     from rrvar.tasks.retries import is_transient
 
-    passing = [BrokenProcessPool(), TimeoutError(), OSError(errno.ESTALE, "")]
+    passing = [
+        BrokenProcessPool(),
+        TimeoutError(),
+        OSError(errno.ESTALE, ""),
+        OSError(errno.EACCES, ""),
+    ]
     lasting = [InputError("bad data"), ValueError(), OSError(errno.ENOSPC, ""), MemoryError()]
     assert all(map(is_transient, passing))
     assert not any(map(is_transient, lasting))

@@ -93,6 +93,11 @@ def test_a_date_missed_while_down_runs_on_restart_and_says_there_is_no_new_year(
     state = site.service.final_state(site.missed)
     assert state["type"] == "COMPLETED"
     assert "There is no new year" in state["message"]
+    told = next(message for message in site.messages if message["event"] == "filings_missing")
+    assert "filings for 2008 are due" in told["message"]
+    assert "filings for 2008 are due" in site.service.web.get("/reports/").text
+    # The service notices this while the next tests run.
+    written(own_book(2007), site.home.path / "inbox" / "late.csv")
 
 
 def test_a_recalibration_cut_short_by_the_stop_runs_again(site):
@@ -210,6 +215,13 @@ def test_a_second_home_joins_the_server_and_serves_its_own_reports(site):
         assert site.service.deployment("second-annual-recalibration")
         assert "No runs yet" in second.web.get("/reports/").text
     assert "already running" in finished(start(site.home, "serve", "--port", "0"), 2).progress()
+
+
+def test_while_a_year_is_overdue_a_new_file_starts_a_recalibration(site):
+    if not (late := site.home.path / "inbox" / "late.csv").exists():
+        site.service.final_state(site.missed)
+        written(own_book(2007), late)
+    until(lambda: [m for m in site.messages if "no later year is in late.csv" in m["message"]])
 
 
 @pytest.mark.browser

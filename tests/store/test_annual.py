@@ -52,6 +52,23 @@ def test_a_corrected_file_waits_unless_forced_and_then_replaces_its_namesake(hom
     assert [item.path for item in planned(home, inbox, force=True).inputs] == [corrected]
 
 
+def test_a_correction_is_listed_with_both_files_in_the_comparison_and_by_approve(
+    home, run, inbox, rrvar
+):
+    decisions.approve(home, run)
+    wrong = (pl.col("company") == COMPANIES[1]) & (pl.col("accident_year") == 2006)
+    path = written(industry().with_columns(pl.col("paid") - wrong * 7), inbox / "mended.csv")
+    new = carry_out(planned(home, inbox, force=True))
+    with database.reading(new.database) as tables:
+        (cell,) = tables["comparison_cells"].to_dicts()
+        assert section(tables).blocks[3].frame["File now"][0].startswith(str(path))
+    assert cell["previous_paid"] - cell["paid"] == 7
+    assert cell["previous_file"].startswith(run.manifest["inputs"][0]["source"])
+    for words, approved in ((["--dry-run"], run), ([], new)):
+        assert f"{cell['previous_file']} -> {cell['file']}" in rrvar("approve", new.id, *words)[1]
+        assert home.approved_id() == approved.id
+
+
 def test_next_years_file_under_last_years_name_keeps_the_history(home, inbox):
     written(industry(2007, since=2007), inbox / "industry.csv")
     assert len(planned(home, inbox).inputs) == 2

@@ -9,9 +9,10 @@ import pytest
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
 from rrvar.pipeline.recompute import first_difference, recompute
+from rrvar.pipeline.rounding import Allowance, sizes_of
 from rrvar.store import files
 from rrvar.store.versions import unlike_here
-from tests.store.builders import ORIGIN
+from tests.store.builders import ORIGIN, industry, written
 
 
 def resealed(home, run, **changes):
@@ -27,6 +28,7 @@ def resealed(home, run, **changes):
     "name", ["inputs/industry.csv", "manifest.json", "report.html", "results.xlsx"]
 )
 def test_a_changed_or_missing_file_is_named(run, rrvar, name):
+    (run.folder / name).chmod(0o644)
     with (run.folder / name).open("a") as file:
         file.write(" ")
     status, printed = rrvar("verify", run.id)
@@ -112,6 +114,58 @@ def test_recomputed_tables_may_differ_by_rounding_only():
     assert "row 1" in first_difference(stored, stored.with_columns(pl.col("var") + 0.1))
     assert "row 2" in first_difference(stored, stored.fill_null(0.0))
     assert "line" in first_difference(stored, stored.with_columns(line=pl.lit("a")))
+
+
+def test_rounding_is_judged_against_the_reserve_and_real_changes_still_fail():
+    risk = pl.DataFrame({"company": ["big", "small"], "line": "a", "reserve": [1e6, 100.0]})
+    risk = risk.with_columns(mean=0.01, var=0.05 * pl.col("reserve"), capital_ratio=0.05)
+    risk = risk.with_columns(tvar=1.2 * pl.col("var"), tvar_contribution="var")
+
+    def differs(column, *changes, trials=10_000):
+        again = risk.with_columns(pl.col(column) + pl.Series(changes))
+        return bool(first_difference(risk, again, Allowance(sizes_of(risk), trials)))
+
+    assert not differs("mean", 1.0, 0.0)
+    assert differs("mean", 0.0, 1.0)
+    assert differs("var", 50.0, 0.0) and differs("var", 0.0, 0.005)  # a part in a thousand
+    assert differs("capital_ratio", 0.01, 0.0)
+    assert not differs("tvar_contribution", 0.0, 1.0)  # two trials swapped at the tail's edge
+    assert differs("tvar", 0.0, 1.0) and differs("tvar_contribution", 0.0, 1.0, trials=0)
+
+
+def test_recomputing_prints_the_largest_movement_and_fails_for_another_seed(home, run, rrvar):
+    assert "Largest movement in VaR: none" in rrvar("verify", run.id, "--recompute")[1]
+    resealed(home, run, settings=run.manifest["settings"] | {"seed": 2})
+    status, printed = rrvar("verify", run.id, "--recompute")
+    assert status == 1 and "does NOT reproduce" in printed and "parts in a million" in printed
+
+
+def test_recomputing_fails_for_the_least_edit_to_one_cell(run):
+    path, cells = run.folder / "inputs" / "industry.csv", industry()
+    path.chmod(0o644)
+    cells[cells["ultimate"].arg_max(), "ultimate"] += 0.001
+    written(cells, path)
+    assert recompute(run).faults[0].startswith("Table cells does not reproduce")
+
+
+def test_a_run_of_an_earlier_version_names_the_version_to_install(home, run, rrvar):
+    versions, settings = run.manifest["versions"] | {"rrvar": "0.1.0"}, run.manifest["settings"]
+    resealed(home, run, versions=versions, settings=settings | {"seed": 2})
+    status, printed = rrvar("verify", run.id, "--recompute")
+    assert status == 1 and "NOT" not in printed
+    assert "Install rrvar 0.1.0" in printed and "c8ce3c4" in printed
+
+
+def test_a_workbook_is_read_only_and_if_saved_anyway_the_remedy_works(home, run, rrvar):
+    workbook = run.folder / "results.xlsx"
+    assert not any(path.stat().st_mode & 0o222 for path in (workbook, *run.folder.glob("inputs/*")))
+    workbook.chmod(0o644)
+    workbook.write_text("Saved by Excel")
+    assert f"`rrvar rerun {run.id} --from report`" in rrvar("approve", run.id)[1]
+    again = carry_out(plans.rerun(home, run, "report", {}, ORIGIN))
+    (again.folder / ".~lock.results.xlsx#").touch()
+    assert again.tables == run.tables
+    assert rrvar("approve", again.id)[0] == 0
 
 
 def test_approving_a_failed_validation_needs_a_reason(home, run, rrvar):

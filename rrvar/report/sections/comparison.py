@@ -9,6 +9,8 @@ from rrvar.tables.schema import INDUSTRY, Tables
 
 #: How many books and parameters an exhibit lists. The stored tables have them all.
 LARGEST = 15
+#: A correction is listed whole. Another panel altogether would swamp the page.
+MOST_AMOUNTS = 500
 
 IS_AGGREGATE = pl.col("company") == INDUSTRY
 BOOK: Shown = {"Company": ("name", "text"), "Line": (named_lines(), "text")}
@@ -27,6 +29,7 @@ def section(tables: Tables) -> Section:
         "Since the approved calibration",
         [
             opening,
+            *_past_cells(tables),
             Heading("Movement in capital"),
             *_capital(tables, model),
             Heading("Its forecasts against what happened"),
@@ -42,6 +45,43 @@ def _named(frame: pl.DataFrame, tables: Tables) -> pl.DataFrame:
     named = tables["books"].filter(~IS_AGGREGATE, pl.col("company_name") != pl.col("company"))
     labels = {code: f"{name} ({code})" for code, name in named["company", "company_name"].rows()}
     return frame.with_columns(name=pl.col("company").replace({INDUSTRY: "Industry"} | labels))
+
+
+def _past_cells(tables: Tables) -> list[Block]:
+    if "comparison_cells" not in tables:
+        return []
+    cells, heading = rows(tables, "comparison_cells"), Heading("Changes to past cells")
+    if cells.is_empty():
+        return [heading, Text("Every cell that the approved calibration knew is unchanged.")]
+    measures = [n for n in cells.columns if f"previous_{n}" in cells and n != "file"]
+    amounts = pl.concat(
+        cells.filter(pl.col(name).ne_missing(pl.col(f"previous_{name}"))).with_columns(
+            measure=pl.lit(name), then=f"previous_{name}", now=name
+        )
+        for name in measures
+    )
+    size = (pl.col("now").fill_null(0) - pl.col("then").fill_null(0)).abs()
+    year = pl.when("is_prior").then(pl.lit("Prior")).otherwise(pl.col("accident_year").cast(str))
+    listed = amounts.sort(size, descending=True, maintain_order=True).head(MOST_AMOUNTS)
+    table = exhibit(
+        "Amounts that differ, largest first",
+        "comparison_cells",
+        _named(listed, tables),
+        {
+            "Company": ("name", "text"),
+            "Line": (named_lines(), "text"),
+            "Accident year": (year, "text"),
+            "Age": ("age", "count"),
+            "Amount": ("measure", "text"),
+            "Then": ("then", "amount"),
+            "Now": ("now", "amount"),
+            "File then": ("previous_file", "text"),
+            "File now": ("file", "text"),
+        },
+        f"{listed.height:,} of {amounts.height:,}. `rrvar approve RUN --dry-run` lists them all.",
+    )
+    count = Text(f"Past cells changed, added or removed: {cells.height:,}.", warning=True)
+    return [heading, count, table if listed.height <= LARGEST else Fold("The amounts", [table])]
 
 
 def _capital(tables: Tables, model: str) -> list[Block]:
