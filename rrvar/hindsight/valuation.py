@@ -63,7 +63,7 @@ def score_valuation(
         records.append(score(tested, pairing=pairing))
         if model.claims_only:
             records += _with_less(model, parameters, tested, settings, pairing)
-        # There are nearly as many of these as of cases, so only a report's possible leads take them.
+        # These are nearly as many as the cases, so only a report's possible leads take them.
         if len(outside.panel) and (model.name == settings.headline_model or model.claims_only):
             records.append(_as_wider(score(outside, pairing=pairing)))
         if len(aggregates.panel):
@@ -89,7 +89,7 @@ def _every_book(
         filed = last if horizon == OPEN_YEARS else cases.later_panel(cells, panel, year + horizon)
         return screen(filed, settings.quality)
 
-    return Sample(books, panel, booked, later, ~np.isnan(booked).any(axis=2))
+    return Sample(books, panel, booked, later, ~np.isnan(booked.sum(axis=2)))
 
 
 def _outside(industry: Sample, settings: Settings) -> Sample:
@@ -141,9 +141,8 @@ def _with_less(
     panel, position = sample.panel, cases.open_position(sample.panel)
     job = Job(parameters, panel, position, settings, False)
     for name, hidden in HIDDEN.items():
-        less = own_job(
-            model, job, replace(panel, **{n: getattr(panel, n) * np.nan for n in hidden})
-        )
+        blanked = {part: getattr(panel, part) * np.nan for part in hidden}
+        less = own_job(model, job, replace(panel, **blanked))
         found = record_of(model, less, sample.books, {"booked": sample.booked}, pairing, position)
         given = pl.lit(name).alias("given")
         yield {

@@ -46,7 +46,7 @@ def aggregate_changes(
     members: Panel, position: Position, changes: FloatArray, lines: TextArray
 ) -> tuple[FloatArray, BoolArray]:
     """Each line's sum of its members' `changes`, and by horizon whether every member is in it."""
-    followed = ~np.isnan(changes).any(axis=2)
+    followed = ~np.isnan(changes.sum(axis=2))
     member = (lines[:, None] == members.line).astype(np.float64)
     reserve = np.abs(position.total_reserve)
     held = member @ reserve

@@ -76,9 +76,8 @@ def cautions(tables: Tables) -> pl.DataFrame:
         size = _size_apart(reserve, smallest)
         cautioned = list(of_kind(model, line, size_band(reserve), sort, size))
         if reserve < smallest and not _is_tested(by_slice, model, size):
-            least = (
-                wider.SMALL_RESERVES[0] if _is_tested(by_slice, model, wider.SMALL) else smallest
-            )
+            small = _is_tested(by_slice, model, wider.SMALL)
+            least = wider.SMALL_RESERVES[0] if small else smallest
             text = f"The hindsight test held too few books with a reserve below {money(least)}."
             cautioned.append((None, "size untested", text))
         if company == INDUSTRY and not _is_tested(by_slice, model, sort):
