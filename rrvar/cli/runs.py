@@ -9,7 +9,18 @@ from rrvar.cli.text import aligned
 from rrvar.store import history, page
 from rrvar.store.home import Home
 
-COLUMNS = ("run", "status", "kind", "as_of", "validation", "approved", "by", "trigger", "reason")
+COLUMNS = (
+    "run",
+    "status",
+    "kind",
+    "company",
+    "as_of",
+    "validation",
+    "approved",
+    "by",
+    "trigger",
+    "reason",
+)
 
 #: --json and the page give a long reason or error whole.
 REASON_WIDTH = 80

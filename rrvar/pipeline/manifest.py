@@ -8,12 +8,13 @@ import polars as pl
 from rrvar.pipeline.plans import Plan
 from rrvar.settings import Settings, load
 from rrvar.store import files
+from rrvar.store.companies import companies_in
 from rrvar.store.home import FORMAT_VERSION
 from rrvar.store.versions import versions
 from rrvar.tables.schema import Tables
 
 #: The tables that `facts_in` looks at.
-FACTS = ("valuation", "findings", "validation")
+FACTS = ("valuation", "books", "findings", "validation")
 
 
 def opening(plan: Plan, run_id: str) -> dict[str, Any]:
@@ -58,6 +59,8 @@ def facts_in(tables: Tables, settings: Settings) -> dict[str, Any]:
     facts: dict[str, Any] = {}
     if "valuation" in tables:
         facts["as_of"] = tables["valuation"]["as_of"][0]
+    if "books" in tables and tables["valuation"]["kind"][0] == "assessment":
+        facts["companies"] = companies_in(tables["books"])
     if "findings" in tables:
         acted_on = tables["findings"].filter(pl.col("action") != "kept")
         counts = acted_on.group_by("check", "action").len("findings").sort("check", "action")

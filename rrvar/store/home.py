@@ -14,6 +14,7 @@ from rrvar.store.ledger import Ledger
 FORMAT_VERSION = 1
 
 MANIFEST, DATABASE, REPORT, WORKBOOK = "manifest.json", "run.duckdb", "report.html", "results.xlsx"
+BRIEF = "brief.html"
 
 #: What every manifest holds, so that one without them is known to be damaged.
 SHAPE = {

@@ -6,9 +6,25 @@ from pathlib import Path
 from urllib.parse import quote
 
 from rrvar.store import files, history
-from rrvar.store.home import MANIFEST, REPORT, WORKBOOK, Home, Run
+from rrvar.store.companies import named
+from rrvar.store.home import BRIEF, MANIFEST, REPORT, WORKBOOK, Home, Run
 
 PAGE = "index.html"
+#: A calibration's company.
+INDUSTRY = "Industry"
+LINKS = {"Brief": BRIEF, "Report": REPORT, "Workbook": WORKBOOK, "Manifest": MANIFEST}
+HEADINGS = (
+    "Run",
+    "Company",
+    "Status",
+    "Kind",
+    "As of",
+    "Validation",
+    "Approved",
+    "By",
+    "Why",
+    "Files",
+)
 
 STYLE = """
 body { font: 14px/1.45 system-ui, sans-serif; margin: 2rem; color: #1c2733; }
@@ -37,10 +53,12 @@ def _row(run: Run, approved: str) -> dict[str, str]:
     recorded = run.manifest.get
     passed = recorded("validation_passed")
     verdict = "untested" if passed is None else "passed" if passed else "failed"
+    is_calibration = recorded("kind") == "calibration"
     row = {
         "run": run.id,
         "status": run.status,
         "kind": recorded("kind"),
+        "company": INDUSTRY if is_calibration else named(recorded("companies", {})),
         "as_of": recorded("as_of"),
         "validation": verdict if run.status == "completed" else "",
         "approved": approved,
@@ -55,7 +73,6 @@ def _row(run: Run, approved: str) -> dict[str, str]:
 
 
 def html(home: Home) -> bytes:
-    headings = ("Run", "Status", "Kind", "As of", "Validation", "Approved", "By", "Why", "Files")
     approvals = home.approvals()
     body = "\n".join(_html_row(home, row, approvals.get(row["run"])) for row in rows(home)[::-1])
     overdue = history.notice(home)
@@ -64,8 +81,8 @@ def html(home: Home) -> bytes:
 <html lang="en"><meta charset="utf-8"><title>rrvar runs</title>
 <meta name="viewport" content="width=device-width, initial-scale=1"><style>{STYLE}</style>
 <h1>Runs</h1>{banner}
-<table><thead><tr>{"".join(f"<th>{heading}</th>" for heading in headings)}</tr></thead>
-<tbody>{body or '<tr><td colspan="9">No runs yet.</td></tr>'}</tbody></table>
+<table><thead><tr>{"".join(f"<th>{heading}</th>" for heading in HEADINGS)}</tr></thead>
+<tbody>{body or '<tr><td colspan="10">No runs yet.</td></tr>'}</tbody></table>
 <p><small>Edit only a copy of a workbook: a run whose files change cannot be approved.
 Times are UTC. Ledger head: {escape(home.ledger.head())}</small></p></html>
 """
@@ -87,7 +104,7 @@ def _html_row(home: Home, row: dict[str, str], approval: dict[str, str] | None) 
     text = {name: escape(value) for name, value in row.items()}
     links = " ".join(
         f'<a href="runs/{quote(row["run"])}/{name}">{label}</a>'
-        for label, name in (("Report", REPORT), ("Workbook", WORKBOOK), ("Manifest", MANIFEST))
+        for label, name in LINKS.items()
         if (home.runs_folder / row["run"] / name).is_file()
         and (name == MANIFEST or row["status"] == "completed")
     )
@@ -101,6 +118,7 @@ def _html_row(home: Home, row: dict[str, str], approval: dict[str, str] | None) 
     parent = f"<small>from {text['parent']}</small>" if row["parent"] else ""
     return (
         f"<tr><td>{text['run']}<small>{text['started']}</small></td>"
+        f'<td class="why">{text["company"]}</td>'
         f"<td{broken}>{text['status']}</td><td>{text['kind']}{parent}</td>"
         f"<td>{text['as_of']}</td><td{failed}>{text['validation']}</td>"
         f"<td>{text['approved']}<small>{signed}</small></td>"
