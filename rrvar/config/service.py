@@ -10,7 +10,7 @@ WEB_ADDRESS = r"^https?://[^\s/]+(/\S*)?$"
 
 
 class ServiceSettings(Group):
-    """The address, schedule, inbox and webhook of the service. None changes a result."""
+    """The address, schedule, inbox, webhook and rules of the service. None changes a result."""
 
     host: str = report_setting(
         "127.0.0.1", "Address to listen on. Any but loopback needs a password."
@@ -43,6 +43,19 @@ class ServiceSettings(Group):
     concurrent_runs: int = report_setting(
         2, "Runs that the service carries out at once.", ge=1, le=64
     )
+    # A loss run of a million rows is about 100 MB as text.
+    upload_megabytes: int = report_setting(
+        200, "Most that one assessment's uploaded files may hold.", ge=1, le=100_000
+    )
+    second_person: bool | None = report_setting(
+        None,
+        "Whether a run's approver must be someone other than its author. The home's ledger keeps "
+        "the choice until it is set again, so it binds `rrvar approve` too.",
+    )
+
+    @property
+    def upload_bytes(self) -> int:
+        return self.upload_megabytes * 1_000_000
 
     @field_validator("timezone")
     @classmethod

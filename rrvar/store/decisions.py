@@ -6,10 +6,12 @@ from rrvar.errors import CheckFailed, InputError
 from rrvar.store import files, page
 from rrvar.store.home import Home, Run
 from rrvar.store.ledger import Entry, login
+from rrvar.store.second_person import require_other_than_author
 from rrvar.store.verify import require_intact
 
 
 def approve(home: Home, run: Run, by: str = "", reason: str = "", user: str = "") -> Entry:
+    require_other_than_author(home, run.completed(), by, user or login())
     require_intact(home, run.completed())
     passed = run.manifest["validation_passed"]
     if passed is False and not reason.strip():
