@@ -28,7 +28,9 @@ CLIENT_PASSWORD = "PREFECT_API_AUTH_STRING"
 
 #: Where the flows find the address of the reports, to link to them.
 REPORTS_URL = "RRVAR_REPORTS_URL"
-REPORTS_PATH = "/reports/"
+REPORTS_PATH, ASSESS_PATH = "/reports/", "/assess/"
+#: `rrvar serve` hands its settings to the pages and the forms in this variable.
+STARTED_WITH = "RRVAR_STARTED_WITH"
 
 STOP_SECONDS = 15
 

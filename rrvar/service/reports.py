@@ -9,7 +9,9 @@ from starlette.routing import Route
 
 from rrvar.service.connection import REPORTS_PATH
 from rrvar.store import page
-from rrvar.store.home import MANIFEST, REPORT, WORKBOOK, Home
+from rrvar.store.home import BRIEF, MANIFEST, REPORT, WORKBOOK, Home
+
+SERVED = (BRIEF, REPORT, WORKBOOK, MANIFEST)
 
 #: A report shows users' text. The sandbox denies it the origin that may call Prefect's API.
 HEADERS = {
@@ -21,19 +23,26 @@ HEADERS = {
 
 def report_routes(home: Home, password: str | None) -> list[Route]:
     def respond(request: Request) -> Response:
-        if password and not _knows(request, password):
-            challenge = {"WWW-Authenticate": 'Basic realm="rrvar", charset="UTF-8"'}
-            return PlainTextResponse("Sign in with the server's password.", 401, challenge)
+        if refusal := challenge(request, password):
+            return refusal
         if not request.path_params:
             return HTMLResponse(page.html(home), headers={"Cache-Control": "no-store"})
         run_id, name = request.path_params["run"], request.path_params["name"]
         path = home.runs_folder / run_id / name
-        if name in (REPORT, WORKBOOK, MANIFEST) and run_id in home.run_ids() and path.is_file():
+        if name in SERVED and run_id in home.run_ids() and path.is_file():
             return FileResponse(path, headers=HEADERS)
         return PlainTextResponse("There is no such report.", 404)
 
     paths = (REPORTS_PATH, REPORTS_PATH.rstrip("/") + "/runs/{run}/{name}")
     return [Route(path, respond) for path in paths]
+
+
+def challenge(request: Request, password: str | None) -> Response | None:
+    """The answer to a request that lacks the password."""
+    if not password or _knows(request, password):
+        return None
+    asking = {"WWW-Authenticate": 'Basic realm="rrvar", charset="UTF-8"'}
+    return PlainTextResponse("Sign in with the server's password.", 401, asking)
 
 
 def _knows(request: Request, password: str) -> bool:

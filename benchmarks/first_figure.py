@@ -1,0 +1,59 @@
+"""From an upload to its first figure, against importing Prefect and Great Expectations."""
+
+import subprocess
+import tempfile
+import time
+
+import httpx
+import polars as pl
+from measure import RRVAR, fastest, print_table
+from startup import BOOK, BOTH
+
+#: About as long as a person takes to open the page and choose a file.
+CHOOSING_SECONDS = 10
+#: Moves the example, which ends in 2007, to the present.
+YEARS_ON = 18
+
+
+def upload_seconds(url: str, book: pl.DataFrame) -> float:
+    start = time.perf_counter()
+    files = {"files": ("book.csv", book.write_csv())}
+    page = httpx.post(url, files=files, follow_redirects=True, timeout=None, trust_env=False)
+    assert "Not yet audited" in page.text, page.text
+    return time.perf_counter() - start
+
+
+def first_upload(home: str, wait: float, book: pl.DataFrame) -> float:
+    """Each is the first of a new service, so that no cache of an earlier one helps."""
+    serve = [*RRVAR, "serve", "--home", home, "--port", "0"]
+    with subprocess.Popen(serve, stdout=subprocess.PIPE, text=True) as service:
+        try:
+            assert service.stdout is not None
+            url = service.stdout.readline().split()[-1]
+            time.sleep(wait)
+            return upload_seconds(url, book)
+        finally:
+            service.terminate()
+
+
+def main() -> None:
+    import rrvar  # noqa: F401  (switches telemetry off for the imports timed here)
+
+    book = pl.read_csv(BOOK).with_columns(pl.col("accident_year") + YEARS_ON)
+    rows = []
+    with tempfile.TemporaryDirectory() as home:
+
+        def measure(case: str, wait: float) -> None:
+            seconds, (imports,) = first_upload(home, wait, book), fastest(2, BOTH)
+            rows.append((case, f"{seconds:.1f}", f"{imports:.1f}", f"{seconds / imports:.2f}"))
+
+        measure("No calibration", CHOOSING_SECONDS)
+        measure("No calibration, the instant that the service is ready", 0)
+        quick = ["--no-hindsight", "--company", "620"]
+        subprocess.run([*RRVAR, "run", "--home", home, *quick], check=True, capture_output=True)
+        measure("A stored calibration", CHOOSING_SECONDS)
+    print_table(("First figure", "Seconds", "Importing Prefect and GX", "Ratio"), rows)
+
+
+if __name__ == "__main__":
+    main()

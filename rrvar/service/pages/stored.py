@@ -1,0 +1,112 @@
+"""What the pages ask of stored runs. It runs in the worker."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+
+from rrvar.errors import CheckFailed, InputError
+from rrvar.exhibits.formats import UNKNOWN, signed
+from rrvar.intake.cells.books import UNNAMED
+from rrvar.report.headline import Headline, headline
+from rrvar.report.sections.overview import tiles
+from rrvar.service.pages.views import Figures, Grid
+from rrvar.store import database, decisions, diff, past_cells, verify
+from rrvar.store.archive import export
+from rrvar.store.companies import companies_of, last_assessment
+from rrvar.store.home import Home, Run
+
+__all__ = ["approve", "changes_to_approve", "companies", "compared", "export", "faults", "figures"]
+
+#: Changed past cells that a page lists before approval.
+MOST_CELLS = 1000
+
+Sections = dict[str, list[str | Grid]]
+
+
+def companies(runs: Sequence[Run]) -> dict[str, dict[str, str]]:
+    return {run.id: companies_of(run) for run in runs}
+
+
+def figures(run: Run) -> Figures:
+    with database.reading(run.database) as tables:
+        return figures_of(headline(tables, run.manifest))
+
+
+def figures_of(lead: Headline, basis: str = "") -> Figures:
+    shown = [(tile.label, tile.value, tile.detail) for tile in tiles(lead)]
+    # The last tile is the hindsight score, which a fit in memory has yet to be given.
+    untested = basis and not lead.score
+    name = "Your books" if lead.name == UNNAMED else lead.name
+    return Figures(name, lead.when, shown[:-1] if untested else shown, lead.warnings, basis)
+
+
+def faults(home: Home, run: Run) -> list[str]:
+    if run.status != "unreadable" and not verify.is_sealed(run.stopped()):
+        raise CheckFailed(f"Run {run.id} was {run.status}, and so never sealed.")
+    return [*verify.run_faults(home, run), *verify.ledger_faults(home)]
+
+
+def compared(a: Run, b: Run) -> Sections:
+    found: Sections = {
+        title: [grid_of(part) if isinstance(part, pl.DataFrame) else part for part in parts]
+        for title, parts in diff.sections(a, b).items()
+    }
+    if a.status == b.status == "completed":
+        return {"The headline": [_side_by_side(figures(a), figures(b))], **found}
+    return found
+
+
+def changes_to_approve(home: Home, run: Run) -> tuple[str, Sections]:
+    """The id of the run that this one would succeed, if any, and what has changed since."""
+    restated: Sections = {}
+    for other, cells in past_cells.before_approval(home, run):
+        said: list[str | Grid] = [*past_cells.described(cells[:MOST_CELLS])]
+        if cells.height > MOST_CELLS:
+            said.append(f"`rrvar approve {run.id} --dry-run` lists the rest too.")
+        restated[f"Past cells that differ from run {other.id}: {cells.height:,}"] = said
+    if not (before := _predecessor(home, run)):
+        return "", restated
+    try:
+        return before, compared(home.find(before).stopped(), run) | restated
+    except (CheckFailed, InputError) as error:  # approving another is the remedy for this
+        return before, {"No comparison": [str(error)], **restated}
+
+
+def approve(home: Home, run: Run, by: str, reason: str, seen: str) -> None:
+    if not by:
+        raise InputError("Give your name, for the ledger.")
+    if seen != _predecessor(home, run):
+        raise CheckFailed(
+            "Another run was approved while this page was open. Look at the changes again."
+        )
+    decisions.approve(home, run, by, reason)
+
+
+def grid_of(frame: pl.DataFrame) -> Grid:
+    def text(value: Any) -> str:
+        if isinstance(value, int | float):
+            return signed(diff.as_text(value))
+        return UNKNOWN if value is None else str(value)
+
+    headings = [name.replace("_", " ").capitalize().replace("var", "VaR") for name in frame.columns]
+    return Grid(
+        [heading.replace("Var", "VaR") for heading in headings],
+        [[text(value) for value in row] for row in frame.rows()],
+        [kind.is_numeric() for kind in frame.dtypes],
+    )
+
+
+def _side_by_side(before: Figures, after: Figures) -> Grid:
+    sides = [{label: value for label, value, _ in each.tiles} for each in (before, after)]
+    rows = [[label, *(side.get(label, UNKNOWN) for side in sides)] for label in sides[1] | sides[0]]
+    if before.name != after.name:
+        rows.insert(0, ["For", before.name, after.name])
+    return Grid(["Figure", "Before (A)", "After (B)"], rows, [False, True, True])
+
+
+def _predecessor(home: Home, run: Run) -> str:
+    if run.manifest["kind"] == "calibration":
+        return home.approved_id() or ""
+    last = last_assessment(home, next(iter(companies_of(run)), ""), run.manifest["started"])
+    return last.id if last else ""

@@ -1,0 +1,84 @@
+"""What a worker hands to a page: text that is ready to show."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Grid:
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    numeric: Sequence[bool]
+
+
+@dataclass(frozen=True)
+class Control:
+    name: str
+    label: str
+    value: str
+    hint: str = ""
+    #: The command's option, by which messages name it.
+    flag: str = ""
+    #: Each value with its label. With none, the answer is typed.
+    choices: Mapping[str, str] = field(default_factory=dict)
+    several_lines: bool = False
+    #: The file leaves it open, or it has been answered.
+    is_open: bool = False
+
+
+@dataclass(frozen=True)
+class Finding:
+    number: int
+    is_warning: bool
+    place: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    findings: Sequence[Finding] = ()
+
+
+@dataclass(frozen=True)
+class Triangle:
+    title: str
+    headings: Sequence[str]
+    #: Each starts with its accident year.
+    rows: Sequence[Sequence[Cell]]
+
+
+@dataclass(frozen=True)
+class Book:
+    title: str
+    triangles: Sequence[Triangle]
+
+
+@dataclass(frozen=True)
+class Figures:
+    name: str
+    when: str
+    #: Label, value and detail.
+    tiles: Sequence[tuple[str, str, str]]
+    warnings: Sequence[str]
+    #: For a first figure, what it rests on.
+    basis: str = ""
+
+
+@dataclass
+class Understood:
+    """As far as the work got. `refusal` says what stopped it."""
+
+    refusal: str = ""
+    controls: Sequence[Control] = ()
+    sources: Grid | None = None
+    units: str = ""
+    findings: Sequence[Finding] = ()
+    findings_left_off: int = 0
+    books: Sequence[Book] = ()
+    #: Every book's title, when there are too many to draw at once.
+    titles: Sequence[str] = ()
+    figures: Figures | None = None
+    #: The audited run's `settings` and `calibration`, as they gave the first figure.
+    parameters: Mapping[str, Any] = field(default_factory=dict)

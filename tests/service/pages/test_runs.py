@@ -1,0 +1,82 @@
+import io
+import json
+import zipfile
+from dataclasses import replace
+
+import pytest
+
+from rrvar.cli import main
+from rrvar.errors import CheckFailed, RrvarError
+from rrvar.pipeline import plans
+from rrvar.pipeline.attempt import carry_out
+from rrvar.service.pages.worker import Worker
+from rrvar.store import decisions, second_person
+from rrvar.store.home import Home
+from tests.store.builders import ORIGIN
+
+
+def rerun(home, by="", trigger="ui", **changes):
+    origin = replace(ORIGIN, requested_by=by, trigger=trigger)
+    return carry_out(plans.rerun(home, home.find("latest"), None, changes, origin))
+
+
+def test_approval_follows_the_changes_that_were_seen_and_needs_another_person(home, visit, capsys):
+    first, second = home.find("latest"), rerun(home, "Chief Actuary", seed=2)
+    assert "seed: 1 → 2" in visit(f"/reports/compare?a={first.id}&b={second.id}").page.text
+    path = f"/reports/runs/{second.id}/approve"
+    form = {"by": "Risk Officer", "reason": "Agreed", "seen": visit(path).values["seen"]}
+    decisions.approve(home, first)
+    stale = visit.post(path, form)
+    assert "Look at the changes again" in stale.page.text and "seed: 1 → 2" in stale.page.text
+    assert stale.values["reason"] == "Agreed"
+
+    second_person.set_rule(home, True)
+    second_person.set_rule(home, None)
+    form["seen"] = stale.values["seen"]
+    assert "is not its author" in visit.post(path, form | {"by": " chief  ACTUARY"}).page.text
+    for by in ([], ["--by", "Chief Actuary"], ["--by", ORIGIN.user]):  # who made its parent
+        assert main(["approve", second.id, *by, "--home", str(home.path)]) == 1
+        assert "is not its author" in capsys.readouterr().err
+    assert home.approved_id() == first.id
+    assert "Approved by Risk Officer" in visit.post(path, form).page.text
+    assert home.approved_id() == second.id
+
+
+def test_a_run_that_names_no_author_cannot_be_shown_to_have_another_approver(home):
+    second_person.set_rule(home, True)
+    run = home.find("latest")
+    with pytest.raises(CheckFailed, match="does not name its author"):
+        decisions.approve(home, run, "Risk Officer", user=ORIGIN.user)
+    decisions.approve(home, run, "Risk Officer", user="another login")
+    second_person.set_rule(home, False)
+    decisions.approve(home, run, user=ORIGIN.user)
+    assert [e["required"] for e in home.ledger.entries() if "required" in e] == [True, False]
+
+
+def test_a_run_verifies_and_downloads_until_it_is_changed(home, visit):
+    run = home.find("latest")
+    path = f"/reports/runs/{run.id}/"
+    assert "It is unchanged" in visit(path + "verify").page.text
+    archive = zipfile.ZipFile(io.BytesIO(visit(path + "archive").content))
+    assert json.loads(archive.read(f"runs/{run.id}/manifest.json")) == run.manifest
+    (run.folder / "report.html").write_text("better figures")
+    assert "report.html was changed" in visit(path + "verify").page.text
+    assert visit(path + "archive").status_code == 409
+
+
+def test_a_damaged_run_is_listed_and_a_missing_one_is_not_found(home, visit):
+    (home.find("latest").folder / "manifest.json").write_text("{")
+    assert "manifest.json is damaged" in visit("/reports/?status=unreadable").page.text
+    assert visit("/reports/runs/other/").status_code == 404
+
+
+def test_a_worker_that_dies_is_replaced(tmp_path):
+    worker = Worker()
+    try:
+        with pytest.raises(RrvarError, match="log has more"):
+            worker.call("uploads.safe_name", None)
+        worker._process.kill()
+        worker._process.wait()
+        assert worker.call("drafts.new_draft", Home(tmp_path)).files == []
+    finally:
+        worker.stop()
