@@ -24,6 +24,7 @@ from rrvar.flows import recovery, served
 from rrvar.pipeline.annual import prepared_inbox
 from rrvar.pipeline.overdue import Watch
 from rrvar.pipeline.plans import CALIBRATED
+from rrvar.service.connection import ASSESS_PATH, REPORTS_PATH, REPORTS_URL
 from rrvar.service.processes import stop_signals
 from rrvar.settings import Settings, load
 from rrvar.store.home import Home
@@ -105,11 +106,13 @@ async def _register(runner: Runner, settings: Settings) -> list[UUID]:
     """The deployments' ids, the annual one last. The service's settings fill the forms in."""
     chosen, service = load.chosen_in(settings), settings.service
     unfitted = {k: v for k, v in chosen.items() if load.stage_of(k) not in CALIBRATED}
+    runs = os.environ.get(REPORTS_URL, REPORTS_PATH)
+    links = f"[Upload a file]({runs.removesuffix(REPORTS_PATH)}{ASSESS_PATH}) · [All runs]({runs})"
 
     async def add(flow: Any, name: str, values: load.Changes, **options: Any) -> UUID:
         deployment = await flow.ato_deployment(
             name="-".join(filter(None, [service.name, name])),
-            description=flow.description.splitlines()[0],
+            description=f"{flow.description.splitlines()[0]}\n\n{links}",
             parameters={"settings": load.nested(values)},
             version=__version__,
             entrypoint_type=EntrypointType.MODULE_PATH,

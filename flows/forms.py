@@ -1,14 +1,22 @@
 """The settings as a form in the Prefect UI, where a field left blank changes nothing."""
 
+import json
+import os
+from collections.abc import Sequence
 from copy import copy
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, create_model, model_serializer, model_validator
 from pydantic.fields import FieldInfo
 
+from rrvar.service.connection import STARTED_WITH
 from rrvar.settings import Settings, load
 
 BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+
+#: What people change: in a run of the industry, and in an assessment of their own file.
+USUAL_FOR_RUN = ("as_of", "models", "trials", "level")
+USUAL_FOR_FILE = ("line", "intake.units", "intake.company_name")
 
 
 class Form(BaseModel):
@@ -32,10 +40,16 @@ def changes_in(form: Form | None) -> dict[str, Any]:
     return load.flattened(form.model_dump(mode="json")) if form else {}
 
 
-def _form_of(model: type[BaseModel], prefix: str = "") -> type[Form]:
+def _form_of(
+    model: type[BaseModel], prefix: str = "", only: Sequence[str] = (), use: str = ""
+) -> type[Form]:
+    """With `only`, a short form of just those settings, named for its `use`."""
     fields: dict[str, Any] = {}
     # The service's own settings stay out: a form must not redirect its webhook.
     names = [name for name in model.model_fields if prefix + name != "service"]
+    if only:
+        here = [key.removeprefix(prefix) for key in only if key.startswith(prefix)]
+        names = list(dict.fromkeys(key.partition(".")[0] for key in here))
     for position, name in enumerate(names):
         field = model.model_fields[name]
         group = load.group_of(field)
@@ -48,9 +62,12 @@ def _form_of(model: type[BaseModel], prefix: str = "") -> type[Form]:
         blank.metadata = copy(field.metadata)
         # A switch has no blank position, and would show a setting left alone as off.
         kind = Literal[True, False] if field.annotation is bool else field.annotation
-        fields[name] = (_form_of(group, f"{prefix}{name}.") if group else kind, blank)
-    name = f"{model.__name__}Form"
-    form = create_model(name, __base__=Form, __module__=__name__, **fields)
+        fields[name] = (_form_of(group, f"{prefix}{name}.", only, use) if group else kind, blank)
+    name = f"{model.__name__}{use}Form"
+    config = ConfigDict(title="Usual settings" if only else "Every setting, starting blank")
+    form = create_model(
+        name, __base__=Form, __module__=__name__, __cls_kwargs__=dict(config), **fields
+    )
     globals()[name] = form  # so that it can be pickled
     return form
 
@@ -81,4 +98,16 @@ def _number(value: float) -> str:
     return f"{value:,}" if value >= 10_000 else str(value)  # a year takes no comma
 
 
+def _short_or_whole(usual: Sequence[str], use: str) -> Any:
+    """The UI draws a union as tabs, and opens the first that holds all the values filled in.
+
+    So the short form also has whatever the service was started with.
+    """
+    given = load.flattened(json.loads(os.environ.get(STARTED_WITH, "{}")))
+    keys = [*usual, *(key for key in given if not key.startswith("service."))]
+    return _form_of(Settings, only=keys, use=use) | SettingsForm
+
+
 SettingsForm: Any = _form_of(Settings)
+RunForms: Any = _short_or_whole(USUAL_FOR_RUN, "Run")
+FileForms: Any = _short_or_whole(USUAL_FOR_FILE, "File")

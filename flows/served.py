@@ -14,7 +14,7 @@ from prefect.states import Completed, State
 
 from rrvar.config.service import ServiceSettings
 from rrvar.errors import InputError
-from rrvar.flows.forms import SettingsForm, changes_in
+from rrvar.flows.forms import FileForms, RunForms, changes_in
 from rrvar.flows.pipeline import logged_to_prefect, pipeline
 from rrvar.flows.recovery import LOOKING_AGAIN, is_scheduled
 from rrvar.pipeline import annual, overdue, plans
@@ -51,7 +51,7 @@ def full_run(
     reason: str = "",
     requested_by: str = "",
     files: list[str] = [],  # noqa: B006 (the form needs a list to add to; it is never changed)
-    settings: SettingsForm = {},  # noqa: B006
+    settings: RunForms = {},  # noqa: B006
 ) -> None:
     """Calibrate, simulate, validate and report on an industry panel.
 
@@ -72,19 +72,21 @@ def assess(
     calibration: str = "",
     reason: str = "",
     requested_by: str = "",
-    settings: SettingsForm = {},  # noqa: B006
+    settings: FileForms = {},  # noqa: B006
+    more_files: list[str] = [],  # noqa: B006
 ) -> None:
     """Measure a company's own books against a stored calibration.
 
     Args:
-        file: A file or folder on the server, relative to its home.
+        file: A file or folder on the server, relative to its home. To upload one, go to /assess/.
         calibration: A run's id. If blank, the approved calibration, else the latest that suits.
         reason: Why this run is made, for the audit trail.
         requested_by: Your name, for the audit trail.
         settings: A blank field takes its default, or for the fit, the calibration's value.
+        more_files: Others to read together with the first.
     """
     with _serving() as home:
-        paths, origin = _paths(home, [file]), _origin(reason, requested_by)
+        paths, origin = _paths(home, [file, *more_files]), _origin(reason, requested_by)
         named, changes = calibration.strip(), changes_in(settings)
         _carry_out(plans.assessment(home, paths, named, changes, origin, _carry_out))
 
@@ -95,7 +97,7 @@ def rerun(
     from_stage: FromStage = "automatic",
     reason: str = "",
     requested_by: str = "",
-    settings: SettingsForm = {},  # noqa: B006
+    settings: RunForms = {},  # noqa: B006
 ) -> None:
     """Run a stored run again with changed settings, or finish a broken one.
 
@@ -117,7 +119,7 @@ def recalibrate(
     force: bool = False,
     reason: str = "Annual recalibration",
     requested_by: str = "",
-    settings: SettingsForm = {},  # noqa: B006
+    settings: RunForms = {},  # noqa: B006
 ) -> State | None:
     """Add the inbox's new statements to the history, and recalibrate if they bring a new year.
 

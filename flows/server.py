@@ -17,7 +17,7 @@ from pathlib import Path
 
 import uvicorn
 from starlette.applications import Starlette
-from starlette.routing import Mount
+from starlette.routing import Mount, Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rrvar.service.connection import SERVER_PASSWORD, prefect_folder
@@ -109,7 +109,8 @@ def _serve(home: Home, args: argparse.Namespace, listener: socket.socket) -> Non
 def _app(home: Home, args: argparse.Namespace, on_ready: Callable[[], None]) -> ASGIApp:
     password = os.environ.get(SERVER_PASSWORD) or None
     prefect = Starlette() if args.reports_only else _prefect_app(home, args.temporary)
-    site = Starlette(routes=[*report_routes(home, password), Mount("", prefect)])
+    pages = [] if args.temporary else _pages(home, password)
+    site = Starlette(routes=[*pages, *report_routes(home, password), Mount("", prefect)])
     guarded = SameOrigin(site, password is not None, args.public_url)
 
     async def app(scope: Scope, receive: Receive, send: Send) -> None:
@@ -124,6 +125,14 @@ def _app(home: Home, args: argparse.Namespace, on_ready: Callable[[], None]) -> 
             await guarded(scope, receive, send)
 
     return app
+
+
+def _pages(home: Home, password: str | None) -> list[Route]:
+    """Imported here, to spare a temporary server."""
+    from rrvar.service.pages.routes import page_routes
+    from rrvar.service.pages.site import Site
+
+    return page_routes(Site.of_service(home, password))
 
 
 def _prefect_app(home: Home, temporary: bool) -> ASGIApp:

@@ -86,5 +86,6 @@ def _links(run: Run) -> str:
     folder = f"{base}runs/{run.id}"
     return (
         f"[Open the report]({folder}/{REPORT}) · [Workbook]({folder}/{WORKBOOK}) · "
-        f"[All runs]({base})\n\nTo rerun it, give the run id `{run.id}`."
+        f"[Verify, compare or approve]({folder}/) · [All runs]({base})\n\n"
+        f"To rerun it, give the run id `{run.id}`."
     )

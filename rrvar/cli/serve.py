@@ -13,7 +13,7 @@ from rrvar.service.connection import API_URL, CLIENT_PASSWORD, REPORTS_PATH, SER
 from rrvar.service.guard import is_loopback
 from rrvar.service.processes import end_descendants, stop_like_ctrl_c, watch_descendants
 from rrvar.settings import Settings
-from rrvar.store import files
+from rrvar.store import files, second_person
 from rrvar.store.home import Home
 
 #: Addresses that mean every interface, with the loopback address that reaches each.
@@ -69,6 +69,8 @@ def _serve(home: Home, settings: Settings, joined: str | None, password: str | N
     arguments = [f"--host={service.host}", f"--port={service.port}"]
     arguments += [f"--public-url={service.public_url}"] if service.public_url else []
     arguments += ["--reports-only"] if joined else []
+    os.environ[connection.STARTED_WITH] = settings.model_dump_json(exclude_unset=True)
+    second_person.set_rule(home, service.second_person)
     with ExitStack() as stack:
         server = connection.Server(home, arguments, {SERVER_PASSWORD: password or ""})
         stack.callback(end_descendants)
@@ -93,6 +95,7 @@ def _serve(home: Home, settings: Settings, joined: str | None, password: str | N
         def on_ready() -> None:
             stack.enter_context(connection.announced(home, address))
             print(
+                f"Start at: {public}{connection.ASSESS_PATH}\n"
                 f"Prefect:  {joined or public}\nReports:  {public}{REPORTS_PATH}\n"
                 f"Inbox:    {inbox}\nSchedule: {service.schedule} ({service.timezone})\n"
                 "Ready. Ctrl-C stops the service.",

@@ -1,0 +1,23 @@
+import pytest
+from pydantic import TypeAdapter, ValidationError
+
+from rrvar.flows import forms
+from rrvar.service.connection import STARTED_WITH
+from rrvar.settings import Settings, load
+
+
+@pytest.mark.parametrize("either", [forms.RunForms, forms.FileForms])
+def test_a_form_is_short_and_still_takes_every_setting(either):
+    short, _ = either.__args__
+    assert len(load.fields_of(short)) <= 4
+    every = load.values_of(Settings())
+    for given in (every, {"trials": 300}, {"line": "wkcomp"}, {"intake.dash": "zero"}, {}):
+        assert forms.changes_in(TypeAdapter(either).validate_python(load.nested(given))) == given
+    with pytest.raises(ValidationError):
+        TypeAdapter(either).validate_python({"service": {"webhook": "http://127.0.0.1:1"}})
+
+
+def test_the_short_form_shows_what_the_service_was_started_with(monkeypatch):
+    monkeypatch.setenv(STARTED_WITH, '{"capital": {"discount_rate": 0.02}, "service": {"port": 1}}')
+    short, _ = forms._short_or_whole(["line"], "Test").__args__
+    assert list(load.fields_of(short)) == ["line", "capital.discount_rate"]
