@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 #: Name to "folder:attribute". The first of these in a run is its headline model.
 REGISTRY = {
     "conditional": "conditional:MODEL",
+    "indicated": "indicated:MODEL",
     "conway": "conway:MODEL",
     "conway-scaled": "conway:SCALED_MODEL",
     "rehman": "rehman:MODEL",

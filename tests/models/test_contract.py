@@ -90,7 +90,7 @@ def test_every_odd_book_has_finite_figures_or_a_reason(odd, model):
 @every_model
 def test_no_trial_takes_a_books_ultimate_below_what_is_paid(odd, model):
     lowest = odd["quantiles"].filter(model=model, probability=0.005)
-    lowest = lowest.join(odd["books"], on=["company", "line"])
+    lowest = lowest.join(odd["risk"], on=["model", "company", "line", "horizon"])
     assert (lowest["change"] >= -lowest["reserve"] * 1.000001).all()
 
 
@@ -116,7 +116,8 @@ def test_a_prior_row_and_a_new_line_are_never_taken_silently(odd, model):
         return set(odd["notes"].filter(model=model, company=company)["note"])
 
     prior = odd["risk_by_year"].filter("is_prior", model=model, horizon=1)
-    assert prior["reserve"].to_list() == [150]
+    # It has booked 150, and three times last year's payments are 280.
+    assert prior["reserve"].to_list() == pytest.approx([280 if model == "indicated" else 150])
     assert prior["tvar"].item() != 0 or notes("prior row") > notes("clean")
     new_line, clean = (
         odd["risk"].filter(model=model, company=c)["var"] for c in ("new line", "clean")
@@ -147,8 +148,8 @@ def test_removing_the_newest_year_leaves_the_others_errors_alone(clean, calibrat
     job = job_for(model, chosen_books(tables, settings), tables, settings)
     whole, older = (f.paths[0, 1:9] for f in load_model(model).forecast(job))
     spread = [np.subtract(*np.quantile(paths, [0.9, 0.1], axis=1)) for paths in (whole, older)]
-    # A model may read the book's size, which the newest year is two fifths of.
-    np.testing.assert_allclose(*spread, rtol=0.2 if model == "conditional" else 0.08)
+    # Two models read the book's size and IBNR share, and the newest year is two fifths of it.
+    np.testing.assert_allclose(*spread, rtol=0.3 if model in ("conditional", "indicated") else 0.08)
 
 
 @pytest.fixture(scope="module")

@@ -1,12 +1,17 @@
 """The calibration data: each book at each past year-end, and what its estimates did next."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.models.conditional.exposure import exposure_of
+from rrvar.models.conditional.anchor import Setting, anchored
 from rrvar.models.conditional.inputs import Inputs, inputs_of
-from rrvar.models.conditional.statement import ROWS, or_zero, statements_of
+from rrvar.models.engine.calibrate import accident_years, covered_at, screened
+from rrvar.models.engine.claims import Industry, claims_of
+from rrvar.models.engine.exposure import exposure_of
+from rrvar.models.engine.fitted import line_index
+from rrvar.models.engine.statement import ROWS, or_zero, statements_of
+from rrvar.models.engine.traits import constant_dollars
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.triangles.panel import LAST_AGE, Panel
 
@@ -29,18 +34,18 @@ class History:
     change: FloatArray  # (rows, horizons, ages); cumulative, and NaN where it is not known
 
 
-def history_of(panel: Panel, horizons: IntArray, min_reserve: float) -> History | None:
-    """Every year-end at which a book held `min_reserve`, or None if there is none."""
-    usable = replace(
-        panel,
-        ultimate=panel.usable(panel.ultimate),
-        paid=panel.usable(panel.paid),
-        bulk=panel.usable(panel.bulk),
-    )
+def history_of(
+    panel: Panel, horizons: IntArray, min_reserve: float, industry: Industry | None = None
+) -> History | None:
+    """Every year-end at which a book held `min_reserve`, or None if there is none.
+
+    With the industry's factors the inputs are those of version 2.
+    """
+    usable = screened(panel)
     reserve = usable.reserve
     years = np.arange(len(panel.years))[:, None] - OBSERVED
     booked = np.where(years >= 0, reserve[:, np.maximum(years, 0), OBSERVED], np.nan)
-    first_year = int(np.argmax(~np.isnan(panel.ultimate).all(axis=(0, 2))))
+    first_year = accident_years(panel)[0]
     # In the data's first year no book has a past, which says nothing about any of them.
     book, year = np.nonzero(
         (or_zero(booked).sum(axis=2) >= min_reserve) & (years[:, 0] > first_year)
@@ -59,7 +64,7 @@ def history_of(panel: Panel, horizons: IntArray, min_reserve: float) -> History 
     return History(
         book=book,
         year=panel.years[year],
-        inputs=_inputs(usable, book, year, reserves, year - first_year + 1),
+        inputs=_inputs(usable, book, year, reserves, industry),
         reserve=reserves.sum(axis=1),
         exposure=or_zero(exposure_of(now, initial, OBSERVED + 1)),
         next_exposure=np.where(held, exposure_of(after, initial, OBSERVED + 2), 0.0),
@@ -68,11 +73,18 @@ def history_of(panel: Panel, horizons: IntArray, min_reserve: float) -> History 
 
 
 def _inputs(
-    panel: Panel, book: IntArray, year: IntArray, reserve: FloatArray, years_covered: IntArray
+    panel: Panel, book: IntArray, year: IntArray, reserve: FloatArray, industry: Industry | None
 ) -> Inputs:
-    spans = (slice(at, at + ROWS_AT_A_TIME) for at in range(0, len(book), ROWS_AT_A_TIME))
-    parts = (
-        vars(inputs_of(statements_of(panel, book[s], year[s]), reserve[s], years_covered[s]))
-        for s in spans
-    )
-    return Inputs(*map(np.concatenate, zip(*(part.values() for part in parts), strict=True)))
+    years_covered, covered = year - accident_years(panel)[0] + 1, covered_at(panel, year)
+    parts = []
+    for s in (slice(at, at + ROWS_AT_A_TIME) for at in range(0, len(book), ROWS_AT_A_TIME)):
+        filed = statements_of(panel, book[s], year[s])
+        inputs = inputs_of(filed, reserve[s], years_covered[s])
+        if industry:
+            line = line_index(panel.line, industry.lines)[book[s]]
+            setting = Setting(industry, line, constant_dollars(panel.years[year[s]]), covered[s])
+            claims = claims_of(panel, book[s], year[s], LAST_AGE)
+            inputs = anchored(inputs, filed, claims, reserve[s], setting)
+        parts.append((inputs.signals, inputs.lacking, inputs.traits, inputs.history))
+    signals, lacking, traits, history = map(np.concatenate, zip(*parts, strict=True))
+    return Inputs(signals, lacking, traits, history, inputs.form)

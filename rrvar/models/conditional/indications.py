@@ -5,18 +5,16 @@ Results have shape (statements, rows), and are NaN where the history gives no in
 
 import numpy as np
 
-from rrvar.models.conditional.statement import (
+from rrvar.models.engine.statement import (
     ROWS,
     YEARS_AGO,
     Statements,
     latest,
     year_before,
 )
+from rrvar.models.engine.traits import MEMORY
 from rrvar.stats.arrays import FloatArray
 from rrvar.triangles.chain_ladder import link_pairs, ratio
-
-#: Weight that a year of history keeps for each year that passes: settlement practice drifts.
-MEMORY = 0.75
 
 
 def paid_chain_ladder(filed: Statements) -> FloatArray:

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from rrvar.models.conditional.anchor import prior_moves
 from rrvar.models.conditional.indications import least_shortfall
 from rrvar.models.conditional.parameters import Parameters
 from rrvar.models.conditional.settings import ConditionalSettings
-from rrvar.models.conditional.statement import Statements
+from rrvar.models.engine.simulate import calibration_notes
+from rrvar.models.engine.statement import Statements
 from rrvar.models.flags import by_book
 from rrvar.models.interface import Job
 from rrvar.stats.arrays import BoolArray, IntArray
@@ -14,11 +16,14 @@ from rrvar.triangles.panel import LAST_AGE
 #: With fewer past years than this, the industry's figure is a large part of own volatility.
 SHORT_HISTORY = 3
 
-#: A calibration must have seen this many years ahead for its later years to rest on data.
-LONG_ENOUGH = 5
-
 #: The gap signals level off near this share of the reserve, so a wider gap adds little more.
 LARGE_SHORTFALL = 0.5
+
+
+FIRST_VERSION = (
+    "The calibration is of version 1 of the model, which follows the booked reserve and asks less "
+    "capital of a book that books less. Calibrate again with `rrvar run` for version 2."
+)
 
 
 def notes_of(
@@ -30,7 +35,10 @@ def notes_of(
     young = open_years[:, : LAST_AGE - 1]
     prior = (open_years & position.is_prior).any(axis=1)
     mostly_old = 2 * position.reserve[:, LAST_AGE - 1 :].sum(axis=1) > position.total_reserve
-    tail = job.settings.tail
+    tail, anchored = job.settings.tail, fitted.version > 1
+    has_record = anchored & ~np.isnan(prior_moves(job.panel, position)).all(axis=1)
+    excluded = job.panel.excluded[:, -LAST_AGE:]
+    latest = job.panel.calendar_years[-LAST_AGE:] == job.panel.as_of
 
     def lacking(unknown: BoolArray) -> BoolArray:
         return (young & unknown[:, : LAST_AGE - 1]).any(axis=1)
@@ -40,8 +48,8 @@ def notes_of(
             line == len(fitted.lines)
         ),
         "Bulk reserves are unknown for some or all years. For those years the reported "
-        "indication is inferred from other inputs, which widens the range, and the bulk share is "
-        "taken as typical.": (lacking(np.isnan(position.bulk))),
+        "indication is inferred from other inputs, which widens the range, and the share of "
+        "IBNR is taken as typical.": (lacking(np.isnan(position.bulk))),
         "Premium is unknown or unusable for some or all years. For those years the premium "
         "indication and the loss ratio are inferred from other inputs, which widens the range.": (
             lacking(np.isnan(filed.premium))
@@ -55,11 +63,17 @@ def notes_of(
         f"Fewer than {SHORT_HISTORY} years of its own development are known, so its volatility "
         "leans on the industry's and its range is wider.": history < SHORT_HISTORY,
         f"Its reserve is below {least:,.0f} thousand, the smallest calibrated on, so its range is "
-        "extrapolated, and is less reliable.": position.total_reserve < least,
+        "extrapolated, and is less reliable.": position.total_reserve * job.panel.exchange_rate
+        < least,
         f"Most of its reserve is at age {LAST_AGE} or older, where development is extrapolated "
         "from ages 7 to 9.": tail & mostly_old,
         "The Prior row is taken to move and run off as the line's years do at ages 7 to 9. Its "
-        "own development is not read, so latent or lifetime claims are understated.": tail & prior,
+        "own development is not read, so latent or lifetime claims are understated.": tail
+        & prior
+        & ~has_record,
+        "The Prior row's own record shifts it and counts in the book's volatility. It is taken to "
+        "run off as the line's years do at ages 7 to 9, so latent or lifetime claims may be "
+        "understated.": tail & prior & has_record,
         f"The tail is off, so its reserve at age {LAST_AGE} or older, with any Prior row, does "
         "not move and that risk is left out.": (not tail) & (mostly_old | prior),
         "Every indication from its filings is above the booked reserve by more than "
@@ -69,29 +83,12 @@ def notes_of(
         ),
         "Cells that screening barred from calibration are read as filed in its own history. If "
         "they are errors, its mean and range are wrong: see the findings.": (
-            job.panel.excluded[:, -LAST_AGE:].any(axis=(1, 2))
+            (excluded & (latest | (not anchored))).any(axis=(1, 2))
         ),
+        "Past cells that screening barred from calibration are left out of its own history too: "
+        "see the findings.": anchored & (excluded & ~latest).any(axis=(1, 2)),
     }
-    common = _calibration_notes(fitted, job.panel.as_of)
+    common = calibration_notes(fitted, job.panel.as_of)
+    if not anchored:
+        common.append(FIRST_VERSION)
     return [(*own, *common) for own in by_book(applies)]
-
-
-def _calibration_notes(fitted: Parameters, as_of: int) -> list[str]:
-    notes = []
-    if as_of > fitted.as_of:
-        kept = fitted.cycle.persistence ** (as_of - fitted.as_of)
-        notes.append(
-            f"The reserving cycle was last measured at {fitted.as_of}. By {as_of} it is taken to "
-            f"keep {kept:.0%} of that state, and otherwise to be at its long-run level."
-        )
-    if as_of < fitted.as_of:
-        notes.append(
-            f"The calibration is of {fitted.as_of}, after this valuation, so it has seen later "
-            "development. The reserving cycle is taken to be at its long-run level."
-        )
-    if fitted.longest_horizon < LONG_ENOUGH:
-        notes.append(
-            f"The calibration was fitted to horizons of up to {fitted.longest_horizon} only. "
-            "Longer ones rest on the model's priors."
-        )
-    return notes

@@ -8,7 +8,9 @@ from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Section, Table, T
 from rrvar.exhibits.formats import level_name, line_name, named_lines
 from rrvar.exhibits.stored import AGE, Shown, Up, exhibit, first, rows, source
 from rrvar.models.conditional.breakdown import DRIVERS
-from rrvar.models.conditional.equations import CONSTANT, LATER_SHARE, LINE
+from rrvar.models.conditional.parameters import version_of
+from rrvar.models.engine.equations import CONSTANT, LATER_SHARE, LINE
+from rrvar.models.engine.form import BY_SIZE
 from rrvar.tables.schema import Tables
 
 TITLE = "Conditional model"
@@ -22,7 +24,9 @@ TERMS = {
     **{name: label for name, (label, _) in DRIVERS.items()},
     "size": "Size",
     "short_history": "Shortness of history",
+    "paid_indicated_gap": "Ultimate indicated by paid alone, less booked",
 }
+TERMS |= {name + BY_SIZE: f"{label}, times size" for name, label in TERMS.items()}
 
 #: Equations with one set of coefficients for next year and one for the years after it.
 BY_PERIOD = {
@@ -51,6 +55,7 @@ def section(tables: Tables) -> Section:
     if fit["failure"]:
         return Section(TITLE, [Text(fit["failure"], warning=True)])
     introduction = Text(
+        f"These figures are from version {version_of(tables)} of the model. "
         "A book's change is shifted by signals in its own filings, such as recent development "
         "and the gaps between its booked reserves and its paid and reported indications. Its "
         "width depends on size, age, line and the book's own volatility. Errors are skewed and "
@@ -123,6 +128,7 @@ def _coefficients(coefficients: pl.DataFrame) -> Iterator[Block]:
         label=line.otherwise(pl.col("term").replace(TERMS))
     )
     paired = [_by_period(named, equation) for equation in BY_PERIOD]
+    paired = [table for table in paired if table.frame.height]
     shape: Shown = {
         "Equation": (pl.col("equation").replace(SHAPES), "text"),
         "Term": ("label", "text"),

@@ -1,26 +1,16 @@
 """Settings of the conditional model."""
 
-from rrvar.config.base import Group, fit_setting, simulate_setting
+from rrvar.config.base import fit_setting
+from rrvar.models.engine.settings import EngineSettings
 
 
-class ConditionalSettings(Group):
+class ConditionalSettings(EngineSettings):
     """The conditional model."""
 
-    min_reserve: float = fit_setting(
-        250.0,
-        "Smallest reserve, in thousands, of a book that is calibrated on. Below it a single "
-        "claim decides the year. Smaller books are still forecast, with a note.",
-        gt=0,
-    )
-    min_observations: int = fit_setting(
-        100,
-        "The fewest one-year changes of a book's total to calibrate on. With fewer, the model "
-        "refuses every book.",
-        ge=30,
-    )
-    cycle_persistence: float = fit_setting(
-        0.6, "Share of the reserving cycle's state that carries into the next year.", ge=0, le=0.9
-    )
-    parameter_uncertainty: bool = simulate_setting(
-        True, "Include the estimation error of the coefficients."
+    version: int = fit_setting(
+        2,
+        "The version of the model to fit. Choose 1 only to reproduce an earlier calibration. "
+        "A stored calibration always forecasts with the version that it was fitted in.",
+        ge=1,
+        le=2,
     )

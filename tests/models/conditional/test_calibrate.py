@@ -6,8 +6,8 @@ import pytest
 
 from rrvar.errors import CheckFailed
 from rrvar.models.conditional import MODEL
-from rrvar.models.conditional.allocation import fit_own_shock
 from rrvar.models.conditional.history import history_of
+from rrvar.models.engine.allocation import fit_own_shock
 from rrvar.settings import Settings
 from rrvar.triangles.panel import known_at
 from tests.builders import book, together
@@ -16,7 +16,8 @@ from tests.models.conditional.industry import AS_OF, fitted, forecasts, industry
 
 
 def coefficients(equation, term):
-    return fitted()["conditional_coefficients"].filter(equation=equation, term=term)
+    """The industry was simulated in the form of version 1."""
+    return fitted(version=1)["conditional_coefficients"].filter(equation=equation, term=term)
 
 
 def few_books():

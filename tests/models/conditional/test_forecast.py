@@ -36,7 +36,10 @@ def test_a_new_books_quantiles_are_those_of_the_process_that_made_the_industry()
     size = np.tanh(np.log(initial * LEFT.sum() / 10_000) / 4)
     scale = np.exp(true.LOG_SCALE + true.SIZE_SLOPE * size)
     levels = [0.05, 0.5, 0.95, 0.995]
-    simulated = quantiles(np.sort(totals(cells, as_of=2025, tail=False)[0]), levels)
+    # The same book in the dollars of 2025, when prices were this multiple of those of 2000.
+    prices = 321.943 / 172.2
+    cells = cells.with_columns(pl.col("ultimate", "paid", "bulk", "premium") * prices)
+    simulated = quantiles(np.sort(totals(cells, as_of=2025, tail=False)[0]), levels) / prices
     errors = (simulated / initial / exposure - true.MOMENTUM * np.tanh(last / 0.15)) / scale
     assert errors == pytest.approx(true.johnson(true.TAIL, true.SKEW).ppf(levels), 0.15, 0.15)
 
@@ -112,12 +115,13 @@ def test_the_breakdown_runs_from_the_typical_book_to_the_simulated_figure():
 
 def test_an_input_that_was_not_filed_is_not_shown_as_a_value():
     rows = breakdown(steady_book(premium=np.nan, bulk=np.nan))
-    assert rows.slice(1, 14).filter(pl.col("value").is_null())["driver"].to_list() == [
-        "Bulk share",
+    assert rows[1:-1].filter(pl.col("value").is_null())["driver"].to_list() == [
+        "Indicated IBNR share",
         "Paid and premium indication less booked",
         "Reported indication less booked",
         "Reported losses above expected",
         "Booked loss ratio",
+        "Indicated ultimate less booked",
     ]
 
 
@@ -165,7 +169,8 @@ def test_a_prior_row_moves_only_with_the_tail():
         (steady_book().filter(pl.col("accident_year") > 2005), 2007, "Fewer than 3 years"),
         (steady_book(20.0), 2007, "below 250"),
         (steady_book(50_000.0).filter(accident_year=1998), 2007, "age 10 or older"),
-        (together(steady_book(), prior_row("1", "calm")), 2007, "own development is not read"),
+        (together(steady_book(), prior_row("1", "calm")), 2007, "own record shifts it"),
+        (together(steady_book(), prior_row("1", "calm")[-1]), 2007, "development is not read"),
         (steady_book(as_of=2025), 2025, "last measured at 2007"),
         (steady_book(as_of=2005), 2005, "after this valuation"),
     ],

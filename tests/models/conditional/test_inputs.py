@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rrvar.models.conditional import indications
-from rrvar.models.conditional.exposure import exposure_of
 from rrvar.models.conditional.inputs import TRAITS, inputs_of
-from rrvar.models.conditional.statement import Statements, statements_of
+from rrvar.models.engine.exposure import exposure_of
+from rrvar.models.engine.statement import Statements, statements_of
 from rrvar.triangles.panel import known_at
 from tests.builders import book, cell, edited
 

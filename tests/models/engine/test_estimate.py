@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from rrvar.models.conditional.equations import Books, design_of, gradient, law_of, split, terms_of
-from rrvar.models.conditional.estimate import estimate
-from rrvar.models.conditional.shock import Slopes
+from rrvar.models.engine.equations import Books, design_of, gradient, law_of, split, terms_of
+from rrvar.models.engine.estimate import estimate
+from rrvar.models.engine.shock import Slopes
 from tests.models.conditional.industry import johnson
 
 TERMS, ROWS, PERSISTENCE = terms_of(["a", "b"]), 6000, 0.6
@@ -70,7 +70,7 @@ def test_repeating_a_companys_rows_does_not_shrink_the_errors(known):
 def test_the_fit_is_the_same_in_blocks_of_rows(known, monkeypatch):
     rows = np.arange(1500)
     whole = fit_to(known, rows, rows // 7)
-    monkeypatch.setattr("rrvar.models.conditional.estimate.ROWS_AT_A_TIME", 400)
+    monkeypatch.setattr("rrvar.models.engine.estimate.ROWS_AT_A_TIME", 400)
     in_blocks = fit_to(known, rows, rows // 7)
     np.testing.assert_allclose(in_blocks.values, whole.values, atol=1e-10)
     np.testing.assert_allclose(in_blocks.covariance, whole.covariance, atol=1e-10)

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from rrvar.models.conditional.allocation import OwnShock
-from rrvar.models.conditional.cycle import decay
-from rrvar.models.conditional.shock import shock
+from rrvar.models.engine.allocation import OwnShock
+from rrvar.models.engine.cycle import decay
+from rrvar.models.engine.shock import shock
 from rrvar.models.interface import HORIZONS
 from rrvar.stats.arrays import FloatArray
 from rrvar.stats.streams import stream

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from rrvar.models.conditional import cycle
-from rrvar.models.conditional.equations import Books, Design, design_of, gradient, law_of
-from rrvar.models.conditional.parameters import Parameters
-from rrvar.models.conditional.shock import Slopes, log_shock_slopes
+from rrvar.models.engine import cycle
+from rrvar.models.engine.equations import Books, Design, design_of, gradient, law_of
+from rrvar.models.engine.fitted import Fitted
+from rrvar.models.engine.shock import Slopes, log_shock_slopes
 from rrvar.stats.arrays import FloatArray
 from rrvar.triangles.chain_ladder import ratio
 
@@ -30,7 +30,7 @@ class Outlook:
     score_weights: FloatArray  # (books, horizons, steps), on independent standard normals
 
 
-def outlook_of(fitted: Parameters, books: Books, as_of: int) -> Outlook:
+def outlook_of(fitted: Fitted, books: Books, as_of: int) -> Outlook:
     count, steps = books.exposure.shape
     law = law_of(fitted.coefficients, _every_horizon(fitted, books))
     step_scale = law.step_scale.reshape(count, steps, steps)
@@ -41,6 +41,7 @@ def outlook_of(fitted: Parameters, books: Books, as_of: int) -> Outlook:
     share = cycle.share(books.size)[:, None, None]
     own = cycle.decay(fitted.coefficients.autocorrelation, steps)
     scores = (1 - share) * own + share * cycle.future_covariance(fitted.cycle, steps)
+    scores[:, 1:, 1:] += fitted.form.unknown_drift**2
     return Outlook(
         centre=law.centre.reshape(count, steps),
         scale=law.scale.reshape(count, steps),
@@ -52,7 +53,7 @@ def outlook_of(fitted: Parameters, books: Books, as_of: int) -> Outlook:
     )
 
 
-def estimation_errors(fitted: Parameters, books: Books) -> FloatArray:
+def estimation_errors(fitted: Fitted, books: Books) -> FloatArray:
     """Standard errors of the centre and of the log spread, shape (2, books, horizons)."""
     design = _every_horizon(fitted, books)
     law = law_of(fitted.coefficients, design)
@@ -66,6 +67,6 @@ def estimation_errors(fitted: Parameters, books: Books) -> FloatArray:
     return np.array([standard_error(Slopes(centre=1.0)), standard_error(spread)])
 
 
-def _every_horizon(fitted: Parameters, books: Books) -> Design:
+def _every_horizon(fitted: Fitted, books: Books) -> Design:
     book, step = np.indices(books.exposure.shape).reshape(2, -1)
     return design_of(books, book, step + 1, len(fitted.lines), fitted.cycle.persistence)

@@ -8,18 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrvar.models.conditional import cycle
-from rrvar.models.conditional.inputs import SIGNALS, TRAITS
-from rrvar.models.conditional.shock import Slopes
+from rrvar.models.engine import cycle
+from rrvar.models.engine.form import FIRST_FORM, Form
+from rrvar.models.engine.shock import Slopes
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.triangles.chain_ladder import ratio
 
 CONSTANT, LINE, LATER_SHARE = "constant", "line", "later_share"
-TAIL_TRAITS = ("size", "missing_years")
 
 
 class Coefficients(NamedTuple):
-    """`first` applies to next year and `later` to every year after it."""
+    """`first` applies to next year and `later` to every year after. A form may leave some empty."""
 
     signal_first: FloatArray
     signal_later: FloatArray
@@ -33,7 +32,7 @@ class Coefficients(NamedTuple):
 
     @property
     def autocorrelation(self) -> float:
-        return float(np.tanh(self.momentum[0]))
+        return float(np.tanh(self.momentum.sum()))
 
 
 class Term(NamedTuple):
@@ -46,7 +45,7 @@ class Term(NamedTuple):
     prior_sd: float
 
 
-def terms_of(lines: list[str]) -> list[Term]:
+def terms_of(lines: list[str], form: Form = FIRST_FORM) -> list[Term]:
     """Every coefficient, in the order of `Coefficients` and of the columns of `Design`.
 
     The priors on line effects are what pools the lines. That on the drift is tight because
@@ -62,17 +61,21 @@ def terms_of(lines: list[str]) -> list[Term]:
     def by_line(name: str, sd: float) -> list[Term]:
         return [Term(name, LINE, line, 0.0, sd) for line in lines]
 
+    periods = ("first", "later") if form.later_years else ("first",)
+    horizon = (LATER_SHARE,) * form.later_years
     terms = []
-    for name in ("signal_first", "signal_later"):
-        terms += equation(name, None, tuple(SIGNALS), 0.04)
-    for name in ("drift_first", "drift_later"):
-        terms += equation(name, (0.0, 0.1), (), 0.0) + by_line(name, 0.05)
-    for name in ("scale_first", "scale_later"):
-        terms += equation(name, (-2.5, 1.0), TRAITS, 0.25) + by_line(name, 0.1)
-    terms += equation("tail", (-0.3, 0.3), (*TAIL_TRAITS, LATER_SHARE), 0.25)
+    for name in (f"signal_{period}" for period in periods):
+        terms += equation(name, None, form.signal_terms, form.signal_sd)
+    if form.drift_sd:
+        for name in (f"drift_{period}" for period in periods):
+            terms += equation(name, (0.0, form.drift_sd[0]), (), 0.0)
+            terms += by_line(name, form.drift_sd[1])
+    for name in (f"scale_{period}" for period in periods):
+        terms += equation(name, (-2.5, 1.0), form.scale_terms, 0.25) + by_line(name, 0.1)
+    terms += equation("tail", (-0.3, 0.3), (*form.tail_traits, *horizon), 0.25)
     terms += by_line("tail", 0.05)
-    terms += equation("skew", (0.0, 0.3), (LATER_SHARE,), 0.3)
-    return terms + equation("momentum", (0.3, 0.1), (), 0.0)
+    terms += equation("skew", (0.0, 0.3), horizon, 0.3)
+    return terms + equation("momentum", (0.3, 0.1), (), 0.0) * form.later_years
 
 
 def split(values: FloatArray, terms: list[Term]) -> Coefficients:
@@ -85,13 +88,14 @@ class Books:
     """All that the equations know of some books."""
 
     exposure: FloatArray  # (books, steps); age-weighted, summed over accident years
-    signals: FloatArray  # (books, steps, SIGNALS); times exposure, summed likewise
-    traits: FloatArray  # (books, TRAITS)
+    signals: FloatArray  # (books, steps, signals); times exposure, summed likewise
+    traits: FloatArray  # (books, traits)
     line: IntArray  # index of the calibrated line, or the number of lines for the pooled fit
+    form: Form = FIRST_FORM
 
     @property
     def size(self) -> FloatArray:
-        return self.traits[:, TRAITS.index("size")]
+        return self.traits[:, self.form.traits.index("size")]
 
 
 @dataclass(frozen=True)
@@ -120,16 +124,19 @@ def design_of(
     exposure = books.exposure[book] * (np.arange(steps) < horizon[:, None])
     later_share = ratio(exposure[:, 1:].sum(axis=1), exposure.sum(axis=1), 0.0)
     one, line = np.ones(len(book)), books.line[book, None] == np.arange(lines)
-    traits, first = books.traits[book], books.signals[book, 0]
-    tail_traits = traits[:, [TRAITS.index(name) for name in TAIL_TRAITS]]
+    form, traits, size = books.form, books.traits[book], books.size[book]
+    first = books.signals[book, 0]
+    later = books.signals.cumsum(axis=1)[book, horizon - 1] - first
+    reach = [later_share] * form.later_years
+    by_size = form.trait(traits, *form.traits_by_size) * size[:, None]
     return Design(
         exposure=_columns([exposure]),
-        signal_first=_columns([first]),
-        signal_later=_columns([books.signals.cumsum(axis=1)[book, horizon - 1] - first]),
-        drift=_columns([one, line]),
-        scale=_columns([one, traits, line]),
-        tail=_columns([one, tail_traits, later_share, line]),
-        skew=_columns([one, later_share]),
+        signal_first=_columns([form.signal_columns(first, size)]),
+        signal_later=_columns([form.signal_columns(later, size)]),
+        drift=_columns([one, line] if form.drift_sd else [line[:, :0]]),
+        scale=_columns([one, traits, by_size, line]),
+        tail=_columns([one, form.trait(traits, *form.tail_traits), *reach, line]),
+        skew=_columns([one, *reach]),
         cycle_share=cycle.share(books.size)[book],
         cycle_decay=cycle.decay(persistence, steps),
     )
@@ -156,15 +163,16 @@ class Law:
 
 def law_of(coefficients: Coefficients, design: Design) -> Law:
     c, d = coefficients, design
-    steps = d.exposure * np.exp(d.scale @ c.scale_later)[:, None]
+    steps = d.exposure * np.exp(_times(d.scale, c.scale_later))[:, None]
     steps[:, 0] = d.exposure[:, 0] * np.exp(d.scale @ c.scale_first)
     own = cycle.decay(c.autocorrelation, steps.shape[1]) @ steps.T
     covariance = own + d.cycle_share * (d.cycle_decay @ steps.T - own)
     variance = np.einsum("kn,kn->n", steps.T, covariance)
     first = steps[:, 0] * (d.drift @ c.drift_first)
-    later = steps[:, 1:].sum(axis=1) * (d.drift @ c.drift_later)
+    later = steps[:, 1:].sum(axis=1) * _times(d.drift, c.drift_later)
+    signal = d.signal_first @ c.signal_first + _times(d.signal_later, c.signal_later)
     return Law(
-        centre=d.signal_first @ c.signal_first + d.signal_later @ c.signal_later + first + later,
+        centre=signal + first + later,
         scale=np.sqrt(variance),
         tail=np.exp(d.tail @ c.tail),
         skew=d.skew @ c.skew,
@@ -173,6 +181,10 @@ def law_of(coefficients: Coefficients, design: Design) -> Law:
         drift_later=later,
         first_share=ratio(steps[:, 0] * covariance[0], variance, 1.0),
     )
+
+
+def _times(columns: FloatArray, coefficients: FloatArray) -> FloatArray:
+    return columns[:, : len(coefficients)] @ coefficients
 
 
 def gradient(coefficients: Coefficients, design: Design, law: Law, by: Slopes) -> FloatArray:
@@ -192,6 +204,7 @@ def gradient(coefficients: Coefficients, design: Design, law: Law, by: Slopes) -
         (by.skew, design.skew),
         (by.log_scale, by_momentum[:, None]),
     ]
+    blocks = [block for block, own in zip(blocks, coefficients, strict=True) if len(own)]
     edges = np.cumsum([columns.shape[1] for _, columns in blocks])
     rows = np.empty((len(steps), edges[-1]), order="F")
     for (slope, columns), block in zip(blocks, np.split(rows.T, edges[:-1]), strict=True):

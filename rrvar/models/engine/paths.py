@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rrvar.models.conditional.allocation import SHARE_POWER, turbulence
-from rrvar.models.conditional.draws import BookDraws
-from rrvar.models.conditional.outlook import Outlook
+from rrvar.models.engine.allocation import SHARE_POWER, turbulence
+from rrvar.models.engine.draws import BookDraws
+from rrvar.models.engine.outlook import Outlook
 from rrvar.stats.arrays import FloatArray, as_column
 from rrvar.triangles.chain_ladder import ratio
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.models.conditional.equations import Design, Law, Term, gradient, law_of, split
-from rrvar.models.conditional.shock import Slopes, log_density
+from rrvar.models.engine.equations import Design, Law, Term, gradient, law_of, split
+from rrvar.models.engine.shock import Slopes, log_density
 from rrvar.stats.arrays import FloatArray, IntArray
 
 #: Stop when the next step is this small, as a squared distance in standard errors.

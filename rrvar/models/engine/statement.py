@@ -47,7 +47,7 @@ def statements_of(panel: Panel, books: IntArray, year: IntArray) -> Statements:
 
 def latest(triangle: FloatArray) -> FloatArray:
     """The statement's own valuation of each row."""
-    return triangle[:, ROWS, ROWS]
+    return np.diagonal(triangle, axis1=1, axis2=2).copy()
 
 
 def year_before(triangle: FloatArray) -> FloatArray:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rrvar.models.conditional.cycle import Cycle, expected_state, filter_cycle
+from rrvar.models.engine.cycle import Cycle, expected_state, filter_cycle
 
 
 def test_the_filter_agrees_with_conditioning_the_joint_normal():

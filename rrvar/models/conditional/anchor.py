@@ -1,0 +1,136 @@
+"""Version 2's inputs, which weigh what a book has booked against what its claims indicate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrvar.models.conditional.inputs import SIGNALS, TRAITS, Inputs
+from rrvar.models.engine.claims import TAIL_DECAY, Claims, Industry, factors_of
+from rrvar.models.engine.exposure import exposure_of
+from rrvar.models.engine.form import Form
+from rrvar.models.engine.indication import indicate
+from rrvar.models.engine.record import record_of
+from rrvar.models.engine.statement import ROWS, Statements, latest, or_zero
+from rrvar.models.engine.traits import MEMORY, SIZE, Squash, idle_share, volatility
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.panel import LAST_AGE, Panel
+from rrvar.triangles.position import Position
+
+#: Wide, so that a reserve at half of its indication is pulled up nearly twice as far as one at ¾.
+GAP = Squash(2.0)
+GAPS = ("indicated_gap", "paid_indicated_gap")
+
+#: The panel's releases came in waves that a fit could not foresee, so there is no drift. One as
+#: large as the panel has shown, of either sign, widens the later years instead.
+ANCHORED = Form(
+    signals=(*SIGNALS, *GAPS),
+    traits=(
+        "size",
+        "volatility",
+        "short_history",
+        "missing_years",
+        "paid_disagreement",
+        "claims_volatility",
+        "ibnr_share",
+        "shortfall",
+        "unpaid_share",
+    ),
+    tail_traits=("size", "missing_years"),
+    signals_by_size=("last_development", "paid_gap", *GAPS),
+    traits_by_size=("volatility",),
+    signal_sd=0.1,
+    drift_sd=None,
+    unknown_drift=0.35,
+)
+
+#: On the panel, an estimate from paid alone has a log volatility about this much higher than one
+#: from paid and reported, and a shortfall that it shows deserves about half the credit.
+PAID_ALONE_VOLATILITY, PAID_ALONE_SHORTFALL = 0.2, 0.5
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the inputs need to know of each statement besides its amounts."""
+
+    industry: Industry
+    line: IntArray  # indexes `industry.lines`
+    dollars: FloatArray  # what one unit of its amounts is worth in constant dollars
+    covered: BoolArray  # (statements, 9); the accident years that the data could have shown
+
+
+def anchored(
+    inputs: Inputs, filed: Statements, claims: Claims, reserve: FloatArray, setting: Setting
+) -> Inputs:
+    """`inputs`, which are those of version 1, in the form ANCHORED."""
+    factors = factors_of(claims, setting.industry, setting.line)
+    found = indicate(claims, factors)
+    record = record_of(claims, factors, found)
+    young, booked = np.s_[:, : LAST_AGE - 1], latest(filed.ultimate)
+    held = filed.ultimate - filed.paid
+    exposure = exposure_of(latest(held), held[:, :, 0], ROWS + 1)[young]
+    gaps, lacking = np.zeros((*reserve.shape, len(GAPS))), np.zeros(reserve.shape, dtype=bool)
+    for column, each in enumerate((found, indicate(claims.only("paid"), factors))):
+        gaps[young][..., column] = GAP(ratio(each.ultimate[young] - booked[young], exposure))
+    lacking[young] = np.isnan(latest(claims.reported)[young])
+    gaps[..., 0] *= ~lacking
+
+    paid_alone = lacking[young].all(axis=1)
+    needed = ratio(record.unpaid[young].sum(axis=1), np.abs(reserve[young]).sum(axis=1), 1.0)
+    shortfall = np.tanh(np.log(np.maximum(needed, 1.0)))
+    written = np.where(np.isnan(held[:, :, 0]), booked, held[:, :, 0]) > 0
+    traits = dict(zip(TRAITS, inputs.traits.T, strict=True)) | {
+        "size": SIZE(np.log(np.abs(reserve).sum(axis=1) * setting.dollars)),
+        "missing_years": idle_share(booked, written, setting.covered),
+        "claims_volatility": record.volatility - PAID_ALONE_VOLATILITY * paid_alone,
+        "ibnr_share": record.ibnr_share,
+        "shortfall": shortfall * np.where(paid_alone, PAID_ALONE_SHORTFALL, 1.0),
+        "unpaid_share": record.unpaid_share,
+    }
+    return Inputs(
+        signals=np.dstack([inputs.signals, gaps]),
+        lacking=np.dstack([inputs.lacking, lacking]),
+        traits=np.column_stack([traits[name] for name in ANCHORED.traits]),
+        history=inputs.history,
+        form=ANCHORED,
+    )
+
+
+def prior_moves(panel: Panel, position: Position) -> FloatArray:
+    """A Prior row's move over its opening exposure in each past year, latest first: (books, 9)."""
+    closing = panel.prior_age[:, None] - 1 - ROWS[:-1]
+    reserve = panel.prior_ultimate - panel.prior_paid
+
+    def at(values: FloatArray, ages: IntArray) -> FloatArray:
+        return np.where(ages >= 0, np.take_along_axis(values, np.maximum(ages, 0), 1), np.nan)
+
+    initial = np.where(position.is_prior, position.initial_reserve, 0.0).sum(axis=1, keepdims=True)
+    opening = exposure_of(at(reserve, closing - 1), initial, closing)
+    moves = ratio(
+        at(panel.prior_ultimate, closing) - at(panel.prior_ultimate, closing - 1), opening
+    )
+    return np.where(position.is_prior.any(axis=1, keepdims=True), moves, np.nan)
+
+
+def with_prior_record(inputs: Inputs, moves: FloatArray, share: FloatArray) -> Inputs:
+    """Lets a Prior row's own `moves` set its signals, and count in the book's volatility.
+
+    `share` is the Prior row's share of the exposure, in its row. No claims method reaches it, so
+    its gap is what its recent mean move would add up to while it runs off.
+    """
+    weights = ~np.isnan(moves) * MEMORY ** ROWS[:-1]
+    share = share * weights.any(axis=1, keepdims=True)
+    usual = ratio((weights * or_zero(moves)).sum(axis=1), weights.sum(axis=1))
+    own = {
+        "last_development": SIGNALS["last_development"](moves[:, 0]),
+        "earlier_development": SIGNALS["earlier_development"](moves[:, 1]),
+        **dict.fromkeys(GAPS, GAP(usual / (1 - TAIL_DECAY))),
+    }
+    signals, traits = inputs.signals.copy(), inputs.traits.copy()
+    book, row = np.nonzero(share)
+    for name, values in own.items():
+        signals[book, row, ANCHORED.signals.index(name)] = values[book]
+    column, part = ANCHORED.traits.index("volatility"), share[book, row]
+    rest, prior = np.exp(traits[book, column]), np.exp(volatility(np.abs(moves[book])))
+    traits[book, column] = np.log((1 - part) * rest + part * prior)
+    return Inputs(signals, inputs.lacking, traits, inputs.history, ANCHORED)

@@ -1,0 +1,1 @@
+"""The regression that `conditional` and `indicated` share. See docs/models/conditional.md."""

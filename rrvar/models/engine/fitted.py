@@ -1,0 +1,149 @@
+"""A fitted regression, to and from plain tables. A null `line` marks what all lines share."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from rrvar.errors import CheckFailed
+from rrvar.models.engine.allocation import OwnShock
+from rrvar.models.engine.cycle import SHARED_FACTORS, Cycle
+from rrvar.models.engine.equations import Coefficients, split, terms_of
+from rrvar.models.engine.exposure import AgePatterns
+from rrvar.models.engine.form import FIRST_FORM, Form
+from rrvar.stats.arrays import FloatArray, IntArray, TextArray
+from rrvar.tables.schema import Columns, Tables
+from rrvar.triangles.panel import LAST_AGE
+
+TEXT, WHOLE, REAL = pl.String, pl.Int32, pl.Float64
+
+#: By the end of each table's name; its start is the model's.
+FITTED_COLUMNS: dict[str, Columns] = {
+    "fit": {
+        **dict.fromkeys(["as_of", "books", "observations", "longest_horizon"], WHOLE),
+        **dict.fromkeys(["cycle_persistence", "own_scale", "own_tail", "own_skew"], REAL),
+        "failure": TEXT,
+        "version": WHOLE,
+    },
+    "coefficients": {
+        "number": WHOLE,
+        **dict.fromkeys(["equation", "term", "line"], TEXT),
+        **dict.fromkeys(["estimate", "standard_error", "prior_mean", "prior_sd"], REAL),
+    },
+    "covariance": {"number": WHOLE, "other_number": WHOLE, "covariance": REAL},
+    "ages": {"line": TEXT, "age": WHOLE, "movement": REAL, "survival": REAL},
+    "cycle": {"factor": TEXT, "line": TEXT, "year": WHOLE, "state": REAL},
+}
+
+
+@dataclass(frozen=True)
+class Fitted:
+    lines: list[str]
+    values: FloatArray  # in the order of `terms_of(lines, form)`
+    covariance: FloatArray
+    patterns: AgePatterns
+    own_shock: OwnShock = field(kw_only=True)
+    cycle: Cycle = field(kw_only=True)
+    observations: int = field(kw_only=True)
+    books: int = field(kw_only=True)
+    longest_horizon: int = field(kw_only=True)
+    form: Form = field(default=FIRST_FORM, kw_only=True)
+
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        return split(self.values, terms_of(self.lines, self.form))
+
+    @property
+    def as_of(self) -> int:
+        return int(self.cycle.years[-1])
+
+
+def line_index(names: TextArray, lines: list[str]) -> IntArray:
+    """Each name's place among the calibrated lines; one past the last for any other."""
+    places = {line: index for index, line in enumerate(lines)}
+    return np.array([places.get(name, len(lines)) for name in names.tolist()], dtype=np.int64)
+
+
+def fitted_columns(fitted: Fitted, version: int) -> dict[str, dict[str, Any]]:
+    """The values of each table of FITTED_COLUMNS."""
+    terms, cycle = terms_of(fitted.lines, fitted.form), fitted.cycle
+    numbers, lines = np.arange(1, len(terms) + 1), [*fitted.lines, None]
+    factors = [*((name, None) for name in SHARED_FACTORS), *(("line", n) for n in fitted.lines)]
+    return {
+        "fit": {
+            "as_of": [fitted.as_of],
+            "books": [fitted.books],
+            "observations": [fitted.observations],
+            "longest_horizon": [fitted.longest_horizon],
+            "cycle_persistence": [cycle.persistence],
+            "own_scale": [fitted.own_shock.scale],
+            "own_tail": [fitted.own_shock.tail],
+            "own_skew": [fitted.own_shock.skew],
+            "version": [version],
+        },
+        "coefficients": {
+            "number": numbers,
+            "equation": [term.equation for term in terms],
+            "term": [term.name for term in terms],
+            "line": [term.line for term in terms],
+            "estimate": fitted.values,
+            "standard_error": np.sqrt(np.diag(fitted.covariance)),
+            "prior_mean": [term.prior_mean for term in terms],
+            "prior_sd": [term.prior_sd for term in terms],
+        },
+        "covariance": {
+            "number": np.repeat(numbers, len(terms)),
+            "other_number": np.tile(numbers, len(terms)),
+            "covariance": fitted.covariance.ravel(),
+        },
+        "ages": {
+            "line": [line for line in lines for _ in range(LAST_AGE)],
+            "age": np.tile(np.arange(1, LAST_AGE + 1), len(lines)),
+            "movement": fitted.patterns.movement.ravel(),
+            "survival": fitted.patterns.survival.ravel(),
+        },
+        "cycle": {
+            "factor": [name for name, _ in factors for _ in cycle.years],
+            "line": [line for _, line in factors for _ in cycle.years],
+            "year": np.tile(cycle.years, len(factors)),
+            "state": cycle.state.T.ravel(),
+        },
+    }
+
+
+def read_fitted(tables: Tables, model: str, form: Form) -> Fitted:
+    """The inverse of `fitted_columns`, whatever the order of the rows."""
+    fit = tables[f"{model}_fit"].row(0, named=True)
+    ages = tables[f"{model}_ages"].sort("line", "age", nulls_last=True)
+    cycle = tables[f"{model}_cycle"].sort("factor", "line", "year", nulls_last=True)
+    years = np.unique(cycle["year"].to_numpy())
+    lines = ages["line"].drop_nulls().unique(maintain_order=True).to_list()
+    states = cycle["state"].to_numpy().reshape(-1, len(years)).T
+    by_age = (ages[name].to_numpy().reshape(-1, LAST_AGE) for name in ("movement", "survival"))
+    return Fitted(
+        lines,
+        *read_coefficients(tables, model, lines, form),
+        AgePatterns(*by_age),
+        own_shock=OwnShock(fit["own_scale"], fit["own_tail"], fit["own_skew"]),
+        cycle=Cycle(years, states, fit["cycle_persistence"]),
+        observations=fit["observations"],
+        books=fit["books"],
+        longest_horizon=fit["longest_horizon"],
+        form=form,
+    )
+
+
+def read_coefficients(
+    tables: Tables, start: str, lines: list[str], form: Form
+) -> tuple[FloatArray, FloatArray]:
+    """The estimates and their covariance, from the two tables whose names have this start."""
+    stored = tables[f"{start}_coefficients"].sort("number")
+    if stored.select("equation", "term", "line").rows() != [t[:3] for t in terms_of(lines, form)]:
+        raise CheckFailed(
+            f"The table {start}_coefficients does not hold the terms that this version of "
+            "rrvar uses. Calibrate again with `rrvar run`."
+        )
+    covariance = tables[f"{start}_covariance"].sort("number", "other_number")["covariance"]
+    return stored["estimate"].to_numpy(), covariance.to_numpy().reshape(stored.height, -1)

@@ -1,0 +1,1 @@
+"""Reserve risk from the claims alone. See docs/models/indicated.md."""

@@ -1,0 +1,89 @@
+"""Forecast a job's books."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rrvar.models.engine.draws import STEPS, book_draws
+from rrvar.models.engine.equations import Books
+from rrvar.models.engine.exposure import exposure_of, project, small_book_factor
+from rrvar.models.engine.fitted import line_index
+from rrvar.models.engine.outlook import estimation_errors, outlook_of
+from rrvar.models.engine.paths import total_paths
+from rrvar.models.engine.record import record_of
+from rrvar.models.engine.simulate import simulate, slopes_of
+from rrvar.models.engine.traits import constant_dollars
+from rrvar.models.indicated.details import details_of
+from rrvar.models.indicated.final import final_books, final_outlook
+from rrvar.models.indicated.inputs import BASES, MOVEMENT, inputs_of
+from rrvar.models.indicated.notes import notes_of
+from rrvar.models.indicated.parameters import failures_of, read_basis
+from rrvar.models.indicated.settings import IndicatedSettings
+from rrvar.models.indicated.valuation import valuation_of
+from rrvar.models.interface import FinalCost, Forecast, Job, Refusal
+from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.panel import LAST_AGE
+
+
+def forecast(job: Job) -> Iterator[Forecast | Refusal]:
+    if not len(job.panel):
+        return
+    basis = valuation_of(job.parameters, job.panel).basis
+    results = {name: _forecast(job.take(basis == name), name) for name in BASES if name in basis}
+    for name in basis:
+        yield next(results[name])
+
+
+def _forecast(job: Job, name: str) -> Iterator[Forecast | Refusal]:
+    """Books of one basis."""
+    panel, position, settings = job.panel, job.position, job.settings
+    if failure := failures_of(job.parameters)[name]:
+        yield from [Refusal("no_calibration", failure)] * len(panel)
+        return
+    basis, options = read_basis(job.parameters, name), settings.of(IndicatedSettings)
+    fitted, valued = basis.movement, valuation_of(job.parameters, panel)
+    evidence = valued.claims, valued.factors, valued.found
+    record, rate = record_of(*evidence), panel.exchange_rate
+    dollars, covered = rate * constant_dollars(panel.as_of), np.ones(LAST_AGE - 1, dtype=bool)
+    signals, traits = inputs_of(*evidence, record, dollars, covered)
+    prior = np.abs(position.reserve) * position.is_prior
+    now = (record.exposure + exposure_of(prior, prior * np.nan, position.ages)) * position.held
+    unpaid = (record.unpaid + prior) * position.held
+    now *= small_book_factor(unpaid * rate[:, None], options.min_reserve)
+
+    line = line_index(panel.model_line, fitted.lines)
+    exposure = project(now, line, fitted.patterns, STEPS, settings.tail)
+    books = Books(exposure.sum(axis=2), exposure @ signals, traits, line, MOVEMENT)
+    outlook = outlook_of(fitted, books, panel.as_of)
+    errors = estimation_errors(fitted, books) * options.parameter_uncertainty
+    shift = slopes_of(fitted, books) @ signals.mT
+
+    to_age_ten = project(now, line, fitted.patterns, STEPS, tail=False).sum(axis=(1, 2))
+    young = position.ages < LAST_AGE
+    with_tail = ratio((exposure * young).sum(axis=(1, 2)), to_age_ten, 1.0)[:, None]
+    lasting = now * np.where(young, with_tail, settings.tail)
+    shares = ratio(lasting, lasting.sum(axis=1, keepdims=True), 0.0).astype(np.float32)
+    if basis.final:
+        whole = final_books(books, lasting, signals)
+        final = final_outlook(basis.final, whole, outlook, panel.as_of)
+        final_errors = estimation_errors(basis.final, whole) * options.parameter_uncertainty
+
+    notes, draws = notes_of(job, basis, valued, record), book_draws(settings.seed, settings.trials)
+    paid, reported = (np.where(position.held, each, 0.0) for each in (valued.paid, valued.reported))
+    for book, paths in enumerate(simulate(fitted, outlook, errors, exposure, shift, settings)):
+        moved = paths[-1].sum(axis=0)
+        total = total_paths(final, final_errors, book, draws)[0][0] if basis.final else moved
+        estimate, reserve = position.ultimate[book], position.total_reserve[book]
+        trials = _by_year(total, paths[-1] + shares[book, :, None] * (total - moved), reserve)
+        trials += estimate.astype(np.float32)[:, None]
+        details = details_of(job, valued, book) if job.details else {}
+        cost = FinalCost(estimate, paid[book], reported[book], trials)
+        yield Forecast(paths, notes[book], details, cost)
+
+
+def _by_year(total: FloatArray, years: FloatArray, reserve: float) -> FloatArray:
+    """The years' changes, shrunk in any trial whose final cost would be below what is paid."""
+    floor = np.float32(-reserve)
+    years *= floor / np.minimum(total, floor)
+    return years

@@ -1,0 +1,142 @@
+"""Our estimate for each book of a panel at its as-of year. Nothing booked is read."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rrvar.config.run import RunSettings
+from rrvar.models.engine.claims import (
+    TAIL_DECAY,
+    Claims,
+    Factors,
+    claims_of,
+    factors_of,
+    read_industry,
+)
+from rrvar.models.engine.fitted import line_index
+from rrvar.models.engine.indication import Indication, indicate, paid_share_of_reported
+from rrvar.models.engine.record import paid_of
+from rrvar.models.engine.statement import latest, or_zero
+from rrvar.models.indicated.parameters import failures_of
+from rrvar.stats.arrays import BoolArray, FloatArray, TextArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.panel import LAST_AGE, Panel
+from rrvar.triangles.position import Position
+
+#: A Prior row's IBNR is at most this multiple of its case reserves.
+MOST_PRIOR_IBNR = 2.0
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """Arrays have shape (books, rows), with a Prior row at its nominal age."""
+
+    claims: Claims
+    factors: tuple[Factors, Factors]
+    found: Indication
+    basis: TextArray  # (books,)
+    is_prior: BoolArray
+    ultimate: FloatArray
+    paid: FloatArray  # NaN where unknown, like `reported`
+    reported: FloatArray
+    assumed_paid: FloatArray  # with what the industry's pattern implies where it is unknown
+
+
+def valuation_of(tables: Tables, panel: Panel) -> Valuation:
+    industry, failures = read_industry(tables["indicated_patterns"]), failures_of(tables)
+    claims = claims_of(panel, np.arange(len(panel)), np.full(len(panel), len(panel.years) - 1))
+    if failures["both"] and not (failures["paid"] and failures["reported"]):
+        claims = _with_one_triangle(claims, "reported" if failures["paid"] else "paid")
+    factors = factors_of(claims, industry, line_index(panel.model_line, industry.lines))
+    found = indicate(claims, factors)
+    paid, reported = latest(claims.paid), latest(claims.reported)
+    is_prior, prior_ultimate = _prior_row(panel, factors, ~np.isnan(found.ultimate))
+
+    def with_prior(values: FloatArray, prior: FloatArray) -> FloatArray:
+        return np.where(is_prior, prior, values)
+
+    assumed_prior = np.where(np.isnan(panel.prior_paid), panel.prior_reported, panel.prior_paid)
+    return Valuation(
+        claims=claims,
+        factors=factors,
+        found=found,
+        basis=_basis(~np.isnan(paid), ~np.isnan(reported)),
+        is_prior=is_prior,
+        ultimate=with_prior(found.ultimate, prior_ultimate),
+        paid=with_prior(paid, panel.prior_paid),
+        reported=with_prior(reported, panel.prior_reported),
+        assumed_paid=with_prior(paid_of(claims, factors, found), assumed_prior),
+    )
+
+
+def _with_one_triangle(claims: Claims, kept: str) -> Claims:
+    """For a calibration that saw only this triangle: a book that has it is read by it alone."""
+    other = "reported" if kept == "paid" else "paid"
+    has = ~np.isnan(latest(getattr(claims, kept))).all(axis=1)
+    return replace(
+        claims, **{other: np.where(np.reshape(has, (-1, 1, 1)), np.nan, getattr(claims, other))}
+    )
+
+
+def _basis(paid: BoolArray, reported: BoolArray) -> TextArray:
+    """A triangle counts if it values at least half of the years that the other does."""
+    paid_years, reported_years = paid.sum(axis=1), reported.sum(axis=1)
+    single = [2 * reported_years < paid_years, 2 * paid_years < reported_years]
+    return np.select(single, ["paid", "reported"], "both")
+
+
+def _prior_row(
+    panel: Panel, factors: tuple[Factors, Factors], shown: BoolArray
+) -> tuple[BoolArray, FloatArray]:
+    """Where a Prior row is valued and not shown apart, and its estimate by nominal age.
+
+    It is reported plus the IBNR that the industry holds for each unit of case reserves at age 10.
+    With one triangle, last year's development goes on, shrinking as the industry's tail does.
+    """
+    paid, reported, ages = panel.prior_paid, panel.prior_reported, np.arange(shown.shape[1]) + 1
+    ibnr = np.expm1(factors[1].industry[:, LAST_AGE - 1 :].sum(axis=1))
+    case = 1 - paid_share_of_reported(factors)[:, LAST_AGE - 1]
+    multiple = np.clip(ratio(ibnr, case, 0.0), 0, MOST_PRIOR_IBNR)[:, None]
+    known = np.where(np.isnan(reported), paid, reported)
+    last_year = np.maximum(or_zero(np.diff(known, prepend=np.nan)), 0)
+    by_case = np.maximum(reported + multiple * (reported - paid), paid)
+    estimate = np.where(
+        np.isnan(by_case), known + last_year * TAIL_DECAY / (1 - TAIL_DECAY), by_case
+    )
+    apart = (shown & (ages >= panel.prior_age[:, None])).any(axis=1, keepdims=True)
+    return ~np.isnan(known) & (ages == panel.prior_age[:, None]) & ~apart, estimate
+
+
+def position(tables: Tables, panel: Panel, _: RunSettings) -> Position:
+    """The latest diagonal, with our estimate as the ultimate."""
+    valued = valuation_of(tables, panel)
+    held, unknown = ~np.isnan(valued.ultimate), np.full(valued.ultimate.shape, np.nan)
+    return Position(
+        held=held,
+        is_prior=valued.is_prior,
+        ultimate=np.where(held, valued.ultimate, 0.0),
+        paid=np.where(held, valued.assumed_paid, 0.0),
+        bulk=valued.ultimate - valued.reported,
+        initial_ultimate=unknown,
+        initial_reserve=unknown,
+    )
+
+
+def estimate(tables: Tables, panel: Panel, _: RunSettings) -> FloatArray:
+    """Our estimate by accident year, shape (books, years).
+
+    A year that has left the ten newest keeps the estimate that it had at age 10.
+    """
+    industry = read_industry(tables["indicated_patterns"])
+    newest = valuation_of(tables, panel).found.ultimate
+    by_year = np.full(panel.premium.shape, np.nan)
+    by_year[:, ::-1][:, : newest.shape[1]] = newest
+    book, year = np.nonzero(
+        np.isnan(by_year) & ~np.isnan(np.fmax(panel.paid, panel.reported)[:, :, LAST_AGE - 1])
+    )
+    if len(book):
+        then = claims_of(panel, book, year + LAST_AGE - 1, LAST_AGE)
+        factors = factors_of(then, industry, line_index(panel.model_line, industry.lines)[book])
+        by_year[book, year] = indicate(then, factors).ultimate[:, -1]
+    return by_year

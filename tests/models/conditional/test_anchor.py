@@ -1,0 +1,74 @@
+"""Version 2 against real books, and version 1 beside it."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+
+from rrvar.errors import CheckFailed
+from rrvar.models.conditional.model import MODEL
+from rrvar.models.conditional.notes import FIRST_VERSION
+from rrvar.models.interface import Job
+from rrvar.settings import Settings
+from rrvar.triangles.panel import known_at
+from rrvar.triangles.position import position_of
+from tests.builders import cell, edited, prior_row, screened, together
+from tests.models.conditional.industry import fitted, forecasts, steady_book, totals
+
+SETTINGS = Settings(trials=1000)
+
+
+def simulated(panel, tables):
+    results = MODEL.forecast(Job(tables, panel, position_of(panel), SETTINGS, details=False))
+    return np.array([result.paths.sum(axis=1) for result in results])
+
+
+def test_booking_less_for_the_same_claims_no_longer_lowers_the_capital(small_industry, calibration):
+    panel = known_at(small_industry, 2007)
+    first = MODEL.fit(panel, Settings(conditional={"version": 1}))
+    panel = panel.take(position_of(panel).total_reserve > 10_000)
+    cut = np.where(panel.calendar_years == 2007, 0.1 * panel.reserve, 0)
+    less = replace(panel, ultimate=panel.ultimate - cut, bulk=panel.bulk - cut)
+
+    def effect(tables):
+        before, after = (np.quantile(simulated(p, tables)[:, -1], 0.995, 1) for p in (panel, less))
+        return np.median(after / before) - 1
+
+    assert effect(first) < -0.05 and effect(calibration) > -0.02
+
+
+def test_a_first_version_calibration_is_known_by_its_lack_of_a_number_and_says_so():
+    tables = dict(fitted(version=1))
+    tables["conditional_fit"] = tables["conditional_fit"].drop("version")
+    assert forecasts(steady_book(), parameters=tables)[0].notes == (FIRST_VERSION,)
+    tables["conditional_fit"] = tables["conditional_fit"].with_columns(version=99)
+    with pytest.raises(CheckFailed, match="version 99"):
+        forecasts(steady_book(), parameters=tables)
+
+
+def test_the_same_book_in_another_currency_has_the_same_relative_risk():
+    dollars, yen = (known_at(steady_book(5000.0 * k), 2007, exchange_rate=1 / k) for k in (1, 150))
+    assert simulated(yen, fitted()) / 150 == pytest.approx(simulated(dollars, fitted()), abs=0.5)
+
+
+def test_an_excluded_past_cell_is_no_input():
+    wrong = [edited(steady_book(), cell(2004, 3), ultimate=spike) for spike in (2e5, 9e5)]
+    assert np.array_equal(*(simulated(screened(cells), fitted()) for cells in wrong))
+
+
+def test_a_prior_row_that_keeps_worsening_is_expected_to_go_on(calibration):
+    def prior(yearly):
+        ultimate = 30_000 + yearly * (pl.col("age") - 11)
+        row = prior_row("1", "comauto").with_columns(ultimate=ultimate, paid=5_000.0 * 3)
+        return totals(together(steady_book(line="comauto"), row), parameters=calibration)[2]
+
+    worsening, still = prior(1500.0), prior(0.0)
+    assert np.median(worsening) > np.median(still) + 500 and worsening.std() > still.std()
+
+
+def test_later_cells_of_old_years_do_not_make_the_industry_a_run_off(small_industry):
+    tables = MODEL.fit(known_at(small_industry, 2016), SETTINGS)
+    assert tables["conditional_fit"]["as_of"][0] == 2016
+    typical = tables["conditional_typical"].filter(pl.col("line").is_null())
+    assert typical["missing_years"][0] == 0 and typical["short_history"][0] < 0.15

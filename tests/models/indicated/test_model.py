@@ -1,0 +1,129 @@
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import rrvar
+from rrvar.exhibits.blocks import Table
+from rrvar.models.indicated.model import MODEL
+from rrvar.models.indicated.section import METHODS, section
+from rrvar.models.interface import Job
+from rrvar.settings import Settings
+from rrvar.triangles.panel import CALENDAR_YEAR, known_at
+from tests.builders import book, edited, prior_row, together
+
+QUICK = {"models": ["indicated"], "trials": 400, "workers": 1}
+SETTINGS = Settings(trials=2000, tail=False)
+
+
+@pytest.fixture(scope="module")
+def own(small_industry):
+    cells = small_industry.filter(company="620", line="comauto")
+    return cells.filter(pl.col("accident_year") >= 1998, CALENDAR_YEAR <= 2007)
+
+
+@pytest.fixture(scope="module")
+def assessed(own, calibration):
+    return rrvar.assess(own, calibration, **QUICK)
+
+
+def hidden(panel, *names):
+    return replace(panel, **{name: getattr(panel, name) * np.nan for name in names})
+
+
+def forecasts(panel, tables):
+    position = MODEL.position(tables, panel, SETTINGS)
+    return list(MODEL.forecast(Job(tables, panel, position, SETTINGS)))
+
+
+def test_nothing_that_the_book_has_booked_moves_its_unpaid_claims(own, calibration, assessed):
+    more = 50_000 * (pl.col("accident_year") % 3) * (pl.col("age") % 2)
+    other = own.with_columns(pl.col("ultimate", "bulk") + more)
+    again = rrvar.assess(other, calibration, **QUICK)
+    assert again["adequacy"]["booked_reserve"][0] > assessed["adequacy"]["booked_reserve"][0]
+    assert_frame_equal(again["unpaid_quantiles"], assessed["unpaid_quantiles"], check_exact=True)
+
+
+def test_larger_case_reserves_raise_the_estimate_and_the_final_cost(own, calibration):
+    panel = known_at(own, 2007)
+    case = np.where(panel.calendar_years == 2007, panel.reported - panel.paid, 0)
+    (plain,), (raised,) = (
+        forecasts(replace(panel, reported=panel.reported + k * case), calibration) for k in (0, 0.2)
+    )
+    added = 0.2 * np.nansum(case)
+    assert 0.7 * added < raised.final.estimate.sum() - plain.final.estimate.sum() < 4 * added
+    assert np.median(raised.final.trials.sum(axis=0) - plain.final.trials.sum(axis=0)) > added / 2
+
+
+def test_one_triangle_is_wider_than_two_and_says_so(small_industry, calibration):
+    panel = known_at(small_industry, 2007)
+    panel = panel.take(MODEL.position(calibration, panel, SETTINGS).total_reserve > 5000)
+    panel = panel.take(slice(0, 15))
+    both, paid, reported = (
+        forecasts(hidden(panel, *names), calibration) for names in ((), ("reported",), ("paid",))
+    )
+    widths = np.array(
+        [
+            [np.ptp(np.quantile(each.final.trials.sum(axis=0), [0.05, 0.95])) for each in given]
+            for given in (both, paid, reported)
+        ]
+    )
+    assert (np.median(widths[1:] / widths[0], axis=1) > 1).all()
+    assert any("paid alone" in note for note in paid[0].notes)
+    assert any("A paid triangle would" in note for note in reported[0].notes)
+    assert np.isnan(reported[0].final.paid).all() and np.isnan(paid[0].final.reported).all()
+
+
+def test_the_final_cost_covers_what_is_paid_and_follows_the_estimates_path(own, calibration):
+    amounts = pl.col("ultimate", "paid", "bulk", "premium")
+    (tiny,) = forecasts(known_at(own.with_columns(amounts / 20_000), 2007), calibration)
+    cost, paid = tiny.final.trials.sum(axis=0), tiny.final.paid.sum()
+    assert cost.min() == pytest.approx(paid, rel=1e-5)
+    assert np.corrcoef(cost, tiny.paths[-1].sum(axis=0))[0, 1] > 0.8
+
+
+def test_insurers_that_end_far_from_the_estimate_widen_the_final_cost_only(small_industry, own):
+    panel = known_at(small_industry, 2007)
+    apart = np.random.default_rng(2).normal(0, 0.1, (len(panel), 1, 1))
+    booked = panel.ultimate * np.where(np.arange(10) < 9, 1 + apart, 1)
+    near, far = (MODEL.fit(replace(panel, ultimate=u), SETTINGS) for u in (panel.ultimate, booked))
+    (calm,), (wild,) = (forecasts(known_at(own, 2007), tables) for tables in (near, far))
+    assert wild.paths[0].sum(axis=0).std() == pytest.approx(calm.paths[0].sum(axis=0).std(), 0.1)
+    assert wild.final.trials.sum(axis=0).std() > 1.1 * calm.final.trials.sum(axis=0).std()
+
+
+def test_a_calibration_on_paid_alone_serves_what_it_can_and_says_what_it_lacks(small_industry, own):
+    bare = hidden(known_at(small_industry, 2007), "ultimate", "bulk", "reported")
+    tables, panel = MODEL.fit(bare, SETTINGS), known_at(own, 2007)
+    (served,), (refused,) = (forecasts(each, tables) for each in (panel, hidden(panel, "paid")))
+    notes = " ".join(served.notes)
+    assert "That gap is left out" in notes and "the other is not used" in notes
+    assert refused.code == "no_calibration"
+
+
+def test_too_small_a_calibration_refuses_every_book():
+    panel = known_at(book(), 2007)
+    (refusal,) = forecasts(panel, MODEL.fit(panel, SETTINGS))
+    assert refusal.code == "no_calibration" and "needs 100" in refusal.reason
+
+
+def test_a_prior_row_is_valued_from_its_case_reserves_or_else_its_payments(calibration):
+    with_case = edited(prior_row(), pl.col("is_prior"), bulk=50.0)
+    panels = (known_at(together(book(), row), 2007) for row in (with_case, prior_row()))
+    by_case, by_paid = (MODEL.position(calibration, p, SETTINGS).reserve[0, 10] for p in panels)
+    # It holds 100 of case reserves, and paid 840 ÷ 9 last year.
+    assert 100 <= by_case <= 300 and by_paid == pytest.approx(3 * 840 / 9)
+
+
+def test_an_actuary_can_rebuild_the_estimate_from_the_reports_tables(assessed, own):
+    amounts, weights, paid, _ = (b.frame for b in section(assessed).blocks if isinstance(b, Table))
+    years, labels = amounts.head(-1), list(METHODS.values())
+    blend = (years.select(labels) * weights.select(labels)).sum_horizontal()
+    assert np.maximum(blend, years["Paid"]).to_list() == pytest.approx(years["Our estimate"])
+    ladder = years["Paid"] * paid["To ultimate"].reverse()
+    assert ladder.to_list() == pytest.approx(years["Paid chain ladder"])
+    assert amounts["Booked"][-1] == own.filter(CALENDAR_YEAR == 2007)["ultimate"].sum()
+    reserve = amounts["Our estimate"][-1] - amounts["Paid"][-1]
+    assert reserve == pytest.approx(assessed["risk"]["reserve"][0])
