@@ -36,6 +36,8 @@ class Calibration:
     developments: list[Development]
     linkages: list[Linkage]  # one for each development
     residuals: list[dict[int, int]]  # for each segment, how many shape each age's observed errors
+    overlap: float = 1.0  # a sharp border, as in the paper and in calibrations that store none
+    kind: str = "fitted"
 
 
 def read_calibration(form: Form, parameters: Tables, line: str) -> Calibration:
@@ -51,6 +53,8 @@ def read_calibration(form: Form, parameters: Tables, line: str) -> Calibration:
         size_threshold=basis["size_threshold"],
         smallest_reserve=basis["smallest_reserve"],
         reserve_share=basis["reserve_share"],
+        overlap=basis.get("overlap") or 1.0,
+        kind=basis["calibration"],
         developments=developments,
         linkages=[
             _linkage(
@@ -73,7 +77,7 @@ def _residuals(steps: pl.DataFrame, segment: str) -> dict[int, int]:
     for line, row_segment, source, age, count in zip(*columns, strict=True):
         if row_segment == segment and line == POOLED:
             pooled[age] = count
-        elif row_segment == segment and source == "own":
+        elif row_segment == segment and source in ("own", "slides") and count:
             own[age] += count
     return pooled | own
 

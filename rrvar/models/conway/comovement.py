@@ -7,7 +7,7 @@ import numpy as np
 from rrvar.models.conway.correlation import paired_correlation
 from rrvar.models.conway.dependence import YEARS
 from rrvar.models.conway.development import Development
-from rrvar.models.conway.forms import size_spread
+from rrvar.models.conway.forms import Exposure, size_spread
 from rrvar.models.conway.history import History
 from rrvar.stats.arrays import FloatArray
 from rrvar.stats.distributions import normal_scores
@@ -68,22 +68,25 @@ def scores_of(history: History, line: str, developments: list[Development]) -> l
     Changes are ranked within their own age and segment, after allowing for size.
     """
     books, exposure = history.books(line), history.exposure
-    cumulative, segment = history.cumulative[books], exposure.segment[books]
-    increments, size = np.diff(cumulative), exposure.size[books][:, :, None]
+    cumulative, increments = history.cumulative[books], history.increment[books]
+    segment, base, size = exposure.segment[books], exposure.base[books], exposure.size[books]
     changes, residuals, errors = np.full((3, *increments.shape), np.nan)
     for index, development in enumerate(developments):
         own, steps = segment == index, development.at(AGES)
-        spread = size_spread(size[own], steps.size_exponent)
-        trend = steps.intercept + steps.size_term * size[own]
-        errors[own] = increments[own] - trend - (steps.slope - 1) * cumulative[own][:, :-1]
-        changes[own] = _scores_by_column(increments[own] / spread)
+        spread = np.where(own, size_spread(size, steps.size_exponent), np.nan)
+        error = (
+            increments - steps.intercept - steps.size_term * size - (steps.slope - 1) * cumulative
+        )
         sizes = development.level_weights[0, : len(AGES)]
-        residuals[own] = _scores_by_column(errors[own] / spread) * sizes / sizes.max()
-    base = np.where(np.isnan(errors), np.nan, exposure.base[books][:, :, None])
+        errors[own] = error[own]
+        changes[own] = _scores_by_column(increments / spread)[own]
+        residuals[own] = (_scores_by_column(error / spread) * sizes / sizes.max())[own]
+    main = Exposure(segment[..., 0], base[..., 0], size[..., 0]).main_segment()
+    base = np.where(np.isnan(errors), np.nan, base)
     amounts, bases = (_past_each_age(_by_calendar_year(a)) for a in (errors * base, base))
     totals = amounts / np.where(bases > 0, bases, np.nan)
     changes, residuals = _by_calendar_year(changes), _by_calendar_year(residuals)
-    mostly = (exposure.main_segment()[books] == index for index in range(len(developments)))
+    mostly = (main == index for index in range(len(developments)))
     return [Scores(changes[own], residuals[own], _scores_by_column(totals[own])) for own in mostly]
 
 

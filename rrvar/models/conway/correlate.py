@@ -53,7 +53,11 @@ def correlate(form: Form, panel: Panel, parameters: Tables, settings: RunSetting
     lines = parameters[form.table("lines")]
     developments = {line: read_developments(form, parameters, line) for line in lines["line"]}
     sources = {}
-    if "fitted" in lines["calibration"]:
+    if "slides" in lines["calibration"] and options.calendar_correlations is None:
+        options = options.model_copy(
+            update={"calendar_correlations": published.CALENDAR_CORRELATIONS}
+        )
+    if set(lines["calibration"]) - {"published"}:
         sources = _sources(history_of(panel, form, options), developments)
     rows: dict[str, list[Row]] = defaultdict(list)
     for line, segments in developments.items():
@@ -157,7 +161,9 @@ def _calendar(sources: Sources, options: ConwaySettings) -> list[Row]:
         source, (observed, pairs) = _best(measured, options)
         target = _target(observed)
         if options.calendar_correlations is not None:
-            source, target = "override", [*options.calendar_correlations, *[0.0] * YEARS][i]
+            stated = options.calendar_correlations
+            source = "slides" if stated == published.CALENDAR_CORRELATIONS else "override"
+            target = [*stated, *[0.0] * YEARS][i]
         elif not sources:
             source, target = "slides", published.CALENDAR_CORRELATIONS[i]
         rows.append(

@@ -7,6 +7,7 @@ from scipy.special import digamma, gammaln, stdtr, stdtrit
 
 from rrvar.models.conway.distributions import PROBABILITIES
 from rrvar.stats.arrays import FloatArray
+from rrvar.stats.distributions import ks_distance
 
 #: Here a t distribution is as good as normal.
 MAX_DEGREES = 100.0
@@ -45,9 +46,7 @@ class FirstStep:
         return np.interp(PROBABILITIES, self.cdf(points), points)
 
     def ks_distance(self, changes: FloatArray) -> float:
-        fitted = self.cdf(np.sort(changes))
-        steps = np.arange(len(changes) + 1) / len(changes)
-        return float(max((steps[1:] - fitted).max(), (fitted - steps[:-1]).max()))
+        return ks_distance(self.cdf(changes))
 
 
 def fit_first_step(

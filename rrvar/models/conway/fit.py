@@ -56,7 +56,9 @@ def fit(form: Form, panel: Panel, settings: RunSettings) -> Tables:
                 rows[name] += [{"line": line, "segment": segment, **row} for row in own]
         if options.estimator == "robust":
             rows["errors"] += _error_rows(segment, by_line)
-    rows["lines"] = [_line_row(history, line, options) for line in history.lines]
+    rows["lines"] = [_line_row(form, history, line, options) for line in history.lines]
+    if options.calibration == "slides" and form.scaled:
+        rows = published.slides_rows(rows)
     return as_tables(form, FIT_COLUMNS, rows)
 
 
@@ -64,9 +66,16 @@ def _fit_segment(
     history: History, index: int, segment: str, options: ConwaySettings
 ) -> dict[str, Fits]:
     """Each line's fits. A thin age takes all lines' fit, or else that of all lines and sizes."""
+    samples = {line: history.samples(line, index) for line in history.lines}
+    # One line at one age has too few large moves to show how they fall with size.
+    exponent = size_exponent(*(s for line in history.lines[1:] for s in samples[line].values()))
 
-    def fit_step(age: int, sample: Sample, source: str) -> StepFit:
-        fitted = _first(sample, segment, options) if age == 1 else _later(age, sample, options)
+    def fit_step(age: int, sample: Sample, exponent: float, source: str) -> StepFit:
+        fitted = (
+            _first(sample, exponent, segment, options)
+            if age == 1
+            else _later(age, sample, exponent, options)
+        )
         fitted.row.update(source=source, observations=len(sample))
         return fitted
 
@@ -74,13 +83,14 @@ def _fit_segment(
     every_size = history.samples(POOLED, None)
     for line in history.lines:
         fits = by_line[line] = {}
-        for age, sample in history.samples(line, index).items():
+        for age, sample in samples[line].items():
             if len(sample) >= options.min_observations:
-                found = fit_step(age, sample, "all lines" if line == POOLED else "own")
+                found = fit_step(age, sample, exponent, "all lines" if line == POOLED else "own")
             elif line != POOLED and age in by_line[POOLED]:
                 found = by_line[POOLED][age]
             elif len(every_size[age]) >= options.min_observations:
-                found = fit_step(age, every_size[age], "all lines and sizes")
+                overall = size_exponent(*every_size.values())
+                found = fit_step(age, every_size[age], overall, "all lines and sizes")
             else:
                 continue
             row = found.row | {"own_observations": len(sample)}
@@ -88,8 +98,7 @@ def _fit_segment(
     return by_line
 
 
-def _first(sample: Sample, segment: str, options: ConwaySettings) -> StepFit:
-    exponent = size_exponent(sample)
+def _first(sample: Sample, exponent: float, segment: str, options: ConwaySettings) -> StepFit:
     changes = sample.after / size_spread(sample.size, exponent)
     step, errors = fit_first_step(changes, segment != "large", options.min_degrees_of_freedom)
     row = asdict(step) | {
@@ -100,8 +109,8 @@ def _first(sample: Sample, segment: str, options: ConwaySettings) -> StepFit:
     return StepFit(row, changes, step.quantiles())
 
 
-def _later(age: int, sample: Sample, options: ConwaySettings) -> StepFit:
-    found = regress(sample, robust=options.estimator == "robust")
+def _later(age: int, sample: Sample, exponent: float, options: ConwaySettings) -> StepFit:
+    found = regress(sample, options.estimator == "robust", exponent)
     row: Row = {
         "age": age,
         "scale": found.scale,
@@ -153,7 +162,7 @@ def _error_rows(segment: str, by_line: dict[str, Fits]) -> list[Row]:
     return rows
 
 
-def _line_row(history: History, line: str, options: ConwaySettings) -> Row:
+def _line_row(form: Form, history: History, line: str, options: ConwaySettings) -> Row:
     years = history.fitted & history.books(line)[:, None]
     known = ~np.isnan(history.initial_reserve[history.books(line)])
     enough = years.sum() >= options.min_observations
@@ -167,5 +176,6 @@ def _line_row(history: History, line: str, options: ConwaySettings) -> Row:
         "too_small": int(known.sum() - years.sum()),
         "size_threshold": options.size_threshold,
         "smallest_reserve": options.smallest_reserve,
+        "overlap": 1.0 if form.scaled else options.size_overlap,
         "reserve_share": np.median(shares) if len(shares) else 1.0,
     }

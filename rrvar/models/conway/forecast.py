@@ -25,8 +25,8 @@ TOO_LITTLE_DATA = Refusal(
 )
 OTHER_LINE = Refusal(
     "no_published_parameters",
-    f"The paper's parameters are for {published.LINE} only. Use the fitted calibration, or name "
-    f"{published.LINE} as this line's proxy in proxy_lines.",
+    f"The published parameters are for {published.LINE} only. Use the fitted calibration, or "
+    f"name {published.LINE} as this line's proxy in proxy_lines.",
 )
 SMALL_BOOK = Refusal(
     "no_published_parameters",
@@ -48,12 +48,15 @@ def forecast(form: Form, job: Job) -> Iterator[Forecast | Refusal]:
 
 def _forecast_book(form: Form, job: Job, book: int, cache: Cache, line: str) -> Forecast | Refusal:
     settings, position, calibration = job.settings, job.position, cache.calibration(line)
+    rate = float(job.panel.exchange_rate[book])
     start = starting_values(position, book, calibration.reserve_share)
     exposure = form.exposure(
         start.initial_reserve,
         start.initial_ultimate,
         calibration.size_threshold,
         calibration.smallest_reserve,
+        calibration.overlap,
+        rate,
     )
     main_segment = int(exposure.main_segment())
     if calibration.published:
@@ -74,7 +77,7 @@ def _forecast_book(form: Form, job: Job, book: int, cache: Cache, line: str) -> 
         return Forecast(paths.changes)
     linkage = calibration.linkages[main_segment]
     said = (
-        *notes.start_notes(start, _year_names(job, book), calibration),
+        *notes.start_notes(start, _year_names(job, book), calibration, rate),
         *notes.calibration_notes(form, calibration, exposure.segment, start.moving),
         *notes.tail_notes(calibration.residuals[main_segment], settings.level),
         *notes.linkage_notes(linkage),

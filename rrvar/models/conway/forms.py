@@ -16,7 +16,15 @@ class Exposure:
 
     segment: IntArray  # an index into the form's segments
     base: FloatArray  # the amount that changes are divided by
-    size: FloatArray  # log10(initial reserve ÷ threshold) in the small segment, else 0
+    size: FloatArray  # log10(initial reserve ÷ threshold), up to the top of the overlap
+    overlap: float = 1.0  # within this factor of the threshold, a year takes some of each segment
+
+    def share_of(self, segment: int) -> FloatArray:
+        """The weight of a segment's step in each year's: linear in size across the overlap."""
+        if self.overlap == 1:
+            return (self.segment == segment).astype(np.float64)
+        small = np.clip(0.5 - self.size / (2 * np.log10(self.overlap)), 0.0, 1.0)
+        return small if segment else 1 - small
 
     def main_segment(self) -> IntArray:
         """The segment that holds most of the base, along the last axis. A tie goes to the first."""
@@ -38,14 +46,21 @@ class Form:
         return f"{self.name.replace('-', '_')}_{suffix}"
 
     def exposure(
-        self, reserve: FloatArray, ultimate: FloatArray, threshold: float, smallest: float
+        self,
+        reserve: FloatArray,
+        ultimate: FloatArray,
+        threshold: float,
+        smallest: float,
+        overlap: float = 1.0,
+        exchange_rate: FloatArray | float = 1.0,
     ) -> Exposure:
         """From initial reserves and ultimates. Size is not extrapolated below `smallest`."""
         if self.scaled:
-            base = reserve / scaling_factor(np.maximum(ultimate, smallest)) ** 2
+            base = reserve / scaling_factor(np.maximum(ultimate * exchange_rate, smallest)) ** 2
             return Exposure(np.zeros(reserve.shape, dtype=np.int64), base, np.zeros(reserve.shape))
-        size = np.minimum(np.log10(np.maximum(reserve, smallest) / threshold), 0.0)
-        return Exposure((reserve < threshold).astype(np.int64), reserve, size)
+        dollars = reserve * exchange_rate
+        size = np.log10(np.minimum(np.maximum(dollars, smallest), overlap * threshold) / threshold)
+        return Exposure((dollars < threshold).astype(np.int64), reserve, size, overlap)
 
 
 PAPER = Form("conway", scaled=False)
@@ -58,5 +73,5 @@ def scaling_factor(initial_ultimate: FloatArray) -> FloatArray:
 
 
 def size_spread(size: FloatArray, exponent: FloatArray | float) -> FloatArray:
-    """A small year's error relative to that of a year at the threshold."""
+    """A year's error relative to that of a year at the threshold."""
     return 10.0 ** (exponent * size)

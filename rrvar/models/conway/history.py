@@ -6,6 +6,7 @@ import numpy as np
 
 from rrvar.models.conway.forms import POOLED, Exposure, Form
 from rrvar.models.conway.settings import ConwaySettings
+from rrvar.models.conway.start import rebased
 from rrvar.stats.arrays import BoolArray, FloatArray, TextArray
 from rrvar.triangles.panel import LAST_AGE, Panel
 
@@ -24,14 +25,15 @@ class Sample:
 
 @dataclass(frozen=True)
 class History:
-    """Arrays of shape (books, years), or (books, years, ages). Unusable is NaN."""
+    """Arrays of shape (books, years), and from `exposure` on (books, years, steps)."""
 
     line: TextArray
     initial_reserve: FloatArray
     initial_ultimate: FloatArray
     fitted: BoolArray  # the initial reserve is known and large enough to divide by
     exposure: Exposure
-    cumulative: FloatArray  # change since age 1, divided by the base
+    cumulative: FloatArray  # change from age 1 to the step's start, divided by its base
+    increment: FloatArray  # change in the step, likewise
 
     @property
     def lines(self) -> list[str]:
@@ -42,26 +44,24 @@ class History:
 
     def samples(self, line: str, segment: int | None) -> dict[int, Sample]:
         """The steps from each age to the next. No segment means all of them."""
-        chosen = self.fitted & self.books(line)[:, None]
+        chosen = ~np.isnan(self.increment) & self.books(line)[:, None, None]
         if segment is not None:
             chosen &= self.exposure.segment == segment
-        cumulative, size = self.cumulative[chosen], self.exposure.size[chosen]
-        seen = ~np.isnan(np.diff(cumulative))
+        columns = self.cumulative, self.cumulative + self.increment, self.exposure.size
         return {
-            j + 1: Sample(cumulative[rows, j], cumulative[rows, j + 1], size[rows])
-            for j, rows in enumerate(seen.T)
+            j + 1: Sample(*(column[..., j][chosen[..., j]] for column in columns))
+            for j in range(LAST_AGE - 1)
         }
 
 
 def history_of(panel: Panel, form: Form, settings: ConwaySettings) -> History:
     ultimate = panel.usable(panel.ultimate)[:, :, :LAST_AGE]
-    reserve = ultimate[:, :, 0] - panel.paid[:, :, 0]
-    fitted = reserve >= settings.smallest_reserve
-    exposure = form.exposure(
-        np.where(fitted, reserve, np.nan),
-        ultimate[:, :, 0],
-        settings.size_threshold,
-        settings.smallest_reserve,
-    )
-    cumulative = (ultimate - ultimate[:, :, :1]) / exposure.base[:, :, None]
-    return History(panel.line, reserve, ultimate[:, :, 0], fitted, exposure, cumulative)
+    reserve = (ultimate - panel.paid[:, :, :LAST_AGE])[:, :, :-1]
+    initial, smallest = reserve[:, :, :1], settings.smallest_reserve
+    base, since = rebased(initial, ultimate[:, :, :1], reserve)
+    rate = panel.exchange_rate[:, None, None]
+    base = np.where((initial > 0) & (base * rate >= smallest), base, np.nan)
+    exposure = form.exposure(base, since, settings.size_threshold, smallest, exchange_rate=rate)
+    changes = (ultimate[:, :, :-1] - since) / exposure.base, np.diff(ultimate) / exposure.base
+    first, fitted = initial[:, :, 0], (initial * rate >= smallest)[:, :, 0]
+    return History(panel.line, first, ultimate[:, :, 0], fitted, exposure, *changes)

@@ -13,7 +13,9 @@ from rrvar.stats.arrays import BoolArray, IntArray, TextArray
 from rrvar.triangles.panel import LAST_AGE
 
 
-def start_notes(start: Start, years: TextArray, calibration: Calibration) -> Iterator[str]:
+def start_notes(
+    start: Start, years: TextArray, calibration: Calibration, exchange_rate: float = 1.0
+) -> Iterator[str]:
     def listed(rows: BoolArray) -> str:
         return ", ".join(years[rows][::-1])
 
@@ -34,13 +36,13 @@ def start_notes(start: Start, years: TextArray, calibration: Calibration) -> Ite
             "today's ultimate, and is the book's largest. Errors are in proportion to it, so the "
             "risk may be far overstated. Check the figure at 12 months."
         )
-    tiny = start.moving & (start.initial_reserve < calibration.smallest_reserve)
+    tiny = start.moving & (start.initial_reserve * exchange_rate < calibration.smallest_reserve)
     if tiny.any():
         yield (
             f"The initial reserve for {listed(tiny)} is below any that was fitted to, "
             "so its risk may be understated."
         )
-    small = start.moving & (start.initial_reserve < calibration.size_threshold)
+    small = start.moving & (start.initial_reserve * exchange_rate < calibration.size_threshold)
     if calibration.published and small.any():
         yield (
             f"The initial reserve for {listed(small)} is under $10 million. The paper's "
@@ -52,6 +54,11 @@ def calibration_notes(
     form: Form, calibration: Calibration, segment: IntArray, moving: BoolArray
 ) -> Iterator[str]:
     pooled = calibration.line == POOLED
+    if calibration.kind == "fitted" and not form.scaled and calibration.overlap == 1:
+        yield (
+            "In this calibration risk jumps at the size threshold, and is understated just above "
+            "it. Calibrate again, with conway.size_overlap above 1, to pass smoothly through it."
+        )
     if pooled:
         yield "The line has no calibration, so the fit pooled over all lines is used."
     for index, development in enumerate(calibration.developments):
@@ -98,10 +105,17 @@ def linkage_notes(linkage: Linkage) -> Iterator[str]:
 
 
 def settings_notes(settings: RunSettings, calibration: Calibration, floored: int) -> Iterator[str]:
-    if settings.of(ConwaySettings).calibration == "published" and not calibration.published:
+    asked = settings.of(ConwaySettings).calibration
+    if asked not in ("fitted", calibration.kind):
         yield (
-            "The settings ask for the published calibration, but these parameters are fitted. "
-            "Only `conway` has published ones, and an assessment takes its calibration's."
+            f"The settings ask for the {asked} calibration, but these parameters are "
+            f"{calibration.kind}. Only `conway` has the paper's and only `conway-scaled` the "
+            "slides', and an assessment takes its calibration's."
+        )
+    if calibration.kind == "slides":
+        yield (
+            "Intercepts, slopes and calendar-year correlations are the slides'. They give no "
+            "errors, first step or accident-year correlations, so those are fitted to the data."
         )
     if floored:
         bound = "paid to date" if settings.of(ConwaySettings).lowest_ultimate == "paid" else "zero"

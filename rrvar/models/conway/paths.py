@@ -9,7 +9,7 @@ from rrvar.models.conway.development import Development
 from rrvar.models.conway.forms import Exposure, size_spread
 from rrvar.models.conway.regression import expected_change
 from rrvar.models.conway.shocks import Errors
-from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.arrays import FloatArray, IntArray, as_column
 from rrvar.stats.measures import count_true
 from rrvar.triangles.panel import LAST_AGE
 
@@ -35,18 +35,27 @@ def simulate_paths(
     paths = np.empty((YEARS, rows, trials), dtype=np.float32)
     drifts, slopes = np.zeros((YEARS, rows)), np.ones((YEARS, rows))
     moving = (exposure.base > 0) & (tail | (np.arange(1, rows + 1) < LAST_AGE))
-    paths[:, ~moving] = 0
-    for segment in sorted(set(exposure.segment[moving].tolist())):
-        steps = developments[segment].ahead(rows)
+    filled = ~moving
+    paths[:, filled] = 0
+    for segment, development in enumerate(developments):
+        share = exposure.share_of(segment) * moving
+        if not share.any():
+            continue
+        steps = development.ahead(rows)
         intercept = steps.intercept + steps.size_term * exposure.size
         drift = expected_change(exposure.base, cumulative_change, intercept, steps.slope)
         scale = steps.scale * size_spread(exposure.size, steps.size_exponent) * exposure.base
-        scales = (scale * errors.kept[:, :rows]).astype(np.float32)[..., None]
-        for row in np.flatnonzero(moving & (exposure.segment == segment)).tolist():
+        scales = as_column(scale * errors.kept[:, :rows] * share)
+        for row in np.flatnonzero(share).tolist():
             years = YEARS if tail else LAST_AGE - 1 - row
             at = slice(years), row
-            np.multiply(errors.of_row(segment, row, years), scales[at], out=paths[at])
-            drifts[at], slopes[at] = drift[at], steps.slope[at]
+            if filled[row]:  # the segments' errors share their ranks, so quantiles are averaged
+                paths[at] += errors.of_row(segment, row, years) * scales[at]
+            else:
+                np.multiply(errors.of_row(segment, row, years), scales[at], out=paths[at])
+            filled[row] = True
+            drifts[at] += share[row] * drift[at]
+            slopes[at] += share[row] * (steps.slope[at] - 1)
     floored = _accumulate(paths, drifts, slopes, floor, tail, count_floors)
     return Paths(paths, floored, slopes)
 

@@ -14,6 +14,11 @@ HUBER_LIMIT = 1.345 * np.sqrt(np.pi / 2)
 WINSOR_QUANTILE = 0.95
 #: Relative error falls no faster than 1/√size, the rate for wholly independent claims.
 STEEPEST_SIZE_EXPONENT = -0.5
+#: The power of size is fitted to moves beyond this quantile: about as far out as a VaR, with
+#: enough left to fit to. Nearer the centre, tiny years that are booked unchanged would hide it.
+TAIL_QUANTILE = 0.975
+#: Each halves the range of the power, and this many leave a thousandth.
+BISECTIONS = 9
 MAX_ITERATIONS = 50
 TOLERANCE = 1e-5
 
@@ -37,8 +42,8 @@ def expected_change(
     return intercept * base + (slope - 1) * cumulative_change
 
 
-def regress(sample: Sample, robust: bool) -> Regression:
-    exponent = size_exponent(sample)
+def regress(sample: Sample, robust: bool, exponent: float | None = None) -> Regression:
+    exponent = size_exponent(sample) if exponent is None else exponent
     spread = size_spread(sample.size, exponent)
     columns = np.array([np.ones(len(sample)), sample.before, sample.size])
     identified = np.array([True, np.ptp(sample.before) > 0, np.ptp(sample.size) > 0])
@@ -58,25 +63,33 @@ def regress(sample: Sample, robust: bool) -> Regression:
     return Regression(coefficients, standard_errors, scale, exponent, residuals, r_squared)
 
 
-def size_exponent(sample: Sample) -> float:
-    """The power of the initial reserve to which the relative error is proportional.
+def size_exponent(sample: Sample, *others: Sample) -> float:
+    """The one power of the initial reserve to which these samples' largest moves are proportional.
 
-    It is the power that leaves the size of a move uncorrelated with the size of the year.
-    Moves are taken by their square roots, so that one huge move cannot decide it.
+    It is the quantile regression of log move on log size, with a level for each sample: the power
+    at which the years that move most are, on average, as large as the rest.
     """
-    increment = sample.after - sample.before
-    roots = np.sqrt(np.abs(increment - np.median(increment)))
-    centred = sample.size - sample.size.mean()
-    if np.ptp(sample.size) == 0 or not roots.any():
-        return 0.0
-    exponent = 0.0
-    for _ in range(MAX_ITERATIONS):
-        level = roots / size_spread(centred, exponent / 2)
-        step = (level @ centred) / (level @ centred**2 * np.log(10) / 2 + TOLERANCE)
-        previous, exponent = exponent, min(max(exponent + step, STEEPEST_SIZE_EXPONENT), 0.0)
-        if abs(exponent - previous) < TOLERANCE:
-            break
-    return float(exponent)
+    usable = [
+        (np.abs(move - np.median(move)), each.size - each.size.mean())
+        for each in (sample, *others)
+        if len(move := each.after - each.before) and np.ptp(each.size) > 0
+    ]
+
+    def tilt(exponent: float) -> float:
+        total = 0.0
+        for moves, size in usable:
+            level = moves / size_spread(size, exponent)
+            rank = int(TAIL_QUANTILE * (len(level) - 1))
+            total += size[level > np.partition(level, rank)[rank]].sum()
+        return total
+
+    low, high = STEEPEST_SIZE_EXPONENT, 0.0
+    if tilt(high) >= 0:
+        return high
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if tilt(middle) > 0 else (low, middle)
+    return (low + high) / 2
 
 
 def _least_squares(design: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray, float]:

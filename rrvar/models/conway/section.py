@@ -19,8 +19,8 @@ LAST_SHOWN_AGE = 20
 INTRODUCTIONS = {
     PAPER: "Each accident year's change in ultimate since 12 months, as a share of its initial "
     "reserve, is regressed on the same figure a year earlier. Errors are in proportion to the "
-    "initial reserve. Above the size threshold, every book and the industry itself get the same "
-    "relative errors.",
+    "initial reserve, and relative risk falls with size in the small segment. Well above the "
+    "threshold, every book and the industry itself get the same relative errors.",
     SCALED: "The same regression on changes scaled by the square of log₁₀ of the initial "
     "ultimate, so that relative risk falls with size throughout, and without size segments.",
 }
@@ -56,6 +56,8 @@ def _form(tables: Tables, form: Form) -> Iterator[Block]:
             "Source columns say what stands in for them.",
             warning=True,
         )
+    if basis["calibration"] == "slides":
+        yield Text("The coefficients are the slides'. Only the errors are fitted.", warning=True)
     lines = _lines_used(tables, form)
     yield from _first_steps(tables, form, lines)
     yield from _achieved(tables, form)

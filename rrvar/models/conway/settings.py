@@ -12,10 +12,10 @@ Correlation = Annotated[float, Field(ge=0, le=0.99)]
 class ConwaySettings(Group):
     """Conway & McCluskey's model and its scaled form."""
 
-    calibration: Literal["fitted", "published"] = fit_setting(
+    calibration: Literal["fitted", "published", "slides"] = fit_setting(
         "fitted",
-        "Fit `conway` to the data, or take the paper's parameters for large private auto books. "
-        "`conway-scaled` is always fitted, since the slides give no error scales.",
+        "`published` gives `conway` the paper's parameters for large private auto books. `slides` "
+        "gives `conway-scaled` the slides' coefficients for private auto, with fitted errors.",
     )
     estimator: Literal["robust", "least_squares"] = fit_setting(
         "robust",
@@ -24,12 +24,19 @@ class ConwaySettings(Group):
     )
     size_threshold: float = fit_setting(
         10_000.0,
-        "Initial reserve, in thousands, from which an accident year is in the large segment.",
+        "Initial reserve, in thousands of dollars, from which a year is in the large segment.",
         gt=0,
+    )
+    size_overlap: float = fit_setting(
+        10.0,
+        "Within this factor of the threshold a year passes gradually from the small segment to the "
+        "large. At 1, the paper's rule, risk jumps there and a larger book can need less capital.",
+        ge=1,
+        le=100,
     )
     smallest_reserve: float = fit_setting(
         10.0,
-        "Initial reserve, in thousands, below which an accident year is not fitted to. "
+        "Initial reserve, in thousands of dollars, below which a year is not fitted to. "
         "Filings are rounded to thousands, so below 10 rounding alone moves a ratio by 10%.",
         gt=1,
     )

@@ -27,6 +27,21 @@ class Start:
         return self.initial_reserve > 0
 
 
+def rebased(
+    initial_reserve: FloatArray, initial_ultimate: FloatArray, reserve: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The initial reserve and ultimate that a step is measured on, in the fit as in a forecast.
+
+    A reserve that has outgrown the initial one replaces it, or a year that opened with next to
+    nothing would have next to no risk.
+    """
+    outgrown = reserve > initial_reserve
+    return (
+        np.where(outgrown, reserve, initial_reserve),
+        np.where(outgrown, np.maximum(initial_ultimate, reserve), initial_ultimate),
+    )
+
+
 def starting_values(position: Position, book: int, reserve_share: float) -> Start:
     """Errors are in proportion to the initial reserve, so a year with a reserve must have one."""
     ultimate, held = position.ultimate[book], position.held[book]
@@ -34,12 +49,12 @@ def starting_values(position: Position, book: int, reserve_share: float) -> Star
     filed = position.initial_reserve[book] > 0
     initial = np.where(filed, position.initial_reserve[book], reserve_share * ultimate)
     initial_ultimate = np.where(filed, position.initial_ultimate[book], ultimate)
-    used = np.maximum(np.maximum(initial, reserve), 0.0)
+    used, initial_ultimate = rebased(np.maximum(initial, 0.0), initial_ultimate, reserve)
     outgrown = filed & (reserve > initial)
     dwarfs = filed & (initial > SUSPECT_MULTIPLE * np.maximum(ultimate, reserve))
     return Start(
         initial_reserve=used,
-        initial_ultimate=np.where(outgrown, np.maximum(initial_ultimate, used), initial_ultimate),
+        initial_ultimate=initial_ultimate,
         cumulative_change=ultimate - initial_ultimate,
         imputed=held & ~filed & (used > 0),
         outgrown=outgrown,

@@ -20,7 +20,7 @@ FIT_COLUMNS = {
     "lines": _columns(
         "line calibration estimator",
         "accident_years too_small",
-        "size_threshold smallest_reserve reserve_share",
+        "size_threshold smallest_reserve reserve_share overlap",
     ),
     "steps": _columns(
         "line segment source",

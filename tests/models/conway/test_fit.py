@@ -24,15 +24,19 @@ AGES = np.arange(2, 10)
 def test_least_squares_on_the_real_panel_matches_an_independent_fit(shipped_cells):
     panel = known_at(shipped_cells.filter(line="ppauto"), 2007)
     steps = MODEL.fit(panel, Settings(conway={"estimator": "least_squares"}))["conway_steps"]
-    found = steps.filter(pl.col("age").is_in([2, 3, 4, 9]), line="ppauto", segment="large")
-    expected = [
-        [430, -0.0077, 1.1688, 0.0833],
-        [401, -0.0169, 0.9302, 0.0497],
-        [371, -0.0076, 1.0064, 0.0284],
-        [233, -0.0011, 0.9945, 0.0077],
-    ]
-    columns = found.select("observations", "intercept", "slope", "scale")
-    np.testing.assert_allclose(columns, expected, atol=0.0001)
+    found = steps.filter(line="ppauto", segment="large").select(
+        "observations", "intercept", "slope", "scale"
+    )
+    # No large year has outgrown its initial reserve by these ages, so the paper's own rule applies.
+    expected = [[371, -0.0076, 1.0064, 0.0284], [233, -0.0011, 0.9945, 0.0077]]
+    np.testing.assert_allclose(found[[2, 7]], expected, atol=0.0001)
+    first, before, after = panel.ultimate[:, :, :3].reshape(-1, 3).T
+    initial, held = panel.reserve[:, :, :2].reshape(-1, 2).T
+    base = np.maximum(initial, held)
+    large = (initial > 0) & (base >= 10_000) & ~np.isnan(after)
+    start = np.where(held > initial, np.maximum(first, held), first)[large]
+    slope, intercept = np.polyfit(*((x[large] - start) / base[large] for x in (before, after)), 1)
+    assert found.row(0)[:3] == pytest.approx((large.sum(), intercept, slope))
 
 
 def test_one_wild_year_decides_least_squares_but_not_the_robust_fit():
