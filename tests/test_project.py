@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-TOP_LEVEL = ("data", "expectations", "flows", "tasks")
+TOP_LEVEL = ("data", "examples", "expectations", "flows", "tasks")
 CORE = [
     path
     for path in (ROOT / "rrvar").rglob("*.py")

@@ -21,6 +21,7 @@ COMMANDS = {
     "show": "print one of a run's tables as CSV",
     "trials": "export one company's simulated trials",
     "scoreboard": "print the hindsight scores",
+    "paper": "print a source paper's worked example beside our figures",
     "rerun": "run again from a stage, with changed settings",
     "resume": "finish a broken run from its last finished stage",
     "recalibrate": "add the inbox's statements to the history, as the schedule does",

@@ -32,6 +32,7 @@ TONES = {
     "off-centre": "doubtful",
     "fails": "bad",
     "failed": "bad",
+    "implausible": "bad",
 }
 
 _PATTERNS = {

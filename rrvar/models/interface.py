@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from rrvar.config.run import RunSettings
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.tables.schema import Tables
+from rrvar.triangles.chain_ladder import Basis
 from rrvar.triangles.panel import Panel
 from rrvar.triangles.position import Position
 
@@ -100,3 +101,5 @@ class Model:
     position: Callable[[Tables, Panel, RunSettings], Position] | None = None
     #: It reads nothing that an assessed book has booked, and each forecast has a `final` cost.
     claims_only: bool = False
+    #: The triangles whose ratios set a book's forecast, where an implausible one's cause is sought.
+    own_triangles: Callable[[RunSettings], tuple[Basis, ...]] | None = None

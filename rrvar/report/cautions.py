@@ -1,4 +1,4 @@
-"""The warnings that go beside a book's figure when hindsight does not back it."""
+"""The warnings beside a book's figure that is implausible, or that hindsight does not back."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
@@ -8,17 +8,19 @@ import numpy as np
 import polars as pl
 
 from rrvar.exhibits.formats import counted, line_name, listed, money, show
-from rrvar.exhibits.stored import model_names, rows, valuation_of
+from rrvar.exhibits.stored import model_names, rows, source, valuation_of
 from rrvar.hindsight import wider
 from rrvar.hindsight.cases import LARGEST, LARGEST_RESERVE, OPEN_YEARS, size_band
 from rrvar.hindsight.scores import track_record
 from rrvar.hindsight.verdict import FAILS, UNTESTED
 from rrvar.models import load_model
-from rrvar.tables.schema import BOOK, INDUSTRY, Tables
+from rrvar.models.plausibility import IMPLAUSIBLE
+from rrvar.tables.schema import BOOK, INDUSTRY, Columns, Tables, conform
 
 #: `fails_at` is the shortest horizon that failed, and null where there is no evidence either way.
+#: It is 0 for an implausible figure, which is the gravest case.
 #: `flag` is the warning in a few words, for a table.
-CAUTIONS = {
+CAUTIONS: Columns = {
     "model": pl.String,
     "company": pl.String,
     "line": pl.String,
@@ -57,7 +59,7 @@ def cautions(tables: Tables) -> pl.DataFrame:
     """A row for each warning on a model's figure for a book, its gravest first."""
     scores, cases = scores_of(tables), rows(tables, "hindsight_cases")
     if scores.is_empty():
-        return pl.DataFrame(schema=CAUTIONS)
+        return implausible(tables)
     scores = scores.sort("horizon").select(
         "model", "slice_kind", "slice", "horizon", "cases", "breach_rate", "verdict"
     )
@@ -85,7 +87,16 @@ def cautions(tables: Tables) -> pl.DataFrame:
         elif sort and not _is_tested(by_slice, model, sort):
             cautioned.append((None, "history untested", SHORT_HISTORY))
         found += [(model, company, line, *caution) for caution in cautioned]
-    return pl.DataFrame(found, schema=CAUTIONS, orient="row")
+    return pl.concat([implausible(tables), pl.DataFrame(found, schema=CAUTIONS, orient="row")])
+
+
+def implausible(tables: Tables) -> pl.DataFrame:
+    """The notes of the sanity check, as cautions."""
+    notes = source(tables, "notes").where(pl.col("note").str.starts_with(IMPLAUSIBLE)).frame
+    if notes.is_empty():
+        return pl.DataFrame(schema=CAUTIONS)
+    flag = pl.col("note").str.extract("(implausible[^:]*)")
+    return conform(notes.with_columns(fails_at=0, flag=flag, warning="note"), CAUTIONS)
 
 
 def _histories(tables: Tables, opens: pl.Expr) -> dict[tuple[str, ...], str]:

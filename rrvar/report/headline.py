@@ -201,7 +201,9 @@ def _left_out(tables: Tables, model: str, lines: pl.DataFrame, currency: str) ->
 
 
 def _unbacked(own: pl.DataFrame) -> Iterator[str]:
-    """One-year figures that hindsight contradicts, or says nothing of."""
+    """Implausible figures, and one-year ones that hindsight contradicts, or says nothing of."""
+    for line, warning in own.filter(fails_at=0).select("line", "warning").rows():
+        yield f"{line_name(line)}: {warning}"
     # That aggregates are untested is already part of the model's record.
     untested = own.filter(pl.col("fails_at").is_null(), pl.col("warning") != AGGREGATE)
     for found, reason in (

@@ -25,7 +25,7 @@ KEY: Shown = {
 }
 RESERVE: Shown = {"Reserve": ("reserve", "amount")}
 YEAR: Shown = {"Accident year": ("accident_year", "year"), "Prior row": ("is_prior", "text")}
-WARNING: Shown = {"Hindsight warning": ("flag", "text")}
+WARNING: Shown = {"Warning": ("flag", "text")}
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from rrvar.capital.payout import book_rates
 from rrvar.config.run import DeficitTarget
 from rrvar.models import load_model
 from rrvar.models.interface import Job, Model, Refusal
+from rrvar.models.plausibility import implausible
 from rrvar.models.trials import Trials, books_of, simulate_books
 from rrvar.stats import measures
 from rrvar.stats.deficit import deficit_measures
@@ -58,7 +59,7 @@ def _add_book(rows: Rows, model: Model, job: Job, book: int, result: Trials | Re
     if isinstance(result, Refusal):
         rows.add("refusals", keys, {"code": result.code, "reason": result.reason})
         return
-    notes = list(result.forecast.notes)
+    notes = [*implausible(model, job, book, result), *result.forecast.notes]
     if proxy != line and model.fit:
         notes.append(f"The calibration of {proxy} stands in for {line}, as the settings ask.")
     if notes:

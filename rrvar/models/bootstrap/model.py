@@ -130,4 +130,5 @@ MODEL = Model(
     horizons=(1,),
     estimate=estimate,
     position=position,
+    own_triangles=lambda settings: (settings.of(BootstrapSettings).basis,),
 )

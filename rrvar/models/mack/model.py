@@ -112,4 +112,5 @@ MODEL = Model(
     forecast=forecast,
     estimate=estimate,
     position=position,
+    own_triangles=lambda settings: (settings.of(MackSettings).basis,),
 )

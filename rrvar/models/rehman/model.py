@@ -14,4 +14,5 @@ MODEL = Model(
     fit=fit,
     exhibits=exhibits,
     check=check_settings,
+    own_triangles=lambda _: ("booked",),
 )

@@ -34,8 +34,8 @@ class RehmanSettings(Group):
         ge=2,
     )
     min_volume: float = simulate_setting(
-        0.01,
-        "An amount below this share of the book's median at its age gives no log error.",
+        0.1,
+        "An amount below this share of the usual one at its age gives no ratio. The paper has 0.",
         ge=0,
         lt=1,
     )

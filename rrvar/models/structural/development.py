@@ -19,6 +19,7 @@ from rrvar.models.structural.factors import (
 from rrvar.models.structural.history import History
 from rrvar.models.structural.selections import Selected
 from rrvar.models.structural.settings import StructuralSettings
+from rrvar.models.volume import material
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.chain_ladder import to_ultimate
 
@@ -48,12 +49,17 @@ class Development:
 def development_of(
     history: History, benchmarks: Benchmarks, selected: Selected, settings: RunSettings
 ) -> Development:
-    by_volume = settings.of(StructuralSettings).average == "volume"
+    options = settings.of(StructuralSettings)
+    by_volume = options.average == "volume"
+    basis, paid_losses, actual_basis, actual_paid = (
+        material(triangle, options.min_volume)
+        for triangle in (history.basis, history.paid, history.actual_basis, history.actual_paid)
+    )
 
     def on_basis(benchmark: dict[str, FloatArray]) -> FloatArray:
         return np.where(history.reported, benchmark["reported"].T, benchmark["paid"].T).T
 
-    observed = observed_factors(history.basis, by_volume)
+    observed = observed_factors(basis, by_volume)
     line_mean, line_variance = on_basis(benchmarks.factors), on_basis(benchmarks.variances)
     factors = completed(observed, line_mean, line_variance)
     mean = first_of(selected.factors, factors.mean)
@@ -63,19 +69,19 @@ def development_of(
         factors,
         mean=mean,
         process=first_of(selected_variance, factors.process),
-        parameter=parameter * settings.of(StructuralSettings).parameter_risk,
+        parameter=parameter * options.parameter_risk,
     )
     own_mean = first_of(selected.factors, observed.mean)
     own_variance = first_of(selected_variance, extrapolated(observed))
 
-    own_tail = first_of(selected.tail_factor, booked_tail(history.actual_basis, history.booked))
+    own_tail = first_of(selected.tail_factor, booked_tail(actual_basis, history.booked))
     tail = first_of(own_tail, on_basis(benchmarks.tails), 1.0)
     carried_on = tail_variance(factors.process + factors.parameter, benchmarks.decay)
     late = late_reserve_variance(history.booked, history.actual_paid)
     older = first_of(late, benchmarks.late_variance, 0.0) / (1 - benchmarks.decay**2)
 
-    paid = first_of(observed_factors(history.paid, by_volume).mean, benchmarks.factors["paid"], 1.0)
-    paid_tail = booked_tail(history.actual_paid, history.booked)
+    paid = first_of(observed_factors(paid_losses, by_volume).mean, benchmarks.factors["paid"], 1.0)
+    paid_tail = booked_tail(actual_paid, history.booked)
     paid_tail = first_of(paid_tail, benchmarks.tails["paid"], 1.0)
     used_tail = tail if settings.tail else np.ones_like(tail)
     return Development(

@@ -19,6 +19,14 @@ from rrvar.stats.arrays import FloatArray
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import LAST_AGE, Panel, last_known
 
+#: Amounts below this share of the reserve are rounding error.
+ROUNDING = 1e-6
+NO_VARIANCE = Refusal(
+    "no_variance",
+    "The model finds nothing unpaid, and no variation at the ages that the accident years have yet "
+    "to pass, so it would put the risk of the booked reserve at zero.",
+)
+
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     if not len(job.panel):
@@ -33,13 +41,21 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
             continue
         outcome = simulation.develop(book, EVERY_HORIZON, priced=job.details)
         rows = simulation.inflated(book, outcome)
-        if tests is None:
+        if _is_riskless(simulation, book, rows):
+            yield NO_VARIANCE
+        elif tests is None:
             yield Forecast(simulation.by_accident_year(book, rows))
         else:
             totals = np.ones(rows.shape[1], dtype=np.float32) @ rows  # faster than a sum
             details = details_of(simulation, book, outcome, rows, totals, tests)
             notes = notes_of(simulation, book, totals, tests)
             yield Forecast(simulation.by_accident_year(book, rows), notes, details)
+
+
+def _is_riskless(simulation: Simulation, book: int, changes: FloatArray) -> bool:
+    nothing = ROUNDING * simulation.job.position.total_reserve[book]
+    unpaid = np.abs(simulation.unpaid[book]).sum()
+    return bool(unpaid < nothing and np.abs(changes).max() < nothing)
 
 
 def refusal_of(simulation: Simulation, book: int) -> Refusal | None:

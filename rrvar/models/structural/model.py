@@ -6,6 +6,7 @@ from rrvar.models.structural.exhibits import exhibits
 from rrvar.models.structural.forecast import estimate, forecast
 from rrvar.models.structural.horizons import HORIZONS
 from rrvar.models.structural.selections import check
+from rrvar.models.structural.settings import StructuralSettings
 
 MODEL = Model(
     name="structural",
@@ -18,4 +19,5 @@ MODEL = Model(
     exhibits=exhibits,
     estimate=estimate,
     check=check,
+    own_triangles=lambda settings: (settings.of(StructuralSettings).basis,),
 )

@@ -10,6 +10,7 @@ from rrvar.models.structural.loss_ratios import CHAIN_LADDER
 from rrvar.models.structural.payments import YEARS
 from rrvar.models.structural.simulation import Simulation
 from rrvar.models.structural.stationarity import DIMENSIONS, SIGNIFICANCE, Stationarity
+from rrvar.models.volume import negligible, volume_note
 from rrvar.stats.arrays import BoolArray, FloatArray
 
 #: Beyond this factor either way, the model is no longer describing the booked reserve.
@@ -83,6 +84,8 @@ def _development(simulation: Simulation, book: int) -> Iterator[str]:
         yield "Selections in the settings apply to this book. Hindsight tests only their basis."
     if projection.selected.reported[book] and not projection.history.reported[book]:
         yield "Bulk reserves are unknown, so paid losses are developed in place of reported."
+    if negligible(projection.history.basis[book], simulation.settings.min_volume).any():
+        yield volume_note(simulation.settings.min_volume)
     ahead = np.logical_or.accumulate(simulation.held[book])[:-1]
     if (steps := development.borrowed[book] & ahead).any():
         yield f"The book has too few ratios from age {_ages(steps)}, so benchmarks fill in."

@@ -103,6 +103,12 @@ class StructuralSettings(Group):
     average: Literal["volume", "simple"] = simulate_setting(
         "volume", "How development factors are averaged."
     )
+    min_volume: float = simulate_setting(
+        0.1,
+        "An amount below this share of the usual one at its age gives no ratio. The paper has 0.",
+        ge=0,
+        lt=1,
+    )
     parameter_risk: bool = simulate_setting(
         True, "Add the error of estimating factors and loss ratios."
     )

@@ -8,7 +8,7 @@ from rrvar.models.interface import Forecast, Job, Refusal
 from rrvar.models.wacek.deficits import Years
 from rrvar.models.wacek.details import Details
 from rrvar.models.wacek.factors import STEPS
-from rrvar.models.wacek.notes import notes_on, refusals_of
+from rrvar.models.wacek.notes import drift_note, notes_on, refusals_of
 from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.simulation import Outcomes, outcomes, scaled, shocks, step_of, tail_changes
 from rrvar.models.wacek.valuation import Valuation, Valuations
@@ -53,7 +53,9 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
             view: simulated(view, index) for view in (views if company == INDUSTRY else ["own"])
         }
         tables = details.tables(index, ahead) if details else {}
-        yield Forecast(ahead["own"].change[None, 1:], notes[index], tables)
+        paths = ahead["own"].change[None, 1:]
+        drift = drift_note(paths, job.position.total_reserve[index]) if job.details else ()
+        yield Forecast(paths, (*notes[index], *drift), tables)
 
 
 def _years(job: Job, books: Valuation) -> Years:

@@ -16,4 +16,5 @@ MODEL = Model(
     horizons=(1,),
     exhibits=exhibits,
     estimate=estimate,
+    own_triangles=lambda _: ("paid", "reported"),
 )

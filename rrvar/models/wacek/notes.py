@@ -21,6 +21,8 @@ NO_SD = 1e-9
 LARGEST_SD = 3.0
 #: An estimate this many times above or below the booked one is no longer of the same thing.
 NOTED_GAP = 2.0
+#: A median change beyond this share of the reserve is a visible part of the VaR.
+NOTED_DRIFT = 0.1
 
 NO_ESTIMATE = Refusal(
     "no_estimate",
@@ -102,6 +104,18 @@ def notes_on(
         "no loss ratios to go by.": ~books.moving[:, 0],
     }
     return by_book({note: _anywhere(found) for note, found in applies.items()})
+
+
+def drift_note(paths: FloatArray, reserve: float) -> tuple[str, ...]:
+    """The four-method estimate moves even if next year's factors are the usual ones."""
+    drift = float(np.median(paths[0].sum(axis=0))) / reserve
+    if abs(drift) <= NOTED_DRIFT:
+        return ()
+    return (
+        f"The median change is {drift:.0%} of the booked reserve. In a usual year "
+        "Bornhuetter–Ferguson rejoins the chain ladder, and the oldest factors leave the average. "
+        "The VaR includes that drift, and the RRVaR is net of the mean.",
+    )
 
 
 def _bounds(job: Job, books: Valuation, ahead: BoolArray) -> dict[str, BoolArray]:

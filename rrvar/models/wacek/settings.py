@@ -19,8 +19,8 @@ class WacekSettings(DeficitTarget):
         5, "Latest development factors that are averaged at each age.", ge=3, le=30
     )
     min_volume: float = simulate_setting(
-        0.01,
-        "An amount below this share of the book's median at its age gives no factor.",
+        0.1,
+        "An amount below this share of the usual one at its age gives no ratio. The paper has 0.",
         ge=0,
         lt=1,
     )

@@ -25,7 +25,7 @@ function bookView(view, book) {
     heading,
     bookTiles(book, risk, first("epd", key)),
     cautionsOf(view.model, book).map((row) => warning(row.warning)),
-    rows("notes", key).map((row) => element("p", { class: "footing" }, `Note: ${row.note}`)),
+    rows("notes", key).filter((row) => row.note !== implausibleOf(view.model, book)?.warning).map((row) => element("p", { class: "footing" }, `Note: ${row.note}`)),
     abreast(fanChart(risks, curves), distribution(risk, curves[risks.indexOf(risk)])),
     calculator(view, key, risks, curves),
     horizonTable(risks),
@@ -38,6 +38,7 @@ function bookView(view, book) {
 }
 
 const cautionsOf = (model, book) => rows("cautions", { model, company: book.company, line: book.line });
+const implausibleOf = (model, book) => cautionsOf(model, book).find((row) => row.fails_at === 0);
 
 function bookTiles(book, risk, epd) {
   const ofReserve = (value) => `${FORMATS.percent(value / risk.reserve)} of the reserve`;
@@ -160,7 +161,7 @@ function modelsSideBySide(view, book) {
     const gap = refusal ? ` No figure: ${refusal.reason}` : ` Years ahead covered: ${horizons}.`;
     const held = (slice_kind, slice) => first("hindsight_scores", { model, slice_kind, slice })?.verdict;
     const record = { onLine: held("line", book.line), atSize: held("size", book.size_band) };
-    return { ...risk, ...record, model, measures: risk ? measures : measures + gap };
+    return { ...risk, ...record, model, flag: implausibleOf(model, book)?.flag, measures: risk ? measures : measures + gap };
   });
   const tested = LAYOUT.tables.hindsight_scores
     ? [["Record in this line", "verdict", "onLine"], ["Record at this size", "verdict", "atSize"]]
@@ -171,6 +172,7 @@ function modelsSideBySide(view, book) {
     note: tested.length ? "The record is the one-year hindsight verdict on books of that line or size, up to age 10." : "",
   };
   const figures = RISK_COLUMNS.filter(([heading]) => heading !== "RRVaR");
+  if (items.some((row) => row.flag)) figures.push(["Warning", "verdict", "flag"]);
   return table(about, items, [["Model", "text", "model"], ["What it measures", "text", "measures"], ...figures, ...tested]);
 }
 

@@ -119,12 +119,12 @@ def by_line(tables: Tables, lead: Headline) -> Table:
             note += f" Its VaR and ratio leave out {lead.curve['lines_left_out'][0]}."
     if (warned := lead.own_cautions()).height:
         frame = frame.join(gravest(warned, "line"), on="line", how="left", maintain_order="left")
-        shown["Hindsight warning"] = ("flag", "verdict")
+        shown["Warning"] = ("flag", "verdict")
     return exhibit(f"By line, under {lead.model}", "books, capital", frame, shown, note, several)
 
 
 def _cautions(tables: Tables, lead: Headline) -> Iterator[Block]:
-    warned = lead.own_cautions()
+    warned = lead.own_cautions().filter(pl.col("fails_at").ne_missing(0))  # the rest head the page
     texts = [Text(text, warning=True) for text in warned["warning"].unique(maintain_order=True)]
     yield from texts if len(texts) <= 2 else [Fold("The hindsight warnings in full", texts)]
     notes = rows(tables, "notes", model=lead.model, company=lead.company)
@@ -166,6 +166,10 @@ def by_model(tables: Tables, lead: Headline) -> Iterator[Table]:
         frame = frame.join(scores, on="model", how="left", maintain_order="left")
         shown["Past one-year breaches"] = ("breach_rate", "rate")
         shown["Verdict"] = ("verdict", "verdict")
+    if (absurd := lead.cautions.filter(company=lead.company, fails_at=0)).height:
+        lines = absurd.group_by("model").agg(absurd=named_lines().str.join(", "))
+        frame = frame.join(lines, on="model", how="left", maintain_order="left")
+        shown["Implausible VaR in"] = ("absurd", "text")
     note = (
         "The models do not all measure the same thing; the calibration section says what each does."
     )
@@ -194,7 +198,7 @@ def _companies(tables: Tables, lead: Headline) -> Iterator[Table]:
     if (frame["lines_left_out"] != "").any():
         shown["VaR leaves out"] = (pl.col("lines_left_out").replace("", None), "text")
     if frame["flag"].count():
-        shown["Hindsight warning"] = ("flag", "verdict")
+        shown["Warning"] = ("flag", "verdict")
         note = "A warning is the gravest on any of the company's lines."
     title = "The companies" if count <= LARGEST else f"The {LARGEST} largest of {count:,} companies"
     yield exhibit(title, "books, capital", frame, shown, note)

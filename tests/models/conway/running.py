@@ -1,13 +1,11 @@
 """Runs the models through the interface that the pipeline uses."""
 
-from pathlib import Path
-
 import polars as pl
 
 from rrvar.models.conway import MODEL
 from rrvar.models.interface import Job
+from rrvar.papers.conway import cells
 from rrvar.settings import Settings
-from rrvar.tables.schema import CELLS, conform
 from rrvar.triangles.panel import known_at
 from rrvar.triangles.position import position_of
 
@@ -33,18 +31,5 @@ def achieved(result, kind):
     return rows.sort("lag")["achieved"].to_numpy()
 
 
-def published(name):
-    """A table of figures from Conway & McCluskey (2008) or from the slides."""
-    return pl.read_csv(Path(__file__).parent / "published" / f"{name}.csv")
-
-
 def papers_industry():
-    """Section 5.7: the private auto industry's 2006 statement, whose 1996 is the Prior row."""
-    cells = published("schedule_p").with_columns(
-        company=pl.lit("paper"),
-        line=pl.lit("ppauto"),
-        age=pl.col("calendar_year") - pl.col("accident_year") + 1,
-        is_prior=pl.col("accident_year") == 1996,
-        paid="cumulative_paid",
-    )
-    return known_at(conform(cells, CELLS), 2006)
+    return known_at(cells(), 2006)

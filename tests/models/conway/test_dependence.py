@@ -15,9 +15,10 @@ from rrvar.models.conway.correlation import (
     smoothed_matrix,
 )
 from rrvar.models.conway.shocks import iman_conover
+from rrvar.papers.running import data
 from rrvar.settings import Settings
 from tests.models.conway import known
-from tests.models.conway.running import achieved, calibrate, forecast, published
+from tests.models.conway.running import achieved, calibrate, forecast
 
 PANEL = known.industry(seed=1, books=40)
 BOOK = PANEL.take(slice(0, 1))
@@ -36,7 +37,7 @@ def test_any_repaired_matrix_can_drive_a_copula(entries):
 
 
 def test_smoothing_the_papers_matrix_gives_it_back():
-    printed = published("accident_year_correlation").drop("age").to_numpy()[::-1, ::-1]
+    printed = data("conway", "accident_year_correlation").drop("age").to_numpy()[::-1, ::-1]
     i, j = np.triu_indices(11, 1)
     logit = fit_logit(i + 1, j - i, printed[i, j], np.full(55, 1000))
     assert np.abs(smoothed_matrix(logit)[:11, :11] - printed).max() < 0.007

@@ -1,25 +1,19 @@
-"""The figures of Conway & McCluskey (2008) and of the slides."""
+"""The published calibrations. tests/papers compares them with the printed figures."""
 
 import numpy as np
-import polars as pl
 import pytest
 
 from rrvar.models.conway import SCALED_MODEL
-from rrvar.models.conway.forms import SCALED, scaling_factor
-from rrvar.models.conway.tables import FIT_COLUMNS, as_tables
 from rrvar.models.interface import Refusal
-from rrvar.settings import Settings
 from rrvar.stats.measures import exceedance, risk_of
-from rrvar.tables.schema import CELLS, conform
 from rrvar.triangles.panel import known_at
-from rrvar.triangles.position import position_of
 from tests.builders import book
+from tests.models.conway import known
 from tests.models.conway.running import (
     achieved,
     calibrate,
     forecast,
     papers_industry,
-    published,
 )
 
 RESERVE = 78_724_946
@@ -40,20 +34,7 @@ def capital_curve(result):
     return risk_of(np.sort(result.paths.sum(axis=1)), 0.995).var / RESERVE
 
 
-def test_starting_values_are_the_papers_three_columns(result):
-    years = pl.DataFrame(result.details["conway_years"]).sort("accident_year")
-    printed = published("starting_values")
-    assert years["reserve"].sum() == RESERVE
-    assert years["reserve"].to_list() == printed["current_reserve"].to_list()
-    assert years["initial_reserve"].to_list() == printed["initial_reserve"].to_list()
-    assert years["cumulative_change"].to_list() == printed["cumulative_change"].to_list()
-
-
-def test_all_55_correlations_round_to_the_printed_ones(parameters):
-    cells = parameters["conway_correlations"].sort("age", "other_age")
-    matrix = cells["correlation"].to_numpy().reshape(21, 21)
-    printed = published("accident_year_correlation").drop("age").to_numpy()[::-1, ::-1]
-    assert np.abs(matrix[:11, :11] - printed).max() < 0.005
+def test_the_21_age_matrix_needs_no_repair(parameters):
     assert parameters["conway_dependence"]["smallest_eigenvalue"].item() > 0
 
 
@@ -78,16 +59,6 @@ def test_older_years_have_the_closed_form_mean_and_deviation(result):
 def test_the_printed_890_cannot_be_the_quantile_less_the_mean(result):
     older = risk_of(np.sort(result.paths[:1, 1:].sum(axis=1)), 0.995)
     assert (older.var - older.mean) / RESERVE == pytest.approx(0.105, abs=0.004)
-
-
-def test_printed_changes_give_the_printed_totals_and_capital_ratios():
-    totals = published("published_totals")
-    by_year = published("published_changes").drop("accident_year").to_numpy().sum(axis=0)
-    misprint = 201 * (totals["calendar_year"] == 2014).to_numpy()
-    np.testing.assert_allclose(by_year - misprint, totals["incremental"], atol=2)
-    one_path = np.tile(np.cumsum(by_year - misprint, dtype=np.float64)[:, None], 200)
-    ratios = risk_of(one_path, 0.995).var / position_of(INDUSTRY).total_reserve
-    np.testing.assert_allclose(100 * ratios, totals["capital_ratio_pct"], atol=0.005)
 
 
 def test_the_capital_curve_rises_steeply_and_is_flat_after_six_years(result):
@@ -145,50 +116,16 @@ def test_the_papers_parameters_serve_only_large_private_auto_books(parameters, o
     assert isinstance(refusal, Refusal) and refusal.code == "no_published_parameters"
 
 
-def slides_company(example):
-    """Ages 2 to 10 of the slides' company, from its first and latest valuations."""
-    keys = {"company": pl.lit("slides"), "line": pl.lit("ppauto"), "is_prior": pl.lit(False)}
-    cells = pl.concat(
-        example.select(
-            **keys,
-            accident_year=2010 - pl.col("ay_label"),
-            age=age,
-            ultimate=f"{when}_ultimate",
-            paid=pl.col(f"{when}_ultimate") - pl.col(f"{when}_reserve"),
-        )
-        for when, age in (("initial", pl.lit(1, pl.Int64)), ("current", "ay_label"))
+def test_the_slides_calibration_keeps_their_coefficients_and_fits_only_the_errors():
+    panel = known.industry(seed=1, books=30, base=lambda r: r / np.log10(2 * r) ** 2)
+    fitted, slides = (calibrate(panel, SCALED_MODEL, calibration=c) for c in ("fitted", "slides"))
+    steps, own = slides["conway_scaled_steps"], fitted["conway_scaled_steps"].filter(line="auto")
+    assert steps["line", "intercept", "slope"].row(0) == ("ppauto", -0.35, 1.10)
+    assert steps["scale"][:8].equals(own["scale"]) and 0 < steps["scale"][8] < steps["scale"][7]
+    assert slides["conway_scaled_calendar"]["source", "target"].row(0) == ("slides", 0.411)
+    served, other = (
+        forecast(slides, known_at(book(line=line), 2007), SCALED_MODEL, trials=200)
+        for line in ("ppauto", "wkcomp")
     )
-    return known_at(conform(cells, CELLS), 2009)
-
-
-def slides_parameters(example, panel):
-    """The slides' intercepts and slopes, with no error. They use the tenth step as printed."""
-    key = {"line": "ppauto", "segment": "all", "source": "own", "size_exponent": 0, "scale": 0}
-    line = {"size_threshold": 1e4, "smallest_reserve": 10, "reserve_share": 0.6}
-    rows = {
-        "lines": [key | line | {"calibration": "slides"}],
-        "first_step": [key | {"location": 0, "degrees_of_freedom": 5}],
-        "steps": [
-            key | {"age": age, "intercept": intercept, "slope": slope, "size_term": 0}
-            for age, intercept, slope in example.select("ay_label", "beta0", "beta1").rows()
-        ],
-        "decay": [key | {"quantity": q, "level": 0, "rate": 0} for q in ("scale", "intercept")],
-    }
-    fitted = as_tables(SCALED, FIT_COLUMNS, rows)
-    return {**fitted, **SCALED_MODEL.correlate(panel, fitted, Settings())}
-
-
-def test_the_slides_one_year_example():
-    example = published("slides_example").sort("ay_label")
-    panel = slides_company(example)
-    result = forecast(slides_parameters(example, panel), panel, SCALED_MODEL, trials=200)
-    years = result.details["conway_scaled_years"]
-    v = scaling_factor(example["initial_ultimate"].to_numpy())
-    np.testing.assert_allclose(v, example["v"], atol=0.0005)
-    np.testing.assert_allclose(years["base"], example["initial_reserve"] / v**2)
-    np.testing.assert_allclose(years["cumulative_change"], example["cumulative_change"], atol=1)
-    # The coefficients are printed to two decimals.
-    rounding = 0.005 * (years["base"] + np.abs(years["cumulative_change"]))
-    misses = np.abs(result.paths[0, 1:, 0] - example["change_in_ultimate"].to_numpy())
-    assert (misses <= rounding).all()
-    assert result.paths[0, :, 0].sum() == pytest.approx(-73_250, abs=3)
+    assert any("are the slides'" in note for note in served.notes)
+    assert other.code == "no_published_parameters"

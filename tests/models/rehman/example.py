@@ -3,26 +3,18 @@
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
 from rrvar.models.rehman import MODEL
+from rrvar.papers.rehman import AS_OF, ultimates
 from tests.models.one_job import cells_of, run_job
 
-AS_OF = 2012
 OPEN_ULTIMATE = 760_808
 
 
 @cache
 def printed(name):
     return pl.read_csv(Path(__file__).parent / "paper" / f"{name}.csv", infer_schema_length=None)
-
-
-def ultimates():
-    triangle = np.full((12, 10), np.nan)
-    for year, calendar_year, amount in printed("table1_ultimates").rows():
-        triangle[year - 1, calendar_year - year] = amount
-    return triangle
 
 
 def cells(triangle=None, **place):

@@ -151,7 +151,7 @@ def test_a_negligible_ultimate_gives_no_error():
     outcome = run(cells(triangle))
     mean = outcome.tables["rehman_errors"]["mean"][0]
     assert mean == pytest.approx((11 * 0.039571 - 0.29925) / 10, abs=1e-5)  # Table 2 without year 5
-    assert outcome.noted("below 1% of the book's median")
+    assert outcome.noted("below 10% of the book's median")
 
 
 def test_used_on_a_paid_triangle_it_develops_by_the_lognormal_mean():

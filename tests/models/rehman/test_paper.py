@@ -1,65 +1,15 @@
-"""Rehman & Klugman (2009), with the misprints that docs/models/rehman.md lists corrected."""
+"""Rehman & Klugman's larger tables and derived figures. tests/papers has the rest."""
 
 import numpy as np
 import pytest
 
-from rrvar.models.rehman.company import allocate
 from rrvar.models.rehman.errors import History
-from rrvar.models.rehman.lognormal import Lognormal
 from tests.models.rehman.example import OPEN_ULTIMATE, at_run_off, cells, printed, run, ultimates
 
 
 @pytest.fixture(scope="module")
 def tables():
     return run(trials=40_000).tables
-
-
-def figures_of_the_triangle(tables):
-    for row in tables["rehman_errors"].iter_rows(named=True):
-        yield f"table3_mean_d{row['age']}", row["mean"]
-        yield f"table4_sd_d{row['age']}", row["sd"]
-    for row in tables["rehman_years"].filter(horizon="run-off").iter_rows(named=True):
-        yield f"table6_mean_ay{row['accident_year'] - 2000}", row["mu"]
-        yield f"table6_sd_ay{row['accident_year'] - 2000}", row["sigma"]
-    total = at_run_off(tables["rehman_totals"])
-    yield from {"V": total["ultimate"], "mu": total["mu"], "sigma2": total["sigma"] ** 2}.items()
-    yield from {"line1_mean": total["mean"], "line1_sd": total["sd"]}.items()
-
-
-def figures_of_two_lines(tables):
-    """The second triangle is unpublished, so its printed parameters are the inputs."""
-    value, mu, variance = printed("lines").drop("line").to_numpy().T
-    lines = Lognormal(value[:2], mu[:2], np.sqrt(variance[:2]))
-    # The paper adds the first line's unrounded sd, but allocates with its rounded parameters.
-    first = at_run_off(tables["rehman_totals"])
-    unrounded = Lognormal(
-        value[:2], np.array([first["mu"], mu[1]]), np.array([first["sigma"], lines.sigma[1]])
-    )
-    combined = Lognormal(value[2], mu[2], np.sqrt(variance[2]))
-    percentile, amounts = allocate(lines, combined.at(1.645))
-    return {
-        "line2_mean": lines.mean[1],
-        "line2_sd": lines.sd[1],
-        "combined_mean": combined.mean,
-        "combined_sd": combined.sd,
-        "independent_sd": unrounded.independent_sd(),
-        "combined_p95_z1645": combined.at(1.645),
-        "allocation_percentile": 100 * percentile,
-        "allocation_line1": amounts[0],
-        "allocation_line2": amounts[1],
-    }
-
-
-@pytest.fixture(scope="module")
-def figures(tables):
-    return dict(figures_of_the_triangle(tables)) | figures_of_two_lines(tables)
-
-
-@pytest.mark.parametrize(
-    ("name", "published", "tolerance"), printed("expected").drop("recomputed").rows()
-)
-def test_a_published_figure_is_reproduced(figures, name, published, tolerance):
-    assert abs(figures[name] - published) <= tolerance
 
 
 def test_the_log_errors_are_those_of_table_2():

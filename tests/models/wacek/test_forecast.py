@@ -199,7 +199,7 @@ def test_a_negligible_amount_gives_no_factor():
     factor = outcome.tables["wacek_factors"].filter(triangle="paid", age=1)
     logs = [0.817, 0.772, 0.749, 0.732, 0.750]  # exhibit A-1A without 1997
     assert factor["log_sd"].item() == pytest.approx(np.std(logs, ddof=1))
-    assert outcome.noted("below 1% of the book's median")
+    assert outcome.noted("below 10% of the book's median")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,113 @@
+"""One check of every model's VaR against its book, and the cell that is to blame if it fails."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rrvar.exhibits.formats import counted
+from rrvar.models.interface import Job, Model
+from rrvar.models.trials import Trials, simulate_books
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.stats.measures import mean_by_year, quantiles, tail_size
+from rrvar.triangles.chain_ladder import Basis, link_ratios, triangle_of
+
+#: How each such note begins. The report finds them by it.
+IMPLAUSIBLE = "This VaR is implausible"
+#: The check is at this level whatever the run's is, since a median may well be a release.
+LEVEL = 0.995
+#: No hindsight case of the shipped panel moved by as much as seven times its reserve.
+MOST_RESERVES = 10.0
+#: How many of a book's oddest ratios are left out in turn, and the trials that each try gets.
+SUSPECTS, SUSPECT_TRIALS = 6, 1_000
+
+
+def implausible(model: Model, job: Job, book: int, trials: Trials) -> list[str]:
+    """A note if the VaR at some horizon is many times the reserve, or is no loss at all."""
+    ratios = _var_ratios(trials, job.position.total_reserve[book])
+    faulty = np.flatnonzero(_is_faulty(ratios))
+    if not len(faulty):
+        return []
+    worst = int(faulty[np.argmax(np.abs(ratios[faulty]))])
+    first, last, shown = (model.horizons[index] for index in (faulty[0], faulty[-1], worst))
+    span = counted(first, "year") if first == last else f"{first} to {last} years"
+    after = "" if first == last else f"after {counted(shown, 'year')} "
+    cause = _odd_cell(model, job, book, worst) or _main_year(model, job, book, trials, worst)
+    return [f"{IMPLAUSIBLE} at {span}: {after}the 99.5% point is {_said(ratios[worst])}. {cause}"]
+
+
+def _var_ratios(trials: Trials, reserve: float) -> FloatArray:
+    """Rounded, so that rounding error in a forecast of no change is not taken for a loss."""
+    return np.round(quantiles(trials.ranked[0], LEVEL) / reserve, 6)
+
+
+def _is_faulty(ratios: FloatArray) -> BoolArray:
+    return (ratios > MOST_RESERVES) | (ratios <= 0)
+
+
+def _said(ratio: float) -> str:
+    if ratio > 2:
+        return f"{ratio:,.{int(ratio < 20)}f} times the reserve"
+    kind = "loss" if ratio > 0 else "release"
+    return f"a {kind} of {abs(ratio):.1%} of the reserve" if ratio else "no change at all"
+
+
+def _odd_cell(model: Model, job: Job, book: int, horizon: int) -> str | None:
+    """Forecasts the book again without each suspect, and names one that mends or halves the VaR."""
+    suspects = (
+        _suspects(job, book, model.own_triangles(job.settings)) if model.own_triangles else []
+    )
+    if not suspects:
+        return None
+    copies = job.take(np.full(len(suspects) + 1, book))
+    for copy, (year, age, _) in enumerate(suspects, start=1):
+        copies.panel.excluded[copy, year, age] = True
+    settings = job.settings.model_copy(update={"trials": min(job.settings.trials, SUSPECT_TRIALS)})
+    reserve = job.position.total_reserve[book]
+    ratios = np.array(
+        [
+            _var_ratios(each, reserve)[horizon] if isinstance(each, Trials) else np.nan
+            for each in simulate_books(model, replace(copies, settings=settings, details=False))
+        ]
+    )
+    whole, without = ratios[0], ratios[1:]
+    telling = (without > 0) & (without < (whole / 2 if whole > 0 else MOST_RESERVES))
+    if not telling.any() or 0 < whole < MOST_RESERVES / 2:
+        return None
+    best = int(np.where(telling, np.abs(without - whole), 0).argmax())
+    year, age, basis = suspects[best]
+    before, after = triangle_of(job.panel, basis)[book, year, age : age + 2]
+    return (
+        f"The cause is accident year {job.panel.years[year]} at age {age + 1}, whose {basis} "
+        f"amount then moves from {before:,.0f} to {after:,.0f}. Without that cell the figure would "
+        f"be about {_said(without[best])}."
+    )
+
+
+def _suspects(job: Job, book: int, bases: tuple[Basis, ...]) -> list[tuple[int, int, Basis]]:
+    """The cells from which a ratio lies furthest from the others of its age, and in what."""
+    panel = job.panel.take(slice(book, book + 1))
+    ratios = [link_ratios(panel.usable(triangle_of(panel, basis))[0]) for basis in bases]
+    logs = np.ma.masked_invalid(np.log(ratios))
+    # A lone ratio is its own median, so it is judged by its size alone.
+    usual = np.ma.median(logs, axis=1, keepdims=True) * (logs.count(axis=1, keepdims=True) > 1)
+    gaps = np.ma.filled(np.abs(logs - usual), 0.0)
+    order = np.argsort(-gaps.max(axis=0), axis=None, kind="stable")[:SUSPECTS]
+    cells = zip(*np.unravel_index(order, gaps.shape[1:]), strict=True)
+    return [(y, a, bases[gaps[:, y, a].argmax()]) for y, a in cells if gaps[:, y, a].any()]
+
+
+def _main_year(model: Model, job: Job, book: int, trials: Trials, horizon: int) -> str:
+    """The accident year that carries most of the worst trials' loss, or of their release."""
+    position, order = job.position, trials.ranked[1]
+    worst = order[:, -tail_size(order.shape[1], LEVEL) :]
+    parts = mean_by_year(trials.forecast.paths, worst)[horizon]
+    weights = parts * np.sign(parts.sum()) if parts.any() else position.reserve[book]
+    row = int(np.where(position.held[book], weights, -np.inf).argmax())
+    year = f"accident year {job.panel.as_of - row}"
+    initial = position.initial_reserve[book, row]
+    opened = f" ({initial:,.0f} at first)" if row and not np.isnan(initial) else ""
+    return "No one past ratio explains it. " * bool(model.own_triangles) + (
+        f"The cell that weighs most is {'the Prior row' if position.is_prior[book, row] else year} "
+        f"at age {row + 1}, with a reserve of {position.reserve[book, row]:,.0f}{opened} out of "
+        f"the book's {position.total_reserve[book]:,.0f}."
+    )
