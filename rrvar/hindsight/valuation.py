@@ -25,7 +25,10 @@ from rrvar.triangles.aggregate import with_aggregates
 from rrvar.triangles.panel import Panel, known_at
 
 #: A model that works from the claims alone is tested again with these parts of them hidden.
-HIDDEN = {"paid alone": ("reported", "premium"), "reported alone": ("paid", "premium")}
+HIDDEN = {
+    "paid alone": ("reported", "claims_premium"),
+    "reported alone": ("paid", "claims_premium"),
+}
 
 
 def score_valuation(

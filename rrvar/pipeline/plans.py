@@ -172,9 +172,8 @@ def rerun(
 
 
 def stored_values(run: Run) -> dict[str, object]:
-    """A run's settings, with today's default for any that did not exist then."""
-    stored = load.flattened(run.manifest["settings"])
-    return load.values_of(load.build(stored))
+    """Every one of today's settings, as it stood in the run."""
+    return load.values_of(load.build(load.as_stored(run.manifest["settings"])))
 
 
 def _start(parent: Run, asked: StageName | None, changed: Sequence[str]) -> StageName:
@@ -230,7 +229,7 @@ def shared_out(
 
 
 def _mismatch(fitted: Run, changes: load.Changes) -> str | None:
-    stored = load.values_of(Settings()) | load.flattened(fitted.manifest["settings"])
+    stored = load.values_of(Settings()) | load.as_stored(fitted.manifest["settings"])
     return mismatch(stored, changes)
 
 

@@ -45,18 +45,21 @@ def year_measures(panel: Panel) -> Measures:
     amounts = np.fmax(np.abs(other), np.abs(panel.paid))
     known = ~np.isnan(amounts)
     present, active = np.asarray(known.any(axis=2)), (amounts > 0).any(axis=2)
-    initial = panel.reserve[:, :, 0]
+    initial, has_history = panel.reserve[:, :, 0], _has_booked_history(panel)[:, None]
     booked = ~np.isnan(panel.reserve).all(axis=(1, 2), keepdims=True)
     latest = np.where(booked, panel.reserve, np.fmax(panel.paid, panel.reported))
     valued = (~np.isnan(latest) & (panel.calendar_years == panel.as_of)).any(axis=2)
     return {
         "empty": _flag(present & ~active),
         "initial_reserve": np.where(active, initial, np.nan),
-        "initial_unknown": _flag(present & np.isnan(initial) & _has_booked_history(panel)[:, None]),
+        "initial_unknown": _flag(present & np.isnan(initial) & has_history),
         "missing_between": _flag(~present & _between(present)),
         "unvalued": _flag(present & ~valued & _due(panel, known)),
         "premium": panel.premium,
-        "premium_departure": _premium_departures(panel),
+        "premium_departure": _premium_departures(
+            panel, np.where(has_history[..., None], panel.ultimate, panel.claims)
+        ),
+        "premium_from_claims": _premium_departures(panel, panel.claims),
     }
 
 
@@ -64,7 +67,7 @@ def line_measures(panel: Panel) -> Measures:
     """Shape (lines, years), in the order of `lines_of`."""
     lines = lines_of(panel)
     alone, together = np.full((2, len(lines), len(panel.years)), np.nan)
-    losses, premium = _first_claims(panel), panel.premium * panel.exchange_rate[:, None]
+    losses, premium = first_known(panel.claims), panel.premium * panel.exchange_rate[:, None]
     for row, line in enumerate(lines):
         books = panel.line == line
         alone[row], together[row] = _line_moves(premium[books], losses[books])
@@ -79,11 +82,6 @@ def _has_booked_history(panel: Panel) -> BoolArray:
     """Whether a reserve is known at any valuation before the latest."""
     earlier = ~np.isnan(panel.reserve) & (panel.calendar_years < panel.as_of)
     return np.asarray(earlier.any(axis=(1, 2)))
-
-
-def _first_claims(panel: Panel) -> FloatArray:
-    """In dollars. Premium is judged against these, so nothing booked decides whether it is used."""
-    return first_known(panel.claims) * panel.exchange_rate[:, None]
 
 
 def _flag(condition: BoolArray) -> FloatArray:
@@ -125,9 +123,9 @@ def _moves(ultimate: FloatArray) -> FloatArray:
     return np.where(np.minimum(before, ultimate) >= MATERIAL, _fold(before, ultimate), np.nan)
 
 
-def _premium_departures(panel: Panel) -> FloatArray:
+def _premium_departures(panel: Panel, triangle: FloatArray) -> FloatArray:
     """The least of: premium against each neighbour, and loss ratio against the book's median."""
-    losses = _first_claims(panel)
+    losses = first_known(triangle) * panel.exchange_rate[:, None]
     premium = np.where(panel.premium > 0, panel.premium, np.nan)
     ratio = np.ma.masked_invalid(np.where(losses >= MATERIAL, losses / premium, np.nan))
     usual = np.ma.median(ratio, axis=1, keepdims=True).filled(np.nan)

@@ -8,6 +8,7 @@ and each hindsight valuation need the screens in milliseconds.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -25,6 +26,8 @@ SUITES: dict[str, Callable[[Panel], Measures]] = {
     "years": year_measures,
     "lines": line_measures,
 }
+#: The measures that judge only one of a panel's two premiums. Any other judges both.
+JUDGED = {"premium_departure": ["premium"], "premium_from_claims": ["claims_premium"]}
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def rules() -> tuple[Rule, ...]:
 def screen(panel: Panel, settings: QualitySettings) -> Panel:
     """The panel with faulty cells barred from calibration and broken premium made unknown."""
     excluded = np.zeros_like(panel.excluded)
-    ignored = np.zeros(panel.premium.shape, dtype=bool)
+    premium: dict[str, Any] = {"premium": panel.premium, "claims_premium": panel.claims_premium}
     for rule, values in _measured(panel, settings):
         broken = rule.broken_by(values)
         if rule.suite == "lines":
@@ -67,8 +70,9 @@ def screen(panel: Panel, settings: QualitySettings) -> Panel:
         if rule.action == "excluded":
             excluded |= broken
         elif rule.action == "premium_ignored":
-            ignored |= broken
-    return replace(panel, excluded=excluded, premium=np.where(ignored, np.nan, panel.premium))
+            for name in JUDGED.get(rule.column, list(premium)):
+                premium[name] = np.where(broken, np.nan, premium[name])
+    return replace(panel, excluded=excluded, **premium)
 
 
 def findings(panel: Panel, settings: QualitySettings) -> pl.DataFrame:

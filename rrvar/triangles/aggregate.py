@@ -51,7 +51,8 @@ def _aggregate(books: Panel) -> Panel:
         paid=total(books.paid),
         bulk=total(books.bulk),
         reported=total(books.reported),
-        premium=_premium(books, member)[None],
+        premium=_premium(books.premium, books.ultimate, member),
+        claims_premium=_premium(books.claims_premium, books.claims, member),
         excluded=np.zeros_like(one.excluded),
     )
     return _with_prior_row(summed, books)
@@ -62,14 +63,14 @@ def _bridged(triangle: FloatArray) -> FloatArray:
     return carried_forward(carried_forward(triangle)[..., ::-1])[..., ::-1]
 
 
-def _premium(books: Panel, member: BoolArray) -> FloatArray:
+def _premium(premium: FloatArray, triangle: FloatArray, member: BoolArray) -> FloatArray:
     """By year, the sound premium, grossed up for the losses of books without any."""
-    losses = np.where(member, np.abs(_bridged(books.ultimate)[:, :, 0]), 0)
-    sound = member & ~np.isnan(books.premium)
+    losses = np.where(member, np.abs(_bridged(triangle)[:, :, 0]), 0)
+    sound = member & ~np.isnan(premium)
     everything = losses.sum(axis=0)
     cover = (losses * sound).sum(axis=0) / np.where(everything > 0, everything, np.nan)
-    premium = np.where(sound, books.premium, 0).sum(axis=0)
-    return premium / np.where(cover >= PREMIUM_COVER, cover, np.nan)
+    total = np.where(sound, premium, 0).sum(axis=0, keepdims=True)
+    return total / np.where(cover >= PREMIUM_COVER, cover, np.nan)
 
 
 def _with_prior_row(summed: Panel, books: Panel) -> Panel:

@@ -44,12 +44,16 @@ class Panel:
     prior_reported: FloatArray = field(default_factory=lambda: np.empty(0))
     #: (books,); dollars to one unit of the amounts' currency. It serves only to judge size.
     exchange_rate: FloatArray = field(default_factory=lambda: np.empty(0))
+    #: As `premium`, but screened against the claims, so that nothing booked decides what is used.
+    claims_premium: FloatArray = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if self.reported.ndim < 3:
             object.__setattr__(self, "reported", self.ultimate - self.bulk)
         if self.prior_reported.ndim < 2:
             object.__setattr__(self, "prior_reported", self.prior_ultimate - self.prior_bulk)
+        if self.claims_premium.ndim < 2:
+            object.__setattr__(self, "claims_premium", self.premium)
         if not self.exchange_rate.size:
             object.__setattr__(self, "exchange_rate", np.ones(len(self)))
 

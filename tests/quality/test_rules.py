@@ -94,3 +94,13 @@ def test_general_rules_find_the_known_breaks_of_the_shipped_panel(shipped_cells,
     assert breaks.rows() == [("line_premium_break", "wkcomp", 2001), ("line_break", "medmal", 2000)]
     panel = screened(shipped_cells, as_of)
     assert np.isnan(panel.premium[panel.line == "wkcomp"][:, panel.years == 2001]).all()
+
+
+def test_what_is_booked_never_decides_which_premium_the_claims_are_set_against():
+    cells = edited(book(), cell(2007), premium=1_400.0).with_columns(
+        reported=pl.col("ultimate") - pl.col("bulk")
+    )
+    cut = edited(cells, cell(2007), ultimate=1_000.0)
+    first, second = (screen(known_at(each, 2007), QualitySettings()) for each in (cells, cut))
+    assert np.isnan(first.premium[0, -1]) and second.premium[0, -1] == 1_400
+    assert np.isnan(first.claims_premium[0, -1]) and np.isnan(second.claims_premium[0, -1])

@@ -7,9 +7,11 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+import rrvar
 from rrvar.cli import main
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
+from rrvar.pipeline.stages import simulate
 from rrvar.store import archive
 from rrvar.store.home import FORMAT_VERSION
 from tests.store.builders import ORIGIN, blank_report, own_book, written
@@ -40,3 +42,15 @@ def test_a_stored_calibration_still_assesses_with_each_of_its_models(stored, tmp
     assessed = carry_out(plan)
     assert assessed.manifest["calibration"] == run.id
     assert assessed.tables["risk"]["rows"] == run.tables["risk"]["rows"]
+
+
+def test_a_stored_calibration_gives_its_own_figures_again(stored):
+    home, run = stored
+    stored = rrvar.load(run.id, home.path)
+    chosen = stored.settings.model_copy(update={"models": ["conditional"]})
+    assert chosen.conditional.version == stored["conditional_fit"].row(0, named=True).get(
+        "version", 1
+    )
+    again = simulate.run(stored, chosen)["risk"]
+    before = stored["risk"].filter(model="conditional")
+    assert again["var"].to_list() == pytest.approx(before["var"].to_list(), rel=1e-3)

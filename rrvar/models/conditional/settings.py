@@ -11,6 +11,7 @@ class ConditionalSettings(EngineSettings):
         2,
         "The version of the model to fit. Choose 1 only to reproduce an earlier calibration. "
         "A stored calibration always forecasts with the version that it was fitted in.",
+        before=1,
         ge=1,
         le=2,
     )

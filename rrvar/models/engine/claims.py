@@ -109,7 +109,7 @@ def claims_of(panel: Panel, books: IntArray, year: IntArray, ages: int | None = 
     if len(age) > LAST_AGE:
         shown &= age < _ages_shown(paid, reported)[:, None]
         paid[~shown] = reported[~shown] = np.nan
-    return Claims(paid, reported, np.where(shown, panel.premium[rows], np.nan))
+    return Claims(paid, reported, np.where(shown, panel.claims_premium[rows], np.nan))
 
 
 def _ages_shown(*triangles: FloatArray) -> IntArray:
