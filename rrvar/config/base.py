@@ -22,7 +22,7 @@ def setting(
 
     `before` is its value in runs stored before it existed, where that is not the default.
     """
-    marks = {"stage": stage} if before is None else {"stage": stage, "before": before}
+    marks: dict[str, Any] = {"stage": stage} | ({} if before is None else {"before": before})
     return Field(default, description=description, json_schema_extra=marks, **bounds)
 
 
