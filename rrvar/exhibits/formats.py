@@ -27,6 +27,7 @@ TONES = {
     "holds": "good",
     "passed": "good",
     "likely enough": "good",
+    "reasonable": "good",
     "likely short": "bad",
     "too wide": "doubtful",
     "off-centre": "doubtful",

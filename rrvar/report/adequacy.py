@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from rrvar.capital.adequacy import REASONABLE
 from rrvar.exhibits.formats import level_name, line_name, money, show
 
 Row = Mapping[str, Any]
@@ -27,7 +28,7 @@ def judgement(row: Row) -> str:
         return ""
     if row["probability_short"] > LIKELY:
         return "likely short"
-    return "likely enough"
+    return "reasonable" if row["probability_short"] > 1 - REASONABLE[1] else "likely enough"
 
 
 def statement(row: Row, currency: str) -> str:

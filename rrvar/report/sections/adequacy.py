@@ -11,6 +11,12 @@ from rrvar.report.adequacy import judgement, statement
 from rrvar.report.headline import ALL, Headline
 from rrvar.tables.schema import Tables
 
+OTHER_VIEW = (
+    "This is a second opinion, which ignores what is booked. The summary's run-off capital also "
+    "weighs the booked figures and their history, so the reserve plus that capital will differ "
+    "from the assets shown here."
+)
+
 
 def section(tables: Tables, lead: Headline) -> Section:
     if not lead.adequacy:
@@ -21,6 +27,7 @@ def section(tables: Tables, lead: Headline) -> Section:
     frame = frame if several else frame.head(1)
     blocks = [
         Text(statement(lead.adequacy, lead.currency)),
+        *([Text(OTHER_VIEW)] if lead.is_booked else []),
         *_by_line(frame, lead, several),
         _distribution(tables, lead),
     ]

@@ -56,7 +56,9 @@ def _reserve_tiles(lead: Headline) -> Iterator[Tile]:
         label = "Booked reserve" if lead.is_booked else "Estimated reserve"
         yield Tile(label, lead.money(lead.reserve), lines)
     if cost and cost["probability_short"] is not None:
-        label = "Chance that the booked reserve falls short"
+        label = (
+            "Chance that it falls short" if lead.is_booked else "Chance that the booked falls short"
+        )
         yield Tile(label, chance(cost["probability_short"]), "judged from the claims alone")
 
 
