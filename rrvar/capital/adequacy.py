@@ -13,6 +13,7 @@ from rrvar.models.interface import FinalCost, Job
 from rrvar.models.trials import Trials
 from rrvar.stats.arrays import FloatArray
 from rrvar.stats.measures import PROBABILITIES, quantiles
+from rrvar.tables.schema import INDUSTRY
 from rrvar.triangles.position import position_of
 
 #: A reserve is reasonable if the claims have at least one chance in four of ending either side.
@@ -70,7 +71,8 @@ def _total(job: Job, lines: list[str], costs: list[Cost], unserved: float) -> Co
     """The lines are joined as their capital is, with the dependence of the longest horizon."""
     ordered = costs[0].ordered
     if len(costs) > 1:
-        ranks = joint_ranks(job.parameters, job.settings, lines, [SPANS[-1]], len(ordered))[0]
+        longest, industry = [SPANS[-1]], INDUSTRY in job.panel.company
+        ranks = joint_ranks(job.parameters, job.settings, lines, longest, len(ordered), industry)[0]
         ordered = np.sort(sum(cost.ordered[rank] for cost, rank in zip(costs, ranks, strict=True)))
     estimate, paid, reported, booked, uncovered = np.sum(
         [(c.estimate, c.paid, c.reported, c.booked, c.uncovered) for c in costs], axis=0

@@ -14,6 +14,7 @@ from rrvar.models.interface import Job
 from rrvar.models.trials import Trials
 from rrvar.stats.arrays import FloatArray
 from rrvar.stats.measures import partition_quantiles
+from rrvar.tables.schema import INDUSTRY
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.discount import RunOff, discount_of, run_off_of
 
@@ -64,7 +65,8 @@ def company_of(
     ]
     dependence = ranks = None
     if len(lines) > 1:
-        dependence = dependence_of(job.parameters, settings, job.panel.line[books].tolist())
+        names, industry = job.panel.line[books].tolist(), INDUSTRY in job.panel.company
+        dependence = dependence_of(job.parameters, settings, names, industry)
         ranks = copula_ranks(dependence, horizons, settings.seed, lines[0].discounted.shape[1])
     nominal = split_of([line.trials.ranked[0] for line in lines], ranks, settings.level)
     discounted = split_of([line.discounted for line in lines], ranks, settings.level)

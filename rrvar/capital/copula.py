@@ -34,14 +34,21 @@ class Dependence:
     degrees_of_freedom: int | None  # None for the Gaussian copula
 
 
-def dependence_of(parameters: Tables, settings: RunSettings, lines: Sequence[str]) -> Dependence:
+def dependence_of(
+    parameters: Tables, settings: RunSettings, lines: Sequence[str], industry: bool = False
+) -> Dependence:
+    """With `industry` the lines are whole lines' aggregates, which the cycle joins more closely."""
     table = parameters["capital_correlation"]
     columns = (table[name].to_list() for name in ("horizon", "line", "other_line", "correlation"))
     estimates = {(span, a, b): value for span, a, b, value in zip(*columns, strict=True)}
     wanted = np.ones((len(SPANS), len(lines), len(lines)))
-    sources = {}
+    sources, cycle = {}, None
+    if industry and "capital_industry_correlation" in parameters:
+        cycle = parameters["capital_industry_correlation"].sort("horizon")["correlation"].to_numpy()
     for i, j in combinations(range(len(lines)), 2):
         sources[i, j], values = _correlations(estimates, settings, lines[i], lines[j])
+        if cycle is not None and sources[i, j] != "setting":
+            sources[i, j], values = "cycle", np.maximum(values, cycle).tolist()
         wanted[:, i, j] = wanted[:, j, i] = values
     copula = parameters["capital_copula"]
     freedom = copula["degrees_of_freedom"][copula["chosen"].to_list().index(True)]
@@ -122,6 +129,7 @@ def joint_order(
     lines: Sequence[str],
     totals: Sequence[FloatArray],
     horizons: Sequence[int] | None = None,
+    industry: bool = False,
 ) -> IntArray:
     """Which of each line's trials make up each joint trial, shape (horizons, lines, trials).
 
@@ -131,7 +139,9 @@ def joint_order(
     rows, trials = totals[0].shape
     if len(lines) == 1:
         return np.broadcast_to(np.arange(trials), (rows, 1, trials))
-    ranks = joint_ranks(parameters, settings, lines, horizons or range(1, rows + 1), trials)
+    ranks = joint_ranks(
+        parameters, settings, lines, horizons or range(1, rows + 1), trials, industry
+    )
     ordered = np.stack([sort_trials(total)[1] for total in totals], axis=1)
     return np.take_along_axis(ordered, ranks, axis=2)
 
@@ -142,7 +152,8 @@ def joint_ranks(
     lines: Sequence[str],
     horizons: Sequence[int],
     trials: int,
+    industry: bool = False,
 ) -> IntArray:
     """As `joint_order`, for lines whose trials are already sorted."""
-    dependence = dependence_of(parameters, settings, lines)
+    dependence = dependence_of(parameters, settings, lines, industry)
     return np.array(copula_ranks(dependence, horizons, settings.seed, trials))

@@ -1,4 +1,4 @@
-"""Dependence between lines, estimated from the companies that write several."""
+"""Dependence between lines, estimated from the companies that write several and from the cycle."""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -9,9 +9,11 @@ from scipy.special import gammaln, ndtr, stdtrit
 
 from rrvar.capital.payout import ALL
 from rrvar.config.run import RunSettings
+from rrvar.models.engine.cycle import shared_between_lines
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.stats.distributions import matrix_root, normal_scores
 from rrvar.tables.schema import Tables
+from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE, Panel
 
 #: Correlation rises over the first three years and then levels off, so later ones use the last.
@@ -28,7 +30,15 @@ PRIOR_CORRELATION = 0.25
 DEGREES_OF_FREEDOM = (3, 4, 6, 8, 12, 20)
 #: Gain in log-likelihood that a t copula needs over the Gaussian: a 5% test of one parameter.
 LEAST_GAIN = 1.92
+#: Separate years at which the aggregates' own correlation gets half the weight: about one cycle.
+HALF_WEIGHT_YEARS = 10
 
+INDUSTRY_CORRELATION = {
+    "horizon": pl.Int64,
+    "years": pl.Int64,
+    "observed": pl.Float64,
+    "correlation": pl.Float64,
+}
 CORRELATION = {
     "horizon": pl.Int64,
     "line": pl.String,
@@ -56,7 +66,29 @@ def correlate(panel: Panel, settings: RunSettings) -> Tables:
     return {
         "capital_correlation": pl.DataFrame(rows, schema=CORRELATION, orient="row"),
         "capital_copula": copula_fit(pairs[1].scores),
+        "capital_industry_correlation": pl.DataFrame(
+            [_between_aggregates(panel, span) for span in SPANS], INDUSTRY_CORRELATION, orient="row"
+        ),
     }
+
+
+def _between_aggregates(panel: Panel, span: int) -> tuple[int, int, float | None, float]:
+    """The mean correlation of whole lines' changes, blended with what the cycle implies.
+
+    A company's own troubles cancel in a line's total, which leaves the cycle that books share.
+    """
+    change, reserve = developments(panel, span)
+    member = panel.line == np.unique(panel.line)[:, None]
+    moves = ratio(member @ change, member @ reserve)
+    # Once the data has no new accident years, a year's change is that of a few old ones.
+    writing = (panel.ultimate[:, : moves.shape[1], 0] > 0).any(axis=0)
+    moves = moves[:, writing & ~np.isnan(moves).any(axis=0)]
+    each = [_observed(moves[list(pair)]) for pair in combinations(range(len(moves)), 2)]
+    known, years = [value for value in each if value is not None], moves.shape[1]
+    if not known:
+        return span, years, None, shared_between_lines()
+    observed, weight = float(np.mean(known)), years / (years + HALF_WEIGHT_YEARS * span)
+    return span, years, observed, weight * observed + (1 - weight) * shared_between_lines()
 
 
 def developments(panel: Panel, span: int) -> tuple[FloatArray, FloatArray]:

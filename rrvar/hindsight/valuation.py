@@ -51,7 +51,7 @@ def score_valuation(
 
     @cache
     def pairing(lines: tuple[str, ...], at: tuple[int, ...], industry: bool = False) -> IntArray:
-        return capital.joint_ranks(between_lines, settings, lines, at, settings.trials)
+        return capital.joint_ranks(between_lines, settings, lines, at, settings.trials, industry)
 
     records: list[Tables] = []
     if settings.headline_model in models:

@@ -10,7 +10,7 @@ from rrvar.models import load_model
 from rrvar.models.trials import Trials, simulate_books
 from rrvar.settings import Settings
 from rrvar.simulation.jobs import chosen_books, headline_of, job_for
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import INDUSTRY, Tables
 
 
 def company_trials(
@@ -34,7 +34,9 @@ def company_trials(
         raise InputError(f"{name} serves no book of {company!r}. The table `refusals` says why.")
     stack = np.stack(list(totals.values()), axis=1)
     lines, trials = list(totals), list(totals.values())
-    order = capital.joint_order(job.parameters, settings, lines, trials, chosen.horizons)
+    order = capital.joint_order(
+        job.parameters, settings, lines, trials, chosen.horizons, company == INDUSTRY
+    )
     changes = {line: total[:, order[0, i]] for i, (line, total) in enumerate(totals.items())}
     changes["all"] = np.take_along_axis(stack, order, axis=2).sum(axis=1, dtype=np.float64)
     trial = np.tile(np.arange(1, settings.trials + 1), len(chosen.horizons))

@@ -61,6 +61,23 @@ def test_overrides_proxies_and_unknown_lines(parameters):
     assert pair("a", "y") == ("pooled", 1 / 3)
 
 
+def test_the_industrys_lines_are_joined_by_what_their_books_share():
+    # Each book's own noise swamps the cycle, but cancels in a line's total.
+    rng = np.random.default_rng(3)
+    moves = rng.normal(size=(1, 30, 1)) + 4 * rng.normal(size=(200, 30, 2))
+    rows = [
+        (str(company), "ab"[line], AS_OF - 30 + year, age, 1e5 + (age - 1) * float(move), 0.0)
+        for (company, year, line), move in np.ndenumerate(moves)
+        for age in (1, 2)
+    ]
+    tables = capital.correlate(panel_of(rows), Settings())
+    company, industry = (dependence_of(tables, Settings(), "ab", whole) for whole in (False, True))
+    assert company.used[0, 0, 1] < 0.15 and 0.8 < industry.used[0, 0, 1] < 0.93
+    assert industry.sources[0, 1] == "cycle"
+    stated = dependence_of(tables, Settings(capital={"correlation": 0.1}), "ab", industry=True)
+    assert stated.used[0, 0, 1] == 0.1
+
+
 def test_a_calibration_of_single_line_companies_falls_back_on_the_prior():
     table = job_of().parameters["capital_correlation"]
     assert set(table["correlation"]) == {0.25}

@@ -41,7 +41,7 @@ ANCHORED = Form(
     traits_by_size=("volatility",),
     signal_sd=0.1,
     drift_sd=None,
-    unknown_drift=0.35,
+    unknown_drift=0.4,
 )
 
 #: On the panel, an estimate from paid alone has a log volatility about this much higher than one

@@ -42,6 +42,12 @@ def share(size: FloatArray) -> FloatArray:
     return 2 * common**2 + large**2
 
 
+def shared_between_lines() -> float:
+    """The correlation of two lines' cycles in the largest books: all but each line's own factor."""
+    common, large = _strengths(np.ones(1))
+    return float(((common**2 + large**2) / share(np.ones(1)))[0])
+
+
 def _strengths(size: FloatArray) -> tuple[FloatArray, FloatArray]:
     """A larger book has less noise of its own, so the cycle is more of its score."""
     return FACTOR_SD * np.exp(size), LARGE_SD * expit((size - LARGE_SIZE) / LARGE_WIDTH)

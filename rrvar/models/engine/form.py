@@ -23,7 +23,8 @@ class Form:
     #: Prior standard deviations of a signal's coefficient, and of the drift and each line's.
     signal_sd: float = 0.04
     drift_sd: tuple[float, float] | None = (0.1, 0.05)
-    #: Standard deviation, in scores, of a drift that all later years share and no fit can know.
+    #: Standard deviation, in the scores of a $10 million book, of a drift that all its later
+    #: years share and that no fit can know.
     unknown_drift: float = 0.0
     #: False for an outcome that is reached in one step.
     later_years: bool = True

@@ -15,6 +15,8 @@ from rrvar.triangles.chain_ladder import ratio
 #: The errors of scale, tail and skew are merged into one error of spread, measured where it
 #: matters most: at the 99.5% point.
 SPREAD_SCORE = float(ndtri(0.995))
+#: A large book's unknown drift is partly the cycle's long-run level, which is counted apart.
+DRIFT_BY_SIZE = 0.4
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ def outlook_of(fitted: Fitted, books: Books, as_of: int) -> Outlook:
     share = cycle.share(books.size)[:, None, None]
     own = cycle.decay(fitted.coefficients.autocorrelation, steps)
     scores = (1 - share) * own + share * cycle.future_covariance(fitted.cycle, steps)
-    scores[:, 1:, 1:] += fitted.form.unknown_drift**2
+    drift = fitted.form.unknown_drift * np.exp(-DRIFT_BY_SIZE * books.size)
+    scores[:, 1:, 1:] += drift[:, None, None] ** 2
     return Outlook(
         centre=law.centre.reshape(count, steps),
         scale=law.scale.reshape(count, steps),
