@@ -61,6 +61,7 @@ class Headline:
     currency: str = "USD"
     valued_on: date | None = None  # None where the years are only numbered
     year_basis: str = "accident"
+    joined_by_cycle: bool = False  # as the industry's lines are, unless its calibration is old
 
     @property
     def reserve(self) -> float:
@@ -139,6 +140,7 @@ def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headl
         currency=currency,
         valued_on=valuation["valuation_date"],
         year_basis=valuation["year_basis"],
+        joined_by_cycle=bool(first(tables, "capital_dependence", company=company, source="cycle")),
     )
 
 
@@ -278,6 +280,8 @@ def _reserve(lead: Headline) -> str:
     others = lead.books["company"].n_unique() - 1
     if lead.company == INDUSTRY:
         said += " Each line's books on file are added up and modelled as one."
+        if lead.joined_by_cycle:
+            return f"{said} The reserving cycle that books share joins the lines."
         return f"{said} {INDUSTRY_TOTAL}" if len(lines) > 1 else said
     if others:
         return f"{said} The run holds {counted(others, 'other company', 'other companies')} too."

@@ -75,11 +75,17 @@ def companies_of(panel: Panel) -> IntArray:
 
 
 def fit_changes(
-    panel: Panel, seen: Observed, form: Form, weights: Mapping[int, float], persistence: float
+    panel: Panel,
+    seen: Observed,
+    form: Form,
+    weights: Mapping[int, float],
+    persistence: float,
+    like: Fitted | None = None,
 ) -> tuple[Fitted, Books] | None:
     """The fit, and the rows as its equations see them; None if it does not converge.
 
     `weights` has the likelihood's weight for each horizon of `seen.change`, the first being 1.
+    The search begins at a fit that is `like` this one, if one is given.
     """
     horizons, weight = np.array(list(weights)), np.array(list(weights.values()))
     total = seen.change.sum(axis=2)
@@ -104,7 +110,8 @@ def fit_changes(
     terms = terms_of(lines, form)
     design = design_of(books, row, horizons[column], len(lines), persistence)
     company = companies_of(panel)[seen.book[row]]
-    found = estimate(design, total[row, column], weight[column], company, terms)
+    start = like.values if like and like.lines == lines else None
+    found = estimate(design, total[row, column], weight[column], company, terms, start)
     if not found.converged:
         return None
 

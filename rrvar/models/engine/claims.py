@@ -36,6 +36,8 @@ LARGEST_DIAGONAL, LEAST_MEDIAN = 2.0, 0.5
 PAID_K, REPORTED_K, NOISE_UNITS, CREDIBILITY_POWER = 0.7, 2.5, 10.0, 0.7
 #: k halves at this distance from the industry's pattern, and again without a calibrated line.
 HALVING_DISTANCE, UNKNOWN_LINE = 0.2, 0.5
+#: A pattern this far from the industry's is unlike it, as few of the panel's sizeable books are.
+UNLIKE = 0.3
 #: A book that is slow at one age is slow at the next. Its departure from the industry fades by
 #: this much an age, is bounded in paid steps, and is shrunk towards none with this weight.
 NEIGHBOUR_WEIGHT, DEPARTURES, NO_DEPARTURE = 0.8, (-3.0, 4.0), 0.1
@@ -89,6 +91,12 @@ class Factors:
     credibility: FloatArray
     selected: FloatArray
     distance: FloatArray  # (statements,); from the industry, over all its paid development
+
+    @property
+    def usual(self) -> FloatArray:
+        """The industry's factors, giving way to the selected ones for a book unlike it."""
+        own = self.distance[:, None] ** 4
+        return self.industry + own / (own + UNLIKE**4) * (self.selected - self.industry)
 
 
 def to_ultimate(log_factors: FloatArray) -> FloatArray:

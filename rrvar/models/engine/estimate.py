@@ -41,12 +41,17 @@ class _Point:
 
 
 def estimate(
-    design: Design, change: FloatArray, weight: FloatArray, cluster: IntArray, terms: list[Term]
+    design: Design,
+    change: FloatArray,
+    weight: FloatArray,
+    cluster: IntArray,
+    terms: list[Term],
+    start: FloatArray | None = None,
 ) -> Estimate:
     """The mode of the weighted likelihood times the priors, by Berndt-Hall-Hall-Hausman steps.
 
     A company's rows overlap in time and share one management, so the covariance is a sandwich
-    that takes each `cluster` as one observation.
+    that takes each `cluster` as one observation. The search begins at `start`, or at the priors.
     """
     prior_mean = np.array([term.prior_mean for term in terms])
     precision = np.array([term.prior_sd for term in terms]) ** -2.0
@@ -73,7 +78,7 @@ def estimate(
             by = Slopes(*(root * each for each in slopes))
             yield block, root, gradient(split(point.values, terms), block.design, law, by)
 
-    point, converged = evaluate(prior_mean), False
+    point, converged = evaluate(prior_mean if start is None else start), False
     for _ in range(MAX_ITERATIONS):
         values = point.values
         information, slope = np.diag(precision), -precision * (values - prior_mean)

@@ -46,11 +46,11 @@ def record_of(claims: Claims, factors: tuple[Factors, Factors], found: Indicatio
     ultimate, implied = found.ultimate, paid_share_of_reported(factors)
     paid = paid_of(claims, factors, found)
     past, past_paid = _past_estimates(claims, found, implied)
-    # Paid alone can indicate next to nothing unpaid, so half is what the industry would still owe.
+    # Paid alone can indicate next to nothing unpaid, so half is what such books usually owe.
     row, shown = np.arange(ultimate.shape[1]), ~np.isnan(ultimate)
     near, size = NEAR_WITHOUT ** np.abs(row[:, None] - row), np.abs(ultimate)
     level = np.maximum(size, ratio(or_zero(size) @ near, shown @ near, 0.0))
-    owed = 1 - 1 / to_ultimate(factors[0].industry)
+    owed = np.maximum(1 - 1 / to_ultimate(factors[0].usual), 0)
     past_unpaid = level[:, :LAST_AGE, None] * owed[:, None, :LAST_AGE]
     past_unpaid += np.abs(past - past_paid)
     past_unpaid /= 2

@@ -13,8 +13,8 @@ from rrvar.models.indicated.settings import IndicatedSettings
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import Panel
 
-#: The horizons fitted, and their weights. The later ones overlap, so together they count as one.
-WEIGHTS = {1: 1.0, 3: 0.5, 7: 0.5}
+#: The horizons fitted, and their weights.
+WEIGHTS = {1: 1.0, 3: 1.0, 7: 1.0}
 
 
 def fit(panel: Panel, settings: RunSettings) -> Tables:
@@ -22,16 +22,22 @@ def fit(panel: Panel, settings: RunSettings) -> Tables:
     options, usable = settings.of(IndicatedSettings), screened(panel)
     industry = fit_industry(usable)
     histories = histories_of(usable, industry, np.array(list(WEIGHTS)), options.min_reserve)
-    bases = {basis: _basis(panel, histories.get(basis), options) for basis in BASES}
+    bases: dict[str, Basis | str] = {}
+    for basis in BASES:
+        bases[basis] = _basis(panel, histories.get(basis), options, bases.get(BASES[0]))
     return to_tables(industry, bases, panel.as_of)
 
 
-def _basis(panel: Panel, history: History | None, options: IndicatedSettings) -> Basis | str:
+def _basis(
+    panel: Panel, history: History | None, options: IndicatedSettings, first: Basis | str | None
+) -> Basis | str:
+    """The search starts from the `first` basis's fit."""
     change = history.change if history else None
     failure = too_few(change, options.min_reserve, options.min_observations)
     if failure or history is None:
         return str(failure)
-    found = fit_changes(panel, history, MOVEMENT, WEIGHTS, options.cycle_persistence)
+    movement, final = (first.movement, first.final) if isinstance(first, Basis) else (None, None)
+    found = fit_changes(panel, history, MOVEMENT, WEIGHTS, options.cycle_persistence, movement)
     if found is None:
         return NOT_CONVERGED
-    return Basis(found[0], fit_final(panel, history, *found, options.min_observations))
+    return Basis(found[0], fit_final(panel, history, *found, options.min_observations, final))

@@ -32,7 +32,7 @@ def final_books(books: Books, exposure: FloatArray, signals: FloatArray) -> Book
 
 
 def fit_final(
-    panel: Panel, history: History, movement: Fitted, books: Books, fewest: int
+    panel: Panel, history: History, movement: Fitted, books: Books, fewest: int, like: Fitted | None
 ) -> Fitted | None:
     """None if too little is booked to fit it. `books` are the rows as `movement` saw them."""
     rows = np.flatnonzero((history.elapsed >= SOONEST) & ~np.isnan(history.shortfall))
@@ -47,6 +47,7 @@ def fit_final(
         np.full(len(rows), ROW_WEIGHT),
         companies_of(panel)[history.book[rows]],
         terms_of(movement.lines, FINAL_COST),
+        like.values if like and like.lines == movement.lines else None,
     )
     if not found.converged:
         return None

@@ -72,6 +72,9 @@ def _part(
     steps = np.minimum(horizons[:, None], LAST_AGE - 1 - OPEN)
     later = np.minimum(row[..., None] + steps, len(book) - 1), OPEN + steps
 
+    # Changes over several years overlap, so every other year-end says nearly all that they can.
+    skipped = (horizons > 1) & ((book + year) % 2 == 1)[:, None]
+
     histories = {}
     for basis in BASES:
         claims = every if basis == "both" else every.only(basis)
@@ -81,7 +84,7 @@ def _part(
         now, unpaid = found.ultimate[:, OPEN], record.unpaid[:, OPEN]
         held = ~np.isnan(now)
         change = np.where(held[:, None], found.ultimate[later] - now[:, None], 0.0)
-        change[horizons > to_go[:, None]] = np.nan
+        change[(horizons > to_go[:, None]) | skipped] = np.nan
         exposure = np.where(np.isnan(found.ultimate), np.nan, record.exposure)
         after = np.where(held, exposure[np.minimum(row + 1, len(book) - 1), OPEN + 1], 0.0)
         # A book counts if it booked enough, too. Otherwise the fit would never see the estimates

@@ -71,7 +71,7 @@ def inputs_of(
     ladders = found.ladder_weights * found.ladders
     blends = ratio(ladders + found.expected_weights * found.bornhuetter_ferguson, weights)
 
-    share = 1 / to_ultimate(factors[0].industry)
+    share = np.minimum(1 / to_ultimate(factors[0].usual), 1)
     multiple = (1 - share) / np.maximum(np.diff(share, prepend=0), LEAST_PAYMENT)
     payments = paid - np.pad(np.diagonal(claims.paid, -1, 1, 2), ((0, 0), (1, 0)))
     values = {

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rrvar.models.engine.claims import UNLIKE
 from rrvar.models.engine.record import Record
 from rrvar.models.engine.simulate import calibration_notes
 from rrvar.models.flags import by_book
@@ -13,8 +14,6 @@ from rrvar.triangles.panel import LAST_AGE
 
 #: With fewer past years than this, the industry's factors and volatility weigh heavily.
 SHORT_HISTORY = 3
-#: A pattern this far from the industry's, as a share of all its paid development, is unlike it.
-UNLIKE = 0.4
 
 
 def notes_of(job: Job, basis: Basis, valued: Valuation, record: Record) -> list[tuple[str, ...]]:
