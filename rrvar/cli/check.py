@@ -20,13 +20,15 @@ def execute(args: Namespace) -> int:
     from rrvar.cli import understood
     from rrvar.cli.show import print_csv
     from rrvar.pipeline.stages import ingest, quality
+    from rrvar.triangles.panel import cells_known_at
 
     settings = settings_from(args)
     tables = ingest.run(args.paths, settings)
     if args.cells:
         for warning in understood.warnings(tables["intake_findings"]):
             logging.getLogger("rrvar").warning("%s", warning)
-        print_csv(tables["cells"])
+        cells = tables["cells"]
+        print_csv(cells_known_at(cells, settings.as_of) if settings.as_of else cells)
         return 0
     tables |= quality.run(tables, settings, "assessment")
     if args.findings:

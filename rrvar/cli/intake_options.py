@@ -23,6 +23,19 @@ OPTIONS: dict[str, tuple[str, tuple[str, ...] | str, str]] = {
         ("with-ibnr", "without-ibnr"),
         "what amounts headed only 'incurred' hold",
     ),
+    "measure": (
+        "--measure",
+        ("paid", "reported", "ultimate"),
+        "what a table holds, when it does not say",
+    ),
+    "blank_increments": (
+        "--blank-increments",
+        ("zero", "unknown"),
+        "what a blank among incremental amounts means",
+    ),
+    "currency": ("--currency", "CODE", "the amounts' currency, such as EUR (default: USD)"),
+    "exchange_rate": ("--exchange-rate", "N", "dollars to one unit of it, only to size the books"),
+    "year_end_month": ("--year-end", "MONTH", "month in which the years end, from 1 to 12"),
     "ages": (
         "--ages",
         ("years", "years-from-0", "quarters", "months"),

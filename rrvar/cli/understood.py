@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from rrvar.cli.text import aligned, printable
+from rrvar.exhibits.stored import valuation_of
 from rrvar.intake.places import Place, counted, figure
 from rrvar.tables.schema import Tables
 
@@ -19,16 +20,15 @@ def warnings(findings: pl.DataFrame) -> list[str]:
 
 
 def print_summary(tables: Tables, everything: bool) -> None:
-    as_of, findings = tables["valuation"]["as_of"][0], tables["findings"]
+    findings = tables["findings"]
     books, cells = tables["books"], tables["cells"]
     severe = findings.filter(pl.col("severity") == "warning")
     lines = [
         f"Read {counted(cells.height, 'cell')}, {cells['is_prior'].sum():,} of them in Prior rows.",
         *_listing(_sources(tables["sources"]), everything),
         "",
-        f"{counted(books.height, 'book')} with a reserve of {_amount(books['reserve'].sum())} at "
-        f"{as_of}, in thousands of dollars.",
-        *_listing(_books(books, cells), everything),
+        _total(books, valuation_of(tables)),
+        *_listing(_books(books, cells, tables["valuation"]["as_of"][0]), everything),
         "",
         f"{counted(findings.height, 'finding')}, {counted(severe.height, 'warning')} among them.",
         *(f"  {line}" for line in _findings(findings, everything)),
@@ -37,7 +37,20 @@ def print_summary(tables: Tables, everything: bool) -> None:
     print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
 
 
+def _total(books: pl.DataFrame, valuation: Mapping[str, Any]) -> str:
+    date, currency = valuation["valuation_date"], valuation["currency"]
+    when = valuation["as_of"] if date else f"period {valuation['as_of']}"
+    when = f"{date.day} {date:%B %Y}" if date and date.month != 12 else when
+    unbooked, money = books["reserve"].null_count(), "dollars" if currency == "USD" else currency
+    booked = f"a reserve of {_amount(books['reserve'].sum())}"
+    held = "nothing booked" if unbooked == books.height else booked
+    rest = f" Nothing is booked for {unbooked:,} of them." * (0 < unbooked < books.height)
+    return f"{counted(books.height, 'book')} with {held} at {when}, in thousands of {money}.{rest}"
+
+
 def _amount(value: Any) -> str:
+    if value is None:
+        return "-"
     return figure(round(value) if abs(value) >= 100 else value)
 
 
@@ -51,17 +64,23 @@ def _sources(sources: pl.DataFrame) -> list[list[str]]:
     ]
 
 
-def _books(books: pl.DataFrame, cells: pl.DataFrame) -> list[list[str]]:
+def _books(books: pl.DataFrame, cells: pl.DataFrame, as_of: int) -> list[list[str]]:
     year = pl.col("accident_year")
+    valued = year + pl.col("age") - 1
+    reported = pl.col("reported").filter(valued == valued.filter(valued <= as_of).max())
     spans = cells.group_by("company", "line").agg(
         first=year.filter(~pl.col("is_prior")).min(),
         last=year.filter(~pl.col("is_prior")).max(),
         prior=pl.col("is_prior").any(),
-        valued=(year + pl.col("age") - 1).max(),
+        valued=valued.max(),
+        reported=pl.when(reported.count() > 0).then(reported.sum()),
+        has_paid=pl.col("paid").count() > 0,
     )
-    rows = books.join(spans, on=["company", "line"]).sort(-pl.col("reserve"), "company", "line")
+    rows = books.join(spans, on=["company", "line"]).sort(
+        -pl.col("reserve"), "company", "line", nulls_last=True
+    )
     return [
-        ["company", "name", "line", "accident years", "last valued", "reserve"],
+        ["company", "name", "line", "accident years", "last valued", "paid", "reported", "reserve"],
         *(
             [
                 book["company"],
@@ -72,6 +91,8 @@ def _books(books: pl.DataFrame, cells: pl.DataFrame) -> list[list[str]]:
                     + [f"{book['first']}-{book['last']}"] * bool(book["first"])
                 ),
                 str(book["valued"]),
+                _amount(book["paid"] if book["has_paid"] else None),
+                _amount(book["reported"]),
                 _amount(book["reserve"]),
             ]
             for book in rows.iter_rows(named=True)

@@ -24,6 +24,10 @@ Column = Literal[
     "measure",
     "value",
     "units",
+    "incurred",
+    "transaction",
+    "claim",
+    "currency",
 ]
 
 
@@ -51,14 +55,41 @@ class IntakeSettings(Group):
     )
     incurred: Literal["with-ibnr", "without-ibnr"] | None = ingest_setting(
         None,
-        "Whether amounts headed only 'incurred' include IBNR. By default they do, as in "
-        "Schedule P.",
+        "Whether amounts headed only 'incurred' include IBNR. By default, as they develop.",
+    )
+    measure: Literal["paid", "reported", "ultimate"] | None = ingest_setting(
+        None, "What a table holds, when it does not say."
+    )
+    blank_increments: Literal["zero", "unknown"] | None = ingest_setting(
+        None,
+        "What a blank among incremental amounts means. By default unknown, as is every total "
+        "after it.",
+    )
+    currency: str | None = ingest_setting(
+        None,
+        "ISO code of the amounts' currency. By default as the files say, or else USD.",
+        pattern="^[A-Za-z]{3}$",
+    )
+    exchange_rate: float | None = ingest_setting(
+        None,
+        "Dollars to one unit of the currency. It only sizes the books; nothing is converted.",
+        gt=0,
+        le=1000,
+    )
+    year_end_month: int | None = ingest_setting(
+        None,
+        "Month in which the years end. Accident months, quarters and claims are added up to "
+        "such years. By default as the files say, or else December.",
+        ge=1,
+        le=12,
     )
     ages: Literal["years", "years-from-0", "quarters", "months"] | None = ingest_setting(
         None, "What development ages count. By default, as their values show."
     )
     columns: dict[Column, str] = ingest_setting(
-        {}, 'The header or sheet name that holds each field, such as paid = "Bezahlt".'
+        {},
+        'The header or sheet name that holds each field, such as paid = "Bezahlt", or '
+        'the parts that add up to it, as "A + B".',
     )
     sheets: list[str] = ingest_setting([], "Read only the sheets with these names.")
     company: str | None = ingest_setting(

@@ -7,12 +7,15 @@ from typing import Any
 import polars as pl
 
 from rrvar.config.intake import IntakeSettings
+from rrvar.intake.meaning.headers import BASES, COMPONENTS
 from rrvar.intake.meaning.titles import Context
 from rrvar.intake.places import Log, Place
 from rrvar.tables.schema import Columns
 
 #: An entry is dated by `months` (its age) or by `valued` (12 × year + month), as it was written.
-#: Premium by accident year has neither. `column` is the header above it.
+#: Premium by accident year has neither. `column` is the header above it. A `latest` amount is
+#: today's figure for its year, from a summary or beside a triangle, and may have no date yet.
+#: Entries of one cell with different `split`s (claims, states, accident quarters) add up.
 ENTRIES: Columns = {
     "table": pl.Int32,
     "row": pl.Int64,
@@ -27,15 +30,28 @@ ENTRIES: Columns = {
     "valued": pl.Int32,
     "measure": pl.String,
     "incremental": pl.Boolean,
+    "basis": pl.Enum(BASES),
+    "component": pl.Enum(COMPONENTS),
+    "latest": pl.Boolean,
+    "split": pl.UInt64,
     "units": pl.String,
     "text": pl.String,
 }
 BOOK = ["company", "line"]
 YEAR = [*BOOK, "accident_year", "is_prior"]
 AT_AGE = [*BOOK, "accident_year", "age"]
+IS_LATEST = pl.col("latest").fill_null(False)
 
 Entry = Mapping[str, Any]
 Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Years:
+    """What a table's years are. None is not said."""
+
+    basis: str | None = None
+    end_month: int | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +64,10 @@ class Table:
     gross: bool = False
     #: The CAS files and the shipped panel, whose conventions are known and never guessed.
     published: bool = False
+    years: Years = Years()
+    #: What the rows are, if finer than cells: "claims", "transactions" or "parts".
+    finer: str | None = None
+    span: int = 12  # months in one of its accident periods; 0 for the dates of single losses
 
 
 @dataclass
@@ -60,6 +80,9 @@ class Reading:
     log: Log = field(default_factory=Log)
     tables: list[Table] = field(default_factory=list)
     mapped_fields: set[str] = field(default_factory=set)
+    #: Each currency and each kind of year that the input holds, with where it was first met.
+    currencies: dict[str, Place] = field(default_factory=dict)
+    years: dict[Years, Place] = field(default_factory=dict)
 
     @property
     def mapping(self) -> dict[str, str]:

@@ -51,7 +51,7 @@ class Log:
         """The first few things that were not read, one of which may be what is missing."""
         return [
             f"{Place(row['file'], row['sheet'], row['row'])}: {row['message']}"
-            for row in self.rows
+            for row in sorted(self.rows, key=lambda row: row["severity"] != "warning")
             if row["check"].startswith(("unused_", "unread_", "hidden_")) and "file" in row
         ][:3]
 

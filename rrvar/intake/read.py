@@ -12,9 +12,13 @@ from rrvar.config.intake import IntakeSettings
 from rrvar.config.run import RunSettings
 from rrvar.data import PANEL
 from rrvar.errors import InputError
+from rrvar.intake.cells.bases import on_one_basis
 from rrvar.intake.cells.books import with_companies
+from rrvar.intake.cells.components import with_components_added
+from rrvar.intake.cells.conventions import reading_of, with_numbers_dated
 from rrvar.intake.cells.editions import CELL, gathered, with_editions
 from rrvar.intake.cells.groups import grouped
+from rrvar.intake.cells.latest import with_dates, without_rivals
 from rrvar.intake.cells.measures import settled
 from rrvar.intake.cells.premiums import split_premium, with_premium
 from rrvar.intake.cells.restatements import as_then_filed, joined, question_prior_rows
@@ -62,7 +66,7 @@ def read_frame(frame: Any, settings: RunSettings, name: str = "frame") -> dict[s
 
 
 def _shipped(name: str) -> dict[str, pl.DataFrame]:
-    cells = pl.read_parquet(PANEL)
+    cells = pl.read_parquet(PANEL).with_columns(reported=pl.col("ultimate") - pl.col("bulk"))
     places = cells.with_row_index("row", 1).with_columns(file=pl.lit(name))
     source = {"file": name, "layout": "shipped panel", "units": "thousands", "cells": cells.height}
     return {
@@ -70,6 +74,7 @@ def _shipped(name: str) -> dict[str, pl.DataFrame]:
         "cell_sources": conform(places, CELL_SOURCES),
         "sources": pl.DataFrame([source], schema=SOURCES),
         "intake_findings": Log().frame(),
+        "reading": reading_of(cells, Reading(IntakeSettings(), None)),
     }
 
 
@@ -82,7 +87,12 @@ def _tables(
         if field not in reading.mapped_fields:
             message = f"No table has the header {quoted(header)}, given for {field}."
             reading.log.warn("unused_mapping", "kept", None, message)
-    entries = with_editions(with_companies(pl.concat(frames), reading), reading)
+    entries = with_numbers_dated(with_companies(pl.concat(frames), reading), reading)
+    entries = on_one_basis(with_editions(with_dates(entries, reading), reading), reading)
+    entries = without_rivals(with_components_added(entries, reading), reading)
+    if not entries["measure"].is_in(LOSSES).any():
+        message = f"No losses are left to read in {listed(names)}. Supply the book's own losses."
+        raise InputError(" ".join([message, *reading.log.passed_over()]))
     cells, premium = split_premium(as_then_filed(gathered(entries, reading), reading), reading)
     cells = with_premium(joined(settled(cells, reading), reading), premium)
     cells = cells.join(_names(entries), on="company", how="left", maintain_order="left")
@@ -95,11 +105,13 @@ def _tables(
         orient="row",
     )
     cells = cells.join(places, on="table").sort(CELL_KEY)
+    conventions = reading_of(cells, reading)
     return {
         "cells": conform(cells, CELLS),
         "cell_sources": conform(cells, CELL_SOURCES),
         "sources": _sources(entries, places),
         "intake_findings": _with_codes(reading.log.frame(), cells),
+        "reading": conventions,
     }
 
 

@@ -29,6 +29,7 @@ CELLS: Columns = {
     "paid": pl.Float64,
     "bulk": pl.Float64,
     "premium": pl.Float64,
+    "reported": pl.Float64,
 }
 
 #: How the amounts and years are to be taken, where the input says nothing else.

@@ -4,7 +4,7 @@ import openpyxl
 import polars as pl
 
 from rrvar.cli import main
-from tests.intake.writers import BOOK, SAMPLES, read, write_text
+from tests.intake.writers import BOOK, SAMPLES, read, with_reported, write_text
 
 
 def test_check_says_what_it_understood(capsys):
@@ -31,6 +31,7 @@ def test_check_exits_with_2_on_unreadable_input(capsys):
 
 def test_printed_cells_keep_text_as_text_and_read_back(tmp_path, capsys):
     cells = BOOK.with_columns(company_name=pl.lit("=1+1"), bulk=-pl.col("bulk") - 1)
+    cells = with_reported(cells)
     cells.write_parquet(tmp_path / "a.parquet")
     assert main(["check", str(tmp_path / "a.parquet"), "--cells"]) == 0
     printed = capsys.readouterr().out
@@ -50,7 +51,7 @@ def test_a_filled_template_is_read(tmp_path, capsys):
     assert book["Company"]["B1"].data_type == "s"
     book["Company"]["B2"] = "620"
     sheet = book["comauto"]
-    for *_, year, age, _, ultimate, paid, bulk, premium in BOOK.rows():
+    for *_, year, age, _, ultimate, paid, bulk, premium, _ in BOOK.rows():
         row, column = year - 1992, year - 1997 + age
         for offset, amount in ((0, ultimate), (14, paid), (28, bulk)):
             sheet.cell(row + offset, column, amount * 1000)

@@ -13,6 +13,7 @@ from tests.intake.writers import (
     losses,
     read,
     statement_rows,
+    with_reported,
     write_csv,
     write_text,
 )
@@ -20,7 +21,7 @@ from tests.intake.writers import (
 
 @pytest.fixture(scope="module")
 def book(shipped_cells):
-    return shipped_cells.filter(company="620", line="comauto")
+    return with_reported(shipped_cells.filter(company="620", line="comauto"))
 
 
 def statement(folder, cells, year, prior):
@@ -44,7 +45,7 @@ def test_successive_statements_make_one_history_with_the_latest_prior_row(tmp_pa
 
 def test_a_merger_is_a_finding_and_never_development(tmp_path, book):
     book.filter(VALUATION <= 2006).write_parquet(tmp_path / "history.parquet")
-    merged = book.with_columns(pl.col(LOSSES) * 2)
+    merged = book.with_columns(pl.col(*LOSSES, "reported") * 2)
     statement(tmp_path, merged, 2007, 100)
     tables = read(tmp_path)
     cells, recent = tables["cells"].filter(~pl.col("is_prior")), pl.col("accident_year") >= 1998
@@ -60,7 +61,7 @@ def test_a_merger_is_a_finding_and_never_development(tmp_path, book):
 def test_a_later_restatement_never_reaches_an_earlier_as_of_year(tmp_path, book):
     then = book.filter(VALUATION <= 2006)
     then.write_parquet(tmp_path / "history.parquet")
-    statement(tmp_path, book.with_columns(pl.col(LOSSES) * 2), 2007, 100)
+    statement(tmp_path, book.with_columns(pl.col(*LOSSES, "reported") * 2), 2007, 100)
     tables = ingest.run([tmp_path], Settings(as_of=2006))
     assert tables["cells"].equals(then)
     assert [finding["action"] for finding in found(tables, "restated")] == ["left_out"]
@@ -88,7 +89,7 @@ def test_a_join_that_cannot_be_checked_says_so(tmp_path):
 
 def test_a_change_of_units_is_not_a_restatement(tmp_path, book):
     book.filter(VALUATION <= 2006).write_csv(tmp_path / "a.csv")
-    later = book.filter(VALUATION <= 2007).with_columns(pl.col(AMOUNTS) * 1000)
+    later = book.filter(VALUATION <= 2007).with_columns(pl.col(*AMOUNTS, "reported") * 1000)
     later.write_csv(tmp_path / "b.csv")
     with pytest.raises(InputError, match=r"b.csv, row 2: .* a.csv, row 2.* different units"):
         read(tmp_path)

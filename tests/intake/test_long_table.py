@@ -3,7 +3,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from rrvar.errors import InputError
-from tests.intake.writers import VALUATION, found, losses, read, write_text
+from tests.intake.writers import VALUATION, found, losses, read, with_reported, write_text
 
 HEAD = "AY,age,ultimate,paid\n"
 SUFFIXES = {"comauto": "C", "medmal": "F2", "othliab": "h1"}
@@ -53,7 +53,7 @@ def test_both_cas_editions_and_a_combined_copy_give_the_shipped_cells(tmp_path, 
     as_cas(rest, "IncurLoss").with_columns(LOB=rest["line"]).write_csv(folder / "clrd.csv")
     write_text(folder / "README.txt", "From the CAS, 2011.")
     tables = read(folder, line="wkcomp")
-    assert_frame_equal(tables["cells"], cells)
+    assert_frame_equal(tables["cells"], with_reported(cells))
     assert tables["intake_findings"]["check"].sort().to_list() == ["line", "unread_file"]
 
 
@@ -83,9 +83,10 @@ def test_structural_faults_name_their_place(table, text, message):
         table(text)
 
 
-def test_a_file_with_no_line_says_so(table):
-    with pytest.raises(InputError, match=r"nothing names the line of business\. Give --line"):
-        table(HEAD + "2020,1,9,5", line=None)
+def test_a_file_with_no_line_is_read_for_the_pooled_fit(table):
+    tables = table(HEAD + "2020,1,900,5", line=None)
+    assert tables["cells"]["line"].to_list() == ["unspecified"]
+    assert "pooled" in found(tables, "line")[0]["message"]
 
 
 def test_spellings_of_numbers(table):
@@ -124,7 +125,7 @@ def test_a_pivot_table_with_titles_units_and_totals(table):
         ",,,$000,$000,$000,$m\nWC,2020,0,70,50,900,1.5\n,,1,80,60,910,1.5\n,2021,0,75,55,950,2\n"
         "WC Total,,,225,165,2760,5\nSource: ledger"
     )
-    assert tables["cells"].drop("company_name", "is_prior", "bulk").rows() == [
+    assert tables["cells"].drop("company_name", "is_prior", "bulk", "reported").rows() == [
         ("Acme", "wkcomp", 2020, 1, 900, 50, 1500),
         ("Acme", "wkcomp", 2020, 2, 910, 60, 1500),
         ("Acme", "wkcomp", 2021, 1, 950, 55, 2000),

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import polars as pl
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
@@ -20,12 +20,13 @@ from tests.intake.writers import (
     read,
     statement_rows,
     triangle_rows,
+    with_reported,
     write_csv,
     write_xlsx,
 )
 
 #: Each example reads whole files. Set RRVAR_EXAMPLES for a longer search.
-few = settings(max_examples=int(os.environ.get("RRVAR_EXAMPLES", "4")))
+few = settings(max_examples=int(os.environ.get("RRVAR_EXAMPLES", "4")), phases=[Phase.generate])
 
 # Small whole numbers and years are the amounts most easily mistaken for headers.
 amounts = st.one_of(
@@ -113,10 +114,10 @@ def test_statements_with_a_prior_row(cells, form):
 @few
 @given(panels(), formats)
 def test_increments_in_dollars(cells, form):
-    cells = cells.with_columns(pl.col(LOSSES).fill_null(5))
+    cells = with_reported(cells.with_columns(pl.col(LOSSES).fill_null(5)))
     year = ["company", "line", "accident_year"]
     steps = pl.col(LOSSES) - pl.col(LOSSES).shift(fill_value=0).over(year)
-    rows = long_rows(cells.with_columns((steps * 1000).round(2)))
+    rows = long_rows(cells.drop("reported").with_columns((steps * 1000).round(2)))
     assert_same(read_back(rows, form, amounts="incremental", units="dollars"), cells)
 
 

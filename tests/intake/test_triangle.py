@@ -58,7 +58,8 @@ def test_parts_on_sheets_that_only_their_names_describe(tmp_path):
     sheets = {"Notes": [["Company code", 620], ["All amounts in thousands"]]}
     sheets |= {"Part 1C": part_one()[2:], "Part 2C": ULTIMATE, "Part 3C": PAID}
     cells = read(write_xlsx(tmp_path / "p.xlsx", sheets))["cells"]
-    assert cells.drop("company_name", "bulk").rows() == BOOK.drop("company_name", "bulk").rows()
+    absent = ["company_name", "bulk", "reported"]
+    assert cells.drop(absent).rows() == BOOK.drop(absent).rows()
 
 
 def test_a_two_year_line_has_a_young_prior_row(tmp_path):

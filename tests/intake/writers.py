@@ -16,8 +16,14 @@ AMOUNTS = ["ultimate", "paid", "bulk", "premium"]
 LOSSES = AMOUNTS[:3]
 VALUATION = pl.col("accident_year") + pl.col("age") - 1
 LETTERS = {"ppauto": "B", "comauto": "C", "wkcomp": "D", "othliab": "H - SECTION 1"}
+
+
+def with_reported(cells):
+    return cells.with_columns(reported=pl.col("ultimate") - pl.col("bulk"))
+
+
 #: The sample book, read by Polars alone.
-BOOK = conform(pl.read_csv(SAMPLES / "book.csv").with_columns(is_prior=False), CELLS)
+BOOK = with_reported(conform(pl.read_csv(SAMPLES / "book.csv").with_columns(is_prior=False), CELLS))
 
 
 def read(*paths, line=None, **intake):
@@ -28,7 +34,7 @@ def cells_of(rows, columns="accident_year age ultimate paid", **constants):
     frame = pl.DataFrame(rows, schema=columns.split(), orient="row", infer_schema_length=None)
     constants = {"company": "1", "line": "ppauto", "is_prior": False} | constants
     absent = {name: pl.lit(value) for name, value in constants.items() if name not in frame}
-    return conform(frame.with_columns(**absent), CELLS).sort(CELL_KEY)
+    return with_reported(conform(frame.with_columns(**absent), CELLS)).sort(CELL_KEY)
 
 
 def losses(cells, columns=("ultimate", "paid")):

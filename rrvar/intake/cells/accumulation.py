@@ -3,15 +3,32 @@
 import polars as pl
 
 from rrvar.intake.cells.scaling import DECIMALS
-from rrvar.intake.cells.year_ends import GROWING, IS_LOSS
-from rrvar.intake.entries import BOOK, YEAR, Entry, Reading, each, first, year_of
+from rrvar.intake.cells.year_ends import GROWING, IS_LOSS, VALUED
+from rrvar.intake.entries import BOOK, IS_LATEST, YEAR, Entry, Reading, each, first, year_of
 
-SERIES = [*YEAR, "company_name", "statement", "measure"]
+SERIES = [*YEAR, "company_name", "statement", "measure", "basis", "component"]
 #: Cumulative amounts end near their peak, and increments far below it. The shares are of the
 #: peak: an estimate can halve, so it must fall much further than paid before it is doubted.
 PAID_FALLEN, ESTIMATE_FALLEN = 0.7, 0.2
 #: Fewer valuations or accident years than this show no pattern.
 FEWEST_AGES, FEWEST_YEARS = 3, 2
+#: The age, in months, that a year has reached on its triangle's latest diagonal or last column.
+LAST_AGE = pl.min_horizontal(
+    VALUED.max().over("table", *BOOK) - 12 * pl.col("accident_year"),
+    pl.col("months").max().over("table"),
+)
+ZERO_REMEDY = "If blanks are zeros, give --blank-increments zero."
+AMOUNTS_REMEDY = (
+    "Give --amounts incremental (all losses), --amounts incremental-paid (paid alone) or "
+    "--amounts cumulative."
+)
+
+
+def is_increment(reading: Reading) -> pl.Expr:
+    """As the entry's label says, or else the option."""
+    by_choice = {"incremental": pl.lit(True), "incremental-paid": pl.col("measure") == "paid"}
+    chosen = by_choice.get(reading.options.amounts or "", pl.lit(False))
+    return pl.col("incremental").fill_null(chosen) & IS_LOSS & ~IS_LATEST
 
 
 def accumulated(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
@@ -19,18 +36,18 @@ def accumulated(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     published = [i for i in entries["table"].unique() if reading.tables[i].published]
     titled = [i for i in entries["table"].unique() if reading.tables[i].context.incremental]
     flag, choice = pl.col("incremental"), reading.options.amounts
-    open_question = flag.is_null() & IS_LOSS & ~pl.col("table").is_in(published)
+    open_question = flag.is_null() & IS_LOSS & ~IS_LATEST & ~pl.col("table").is_in(published)
     if choice is None and (entry := first(entries, open_question)):
         _require_cumulative(entries.filter(open_question), titled, reading)
         message = "Losses that do not say were read as cumulative. If not, give --amounts."
         reading.log.info("cumulative", "assumed", reading.file(entry), message)
-    stated = entries.filter(~flag & ~pl.col("table").is_in(published))
+    stated = entries.filter(~flag & ~IS_LATEST & ~pl.col("table").is_in(published))
     if fallen := _fallen(stated.filter(pl.col("measure") == "paid")):
         message = "Paid is headed as cumulative, but mostly falls with age, as increments would."
         reading.warn("cumulative", "kept", fallen, message)
-    by_choice = {"incremental": pl.lit(True), "incremental-paid": pl.col("measure") == "paid"}
-    chosen = open_question & by_choice.get(choice or "", pl.lit(False))
-    entries = entries.with_columns(incremental=(flag.fill_null(False) & IS_LOSS) | chosen)
+    entries = entries.with_columns(
+        incremental=is_increment(reading) & ~pl.col("table").is_in(published)
+    )
     increments = entries.filter("incremental")
     if increments.height:
         entries = pl.concat([entries.filter(~flag), _summed(increments, reading)])
@@ -38,17 +55,13 @@ def accumulated(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 
 
 def _require_cumulative(entries: pl.DataFrame, titled: list[int], reading: Reading) -> None:
-    remedy = (
-        "Give --amounts incremental (all losses), --amounts incremental-paid (paid alone) or "
-        "--amounts cumulative."
-    )
     if entry := first(entries, pl.col("table").is_in(titled)):
         place = reading.tables[entry["table"]].place
-        raise place.error(f"the title says incremental, but not of which columns. {remedy}")
+        raise place.error(f"the title says incremental, but not of which columns. {AMOUNTS_REMEDY}")
     if entry := _fallen(entries):
         raise reading.place(entry).error(
             f"{entry['measure']} falls with age in most accident years, here {year_of(entry)}, "
-            f"so it may be incremental. {remedy}"
+            f"so it may be incremental. {AMOUNTS_REMEDY}"
         )
 
 
@@ -84,6 +97,8 @@ def _summed(increments: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             f"{reading.place(twin or entry)}. Add them up, or remove one."
         )
     finest = pl.min_horizontal(months.diff().filter(months.diff() > 0).min(), months.min(), 12)
+    if reading.options.blank_increments == "zero":
+        increments = _with_zeros(increments.with_columns(step=finest.over("table")))
     gap = months - months.shift(fill_value=0).over(SERIES)
     opens_prior = pl.col("is_prior") & (months == months.min().over(SERIES))
     broken = (gap > finest.over("table")) & ~opens_prior
@@ -92,8 +107,24 @@ def _summed(increments: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     for entry in each(increments.filter("broken"), YEAR):
         message = (
             f"An increment before {entry['months']} months is missing, so cumulative "
-            f"{entry['measure']} is unknown from there on. If it is zero, write 0."
+            f"{entry['measure']} is unknown from there on. {ZERO_REMEDY}"
+        )
+        reading.warn("missing_increment", "left_out", entry, message, *BOOK, "accident_year")
+    stopped = (months == months.max().over(SERIES)) & (months + 12 <= LAST_AGE) & ~pl.col("broken")
+    for entry in each(increments.filter(stopped & ~pl.col("is_prior")), YEAR):
+        message = (
+            f"The increments of {entry['measure']} stop at {entry['months']} months. {ZERO_REMEDY}"
         )
         reading.warn("missing_increment", "left_out", entry, message, *BOOK, "accident_year")
     total = pl.col("value").cum_sum().over(SERIES).round(DECIMALS)
     return increments.filter(~pl.col("broken")).with_columns(value=total).drop("broken")
+
+
+def _with_zeros(increments: pl.DataFrame) -> pl.DataFrame:
+    ages = pl.int_ranges("step", LAST_AGE + 1, "step", dtype=pl.Int32)
+    years = increments.with_columns(months=ages).filter(~pl.col("is_prior")).unique(SERIES)
+    zeros = years.explode("months").drop_nulls("months").with_columns(value=0.0)
+    both = pl.concat([increments, zeros]).unique(
+        [*SERIES, "months"], keep="first", maintain_order=True
+    )
+    return both.drop("step").sort("months", maintain_order=True)

@@ -7,11 +7,11 @@ import polars as pl
 
 from rrvar.intake.entries import BOOK, Reading, Table, each, first, lookup
 from rrvar.intake.layouts.columns import company_code
-from rrvar.intake.meaning.headers import MEANING
-from rrvar.intake.meaning.lines import TOTAL, line_name
+from rrvar.intake.meaning.lines import TOTAL, UNSPECIFIED, line_name
 from rrvar.intake.meaning.spelling import plain, words
 from rrvar.intake.meaning.titles import Context, name_context
 from rrvar.intake.meaning.units import without_units
+from rrvar.intake.meaning.vocabulary import HEADER_ONLY, MEANING
 from rrvar.intake.places import listed, quoted
 from rrvar.tables.schema import INDUSTRY
 
@@ -19,7 +19,11 @@ from rrvar.tables.schema import INDUSTRY
 UNNAMED = "company"
 #: `industry` is the code of the aggregate that a run builds, so the user's own gets this one.
 FILED_INDUSTRY = "industry (as filed)"
-GENERIC = re.compile(r"sheet\d*|data|table|part|schedule|p|input|export|tabelle\d*|feuil\d*|\d+\w?")
+GENERIC = re.compile(
+    r"sheet\d*|data|table|part|schedule|p|input|export|tabelle\d*|feuil\d*|\d+\w?"
+    r"|summary|selections?|results?|exhibit|triangles|review|analysis|by|year|ay|run|as|at"
+)
+_NOT_NAMES = MEANING.keys() - (HEADER_ONLY - {"total"})
 
 
 def with_books(
@@ -68,12 +72,7 @@ def _lines(
             "the file's name": file.line,
             "--line": given,
         }
-        source, line = next(((s, line) for s, line in sources.items() if line), ("", None))
-        if line is None:
-            raise table.place.error(
-                "nothing names the line of business. Give --line (such as --line ppauto), or add "
-                "a line column or a title."
-            )
+        source, line = next(((s, line) for s, line in sources.items() if line), ("", UNSPECIFIED))
         if source:
             message = f"The line was taken as {quoted(line)}, from {source}."
             reading.log.info("line", "assumed", table.place.at(None), message, line=line)
@@ -88,7 +87,7 @@ def _is_premium(entries: pl.DataFrame, table: int) -> bool:
 def _sheet_label(sheet: str | None) -> str | None:
     """A sheet's name without its measure: "Marine paid" gives "marine"."""
     spoken = words(without_units(sheet or "")).split()
-    rest = [word for word in spoken if word not in MEANING and not GENERIC.fullmatch(word)]
+    rest = [word for word in spoken if word not in _NOT_NAMES and not GENERIC.fullmatch(word)]
     return line_name(" ".join(rest)) if rest else None
 
 
@@ -97,7 +96,32 @@ def with_companies(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     entries = _with_codes(entries, reading)
     entries = _one_spelling(entries, "company", company_key, reading)
     entries = _one_spelling(entries, "line", lambda line: plain(line).rstrip("."), reading)
-    return _without_totals(entries, reading)
+    return _without_totals(_with_lines(entries, reading), reading)
+
+
+def _with_lines(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """A file that names no line joins the only line of its company, if that has one."""
+    line = pl.col("line")
+    if not (entries["line"] == UNSPECIFIED).any():
+        return entries
+    named = line.filter(~line.is_in([UNSPECIFIED, TOTAL]))
+    entries = entries.with_columns(
+        sole=pl.when(named.n_unique() == 1).then(named.first()).over("company")
+    )
+    for entry in each(entries.filter(line == UNSPECIFIED), ["table", "sole"]):
+        message = (
+            f"Nothing names the line of business, so it was taken as {quoted(entry['sole'])}, the "
+            "company's only other."
+            if entry["sole"]
+            else "Nothing names the line of business, so the book is assessed on the fit pooled "
+            "over all lines. Give --line, such as --line ppauto."
+        )
+        reading.log.warn(
+            "line", "assumed", reading.file(entry), message, line=entry["sole"] or UNSPECIFIED
+        )
+    return entries.with_columns(
+        line=pl.when(line == UNSPECIFIED).then(pl.coalesce("sole", line)).otherwise(line)
+    ).drop("sole")
 
 
 def company_key(code: str) -> str:

@@ -8,7 +8,7 @@ import polars as pl
 
 from rrvar.intake.entries import BOOK, YEAR, Reading, first, lookup, year_of
 from rrvar.intake.meaning.headers import MEASURES
-from rrvar.intake.places import counted, figure
+from rrvar.intake.places import counted, figure, quoted
 
 CELL = [*YEAR, "age"]
 EDITION_CELL = [*CELL, "edition"]
@@ -40,7 +40,11 @@ def gathered(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     places = places.sort("order", nulls_last=True, maintain_order=True)
     cited = places.unique("cell", keep="first", maintain_order=True)["entry"]
     cells = entries.select("cell", *EDITION_CELL, "table", "row")[cited]
-    for measure in MEASURES:
+    present = entries["measure"].unique().to_list()
+    cells = cells.with_columns(
+        pl.lit(None, pl.Float64).alias(m) for m in MEASURES if m not in present
+    )
+    for measure in (m for m in MEASURES if m in present):
         values = entries.select("cell", "measure", "value").filter(measure=measure)
         values = values.select("cell", pl.col("value").alias(measure)).unique("cell", keep="first")
         cells = cells.join(values, on="cell", how="left", maintain_order="left")
@@ -49,11 +53,17 @@ def gathered(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 
 def _require_agreement(repeated: pl.DataFrame, key: list[str], reading: Reading) -> None:
     twins = repeated.with_columns(
-        pl.col("value", "table", "row").first().over(key).name.prefix("first_")
+        pl.col("value", "table", "row", "column").first().over(key).name.prefix("first_")
     ).filter(~pl.struct(key).is_first_distinct())
     differing = twins.filter((pl.col("value") - pl.col("first_value")).abs() > SAME)
     if entry := first(differing):
         other = reading.place({"table": entry["first_table"], "row": entry["first_row"]})
+        if other == reading.place(entry) and entry["column"] != entry["first_column"]:
+            raise other.error(
+                f"both {quoted(entry['first_column'])} and {quoted(entry['column'])} could hold "
+                f"{entry['measure']}, and they differ. Remove one, or choose with --set "
+                f"intake.columns.{entry['measure']}=HEADER."
+            )
         age = f", age {entry['age']}" if entry["age"] else ""
         more = differing.select(CELL).n_unique() - 1
         raise other.error(

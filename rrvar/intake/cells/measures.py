@@ -1,15 +1,21 @@
-"""From whichever measures were supplied to ultimate, paid and bulk."""
+"""From whichever measures were supplied to ultimate, paid, bulk and reported."""
 
 import polars as pl
 
+from rrvar.intake.cells.booked import EDITION, question_ultimates, without_false_history
+from rrvar.intake.cells.incurred import (
+    BULK,
+    CASE,
+    PAID,
+    REPORTED,
+    RESERVE,
+    ROUNDING,
+    ULTIMATE,
+    with_ibnr_placed,
+)
 from rrvar.intake.cells.scaling import DECIMALS
 from rrvar.intake.entries import AT_AGE, BOOK, Reading, cell_of, each, first, lookup
-from rrvar.intake.places import counted, figure
-
-ULTIMATE, PAID, BULK = pl.col("ultimate"), pl.col("paid"), pl.col("bulk")
-REPORTED, CASE, RESERVE = pl.col("reported"), pl.col("case"), pl.col("reserve")
-INCURRED = pl.col("incurred")
-EDITION = [*BOOK, "edition"]
+from rrvar.intake.places import Place, counted, figure
 
 #: Tried in order, each only for an edition that lacks the measure altogether.
 IDENTITIES = (
@@ -20,26 +26,52 @@ IDENTITIES = (
     ("ultimate", PAID + RESERVE, "paid plus the reserve"),
     ("bulk", ULTIMATE - REPORTED, "ultimate less reported"),
     ("bulk", ULTIMATE - PAID - CASE, "ultimate less paid less case reserves"),
+    ("reported", PAID + CASE, "paid plus case reserves"),
 )
-#: In thousands: up to four amounts, each rounded, should add up.
-ROUNDING = 2.0
 #: Amounts of one book that differ by more than this factor are in different units.
 UNIT_GAP = 200.0
+FEW_BOOKS = 10
 
 
 def settled(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
-    """Every edition's cells with ultimate, paid and bulk, derived where they must be."""
-    if any(cells[name].is_not_null().any() for name in ("reported", "case", "reserve", "incurred")):
-        files = {i: table.place.file for i, table in enumerate(reading.tables)}
-        cells = cells.with_columns(file=lookup("table", files, pl.String))
+    """Every edition's cells with ultimate, paid, bulk and reported, derived where they must be."""
+    tables = dict(enumerate(reading.tables))
+    cells = cells.with_columns(
+        file=lookup("table", {i: t.place.file for i, t in tables.items()}, pl.String),
+        published=lookup("table", {i: t.published for i, t in tables.items()}, pl.Boolean),
+    )
+    others = ("reported", "case", "reserve", "incurred", "unpaid")
+    if is_derived := any(cells[name].is_not_null().any() for name in others):
         cells = _with_incurred_placed(_without_counts(cells, reading), reading)
+    for name in ("bulk", "reserve"):
+        cells = without_false_history(cells, name, reading)
+    cells = question_ultimates(cells, reading)
+    if is_derived:
         _check_identities(cells, reading)
         for name, formula, wording in IDENTITIES:
             cells = _derived(cells, name, formula, wording, reading)
-    _require_reserves(cells, reading)
+    cells = without_false_history(_with_reported(cells), "ultimate", reading)
+    _require_claims(cells, reading)
     _question_mixed_units(cells, reading)
     _question_lone_cells(cells, reading)
     return cells
+
+
+def _with_reported(cells: pl.DataFrame) -> pl.DataFrame:
+    """Reported is ultimate less bulk. Only a whole history of bulk overrules it."""
+    implied = ULTIMATE - BULK
+    if cells["reported"].is_null().all():
+        return cells.with_columns(reported=implied)
+    has_history = (implied.count() >= REPORTED.count()).over(EDITION)
+    differs = ((implied - REPORTED).abs() > 10**-DECIMALS).fill_null(False)
+    return cells.with_columns(
+        reported=pl.when(has_history & differs)
+        .then(implied)
+        .otherwise(REPORTED.fill_null(implied)),
+        bulk=pl.when(~has_history & differs)
+        .then((ULTIMATE - REPORTED).round(DECIMALS))
+        .otherwise(BULK),
+    )
 
 
 def _note(rows: pl.DataFrame, check: str, action: str, message: str, reading: Reading) -> None:
@@ -50,7 +82,10 @@ def _note(rows: pl.DataFrame, check: str, action: str, message: str, reading: Re
 
 def _without_counts(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """A column headed only "Reported" is often a count of claims. Reported losses exceed paid."""
-    below = (REPORTED + ROUNDING < 0.9 * PAID).filter(PAID > 0)
+    is_implied = ((ULTIMATE - BULK - REPORTED).abs() <= ROUNDING).fill_null(False)
+    below = ((REPORTED + ROUNDING < 0.9 * PAID) & ~is_implied).filter(
+        (PAID > 0) & REPORTED.is_not_null()
+    )
     counts = (below.mean().over("file") > 0.25).fill_null(False)
     message = "Reported is often below paid, so it was taken for a count of claims and not used."
     _note(cells.filter(counts), "reported", "left_out", message, reading)
@@ -58,34 +93,14 @@ def _without_counts(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 
 
 def _with_incurred_placed(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
-    """Plain "incurred" is ultimate in Schedule P, but reported in most reserving workbooks."""
-
-    def always(other: pl.Expr) -> pl.Expr:
-        return (((INCURRED - other).abs() <= ROUNDING).mean().over("file") > 0.95).fill_null(False)
-
-    beside_ultimate = ULTIMATE.is_not_null().any().over(EDITION)
-    with_ibnr = always(PAID + CASE + BULK) | always(REPORTED + BULK) | always(PAID + RESERVE)
-    # If IBNR were inside it, incurred would cover paid and IBNR together.
-    too_small = (INCURRED + ROUNDING < PAID + BULK).filter(BULK > 0).mean().over("file") > 0.5
-    without = always(PAID + CASE) | too_small.fill_null(False)
-    choice, present = reading.options.incurred, INCURRED.is_not_null()
-    is_reported = beside_ultimate | (
-        pl.lit(choice == "without-ibnr") if choice else without & ~with_ibnr
-    )
-    cells = cells.with_columns(is_reported=is_reported, shown=with_ibnr | beside_ultimate)
-    message = "Incurred was read as reported, without IBNR, as the amounts beside it show."
-    if not choice:
-        _note(cells.filter(present, "is_reported"), "derived", "assumed", message, reading)
-        message = (
-            "Incurred was read as the booked ultimate, IBNR included, as in Schedule P. If it is "
-            "paid plus case reserves only, the reserve is understated: give --incurred "
-            "without-ibnr and supply IBNR. --incurred with-ibnr confirms it."
-        )
-        guessed = cells.filter(present, ~pl.col("is_reported"), ~pl.col("shown"))
-        _note(guessed, "incurred_basis", "assumed", message, reading)
-    return cells.with_columns(
-        ultimate=pl.when("is_reported").then(ULTIMATE).otherwise(INCURRED),
-        reported=pl.when("is_reported").then(REPORTED.fill_null(INCURRED)).otherwise(REPORTED),
+    if cells["incurred"].is_null().all() and cells["reserve"].is_null().all():
+        return cells.with_columns(reserve="unpaid")
+    of_claims = {t.place.file for t in reading.tables if t.finer in ("claims", "transactions")}
+    # Today's ultimates may be in another file than the triangles, and belong with them.
+    cells = cells.with_columns(pl.col("file").mode().min().over(EDITION).alias("source"))
+    return pl.concat(
+        with_ibnr_placed(rows, Place(str(file)), file in of_claims, reading)
+        for (file,), rows in cells.partition_by("source", as_dict=True, include_key=False).items()
     )
 
 
@@ -113,37 +128,39 @@ def _derived(
     return cells.with_columns(value.alias(name))
 
 
-def _require_reserves(cells: pl.DataFrame, reading: Reading) -> None:
+def _require_claims(cells: pl.DataFrame, reading: Reading) -> None:
     has = {name: pl.col(name).is_not_null().any() for name in ("ultimate", "paid", "reported")}
     books = cells.group_by(BOOK, maintain_order=True).agg(pl.col("table", "row").first(), **has)
-    lacking = books.filter(~(ULTIMATE & PAID))
-    for entry in lacking.iter_rows(named=True):
-        name = "paid" if entry["ultimate"] else "ultimate"
-        what = "paid losses (Part 3)" if name == "paid" else "ultimate losses with IBNR (Part 2)"
-        if name == "ultimate" and entry["reported"]:
-            what += ", nor IBNR to add to its reported losses"
+    for entry in books.filter(~PAID & (ULTIMATE | ~REPORTED)).iter_rows(named=True):
         message = (
-            f"company {entry['company']!r}, {entry['line']} has no {what}, so it has no reserve. "
-            f"Supply them, or map {name} to a header under [intake.columns] in the config file."
+            f"company {entry['company']!r}, {entry['line']} has no paid losses (Part 3), so it has "
+            "no reserve. Supply them, or name their header with --set intake.columns.paid=HEADER."
         )
-        if lacking.height == books.height:
+        if not books.select((PAID | REPORTED).any()).item():
             raise reading.file(entry).error(" ".join([message, *reading.log.passed_over()]))
-        message = message[0].upper() + message[1:]
-        cell = cell_of(entry, *BOOK)
+        message, cell = message[0].upper() + message[1:], cell_of(entry, *BOOK)
         reading.log.warn("missing_measure", "kept", reading.file(entry), message, **cell)
+    for entry in books.filter(~ULTIMATE & (PAID | REPORTED)).iter_rows(named=True):
+        message = "There is no booked ultimate, so the book is forecast from its claims alone."
+        log = reading.log.warn if books["ultimate"].any() else reading.log.info
+        log("nothing_booked", "kept", reading.file(entry), message, **cell_of(entry, *BOOK))
 
 
 def _question_mixed_units(cells: pl.DataFrame, reading: Reading) -> None:
+    base = pl.coalesce(ULTIMATE, REPORTED)
     for name in ("paid", "premium"):
-        both = cells.filter(ULTIMATE > 0, pl.col(name) > 0)
-        tables = both.group_by("table", maintain_order=True).agg(
-            pl.col("row").first(), ratio=(pl.col(name) / ULTIMATE).median()
+        both = cells.select("table", "row", *BOOK, ratio=pl.col(name) / base).filter(
+            pl.col("ratio") > 0, pl.col("ratio").is_finite()
         )
+        # One book of a few may be in other units. One of hundreds is only an odd book.
+        key = ["table", *BOOK] if both.select(BOOK).n_unique() <= FEW_BOOKS else ["table"]
         ratio = pl.col("ratio")
+        tables = both.group_by(key, maintain_order=True).agg(pl.col("row").first(), ratio.median())
         if entry := first(tables, (ratio > UNIT_GAP) | (ratio < 1 / UNIT_GAP)):
             message = (
-                f"{name.capitalize()} is typically {entry['ratio']:.3g} times ultimate, so the two "
-                "may be in different units. State the units in each header or title."
+                f"{name.capitalize()} is typically {entry['ratio']:.3g} times ultimate or "
+                "reported, so "
+                "the two may be in different units. State the units in each header or title."
             )
             reading.log.warn("implausible_units", "kept", reading.file(entry), message)
 

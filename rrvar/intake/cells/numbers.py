@@ -2,33 +2,44 @@
 
 import polars as pl
 
-from rrvar.intake.entries import Entry, Reading, first
+from rrvar.intake.entries import Entry, Reading, each, first
 from rrvar.intake.grids.workbook import UNCALCULATED
 from rrvar.intake.limits import MAX_AMOUNT
 from rrvar.intake.meaning.spelling import DASH, UNKNOWN
+from rrvar.intake.meaning.units import currency_within
 from rrvar.intake.places import counted, quoted
 
 # Not Unicode normalisation, which would turn a footnote's superscript into one more digit.
 FULL_WIDTH = {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}
-CURRENCY = r"(?:us)?[$€£]|usd|eur|gbp"
+CURRENCY = r"(?:us|ca?|au?|nz|hk|r|s)?[$€£¥₹]|usd|eur|gbp|chf|inr|rs\.?"
 EXPONENT = r"^[0-9]+(?:[.,][0-9]*)?e[-+]?[0-9]+$"
-WITH_POINT = r"^(?:(?:[0-9]+|[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+)(?:\.[0-9]*)?|\.[0-9]+)$"
+WITH_POINT = (
+    r"^(?:(?:[0-9]+|[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3})"
+    r"(?:\.[0-9]*)?|\.[0-9]+)$"
+)
 WITH_COMMA = r"^(?:(?:[0-9]+|[1-9][0-9]{0,2}(?:[. '’][0-9]{3})+)(?:,[0-9]*)?|,[0-9]+)$"
 
 
 def with_values(entries: pl.DataFrame, separator: str | None, reading: Reading) -> pl.DataFrame:
     """One file's entries with `value`, in the file's own units; null where unknown."""
-    whole = pl.col("text").cast(pl.Int64, strict=False).cast(pl.Float64)
-    entries = entries.with_columns(value=whole)
-    rest = entries.filter(pl.col("value").is_null() & pl.col("text").is_not_null())
+    # A number with a point that cannot be a thousands mark needs no further look, and a loss
+    # run has millions. One of them goes along as evidence of the file's decimal mark.
+    text, number = pl.col("text"), pl.col("text").cast(pl.Float64, strict=False)
+    is_pointed = text.str.contains(r"^-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})$")
+    is_plain = is_pointed | text.str.contains(r"^-?[0-9]+(?:\.[0-9]+e0)?$")
+    entries = entries.with_columns(value=pl.when(is_plain).then(number))
+    rest = entries.filter(pl.col("value").is_null() & text.is_not_null())
+    if (evidence := entries.select(is_pointed.arg_true().first()).item()) is not None:
+        rest = pl.concat([entries.slice(evidence, 1), rest])
     if rest.height:
         forms = _forms(rest.unique("text", keep="first", maintain_order=True))
         _require_numbers(forms, reading)
+        _note_currencies(forms, reading)
         mark = _decimal_mark(forms, separator, reading)
         dash = _dash(forms, entries, reading)
-        parsed = forms.select("text", parsed=pl.when("dash").then(dash).otherwise(_number(mark)))
-        entries = entries.join(parsed, on="text", how="left", maintain_order="left")
-        entries = entries.with_columns(value=pl.coalesce("value", "parsed")).drop("parsed")
+        parsed = forms.select(pl.when("dash").then(dash).otherwise(_number(mark))).to_series()
+        known = text.replace_strict(forms["text"], parsed, default=None, return_dtype=pl.Float64)
+        entries = entries.with_columns(value=pl.coalesce("value", known))
     if huge := first(entries, pl.col("value").abs() > MAX_AMOUNT):
         raise reading.place(huge).error(f"{_shown(huge)} is too large for an amount. Correct it.")
     return entries.drop("text")
@@ -76,6 +87,13 @@ def _require_numbers(forms: pl.DataFrame, reading: Reading) -> None:
     raise reading.place(entry).error(
         f"{_shown(entry)} is not a number. Correct it, or leave it blank if it is unknown.{more}"
     )
+
+
+def _note_currencies(forms: pl.DataFrame, reading: Reading) -> None:
+    marked = forms.with_columns(mark=pl.col("text").str.extract(f"(?i)({CURRENCY})"))
+    for entry in each(marked.drop_nulls("mark"), "mark"):
+        if code := currency_within(entry["mark"]):
+            reading.currencies.setdefault(code, reading.place(entry))
 
 
 def _decimal_mark(forms: pl.DataFrame, separator: str | None, reading: Reading) -> str:

@@ -13,7 +13,7 @@ from rrvar.intake.entries import AT_AGE, BOOK, YEAR, Reading, each, first
 from rrvar.intake.places import counted, figure
 from rrvar.triangles.panel import CALENDAR_YEAR
 
-LOSSES = ("ultimate", "paid", "bulk")
+LOSSES = ("ultimate", "paid", "bulk", "reported")
 AMOUNTS = (*LOSSES, "premium")
 SOURCE = ("edition", "table", "row")
 
@@ -63,7 +63,8 @@ def joined(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 def question_prior_rows(cells: pl.DataFrame, reading: Reading) -> None:
     """A Prior row that cannot be valued would drop out of the reserve unseen."""
     latest = CALENDAR_YEAR.max().over(BOOK) == CALENDAR_YEAR
-    valued = pl.col("is_prior") & latest & (pl.col("ultimate") - pl.col("paid")).is_not_null()
+    reserve = (pl.col("ultimate") - pl.col("paid")).is_not_null()
+    valued = pl.col("is_prior") & latest & (reserve | pl.col("ultimate").is_null().all().over(BOOK))
     unvalued = cells.filter(pl.col("is_prior") & ~valued.any().over(BOOK))
     for entry in each(unvalued, BOOK, "last"):
         message = (
@@ -120,12 +121,13 @@ def _rebased(name: str, change: pl.Expr) -> pl.Expr:
 
 
 def _require_same_units(both: pl.DataFrame, reading: Reading) -> None:
-    shared = both.filter(pl.col("ultimate") > 0, pl.col("ultimate_old") > 0)
-    ratio = (pl.col("ultimate") / pl.col("ultimate_old")).median().over("table", "table_old")
+    name = next((n for n in LOSSES if (both[n] * both[f"{n}_old"]).is_not_null().any()), "paid")
+    shared = both.filter(pl.col(name) > 0, pl.col(f"{name}_old") > 0)
+    ratio = (pl.col(name) / pl.col(f"{name}_old")).median().over("table", "table_old")
     if entry := first(shared, (ratio > UNIT_GAP) | (ratio < 1 / UNIT_GAP)):
         other = reading.place({"table": entry["table_old"], "row": entry["row_old"]})
         raise reading.place(entry).error(
-            f"ultimate is {figure(entry['ultimate'])} here but {figure(entry['ultimate_old'])} at "
+            f"{name} is {figure(entry[name])} here but {figure(entry[f'{name}_old'])} at "
             f"{other}, and so on throughout: the two seem to be in different units. State each "
             "file's units in its title, or give --units for the one that states none."
         )

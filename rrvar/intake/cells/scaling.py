@@ -1,11 +1,10 @@
-"""Converts amounts to thousands of dollars, and questions sizes that look like other units."""
+"""Converts amounts to thousands, and questions sizes that look like other units."""
 
 import polars as pl
 
 from rrvar.intake.entries import BOOK, Reading, Table, first, lookup
-from rrvar.intake.meaning.spelling import plain
 from rrvar.intake.meaning.titles import Context
-from rrvar.intake.meaning.units import CURRENCY_ONLY, FOREIGN, SIZES, units_within
+from rrvar.intake.meaning.units import CURRENCY_ONLY, SIZES, units_within
 from rrvar.intake.places import Place, figure
 
 #: In thousands, for one accident year of a typical book in a file. Only a handful of US insurers
@@ -33,7 +32,6 @@ def in_thousands(
         elsewhere = {*of_losses, *(remark.units for remark in remarks)}
         default, is_stated = _default(elsewhere, file_name, reading.file(vague), reading)
     _note_disagreement(entries, reading)
-    _note_currency(entries, [*remarks, *(t.context for t in tables.values())], reading)
     entries = entries.with_columns(units=stated.fill_null(default))
     size, value = lookup("units", SIZES, pl.Float64), pl.col("value")
     converted = pl.when(size == 1000).then(value).otherwise((value * size / 1000).round(DECIMALS))
@@ -75,13 +73,16 @@ def _default(
         reading.log.info("units", "assumed", place, message)
         return units, True
     if CURRENCY_ONLY in elsewhere:
-        message = "Amounts marked only with a currency were read as dollars. If not, give --units."
+        message = (
+            "Amounts marked only with a currency were read as whole units of it. If not, give "
+            "--units."
+        )
         reading.log.warn("units", "assumed", place, message)
         return "dollars", False
-    message = (
-        "No units are stated, so amounts were read as thousands of dollars. If not, give --units."
-    )
-    reading.log.info("units", "assumed", place, message)
+    message = "No units are stated, so amounts were read as thousands. If not, give --units."
+    tables = (table for table in reading.tables if table.place.file == place.file)
+    is_claims = any(table.finer in ("claims", "transactions") for table in tables)
+    (reading.log.warn if is_claims else reading.log.info)("units", "assumed", place, message)
     return "thousands", False
 
 
@@ -96,13 +97,6 @@ def _note_disagreement(entries: pl.DataFrame, reading: Reading) -> None:
         reading.log.warn("units", "kept", reading.file(entry), message)
 
 
-def _note_currency(entries: pl.DataFrame, contexts: list[Context], reading: Reading) -> None:
-    in_headers = any(FOREIGN.search(plain(header)) for header in entries["column"].unique())
-    if in_headers or any(context.foreign for context in contexts):
-        message = "The file mentions another currency. Amounts are taken as dollars, unconverted."
-        reading.log.warn("currency", "assumed", reading.file(entries.row(0, named=True)), message)
-
-
 def _question_size(entries: pl.DataFrame, is_stated: bool, reading: Reading) -> None:
     books = entries.group_by(*BOOK, "company_name").agg(pl.col("value").abs().max())
     typical, largest = (
@@ -112,6 +106,8 @@ def _question_size(entries: pl.DataFrame, is_stated: bool, reading: Reading) -> 
     )
     if largest is None:
         return
+    rate = reading.options.exchange_rate or 1.0
+    typical, largest = typical * rate, largest * rate
     if typical > (LARGE_IF_STATED if is_stated else LARGE_IF_ASSUMED):
         size, doubt = typical, "more than almost any insurer has. If the file is in dollars"
         units = "dollars"

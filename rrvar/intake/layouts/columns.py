@@ -1,22 +1,33 @@
 """Which column of a table holds which field, and the labels in its key columns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import polars as pl
 
-from rrvar.intake.entries import Reading, lookup
+from rrvar.intake.entries import ENTRIES, Reading, lookup
 from rrvar.intake.grids.sheet import Cells
-from rrvar.intake.meaning.headers import MEASURES, Heading, mapped_heading, measure_within
+from rrvar.intake.meaning.headers import (
+    MEASURES,
+    Heading,
+    heading,
+    looks_like_losses,
+    mapped_heading,
+    measure_within,
+)
 from rrvar.intake.meaning.lines import line_name
 from rrvar.intake.meaning.spelling import is_unknown, plain, whole_number
-from rrvar.intake.meaning.time_labels import moment
-from rrvar.intake.meaning.units import units_within
+from rrvar.intake.meaning.time_labels import date_within, moment
+from rrvar.intake.meaning.units import currency_code, units_within
 from rrvar.intake.places import Place, listed, quoted
 
 #: Columns that say what a row is about. A triangle may have them too, left of its amounts.
 LABELS = ("company", "company_name", "line", "statement_year", "units", "measure")
-MAP_IT = "Rename the header, or name it under [intake.columns] in the config file."
+#: A table may have several columns of these, which differ in basis, component or line.
+AMOUNTS = (*MEASURES, "value")
+#: A second column of these is no rival: it is judged by its values, like any other.
+SPARE_TWINS = ("measure", "claim")
+MAP_IT = "Rename the header, or name it with --set intake.columns.FIELD=HEADER."
 
 
 class Column(NamedTuple):
@@ -33,20 +44,35 @@ def recognised(cells: Cells, reading: Reading) -> list[Column]:
     return [Column(i, header, heading) for i, header, heading in named if heading]
 
 
-def chosen(columns: list[Column], place: Place, reading: Reading) -> dict[str, Column]:
-    """The best column for each field: the user's choice, then net before gross."""
+def map_it(field: str) -> str:
+    return MAP_IT.replace("FIELD", field)
+
+
+def amounts_of(found: Found) -> dict[str, Column]:
+    return {key: column for key, column in found.items() if column.heading.field in AMOUNTS}
+
+
+def chosen(
+    columns: list[Column],
+    place: Place,
+    reading: Reading,
+    is_same: Callable[[Column, Column], bool] = lambda one, other: False,
+) -> dict[str, Column]:
+    """The best column for each field, the user's choice first. Further amounts are numbered."""
     best: dict[str, Column] = {}
+    rivals: dict[tuple[Any, ...], Column] = {}
     for column in sorted(columns, key=lambda column: column.heading.rank):
-        field = column.heading.field
-        rival = best.setdefault(field, column)
-        if rival is not column and rival.heading.rank == column.heading.rank:
-            raise place.error(
-                f"both {quoted(rival.header)} and {quoted(column.header)} could hold {field}. "
-                f'Rename one, or choose with {field} = "..." under [intake.columns] in the '
-                "config file."
-            )
-        if column.heading.rank < 0:
-            reading.mapped_fields.add(field)
+        said = column.heading
+        lead = best.get(said.field, column).heading
+        if lead.rank // 2 < said.rank // 2 and said.field in AMOUNTS:
+            continue  # mapped by the user, or a selected ultimate beside others
+        rival = rivals.setdefault((said.field, *said[4:], date_within(column.header)), column)
+        if rival is column:
+            best[f"{said.field} {column.position}" if said.field in best else said.field] = column
+        elif rival.heading.rank == said.rank and said.field not in SPARE_TWINS:
+            _require_same(rival, column, is_same(rival, column), place)
+        if said.rank < 0:
+            note_mapping(column.header, said.field, place, reading)
     entity, group, group_name = (best.pop(f, None) for f in ("entity", "group", "group_name"))
     if entity:
         best.setdefault("company_name" if "company" in best else "company", entity)
@@ -55,6 +81,58 @@ def chosen(columns: list[Column], place: Place, reading: Reading) -> dict[str, C
     elif group and "company" not in best and plain(best["company_name"].header) == "name":
         best["company"] = group
     return best
+
+
+def _require_same(one: Column, other: Column, is_same: bool, place: Place) -> None:
+    field = one.heading.field
+    if is_same:
+        return
+    if plain(one.header) == plain(other.header) or one.heading.rank < 0:
+        raise place.error(
+            f"columns {one.position + 1} and {other.position + 1} are both headed "
+            f"{quoted(one.header)}, and they differ. Rename or remove one."
+        )
+    raise place.error(
+        f"both {quoted(one.header)} and {quoted(other.header)} could hold {field}. Remove one, "
+        f"or choose with --set intake.columns.{field}=HEADER."
+    )
+
+
+def note_mapping(header: str, field: str, place: Place, reading: Reading) -> None:
+    """A mapping is obeyed, with a warning if the label's own words say something else."""
+    reading.mapped_fields.add(field)
+    own = heading(header) or measure_within(header)
+    if own is None or field not in MEASURES or " + " in reading.mapping.get(field, ""):
+        return
+    if own.field not in (field, "value") or own.component not in (None, "whole", "loss"):
+        message = (
+            f"{quoted(header)} was read as all of {field}, as [intake.columns] says, though its "
+            "words say otherwise. If it holds less than that, the reserve is wrong."
+        )
+        reading.log.warn("mapping", "assumed", place, message)
+
+
+def note_unused(
+    labels: list[str], kind: str, place: Place, reading: Reading, harmless: Collection[Any] = ()
+) -> None:
+    """Columns or rows that are left out. Those that may be losses get a warning."""
+    if doubtful := [
+        label for label in labels if label not in harmless and looks_like_losses(label)
+    ]:
+        message = (
+            f"Not used, though they may be amounts of loss: {listed(doubtful)}. To use one, name "
+            "it with --set intake.columns.MEASURE=HEADER; 'A + B' adds parts up."
+        )
+        reading.log.warn(f"unused_{kind}", "left_out", place, message)
+    if others := [label for label in labels if label not in doubtful]:
+        reading.log.info(f"unused_{kind}", "left_out", place, f"Not used: {listed(others)}.")
+
+
+def note_currencies(labels: pl.Series, place: Place, reading: Reading) -> None:
+    for label in labels.drop_nulls().unique(maintain_order=True):
+        if (code := currency_code(label)) is None:
+            raise place.error(f"{quoted(label)} is not a currency. Write a code such as EUR.")
+        reading.currencies.setdefault(code, place)
 
 
 def with_labels(rows: pl.DataFrame, found: Found, place: Place, reading: Reading) -> pl.DataFrame:
@@ -126,27 +204,42 @@ def _meaning(field: str, label: str) -> Any:
     return company_code(label) if field == "company" else _as_typed(label)
 
 
+def measure_named(label: str, reading: Reading) -> Heading | None:
+    said = mapped_heading(label, reading.mapping) or mapped_heading(f"part {label}", {})
+    return said if said and said.field in MEASURES else None
+
+
 def _with_measures(
     rows: pl.DataFrame, labels: list[str], place: Place, reading: Reading
 ) -> pl.DataFrame:
     """For a table whose rows name their own measure."""
-    named = {}
-    for label in labels:
-        said = mapped_heading(label, reading.mapping)
-        said = said or mapped_heading(f"part {label}", {}) or measure_within(label)
-        if said and said.field in MEASURES:
-            named[label] = said
-    ranks = {said.field: said.rank for said in sorted(named.values(), key=lambda s: -s.rank)}
-    named = {label: said for label, said in named.items() if said.rank == ranks[said.field]}
-    reading.mapped_fields.update(said.field for said in named.values() if said.rank < 0)
-    if unused := [label for label in labels if label not in named]:
-        message = f"Rows of {listed(unused)} are not used. [intake.columns] can name a measure."
-        reading.log.info("unused_rows", "left_out", place, message)
-    if gross := [label for label, said in named.items() if said.gross]:
-        warn_of_gross(listed(gross), place, reading)
+    named = {label: said for label in labels if (said := measure_named(label, reading))}
+    for label in labels:  # "Paid, all states", unless a plainer label has that measure
+        said = measure_within(label)
+        if label not in named and said and said.field in MEASURES:
+            named[label] = said._replace(rank=said.rank + 4)
+    ranks: dict[tuple[str | None, ...], int] = {}
+    for label, said in sorted(named.items(), key=lambda item: item[1].rank):
+        lead = ranks.setdefault((said.field,), said.rank)
+        if (
+            lead // 2 < said.rank // 2
+            or ranks.setdefault((said.field, *said[4:]), said.rank) < said.rank
+        ):
+            del named[label]
+        elif said.rank < 0:
+            note_mapping(label, said.field, place, reading)
+        elif said.rank >= 4:
+            message = f"Rows of {quoted(label)} were read as {said.field}."
+            reading.log.warn("measure", "assumed", place, message)
+    note_unused([label for label in labels if label not in named], "rows", place, reading)
+    parts = {
+        name: lookup("measure", {k: getattr(s, name) for k, s in named.items()}, ENTRIES[name])
+        for name in ("incremental", "basis", "component")
+    }
     return rows.filter(pl.col("measure").is_in(list(named))).with_columns(
-        incremental=lookup("measure", {k: s.incremental for k, s in named.items()}, pl.Boolean),
+        **parts,
         measure=lookup("measure", {k: s.field for k, s in named.items()}, pl.String),
+        column=pl.col("measure"),
     )
 
 

@@ -5,8 +5,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from rrvar.intake.entries import Reading
+from rrvar.intake.layouts.origin_axis import Axis
 from rrvar.intake.meaning.spelling import words
-from rrvar.intake.meaning.time_labels import Age, Moment, age, is_month_edge, moment
+from rrvar.intake.meaning.time_labels import Age, Moment, age, is_month_edge, moment, moments
 from rrvar.intake.places import Place, listed
 
 MONTHS_IN = {"years": 12, "years-from-0": 12, "quarters": 3, "months": 1}
@@ -21,20 +22,53 @@ Filled = Collection[tuple[int, str]]
 class Periods:
     calendar: bool
     months: Mapping[str, int]  # by label: the age in months, or 12 × year + month
+    from_period: bool = False  # ages count from the start of an accident quarter, not of its year
 
 
 def is_calendar(labels: Collection[str]) -> bool:
     return 2 * sum(moment(label) is not None for label in labels) > len(labels)
 
 
-def valuations(labels: Collection[str], filled: Filled, place: Place, reading: Reading) -> Periods:
-    when = {label: found for label in labels if (found := moment(label))}
-    if all(m.month in (1, 4, 7, 10) and m.day in (None, 1) for m in when.values()) and any(
-        m.month == 1 for m in when.values()
-    ):
+def development(
+    labels: Collection[str],
+    filled: Collection[tuple[str, str]],
+    header: str,
+    axis: Axis,
+    place: Place,
+    reading: Reading,
+) -> Periods:
+    """`filled` pairs each origin's label with each label under which it has an amount."""
+    pairs = [(o, label) for key, label in filled if not (o := axis.origins[key]).is_prior]
+    by_year = sorted({(o.year or 0, label) for o, label in pairs})
+    if is_calendar(labels):
+        return valuations(labels, by_year, place, reading, axis)
+    if axis.span < 12:
+        starts = {(12 * (o.year or 0) + o.offset, label) for o, label in pairs}
+        return _ages_of_periods(labels, starts, header, axis, place, reading)
+    return ages(labels, by_year, header, place, reading)
+
+
+def valuations(
+    labels: Collection[str],
+    filled: Filled,
+    place: Place,
+    reading: Reading,
+    axis: Axis | None = None,
+) -> Periods:
+    """Months are counted so that the years' last month is the twelfth."""
+    when, end = moments(labels), axis.end_month if axis else 12
+    starts = all(m.month in (1, 4, 7, 10) and m.day in (None, 1) for m in when.values())
+    if end != 12 and all(m[1:] == (end + 1, 1) for m in when.values()):
+        months = {label: 12 * m.year + end for label, m in when.items()}
+    elif starts and any(m.month == 1 for m in when.values()):
         shift = _shift_of_first_days(when, filled, place, reading)
-        return Periods(True, {k: 12 * m.year + (m.month or 0) + shift for k, m in when.items()})
-    return Periods(True, {label: _month_ended(m) for label, m in when.items()})
+        months = {label: 12 * m.year + (m.month or 0) + shift for label, m in when.items()}
+    else:
+        months = {label: _month_ended(m, end) for label, m in when.items()}
+    # Beside fiscal years a bare year is a fiscal one, and is already counted so.
+    is_regrouped = axis is not None and axis.span < 12
+    moved = {k: (12 - end) * bool(m.month or is_regrouped) for k, m in when.items()}
+    return Periods(True, {label: months[label] + moved[label] for label in when})
 
 
 def ages(
@@ -59,9 +93,50 @@ def ages(
     return Periods(False, months)
 
 
-def _month_ended(when: Moment) -> int:
+def _ages_of_periods(
+    labels: Collection[str], filled: Filled, header: str, axis: Axis, place: Place, reading: Reading
+) -> Periods:
+    """The reading of the ages under which most accident periods end on one latest diagonal."""
+    read = {label: found.value for label in labels if (found := age(label))}
+    stated = _stated_unit({label: a for label in read if (a := age(label))}, header)
+    unit = stated or reading.options.ages or ("years" if "year" in words(header) else None)
+    zero, oldest = min(read.values()) == 0 or unit == "years-from-0", dict[int, float]()
+    for start, label in filled:
+        oldest[start] = max(oldest.get(start, 0), read.get(label, 0) + zero)
+
+    def on_diagonal(option: tuple[int, bool]) -> int:
+        size, own = option
+        ends = [(s if own else s // 12 * 12) + size * last for s, last in oldest.items()]
+        return ends.count(max(ends)) if ends else 0
+
+    sizes = [MONTHS_IN[unit]] if unit else [1, 3, 6, 12]
+    options = [(size, True) for size in sizes if size < 12 and (unit or size <= (axis.span or 3))]
+    options += [(s, False) for s in sizes if all(value * s % 12 == 0 for value in read.values())]
+    size, own = max(options, key=on_diagonal, default=(0, False))
+    if not size or (not unit and on_diagonal((size, own)) < 2):
+        raise place.error(
+            f"{listed(list(axis.origins)[:1])} is part of a year, and the ages do not show what "
+            "they "
+            "count. Give --ages months, quarters or years."
+        )
+    step = min((v for v in read.values() if v), default=1) if size == 1 else 1
+    months = {label: round((value + zero * step) * size) for label, value in read.items()}
+    offsets = {start % 12 for start in oldest} if own else set()
+    if any(all((offset + m) % 12 for m in months.values()) for offset in offsets):
+        raise place.error(
+            "the accident periods are shorter than a year, and some are never valued at a "
+            "year-end, so they cannot be added up to years. Supply each period's amounts at the "
+            "same valuation dates."
+        )
+    if not own:
+        message = "Ages were counted from the start of each accident year, not of each period."
+        reading.log.warn("ages", "assumed", place, message)
+    return Periods(False, months, own)
+
+
+def _month_ended(when: Moment, end: int) -> int:
     month = when.month or 12  # a bare year is its end, never its January
-    return 12 * when.year + month - (not is_month_edge(when) and month == 12)
+    return 12 * when.year + month - (not is_month_edge(when) and month == end)
 
 
 def _shift_of_first_days(

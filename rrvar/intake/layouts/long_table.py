@@ -1,53 +1,56 @@
-"""Long tables: a row for each accident year and valuation. The CAS files are of this kind."""
+"""Long tables, with a row for each accident year and valuation: their headers and their extent."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import polars as pl
 
-from rrvar.intake.entries import ENTRIES, Reading, Table, first, lookup
-from rrvar.intake.grids.sheet import CHUNK, Cells, Row, Sheet
-from rrvar.intake.layouts import columns, development_axis
-from rrvar.intake.layouts.columns import MAP_IT, Column, Found, chosen, recognised, row_of
-from rrvar.intake.layouts.origin_axis import origins
+from rrvar.intake.entries import Reading
+from rrvar.intake.grids.sheet import Cells, Row, Sheet
+from rrvar.intake.layouts.columns import Column, Found, chosen, measure_named, recognised
+from rrvar.intake.layouts.finer_rows import few_values
+from rrvar.intake.layouts.long_entries import holds_amounts, read_long
+from rrvar.intake.layouts.long_times import TIMES, year_test
 from rrvar.intake.layouts.triangle_header import triangle_headers
 from rrvar.intake.layouts.walk import Walk
-from rrvar.intake.meaning.headers import LOSSES, MEASURES, cas_heading
-from rrvar.intake.meaning.spelling import is_total, plain, squashed
-from rrvar.intake.meaning.time_labels import age, moment, origin
-from rrvar.intake.meaning.titles import Context
-from rrvar.intake.meaning.units import units_within
-from rrvar.intake.places import Place, counted, listed, quoted
-from rrvar.tables.schema import conform
+from rrvar.intake.meaning.headers import (
+    LOSSES,
+    MEASURES,
+    Heading,
+    heading,
+    measure_within,
+    qualifiers_within,
+)
+from rrvar.intake.meaning.lines import line_within
+from rrvar.intake.places import listed
 
-TIMES = ("valuation", "age", "development")
-CAS_KEYS = {"grcode", "accidentyear", "developmentyear", "developmentlag"}
-FLAGS = {
-    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "prior", "wahr", "vrai"), True),
-    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux"), False),
-}
+#: The end of a table is looked for in runs of rows that grow from this many, fourfold each time.
+FIRST_RUN = 256
 
 
 @dataclass
 class LongTable:
-    header: Row
-    found: Found
+    headers: list[Row]  # of tables side by side, each with the others' columns blank
 
     def take(self, walk: Walk, position: int, row: Row) -> int | None:
-        is_data = origin(row.cells[self.found["accident_year"].position] or "")
-        return _read(walk, position, self.header, self.found) if is_data else None
+        is_data = year_test(None)(row.cells[_year_column(self.headers[0], walk)] or "")
+        return _read(walk, position, self.headers) if is_data else None
 
     def close(self, walk: Walk) -> None:
         """Each run of rows was read when it was met."""
 
 
 def start(walk: Walk, position: int, row: Row) -> int | None:
-    if not is_header(row.cells, walk.reading):
+    above = walk.pending[-1] if walk.pending and walk.pending[-1].number == row.number - 1 else None
+    header = _stacked(above, row, walk.reading) if above else row
+    if not is_header(header.cells, walk.reading):
         return None
     walk.close()
-    place = walk.sheet.place.at(row.number)
-    found = chosen(recognised(row.cells, walk.reading), place, walk.reading)
-    walk.current = LongTable(row, found)
-    return _read(walk, position + 1, row, found)
+    if header != row and walk.pending:
+        walk.pending.pop()
+    walk.current = table = LongTable(_side_by_side(header, walk.reading))
+    return _read(walk, position + 1, table.headers)
 
 
 def is_header(cells: Cells, reading: Reading, dated: bool = False) -> bool:
@@ -59,33 +62,141 @@ def is_header(cells: Cells, reading: Reading, dated: bool = False) -> bool:
     return not (dated or triangle_headers(cells, reading)) and bool(fields & {*MEASURES, "value"})
 
 
-def _read(walk: Walk, top: int, header: Row, found: Found) -> int:
-    stop, headers = _end(walk, top, found), listed(filter(None, header.cells))
-    context, place = walk.context(walk.pending), walk.sheet.place.at(header.number)
-    walk.pending = []
-    if not is_dated(found) and any(f in found for f in (*LOSSES, "value")):
-        walk.unread.append((place, f"no column of {headers} is an age or valuation. {MAP_IT}"))
-    elif not holds_amounts(found, context):
-        walk.unread.append((place, f"no column of {headers} is ultimate or paid. {MAP_IT}"))
-    elif stop == top == walk.sheet.grid.height and walk.tables == 1:
-        walk.unread.append((place, "the header has no rows beneath it. Export the data again."))
-    if holds_amounts(found, context):
-        body = walk.sheet.grid.slice(top, stop - top)
-        walk.frames.append(read_long(walk.sheet, header, found, body, context, walk.reading))
+def _stacked(above: Row, row: Row, reading: Reading) -> Row:
+    """A header with the row above it, as in Paid over Loss and ALAE, or Gross over both."""
+    years = [
+        c.position for c in recognised(row.cells, reading) if c.heading.field == "accident_year"
+    ]
+    if not years or (any(above.cells[: years[0] + 1]) and sum(map(bool, above.cells)) < 3):
+        return row
+    cells, counts, spanning = list(row.cells), Counter(row.cells), None
+    for i in range(years[0] + 1, len(cells)):
+        text, own = cells[i], above.cells[i]
+        spanning = (own or spanning) if text else None
+        said = heading(text or "")
+        if not text or not spanning or (said and said.field not in (*MEASURES, "value")):
+            continue
+        is_whole = said is not None and said.field != "value" and counts[text] == 1
+        parts = qualifiers_within(spanning)
+        qualifies = parts.basis or parts.component or parts.incremental or line_within(spanning)
+        joined = heading(f"{spanning} {text}")
+        if ((own or not is_whole) and (measure_within(spanning) or qualifies or joined)) or (
+            qualifies and joined and not measure_within(spanning)
+        ):
+            cells[i] = f"{spanning} {text}"
+    stacked = Row(row.number, cells)
+    return stacked if cells != list(row.cells) and is_header(cells, reading) else row
+
+
+def _side_by_side(header: Row, reading: Reading) -> list[Row]:
+    """One header for each table that has its own accident years after a blank column."""
+    years = [
+        c.position for c in recognised(header.cells, reading) if c.heading.field == "accident_year"
+    ]
+    gaps = [i for i, cell in enumerate(header.cells) if cell is None]
+    cuts = sorted({max(g) for a, b in pairwise(years) if (g := [i for i in gaps if a < i < b])})
+    return [
+        Row(header.number, [c if a <= i < b else None for i, c in enumerate(header.cells)])
+        for a, b in zip([0, *cuts], [*cuts, len(header.cells)], strict=True)
+    ]
+
+
+def _year_column(header: Row, walk: Walk) -> int:
+    years = (
+        c for c in recognised(header.cells, walk.reading) if c.heading.field == "accident_year"
+    )
+    return min(years, key=lambda column: column.heading.rank).position
+
+
+def _read(walk: Walk, top: int, headers: list[Row]) -> int:
+    stop = max(
+        _end(walk, top, _year_column(header, walk), header, len(headers) > 1) for header in headers
+    )
+    titles, walk.pending = walk.pending, []
+    for header in headers:
+        sheet, body, own, column = walk.sheet, walk.sheet.grid.slice(top, stop - top), titles, None
+        if len(headers) > 1:
+            filled = [i for i, cell in enumerate(header.cells) if cell]
+            column = 0 if header is headers[0] else filled[0]
+            own = [Row(row.number, row.cells[column : filled[-1] + 1]) for row in titles]
+            sheet, body = replace(sheet, separator=None), _only(body, header)
+        _read_one(walk, sheet, header, body, own, column, stop == top == walk.sheet.grid.height)
     return stop
 
 
-def _end(walk: Walk, top: int, found: Found) -> int:
+def _only(grid: pl.DataFrame, header: Row) -> pl.DataFrame:
+    others = [str(i) for i, cell in enumerate(header.cells) if not cell]
+    return grid.with_columns(pl.lit(None, pl.String).alias(name) for name in others)
+
+
+def _read_one(
+    walk: Walk,
+    sheet: Sheet,
+    header: Row,
+    body: pl.DataFrame,
+    titles: list[Row],
+    column: int | None,
+    is_last: bool,
+) -> None:
+    reading, place = walk.reading, sheet.place.at(header.number)
+    context, found = walk.context(titles, column), _found(header, body, walk)
+    if walk.names.is_counts:
+        reading.log.info("unread_table", "left_out", place, "By its name, this sheet is of counts.")
+        return
+    if not holds_amounts(found, context):
+        remedy = "Give --measure paid, reported or ultimate, or name the column"
+        remedy = remedy if "value" in found else "Name the column"
+        reason = (
+            f"no column of {listed(filter(None, header.cells))} says that it is paid, reported "
+            f"or ultimate. {remedy} with --set intake.columns.paid=HEADER, or likewise for the "
+            "others."
+        )
+        walk.unread.append((place, reason))
+        return
+    if is_last and walk.tables == 1:
+        walk.unread.append((place, "the header has no rows beneath it. Export the data again."))
+    walk.frames.append(read_long(sheet, header, found, body, context, reading, walk.names))
+
+
+def _found(header: Row, body: pl.DataFrame, walk: Walk) -> Found:
+    """The columns by field. That of measures is known by its values, whatever its header."""
+
+    def is_same(one: Column, other: Column) -> bool:
+        return body[str(one.position)].equals(body[str(other.position)])
+
+    reading, named = walk.reading, recognised(header.cells, walk.reading)
+    is_wide = any(column.heading.field in LOSSES for column in named)
+    kept = [c for c in named if c.heading.field != "value" or not is_wide or c.heading.rank < 0]
+    found = chosen(kept, walk.sheet.place.at(header.number), reading, is_same)
+    if is_wide or "value" not in found or ("measure" in found and "measure" in reading.mapping):
+        return found
+    found.pop("measure", None)
+    used = {column.position for column in found.values()}
+    for i, text in enumerate(header.cells):
+        labels = few_values(body[str(i)]) if text and i not in used else []
+        said = heading(text or "")
+        is_headed = said is not None and said.field == "measure"
+        labels = [label for label in labels if is_headed or not label.isdigit()]
+        is_named = any(measure_named(label, reading) for label in labels)
+        if is_named or (is_headed and any(map(measure_within, labels))):
+            return found | {"measure": Column(i, text or "", Heading("measure"))}
+    return found
+
+
+def _end(walk: Walk, top: int, column: int, header: Row, is_shared: bool) -> int:
     """The position of the next table's title or header, or of the remarks at the foot."""
-    year = str(found["accident_year"].position)
-    grid, run_start, previous = walk.sheet.grid, top, top - 1
-    for offset in range(top, grid.height, CHUNK):
-        chunk = grid.slice(offset, CHUNK).with_row_index("position", offset)
-        years = [label for label in chunk[year].unique() if label and origin(label)]
+    year, grid, run_start, previous = str(column), walk.sheet.grid, top, top - 1
+    grid = _only(grid, header) if is_shared else grid
+    is_year = year_test(next(iter(grid[year].slice(top, 2).drop_nulls()), None))
+    offset, size = top, FIRST_RUN
+    while offset < grid.height:
+        chunk = grid.slice(offset, size).with_row_index("position", offset)
+        offset, size = offset + size, 4 * size
+        years = [label for label in chunk[year].unique() if label and is_year(label)]
         others = chunk.filter(~pl.col(year).is_in(years).fill_null(False))
         for position, *cells, number, _ in others.iter_rows():
             row = Row(number, cells)
-            headers = triangle_headers(cells, walk.reading) if cells[int(year)] else []
+            headers = triangle_headers(cells, walk.reading) if cells[column] else []
             heads = is_header(cells, walk.reading) or any(h.label is not None for h in headers)
             if not heads and walk.is_figures(row):
                 continue
@@ -95,223 +206,3 @@ def _end(walk: Walk, top: int, found: Found) -> int:
             if heads or (said if position > top else said.lasting()).names_a_table:
                 return run_start
     return run_start if previous == grid.height - 1 and run_start > top else grid.height
-
-
-def is_dated(found: Found) -> bool:
-    return any(field in found for field in (*TIMES, "statement_year"))
-
-
-def read_long(
-    sheet: Sheet, header: Row, found: Found, body: pl.DataFrame, context: Context, reading: Reading
-) -> pl.DataFrame:
-    """The entries in `body`, which is the part of the sheet's grid that lies under `header`."""
-    place = sheet.place.at(header.number)
-    found = _used(found, context)
-    amounts = {f: column for f, column in found.items() if f in (*MEASURES, "value")}
-    units, body = _column_units(body, found, amounts)
-    body = _data_rows(body, found, amounts, place, reading)
-    if body.is_empty():
-        return conform(pl.DataFrame(), ENTRIES)
-    if sheet.separator:
-        _check_lengths(body, header, sheet, reading)
-    is_cas = {squashed(cell) for cell in header.cells if cell} >= CAS_KEYS
-    if is_cas:
-        context = _cas_context(context, found)
-    else:
-        _note_columns(header, found, place, reading)
-    rows = body.select("row", **{field: str(column.position) for field, column in found.items()})
-    rows = _with_origins(columns.with_labels(rows, found, place, reading), found, place, reading)
-    rows = _with_periods(rows, found, list(amounts), place, reading)
-    table = reading.add(Table(place, "cas" if is_cas else "long", context, published=is_cas))
-    shared = conform(rows.with_columns(table=table), ENTRIES)
-    return pl.concat(
-        shared.with_columns(
-            text=rows[field],
-            column=pl.lit(column.header),
-            units=pl.coalesce("units", pl.lit(units[field], pl.String)),
-            **_measure(column, found, context, is_cas),
-        )
-        for field, column in amounts.items()
-    )
-
-
-def _used(found: Found, context: Context) -> Found:
-    """Without the columns that only count in a table of another shape."""
-    wide = any(field in found for field in LOSSES)
-    titled = context.measure is not None and context.measure.field in MEASURES
-    unused = set() if is_dated(found) else {*LOSSES, "value"}
-    if wide or "value" not in found or "value" in unused:
-        unused |= {"measure", "value"}
-    elif "measure" not in found and not titled:
-        unused |= {"value"}
-    return {field: column for field, column in found.items() if field not in unused}
-
-
-def holds_amounts(found: Found, context: Context) -> bool:
-    return any(field in (*MEASURES, "value") for field in _used(found, context))
-
-
-def _measure(column: Column, found: Found, context: Context, is_cas: bool) -> dict[str, pl.Expr]:
-    said = column.heading
-    if said.field == "value":
-        if "measure" in found or context.measure is None:
-            return {}
-        said = context.measure
-    field = "ultimate" if is_cas and said.field == "incurred" else said.field
-    return {"measure": pl.lit(field), "incremental": pl.lit(said.incremental, pl.Boolean)}
-
-
-def _cas_context(context: Context, found: Found) -> Context:
-    suffixes = (cas_heading(column.header) for column in found.values())
-    line = next((cas[1] for cas in suffixes if cas and cas[1]), context.line)
-    return replace(context, line=line, units=context.units or "thousands")
-
-
-def _column_units(
-    body: pl.DataFrame, found: Found, amounts: Found
-) -> tuple[dict[str, str | None], pl.DataFrame]:
-    """Each amount's units, from its header or from a row of units beneath that."""
-    units = {field: units_within(column.header) for field, column in amounts.items()}
-    top = first(body)
-    if top and origin(top[str(found["accident_year"].position)] or "") is None:
-        below = {f: units_within(top[str(c.position)] or "") for f, c in amounts.items()}
-        if any(below.values()):
-            return {field: below[field] or units[field] for field in units}, body.slice(1)
-    return units, body
-
-
-def _data_rows(
-    body: pl.DataFrame, found: Found, amounts: Found, place: Place, reading: Reading
-) -> pl.DataFrame:
-    """Without totals and remarks. Any other row with an amount must be read or refused."""
-    year = pl.col(str(found["accident_year"].position))
-    years = [label for label in body.select(year.unique()).to_series() if label and origin(label)]
-    keys = [str(c.position) for f, c in found.items() if f not in amounts]
-    digits = pl.col([str(c.position) for c in amounts.values()]).str.contains(r"\d")
-    has_amount = pl.any_horizontal(digits.fill_null(False))
-    odd = body.filter(~year.is_in(years).fill_null(False)).with_columns(has_amount=has_amount)
-    texts = pl.concat(odd[name] for name in body.columns[:-2]).unique().to_list()
-    is_sum = pl.col(body.columns[:-2]).is_in(list(filter(is_total, texts)))
-    total = pl.any_horizontal(is_sum.fill_null(False))
-    unlabelled = pl.all_horizontal(pl.col(keys).is_null())
-    totals = odd.filter(pl.col("has_amount") & (total | unlabelled))["row"]
-    if len(totals):
-        message = f"Left out {counted(len(totals), 'row')} of totals or with no label, from here."
-        is_plain = odd.filter("has_amount", unlabelled, ~total).is_empty()
-        log = reading.log.info if is_plain else reading.log.warn
-        log("unused_rows", "left_out", place.at(totals[0]), message)
-    remarks = odd.filter(~pl.col("has_amount"))["row"]
-    return body.filter(~pl.col("row").is_in([*totals, *remarks]))
-
-
-def _check_lengths(body: pl.DataFrame, header: Row, sheet: Sheet, reading: Reading) -> None:
-    """An unquoted separator inside a name or a number moves every later field."""
-    expected, fields = sheet.fields(header.number), pl.col("fields")
-    beyond = [pl.col(str(i)).is_not_null() for i in range(expected, sheet.width)]
-    if beyond:
-        uneven = (fields > expected) & (fields > fields.min())
-        if row := first(body, pl.any_horizontal(beyond) | uneven):
-            raise sheet.place.at(row["row"]).error(
-                f"the row has {row['fields']} fields and the header {expected}. Put quotation "
-                f"marks round any name or number that contains {sheet.separator!r}."
-            )
-    named = max(i for i, cell in enumerate(header.cells, 1) if cell)
-    short = body.filter(fields < named)
-    if row := first(short):
-        message = (
-            f"Fewer fields than the header has in {counted(short.height, 'row')}, from here. The "
-            "last columns were read as blank. Check that nothing is missing or cut short."
-        )
-        reading.log.warn("short_rows", "assumed", sheet.place.at(row["row"]), message)
-
-
-def _note_columns(header: Row, found: Found, place: Place, reading: Reading) -> None:
-    used = {column.position for column in found.values()}
-    if unused := [cell for i, cell in enumerate(header.cells) if cell and i not in used]:
-        reading.log.info("unused_columns", "left_out", place, f"Not used: {listed(unused)}.")
-    if gross := [column.header for column in found.values() if column.heading.gross]:
-        columns.warn_of_gross(listed(gross), place, reading)
-
-
-def _with_origins(rows: pl.DataFrame, found: Found, place: Place, reading: Reading) -> pl.DataFrame:
-    header = found["accident_year"].header
-    rows = columns.filled_down(rows, "accident_year", header, place, reading)
-    labels = rows.unique("accident_year", keep="first", maintain_order=True)
-    read = origins(dict(labels.select("accident_year", "row").rows()), header, place, reading)
-    flagged = pl.lit(False)
-    if "is_prior" in found:
-        flags = {label: FLAGS.get(plain(label)) for label in rows["is_prior"].unique() if label}
-        if invalid := sorted(label for label, flag in flags.items() if flag is None):
-            raise row_of(rows, "is_prior", invalid[0], place).error(
-                f"{quoted(invalid[0])} under {quoted(found['is_prior'].header)} is neither true "
-                "nor false. Correct it."
-            )
-        flagged = lookup("is_prior", flags, pl.Boolean).fill_null(False)
-    return rows.with_columns(
-        accident_year=lookup("accident_year", {k: o.year for k, o in read.items()}, pl.Int32),
-        is_prior=lookup("accident_year", {k: o.is_prior for k, o in read.items()}, pl.Boolean)
-        | flagged,
-    )
-
-
-def _with_periods(
-    rows: pl.DataFrame, found: Found, amounts: list[str], place: Place, reading: Reading
-) -> pl.DataFrame:
-    has_amount = pl.any_horizontal(pl.col(amounts).str.contains("[1-9]"))
-    nonzero = rows.filter(has_amount & ~pl.col("is_prior"))
-    times = _without_export_date(rows, [field for field in TIMES if field in found])
-    labels = {f: rows[f].drop_nulls().unique(maintain_order=True).to_list() for f in times}
-    dated = [f for f in times if development_axis.is_calendar(labels[f])]
-    if not times:
-        return rows.with_columns(valued=12 * pl.col("statement") + 12) if is_dated(found) else rows
-    field = (dated or times)[0]
-    header = found[field].header
-    if blank := first(rows, pl.col(field).is_null()):
-        raise place.at(blank["row"]).error(f"{quoted(header)} is blank. Fill it in.")
-    for label in labels[field]:
-        if (moment(label) if dated else age(label)) is None:
-            raise row_of(rows, field, label, place).error(
-                f"{quoted(label)} under {quoted(header)} is not "
-                f"{'a year or date' if dated else 'an age'}. Correct it."
-            )
-    filled = nonzero.select("accident_year", field).unique().sort(pl.all()).rows()
-    if not dated:
-        months = development_axis.ages(labels[field], filled, header, place, reading).months
-        return rows.with_columns(months=lookup(field, months, pl.Int32))
-    months = development_axis.valuations(labels[field], filled, place, reading).months
-    rows = rows.with_columns(valued=lookup(field, months, pl.Int32))
-    for other in (f for f in times if f not in dated):
-        rows = _checked_against_ages(rows, other, found[other].header, header, place)
-    return rows
-
-
-def _without_export_date(rows: pl.DataFrame, times: list[str]) -> list[str]:
-    """An "as of" column with one year-end, beside a whole history, dates only the export."""
-    if len(times) < 2 or times[0] != "valuation" or rows["valuation"].n_unique() > 1:
-        return times
-    when = moment(rows["valuation"][0] or "")
-    has_history = rows.select(pl.col(times[1]).n_unique().over("accident_year").max()).item() > 1
-    return times[1:] if has_history and when and when.month in (None, 12) else times
-
-
-def _checked_against_ages(
-    rows: pl.DataFrame, field: str, header: str, dated_header: str, place: Place
-) -> pl.DataFrame:
-    """Where a table has both ages and valuations, they must agree in some unit."""
-    values = {label: a.value for label in rows[field].unique() if label and (a := age(label))}
-    stated = lookup(field, values, pl.Float64)
-    months = pl.col("valued") - 12 * pl.col("accident_year")
-    both = rows.filter(stated.is_not_null() & months.is_not_null() & ~pl.col("is_prior"))
-    units = [(size, start) for size in (12, 1, 3, 6) for start in (0, size)] + [(1, 12)]
-    misfits = [both.filter(stated * size + start != months) for size, start in units]
-    if (entry := first(min(misfits, key=len))) is None:
-        return rows
-    # A bare calendar year beside ages in quarters or months: the age is the finer of the two.
-    for size in (1, 3):
-        if both.select(((stated * size / 12).ceil() * 12 == months).all()).item():
-            fine = 12 * pl.col("accident_year") + (stated * size).cast(pl.Int32)
-            return rows.with_columns(valued=pl.coalesce(fine, "valued"))
-    raise place.at(entry["row"]).error(
-        f"{quoted(entry[field])} under {quoted(header)} does not agree with {quoted(dated_header)} "
-        f"for accident year {entry['accident_year']}. Correct one of them."
-    )

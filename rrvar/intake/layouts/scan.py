@@ -1,11 +1,11 @@
 """Offers each row of a sheet to the table being read, and then to each layout's reader."""
 
 from rrvar.intake.grids.sheet import Row
-from rrvar.intake.layouts import long_table, part_one, triangle
+from rrvar.intake.layouts import across, long_table, part_one, triangle
 from rrvar.intake.layouts.walk import Walk
 
 #: Each returns the position after the rows that it took, or None if no table of its starts here.
-READERS = (long_table.start, triangle.start, part_one.start)
+READERS = (long_table.start, across.start, triangle.start, part_one.start)
 #: A sheet in which this many rows pass without a table holds none.
 SEARCH_ROWS = 2_000
 

@@ -4,14 +4,21 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from rrvar.intake.entries import Reading
-from rrvar.intake.grids.sheet import Cells
+from rrvar.intake.grids.sheet import Cells, Row
 from rrvar.intake.layouts.columns import LABELS, Column, recognised
 from rrvar.intake.meaning.spelling import is_total
-from rrvar.intake.meaning.time_labels import age, is_month_edge, is_serial, moment, origin
+from rrvar.intake.meaning.time_labels import (
+    age,
+    is_month_edge,
+    is_serial,
+    moment,
+    origin,
+    origin_number,
+)
 
 #: Triangles side by side may share these columns, but not the others.
 SHARED_FIELDS = (*LABELS, "entity", "group", "group_name")
-SIDE_FIELDS = (*SHARED_FIELDS, "premium", "accident_year")
+SIDE_FIELDS = (*SHARED_FIELDS, "premium", "accident_year", "currency")
 
 
 @dataclass
@@ -22,6 +29,8 @@ class Header:
     sides: list[Column]
     label: int | None  # the column of accident years; found from the rows if it has no header
     left: list[int]  # where to look for it, nearest first
+    texts: Cells = ()  # the header's whole row
+    numbered: bool = False  # the years are 1, 2, 3 or have two digits
 
     def label_of(self, cells: Cells) -> str | None:
         """The row's accident year or Prior, if it is a row of this triangle."""
@@ -29,7 +38,21 @@ class Header:
             years = (i for i in self.left if (t := cells[i]) and origin(t) and not is_serial(t))
             self.label = next(years, None)
         text = None if self.label is None else cells[self.label]
-        return text if text and origin(text) else None
+        is_year = text and (origin(text) or (self.numbered and origin_number(text) is not None))
+        return text if is_year else None
+
+    def look_for_numbers(self, rows: list[Row]) -> None:
+        """Small numbers pass for years only if those just beneath the header count up by one."""
+        if any(origin(row.cells[i] or "") for row in rows for i in self.left):
+            return
+        for i in self.left if self.label is None else [self.label]:
+            numbers = [origin_number(row.cells[i] or "") for row in rows]
+            counts = len(numbers) > 1 and all(
+                a is not None and b == (a + 1) % 100 for a, b in pairwise(numbers)
+            )
+            if counts and (self.label is not None or numbers[0] in (0, 1)):
+                self.label, self.numbered = i, True
+                return
 
     @property
     def is_numbering(self) -> bool:
@@ -60,7 +83,7 @@ def triangle_headers(cells: Cells, reading: Reading) -> list[Header]:
         taken = {i for run, _ in runs for i in run}
         taken |= {c.position for c in sides if c.heading.field != "accident_year"}
         left = [i for i in reversed(range(min(periods))) if i not in taken]
-        headers.append(Header(periods, calendar, span, own, label, left))
+        headers.append(Header(periods, calendar, span, own, label, left, cells))
     return headers
 
 

@@ -7,6 +7,8 @@ from rrvar.intake.meaning.spelling import squashed, words
 
 #: A sum over lines, which would count twice beside them.
 TOTAL = "total"
+#: The line of a file that names none.
+UNSPECIFIED = "unspecified"
 
 _AUTO = r"auto(?:mobile)?"
 _LIABILITY = r"(?: ?liab(?:ility)?)?"
@@ -47,6 +49,10 @@ LINES = {
     "pet": ("u", "pet insurance plans"),
 }
 BY_LETTER = {letter: line for line, (letter, _) in LINES.items()}
+_NAMES = re.compile(
+    rf"\b(?:{'|'.join(names for _, names in LINES.values() if '.*' not in names)}"
+    r"|work(?:ers?|mens)? ?comp(?:ensation)?|professional indemnity)\b"
+)
 NOT_EXCLUDED = "(?<!excluding )(?<!excludes )(?<!excl )(?<!except )(?<!non )"
 #: These make a known name into another line: excess workers' compensation, auto damage.
 NARROWED = re.compile(r"(?<!excluding )\b(?:excess|umbrella|physical damage|pd|apd)\b")
@@ -62,6 +68,11 @@ def line_name(label: str) -> str:
         if squashed(label) == squashed(line) or re.fullmatch(names, spoken):
             return line
     return label
+
+
+def without_lines(spoken: str) -> str:
+    """Words without the names of lines, in which "medical" and "other" are not parts of a loss."""
+    return _NAMES.sub(" ", spoken)
 
 
 @lru_cache(maxsize=1024)

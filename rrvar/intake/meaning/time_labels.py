@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -26,22 +27,38 @@ MONTHS = (
 SERIAL_ZERO = datetime.date(1899, 12, 30)
 #: Spreadsheet serial numbers of dates from 1927 to 2119.
 SERIALS = range(10_000, 80_000)
+#: Enough for every day of a loss run's years.
+CACHED = 32_768
 #: Two-digit years from here on are in the 1900s.
 CENTURY_PIVOT = 60
 PREFIX = re.compile(
     r"^(?:as (?:of|at)|at|@|year[ -]?end(?:ed|ing)?|(?:accident |calendar )?year|[acfpu]y|f?ye|x"
     r"|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?)[ _.-]*"
 )
-SUFFIX = re.compile(r"(?:[t ]+\d{1,2}:\d\d.*|(?<=\d)(?:e0|z)| ?\*+| ?\([a-z]\)| ?ye)$")
+SUFFIX = re.compile(r"(?:[t ]+\d{1,2}:\d\d.*|(?<=\d)(?:e0|z)| ?\*+| ?\([a-z\d]\)| ?ye)$")
+UNAUDITED = re.compile(r"\(?\b(?:un)?audited\b\)?")
+#: A year that spans two: 2020/21, 2020-2021 or FY20/21.
+TWO_YEARS = re.compile(r"(?:[acfpu]y ?)?(\d{4}|\d\d) ?[-/] ?(\d{4}|\d\d)")
+#: Origins are numbered from 0 or 1, or are years of two digits.
+NUMBERED = re.compile(r"(?:(?:ay|year|yr|origin|period|y)[ _.-]*|')?(\d{1,2})(?:\.0)?")
+DATE_WITHIN = re.compile(
+    r"(?:[a-z]{3,9}\.? \d{1,2}(?:st|nd|rd|th)?,? "
+    r"|\d{1,2}(?:st|nd|rd|th)?[ -][a-z]{3,9}\.?,?[ -])\d{4}"
+    r"|\d{4}-\d\d-\d\d|\d{1,2}[-/.]\d{1,2}[-/.](?:\d{4}|\d\d)"
+    r"|\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?,? \d{4}"
+    r"|\d{4} ?q[1-4]|q[1-4] \d{4}|(?:(?<=year end )|(?<=year-end )|(?<=ye ))\d{4}"
+)
+#: chainladder-python's age for the ultimate, and what people write there.
+ULTIMATE_AGE = re.compile(r"9999(?:\.0)?|ult\.?|ultimate")
 PRIOR = r"(?:all )?(?:prior|earlier|older|before|previous|pre)(?: (?:accident )?(?:years?|ays?))?"
 AGE = re.compile(
-    r"(?P<before>[a-z]*?)(?:[ _.-]*(?P<word>[a-z]+))?[ _.]*(?P<value>[0-9]{1,4}(?:[.,][0-9]+)?)"
+    r"(?P<before>[a-z]*?)(?:[ _.-]*(?P<word>[a-z]+))?[ _.+]*(?P<value>[0-9]{1,4}(?:[.,][0-9]+)?)"
     r"(?P<power>e\+?[0-9]{1,2})?(?:st|nd|rd|th)?[ _-]*(?P<after>[a-z]*)\.?"
 )
 AGE_UNITS = {
     "months": "m|mo|mos|mths?|months?",
     "quarters": "q|qtrs?|quarters?|dq",
-    "": "|y|yrs?|years?|dy|age|lag|dev|development|d|x|period|report|at",
+    "": "|y|yrs?|years?|dy|age|lag|dev|development|d|x|period|report|at|ay|uwy|py|n|t|v|delay",
 }
 
 
@@ -56,6 +73,8 @@ class Origin(NamedTuple):
     is_prior: bool = False
     month: int | None = None
     is_part: bool = False  # a quarter or half-year
+    day: int | None = None
+    offset: int = 0  # months from the start of its year, once that is settled
 
 
 class Age(NamedTuple):
@@ -63,13 +82,15 @@ class Age(NamedTuple):
     unit: str  # "months", "quarters", or "" where the label does not settle it
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=CACHED)
 def moment(text: str) -> Moment | None:
     if len(text) > 60 or not any(map(str.isdigit, text)):
         return None
-    label = SUFFIX.sub("", PREFIX.sub("", plain(text)))
+    label = SUFFIX.sub("", PREFIX.sub("", UNAUDITED.sub("", plain(text)).strip()))
     number = whole_number(text) or whole_number(label)
     found = _from_number(number) if number else _from_parts(label)
+    if (found is None or (found.month or 12) not in range(1, 13)) and (end := _later_year(text)):
+        found = Moment(end)
     if found is None or not FIRST_YEAR <= found.year <= LAST_YEAR:
         return None
     try:
@@ -79,7 +100,7 @@ def moment(text: str) -> Moment | None:
     return found
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=CACHED)
 def origin(text: str) -> Origin | None:
     label = re.sub(r"^\d{1,2}(?:[.)] ?(?=[a-z]|\d{4}\b)|[.)]? (?=prior|\d{4}$))", "", plain(text))
     label = re.sub(r"(?<=[a-z\d]) ?(?:\.{2,}|\*+|:)$|(?<=[a-z])\.$", "", label)
@@ -93,10 +114,13 @@ def origin(text: str) -> Origin | None:
         return Origin(int(match[1]) - 1, True)
     # A row number is stripped only if the label is no date as it stands: 12.2007 is one.
     when = moment(text) if re.fullmatch(r"\d\d\.\d{4}", text) else moment(label) or moment(text)
+    when = when or _start_of_range(label)
+    if when is None and (short := re.fullmatch(r"[acfpu]y ?'?(\d\d)", label)):
+        when = Moment(_year(short[1]))
     if when is None or (is_serial(text) and not is_month_edge(when)):
         return None
     is_part = re.search(r"[qh][1-4]|[1-4][qh]", label) is not None
-    return Origin(when.year, False, when.month, is_part)
+    return Origin(when.year, False, when.month, is_part, when.day)
 
 
 @lru_cache(maxsize=4096)
@@ -112,6 +136,79 @@ def age(text: str) -> Age | None:
     if None in units or value >= FIRST_YEAR:
         return None
     return Age(value, max(unit or "" for unit in units))
+
+
+def moments(labels: Collection[str]) -> dict[str, Moment]:
+    """A column's dates, read together: 2011/12 beside 2012/13, and 1/7/2020 beside 1/31/2020."""
+    read = {label: when for label in labels if (when := moment(label))}
+    if are_two_years(read):
+        return {label: Moment(_later_year(label) or 0) for label in read}
+    pairs = _days_and_months(read)
+    if (day_first := is_day_first(read)) is not None:
+        for label, (a, b) in pairs.items():
+            read[label] = Moment(read[label].year, *((b, a) if day_first else (a, b)))
+    return read
+
+
+def is_day_first(labels: Collection[str]) -> bool | None:
+    """Whether dates such as 3/4/2020 have the day first; None unless the others show it."""
+    pairs = _days_and_months(labels).values()
+    first, second = any(a > 12 for a, _ in pairs), any(b > 12 for _, b in pairs)
+    return first if first != second else None
+
+
+def are_two_years(labels: Collection[str]) -> bool:
+    """Whether these are years such as 2020/21. Alone, 2011-12 is a month."""
+    if len(labels) == 1 and (when := moment(next(iter(labels)))) and when.month:
+        return False
+    return bool(labels) and all(map(_later_year, labels))
+
+
+def origin_number(text: str) -> int | None:
+    match = NUMBERED.fullmatch(plain(text))
+    return int(match[1]) if match else None
+
+
+def date_within(text: str) -> Moment | None:
+    """The last date in a text, as in "IBNR at December 31, 2025"."""
+    found = [moment(date) for date in DATE_WITHIN.findall(plain(text).replace("_", " "))]
+    return next(filter(None, reversed(found)), None)
+
+
+def without_date(text: str) -> str:
+    dated = rf"(?:\b(?:as of|as at|at|valued|through)\b|@)?\W*(?:{DATE_WITHIN.pattern})"
+    return re.sub(dated, " ", text, flags=re.IGNORECASE) if date_within(text) else text
+
+
+def month_named(name: str) -> int | None:
+    return next((i for i, spelt in enumerate(MONTHS, 1) if re.match(spelt, name)), None)
+
+
+def full_year(number: int) -> int:
+    return _year(f"{number:02}")
+
+
+def _days_and_months(labels: Collection[str]) -> dict[str, tuple[int, int]]:
+    matches = ((k, re.match(r"(\d\d?)[-/.](\d\d?)[-/.]\d\d", k)) for k in labels)
+    return {label: (int(match[1]), int(match[2])) for label, match in matches if match}
+
+
+def _later_year(text: str) -> int | None:
+    match = TWO_YEARS.fullmatch(plain(text))
+    if match is None or (len(match[1]) == 2 and "/" not in text and text[0].isdigit()):
+        return None
+    end = _year(match[1]) + 1
+    return end if int(match[2]) in (end, end % 100) else None
+
+
+def _start_of_range(label: str) -> Moment | None:
+    """The first day of "7/1/2020 - 6/30/2021" or "7/1/20-21"."""
+    match = re.fullmatch(r"(.+?) (?:-|to|through) (.+)|([\d/.]+)-([\d/.]+)", label)
+    start, end = (match[1] or match[3], match[2] or match[4]) if match else ("", "")
+    when = moment(start)
+    if when is None or when.month is None or not (moment(end) or end.isdigit()):
+        return None
+    return Moment(when.year, (moments([start, end])[start] if moment(end) else when).month, 1)
 
 
 def is_serial(text: str) -> bool:
@@ -158,11 +255,11 @@ def _from_parts(label: str) -> Moment | None:
 
 
 def _with_month_name(names: list[str], numbers: list[str]) -> Moment | None:
-    months = [i for i, spellings in enumerate(MONTHS, 1) if re.match(spellings, names[0])]
-    if len(names) > 1 or not months or len(numbers) not in (1, 2):
+    month = month_named(names[0])
+    if len(names) > 1 or not month or len(numbers) not in (1, 2):
         return None
     year, *day = numbers if len(numbers[0]) == 4 else numbers[::-1]
-    return Moment(_year(year), months[0], int(day[0]) if day else None)
+    return Moment(_year(year), month, int(day[0]) if day else None)
 
 
 def _day_and_month(year: int, first: int, second: int) -> Moment:

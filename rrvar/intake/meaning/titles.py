@@ -3,14 +3,28 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from rrvar.intake.grids.sheet import Cells
-from rrvar.intake.meaning.headers import PARTS, Heading, heading, mapped_heading, measure_within
+from rrvar.intake.meaning.headers import (
+    PARTS,
+    Heading,
+    heading,
+    mapped_heading,
+    measure_within,
+    qualifiers_within,
+)
 from rrvar.intake.meaning.lines import BY_LETTER, LINES, TOTAL, line_name, line_within
 from rrvar.intake.meaning.spelling import is_number, plain, words
-from rrvar.intake.meaning.time_labels import Moment, moment
-from rrvar.intake.meaning.units import CURRENCY_ONLY, FOREIGN, units_within
+from rrvar.intake.meaning.time_labels import Moment, date_within, moment, month_named
+from rrvar.intake.meaning.units import (
+    CURRENCY_ONLY,
+    FOREIGN,
+    currency_code,
+    currency_within,
+    units_within,
+)
+from rrvar.intake.meaning.vocabulary import YEAR_BASES
 
 STATEMENT = re.compile(
     r"statement (?:for the year(?: ended)?|as of) (?P<when>.*?\d{4}) of(?: the)? (?P<name>.+)", re.I
@@ -18,10 +32,22 @@ STATEMENT = re.compile(
 PART = re.compile(r"\bpart ?([1-7]) ?([a-u])?([12])?\b(?:.*?\bsec(?:tion)? ?([12]))?")
 CODE = re.compile(r"naic (company |group )?code\W*(\d+)", re.I)
 AS_OF = re.compile(r"\b(?:as of|as at|valued at|evaluated at) ([\w ,./-]+\d\d)")
+#: After these, a bare year may be anything: "at 2015 prices", "2010 through 2015".
+DATED = re.compile(r"(?:\b(?:at|through|e?valuation(?: date)?:?|years? ended)|@) ?([\w ,./-]+\d\d)")
+YEAR_END = re.compile(
+    r"\b(?:years?|yr|fy|ay|periods?)s? (?P<edge>end|begin|start|commenc)\w* (?:on |in )?"
+    r"(?:(?:\d{1,2}(?:st|th)? )?(?P<name>[a-z]{3,9})|(?P<a>\d{1,2}) (?P<b>\d{1,2})\b)"
+)
+HEADING_WORDS = 10
 INSURER = re.compile(
     r"\b(?:co|company|insurance|ins|mutual|mut|group|grp|inc|ltd|corp|corporation|casualty"
     r"|indemnity|exchange|assurance)\b"
 )
+
+
+class YearEnd(NamedTuple):
+    month: int | None  # None for "fiscal year" alone
+    named_by_start: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,6 +63,13 @@ class Context:
     measure: Heading | None = None
     part: str | None = None
     incremental: bool | None = None
+    # These carry on. A basis or component does so only from a heading that names no measure.
+    currency: str | None = None
+    basis: str | None = None
+    component: str | None = None
+    year_basis: str | None = None
+    year_end: YearEnd | None = None
+    is_counts: bool = False  # a sheet that is named for claim counts or averages
 
     def over(self, other: "Context") -> "Context":
         """This context, with its gaps filled from the other."""
@@ -54,7 +87,20 @@ class Context:
 
     @property
     def names_a_table(self) -> bool:
-        return bool(self.measure or self.line or self.company or self.company_name)
+        return bool(self.measure or self.line or self.company or self.company_name or self.basis)
+
+    def parts_of(self, said: Heading) -> dict[str, Any]:
+        """An amount's label as an entry holds it, with what the headings above it add."""
+        title = self.measure or said
+        own = said.component if said.component not in (None, "loss") else None
+        above = title.component if title.component not in (None, "loss", "whole") else None
+        component = own or above or self.component or said.component
+        return {
+            "measure": said.field,
+            "incremental": said.incremental,
+            "basis": said.basis or title.basis or self.basis,
+            "component": None if said.field == "premium" else component,
+        }
 
     def lasting(self) -> "Context":
         return replace(self, measure=None, part=None, incremental=None)
@@ -86,7 +132,45 @@ def name_context(name: str, columns: Mapping[str, str]) -> Context:
     """What a sheet's or file's name says."""
     said = _from_prose(name.replace("_", " "), columns)
     units = None if said.units == CURRENCY_ONLY else said.units
-    return replace(said, company_name=None, units=units)
+    # In a name, a date with no "as of" before it is as likely to be the day of an export.
+    when = date_within(name) or moment(name) or _year_within(name)
+    is_valuation = when is not None and (when.day or 28) >= 28
+    return replace(said, company_name=None, units=units, as_of=when if is_valuation else None)
+
+
+def year_basis_within(text: str) -> str | None:
+    found = [basis for basis, said in YEAR_BASES.items() if re.search(said, words(text))]
+    return found[0] if len(found) == 1 else None
+
+
+def year_end_within(text: str) -> YearEnd | None:
+    """The month in which a header or title says that the years end."""
+    spoken = words(text)
+    match = YEAR_END.search(spoken)
+    month = match and (month_named(match["name"]) if match["name"] else _month_of(match))
+    if not match or not month or month > 12:
+        return YearEnd(None) if re.search(r"\bfiscal\b|^fy$", spoken) else None
+    if match["edge"] == "end":
+        return YearEnd(month)
+    return YearEnd(month - 1, True) if month > 1 else YearEnd(12)
+
+
+def _month_of(match: re.Match[str]) -> int:
+    """Of 6/30, 30/6, 7/1 or 1/7, the month."""
+    low, high = sorted((int(match["a"]), int(match["b"])))
+    return high if low == 1 and high <= 12 else low
+
+
+def _year_within(name: str) -> Moment | None:
+    numbers = re.findall(r"\d+", name)
+    return moment(numbers[0]) if len(numbers) == 1 and len(numbers[0]) in (4, 8) else None
+
+
+def _as_of(text: str) -> Moment | None:
+    if match := AS_OF.search(plain(text)):
+        return moment(match[1]) or date_within(match[1])
+    match = DATED.search(plain(text))
+    return date_within(match[1]) if match else None
 
 
 def _labelled(texts: list[str]) -> Context | None:
@@ -98,7 +182,7 @@ def _labelled(texts: list[str]) -> Context | None:
         return None
     same = {"entity": "company_name", "group_name": "company_name", "group": "company"}
     field = same.get(named.field, named.field)
-    if field not in ("company", "company_name", "line", "units", "valuation"):
+    if field not in ("company", "company_name", "line", "units", "valuation", "currency"):
         return None
     if not values:
         return Context()
@@ -108,6 +192,9 @@ def _labelled(texts: list[str]) -> Context | None:
         said = {"line": line_name(value)}
     elif field == "units":
         said = {"units": units_within(value) or units_within(f"({value})")}
+        said["currency"] = currency_within(value)
+    elif field == "currency":
+        said = {"currency": currency_code(value)}
     elif field == "valuation":
         said = {"as_of": moment(value)}
     return replace(further or Context(), **said)
@@ -121,17 +208,24 @@ def _from_prose(text: str, columns: Mapping[str, str]) -> Context:
         year = int(statement["when"][-4:])
         return Context(company, filer or None, statement_year=year)
     name, text = _insurer(text)
-    spoken, as_of = words(text), AS_OF.search(plain(text))
-    mapped = mapped_heading(text, columns)
+    spoken, mapped = words(text), mapped_heading(text, columns)
+    measure = mapped if mapped and mapped.rank < 0 else measure_within(text)
+    # A sentence that mentions "net" or "ceded" is a remark, not a heading over what follows.
+    apart = qualifiers_within(text if len(spoken.split()) <= HEADING_WORDS and not measure else "")
     context = Context(
         company,
         name,
         line_within(text),
         units_within(text),
-        as_of=moment(as_of[1]) if as_of else None,
+        as_of=_as_of(text),
         foreign=FOREIGN.search(plain(text)) is not None,
-        measure=mapped if mapped and mapped.rank < 0 else measure_within(text),
-        incremental=True if re.search(r"\bincremental\b", spoken) else None,
+        measure=measure,
+        incremental=True if re.search(r"\b(?:incremental|non ?cumulative)\b", spoken) else None,
+        currency=currency_within(text),
+        basis=apart.basis,
+        component=apart.component if apart.component != "loss" else None,
+        year_basis=year_basis_within(text),
+        year_end=year_end_within(text),
     )
     part = PART.search(spoken)
     return _in_part(context, part, spoken) if part else context

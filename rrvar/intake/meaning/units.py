@@ -5,12 +5,38 @@ from functools import lru_cache
 
 from rrvar.intake.meaning.spelling import plain
 
-#: Dollars in one of each unit.
+#: Whole units of the currency in one of each unit. "dollars" are whole units of any currency.
 SIZES = {"dollars": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
+SIZES |= {"lakhs": 1e5, "crores": 1e7}
 #: "($)" or "in USD" may name only the currency, so any other statement of units overrules it.
 CURRENCY_ONLY = "currency"
 
-_MONEY = r"(?:us ?\$|[$€£]|(?<![a-z])(?:usd|eur|gbp|cad|chf))"
+#: ISO codes that are not also words or common abbreviations.
+CODES = (
+    "usd eur gbp cad chf aud nzd jpy cny rmb hkd sgd inr krw twd thb myr idr vnd pkr lkr bdt zar "
+    "ngn kes ghs egp aed sar qar kwd ils sek nok dkk isk pln czk huf uah brl mxn clp ars bmd xof"
+)
+#: Other names of currencies. A bare dollar sign could be any of several.
+CURRENCY_NAMES = {
+    "USD": r"us ?\$|u\.?s\.? dollars?",
+    "EUR": r"€|euros?",
+    "GBP": r"£|(?:pounds? )?sterling",
+    "CAD": r"ca?\$|cdn ?\$|canadian dollars?",
+    "AUD": r"au?\$|australian dollars?",
+    "NZD": r"nz ?\$|new zealand dollars?",
+    "HKD": r"hk ?\$|hong kong dollars?",
+    "SGD": r"s\$|singapore dollars?",
+    "BRL": r"r\$|reais",
+    "JPY": r"¥|yen",
+    "CNY": r"yuan|renminbi",
+    "INR": r"₹|rs\.?|(?:indian )?rupees?",
+    "KRW": r"₩",
+    "CHF": r"swiss francs?",
+    "ZAR": r"south african rand",
+}
+_CODES = CODES.replace(" ", "|")
+_NAMED = "|".join(CURRENCY_NAMES.values())
+_MONEY = rf"(?:(?<![a-z])(?:{_CODES}|{_NAMED})(?![a-z]{{2}})|[$€£¥₹₩])"
 _ALONE = r"(?<![\d,.])(?<!\d )"  # not the tail of "$250,000" or "$1 million"
 _END = r"(?![a-z\d]|[,.]\d)"
 
@@ -18,10 +44,12 @@ _END = r"(?![a-z\d]|[,.]\d)"
 def _word(unit: str) -> str:
     """The unit's name where it describes amounts, and not as in "we paid millions in claims"."""
     before = rf"(?:\bin |{_MONEY} ?|[(\[,:] ?|^){unit}s?\b"
-    return rf"{before}|{_ALONE}\b{unit}s?(?: of (?:us )?dollars| omitted| {_MONEY}|\)|\.?$)"
+    return rf"{before}|{_ALONE}\b{unit}s?(?: of (?:us )?dollars| omitted| (?:of )?{_MONEY}|\)|\.?$)"
 
 
 PATTERNS = {
+    "lakhs": r"\b(?:lakhs?|lacs?)\b",
+    "crores": rf"\bcrores?\b|{_MONEY} ?cr\b",
     "billions": rf"{_word('billion')}|{_MONEY} ?bn?{_END}",
     "millions": (
         rf"{_word('million')}|{_MONEY}[ ']?(?:m|mm|mn|mil|mill|mio){_END}|\(mm?\)|\bmusd\b"
@@ -35,7 +63,9 @@ PATTERNS = {
     "dollars": r"\b(?:whole|actual|in) (?:us |u\.s\. )?dollars\b|\(dollars\)|^dollars$|whole \$",
     CURRENCY_ONLY: rf"[(\[]{_MONEY}[)\]]|\bin {_MONEY}|^{_MONEY}$| {_MONEY}$",
 }
-FOREIGN = re.compile(r"[€£¥]|\b[tk]?(?:eur|gbp|cad|chf|aud|jpy)\b|\beuros?\b")
+_UNITS = re.compile("|".join([*PATTERNS.values(), rf"{_MONEY}(?![a-z])"]))
+_CURRENCY = re.compile(rf"(?<![a-z])(?!mars|tsar)(?:[tkm]?({_CODES})m?|({_NAMED})[mk]?)(?![a-z])")
+FOREIGN = re.compile(rf"(?!us|u\.s){_CURRENCY.pattern}")
 
 
 @lru_cache(maxsize=4096)
@@ -50,4 +80,24 @@ def units_within(text: str) -> str | None:
 
 def without_units(text: str) -> str:
     spoken = plain(text).replace("_", " ")
-    return re.sub("|".join([*PATTERNS.values(), _MONEY]), " ", spoken)
+    return _UNITS.sub(" ", spoken)
+
+
+@lru_cache(maxsize=4096)
+def currency_within(text: str) -> str | None:
+    """The ISO code of the currency that a text names, unless it names several."""
+    spoken = plain(text).replace("_", " ")
+    found = {
+        code.upper().replace("RMB", "CNY")
+        or next(iso for iso, names in CURRENCY_NAMES.items() if re.fullmatch(names, name))
+        for code, name in _CURRENCY.findall(spoken)
+    }
+    if not found and units_within(text) in ("lakhs", "crores"):
+        return "INR"
+    return found.pop() if len(found) == 1 else None
+
+
+def currency_code(label: str) -> str | None:
+    """The currency under a header that says "currency", where any three letters are a code."""
+    is_code = re.fullmatch("[A-Za-z]{3}", label)
+    return currency_within(label) or (label.upper() if is_code else "USD" if label == "$" else None)

@@ -25,6 +25,8 @@ QUESTIONS = {
     "intake.ages": ("What the ages count", "--ages"),
     "intake.currency": ("Currency", "--currency"),
     "intake.exchange_rate": ("Dollars to one unit of the currency", "--exchange-rate"),
+    "intake.year_end_month": ("Month in which the years end", "--year-end"),
+    "intake.blank_increments": ("What a blank increment means", "--blank-increments"),
     "intake.decimal": ("Decimal mark", "--decimal"),
     "intake.dash": ("What a dash means", "--dash"),
     "intake.encoding": ("Text encoding", "--encoding"),

@@ -1,0 +1,232 @@
+"""A long table's accident years and times, read from their distinct labels."""
+
+import re
+from collections.abc import Callable
+
+import polars as pl
+
+from rrvar.intake.entries import Reading, first, lookup
+from rrvar.intake.layouts import columns
+from rrvar.intake.layouts.columns import Column, Found, row_of
+from rrvar.intake.layouts.development_axis import development, is_calendar
+from rrvar.intake.layouts.origin_axis import Axis, origin_axis
+from rrvar.intake.meaning.spelling import plain, squashed
+from rrvar.intake.meaning.time_labels import (
+    ULTIMATE_AGE,
+    age,
+    is_serial,
+    moment,
+    moments,
+    month_named,
+    origin,
+    origin_number,
+)
+from rrvar.intake.meaning.titles import Context, year_basis_within
+from rrvar.intake.places import Place, quoted
+
+TIMES = ("valuation", "age", "development", "transaction")
+FLAGS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "prior", "wahr", "vrai"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux"), False),
+}
+
+
+def year_test(label: str | None) -> Callable[[str], bool]:
+    """What counts as an accident year under a header, given its first label."""
+    if label and not origin(label) and origin_number(label) is not None:
+        return lambda text: origin_number(text) is not None or bool(origin(text))
+    if label and is_serial(label):
+        return lambda text: is_serial(text) or bool(origin(text))
+    return lambda text: bool(origin(text))
+
+
+def with_finest(
+    body: pl.DataFrame, found: Found, others: list[Column], reading: Reading
+) -> tuple[pl.DataFrame, dict[str, Column], set[int]]:
+    """Of several columns for one time, the finest. Also the positions of those that it absorbs."""
+    best, absorbed = dict(found), set()
+    for column in others:
+        field = column.heading.field
+        lead = best.get(field)
+        if field not in ("accident_year", "valuation") or not lead or lead.heading.rank < 0:
+            continue
+        if year_basis_within(column.header) != year_basis_within(lead.header):
+            continue
+        own, year = body[str(column.position)], body[str(lead.position)]
+        labels = own.drop_nulls().unique().head(13).to_list()
+        is_quarter = re.search("q(?:uarter|tr)|^aq$", squashed(column.header))
+        parts = {label: _part_of_year(label, bool(is_quarter)) for label in labels}
+        if labels and None not in parts.values():
+            joined = year.str.replace(r"\.0$", "") + own.replace_strict(parts, default="")
+            body = body.with_columns(joined.fill_null(year).alias(year.name))
+        elif not (labels and all(map(moment, labels))):
+            continue
+        elif own.n_unique() > year.n_unique():
+            by_day = any((when := moment(label)) and 1 < (when.day or 1) < 28 for label in labels)
+            if field == "valuation" or not by_day or reading.options.year_end_month:
+                best[field], column = column, lead
+            else:
+                continue  # the loss date may still tell claims apart
+        absorbed.add(column.position)
+    return body, best, absorbed
+
+
+def _part_of_year(label: str, is_quarter: bool) -> str | None:
+    if match := re.fullmatch(r"q?([1-4])" if is_quarter else r"(0?[1-9]|1[0-2])", plain(label)):
+        return f"Q{match[1]}" if is_quarter else f"-{int(match[1]):02}"
+    month = month_named(plain(label)) if label.isalpha() else None
+    return f"-{month:02}" if month else None
+
+
+def with_origins(
+    rows: pl.DataFrame, found: Found, context: Context, place: Place, reading: Reading
+) -> tuple[pl.DataFrame, Axis]:
+    """Rows with `accident_year`, `is_prior`, and the label as written in `period`."""
+    header = found["accident_year"].header
+    rows = columns.filled_down(rows, "accident_year", header, place, reading)
+    labels = rows.select("accident_year", "row").unique(
+        "accident_year", keep="first", maintain_order=True
+    )
+    valued = rows["valuation"].drop_nulls().unique().to_list() if "valuation" in found else []
+    axis = origin_axis(dict(labels.rows()), header, context, valued, place, reading)
+    read = axis.origins
+    flagged = pl.lit(False)
+    if "is_prior" in found:
+        flags = {label: FLAGS.get(plain(label)) for label in rows["is_prior"].unique() if label}
+        if invalid := sorted(label for label, flag in flags.items() if flag is None):
+            raise row_of(rows, "is_prior", invalid[0], place).error(
+                f"{quoted(invalid[0])} under {quoted(found['is_prior'].header)} is neither true "
+                "nor false. Correct it."
+            )
+        flagged = lookup("is_prior", flags, pl.Boolean).fill_null(False)
+    is_prior = lookup("accident_year", {k: o.is_prior for k, o in read.items()}, pl.Boolean)
+    return rows.with_columns(
+        period="accident_year",
+        accident_year=lookup("accident_year", {k: o.year for k, o in read.items()}, pl.Int32),
+        is_prior=is_prior | flagged,
+    ), axis
+
+
+def is_transactions(rows: pl.DataFrame, found: Found, reading: Reading) -> bool:
+    """Whether rows are single payments, and not a triangle by year or month of payment."""
+    if "transaction" not in found or reading.options.amounts == "cumulative":
+        return False
+    if "valuation" in found and rows["valuation"].n_unique() > 1:
+        return False
+    dates = filter(None, map(moment, rows["transaction"].drop_nulls().unique().head(200)))
+    return "claim" in found or any(1 < (when.day or 1) < 28 for when in dates)
+
+
+def with_transaction_dates(
+    rows: pl.DataFrame, found: Found, axis: Axis, place: Place, reading: Reading
+) -> pl.DataFrame:
+    """A transaction belongs to its own month, whatever the day."""
+    header = found["transaction"].header
+    if blank := first(rows, pl.col("transaction").is_null()):
+        message = f"Rows with no {quoted(header)} are not used, from here."
+        reading.log.warn("unused_rows", "left_out", place.at(blank["row"]), message)
+        rows = rows.drop_nulls("transaction")
+    labels = _labels(rows, "transaction", header, True, place)
+    shift = 12 - axis.end_month
+    months = {k: 12 * m.year + (m.month or 12) + shift for k, m in moments(labels).items()}
+    return rows.with_columns(valued=lookup("transaction", months, pl.Int32), time="transaction")
+
+
+def with_times(
+    rows: pl.DataFrame, found: Found, amounts: list[str], axis: Axis, place: Place, reading: Reading
+) -> pl.DataFrame:
+    """Rows with `valued` or `months`, and that number again in `time`."""
+    times = _without_export_date(rows, [field for field in TIMES if field in found])
+    if not times:
+        valued = 12 * pl.col("statement") + 12
+        return rows.with_columns(valued=valued, time=valued) if "statement" in rows else rows
+    distinct = {f: rows[f].drop_nulls().unique(maintain_order=True).to_list() for f in times}
+    dated = [field for field in times if is_calendar(distinct[field])]
+    field = (dated or [f for f in times if f in ("age", "development")] or times)[0]
+    header = found[field].header
+    if blank := first(rows, pl.col(field).is_null()):
+        raise place.at(blank["row"]).error(f"{quoted(header)} is blank. Fill it in.")
+    if ends := [label for label in distinct[field] if ULTIMATE_AGE.fullmatch(plain(label))]:
+        message = (
+            f"Rows at {quoted(ends[0])} under {quoted(header)} are projections, and are not used. "
+            "To count them as booked, put them in a column headed Ultimate."
+        )
+        reading.log.warn("unused_rows", "left_out", row_of(rows, field, ends[0], place), message)
+        rows = rows.filter(~pl.col(field).is_in(ends))
+    labels = _labels(rows, field, header, bool(dated), place)
+    if axis.years.basis == "numbered" and not dated and _counts_calendar_periods(rows, field):
+        first_number = min(origin_number(k) or 0 for k, o in axis.origins.items() if not o.is_prior)
+        months = {k: round(12 * (a.value - first_number) + 24) for k in labels if (a := age(k))}
+        return rows.with_columns(
+            lookup(field, months, pl.Int32).alias(n) for n in ("valued", "time")
+        )
+    has_amount = pl.any_horizontal(pl.col(amounts).str.contains("[1-9]")) & ~pl.col("is_prior")
+    # Dates need only their years here, and a loss run has thousands of days in each.
+    by = ["period" if axis.span < 12 and not dated else "accident_year", field]
+    filled = (
+        rows.lazy()
+        .filter(has_amount)
+        .select("period", *{*by} - {"period"})
+        .unique(by, keep="first")
+    )
+    pairs = filled.select("period", field).collect().rows()
+    periods = development(labels, pairs, header, axis, place, reading)
+    time = lookup(field, periods.months, pl.Int32)
+    if periods.from_period:
+        time += lookup("period", {k: o.offset for k, o in axis.origins.items()}, pl.Int32)
+    rows = rows.with_columns(time.alias("valued" if dated else "months"))
+    if dated and axis.span == 12:
+        for other in (f for f in times if f not in dated):
+            rows = _checked_against_ages(rows, other, found[other].header, header, place)
+    return rows.with_columns(time="valued" if dated else "months")
+
+
+def _labels(rows: pl.DataFrame, field: str, header: str, dated: bool, place: Place) -> list[str]:
+    labels = rows[field].unique(maintain_order=True).to_list()
+    for label in labels:
+        if (moment(label) if dated else age(label)) is None:
+            raise row_of(rows, field, label, place).error(
+                f"{quoted(label)} under {quoted(header)} is not "
+                f"{'a year or date' if dated else 'an age'}. Correct it."
+            )
+    return labels
+
+
+def _counts_calendar_periods(rows: pl.DataFrame, field: str) -> bool:
+    """Beside numbered years, valuations are numbers too. Each year then starts one later."""
+    number = pl.col(field).cast(pl.Float64, strict=False)
+    starts = rows.group_by("accident_year").agg(number.min() - pl.col("accident_year").first())
+    return field in ("valuation", "transaction") or starts.height > 1 == starts[field].n_unique()
+
+
+def _without_export_date(rows: pl.DataFrame, times: list[str]) -> list[str]:
+    """An "as of" column with one year-end, beside a whole history, dates only the export."""
+    if len(times) < 2 or times[0] != "valuation" or rows["valuation"].n_unique() > 1:
+        return times
+    when = moment(rows["valuation"][0] or "")
+    has_history = rows.select(pl.col(times[1]).n_unique().over("accident_year").max()).item() > 1
+    return times[1:] if has_history and when and when.month in (None, 12) else times
+
+
+def _checked_against_ages(
+    rows: pl.DataFrame, field: str, header: str, dated_header: str, place: Place
+) -> pl.DataFrame:
+    """Where a table has both ages and valuations, they must agree in some unit."""
+    values = {label: a.value for label in rows[field].unique() if label and (a := age(label))}
+    stated = lookup(field, values, pl.Float64)
+    months = pl.col("valued") - 12 * pl.col("accident_year")
+    both = rows.filter(stated.is_not_null() & months.is_not_null() & ~pl.col("is_prior"))
+    both = both.unique(["accident_year", "valued", field], keep="first", maintain_order=True)
+    units = [(size, start) for size in (12, 1, 3, 6) for start in (0, size)] + [(1, 12)]
+    misfits = [both.filter(stated * size + start != months) for size, start in units]
+    if (entry := first(min(misfits, key=len))) is None:
+        return rows
+    # A bare calendar year beside ages in quarters or months: the age is the finer of the two.
+    for size in (1, 3):
+        if both.select(((stated * size / 12).ceil() * 12 == months).all()).item():
+            fine = 12 * pl.col("accident_year") + (stated * size).cast(pl.Int32)
+            return rows.with_columns(valued=pl.coalesce(fine, "valued"))
+    raise place.at(entry["row"]).error(
+        f"{quoted(entry[field])} under {quoted(header)} does not agree with {quoted(dated_header)} "
+        f"for accident year {entry['accident_year']}. Correct one of them."
+    )
