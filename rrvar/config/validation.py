@@ -1,6 +1,6 @@
 """Settings of the hindsight test."""
 
-from rrvar.config.base import Group, validate_setting
+from rrvar.config.base import Group, simulate_setting, validate_setting
 
 
 class ValidationSettings(Group):
@@ -33,3 +33,4 @@ class ValidationSettings(Group):
     books_valuation: int | None = validate_setting(
         None, "Score the listed books at this year-end only.", ge=1900, le=2200
     )
+    own_record: bool = simulate_setting(True, "Back-test an assessment's own books.")

@@ -1,6 +1,6 @@
 """Reading stored tables, any of which a run may lack."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, Protocol, runtime_checkable
@@ -122,6 +122,12 @@ def valuation_of(tables: Tables) -> dict[str, Any]:
     if "valuation_date" in row:
         return row
     return USUAL_READING | row | {"valuation_date": date(row["as_of"], 12, 31)}
+
+
+def last_year_end(valuation: Mapping[str, Any]) -> int | None:
+    """The last calendar year that had ended at the valuation. None if years are only numbered."""
+    day = valuation["valuation_date"]
+    return day and day.year - (day.month < 12)
 
 
 def currency_of(tables: Tables) -> str:

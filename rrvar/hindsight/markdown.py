@@ -10,6 +10,7 @@ import polars as pl
 
 from rrvar.errors import InputError
 from rrvar.hindsight.cases import MAIN_HORIZONS
+from rrvar.hindsight.own_scores import CALIBRATED, EVERY_CASE, UNSEEN
 from rrvar.hindsight.scores import track_record
 from rrvar.hindsight.tables import EVERYTHING
 from rrvar.hindsight.wider import KINDS
@@ -37,7 +38,9 @@ class Board:
 
 
 def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
-    """The boards that have any row, by name."""
+    """The boards that have any row, by name. An assessment's are those of its own record."""
+    if "own_record_scores" in tables:
+        return _own_boards(tables["own_record_scores"])
     shown = pl.col("horizon").is_in(MAIN_HORIZONS)
     scores = tables["hindsight_scores"].filter(shown)
     if scores.is_empty():
@@ -51,7 +54,7 @@ def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
     claims_only = [name for name in settings.models if load_model(name).claims_only]
     leading = pl.col("model").is_in([settings.headline_model, *claims_only])
     by_model, by_slice = ("model", "horizon"), ("slice",)
-    boards = {
+    boards: dict[str, tuple[str, pl.DataFrame, tuple[str, ...]]] = {
         "one-year": ("One year", with_formula.filter(horizon=1), ("model",)),
         "all": ("All cases", with_formula, by_model),
         "held-out": (f"Valuations from {split}", scores.filter(slice=f"from {split}"), by_model),
@@ -88,6 +91,20 @@ def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
         fine = final.filter(pl.col("slice_kind").is_in(["line", "size", "large"]), given=EVERYTHING)
         boards["final"] = ("Final cost, from the claims alone", coarse, ("given", "slice"))
         boards["final-slices"] = ("Final cost, by line and size", fine, by_slice)
+    return _drawn(boards)
+
+
+def _own_boards(scores: pl.DataFrame) -> dict[str, Board]:
+    if scores.is_empty():
+        raise InputError("The assessment's books are too short for a back-test.")
+    keys = ("model", "horizon", "basis") if scores["basis"].n_unique() > 1 else ("model", "horizon")
+    slices = {"own": EVERY_CASE, "own-unseen": UNSEEN, "own-calibrated": CALIBRATED}
+    return _drawn(
+        {name: (f"Own record: {of}", scores.filter(slice=of), keys) for name, of in slices.items()}
+    )
+
+
+def _drawn(boards: Mapping[str, tuple[str, pl.DataFrame, tuple[str, ...]]]) -> dict[str, Board]:
     return {
         name: Board(title, _table(rows.sort("horizon", maintain_order=True), keys))
         for name, (title, rows, keys) in boards.items()

@@ -9,7 +9,7 @@ import polars as pl
 from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS
 from rrvar.hindsight.funnel import FunnelSample
 from rrvar.hindsight.scoring import score_cases
-from rrvar.models.interface import Job, Model, Refusal
+from rrvar.models.interface import FinalCost, Job, Model, Refusal
 from rrvar.models.trials import simulate_books
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.tables.rows import stacked
@@ -52,9 +52,7 @@ def record_of(
                 continue
             of_booked[row] = totals[row] = result.total[: len(horizons)]
             if final := result.forecast.final:
-                # By age 10 the booked ultimate stands for the final cost, which it forecasts.
-                cost = final.trials.sum(axis=0, dtype=np.float64)
-                of_booked[row, -1] = cost - booked_now[start + row]
+                of_booked[row, -1] = final_change(final, booked_now[start + row])
             if in_protocol[start + row]:
                 funnel.add(start + row, result.forecast.paths)
         happened = {basis: outcome[start:stop] for basis, outcome in outcomes.items()}
@@ -65,6 +63,11 @@ def record_of(
     starts = np.flatnonzero(np.r_[True, company[1:] != company[:-1]])[::COMPANIES_AT_A_TIME]
     blocks = pairwise([*starts.tolist(), len(company)])
     return stacked(starmap(scored, blocks)) | funnel.tables(model.name)
+
+
+def final_change(final: FinalCost, booked_now: float) -> FloatArray:
+    """By age 10 the booked ultimate stands for the final cost, which such a model forecasts."""
+    return final.trials.sum(axis=0, dtype=np.float64) - booked_now
 
 
 def _tables(

@@ -2,18 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import polars as pl
 
-from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS, open_position
+from rrvar.hindsight.cases import (
+    MAIN_HORIZONS,
+    OPEN_YEARS,
+    changes_between,
+    later_panel,
+    open_position,
+)
 from rrvar.hindsight.record import Pairing, record_of
 from rrvar.models.interface import Job, Model
 from rrvar.models.trials import position_for
+from rrvar.quality import screen
 from rrvar.settings import Settings
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.tables.schema import Tables
-from rrvar.triangles.panel import Panel
+from rrvar.triangles.panel import Panel, known_at
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,50 @@ class Sample:
             lambda horizon: self.later(horizon).take(books),
             self.followed[books],
         )
+
+
+def sample_at(
+    cells: pl.DataFrame,
+    year: int,
+    settings: Settings,
+    like: Panel | None = None,
+    claims: bool = False,
+) -> Sample:
+    """Every book known at the year-end, or those of them in `like`, with its proxies and currency.
+
+    With `claims`, an estimate can be followed wherever the claims are on file, booked or not.
+    """
+
+    def screened(filed: Panel) -> Panel:
+        return screen(filed if like is None else _read_as(filed, like), settings.quality)
+
+    filed = known_at(cells, year)
+    panel, last = screened(filed), later_panel(cells, filed, year + OPEN_YEARS)
+    ends = (replace(p, ultimate=p.claims) if claims else p for p in (filed, last))
+    held = ~np.isnan(filed.diagonal(filed.claims)) if claims else open_position(filed).held
+    changes = np.where(held[:, None, :OPEN_YEARS], changes_between(*ends), 0)
+
+    @cache
+    def later(horizon: int) -> Panel:
+        return screened(
+            last if horizon == OPEN_YEARS else later_panel(cells, filed, year + horizon)
+        )
+
+    books = books_of(panel, open_position(panel).total_reserve)
+    booked = changes * np.nan if claims else changes
+    sample = Sample(books, panel, booked, later, ~np.isnan(changes.sum(axis=2)))
+    if like is None:
+        return sample
+    chosen = set(zip(like.company, like.line, strict=True))
+    return sample.take(np.array([b in chosen for b in zip(panel.company, panel.line, strict=True)]))
+
+
+def _read_as(panel: Panel, like: Panel) -> Panel:
+    proxies = dict(zip(like.line, like.model_line, strict=True))
+    lines = np.array([proxies.get(line, line) for line in panel.line])
+    return replace(
+        panel, model_line=lines, exchange_rate=np.full(len(panel), like.exchange_rate[0])
+    )
 
 
 def in_hindsight(settings: Settings) -> Settings:

@@ -92,12 +92,17 @@ def _model_scores(
         for kind, name, inside, refused in chosen:
             picked = here[inside[here]]
             if len(picked) or refused:
-                score = {"cases": len(picked), "refused": refused}
-                score |= _summary({n: v[picked] for n, v in columns.items()}, settings.seed)
-                code, text = verdict(score)
+                score = score_of({n: v[picked] for n, v in columns.items()}, refused, settings.seed)
                 place = {"model": model, "horizon": horizon, "slice": name, "slice_kind": kind}
-                rows.append(place | score | {"verdict": code, "verdict_text": text})
+                rows.append(place | score)
     return rows
+
+
+def score_of(cases: dict[str, np.ndarray], refused: int, seed: int) -> dict[str, Any]:
+    """The measures and verdict of one slice, from its cases' columns. Companies are numbers."""
+    score = {"cases": len(cases["percentile"]), "refused": refused} | _summary(cases, seed)
+    code, text = verdict(score)
+    return score | {"verdict": code, "verdict_text": text}
 
 
 def _summary(cases: dict[str, np.ndarray], seed: int) -> dict[str, Any]:

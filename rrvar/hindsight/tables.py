@@ -34,9 +34,13 @@ OUTCOME: Columns = {**CASE, "outcome": pl.Float64}
 GIVEN: Columns = {"given": pl.String}
 EVERYTHING = "paid, reported and premium"
 
-SIZE_BAND = pl.coalesce(
-    pl.when(pl.col("reserve") < limit).then(pl.lit(label)) for label, limit in SIZE_BANDS.items()
-)
+
+def size_band_of(reserve: pl.Expr) -> pl.Expr:
+    bands = SIZE_BANDS.items()
+    return pl.coalesce(pl.when(reserve < limit).then(pl.lit(label)) for label, limit in bands)
+
+
+SIZE_BAND = size_band_of(pl.col("reserve"))
 
 
 def hindsight_tables(

@@ -11,18 +11,17 @@ from rrvar import capital
 from rrvar.hindsight import cases, wider
 from rrvar.hindsight.cases import OPEN_YEARS
 from rrvar.hindsight.record import Pairing, record_of
-from rrvar.hindsight.sample import Sample, books_of, in_hindsight, own_job, scored
+from rrvar.hindsight.sample import Sample, books_of, in_hindsight, own_job, sample_at, scored
 from rrvar.intake.side_files import side_tables
 from rrvar.models import folder_of, load_model
 from rrvar.models.interface import Job, Model
-from rrvar.quality import screen
 from rrvar.settings import Settings
 from rrvar.simulation import calibration
 from rrvar.stats.arrays import IntArray
 from rrvar.tables.rows import stacked
 from rrvar.tables.schema import INDUSTRY, Tables
 from rrvar.triangles.aggregate import with_aggregates
-from rrvar.triangles.panel import Panel, known_at
+from rrvar.triangles.panel import Panel
 
 #: A model that works from the claims alone is tested again with these parts of them hidden.
 HIDDEN = {
@@ -77,22 +76,15 @@ def score_valuation(
 def _every_book(
     cells: pl.DataFrame, year: int, settings: Settings, listed: frozenset[tuple[str, str]]
 ) -> Sample:
-    panel = screen(known_at(cells, year), settings.quality)
-    position = cases.open_position(panel)
-    last = cases.later_panel(cells, panel, year + OPEN_YEARS)
-    booked = np.where(position.held[:, None, :OPEN_YEARS], cases.changes_between(panel, last), 0)
-    books = books_of(panel, position.total_reserve)
-    books = books.with_columns(
-        in_protocol=cases.is_case(position, settings.validation.min_reserve),
-        listed=pl.Series([book in listed for book in books.select("company", "line").iter_rows()]),
+    sample = sample_at(cells, year, settings)
+    named = sample.books.select("company", "line").iter_rows()
+    books = sample.books.with_columns(
+        in_protocol=cases.is_case(
+            cases.open_position(sample.panel), settings.validation.min_reserve
+        ),
+        listed=pl.Series([book in listed for book in named]),
     )
-
-    @cache
-    def later(horizon: int) -> Panel:
-        filed = last if horizon == OPEN_YEARS else cases.later_panel(cells, panel, year + horizon)
-        return screen(filed, settings.quality)
-
-    return Sample(books, panel, booked, later, ~np.isnan(booked.sum(axis=2)))
+    return replace(sample, books=books)
 
 
 def _outside(industry: Sample, settings: Settings) -> Sample:

@@ -14,6 +14,7 @@ from rrvar.report.sections import (
     capital,
     comparison,
     overview,
+    own_record,
     provenance,
     quality,
     validation,
@@ -49,6 +50,7 @@ def outline(tables: Tables, manifest: Mapping[str, Any]) -> Document:
         ("adequacy", adequacy.section(tables, lead)),
         ("companies", Section("Companies", [])),  # drawn in the browser
         ("capital", capital.section(tables, lead)),
+        ("own-record", own_record.section(tables, lead)),
         ("calibration", calibration.section(tables, lead)),
         ("validation", validation.section(tables, lead)),
         ("quality", quality.section(tables)),

@@ -20,7 +20,7 @@ from rrvar.exhibits.formats import (
 from rrvar.exhibits.stored import first, model_names, rows, simulated_books, valuation_of
 from rrvar.hindsight.verdict import FAILS
 from rrvar.models import load_model
-from rrvar.report import adequacy
+from rrvar.report import adequacy, own_record
 from rrvar.report.cautions import AGGREGATE, aggregates_record, cautions, failed_when, scores_of
 from rrvar.report.checks import data_statement
 from rrvar.tables.rows import layered
@@ -62,6 +62,8 @@ class Headline:
     valued_on: date | None = None  # None where the years are only numbered
     year_basis: str = "accident"
     joined_by_cycle: bool = False  # as the industry's lines are, unless its calibration is old
+    #: How the model would have fared on this company's own past. Empty without a back-test.
+    own_record: str = ""
 
     @property
     def reserve(self) -> float:
@@ -141,6 +143,7 @@ def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headl
         valued_on=valuation["valuation_date"],
         year_basis=valuation["year_basis"],
         joined_by_cycle=bool(first(tables, "capital_dependence", company=company, source="cycle")),
+        own_record=own_record.statement(tables, model, company),
     )
 
 
@@ -247,6 +250,7 @@ def statements(lead: Headline) -> dict[str, str]:
         ),
         **_risk(lead),
         "How it has held": lead.record,
+        **({"On its own past": lead.own_record} if lead.own_record else {}),
         "The data": lead.data,
     }
 

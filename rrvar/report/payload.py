@@ -124,6 +124,8 @@ def _forecasts(tables: Tables) -> Iterator[tuple[str, pl.DataFrame]]:
 
 def _record(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]]:
     yield "development", past_development(_of_books(tables["cells"], lead), lead.as_of)
+    if "own_record" in tables:
+        yield "own_record", _past_cases(tables["own_record"], "basis", "seen")
     scores, cases = scores_of(tables), of_models(tables, "hindsight_cases")
     if scores.is_empty() or cases.is_empty():
         return
@@ -133,10 +135,17 @@ def _record(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]
     )
     latest = cases.filter(horizon=1, valuation=cases.filter(horizon=1)["valuation"].max())
     yield "peers", _cut(latest, ["model", *BOOK, "valuation", "reserve"], shares=["q995"])
-    own = _of_books(cases.filter(pl.col("horizon").is_in(MAIN_HORIZONS)), lead)
-    own = own.with_columns(breached=pl.col("outcome") > pl.col("q995"))
+    if "own_record" not in tables:
+        wider = of_models(tables, "hindsight_wider_cases")
+        cases = pl.concat([cases, wider], how="diagonal") if wider.height else cases
+        yield "hindsight_cases", _past_cases(_of_books(cases, lead))
+
+
+def _past_cases(cases: pl.DataFrame, *more: str) -> pl.DataFrame:
+    cases = cases.filter(pl.col("horizon").is_in(MAIN_HORIZONS))
+    cases = cases.with_columns(breached=pl.col("outcome") > pl.col("q995"))
     shares = ["outcome", "q05", "q95", "q995"]
-    yield "hindsight_cases", _cut(own, [*CURVE_KEY, "valuation", "breached"], shares=shares)
+    return _cut(cases, [*CURVE_KEY, "valuation", "breached", *more], shares=shares)
 
 
 def _of_books(frame: pl.DataFrame, lead: Headline) -> pl.DataFrame:

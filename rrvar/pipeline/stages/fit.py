@@ -23,12 +23,14 @@ def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
         .agg(pl.len().alias("books"), pl.col("accident_years").sum())
         .sort("line")
     )
-    return calibration.indexed(fitted, "fit_tables") | {"calibration": lines}
+    books = pl.DataFrame({"company": panel.company.tolist(), "line": panel.line.tolist()})
+    described = {"calibration": lines, "calibration_books": books}
+    return calibration.indexed(fitted, "fit_tables") | described
 
 
 FIT = Stage(
     "fit",
     reads=("cells", "valuation"),
-    writes=("calibration", "fit_tables", "capital_*", MODEL_TABLES),
+    writes=("calibration", "calibration_books", "fit_tables", "capital_*", MODEL_TABLES),
     make=lambda tables, context: [run(tables, context.settings)],
 )

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from rrvar.errors import InputError
+from rrvar.hindsight.own_record import back_test, past_valuations
+from rrvar.hindsight.own_scores import own_tables
 from rrvar.models import load_model
 from rrvar.models.interface import Job
 from rrvar.models.trials import books_of
@@ -20,6 +22,8 @@ from rrvar.triangles.panel import Panel
 
 #: Enough books to repay a model's set-up, and few enough to keep the workers evenly busy.
 BOOKS_IN_A_BLOCK = 100
+#: The back-test of this many books is done before workers could start.
+FEW_BOOKS = 20
 
 
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
@@ -39,7 +43,19 @@ def parts(tables: Tables, settings: Settings) -> Iterator[Tables]:
         yield part
     always = RESULTS | {"capital": EMPTY_CAPITAL}
     yield {name: pl.DataFrame(schema=always[name]) for name in always if name not in made}
+    if tables["valuation"]["kind"][0] == "assessment" and settings.validation.own_record:
+        yield _own_record(tables, panel, jobs, settings)
     renew_workers(settings)
+
+
+def _own_record(tables: Tables, panel: Panel, jobs: dict[str, Job], settings: Settings) -> Tables:
+    """It is made here because an assessment takes its validate stage from the calibration."""
+    cells, parameters = tables["cells"], {name: job.parameters for name, job in jobs.items()}
+    years = past_valuations(cells, panel.as_of)
+    spans = [[year] for year in years] if len(panel) > FEW_BOOKS else [years]
+    pieces = [(cells, panel, span, parameters, settings) for span in spans]
+    found = stacked(each_result(back_test, pieces, settings, "own record"))
+    return own_tables(found, tables, settings)
 
 
 def _conformed_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
@@ -83,7 +99,8 @@ SIMULATE = Stage(
         "cells",
         "valuation",
         "books",
-        "calibration",
+        "calibration*",
+        "hindsight_cases",
         "*_tables",
         "capital_*",
         MODEL_TABLES,
@@ -92,6 +109,7 @@ SIMULATE = Stage(
     writes=(
         "models",
         *RESULTS,
+        "own_record*",
         "adequacy",
         "unpaid_quantiles",
         "capital",

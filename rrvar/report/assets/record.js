@@ -51,9 +51,12 @@ function powerOfTen(power) {
   return `${LAYOUT.currencyMark}${10 ** (power + 3 - 3 * group)}${["", "k", "m", "bn", "tn"][group]}`;
 }
 
+/** An assessment back-tests its own books. One stored before it did has only the calibration's cases. */
+const pastSource = () => (LAYOUT.tables.own_record ? "own_record" : "hindsight_cases");
+
 /** The book's cases at the chosen horizon, or at one year if that horizon was not tested. */
 function casesOf(view, book) {
-  const cases = rows("hindsight_cases", { model: view.model, company: book.company, line: book.line });
+  const cases = rows(pastSource(), { model: view.model, company: book.company, line: book.line });
   const horizon = cases.some((row) => row.horizon === view.horizon) ? view.horizon : 1;
   return sortedBy(cases.filter((row) => row.horizon === horizon), "valuation");
 }
@@ -68,11 +71,15 @@ function pastOutcomes(view, book, curve) {
     { label: "Outcome", kind: "points", style: 1, points: by("outcome") },
   ];
   const breaches = cases.filter((row) => row.breached).length;
-  const matched = LAYOUT.assessment ? ` These are the records of company code ${book.company} in the calibration's data.` : "";
+  const seen = cases.filter((row) => row.seen).length;
+  const marks = `${seen ? ` The calibration had seen the years of ${seen}.` : ""}${
+    cases.some((row) => row.basis === "own estimate") ? " Where nothing was booked, the outcome is the change in the model's own estimate." : ""
+  }`;
+  const matched = LAYOUT.assessment && !LAYOUT.tables.own_record ? ` These are the records of company code ${book.company} in the calibration's data.` : "";
   const about = {
     title: `Its past outcomes against past forecasts, ${counted(cases[0].horizon, "year")} on`,
-    source: "hindsight_cases",
-    note: `Outcomes above the 99.5% forecast: ${breaches} of ${cases.length}.${matched}`,
+    source: pastSource(),
+    note: `Outcomes above the 99.5% forecast: ${breaches} of ${cases.length}.${marks}${matched}`,
   };
   const x = wholeAxis("Valuation year", cases.map((row) => row.valuation));
   return chart(about, x, percentAxis(OF_RESERVE, heightsOf(series)), series);
@@ -82,8 +89,7 @@ function pastOutcomes(view, book, curve) {
 function pastDevelopment(book, curve) {
   const years = rows("development", { company: book.company, line: book.line });
   const about = { title: "Its past one-year changes", source: "cells, quantiles" };
-  const subject = book.company === LAYOUT.industry ? "industry aggregates" : "this book";
-  const untested = `The hindsight test holds no past forecast for ${subject}.`;
+  const untested = "There is no past forecast for this book under this model.";
   if (!years.length) return figure("picture", about, paragraph(untested));
   const next = LAYOUT.asOf + 1;
   const series = [
@@ -97,7 +103,7 @@ function pastDevelopment(book, curve) {
 }
 
 function pastOutcomesTable(view, book) {
-  const grid = table({ title: "Past forecasts, as shares of the reserve then", source: "hindsight_cases" }, casesOf(view, book), [
+  const grid = table({ title: "Past forecasts, as shares of the reserve then", source: pastSource() }, casesOf(view, book), [
     ["Valuation", "year", "valuation"],
     ["Years ahead", "count", "horizon"],
     ["5%", "percent", "q05"],
