@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, Any, Union
 import polars as pl
 
 from rrvar.errors import InputError
+from rrvar.exhibits.stored import last_year_end, valuation_of
 from rrvar.pipeline import plans
+from rrvar.pipeline.first_calibration import year_for
 from rrvar.pipeline.order import COMPUTED, CORRELATE, FIT, INGEST, QUALITY, SIMULATE, VALIDATE
 from rrvar.pipeline.results import Results
 from rrvar.pipeline.runner import Context, InMemory, Stage, run_stages
+from rrvar.pipeline.stages import quality
 from rrvar.settings import Settings
 from rrvar.settings import load as settings_of
 from rrvar.store import database
@@ -81,12 +84,12 @@ def run(data: Data | None = None, **settings: Any) -> Results:
 
 
 def assess(data: Data, calibration: Results | None = None, **settings: Any) -> Results:
-    """Simulate your own books against a calibration.
+    """Simulate your own books against a calibration, and back-test them in `own_record`.
 
     Args:
         data: Your books, in any form that `read` takes.
         calibration: What `calibrate`, `run` or `load` returned. By default a new one of the
-            shipped panel, which takes a minute.
+            shipped panel as it stood at your valuation, which takes a minute.
         **settings: As for `read`. Those that shaped the calibration are taken from it, and
             another value for one of them is an `InputError`.
 
@@ -100,7 +103,9 @@ def assess(data: Data, calibration: Results | None = None, **settings: Any) -> R
     source, context = InMemory(), _context(data, settings_of.build(changes))
     run_stages([INGEST], source, context)
     if calibration is None:
-        calibration = calibrate(**settings_of.nested(plans.for_calibration(changes)))
+        valuation = valuation_of(quality.run(source.tables, context.settings, "assessment"))
+        chosen = plans.for_calibration(changes) | {"as_of": year_for(valuation)}
+        calibration = calibrate(**settings_of.nested(chosen))
     stored = settings_of.values_of(calibration.settings)
     if mismatch := plans.mismatch(stored, changes):
         raise InputError(f"The calibration {mismatch}. Drop that setting, or calibrate with it.")
@@ -108,8 +113,8 @@ def assess(data: Data, calibration: Results | None = None, **settings: Any) -> R
     context = replace(context, settings=settings_of.build(inherited | own), kind="assessment")
     source.tables |= {name: calibration[name] for name in calibration.calibration_tables}
     run_stages([QUALITY, SIMULATE], source, context)
-    fitted, valued = (source.tables[name]["as_of"][0] for name in ("calibration", "valuation"))
-    if fitted != valued:
+    fitted = source.tables["calibration"]["as_of"][0]
+    if (valued := last_year_end(valuation_of(source.tables))) not in (None, fitted):
         warnings.warn(
             f"The books are valued at {valued}, the calibration at {fitted}.", stacklevel=2
         )

@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--calibration",
         metavar="RUN",
-        help="default: the approved one, else the latest that suits, else a new one made from "
+        help="default: the approved one, else the newest that suits, else a new one made from "
         "the shipped panel",
     )
     options.add_model_options(parser)

@@ -43,14 +43,12 @@ def _with_marks(frame: pl.DataFrame, tables: Tables) -> pl.DataFrame:
     valuation = valuation_of(tables)
     year_end = last_year_end(valuation)
     then = pl.col("valuation") + pl.lit(year_end, pl.Int32) - valuation["as_of"]
-    # A calibration that lists no books still names those that it was tested on.
-    listed = "calibration_books" in tables
-    books = rows(tables, "calibration_books" if listed else "hindsight_cases")
-    books = conform(books, dict.fromkeys(BOOK, pl.String)).unique()
-    frame = frame.with_columns(seen=then < tables["calibration"]["as_of"][0]).join(
-        books.with_columns(in_calibration=True), on=BOOK, how="left", maintain_order="left"
-    )
-    return frame.with_columns(pl.col("in_calibration").fill_null(False)) if listed else frame
+    frame = frame.with_columns(seen=then < tables["calibration"]["as_of"][0])
+    if "calibration_books" not in tables:  # one of version 0.1 does not list them
+        return frame.with_columns(in_calibration=pl.lit(None, pl.Boolean))
+    books = tables["calibration_books"].with_columns(in_calibration=True)
+    frame = frame.join(books, on=BOOK, how="left", maintain_order="left")
+    return frame.with_columns(pl.col("in_calibration").fill_null(False))
 
 
 def _scores(

@@ -56,7 +56,11 @@ def recalibration(
     inputs, warnings = [*merged.inputs, *setting_inputs(changes)], merged.warnings
     extent = filings.extent_of(inputs, settings)
     missing = _missing_from(extent) if extent else None
-    if base and extent and extent.year <= base.manifest["as_of"]:
+    reached = base.manifest["as_of"] if base else 0
+    if extent and merged.new and extent.year <= reached:
+        # The shipped panel can be valued years after its newest accident year.
+        reached = min(reached, (filings.extent_of(held, settings) or extent).year)
+    if base and extent and extent.year <= reached:
         awaited = merged.new and base.manifest.get("missing_filings") not in (None, missing)
         if not force and not awaited:
             return _recorded(home, origin, _why_no_new_year(base, inbox, merged.new))

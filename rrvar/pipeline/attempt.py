@@ -18,7 +18,9 @@ from typing import Any, Self
 
 from rrvar.config.base import STAGES, StageName
 from rrvar.errors import CheckFailed, RrvarError
+from rrvar.exhibits.stored import valuation_of
 from rrvar.pipeline import manifest
+from rrvar.pipeline.first_calibration import age_warning
 from rrvar.pipeline.order import PIPELINE
 from rrvar.pipeline.plans import Plan
 from rrvar.pipeline.runner import Context, Expectations, Stage, run_stages
@@ -146,7 +148,7 @@ class Attempt:
             earlier = [each for each in self.manifest["stages"] if each["name"] != stage.name]
             self.manifest["stages"] = [*earlier, entry]
         if "valuation" in records:
-            self._check_calibration_age()
+            self._check_calibration_age(records)
         self._save(self.folder)
         if not source:
             log.info("%s: done in %.1f s", place, entry["seconds"])
@@ -171,23 +173,16 @@ class Attempt:
         paths, settings = inputs.reading_from(inputs.retained_by(self.run), self.plan.settings)
         return Context(paths, settings, self.plan.kind, self._expectations, publisher=self)
 
-    def _check_calibration_age(self) -> None:
+    def _check_calibration_age(self, records: database.Records) -> None:
         if (fitted := self.plan.reused.get("fit")) is None or self.plan.kind != "assessment":
             return
         recorded = fitted.finished_stages["fit"]["tables"]
         table = database.read_unchanged(fitted.database, recorded, ["calibration"])["calibration"]
-        calibrated, valued = table["as_of"][0], self.manifest["as_of"]
-        if calibrated < valued:
-            self._warn(
-                f"The calibration (as of {calibrated}) is older than the valuation ({valued}), "
-                "so it reflects nothing that has happened since. `rrvar run` on recent industry "
-                "filings makes a newer one."
-            )
-        elif calibrated > valued:
-            self._warn(
-                f"The calibration (as of {calibrated}) is newer than the valuation ({valued}), "
-                "so it uses knowledge that nobody had then."
-            )
+        valuation = valuation_of(
+            database.read_unchanged(self.folder / DATABASE, records, ["valuation"])
+        )
+        if warning := age_warning(table["as_of"][0], valuation):
+            self._warn(warning)
 
     def _warn(self, warning: str) -> None:
         if warning not in self.manifest["warnings"]:

@@ -3,12 +3,15 @@
 import logging
 import socket
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from rrvar.config.base import STAGES, StageName
-from rrvar.errors import CheckFailed, InputError
+from rrvar.errors import CheckFailed, InputError, RrvarError
+from rrvar.exhibits.stored import last_year_end
+from rrvar.pipeline import first_calibration
 from rrvar.settings import Settings, load
 from rrvar.store.home import Home, Run
 from rrvar.store.inputs import Input, data_inputs, retained_by, setting_inputs
@@ -73,32 +76,69 @@ def assessment(
     """`calibrate` carries out a plan, and is called only if no stored calibration suits."""
     inputs = data_inputs(paths)
     fitted = stored_calibration(home, named, changes)
-    if fitted is None:
-        from rrvar.pipeline.stages import ingest
-
-        # Fail now on a file that cannot be read, rather than after minutes of calibrating.
-        ingest.run([item.path for item in inputs], load.build(changes))
-        log.info("No stored calibration suits, so one is made from the shipped panel, once.")
-        fitted = calibrate(_first_calibration(home, changes, origin))
+    if fitted is None or not (named or home.approved_calibration()):
+        # A stored run records why its file cannot be read. Without a calibration to run against,
+        # that is told now, rather than after minutes of calibrating.
+        valuation = None
+        with suppress(RrvarError) if fitted else nullcontext():
+            valuation = _valuation_of(inputs, changes)
+        if valuation:
+            fitted = _for_year(_suited(home, changes), valuation) or calibrate(
+                _first_calibration(home, changes, origin, valuation)
+            )
+    assert fitted is not None
     signed = "approved" if fitted.id in home.approvals() else "not approved"
     log.info("Calibration %s (as of %s, %s)", fitted.id, fitted.manifest["as_of"], signed)
     return _against(fitted, home, inputs, changes, origin)
 
 
-def _first_calibration(home: Home, changes: load.Changes, origin: Origin) -> Plan:
-    reason = "; ".join(filter(None, ["No stored calibration suited an assessment", origin.reason]))
-    return calibration(home, [], for_calibration(changes), replace(origin, reason=reason))
+def _valuation_of(inputs: Sequence[Input], changes: load.Changes) -> dict[str, Any]:
+    from rrvar.pipeline.stages import ingest, quality
+
+    settings = load.build(changes)
+    tables = ingest.run([item.path for item in inputs], settings)
+    return quality.run(tables, settings, "assessment")["valuation"].row(0, named=True)
+
+
+def _first_calibration(
+    home: Home, changes: load.Changes, origin: Origin, valuation: Mapping[str, Any]
+) -> Plan:
+    log.info("No stored calibration suits, so one is made from the shipped panel, once.")
+    reason = "; ".join(filter(None, [first_calibration.REASON, origin.reason]))
+    chosen = for_calibration(changes) | first_calibration.own_settings(valuation)
+    return calibration(home, [], chosen, replace(origin, reason=reason))
+
+
+def _suited(home: Home, changes: load.Changes) -> list[Run]:
+    """The latest first."""
+    return [r for r in reversed(home.runs()) if r.is_calibration and not _mismatch(r, changes)]
+
+
+def _sound(runs: list[Run]) -> list[Run]:
+    """A fit that failed its test is not a default, unless all did."""
+    return [run for run in runs if run.manifest["validation_passed"] is not False] or runs
+
+
+def _for_year(suited: list[Run], valuation: Mapping[str, Any]) -> Run | None:
+    """The one of the newest year that had ended by the valuation, else the latest.
+
+    One that an assessment made for itself serves only books that would make the same.
+    """
+
+    def serves(run: Run) -> bool:
+        own = run.manifest["reason"].startswith(first_calibration.REASON)
+        return not own or run.manifest["as_of"] == first_calibration.year_for(valuation)
+
+    runs, valued = _sound(list(filter(serves, suited))), last_year_end(valuation)
+    known = [run for run in runs if valued is None or run.manifest["as_of"] <= valued]
+    return max(known, key=lambda run: run.manifest["as_of"], default=next(iter(runs), None))
 
 
 def stored_calibration(home: Home, name: str | None, changes: load.Changes) -> Run | None:
-    """The named one, else the approved one, else the latest that suits."""
+    """The named one, else the approved one, else the latest that suits, whatever its year."""
     chosen = home.find(name).completed() if name else home.approved_calibration()
     if chosen is None:
-        runs = [run for run in reversed(home.runs()) if run.is_calibration]
-        suited = [run for run in runs if not _mismatch(run, changes)]
-        # A fit that failed its test is not a default. Only when all did is the latest used.
-        sound = [run for run in suited if run.manifest["validation_passed"] is not False]
-        return next(iter(sound or suited), None)
+        return next(iter(_sound(_suited(home, changes))), None)
     if not chosen.is_calibration:
         raise InputError(
             f"Run {chosen.id} is an assessment. Its calibration is "

@@ -17,7 +17,14 @@ from rrvar.exhibits.formats import (
     show,
     unit_name,
 )
-from rrvar.exhibits.stored import first, model_names, rows, simulated_books, valuation_of
+from rrvar.exhibits.stored import (
+    first,
+    last_year_end,
+    model_names,
+    rows,
+    simulated_books,
+    valuation_of,
+)
 from rrvar.hindsight.verdict import FAILS
 from rrvar.models import load_model
 from rrvar.report import adequacy, own_record
@@ -115,7 +122,7 @@ def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headl
     scores = {"hindsight_scores": scores_of(tables)}
     warnings = [
         *adequacy.shortfalls(enough, currency),
-        *(_calibration_age(tables, valuation["as_of"]) if valuation["valuation_date"] else ()),
+        *_calibration_age(tables, last_year_end(valuation) if assessment else None),
         *_left_out(tables, model, lines, currency),
         *_without_claims_model(tables, lines),
         *_unbacked(own),
@@ -160,7 +167,9 @@ def largest_company(books: pl.DataFrame) -> str:
     return totals.sort(-pl.col("reserve"), "company")["company"][0]
 
 
-def _calibration_age(tables: Tables, as_of: int) -> Iterator[str]:
+def _calibration_age(tables: Tables, as_of: int | None) -> Iterator[str]:
+    if as_of is None:
+        return
     fitted = first(tables, "calibration").get("as_of", as_of)
     if fitted < as_of:
         yield (
@@ -171,7 +180,7 @@ def _calibration_age(tables: Tables, as_of: int) -> Iterator[str]:
     elif fitted > as_of:
         yield (
             f"The calibration is newer than the valuation: it was fitted at year-end {fitted}, "
-            f"and uses knowledge that nobody had in {as_of}."
+            "and uses knowledge that nobody had at the valuation."
         )
 
 
@@ -250,8 +259,8 @@ def statements(lead: Headline) -> dict[str, str]:
         ),
         **_risk(lead),
         "How it has held": lead.record,
-        **({"On its own past": lead.own_record} if lead.own_record else {}),
         "The data": lead.data,
+        **({"On its own past": lead.own_record} if lead.own_record else {}),
     }
 
 

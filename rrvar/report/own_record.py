@@ -25,23 +25,27 @@ def statement(tables: Tables, model: str, company: str) -> str:
         return f"The {model} model has no past forecast here." if tested or refused else TOO_SHORT
     first, last = min(cases["valuation"]), max(cases["valuation"])
     when = f"year-end {first}" if first == last else f"each year-end from {first} to {last}"
-    worst = cases.sort("percentile", "outcome").row(-1, named=True)
-    where = f"{line_name(worst['line'], in_sentence=True)}, " * (cases["line"].n_unique() > 1)
     breaches = (cases["outcome"] > cases["q995"]).sum()
     inside = cases["percentile"].is_between(0.05, 0.95).sum()
-    said = [
-        f"Looking one year ahead from {when}, {breaches} of {cases.height} outcomes passed the "
-        f"model's 99.5%, and {inside} fell in its central 90%.",
+    record = (
+        f"A year on from {when}, {breaches} of {cases.height} outcomes passed the model's 99.5%, "
+        f"and {inside} fell in its central 90%."
+    )
+    return " ".join(filter(None, [record, _basis(cases), _seen(cases)]))
+
+
+def hardest(cases: pl.DataFrame) -> str:
+    """Of one model's and company's one-year cases, the one furthest into its forecast's tail."""
+    worst = cases.sort("percentile", "outcome").row(-1, named=True)
+    where = f"{line_name(worst['line'], in_sentence=True)}, " * (cases["line"].n_unique() > 1)
+    few = " So few cases can show a poor fit, but cannot prove a 99.5%."
+    return (
         f"The hardest test was a change of {show(worst['outcome'], 'percent')} of the reserve "
-        f"({where}{worst['valuation'] + 1}), against a 99.5% of {show(worst['q995'], 'percent')}.",
-        _basis(cases),
-        seen(cases),
-        "So few cases can show a poor fit, but not prove a 99.5%." * (cases.height < FEWEST_CASES),
-    ]
-    return " ".join(filter(None, said))
+        f"({where}{worst['valuation'] + 1}), against a 99.5% of {show(worst['q995'], 'percent')}."
+    ) + few * (cases.height < FEWEST_CASES)
 
 
-def seen(cases: pl.DataFrame) -> str:
+def _seen(cases: pl.DataFrame) -> str:
     """What the calibration already knew of these cases, if anything."""
     known = cases.filter("seen")
     if known.is_empty():

@@ -121,7 +121,7 @@ def test_an_assessment_opens_on_the_user_with_peers_and_its_own_past(read):
     page = read(runs.assessed(cells))
     expect(page.locator("#company h3")).to_contain_text(runs.ODD_NAME)
     expect(page.locator("#company")).to_contain_text("calibration's books at year-end 2007")
-    expect(page.locator("#company")).to_contain_text("Its past one-year changes")
+    expect(page.locator("#company")).to_contain_text("Its past outcomes against past forecasts")
 
 
 def test_a_model_with_one_horizon_and_a_refused_book_say_so(read):

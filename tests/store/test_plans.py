@@ -1,11 +1,12 @@
 import json
+from datetime import date
 
 import duckdb
 import pytest
 
 from rrvar.config.base import STAGES
 from rrvar.errors import CheckFailed, InputError
-from rrvar.pipeline import plans
+from rrvar.pipeline import first_calibration, plans
 from rrvar.pipeline.attempt import carry_out
 from rrvar.pipeline.recompute import recompute
 from rrvar.settings import load
@@ -131,7 +132,11 @@ def test_a_calibration_without_the_model_does_not_suit(home, run):
 def test_a_first_assessment_calibrates_on_the_shipped_panel_without_its_own_options(book, tmp_path):
     def calibrate(plan):
         assert [item.source for item in plan.inputs] == ["the shipped panel"]
-        assert load.chosen_in(plan.settings) == {"trials": 300}
+        assert load.chosen_in(plan.settings) == {
+            "trials": 300,
+            "as_of": 2005,
+            "companies": ["industry"],
+        }
         raise StopIteration
 
     changes = {"trials": 300, "as_of": 2005, "companies": ["1767"], "intake.units": "thousands"}
@@ -143,3 +148,44 @@ def test_an_unreadable_file_is_refused_before_any_calibrating(tmp_path):
     (tmp_path / "notes.csv").write_text("nothing,here\n1,2\n")
     with pytest.raises(InputError):
         plans.assessment(Home(tmp_path / "new"), [tmp_path / "notes.csv"], None, {}, ORIGIN, never)
+
+
+@pytest.mark.parametrize(
+    ("valued", "year"),
+    [
+        (date(2025, 12, 31), 2016),
+        (date(2010, 12, 31), 2010),
+        (date(2010, 6, 30), 2009),
+        (date(1990, 12, 31), 1997),
+        (None, 2016),
+    ],
+)
+def test_an_own_calibration_takes_the_shipped_cells_known_at_the_valuation(valued, year):
+    assert first_calibration.year_for({"valuation_date": valued}) == year
+
+
+def test_the_shipped_years_are_those_of_the_panel(shipped_cells):
+    years = shipped_cells.filter(age=10)["accident_year"] + 9
+    assert (years.min(), years.max()) == first_calibration.SHIPPED_YEARS
+
+
+def test_a_fiscal_year_is_warned_of_a_calibration_made_months_after_it():
+    june = {"valuation_date": date(2010, 6, 30)}
+    assert "newer than the valuation (June 2010)" in first_calibration.age_warning(2010, june)
+    assert "--as-of 2009" in first_calibration.age_warning(2007, june)
+    assert first_calibration.age_warning(2009, june) is None
+    assert first_calibration.age_warning(2016, {"valuation_date": None}) is None
+
+
+def test_stored_calibrations_are_chosen_by_year_and_an_own_one_serves_only_its_year(
+    home, run, book
+):
+    def chosen(as_of):
+        return plans.assessment(home, book, None, {"as_of": as_of}, ORIGIN, never).calibration
+
+    earlier = carry_out(plans.rerun(home, run, None, {"as_of": 2004}, LATER))
+    own = plans.Origin(reason=first_calibration.REASON)
+    made = carry_out(plans.rerun(home, run, "report", {}, own))
+    assert [chosen(year) for year in (2007, 2006, 2005)] == [run.id, made.id, earlier.id]
+    decisions.approve(home, run)
+    assert chosen(2005) == run.id

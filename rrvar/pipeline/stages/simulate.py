@@ -100,7 +100,6 @@ SIMULATE = Stage(
         "valuation",
         "books",
         "calibration*",
-        "hindsight_cases",
         "*_tables",
         "capital_*",
         MODEL_TABLES,

@@ -10,6 +10,7 @@ from rrvar.exhibits.stored import Across, Shown, Source, Up, series, source
 from rrvar.hindsight.cases import MAIN_HORIZONS
 from rrvar.hindsight.own_scores import CALIBRATED, EVERY_CASE, UNSEEN
 from rrvar.report.headline import Headline
+from rrvar.report.own_record import hardest
 from rrvar.tables.schema import Tables
 
 METHOD = (
@@ -61,7 +62,9 @@ def section(tables: Tables, lead: Headline) -> Section:
     every = source(tables, "own_record", lead.model, model=lead.model, company=lead.company)
     if "own_record" not in tables or tables["own_record"].is_empty():
         return Section("Own record", [])
-    blocks: list[Block] = [Text(f"{lead.name}. {lead.own_record}"), Text(METHOD)]
+    one_year = every.where(horizon=1).frame
+    said = f"{lead.name}. {lead.own_record} {hardest(one_year) if one_year.height else ''}"
+    blocks: list[Block] = [Text(said.strip()), Text(METHOD)]
     charts = [drawn for line in lead.lines["line"] if (drawn := list(_charts(every, line)))]
     blocks += [chart for drawn in charts[:LINES_SHOWN] for chart in drawn]
     if more := [chart for drawn in charts[LINES_SHOWN:] for chart in drawn]:
