@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from rrvar.exhibits.stored import last_year_end, rows, valuation_of
+from rrvar.exhibits.stored import last_year_end, valuation_of
 from rrvar.hindsight.cases import MAIN_HORIZONS
 from rrvar.hindsight.scores import SCORES, score_of
 from rrvar.hindsight.tables import REFUSED, SCORED, size_band_of

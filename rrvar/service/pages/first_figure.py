@@ -79,7 +79,7 @@ def first_figure(screened: Tables, calibration: Calibration) -> Figures:
     if others and not values["companies"] and not values["line"]:
         values["companies"] = [largest_company(books)]
     models = [*_leading(calibration.settings), headline_of(screened, calibration.settings)]
-    settings = load.build(values | HERE | {"models": models})
+    settings = load.build(values | HERE | {"models": models, "validation.own_record": False})
     source = InMemory({**calibration.tables, **screened})
     run_stages([SIMULATE], source, Context([], settings, "assessment"))
     lead = headline(source.tables)
