@@ -1,4 +1,4 @@
-"""Writes the stored run that the tests hold every later version to opening.
+"""Writes the home, of a calibration and an assessment, that every later version must open.
 
     python scripts/build_stored_run.py [MODEL ...]
 
@@ -7,6 +7,8 @@ Run it once for each format version. After that version is released, never repla
 
 import sys
 import tempfile
+import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -14,9 +16,9 @@ import polars as pl
 import rrvar.data
 from rrvar.models import REGISTRY
 from rrvar.pipeline.attempt import carry_out
-from rrvar.pipeline.plans import Origin, Plan
+from rrvar.pipeline.plans import Origin, Plan, assessment
 from rrvar.settings import load
-from rrvar.store import archive, decisions
+from rrvar.store import decisions
 from rrvar.store.home import FORMAT_VERSION, Home
 from rrvar.store.inputs import Input
 from rrvar.tasks.great_expectations import validate
@@ -49,9 +51,13 @@ def main(models: list[str]) -> None:
         plan = Plan(home, ORIGIN, "calibration", settings, [Input(path, path.name)])
         run = carry_out(plan, validate)
         decisions.approve(home, run, reason=ORIGIN.reason, user=ORIGIN.user)
-        TARGET.parent.mkdir(exist_ok=True)
-        TARGET.unlink(missing_ok=True)
-        archive.export(home, run, TARGET)
+        cells.filter(company=COMPANIES[0]).write_csv(book := Path(folder) / "book.csv")
+        own = {key: SMALL[key] for key in ("trials", "workers")}
+        plan = assessment(home, [book], None, own, ORIGIN, carry_out)
+        carry_out(replace(plan, inputs=[Input(book, book.name)]), validate)
+        with zipfile.ZipFile(TARGET, "w", zipfile.ZIP_DEFLATED) as stored:
+            for member in [home.ledger.path, *sorted(home.runs_folder.rglob("*.*"))]:
+                stored.write(member, member.relative_to(home.path).as_posix())
     print(f"{TARGET}: {TARGET.stat().st_size:,} bytes")
 
 

@@ -10,7 +10,7 @@ import secrets
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from types import TracebackType
@@ -22,12 +22,13 @@ from rrvar.exhibits.stored import valuation_of
 from rrvar.pipeline import manifest
 from rrvar.pipeline.first_calibration import age_warning
 from rrvar.pipeline.order import PIPELINE
-from rrvar.pipeline.plans import Plan
+from rrvar.pipeline.plans import CALIBRATED, Plan
 from rrvar.pipeline.runner import Context, Expectations, Stage, run_stages
 from rrvar.store import database, files, history, inputs, page
 from rrvar.store.comparison import compared_with
 from rrvar.store.home import DATABASE, MANIFEST, REPORT, WORKBOOK, Run
 from rrvar.store.verify import require_sealed
+from rrvar.tables.rows import layered
 from rrvar.tables.schema import Tables
 
 log = logging.getLogger("rrvar")
@@ -48,15 +49,16 @@ class _Recording:
 
     tables: database.StoredTables
     records: database.Records
+    reused: Tables = field(default_factory=dict)
 
     def add_parts(self, parts: Iterable[Tables]) -> database.Records:
         self.records |= self.tables.add_parts(parts)
         return self.records
 
-    def copy(self, source: Run, stage: Stage) -> None:
+    def reuse(self, source: Run, stage: Stage, copy: bool) -> None:
         recorded = source.finished_stages[stage.name]["tables"]
-        tables = database.read_unchanged(source.database, recorded, list(recorded))
-        self.records |= self.tables.add(tables, recorded)
+        self.reused = database.read_unchanged(source.database, recorded, list(recorded))
+        self.records |= self.tables.add(self.reused, recorded) if copy else recorded
 
 
 class Attempt:
@@ -125,22 +127,26 @@ class Attempt:
         log.info("%s%s", place, f": reused from {source.id}" if source else "")
         started = time.perf_counter()
         records: database.Records = {}
+        holder = self._holder_of(stage, source) if source else None
         entry: dict[str, Any] = {
             "name": stage.name,
             "status": "failed",
             "seconds": 0.0,
             "reused_from": source.id if source else None,
+            "kept_in": holder,
             "tables": records,
         }
         try:
-            with database.writing(self.folder / DATABASE) as stored:
+            with database.writing(self.folder / DATABASE, self.plan.kind == "assessment") as stored:
+                recording = _Recording(stored, records)
                 try:
                     if source:
-                        _Recording(stored, records).copy(source, stage)
+                        recording.reuse(source, stage, copy=holder is None)
                     else:
-                        run_stages([stage], _Recording(stored, records), self._context())
+                        run_stages([stage], recording, self._context())
                 finally:
-                    telling = {name: stored[name] for name in manifest.FACTS if name in records}
+                    at_hand = layered(recording.reused, stored)
+                    telling = {name: at_hand[name] for name in manifest.FACTS if name in records}
                     self.manifest |= manifest.facts_in(telling, self.plan.settings)
             entry["status"] = "completed"
         finally:
@@ -168,6 +174,14 @@ class Attempt:
         if changed := compared["comparison_cells"].height:
             self._warn(f"Past cells that differ from the approved calibration's: {changed:,}.")
         return compared
+
+    def _holder_of(self, stage: Stage, source: Run) -> str | None:
+        """The run to which an assessment refers for a stage of its calibration."""
+        if self.plan.kind != "assessment" or stage.name not in CALIBRATED:
+            return None
+        further = source.finished_stages[stage.name].get("kept_in")
+        # An unpacked archive names its calibration, and holds the tables itself.
+        return further if further in self.plan.home.run_ids() else source.id
 
     def _context(self) -> Context:
         paths, settings = inputs.reading_from(inputs.retained_by(self.run), self.plan.settings)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rrvar.errors import CheckFailed, InputError
-from rrvar.store import files
+from rrvar.store import database, files
 from rrvar.store.home import Home, Run
 from rrvar.store.verify import is_sealed, is_stray, require_intact
 
@@ -27,9 +27,15 @@ def export(home: Home, run: Run, target: Path) -> None:
     members = [home.ledger.path, *sorted(held)]
     draft = target.with_name(f".{target.name}.partial")
     try:
-        with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        with (
+            tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as spare,
+            zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive,
+        ):
             for path in members:
-                files.patiently(archive.write, path, path.relative_to(home.path).as_posix())
+                source = path
+                if path == run.database and run.kept_elsewhere:
+                    database.write_whole_copy(path, source := Path(spare, path.name))
+                files.patiently(archive.write, source, path.relative_to(home.path).as_posix())
         files.patiently(draft.replace, target)
     except OSError as error:
         raise CheckFailed(f"Cannot write {target}: {error.strerror}.") from None

@@ -3,9 +3,10 @@
 import errno
 import shutil
 import tempfile
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from rrvar.errors import CheckFailed
 from rrvar.store import files
 from rrvar.store.batches import Batches
 from rrvar.store.content import columns_sha256, content_sha256
+from rrvar.store.home import read_run
 from rrvar.tables.schema import Tables
 
 #: Each table's rows and content hash, as a manifest holds them.
@@ -35,6 +37,10 @@ WRITABLE: dict[str, Any] = SEALED | {
     "memory_limit": "256MB",
 }
 
+#: Each table takes at least one block, so the usual 256 kB would be most of an assessment's size.
+#: Large tables pack worse in these, and DuckDB before 1.1 cannot read them.
+SMALL_BLOCKS: dict[str, Any] = {"default_block_size": "16384"}
+
 #: Rows read or written at a time, so that a large table is never in memory whole: two DuckDB row
 #: groups.
 BLOCK_ROWS = 2 * 122_880
@@ -44,12 +50,18 @@ HELD_OPEN = "it cannot be read. If it is open in DuckDB, close it, or open it wi
 
 
 class StoredTables(Mapping[str, pl.DataFrame]):
-    """Reads each table when it is first asked for."""
+    """Reads each table when it is first asked for.
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+    `elsewhere` opens the file that holds a table, for each that this one only refers to.
+    """
+
+    def __init__(
+        self, connection: duckdb.DuckDBPyConnection, elsewhere: "Elsewhere | None" = None
+    ) -> None:
         self._connection = connection
         self._read: dict[str, pl.DataFrame] = {}
         self._names, self._sizes = self._catalogue()
+        self._elsewhere = {n: held for n, held in (elsewhere or {}).items() if n not in self._names}
 
     def __getitem__(self, name: str) -> pl.DataFrame:
         if name not in self._read:
@@ -57,16 +69,18 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         return self._read[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._names
+        return name in self._names or name in self._elsewhere
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
+        return iter([*self._names, *self._elsewhere])
 
     def __len__(self) -> int:
-        return len(self._names)
+        return len(self._names) + len(self._elsewhere)
 
     def once(self, name: str, /, **equal: Any) -> pl.DataFrame:
         """A table, or its rows with these values, without keeping it in memory."""
+        if name in self._elsewhere:
+            return self._elsewhere[name](name).once(name, **equal)
         if name not in self._names:
             raise KeyError(name)
         tests = " AND ".join(f"{_quoted(column)} = ?" for column in equal) or "true"
@@ -167,6 +181,26 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         return sorted(name for name, _ in found), dict(found)
 
 
+Elsewhere = Mapping[str, Callable[[str], StoredTables]]
+
+
+def _elsewhere(path: Path, stack: ExitStack) -> Elsewhere:
+    """Another run's file is opened only if a table of it is read."""
+    holders = read_run(path.parent).kept_elsewhere
+    opened = cache(lambda run: stack.enter_context(_own(path.parent.parent / run / path.name)))
+
+    def holding(name: str) -> StoredTables:
+        run = holders[name]
+        if not (path.parent.parent / run).is_dir() or name not in opened(run):
+            raise CheckFailed(
+                f"Table {name} of run {path.parent.name} is kept in run {run}, and is missing "
+                "there. Restore that run's folder."
+            )
+        return opened(run)
+
+    return dict.fromkeys(holders, holding)
+
+
 def _stream(frame: pl.DataFrame) -> pa.RecordBatchReader:
     """Lets go of the rows once they are read. A transaction keeps whatever it was given."""
     blocks = (
@@ -182,17 +216,23 @@ def storable(tables: Tables) -> dict[str, pl.DataFrame]:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[StoredTables]:
-    # A file that is there but will not open is taken to be busy, however the system words that.
-    with _disk_faults(errno.EAGAIN if path.exists() else errno.EIO):
-        connection = duckdb.connect(path, config=WRITABLE)
-    with closing(connection):
-        yield StoredTables(connection)
+def writing(path: Path, small: bool = False) -> Iterator[StoredTables]:
+    """`small` suits a new file whose tables are mostly of a few rows."""
+    with _disk_faults():
+        connection = duckdb.connect(path, config=WRITABLE | (SMALL_BLOCKS if small else {}))
+    with closing(connection), ExitStack() as stack:
+        yield StoredTables(connection, _elsewhere(path, stack))
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[StoredTables]:
     """Changes nothing, and works while someone else holds the file open."""
+    with ExitStack() as stack:
+        yield stack.enter_context(_own(path, _elsewhere(path, stack)))
+
+
+@contextmanager
+def _own(path: Path, elsewhere: Elsewhere | None = None) -> Iterator[StoredTables]:
     if not path.is_file():
         raise CheckFailed(f"{path} is missing.")
     with ExitStack() as stack:
@@ -204,9 +244,16 @@ def reading(path: Path) -> Iterator[StoredTables]:
                 spare = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
                 copy = _copied(path, Path(stack.enter_context(spare)))
                 connection = duckdb.connect(copy, read_only=True, config=SEALED)
-            yield StoredTables(stack.enter_context(closing(connection)))
+            yield StoredTables(stack.enter_context(closing(connection)), elsewhere)
         except duckdb.Error as error:
             raise CheckFailed(f"{path} is damaged: {str(error).splitlines()[0]}") from None
+
+
+def write_whole_copy(path: Path, copy: Path) -> None:
+    """A file that holds every table of a run, with those that the run only refers to."""
+    with reading(path) as stored, writing(copy) as whole:
+        for name in stored:
+            whole.add({name: stored.once(name)})
 
 
 def read_unchanged(

@@ -43,6 +43,11 @@ def remove(home: Home, name: str, reason: str, by: str = "") -> str:
         raise InputError(f"Run {run_id} is still running. Stop it first.")
     if run_id == home.approved_id():
         raise InputError(f"Run {run_id} is the approved calibration. Approve another first.")
+    if present and (needing := [run.id for run in home.runs() if _needs(run, run_id)]):
+        raise InputError(
+            f"Run {run_id} holds the calibration tables of {', '.join(needing)}. Remove those "
+            "first; `rrvar export` writes each whole, with those tables."
+        )
     home.create()
     # Deleted first, since a full disk has no room for the entry until then.
     if present:
@@ -60,3 +65,8 @@ def remove(home: Home, name: str, reason: str, by: str = "") -> str:
     home.ledger.append("removed", run_id, login(), by=by, reason=reason, was_present=present)
     page.refresh(home)
     return run_id
+
+
+def _needs(run: Run, holder: str) -> bool:
+    about_to = run.status == "running" and run.manifest["calibration"] == holder
+    return about_to or holder in run.kept_elsewhere.values()

@@ -11,7 +11,8 @@ from rrvar.store import files
 from rrvar.store.ledger import Ledger
 
 #: Raised only for a change that older versions would misread. Every version stays readable.
-FORMAT_VERSION = 1
+#: In 2, an assessment refers to its calibration's tables, of which in 1 it held copies.
+FORMAT_VERSION = 2
 
 MANIFEST, DATABASE, REPORT, WORKBOOK = "manifest.json", "run.duckdb", "report.html", "results.xlsx"
 BRIEF = "brief.html"
@@ -63,6 +64,12 @@ class Run:
         """Rows and content hash by table, with the evidence that a failed stage left."""
         stages = self.manifest.get("stages", [])
         return {name: entry for stage in stages for name, entry in stage["tables"].items()}
+
+    @property
+    def kept_elsewhere(self) -> dict[str, str]:
+        """The tables that it refers to by hash, each with the id of the run that holds it."""
+        stages = (stage for stage in self.manifest.get("stages", []) if stage.get("kept_in"))
+        return {name: Path(stage["kept_in"]).name for stage in stages for name in stage["tables"]}
 
     def readable(self) -> "Run":
         if self.status == "unreadable":
@@ -123,10 +130,10 @@ class Home:
         return sorted(runs, key=lambda run: run.manifest.get("started", ""))
 
     def read(self, run_id: str) -> Run:
-        run = _read(self.runs_folder / run_id)
+        run = read_run(self.runs_folder / run_id)
         if run.status != "running" or files.is_locked(self.lock_path(run_id)):
             return run
-        run = _read(run.folder)  # it may have finished since the first reading
+        run = read_run(run.folder)  # it may have finished since the first reading
         return Run(run.folder, run.manifest, "interrupted") if run.status == "running" else run
 
     def find(self, name: str) -> Run:
@@ -171,7 +178,7 @@ class Home:
         return self.read(run_id).completed() if run_id else None
 
 
-def _read(folder: Path) -> Run:
+def read_run(folder: Path) -> Run:
     def unreadable(cause: str) -> Run:
         return Run(folder, {"error": cause}, "unreadable")
 
@@ -182,7 +189,7 @@ def _read(folder: Path) -> Run:
         if not all(isinstance(manifest[key], kind) for key, kind in SHAPE.items()):
             raise TypeError
         run = Run(folder, manifest, manifest["status"])
-        _ = run.tables, run.finished_stages  # these raise if a stage's entry is malformed
+        _ = run.tables, run.finished_stages, run.kept_elsewhere  # each raises if malformed
     except OSError as error:
         return unreadable(f"{MANIFEST}: {error.strerror}.")
     except (ValueError, LookupError, TypeError, AttributeError):

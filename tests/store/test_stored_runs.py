@@ -2,6 +2,7 @@
 
 import io
 import re
+import shutil
 from pathlib import Path
 
 import polars as pl
@@ -12,27 +13,30 @@ from rrvar.cli import main
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
 from rrvar.pipeline.stages import simulate
-from rrvar.store import archive
-from rrvar.store.home import FORMAT_VERSION
+from rrvar.store.home import FORMAT_VERSION, Home
 from tests.store.builders import ORIGIN, blank_report, own_book, written
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
-def stored(request):
-    path = Path(__file__).parent / "stored_runs" / f"format-{request.param}.zip"
-    with archive.unpacked(path) as (home, run):
-        yield home, run
+def stored(request, tmp_path):
+    home = Home(tmp_path / "home")
+    shutil.unpack_archive(
+        Path(__file__).parent / "stored_runs" / f"format-{request.param}.zip", home.path
+    )
+    return home, home.find("approved")
 
 
 def test_a_stored_run_is_listed_verified_and_shown(stored, capsys):
     home, run = stored
-    for words in (["runs"], ["verify", "approved"], ["diff", run.id, "latest"]):
+    for words in (["runs"], ["verify"], ["diff", run.id, "latest"]):
         assert main([*words, "--home", str(home.path)]) == 0
         assert run.id in capsys.readouterr().out
     assert main(["show", "latest", "risk", "--home", str(home.path)]) == 0
     risk = pl.read_csv(io.StringIO(capsys.readouterr().out))
     assert risk.height == run.tables["risk"]["rows"] > 0
-    assert not re.search(r'": "(/|[A-Z]:\\)', (run.folder / "manifest.json").read_text())
+    for each in home.runs():
+        assert rrvar.load(each.id, home.path).keys() == each.tables.keys()
+        assert not re.search(r'": "(/|[A-Z]:\\)', (each.folder / "manifest.json").read_text())
 
 
 def test_a_stored_calibration_still_assesses_with_each_of_its_models(stored, tmp_path, monkeypatch):

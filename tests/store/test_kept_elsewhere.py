@@ -1,0 +1,66 @@
+"""An assessment refers to its calibration's tables, and is whole all the same."""
+
+import shutil
+
+import duckdb
+import pytest
+
+from rrvar import load
+from rrvar.errors import CheckFailed
+from rrvar.pipeline import plans
+from rrvar.pipeline.attempt import carry_out
+from rrvar.store import archive, verify
+from tests.store.builders import ORIGIN, own_book, written
+
+
+@pytest.fixture
+def assessed(home, run, tmp_path):
+    book = written(own_book(2006), tmp_path / "own.csv")
+    quick = {"trials": 200, "workers": 1}
+    return carry_out(plans.assessment(home, [book], run.id, quick, ORIGIN, pytest.fail))
+
+
+def held_in(run):
+    with duckdb.connect(run.database, read_only=True) as connection:
+        return {name for (name,) in connection.execute("SHOW TABLES").fetchall()}
+
+
+def test_it_holds_no_copy_and_shows_loads_and_verifies_whole(home, run, assessed, rrvar):
+    assert "conway_steps" in assessed.tables.keys() - held_in(assessed)
+    assert assessed.database.stat().st_size < run.database.stat().st_size / 4
+    assert rrvar("show", assessed.id, "conway_steps") == rrvar("show", run.id, "conway_steps")
+    assert load(assessed.id, home.path).keys() == assessed.tables.keys()
+    assert rrvar("verify", assessed.id)[0] == 0
+
+
+def test_a_change_in_the_calibration_s_file_fails_the_assessment_too(home, run, assessed):
+    with duckdb.connect(run.database) as connection:
+        connection.execute("UPDATE calibration SET books = books + 1")
+    assert verify.run_faults(home, assessed) == ["Table calibration was changed."]
+
+
+def test_its_archive_stands_alone_and_can_be_rerun(home, assessed, tmp_path):
+    archive.export(home, assessed, tmp_path / "whole.zip")
+    with archive.unpacked(tmp_path / "whole.zip") as (other, copy):
+        assert held_in(copy) == assessed.tables.keys()
+        assert verify.run_faults(other, copy) == []
+        again = carry_out(plans.rerun(other, copy, "simulate", {}, ORIGIN))
+        assert again.tables == assessed.tables
+        assert verify.run_faults(other, again) == []
+
+
+def test_its_calibration_is_removed_only_after_it(home, run, assessed, rrvar):
+    again = carry_out(plans.rerun(home, assessed, "report", {}, ORIGIN))
+    assert rrvar("remove", assessed.id, "--reason", "replaced")[0] == 0
+    status, said = rrvar("remove", run.id, "--reason", "old")
+    assert (status, again.id in said) == (2, True)
+    assert rrvar("verify")[0] == 0
+    assert rrvar("remove", again.id, "--reason", "old")[0] == 0
+    assert rrvar("remove", run.id, "--reason", "old")[0] == 0
+
+
+def test_a_calibration_that_was_deleted_by_hand_is_named(home, run, assessed):
+    shutil.move(run.folder, home.path / "elsewhere")
+    with pytest.raises(CheckFailed, match=f"kept in run {run.id}"):
+        load(assessed.id, home.path)
+    assert "Restore" in verify.run_faults(home, assessed)[-1]
