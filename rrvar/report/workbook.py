@@ -13,11 +13,14 @@ from rrvar.exhibits.blocks import Chart, Exhibit, Fold, Heading, Heatmap, Sectio
 from rrvar.exhibits.formats import column_formats, is_known
 from rrvar.report.document import Document, unfolded
 from rrvar.report.headline import Headline, statements
-from rrvar.report.workbook_charts import chart_table, draw_chart, heatmap_table
+from rrvar.report.workbook_charts import CHART_CELLS, chart_table, draw_chart, heatmap_table
+from rrvar.report.workbook_print import make_room, set_page, spanned
 
 HEADER_ROW = 3
 EXCEL_ROWS = 1_048_576
 SHEET_NAME_LENGTH = 31
+#: Widths in characters: of a column by default, of one of numbers, and of text before it wraps.
+DEFAULT_WIDTH, NUMBER_WIDTH, TEXT_WIDTH = 8.43, 13, 66
 #: A fixed date, so that the same tables give the same bytes.
 CREATED = datetime(2000, 1, 1)
 
@@ -26,13 +29,14 @@ STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 14, "font_color": INK},
     "heading": {"bold": True, "font_color": INK, "valign": "top", "text_wrap": True},
     "aside": {"font_color": "#5A6672"},
+    "note": {"font_color": "#5A6672", "text_wrap": True, "valign": "top"},
     "prose": {"text_wrap": True, "valign": "top"},
     "warning": {"text_wrap": True, "valign": "top", "bg_color": "#FDF3E1"},
     "link": {"font_color": "#1F5C99", "underline": 1},
     "header": {"bold": True, "font_color": "white", "bg_color": INK, "text_wrap": True},
     # The prefix keeps text such as "=1+1" as text even when the reader edits the cell.
-    "text": {"quote_prefix": True},
-    "verdict": {},
+    "text": {"quote_prefix": True, "text_wrap": True, "indent": 1},
+    "verdict": {"indent": 1},
     "year": {"num_format": "0"},
     "count": {"num_format": "#,##0"},
     "amount": {"num_format": "#,##0"},
@@ -41,6 +45,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "number": {"num_format": "#,##0.000#"},
 }
 STYLES["number header"] = STYLES["header"] | {"align": "right"}
+STYLES["header"] |= {"indent": 1}
 
 
 def write_workbook(path: Path, document: Document, listings: Sequence[Table]) -> None:
@@ -52,13 +57,16 @@ def write_workbook(path: Path, document: Document, listings: Sequence[Table]) ->
     ]
     with xlsxwriter.Workbook(path, {"in_memory": True}) as book:
         book.set_properties({"title": "Reserve risk", "created": CREATED})
-        styles = {name: book.add_format(style) for name, style in STYLES.items()}
+        top = {"valign": "top"}  # beside text that wraps
+        styles = {name: book.add_format(top | style) for name, style in STYLES.items()}
         _summary(book.add_worksheet("Summary"), styles, lead)
         contents = book.add_worksheet("Contents")
         contents.hide_gridlines(2)
         contents.set_column(0, 0, 120)
         contents.set_column(1, 1, 45)
         _header(contents, styles, 0, ["Exhibit or note", "Stored table"], ["text", "text"])
+        set_page(contents, lead)
+        contents.repeat_rows(0)
         row = 1
         for section in sections:
             _text(contents, row + 1, 0, section.title, styles["title"])
@@ -70,7 +78,7 @@ def write_workbook(path: Path, document: Document, listings: Sequence[Table]) ->
                     title = block.text if isinstance(block, Heading) else block.title
                     _text(contents, row, 0, title, styles["heading"])
                 else:
-                    name = _exhibit(book, styles, block, lead.basis)
+                    name = _exhibit(book, styles, block, lead)
                     contents.write_url(row, 0, f"internal:'{name}'!A1")
                     _text(contents, row, 0, block.title, styles["link"])
                     _text(contents, row, 1, block.source, styles["aside"])
@@ -82,6 +90,7 @@ def _summary(sheet: Any, styles: dict[str, Any], lead: Headline) -> None:
     sheet.set_column(0, 0, 26)
     sheet.set_column(1, 1, 120)
     sheet.freeze_panes(2, 0)
+    set_page(sheet, lead)
     _text(sheet, 0, 0, f"Reserve risk: {lead.name}", styles["title"])
     _text(sheet, 1, 0, lead.basis, styles["aside"])
     said = [(topic, Text(text)) for topic, text in statements(lead).items()]
@@ -91,7 +100,7 @@ def _summary(sheet: Any, styles: dict[str, Any], lead: Headline) -> None:
         _prose(sheet, row, 1, text, styles)
 
 
-def _exhibit(book: Any, styles: dict[str, Any], block: Exhibit, basis: str) -> str:
+def _exhibit(book: Any, styles: dict[str, Any], block: Exhibit, lead: Headline) -> str:
     """Writes an exhibit to a new sheet, and returns the sheet's name."""
     name = " ".join(re.findall(r"[\w.,%()-]+", block.title.replace("'", "")))
     if len(name) > SHEET_NAME_LENGTH:
@@ -106,18 +115,34 @@ def _exhibit(book: Any, styles: dict[str, Any], block: Exhibit, basis: str) -> s
     note = block.note
     if frame.height < table.frame.height:
         note += f" Excel holds only the first {frame.height:,} of {table.frame.height:,} rows."
-    _text(sheet, 0, 0, block.title, styles["title"])
-    _text(sheet, 1, 0, f"{basis} Table: {block.source}.", styles["aside"])
-    _text(sheet, 2, 0, note, styles["aside"])
     forms = column_formats(table)
     _header(sheet, styles, HEADER_ROW, frame.columns, forms)
-    for place, (column, form) in enumerate(zip(frame, forms, strict=True)):
+    widths = [
         _column(sheet, place, column, styles[form])
+        for place, (column, form) in enumerate(zip(frame, forms, strict=True))
+    ]
+    make_room(sheet, HEADER_ROW, zip(frame.columns, widths, strict=True))
+    wrapped = [
+        name for name, width in zip(frame.columns, widths, strict=True) if width == TEXT_WIDTH
+    ]
+    for row, texts in enumerate(frame.select(wrapped).iter_rows(), start=HEADER_ROW + 1):
+        make_room(sheet, row, [(str(text or ""), TEXT_WIDTH - 2) for text in texts])
     if isinstance(block, Table) and frame.height > 20:
         sheet.autofilter(HEADER_ROW, 0, HEADER_ROW + frame.height, frame.width - 1)
-    sheet.set_landscape()
-    sheet.fit_to_pages(1, 0)
-    sheet.repeat_rows(HEADER_ROW)
+    _text(sheet, 0, 0, block.title, styles["title"])
+    columns, width = spanned(widths, DEFAULT_WIDTH)
+    for row, text in enumerate([f"{lead.basis} Table: {block.source}.", note], start=1):
+        sheet.merge_range(row, 0, row, columns[-1], "", styles["note"])
+        make_room(sheet, row, [(text, width)])
+        _text(sheet, row, 0, text, styles["note"])
+    if isinstance(block, Chart) and frame.height:
+        # The chart prints, and not its numbers, which can run to thousands of rows.
+        top, left = HEADER_ROW + 1, frame.width + 1
+        sheet.print_area(top, left, top + CHART_CELLS[0], left + CHART_CELLS[1])
+        set_page(sheet, lead)
+    else:
+        sheet.repeat_rows(HEADER_ROW)
+        set_page(sheet, lead, widths, frame.height)
     return sheet.name
 
 
@@ -130,10 +155,10 @@ def _header(
     sheet.freeze_panes(row + 1, 0)
 
 
-def _column(sheet: Any, place: int, column: pl.Series, style: Any) -> None:
-    """Unknown values are left blank."""
+def _column(sheet: Any, place: int, column: pl.Series, style: Any) -> int:
+    """Returns its width. Unknown values are left blank."""
     values = enumerate(column.to_list(), start=HEADER_ROW + 1)
-    width = 15
+    width = max([NUMBER_WIDTH, *(len(word) + 2 for word in column.name.split())])
     if column.dtype.is_numeric():
         for row, value in values:
             if is_known(value):
@@ -144,8 +169,10 @@ def _column(sheet: Any, place: int, column: pl.Series, style: Any) -> None:
                 sheet.write_boolean(row, place, value)
             elif value is not None:
                 _text(sheet, row, place, str(value), style)
-                width = max(width, len(str(value)) + 2)
-    sheet.set_column(place, place, min(width, 90))
+                width = max(width, len(str(value)) + 4)
+    width = min(width, TEXT_WIDTH)
+    sheet.set_column(place, place, width)
+    return width
 
 
 def _prose(sheet: Any, row: int, column: int, text: Text, styles: dict[str, Any]) -> None:

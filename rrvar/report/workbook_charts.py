@@ -10,6 +10,9 @@ from rrvar.exhibits.blocks import Chart, Format, Heatmap, Series, Table
 from rrvar.exhibits.formats import is_known
 from rrvar.report.svg import COLOURS
 
+#: A chart covers so many rows and columns, of 20 and 64 pixels.
+CHART_CELLS = 25, 13
+
 
 def heatmap_table(heatmap: Heatmap) -> Table:
     names = _distinct([" ", *heatmap.columns])
@@ -60,7 +63,7 @@ def draw_chart(book: Any, sheet: Any, chart: Chart, frame: pl.DataFrame, header:
     picture, *others = drawn.values()
     for other in others:
         picture.combine(other)
-    picture.set_title({"none": True})
+    picture.set_title({"name": [sheet.name, 0, 0], "name_font": {"size": 12}})
     picture.set_x_axis({"name": [sheet.name, header, 0], "label_position": "low"})
     picture.set_y_axis(
         {
@@ -71,7 +74,7 @@ def draw_chart(book: Any, sheet: Any, chart: Chart, frame: pl.DataFrame, header:
         }
     )
     picture.set_legend({"position": "bottom"})
-    picture.set_size({"width": 720, "height": 400})
+    picture.set_size({"width": 64 * CHART_CELLS[1], "height": 20 * CHART_CELLS[0]})
     picture.show_blanks_as("span")
     sheet.insert_chart(header + 1, frame.width + 1, picture)
 

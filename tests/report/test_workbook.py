@@ -77,3 +77,11 @@ def test_a_chart_s_table_lines_series_up_and_keeps_repeated_points():
         (1, 0.3, None, None),
         (2, 0.2, 5, 6),
     ]
+
+
+def test_every_sheet_prints_within_a_page_s_width_and_says_what_it_holds(workbook):
+    for sheet in workbook:
+        assert sheet.sheet_properties.pageSetUpPr.fitToPage and sheet.page_setup.fitToHeight == 0
+        assert "thousands of dollars" in sheet.oddFooter.left.text
+        assert """O'Hara and "Sons\"""" in sheet.oddHeader.left.text
+        assert sheet.title == "Summary" or sheet.print_title_rows or sheet.print_area
