@@ -23,6 +23,8 @@ from rrvar.tables.schema import Tables
 
 #: The headline model and the one beside it.
 OPEN_MODELS = 2
+#: In an assessment these follow the company's own chapters, folded, and so does every model.
+BACKGROUND = ("calibration", "validation", "provenance")
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,6 @@ class Chapter:
     anchor: str
     section: Section
     number: int
-    #: A model's own chapter. All but the first few start folded.
     of_model: bool = False
     folded: bool = False
 
@@ -43,12 +44,16 @@ class Document:
 
 def outline(tables: Tables, manifest: Mapping[str, Any]) -> Document:
     lead = headline(tables, manifest)
+    alone = lead.books["company"].n_unique() == 1
     parts = [("summary", overview.section(tables, lead))]
     if "comparison" in tables:
         parts.append(("comparison", comparison.section(tables)))
     parts += [
         ("adequacy", adequacy.section(tables, lead)),
-        ("companies", Section("Companies", [])),  # drawn in the browser
+        (
+            "companies",
+            Section("Line by line" if alone else "Companies", []),
+        ),  # drawn in the browser
         ("capital", capital.section(tables, lead)),
         ("own-record", own_record.section(tables, lead)),
         ("calibration", calibration.section(tables, lead)),
@@ -59,8 +64,12 @@ def outline(tables: Tables, manifest: Mapping[str, Any]) -> Document:
     families = list(dict.fromkeys(map(folder_of, model_names(tables))))
     models = [(f, own.section(tables)) for f in families if (own := part_of(f, "section"))]
     kept = [(a, s) for a, s in [*parts, *models] if s.blocks or a == "companies"]
+    folded = families[OPEN_MODELS:]
+    if lead.assessment:
+        folded = [*BACKGROUND, *families]
+        kept.sort(key=lambda part: part[0] in folded)
     chapters = [
-        Chapter(anchor, section, number, anchor in families, anchor in families[OPEN_MODELS:])
+        Chapter(anchor, section, number, anchor in families, anchor in folded)
         for number, (anchor, section) in enumerate(kept, start=1)
     ]
     return Document(lead, [replace(c, section=_numbered(c)) for c in chapters])

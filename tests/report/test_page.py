@@ -82,3 +82,11 @@ def test_a_run_with_every_book_refused_and_no_hindsight_still_has_a_report(tmp_p
     assert "The mack model gives no figure for these books" in text
     assert "Not tested: hindsight was switched off." in text
     assert "Could be lost" not in text
+
+
+def test_an_assessment_leads_with_the_company_and_folds_the_calibration(assessment_folder):
+    tags = runs.page_in(assessment_folder).tags
+    folded = {a["id"]: a.get("class") == "folded" for tag, a in tags if tag == "section"}
+    assert list(folded.values()) == sorted(folded.values())
+    assert folded["calibration"] and folded["validation"] and folded["conway"]
+    assert not (folded["companies"] or folded["capital"] or folded["quality"])
