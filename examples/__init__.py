@@ -2,4 +2,5 @@
 
 from pathlib import Path
 
-PAPERS = Path(__file__).resolve().parent / "papers"
+FOLDER = Path(__file__).resolve().parent
+BOOK, WORKBOOK, PAPERS = FOLDER / "book.csv", FOLDER / "reserve-review.xlsx", FOLDER / "papers"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from rrvar.service.connection import server_for
 from rrvar.service.processes import stop_like_ctrl_c, watch_descendants
 from rrvar.settings import Settings
-from rrvar.store.home import REPORT, Home, Run
+from rrvar.store.home import BRIEF, REPORT, Home, Run
 from rrvar.tasks.expectations_worker import ExpectationsWorker
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def summarise(run: Run) -> int:
 
     with database.reading(run.database) as tables:
         print(terminal_summary(tables).rstrip())
-    print(f"\nRun:    {run.id}\nReport: {run.folder / REPORT}")
+    print(f"\nRun:    {run.id}\nBrief:  {run.folder / BRIEF}\nReport: {run.folder / REPORT}")
     for warning in run.manifest["warnings"]:
         print(f"Warning: {warning}", file=sys.stderr)
     return 0

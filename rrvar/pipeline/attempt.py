@@ -18,15 +18,18 @@ from typing import Any, Self
 
 from rrvar.config.base import STAGES, StageName
 from rrvar.errors import CheckFailed, RrvarError
-from rrvar.exhibits.stored import valuation_of
+from rrvar.exhibits.stored import simulated_books, valuation_of
 from rrvar.pipeline import manifest
 from rrvar.pipeline.first_calibration import age_warning
 from rrvar.pipeline.order import PIPELINE
 from rrvar.pipeline.plans import CALIBRATED, Plan
 from rrvar.pipeline.runner import Context, Expectations, Stage, run_stages
+from rrvar.report.headline import subject
 from rrvar.store import database, files, history, inputs, page
+from rrvar.store.companies import last_assessment
 from rrvar.store.comparison import compared_with
-from rrvar.store.home import DATABASE, MANIFEST, REPORT, WORKBOOK, Run
+from rrvar.store.home import DATABASE, MANIFEST, OUTPUTS, WORKBOOK, Run
+from rrvar.store.last_headline import last_headline
 from rrvar.store.verify import require_sealed
 from rrvar.tables.rows import layered
 from rrvar.tables.schema import Tables
@@ -183,6 +186,25 @@ class Attempt:
         # An unpacked archive names its calibration, and holds the tables itself.
         return further if further in self.plan.home.run_ids() else source.id
 
+    def last_headline(self, tables: Tables) -> Tables:
+        """The featured company in its last assessment, or in the approved calibration."""
+        home, assessed = self.plan.home, self.plan.kind == "assessment"
+        company = subject(simulated_books(tables), assessed)
+        if assessed:
+            previous = last_assessment(home, company, self.manifest["as_of"])
+        else:
+            previous = self.manifest["previous"] and home.read(self.manifest["previous"])
+        if not previous:
+            return {}
+        try:
+            require_sealed(home, previous)
+            found = last_headline(previous, tables, self.manifest, company)
+        except CheckFailed as error:
+            self._warn(f"There is no comparison with the company's last figures. {error}")
+            return {}
+        self.manifest["previous"] = previous.id
+        return found
+
     def _context(self) -> Context:
         paths, settings = inputs.reading_from(inputs.retained_by(self.run), self.plan.settings)
         return Context(paths, settings, self.plan.kind, self._expectations, publisher=self)
@@ -207,7 +229,7 @@ class Attempt:
         files.write_whole(folder / MANIFEST, files.json_bytes(self.manifest))
 
     def _seal(self, status: str, error: BaseException | None) -> None:
-        outputs = [name for name in (REPORT, WORKBOOK) if (self.folder / name).exists()]
+        outputs = [name for name in OUTPUTS if (self.folder / name).exists()]
         final = self.manifest | {
             "status": status,
             "error": described(error) if error else None,

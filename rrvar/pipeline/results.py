@@ -65,7 +65,7 @@ class Results(Mapping[str, pl.DataFrame]):
         return float((changes.to_numpy() > deficiency * held["reserve"][0]).mean())
 
     def write_report(self, folder: str | PathLike[str]) -> Path:
-        """Write report.html and results.xlsx into the folder, and return the report's path."""
+        """Write the brief, report and workbook into the folder, and return the report's path."""
         from rrvar.report import write_report
 
         if "risk" not in self:

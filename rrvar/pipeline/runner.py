@@ -34,6 +34,7 @@ class Publisher(Protocol):
     manifest: dict[str, Any]
 
     def comparison(self, tables: Tables) -> Tables: ...
+    def last_headline(self, tables: Tables) -> Tables: ...
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The HTML report and the workbook."""
+"""The brief, the HTML report and the workbook."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,8 +10,9 @@ import polars as pl
 def write_report(
     folder: Path, tables: Mapping[str, pl.DataFrame], manifest: Mapping[str, Any]
 ) -> None:
-    """Writes report.html and results.xlsx. The same tables and manifest give the same bytes."""
+    """Writes brief.html, report.html and results.xlsx. The same inputs give the same bytes."""
     # Imported here so that the terminal summary does not wait for Jinja and XlsxWriter.
+    from rrvar.report.brief.paper import brief
     from rrvar.report.document import outline
     from rrvar.report.listings import listings
     from rrvar.report.page import page
@@ -19,5 +20,6 @@ def write_report(
 
     document = outline(tables, manifest)
     folder.mkdir(parents=True, exist_ok=True)
+    (folder / "brief.html").write_bytes(brief(document.headline, tables, manifest).encode())
     (folder / "report.html").write_bytes(page(document, tables, manifest).encode())
     write_workbook(folder / "results.xlsx", document, listings(tables, document.headline))

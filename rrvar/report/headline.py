@@ -113,7 +113,7 @@ def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headl
     valuation, model = valuation_of(tables), model_names(tables)[0]
     assessment = valuation["kind"] == "assessment"
     books = simulated_books(tables)
-    company = _subject(books, assessment)
+    company = subject(books, assessment)
     lines = books.filter(company=company).sort("reserve", "line", descending=[True, False])
     curve = rows(tables, "capital", model=model, company=company, line=ALL)
     warned = cautions(tables)
@@ -154,7 +154,7 @@ def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headl
     )
 
 
-def _subject(books: pl.DataFrame, assessment: bool) -> str:
+def subject(books: pl.DataFrame, assessment: bool) -> str:
     """The industry in a calibration that simulated it; otherwise the largest company."""
     companies = books.filter(pl.col("company") != INDUSTRY)
     if companies.is_empty() or (companies.height < books.height and not assessment):

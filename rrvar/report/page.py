@@ -3,6 +3,7 @@
 import base64
 import hashlib
 from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib.resources import files
 from itertools import groupby
 from typing import Any
@@ -22,6 +23,8 @@ from rrvar.tables.schema import Tables
 MOST_ROWS = 200
 #: A heatmap with more columns than this needs the full width to stay legible.
 NARROW_HEATMAP = 11
+#: Width and height of a chart beside a paragraph of the brief.
+SMALL_PICTURE = 390, 148
 
 STYLES = ("page.css", "exhibits.css", "charts.css", "print.css")
 #: In the order in which they depend on each other.
@@ -41,8 +44,30 @@ SCRIPTS = (
 
 
 def page(document: Document, tables: Tables, manifest: Mapping[str, Any]) -> str:
+    script = "(() => {\n'use strict';\n" + "\n".join(map(asset, SCRIPTS)) + "})();"
+    return (
+        templates()
+        .get_template("report.html")
+        .render(
+            document=document,
+            lead=document.headline,
+            statements=statements(document.headline),
+            tiles=tiles(document.headline),
+            manifest=manifest,
+            most_rows=MOST_ROWS,
+            unknown=formats.UNKNOWN,
+            style="\n".join(map(asset, STYLES)),
+            script=script,
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+            payload=payload(tables, document.headline),
+        )
+    )
+
+
+@cache
+def templates() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(_asset),
+        loader=jinja2.FunctionLoader(asset),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -55,26 +80,14 @@ def page(document: Document, tables: Tables, manifest: Mapping[str, Any]) -> str
         "column_formats": formats.column_formats,
         "in_rows": _in_rows,
         "picture": _picture,
+        "small_picture": lambda chart: svg.chart_svg(chart, False, SMALL_PICTURE),
         "tone": formats.tone,
     }
     environment.tests |= {"long": _is_long, "slim": _is_slim}
-    script = "(() => {\n'use strict';\n" + "\n".join(map(_asset, SCRIPTS)) + "})();"
-    return environment.get_template("report.html").render(
-        document=document,
-        lead=document.headline,
-        statements=statements(document.headline),
-        tiles=tiles(document.headline),
-        manifest=manifest,
-        most_rows=MOST_ROWS,
-        unknown=formats.UNKNOWN,
-        style="\n".join(map(_asset, STYLES)),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        payload=payload(tables, document.headline),
-    )
+    return environment
 
 
-def _asset(name: str) -> str:
+def asset(name: str) -> str:
     return (files("rrvar.report") / "assets" / name).read_text(encoding="utf-8")
 
 

@@ -57,12 +57,12 @@ class Plot:
         return f"{self.across(x):.1f} {self.down(y):.1f}"
 
 
-def chart_svg(chart: Chart, wide: bool) -> Markup:
+def chart_svg(chart: Chart, wide: bool, size: tuple[int, int] | None = None) -> Markup:
     """The picture, followed by its key."""
-    width = FULL_WIDTH if wide else HALF_WIDTH
+    width, tall = size or (FULL_WIDTH if wide else HALF_WIDTH, HEIGHT)
     names = list(dict.fromkeys(x for s in chart.series for x in s.x if isinstance(x, str)))
     points = [_points(series, names, chart.log_y) for series in chart.series]
-    plot = _plot(chart, points, names, width)
+    plot = _plot(chart, points, names, width, tall)
     styles = _styles(chart.series)
     bars = [i for i, series in enumerate(chart.series) if series.kind == "bars"]
     marks = []
@@ -98,7 +98,11 @@ def _spacing(points: Sequence[Sequence[Point | None]]) -> float:
 
 
 def _plot(
-    chart: Chart, points: Sequence[Sequence[Point | None]], names: Sequence[str], width: int
+    chart: Chart,
+    points: Sequence[Sequence[Point | None]],
+    names: Sequence[str],
+    width: int,
+    height: int,
 ) -> Plot:
     drawn = [point for series in points for point in series if point]
     ys = [y for point in drawn for y in point[1:]]
@@ -116,7 +120,7 @@ def _plot(
         margin = 0.6 * _spacing(points) if "bars" in kinds else 0.02 * (x.high - x.low)
         x = Axis(x.low - margin, x.high + margin, x.ticks)
     left = 10 + CHARACTER * max(len(label) for _, label in y.ticks)
-    return Plot(x, y, left, width - 14, 26, HEIGHT - 40)
+    return Plot(x, y, left, width - 14, 26 if chart.y_label else 8, height - 40)
 
 
 def _styles(series: Sequence[Series]) -> list[int]:

@@ -9,9 +9,9 @@ from starlette.routing import Route
 
 from rrvar.service.connection import REPORTS_PATH
 from rrvar.store import page
-from rrvar.store.home import BRIEF, MANIFEST, REPORT, WORKBOOK, Home
+from rrvar.store.home import MANIFEST, OUTPUTS, Home
 
-SERVED = (BRIEF, REPORT, WORKBOOK, MANIFEST)
+SERVED = (*OUTPUTS, MANIFEST)
 
 #: A report shows users' text. The sandbox denies it the origin that may call Prefect's API.
 HEADERS = {

@@ -39,16 +39,14 @@ def named(companies: Mapping[str, str]) -> str:
     return ", ".join(names[:NAMED]) + more
 
 
-def last_assessment(home: Home, company: str, before: str) -> Run | None:
-    """The company's latest completed assessment that started before this time."""
+def last_assessment(home: Home, company: str, as_of: int) -> Run | None:
+    """Of the newest earlier year, else of this year: the approved one, else the latest."""
     from rrvar.intake.cells.books import UNNAMED
 
-    earlier = (
-        run
-        for run in reversed(home.runs())
-        if run.status == "completed"
-        and run.manifest["kind"] == "assessment"
-        and run.manifest["started"] < before
-    )
-    # Files that name no company all get one code, whoever's they are.
-    return next((r for r in earlier if company != UNNAMED and company in companies_of(r)), None)
+    if company == UNNAMED:  # the code of every file that names none, whoever's it is
+        return None
+    approved = home.approvals()
+    runs = [r for r in home.runs() if r.status == "completed" and not r.is_calibration]
+    runs = [run for run in runs if run.manifest["as_of"] <= as_of]
+    runs.sort(key=lambda r: (r.manifest["as_of"] < as_of, r.manifest["as_of"], r.id in approved))
+    return next((run for run in reversed(runs) if company in companies_of(run)), None)

@@ -16,6 +16,8 @@ FORMAT_VERSION = 2
 
 MANIFEST, DATABASE, REPORT, WORKBOOK = "manifest.json", "run.duckdb", "report.html", "results.xlsx"
 BRIEF = "brief.html"
+#: What the report stage writes. Runs from before the brief have the other two.
+OUTPUTS = (BRIEF, REPORT, WORKBOOK)
 
 #: What every manifest holds, so that one without them is known to be damaged.
 SHAPE = {

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from rrvar.errors import CheckFailed
 from rrvar.store import database
 from rrvar.store.files import file_sha256
-from rrvar.store.home import DATABASE, MANIFEST, REPORT, WORKBOOK, Home, Run
+from rrvar.store.home import DATABASE, MANIFEST, OUTPUTS, Home, Run
 
 #: File managers leave these wherever they look, and programs beside a file while it is open.
 STRAYS = (".DS_Store", "._*", "Thumbs.db", "desktop.ini", f"{DATABASE}.wal", "~$*", ".~lock.*#")
@@ -71,7 +71,7 @@ def _file_faults(run: Run) -> Iterator[str]:
         remedy = (
             f" `rrvar rerun {run.id} --from report` writes it again from the stored tables, in a "
             "new run that can be approved. Work on a copy of it."
-            if name in (REPORT, WORKBOOK)
+            if name in OUTPUTS
             else ""
         )
         if name not in present:

@@ -81,11 +81,13 @@ def test_from_an_upload_through_a_corrected_line_and_an_audited_run_to_the_brief
     chooser.value.set_files(book)
     follow(page, "button", "Read the files")
 
+    pooled = page.locator(".tiles .value").all_inner_texts()
     type_in(page, "Line of business", "Workers")
     follow(page, "button", "Update")
     assert page.get_by_text("Not yet audited").is_visible()
     assert page.locator("#triangles summary").inner_text() == "Workers' compensation"
     first = page.locator(".tiles .value").all_inner_texts()
+    assert first[0] == pooled[0] and first[1] != pooled[1]
 
     type_in(page, "Company name", "Our <b>Own</b> Mutual")
     type_in(page, "Your name", "Chief Actuary")
@@ -99,7 +101,7 @@ def test_from_an_upload_through_a_corrected_line_and_an_audited_run_to_the_brief
     )
     assert verify.run_faults(service.home, run) == []
 
-    follow(page, "link", "Full report")
+    follow(page, "link", "Open the brief")
     assert page.get_by_role("heading", level=1).inner_text() == "Our <b>Own</b> Mutual"
     assert all(figure in page.locator("main").inner_text() for figure in first[:3])
 

@@ -46,5 +46,5 @@ def calibrated(home, path, **changes):
 
 def blank_report(folder, tables, manifest):
     """Stands in for the report, which has its own tests and takes most of a small run's time."""
-    for name in ("report.html", "results.xlsx"):
+    for name in ("brief.html", "report.html", "results.xlsx"):
         (folder / name).write_text(manifest["run_id"])

@@ -1,4 +1,4 @@
-"""Stage 7: compare with the approved calibration, and write the report and the workbook."""
+"""Stage 7: compare with the run before, and write the brief, the report and the workbook."""
 
 from collections.abc import Iterator
 
@@ -11,12 +11,14 @@ from rrvar.tables.schema import Tables
 def _compare(tables: Tables, context: Context) -> Iterator[Tables]:
     if context.publisher and context.kind == "calibration":
         yield context.publisher.comparison(tables)
+    if context.publisher:
+        yield context.publisher.last_headline(tables)
 
 
 def _write(tables: Tables, context: Context) -> None:
     if publisher := context.publisher:
         report.write_report(publisher.folder, tables, publisher.manifest)
-        for name in (home.REPORT, home.WORKBOOK):
+        for name in home.OUTPUTS:
             files.flush(publisher.folder / name)
 
 

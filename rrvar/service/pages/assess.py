@@ -3,12 +3,14 @@
 import asyncio
 import hashlib
 import secrets
+import shutil
 
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
 from rrvar.errors import RrvarError
+from rrvar.examples import WORKBOOK
 from rrvar.service.connection import ASSESS_PATH
 from rrvar.service.pages.drafts import Draft, draft_named, new_draft
 from rrvar.service.pages.progress import PROGRESS_PATH
@@ -39,8 +41,8 @@ async def _upload(site: Site, request: Request) -> Response:
         return site.page("start", 413, refusal=_over_limit(site))
     draft.files = posted.files
     if "example" in posted.fields:
-        folder = draft.folder / "example"
-        draft.files = [await asyncio.to_thread(site.reader.call, "understanding.example", folder)]
+        (folder := draft.folder / "example").mkdir(parents=True)
+        draft.files = [shutil.copyfile(WORKBOOK, folder / WORKBOOK.name)]
     if not draft.files:
         return site.page("start", 400, refusal="Choose a file first, or try the example.")
     draft.save()

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from rrvar.errors import InputError
 from rrvar.exhibits.formats import LINE_NAMES, line_name
-from rrvar.intake.meaning.lines import LINES
+from rrvar.intake.meaning.lines import LINES, UNSPECIFIED
 from rrvar.service.pages.views import Control
 from rrvar.settings import load
 from rrvar.store.home import Home
@@ -109,7 +109,7 @@ def _control(key: str, answers: Answers, named: Collection[str]) -> Control:
 def _proxies(
     answers: Answers, lines: Sequence[str], calibrated: Collection[str]
 ) -> Iterator[Control]:
-    for line in lines if calibrated else ():
+    for line in lines if calibrated and lines != [UNSPECIFIED] else ():  # which `line` settles
         name, has_own = _proxy_name(line), line in calibrated
         choices = {"": "Its own line" if has_own else "All lines pooled"}
         choices |= {other: line_name(other) for other in sorted(calibrated) if other != line}

@@ -13,7 +13,7 @@ from rrvar.report.sections.overview import tiles
 from rrvar.service.pages.views import Figures, Grid
 from rrvar.store import database, decisions, diff, past_cells, verify
 from rrvar.store.archive import export
-from rrvar.store.companies import companies_of, last_assessment
+from rrvar.store.companies import companies_of
 from rrvar.store.home import Home, Run
 
 __all__ = ["approve", "changes_to_approve", "companies", "compared", "export", "faults", "figures"]
@@ -108,5 +108,4 @@ def _side_by_side(before: Figures, after: Figures) -> Grid:
 def _predecessor(home: Home, run: Run) -> str:
     if run.manifest["kind"] == "calibration":
         return home.approved_id() or ""
-    last = last_assessment(home, next(iter(companies_of(run)), ""), run.manifest["started"])
-    return last.id if last else ""
+    return run.manifest["previous"] or ""

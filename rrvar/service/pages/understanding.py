@@ -7,10 +7,11 @@ from pathlib import Path
 
 import polars as pl
 
-import rrvar.data
 from rrvar.errors import InputError, RrvarError
+from rrvar.examples import BOOK
 from rrvar.exhibits.formats import line_name, unit_name
 from rrvar.exhibits.stored import currency_of
+from rrvar.intake.cells.books import UNNAMED
 from rrvar.pipeline import plans
 from rrvar.pipeline.stages import ingest, quality
 from rrvar.report.checks import by_weight
@@ -30,9 +31,8 @@ from rrvar.triangles.panel import cells_known_at
 MOST_BOOKS = 12
 #: `rrvar check --findings`, and the audited run, have the rest.
 MOST_FINDINGS = 200
-#: The book of examples/book.csv, which an installed rrvar has only within its panel.
-EXAMPLE = {"company": "620", "line": "comauto"}
-EXAMPLE_YEARS = 1998, 2007
+#: Moves examples/book.csv, which ends in 2007, to a valuation of the present day.
+YEARS_ON = 18
 
 
 def understand(
@@ -53,6 +53,7 @@ def understand(
         tables = _read(tuple(files), settings.model_dump_json(exclude_unset=True))
         _describe(found, tables, answers.get("book", ""))
         doubts = (pl.col("severity") == "warning") | (pl.col("action") == "assumed")
+        doubts &= (pl.col("check") != "company") | (pl.col("company") == UNNAMED)
         messages = tables["findings"].filter(doubts)["message"].unique().to_list()
         lines = tables["books"]["line"].unique().sort().to_list()
         changes = load.chosen_in(settings)
@@ -72,20 +73,13 @@ def understand(
     return found
 
 
-def example(folder: Path) -> Path:
-    first, last = EXAMPLE_YEARS
-    book = pl.read_parquet(rrvar.data.PANEL).filter(pl.col("accident_year") >= first, **EXAMPLE)
-    folder.mkdir(parents=True, exist_ok=True)
-    known = cells_known_at(book, last).drop("is_prior").with_columns(units=pl.lit("thousands"))
-    known.write_csv(folder / "example.csv")
-    return folder / "example.csv"
-
-
 def prepare(home: Home, service_changes: load.Changes) -> None:
     """Do the imports and get a calibration now, so that the first upload waits for neither."""
     discard_old(home)
     with tempfile.TemporaryDirectory() as folder:
-        understand(home, [example(Path(folder))], service_changes, {})
+        book = pl.read_csv(BOOK).with_columns(pl.col("accident_year") + YEARS_ON)
+        book.write_csv(path := Path(folder, "book.csv"))
+        understand(home, [path], service_changes, {})
 
 
 @lru_cache(maxsize=1)

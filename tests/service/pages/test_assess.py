@@ -1,17 +1,17 @@
 import os
-from pathlib import Path, PureWindowsPath
+import re
+from pathlib import PureWindowsPath
 
 import polars as pl
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-import rrvar
 from rrvar.cli import main
 from rrvar.config.intake import IntakeSettings
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
-from rrvar.service.pages import questions, understanding
+from rrvar.service.pages import questions
 from rrvar.service.pages.uploads import safe_name
 from rrvar.settings import load
 from tests.report.runs import ODD_NAME
@@ -157,9 +157,11 @@ def test_old_uploads_are_cleared_away(home, visit):
     assert visit(draft.url).status_code == 404
 
 
-def test_the_example_is_the_book_of_the_examples_folder(tmp_path):
-    book = Path(__file__).parents[3] / "examples" / "book.csv"
-    assert rrvar.read(understanding.example(tmp_path)).equals(rrvar.read(book))
+def test_the_example_asks_for_its_line(visit):
+    example = visit.post("/assess/", {"example": "yes"})
+    assert figures(example)[0] and "Reported: paid and case reserves" in example.page.text
+    asked = example.text.partition('id="questions"')[2].partition("Other settings")[0]
+    assert re.findall(r'<label for="(.*?)"', asked) == ["line"]
 
 
 def test_every_way_to_read_a_file_has_a_control():

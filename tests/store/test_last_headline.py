@@ -1,0 +1,30 @@
+import polars as pl
+import pytest
+
+import rrvar
+from rrvar.pipeline import plans
+from rrvar.pipeline.attempt import carry_out
+from rrvar.store.companies import last_assessment
+from rrvar.triangles.panel import CALENDAR_YEAR
+from tests.store.builders import ORIGIN, OTHER_COMPANY, own_book, written
+
+
+def test_an_assessment_is_set_beside_the_company_s_last_one(home, tmp_path):
+    def assessed(cells):
+        path, quick = written(cells, tmp_path / "own.csv"), {"trials": 200, "workers": 1}
+        return carry_out(plans.assessment(home, [path], None, quick, ORIGIN, None))
+
+    first = assessed(own_book(2006))
+    corrected = pl.when(accident_year=2003, age=1).then(pl.col("paid") + 1).otherwise("paid")
+    second = assessed(own_book(2007).with_columns(paid=corrected))
+    assert (first.manifest["previous"], second.manifest["previous"]) == (None, first.id)
+    then = rrvar.load(second.id, home.path)["comparison_headline"].row(0, named=True)
+    assert then["one_year"] == pytest.approx(rrvar.load(first.id, home.path)["risk"]["var"][0])
+    open_then = own_book(2007).filter(pl.col("accident_year") <= 2006)
+    was, now = (open_then.filter(year == CALENDAR_YEAR)["ultimate"].sum() for year in (2006, 2007))
+    assert (then["development"], then["restated_cells"]) == (now - was, 1)
+    assert not then["new_calibration"] and not then["other_settings"]
+    # Another try at this year is still set beside last year, and no year beside a later one.
+    found = [last_assessment(home, OTHER_COMPANY, year) for year in (2005, 2007, 2008)]
+    assert [run and run.id for run in found] == [None, first.id, second.id]
+    assert last_assessment(home, "another", 2008) is None
