@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrvar.models.conditional.inputs import SIGNALS, TRAITS, Inputs
-from rrvar.models.engine.claims import TAIL_DECAY, Claims, Industry, factors_of
+from rrvar.models.engine.claims import (
+    TAIL_DECAY,
+    Claims,
+    Factors,
+    Industry,
+    factors_of,
+    to_ultimate,
+)
 from rrvar.models.engine.exposure import exposure_of
 from rrvar.models.engine.form import Form
 from rrvar.models.engine.indication import indicate
@@ -74,14 +81,19 @@ def anchored(
         gaps[young][..., column] = GAP(ratio(each.ultimate[young] - booked[young], exposure))
     lacking[young] = np.isnan(latest(claims.reported)[young])
     gaps[..., 0] *= ~lacking
+    written = np.where(np.isnan(held[:, :, 0]), booked, held[:, :, 0]) > 0
+    idle = idle_share(booked, written, setting.covered)
+    # The industry's factors miss the latent claims of a run-off, so they earn it less of a release.
+    gaps = np.where(gaps < 0, gaps * (1 - idle[:, None, None]), gaps)
+    pooled = setting.line == len(setting.industry.lines)
+    gaps[young][pooled] *= _own_share(factors[0])[young][pooled, :, None]
 
     paid_alone = lacking[young].all(axis=1)
     needed = ratio(record.unpaid[young].sum(axis=1), np.abs(reserve[young]).sum(axis=1), 1.0)
     shortfall = np.tanh(np.log(np.maximum(needed, 1.0)))
-    written = np.where(np.isnan(held[:, :, 0]), booked, held[:, :, 0]) > 0
     traits = dict(zip(TRAITS, inputs.traits.T, strict=True)) | {
         "size": SIZE(np.log(np.abs(reserve).sum(axis=1) * setting.dollars)),
-        "missing_years": idle_share(booked, written, setting.covered),
+        "missing_years": idle,
         "claims_volatility": record.volatility - PAID_ALONE_VOLATILITY * paid_alone,
         "ibnr_share": record.ibnr_share,
         "shortfall": shortfall * np.where(paid_alone, PAID_ALONE_SHORTFALL, 1.0),
@@ -94,6 +106,15 @@ def anchored(
         history=inputs.history,
         form=ANCHORED,
     )
+
+
+def _own_share(paid: Factors) -> FloatArray:
+    """The part of the development still to come at each age that the book's own factors give.
+
+    For a line without a calibration the rest is that of other lines, and says nothing of it.
+    """
+    own = np.log(to_ultimate(paid.credibility * paid.industry))
+    return own / np.log(to_ultimate(paid.industry))
 
 
 def prior_moves(panel: Panel, position: Position) -> FloatArray:
@@ -109,7 +130,9 @@ def prior_moves(panel: Panel, position: Position) -> FloatArray:
     moves = ratio(
         at(panel.prior_ultimate, closing) - at(panel.prior_ultimate, closing - 1), opening
     )
-    return np.where(position.is_prior.any(axis=1, keepdims=True), moves, np.nan)
+    # Without its payments a balance that runs off would look like a release.
+    telling = position.is_prior.any(axis=1) & (panel.prior_paid > 0).any(axis=1)
+    return np.where(telling[:, None], moves, np.nan)
 
 
 def with_prior_record(inputs: Inputs, moves: FloatArray, share: FloatArray) -> Inputs:

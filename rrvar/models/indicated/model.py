@@ -15,4 +15,5 @@ MODEL = Model(
     estimate=estimate,
     position=position,
     claims_only=True,
+    own_triangles=lambda _: ("paid", "reported"),
 )

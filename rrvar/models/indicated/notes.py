@@ -61,6 +61,8 @@ def notes_of(job: Job, basis: Basis, valued: Valuation, record: Record) -> list[
         "The Prior row is valued from its case reserves, or else from last year's development, and "
         "runs off as the line's years do at ages 7 to 9. Latent or lifetime claims are "
         "understated.": prior,
+        "The Prior row shows neither case reserves nor last year's development, so the claims say "
+        "nothing of it. It is left out of the estimate and of the risk.": valued.prior_left_out,
         f"The tail is off, so years at age {LAST_AGE} or older, with any Prior row, do not move "
         "and that risk is left out.": (not job.settings.tail) & (prior | (oldest > LAST_AGE)),
     }

@@ -37,6 +37,7 @@ class Valuation:
     found: Indication
     basis: TextArray  # (books,)
     is_prior: BoolArray
+    prior_left_out: BoolArray  # (books,)
     ultimate: FloatArray
     paid: FloatArray  # NaN where unknown, like `reported`
     reported: FloatArray
@@ -51,7 +52,7 @@ def valuation_of(tables: Tables, panel: Panel) -> Valuation:
     factors = factors_of(claims, industry, line_index(panel.model_line, industry.lines))
     found = indicate(claims, factors)
     paid, reported = latest(claims.paid), latest(claims.reported)
-    is_prior, prior_ultimate = _prior_row(panel, factors, ~np.isnan(found.ultimate))
+    is_prior, prior_left_out, prior_ultimate = _prior_row(panel, factors, ~np.isnan(found.ultimate))
 
     def with_prior(values: FloatArray, prior: FloatArray) -> FloatArray:
         return np.where(is_prior, prior, values)
@@ -63,6 +64,7 @@ def valuation_of(tables: Tables, panel: Panel) -> Valuation:
         found=found,
         basis=_basis(~np.isnan(paid), ~np.isnan(reported)),
         is_prior=is_prior,
+        prior_left_out=prior_left_out,
         ultimate=with_prior(found.ultimate, prior_ultimate),
         paid=with_prior(paid, panel.prior_paid),
         reported=with_prior(reported, panel.prior_reported),
@@ -88,8 +90,8 @@ def _basis(paid: BoolArray, reported: BoolArray) -> TextArray:
 
 def _prior_row(
     panel: Panel, factors: tuple[Factors, Factors], shown: BoolArray
-) -> tuple[BoolArray, FloatArray]:
-    """Where a Prior row is valued and not shown apart, and its estimate by nominal age.
+) -> tuple[BoolArray, BoolArray, FloatArray]:
+    """Where the claims value a Prior row, which books have one that they cannot, and its estimate.
 
     It is reported plus the IBNR that the industry holds for each unit of case reserves at age 10.
     With one triangle, last year's development goes on, shrinking as the industry's tail does.
@@ -105,7 +107,9 @@ def _prior_row(
         np.isnan(by_case), known + last_year * TAIL_DECAY / (1 - TAIL_DECAY), by_case
     )
     apart = (shown & (ages >= panel.prior_age[:, None])).any(axis=1, keepdims=True)
-    return ~np.isnan(known) & (ages == panel.prior_age[:, None]) & ~apart, estimate
+    there = (ages == panel.prior_age[:, None]) & ~apart
+    telling = ~np.isnan(by_case) | (last_year > 0)
+    return there & telling, (there & ~telling & ~np.isnan(known)).any(axis=1), estimate
 
 
 def position(tables: Tables, panel: Panel, _: RunSettings) -> Position:

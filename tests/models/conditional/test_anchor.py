@@ -15,6 +15,7 @@ from rrvar.triangles.panel import known_at
 from rrvar.triangles.position import position_of
 from tests.builders import cell, edited, prior_row, screened, together
 from tests.models.conditional.industry import fitted, forecasts, steady_book, totals
+from tests.models.one_job import cells_of
 
 SETTINGS = Settings(trials=1000)
 
@@ -60,11 +61,20 @@ def test_an_excluded_past_cell_is_no_input():
 def test_a_prior_row_that_keeps_worsening_is_expected_to_go_on(calibration):
     def prior(yearly):
         ultimate = 30_000 + yearly * (pl.col("age") - 11)
-        row = prior_row("1", "comauto").with_columns(ultimate=ultimate, paid=5_000.0 * 3)
+        row = prior_row("1", "comauto").with_columns(ultimate=ultimate, paid=15_000.0)
         return totals(together(steady_book(line="comauto"), row), parameters=calibration)[2]
 
     worsening, still = prior(1500.0), prior(0.0)
     assert np.median(worsening) > np.median(still) + 500 and worsening.std() > still.std()
+
+
+def test_a_short_table_of_a_fast_new_line_is_pulled_less_towards_other_lines_tails(calibration):
+    ultimate, paid = np.array([[[1e6, 1e6], [1e6, np.nan]], [[9.5e5, 9.9e5], [9.5e5, np.nan]]])
+    new, mistaken = (
+        np.median(totals(cells_of(2007, ultimate, paid, line=line), parameters=calibration)[2])
+        for line in ("hull", "comauto")
+    )
+    assert abs(new) < 0.6 * mistaken
 
 
 def test_later_cells_of_old_years_do_not_make_the_industry_a_run_off(small_industry):

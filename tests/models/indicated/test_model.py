@@ -117,6 +117,18 @@ def test_a_prior_row_is_valued_from_its_case_reserves_or_else_its_payments(calib
     assert 100 <= by_case <= 300 and by_paid == pytest.approx(3 * 840 / 9)
 
 
+def test_a_prior_row_that_is_only_a_balance_is_left_out_of_both_sides(calibration):
+    balance = prior_row()[-1].with_columns(ultimate=5000.0, paid=0.0)
+    with_it, without = (
+        rrvar.assess(c, calibration, **QUICK) for c in (together(book(), balance), book())
+    )
+    assert with_it["adequacy"]["reserve_left_out"][0] == 5000
+    assert (
+        with_it["adequacy"]["probability_short"][0] == without["adequacy"]["probability_short"][0]
+    )
+    assert with_it["notes"]["note"].str.contains("left out of the estimate").any()
+
+
 def test_an_actuary_can_rebuild_the_estimate_from_the_reports_tables(assessed, own):
     amounts, weights, paid, _ = (b.frame for b in section(assessed).blocks if isinstance(b, Table))
     years, labels = amounts.head(-1), list(METHODS.values())
