@@ -48,10 +48,13 @@ DRIVERS: dict[str, tuple[str, Callable[[FloatArray], FloatArray]]] = {
     "paid_disagreement": ("Distance from paid chain ladder", inputs.SIGNALS["paid_gap"].undo),
     "claims_volatility": ("Volatility of the claims", _volatility),
     "ibnr_share": ("Indicated IBNR share", lambda share: share + TYPICAL_IBNR_SHARE),
-    "shortfall": ("Claims' need ÷ booked, if above 1", lambda x: np.exp(traits.Squash(1).undo(x))),
+    "shortfall": (
+        "Reserve needed ÷ booked, if above 1",
+        lambda x: np.exp(traits.Squash(1).undo(x)),
+    ),
     "unpaid_share": ("Unpaid share of the ultimate", lambda x: np.exp(UNPAID_SHARE.undo(x))),
     "indicated_gap": ("Indicated ultimate less booked", GAP.undo),
-    "paid_indicated_gap": ("The same, from paid alone", GAP.undo),
+    "paid_indicated_gap": ("Ultimate indicated by paid alone, less booked", GAP.undo),
     **{
         name: (label, inputs.SIGNALS[name].undo)
         for name, label in {

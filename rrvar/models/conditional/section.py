@@ -24,7 +24,6 @@ TERMS = {
     **{name: label for name, (label, _) in DRIVERS.items()},
     "size": "Size",
     "short_history": "Shortness of history",
-    "paid_indicated_gap": "Ultimate indicated by paid alone, less booked",
 }
 TERMS |= {name + BY_SIZE: f"{label}, times size" for name, label in TERMS.items()}
 

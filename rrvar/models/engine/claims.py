@@ -88,6 +88,7 @@ class Factors:
 
     own: FloatArray  # NaN where the book has none
     industry: FloatArray
+    adjusted: FloatArray  # the industry's, as fast or slow as the book is at nearby ages
     credibility: FloatArray
     selected: FloatArray
     distance: FloatArray  # (statements,); from the industry, over all its paid development
@@ -202,8 +203,9 @@ def _blended(
         departure = np.maximum(departure, -1.0)
     else:
         departure[:, LAST_AGE - 1 :] *= REPORTED_TAIL_DEPARTURE
-    selected = industry + credibility * gap + (1 - credibility) * step * departure
-    return Factors(own, industry, credibility, selected, distance)
+    adjusted = industry + step * departure
+    selected = credibility * (industry + gap) + (1 - credibility) * adjusted
+    return Factors(own, industry, adjusted, credibility, selected, distance)
 
 
 def _recent_factors(

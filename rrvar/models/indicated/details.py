@@ -59,6 +59,7 @@ def _factors(valued: Valuation, book: int, side: int, oldest: int) -> dict[str, 
         "age": np.arange(1, oldest + 1),
         "own": np.append(np.exp(factors.own[inner]), np.nan),
         "industry": np.exp(np.append(industry[: oldest - 1], industry[oldest - 1 :].sum())),
+        "adjusted": np.append(np.exp(factors.adjusted[inner]), np.nan),
         "credibility": np.append(factors.credibility[inner], np.nan),
         "selected": to_ultimate / np.append(to_ultimate[1:], 1.0),
     }

@@ -10,10 +10,18 @@ from rrvar.models.indicated.parameters import Basis
 from rrvar.models.indicated.settings import IndicatedSettings
 from rrvar.models.indicated.valuation import Valuation
 from rrvar.models.interface import Job
+from rrvar.stats.arrays import BoolArray
 from rrvar.triangles.panel import LAST_AGE
 
 #: With fewer past years than this, the industry's factors and volatility weigh heavily.
 SHORT_HISTORY = 3
+
+
+def _unlike(valued: Valuation) -> BoolArray:
+    """Credibly far from the industry, or twice as far in the factors that were selected."""
+    whole = valued.factors[0].industry.sum(axis=1)
+    selected = (np.abs((f.selected - f.industry).sum(axis=1)) / whole for f in valued.factors)
+    return np.max([*(f.distance for f in valued.factors), *(d / 2 for d in selected)], 0) > UNLIKE
 
 
 def notes_of(job: Job, basis: Basis, valued: Valuation, record: Record) -> list[tuple[str, ...]]:
@@ -32,7 +40,7 @@ def notes_of(job: Job, basis: Basis, valued: Valuation, record: Record) -> list[
         "factors get more weight.": ~np.isin(job.panel.model_line, fitted.lines),
         "Its claims develop unlike the industry's, so its own factors lead the estimate. Its range "
         "still rests on how the industry's estimates moved, scaled by its own volatility.": (
-            np.maximum(*(each.distance for each in valued.factors)) > UNLIKE
+            _unlike(valued)
         ),
         f"Its own factors past age {LAST_AGE} are used. The risk at those ages is extrapolated "
         "from the industry's at ages 7 to 9.": oldest > LAST_AGE,

@@ -74,6 +74,7 @@ def _book(tables: Tables, book: Featured) -> Iterator[Block]:
         "From age": ("age", "count"),
         "Own": ("own", "number"),
         "Industry": ("industry", "number"),
+        "Industry, adjusted": ("adjusted", "number"),
         "Credibility of own": ("credibility", "percent"),
         "Selected": ("selected", "number"),
         "To ultimate": (pl.col("selected").cum_prod(reverse=True), "number"),
@@ -83,8 +84,8 @@ def _book(tables: Tables, book: Featured) -> Iterator[Block]:
         yield from used.table(
             f"{triangle.capitalize()} factors",
             factors,
-            "Own factors favour recent years. The rest of the weight goes to the industry's, made "
-            "faster or slower as the book is at nearby ages. The last row is the tail.",
+            "Own factors favour recent years. They are blended, in logs, with the industry's made as "
+            "fast or slow as the book is at nearby ages. The last row is the tail.",
         )
 
 

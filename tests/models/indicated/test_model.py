@@ -136,6 +136,9 @@ def test_an_actuary_can_rebuild_the_estimate_from_the_reports_tables(assessed, o
     assert np.maximum(blend, years["Paid"]).to_list() == pytest.approx(years["Our estimate"])
     ladder = years["Paid"] * paid["To ultimate"].reverse()
     assert ladder.to_list() == pytest.approx(years["Paid chain ladder"])
+    z = paid["Credibility of own"]
+    selected = paid["Own"] ** z * paid["Industry, adjusted"] ** (1 - z)
+    assert selected.to_list()[:-1] == pytest.approx(paid["Selected"][:-1])
     assert amounts["Booked"][-1] == own.filter(CALENDAR_YEAR == 2007)["ultimate"].sum()
     reserve = amounts["Our estimate"][-1] - amounts["Paid"][-1]
     assert reserve == pytest.approx(assessed["risk"]["reserve"][0])
