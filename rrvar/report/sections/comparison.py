@@ -78,7 +78,7 @@ def _past_cells(tables: Tables) -> list[Block]:
             "File then": ("previous_file", "text"),
             "File now": ("file", "text"),
         },
-        f"{listed.height:,} of {amounts.height:,}. `rrvar approve RUN --dry-run` lists them all.",
+        f"{listed.height:,} of {amounts.height:,}. Each file is followed by the start of its hash.",
     )
     count = Text(f"Past cells changed, added or removed: {cells.height:,}.", warning=True)
     return [heading, count, table if listed.height <= LARGEST else Fold("The amounts", [table])]
