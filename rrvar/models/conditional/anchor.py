@@ -131,8 +131,8 @@ def prior_moves(panel: Panel, position: Position) -> FloatArray:
         at(panel.prior_ultimate, closing) - at(panel.prior_ultimate, closing - 1), opening
     )
     # Without its payments a balance that runs off would look like a release.
-    telling = position.is_prior.any(axis=1) & (panel.prior_paid > 0).any(axis=1)
-    return np.where(telling[:, None], moves, np.nan)
+    has_paid = (panel.prior_paid > 0).any(axis=1, keepdims=True)
+    return np.where(has_paid & position.is_prior.any(axis=1, keepdims=True), moves, np.nan)
 
 
 def with_prior_record(inputs: Inputs, moves: FloatArray, share: FloatArray) -> Inputs:

@@ -84,8 +84,8 @@ def _book(tables: Tables, book: Featured) -> Iterator[Block]:
         yield from used.table(
             f"{triangle.capitalize()} factors",
             factors,
-            "Own factors favour recent years. They are blended, in logs, with the industry's made as "
-            "fast or slow as the book is at nearby ages. The last row is the tail.",
+            "Own factors favour recent years. They are blended, in logs, with the industry's "
+            "made as fast or slow as the book is at nearby ages. The last row is the tail.",
         )
 
 
