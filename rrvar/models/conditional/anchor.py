@@ -49,6 +49,7 @@ ANCHORED = Form(
     signal_sd=0.1,
     drift_sd=None,
     unknown_drift=0.4,
+    idle_drift=0.8,
 )
 
 #: On the panel, an estimate from paid alone has a log volatility about this much higher than one

@@ -26,6 +26,9 @@ class Form:
     #: Standard deviation, in the scores of a $10 million book, of a drift that all its later
     #: years share and that no fit can know.
     unknown_drift: float = 0.0
+    #: The same again, times `missing_years`: the panel's going concerns say less of how a start-up
+    #: or a run-off drifts.
+    idle_drift: float = 0.0
     #: False for an outcome that is reached in one step.
     later_years: bool = True
 

@@ -44,7 +44,8 @@ def outlook_of(fitted: Fitted, books: Books, as_of: int) -> Outlook:
     own = cycle.decay(fitted.coefficients.autocorrelation, steps)
     scores = (1 - share) * own + share * cycle.future_covariance(fitted.cycle, steps)
     drift = fitted.form.unknown_drift * np.exp(-DRIFT_BY_SIZE * books.size)
-    scores[:, 1:, 1:] += drift[:, None, None] ** 2
+    idle = fitted.form.idle_drift * fitted.form.trait(books.traits, "missing_years")
+    scores[:, 1:, 1:] += (drift[:, None] ** 2 + idle**2)[..., None]
     return Outlook(
         centre=law.centre.reshape(count, steps),
         scale=law.scale.reshape(count, steps),

@@ -42,6 +42,7 @@ MOVEMENT = Form(
         "unpaid_share",
     ),
     tail_traits=("missing_years", "volatility"),
+    idle_drift=0.8,
 )
 #: The final cost less the estimate. A recent year-end shows only part of that: `unsettled` is the
 #: share of its exposure that was still to come, and is 0 in a forecast.
