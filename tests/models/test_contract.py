@@ -48,7 +48,7 @@ ODD_BOOKS = {
     "blank first cell": lambda cells: cells.filter(~cell(2002, 1)),
     "no bulk or premium": lambda cells: edited(cells, AGE > 0, bulk=None, premium=None),
     "negative year": lambda cells: cumulative(cells, 2006, [-100, -300]),
-    "prior row": lambda cells: pl.concat([cells, prior_row(line="comauto")]),
+    "prior row": lambda cells: pl.concat([cells, prior_row(line="comauto").select(cells.columns)]),
     "past age ten": followed_to_age_twelve,
     "new line": lambda cells: cells.with_columns(line=pl.lit("marine")),
     "one cell": lambda cells: cells.filter(YEAR == 2007),
