@@ -31,13 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from rrvar.hindsight.markdown import scoreboard_tables, update_page
+    from rrvar.hindsight.markdown import EXTRACTS, scoreboard_tables, update_page
 
     boards = scoreboard_tables(*(_stored(args) if args.run else _tested(args)))
     for page in args.update:
         update_page(page, boards)
-    for board in boards.values():
-        print(f"{board.title}\n\n{board.text}\n")
+    for name, board in boards.items():
+        if name not in EXTRACTS:
+            print(f"{board.title}\n\n{board.text}\n")
     return 0
 
 

@@ -21,7 +21,8 @@ class ValidationSettings(Group):
     )
     held_out_from: int = validate_setting(
         2003,
-        "Valuations from this year on are also scored apart. No model was chosen on them.",
+        "Valuations from this year on are also scored apart. docs/validation.md says which data "
+        "chose each model.",
         ge=1900,
         le=2200,
     )

@@ -1,7 +1,7 @@
 """The scoreboard as Markdown, for the terminal and for pages that publish it."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,11 @@ import polars as pl
 
 from rrvar.errors import InputError
 from rrvar.hindsight.cases import MAIN_HORIZONS
+from rrvar.hindsight.own_record import BOOKED
 from rrvar.hindsight.own_scores import CALIBRATED, EVERY_CASE, UNSEEN
 from rrvar.hindsight.scores import track_record
 from rrvar.hindsight.tables import EVERYTHING
-from rrvar.hindsight.wider import KINDS
+from rrvar.hindsight.wider import WIDER
 from rrvar.models import load_model
 from rrvar.settings import Settings
 from rrvar.tables.schema import Tables
@@ -27,7 +28,17 @@ HEADINGS = (
     "Median 99.5%",
     "Verdict",
 )
-WIDER = ["large", *KINDS.values()]
+#: The figures of a short board, with their columns and formats.
+JOINED = {
+    "Breach rate": ("breach_rate", ".2%"),
+    "Above 95%": ("breach_rate_95", ".1%"),
+    "Central 90%": ("central_90", ".0%"),
+    "KS": ("ks", ".2f"),
+    "CRPS": ("crps", ".4f"),
+    "Median 99.5%": ("median_q995", ".1%"),
+}
+#: Boards for pages, which repeat figures that the terminal shows in other boards.
+EXTRACTS = ("horizons", "estimates-one-year", "final-later", "listed-final", "own-horizons")
 MARKED = re.compile(r"(<!-- scoreboard (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -90,8 +101,21 @@ def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
         coarse = final.filter(pl.col("slice_kind").is_in(["all", "period"]))
         fine = final.filter(pl.col("slice_kind").is_in(["line", "size", "large"]), given=EVERYTHING)
         boards["final"] = ("Final cost, from the claims alone", coarse, ("given", "slice"))
+        later = coarse.filter(pl.col("slice") != f"before {split}")
+        boards["final-later"] = ("Final cost, and its later valuations", later, ("given", "slice"))
         boards["final-slices"] = ("Final cost, by line and size", fine, by_slice)
-    return _drawn(boards)
+    record = track_record(tables).filter(shown, model=settings.headline_model)
+    estimates = tables["hindsight_estimate_scores"].filter(horizon=1, slice_kind="all")
+    listed = scores.filter(slice_kind="list", horizon=MAIN_HORIZONS[-1])
+    boards["estimates-one-year"] = ("Own estimates at one year", estimates, ("model",))
+    boards["listed-final"] = ("The listed books at nine years", listed, ("model",))
+    kinds = record.filter(pl.col("slice_kind").is_in(["size", *WIDER]))
+    return _drawn(boards) | _joined(
+        {
+            "horizons": ("All cases", overall, "model"),
+            "kinds": (f"{settings.headline_model} by kind of book", kinds, "slice"),
+        }
+    )
 
 
 def _own_boards(scores: pl.DataFrame) -> dict[str, Board]:
@@ -99,15 +123,42 @@ def _own_boards(scores: pl.DataFrame) -> dict[str, Board]:
         raise InputError("The assessment's books are too short for a back-test.")
     keys = ("model", "horizon", "basis") if scores["basis"].n_unique() > 1 else ("model", "horizon")
     slices = {"own": EVERY_CASE, "own-unseen": UNSEEN, "own-calibrated": CALIBRATED}
+    booked = scores.filter(pl.col("horizon") <= MAIN_HORIZONS[1], slice=CALIBRATED, basis=BOOKED)
     return _drawn(
         {name: (f"Own record: {of}", scores.filter(slice=of), keys) for name, of in slices.items()}
-    )
+    ) | _joined({"own-horizons": (f"Own record: {CALIBRATED}", booked, "model")})
 
 
 def _drawn(boards: Mapping[str, tuple[str, pl.DataFrame, tuple[str, ...]]]) -> dict[str, Board]:
     return {
         name: Board(title, _table(rows.sort("horizon", maintain_order=True), keys))
         for name, (title, rows, keys) in boards.items()
+        if not rows.is_empty()
+    }
+
+
+def _joined(boards: Mapping[str, tuple[str, pl.DataFrame, str]]) -> dict[str, Board]:
+    """Short boards, with a row for each value of the key and its horizons side by side."""
+
+    def cells(scores: pl.DataFrame, key: str) -> list[str]:
+        scores = scores.sort("horizon")
+        figures = (
+            "/".join("" if value is None else format(value, style) for value in scores[name])
+            for name, style in JOINED.values()
+        )
+        cases = "/".join(f"{count:,}" for count in scores["cases"].unique(maintain_order=True))
+        verdicts = scores["verdict"] if scores["verdict"].n_unique() > 1 else scores["verdict"][:1]
+        return [scores[key][0], cases, *figures, "/".join(verdicts)]
+
+    return {
+        name: Board(
+            f"{title}, by horizon",
+            markdown_table(
+                [key.capitalize(), "Cases", *JOINED, "Verdict"],
+                [cells(scores, key) for scores in rows.partition_by(key)],
+            ),
+        )
+        for name, (title, rows, key) in boards.items()
         if not rows.is_empty()
     }
 
@@ -127,13 +178,16 @@ def update_page(page: Path, boards: Mapping[str, Board]) -> None:
     page.write_text(MARKED.sub(fresh, text), encoding="utf-8")
 
 
-def _table(rows: pl.DataFrame, keys: tuple[str, ...]) -> str:
+def markdown_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     def line(cells: Iterable[str]) -> str:
         return f"| {' | '.join(cell.replace('|', chr(92) + '|') for cell in cells)} |"
 
-    headings = [*(key.capitalize() for key in keys), *HEADINGS]
-    body = (line([*(str(row[k]) for k in keys), *_cells(row)]) for row in rows.to_dicts())
-    return "\n".join([line(headings), "|" + "---|" * len(headings), *body])
+    return "\n".join([line(headings), "|" + "---|" * len(headings), *map(line, rows)])
+
+
+def _table(rows: pl.DataFrame, keys: tuple[str, ...]) -> str:
+    body = ([*(str(row[k]) for k in keys), *_cells(row)] for row in rows.to_dicts())
+    return markdown_table([*(key.capitalize() for key in keys), *HEADINGS], body)
 
 
 def _cells(row: Mapping[str, Any]) -> list[str]:

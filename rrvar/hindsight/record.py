@@ -13,6 +13,7 @@ from rrvar.models.interface import FinalCost, Job, Model, Refusal
 from rrvar.models.trials import simulate_books
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.tables.rows import stacked
+from rrvar.tables.schema import INDUSTRY
 from rrvar.triangles.position import Position
 
 #: From some lines and horizons to `capital.joint_ranks`.
@@ -83,6 +84,9 @@ def _tables(
     for totals in {id(each): each for each in trials.values()}.values():  # bases may share them
         totals.sort()
     tables = _companies(pairing, books, served, horizons, trials["booked"], outcomes["booked"])
+    if "estimate" in outcomes and INDUSTRY in books["company"]:
+        own = _companies(pairing, books, served, horizons, trials["estimate"], outcomes["estimate"])
+        tables["company_estimate"] = own["company"]
     for basis, outcome in outcomes.items():
         known = np.where(served[:, None], outcome, np.nan)
         tables[basis] = _scored(books, horizons, trials[basis], known)

@@ -122,7 +122,10 @@ def _with_total(found: Tables) -> Iterator[Tables]:
     refused = found["company_refusals"].with_columns(
         code=pl.lit("line_refused"), reason=pl.lit("The model refused one of the lines.")
     )
-    for part in (found, {"booked": found["company"], "refusals": refused}):
+    total = {"booked": found["company"], "refusals": refused}
+    if "company_estimate" in found:
+        total["estimate"] = found["company_estimate"]
+    for part in (found, total):
         yield {
             name: table.with_columns(in_protocol=False, wider=pl.lit(wider.AGGREGATES))
             for name, table in _as_wider(part).items()

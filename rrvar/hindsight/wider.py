@@ -17,6 +17,8 @@ KINDS = {
     SMALL: "small",
     AGGREGATES: "aggregate",
 }
+#: With the largest books, which are among the protocol's, these are published together.
+WIDER = ("large", *KINDS.values())
 
 #: With up to this many accident years, none is old enough to show how the book settles.
 FEWEST_YEARS = 4

@@ -14,21 +14,28 @@ TOO_SHORT = (
 )
 
 
+def tested_model(tables: Tables, model: str, company: str) -> str:
+    """This model, or if it has no past forecast for the company, the first that has."""
+    tested = rows(tables, "own_record", company=company, horizon=1)
+    return model if tested.is_empty() or model in tested["model"] else tested["model"][0]
+
+
 def statement(tables: Tables, model: str, company: str) -> str:
     """How the model's one-year forecasts would have fared. Empty for a run with no back-test."""
     if "own_record" not in tables:
         return ""
-    cases = rows(tables, "own_record", model=model, company=company, horizon=1)
+    tested = tested_model(tables, model, company)
+    cases = rows(tables, "own_record", model=tested, company=company, horizon=1)
     if cases.is_empty():
-        tested = rows(tables, "own_record", company=company).height
         refused = rows(tables, "own_record_refusals", company=company).height
-        return f"The {model} model has no past forecast here." if tested or refused else TOO_SHORT
+        return "There is no back-test: every model refused its past." if refused else TOO_SHORT
+    whose = "the model's" if tested == model else f"the {tested} model's"
     first, last = min(cases["valuation"]), max(cases["valuation"])
     when = f"year-end {first}" if first == last else f"each year-end from {first} to {last}"
     breaches = (cases["outcome"] > cases["q995"]).sum()
     inside = cases["percentile"].is_between(0.05, 0.95).sum()
     record = (
-        f"A year on from {when}, {breaches} of {cases.height} outcomes passed the model's 99.5%, "
+        f"A year on from {when}, {breaches} of {cases.height} outcomes passed {whose} 99.5%, "
         f"and {inside} fell in its central 90%."
     )
     return " ".join(filter(None, [record, _basis(cases), _seen(cases)]))
@@ -58,5 +65,7 @@ def _seen(cases: pl.DataFrame) -> str:
 def _basis(cases: pl.DataFrame) -> str:
     if ESTIMATE not in cases["basis"]:
         return ""
-    where = "Nothing was booked, so" if cases["basis"].n_unique() == 1 else "Where none was booked,"
+    where = (
+        "With no booked history," if cases["basis"].n_unique() == 1 else "Where none was booked,"
+    )
     return f"{where} the outcome is the change in the model's own estimate."

@@ -7,6 +7,7 @@ from rrvar.exhibits.blocks import Chart
 from rrvar.hindsight.markdown import scoreboard_tables
 from rrvar.pipeline.stages import quality, simulate
 from rrvar.report.document import outline
+from rrvar.report.own_record import statement
 from rrvar.triangles.panel import CALENDAR_YEAR
 from tests.builders import edited
 
@@ -87,6 +88,7 @@ def test_with_nothing_booked_the_outcome_is_the_change_in_the_own_estimate(resul
     assert after["own_record"].select("model", "basis").unique().rows() == [
         ("mack", "own estimate")
     ]
+    assert "the mack model's 99.5%" in statement(after, "conditional", "620")
     assert case["outcome"] == pytest.approx((now - was) / before["risk"]["reserve"][0])
 
 

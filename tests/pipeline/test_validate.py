@@ -2,6 +2,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from rrvar.hindsight.markdown import scoreboard_tables
 from rrvar.pipeline.stages import validate
 from rrvar.settings import Settings
 from rrvar.triangles.panel import CALENDAR_YEAR
@@ -56,6 +57,13 @@ def test_an_aggregates_outcome_is_its_members_and_the_total_is_the_lines(small_i
         change = after["ultimate"].sum() - before["ultimate"].sum()
         assert outcome == pytest.approx(change / (before["ultimate"] - before["paid"]).sum())
     assert cases.height == len(lines) + 1 > 2
+
+
+def test_a_short_board_sets_a_models_horizons_side_by_side(tables):
+    text = scoreboard_tables(tables, Settings(models=["conway", "mack"]))["horizons"].text
+    scores = tables["hindsight_scores"].filter(pl.col("horizon").is_in([1, 3, 9]), slice="all")
+    crps = "/".join(f"{value:.4f}" for value in scores.filter(model="mack")["crps"])
+    assert f" {crps} " in text.splitlines()[-1]
 
 
 def test_later_cells_change_outcomes_but_no_forecast_and_a_bad_record_fails(small_industry, tables):

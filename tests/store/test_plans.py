@@ -189,3 +189,11 @@ def test_stored_calibrations_are_chosen_by_year_and_an_own_one_serves_only_its_y
     assert [chosen(year) for year in (2007, 2006, 2005)] == [run.id, made.id, earlier.id]
     decisions.approve(home, run)
     assert chosen(2005) == run.id
+
+
+def test_an_own_record_is_recomputed_and_its_scores_printed(home, book, rrvar):
+    assessed = carry_out(plans.assessment(home, book, None, {"trials": 200}, ORIGIN, never))
+    assert "own_record" in recompute(assessed).identical
+    status, printed = rrvar("scoreboard", "--run", assessed.id)
+    assert status == 0 and "Own record: unseen" in printed
+    assert rrvar("scoreboard", "--run", assessed.id, "--seed", 2)[0] == 2

@@ -47,8 +47,12 @@ def _models(tables: Tables) -> Iterator[Block]:
     frame = tables["models"]
     for counts in (served, refused):
         frame = frame.join(counts, on="model", how="left", maintain_order="left")
+    # A model whose form has versions names the calibration's in NAME_fit. The first did not.
+    fits = [first(tables, f"{name}_fit") for name in frame["model"]]
+    versions = pl.Series([fit.get("version", 1) if fit else None for fit in fits], dtype=pl.Int64)
     shown: Shown = {
         "Model": ("model", "text"),
+        **({"Version fitted": (versions, "count")} if versions.count() else {}),
         "Method": ("title", "text"),
         "What it measures": ("measures", "text"),
         "Years ahead": (pl.col("horizons").replace(EVERY_HORIZON, "1 to 10"), "text"),

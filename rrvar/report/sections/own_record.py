@@ -10,7 +10,7 @@ from rrvar.exhibits.stored import Across, Shown, Source, Up, series, source
 from rrvar.hindsight.cases import MAIN_HORIZONS
 from rrvar.hindsight.own_scores import CALIBRATED, EVERY_CASE, UNSEEN
 from rrvar.report.headline import Headline
-from rrvar.report.own_record import hardest
+from rrvar.report.own_record import hardest, tested_model
 from rrvar.tables.schema import Tables
 
 METHOD = (
@@ -59,7 +59,8 @@ SLICES = {
 
 
 def section(tables: Tables, lead: Headline) -> Section:
-    every = source(tables, "own_record", lead.model, model=lead.model, company=lead.company)
+    model = tested_model(tables, lead.model, lead.company)
+    every = source(tables, "own_record", model, model=model, company=lead.company)
     if "own_record" not in tables or tables["own_record"].is_empty():
         return Section("Own record", [])
     one_year = every.where(horizon=1).frame

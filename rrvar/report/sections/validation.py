@@ -5,8 +5,12 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from rrvar.exhibits.blocks import Block, Fold, Heading, Section, Table, Text
-from rrvar.exhibits.formats import counted, named_lines
+from rrvar.exhibits.formats import counted, listed, named_lines
 from rrvar.exhibits.stored import Shown, Source, exhibit, model_names, of_models, rows
+from rrvar.hindsight.cases import OPEN_YEARS
+from rrvar.hindsight.wider import WIDER
+from rrvar.models import load_model
+from rrvar.report.cautions import scores_of
 from rrvar.report.headline import SURVIVORS, UNTESTED, Headline
 from rrvar.report.sections import validation_charts as charts
 from rrvar.tables.schema import Tables
@@ -53,6 +57,11 @@ VERDICTS = (
     "“Fails” means that breaches were too frequent to be chance. “Too wide” and “off-centre” mean "
     "that the 99.5% held, but that the rest of the distribution was too spread out or misplaced."
 )
+LATER = (
+    "These are scored apart, to show whether a record rests on one period. They are not a held-out "
+    "test: version 2 of conditional was chosen with every year of the shipped panel in view, and "
+    "indicated was revised after its later scores were seen."
+)
 
 
 def section(tables: Tables, lead: Headline) -> Section:
@@ -61,7 +70,8 @@ def section(tables: Tables, lead: Headline) -> Section:
     if scores.is_empty():
         return Section("Validation", [Text(UNTESTED, warning=True), *verdicts(tables), *blocks])
     blocks = [Text(_method(scores)), *blocks, *verdicts(tables)]
-    blocks += [*_scoreboard(tables, scores), *_later(_main(scores)), *_apart(tables, _main(scores))]
+    blocks += [*_scoreboard(tables, scores), *_final_cost(tables), *_wider(tables, lead.model)]
+    blocks += [*_later(_main(scores)), *_apart(tables, _main(scores))]
     detailed = [lead.model] if lead.assessment else model_names(tables)
     blocks += [*_slices(tables, _main(scores), detailed), *charts.diagnostics(tables, detailed)]
     if len(detailed) < len(model_names(tables)):
@@ -76,7 +86,7 @@ def _method(scores: pl.DataFrame) -> str:
         f"Each model was refitted at each earlier year-end{span}, on what was known then, and its "
         f"forecast for each book was set against how that book's estimates really moved"
         ". A case is one book at one year-end. Development after age 10 is not observed, "
-        "so it is not tested; nor are the industry aggregates."
+        "so it is not tested."
     )
 
 
@@ -114,12 +124,58 @@ def _scoreboard(tables: Tables, scores: pl.DataFrame) -> Iterator[Block]:
                 "The standard formula is three standard deviations of the line. It is built for a "
                 "best estimate's movement, and here stands in for the booked reserve's."
             )
+        if horizon < OPEN_YEARS and (own := [n for n in model_names(tables) if _claims_only(n)]):
+            note += (
+                f" Before age 10, {listed(own)} does not forecast what will be booked: its verdict "
+                "rests on the scoreboard on own estimates."
+            )
         title = f"Scoreboard at {counted(horizon, 'year')}"
-        yield exhibit(title, source, board, MODEL | SCORES, note)
+        yield exhibit(title, source, board, MODEL | SCORES, note.strip())
     every = _by_horizon("Scoreboard at every horizon", "hindsight_scores", scores, "all", SCORES)
     yield Fold("Every horizon", [every])
     levels = _by_horizon("Breach rates by level", "hindsight_scores", _main(scores), "all", LEVELS)
     yield Fold("Breach rates at 95% and 99%, and the tail loss", [levels])
+
+
+def _claims_only(model: str) -> bool:
+    return load_model(model).claims_only
+
+
+def _final_cost(tables: Tables) -> Iterator[Block]:
+    name = "hindsight_final_scores"
+    if (scores := of_models(tables, name)).is_empty():
+        return
+    yield Heading("The final cost, from the claims alone")
+    yield Text(
+        "This is the test behind the reserve's adequacy: the forecast of what the claims will "
+        "cost, against the ultimate booked at age 10. It is repeated with parts of the data hidden."
+    )
+    shown: Shown = {"Given": ("given", "text"), **SLICE, **SCORES}
+    final = Source(name, scores)
+    coarse = pl.col("slice_kind").is_in(["all", "period"])
+    yield from final.where(coarse).table("Scoreboard for the final cost", shown)
+    fine = final.where(~coarse, pl.col("slice_kind") != "year")
+    yield Fold("The final cost by line and size", list(fine.table("Final cost by slice", shown)))
+
+
+def _wider(tables: Tables, model: str) -> Iterator[Block]:
+    scores = _main(scores_of(tables)).filter(pl.col("slice_kind").is_in(WIDER))
+    wider = Source(
+        "hindsight_scores, hindsight_estimate_scores", scores.sort("horizon", maintain_order=True)
+    )
+    if scores.is_empty():
+        return
+    yield Heading("The largest books, and those outside the scoreboard")
+    yield Text(
+        "The scoreboard's cases have nine accident years and $1 million of reserves. Other books, "
+        "each line's aggregate and the industry's total are scored apart."
+    )
+    shown = HORIZON | SLICE | SCORES
+    yield from wider.where(model=model).table(f"By kind of book: {model}", shown)
+    if others := list(
+        wider.where(pl.col("model") != model).table("By kind of book", MODEL | shown)
+    ):
+        yield Fold("The other models", others)
 
 
 def _main(scores: pl.DataFrame) -> pl.DataFrame:
@@ -134,7 +190,7 @@ def _by_horizon(
 
 
 def _later(scores: pl.DataFrame) -> Iterator[Block]:
-    """The valuations that no model was chosen on, and for comparison those before them."""
+    """The later valuations, and for comparison those before them."""
     periods = scores.filter(slice_kind="period")
     for name in periods["slice"].unique().sort(descending=True):
         title = f"Scoreboard for valuations {name}"
@@ -143,7 +199,7 @@ def _later(scores: pl.DataFrame) -> Iterator[Block]:
             yield Fold(f"Valuations {name}", [board])
         else:
             yield Heading(f"Valuations {name} on")
-            yield Text("These are scored apart, as a guard against a model tuned to its own test.")
+            yield Text(LATER)
             yield board
 
 

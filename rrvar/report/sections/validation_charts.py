@@ -72,7 +72,7 @@ def diagnostics(tables: Tables, models: Sequence[str]) -> Iterator[Block]:
         yield Fold("P-p plots of the other models", plots[PP_SHOWN:])
     for heading, pictures in (
         ("The funnel of doubt", list(_funnels(tables, model))),
-        ("A held-out year", list(_held_out(tables, model))),
+        ("The last year tested", list(_last_year(tables, model))),
     ):
         if pictures:
             yield Heading(heading)
@@ -103,7 +103,7 @@ def _funnels(tables: Tables, model: str) -> Iterator[Chart]:
         yield from funnel.chart(f"Change over {counted(horizon, 'year')} by age", age, up, drawn)
 
 
-def _held_out(tables: Tables, model: str) -> Iterator[Chart]:
+def _last_year(tables: Tables, model: str) -> Iterator[Chart]:
     lift = source(tables, "hindsight_lift", model, model=model).sort("decile")
     if lift.frame.is_empty():
         return
