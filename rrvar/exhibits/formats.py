@@ -19,6 +19,7 @@ LINE_NAMES = {
     "othliab": "Other liability",
     "prodliab": "Product liability",
     "medmal": "Medical malpractice",
+    "unspecified": "The unnamed line",
     "all": "All lines",
 }
 

@@ -12,6 +12,8 @@ Row = Mapping[str, Any]
 LIKELY = 0.5
 #: The stored quantiles end here, and hindsight can vouch for nothing rarer.
 RAREST = 0.005
+#: A mean outcome further than this share from the estimate would puzzle a reader if unexplained.
+NOTABLE = 0.05
 
 
 def chance(probability: float) -> str:
@@ -52,6 +54,12 @@ def statement(row: Row, currency: str) -> str:
             f"{amount('reasonable_low')} to {amount('reasonable_high')} would be reasonable. "
             f"Meeting every claim with {level} confidence takes assets of "
             f"{amount('assets_needed')}."
+        )
+    mean, estimate = row["mean_unpaid"], row["indicated_reserve"]
+    if mean is not None and abs(mean - estimate) > NOTABLE * estimate:
+        said += (
+            f" Such estimates have tended to end {'higher' if mean > estimate else 'lower'}, so "
+            f"the average outcome is {amount('mean_unpaid')}."
         )
     if row["probability_short"] is not None:
         said += (

@@ -134,7 +134,7 @@ def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headl
         as_of=valuation["as_of"],
         assessment=assessment,
         company=company,
-        name="The industry" if company == INDUSTRY else lines["company_name"][0],
+        name="The industry" if company == INDUSTRY else _named(lines["company_name"][0]),
         model=model,
         level=level_name(first(tables, "risk").get("level", 0.995)),
         books=books,
