@@ -18,7 +18,7 @@ from rrvar.models.engine.form import Form
 from rrvar.models.engine.indication import indicate
 from rrvar.models.engine.record import record_of
 from rrvar.models.engine.statement import ROWS, Statements, latest, or_zero
-from rrvar.models.engine.traits import MEMORY, SIZE, Squash, idle_share, volatility
+from rrvar.models.engine.traits import MEMORY, SIZE, Squash, idle_share, short_history, volatility
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE, Panel
@@ -55,6 +55,9 @@ ANCHORED = Form(
 #: On the panel, an estimate from paid alone has a log volatility about this much higher than one
 #: from paid and reported, and a shortfall that it shows deserves about half the credit.
 PAID_ALONE_VOLATILITY, PAID_ALONE_SHORTFALL = 0.2, 0.5
+#: Without booked history, `volatility` follows the claims' by the panel's intercept and slope,
+#: and `short_history` is the claims' plus this much, which covers what they cannot show.
+BOOKED_BY_CLAIMS, UNSEEN_BOOKING = (0.24, 0.7), 0.15
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,7 @@ def anchored(
     inputs: Inputs, filed: Statements, claims: Claims, reserve: FloatArray, setting: Setting
 ) -> Inputs:
     """`inputs`, which are those of version 1, in the form ANCHORED."""
+    claims = claims.with_history()
     factors = factors_of(claims, setting.industry, setting.line)
     found = indicate(claims, factors)
     record = record_of(claims, factors, found)
@@ -92,10 +96,20 @@ def anchored(
     paid_alone = lacking[young].all(axis=1)
     needed = ratio(record.unpaid[young].sum(axis=1), np.abs(reserve[young]).sum(axis=1), 1.0)
     shortfall = np.tanh(np.log(np.maximum(needed, 1.0)))
-    traits = dict(zip(TRAITS, inputs.traits.T, strict=True)) | {
+    traits = dict(zip(TRAITS, inputs.traits.T, strict=True))
+    claims_volatility = record.volatility - PAID_ALONE_VOLATILITY * paid_alone
+    # The part of the claims' record in which nothing is known of what was booked.
+    years = (~np.isnan(record.gross)).sum(axis=1)
+    unseen = np.maximum(1 - ratio(1 - MEMORY**inputs.history, 1 - MEMORY**years, 1.0), 0.0)
+    implied = {
+        "volatility": BOOKED_BY_CLAIMS[0] + BOOKED_BY_CLAIMS[1] * claims_volatility,
+        "short_history": np.minimum(short_history(record.gross) + UNSEEN_BOOKING, 1.0),
+    }
+    traits |= {name: traits[name] + unseen * (implied[name] - traits[name]) for name in implied}
+    traits |= {
         "size": SIZE(np.log(np.abs(reserve).sum(axis=1) * setting.dollars)),
         "missing_years": idle,
-        "claims_volatility": record.volatility - PAID_ALONE_VOLATILITY * paid_alone,
+        "claims_volatility": claims_volatility,
         "ibnr_share": record.ibnr_share,
         "shortfall": shortfall * np.where(paid_alone, PAID_ALONE_SHORTFALL, 1.0),
         "unpaid_share": record.unpaid_share,

@@ -36,7 +36,7 @@ def paid_and_premium(filed: Statements) -> FloatArray:
 
 def reported_and_case(filed: Statements) -> FloatArray:
     """Latest reported, plus the multiple of case reserves that older years turned out to need."""
-    reported = filed.ultimate - filed.bulk
+    reported = filed.reported
     return _in_hindsight(filed, reported, reported - filed.paid)
 
 
@@ -49,7 +49,7 @@ def least_shortfall(filed: Statements) -> FloatArray:
 
 def reported_surprise(filed: Statements) -> FloatArray:
     """Last year's reported losses, less what the factors of a year earlier expected."""
-    reported = filed.ultimate - filed.bulk
+    reported = filed.reported
     into_age = np.pad(_factors(reported, years_ago=1), ((0, 0), (1, 0)), constant_values=np.nan)
     return latest(reported) - year_before(reported) * into_age
 

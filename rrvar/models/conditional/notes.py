@@ -60,8 +60,8 @@ def notes_of(
         "A negative reserve is taken to be as uncertain as a positive one of its size.": (
             (position.reserve < 0).any(axis=1)
         ),
-        f"Fewer than {SHORT_HISTORY} years of its own development are known, so its volatility "
-        "leans on the industry's and its range is wider.": history < SHORT_HISTORY,
+        f"Fewer than {SHORT_HISTORY} years of its booked development are known, so its volatility "
+        "leans on its claims' and the industry's, and its range is wider.": history < SHORT_HISTORY,
         f"Its reserve is below {least:,.0f} thousand, the smallest calibrated on, so its range is "
         "extrapolated, and is less reliable.": position.total_reserve * job.panel.exchange_rate
         < least,

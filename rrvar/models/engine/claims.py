@@ -36,6 +36,9 @@ LARGEST_DIAGONAL, LEAST_MEDIAN = 2.0, 0.5
 PAID_K, REPORTED_K, NOISE_UNITS, CREDIBILITY_POWER = 0.7, 2.5, 10.0, 0.7
 #: k halves at this distance from the industry's pattern, and again without a calibrated line.
 HALVING_DISTANCE, UNKNOWN_LINE = 0.2, 0.5
+#: Four or more years whose mean log factor is this many standard errors above the industry's earn
+#: half the weight on that alone.
+FEWEST_CONSISTENT, CONSISTENT = 4, 10.0
 #: A pattern this far from the industry's is unlike it, as few of the panel's sizeable books are.
 UNLIKE = 0.3
 #: A book that is slow at one age is slow at the next. Its departure from the industry fades by
@@ -60,6 +63,15 @@ class Claims:
         other = "reported" if basis == "paid" else "paid"
         hidden = {n: np.broadcast_to(np.nan, getattr(self, n).shape) for n in (other, "premium")}
         return replace(self, **hidden)
+
+    def with_history(self) -> "Claims":
+        """Without a triangle that has under half the other's cells, such as a lone diagonal."""
+        cells = [(~np.isnan(t)).sum(axis=(1, 2), keepdims=True) for t in (self.paid, self.reported)]
+        return Claims(
+            np.where(2 * cells[0] < cells[1], np.nan, self.paid),
+            np.where(2 * cells[1] < cells[0], np.nan, self.reported),
+            self.premium,
+        )
 
 
 @dataclass(frozen=True)
@@ -192,6 +204,7 @@ def _blended(
     credible = (gap * evidence / (evidence + k)).sum(axis=1)
     distance = np.abs(ratio(credible, (step * seen).sum(axis=1), 0.0))
     credibility = evidence / (evidence + k / (1 + (distance[:, None] / HALVING_DISTANCE) ** 2))
+    credibility[:, :-1] = np.maximum(credibility[:, :-1], _consistency(before, after, industry))
 
     near = NEIGHBOUR_WEIGHT ** np.abs(age[:, None] - age)
     departure = (credibility * np.clip(gap / step, *DEPARTURES)) @ near
@@ -226,6 +239,17 @@ def _recent_factors(
     volume, growth = np.zeros((2, count, ages))
     volume[:, :-1], growth[:, :-1] = (np.einsum("nia,ia->na", s, weights) for s in (before, added))
     return np.log(np.maximum(1 + ratio(growth, volume), np.finfo(float).eps)), volume
+
+
+def _consistency(before: FloatArray, after: FloatArray, industry: FloatArray) -> FloatArray:
+    """The credibility that an age earns when its years are alike, and far above the industry's."""
+    linked = before > 0
+    gaps = np.log(ratio(after, before, 1.0)) - industry[:, None, :-1] * linked
+    years, total = linked.sum(axis=1), gaps.sum(axis=1)
+    squared = ratio(total**2, years, 0.0)
+    variance = (np.einsum("nia,nia->na", gaps, gaps) - squared) / np.maximum(years - 1, 1)
+    share = ratio(squared, squared + CONSISTENT**2 * np.maximum(variance, 0), 0.0)
+    return share * (years >= FEWEST_CONSISTENT) * (total > 0)
 
 
 def _noise(before: FloatArray, after: FloatArray, step: FloatArray) -> FloatArray:

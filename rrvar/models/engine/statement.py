@@ -25,6 +25,12 @@ class Statements:
     paid: FloatArray
     bulk: FloatArray
     premium: FloatArray  # (statements, rows)
+    filed_reported: FloatArray | float = np.nan  # serves the cells with nothing booked
+
+    @property
+    def reported(self) -> FloatArray:
+        derived = self.ultimate - self.bulk
+        return np.where(np.isnan(derived), self.filed_reported, derived)
 
 
 def statements_of(panel: Panel, books: IntArray, year: IntArray) -> Statements:
@@ -42,6 +48,7 @@ def statements_of(panel: Panel, books: IntArray, year: IntArray) -> Statements:
         paid=cut(panel.paid),
         bulk=cut(panel.bulk),
         premium=np.where((years >= 0) & (premium > 0), premium, np.nan),
+        filed_reported=cut(panel.reported),
     )
 
 

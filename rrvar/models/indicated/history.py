@@ -90,7 +90,9 @@ def _part(
         # A book counts if it booked enough, too. Otherwise the fit would never see the estimates
         # that are far too low.
         size = np.maximum(unpaid.sum(axis=1), or_zero(booked_reserve * held).sum(axis=1))
-        kept = (size >= min_reserve) & (unpaid.sum(axis=1) > 0)
+        # Year-ends after the data's newest accident year supply outcomes only: the estimates of a
+        # few old years are unlike a whole book's.
+        kept = (size >= min_reserve) & (unpaid.sum(axis=1) > 0) & covered[:, 0]
         if basis == "both":
             kept &= ~np.isnan(found.ladders[:, :, OPEN]).all(axis=2).any(axis=0)
         small = small_book_factor(unpaid[kept], min_reserve)

@@ -34,7 +34,7 @@ def notes_of(job: Job, basis: Basis, valued: Valuation, record: Record) -> list[
     no_paid, no_reported = (
         (years & np.isnan(a)).any(axis=1) for a in (valued.paid, valued.reported)
     )
-    has_both = ~np.isnan(job.panel.diagonal(job.panel.paid - job.panel.reported))
+    unused = np.isnan(found.ladders) & ~np.isnan([valued.paid, valued.reported])
     applies = {
         "Its line has no calibration, so the fit pooled over all lines is used, and its own "
         "factors get more weight.": ~np.isin(job.panel.model_line, fitted.lines),
@@ -53,9 +53,8 @@ def notes_of(job: Job, basis: Basis, valued: Valuation, record: Record) -> list[
         "would give the unpaid claims, and show whether case reserves have changed in strength.": (
             no_paid
         ),
-        "The calibration data had only one of paid and reported, so the other is not used.": (
-            (years & has_both & np.isnan(valued.paid - valued.reported)).any(axis=1)
-        ),
+        "One of paid and reported has too little history, here or in the calibration data, so the "
+        "estimate and its range rest on the other alone.": (years & unused).any(axis=(0, 2)),
         "Premium is unknown or unusable for some or all years. Their expected loss is that of the "
         "neighbouring years, and has little weight.": (years & ~found.has_premium).any(axis=1),
         f"Fewer than {SHORT_HISTORY} years of its own development are known, so its factors and "

@@ -46,13 +46,15 @@ class Valuation:
 
 def valuation_of(tables: Tables, panel: Panel) -> Valuation:
     industry, failures = read_industry(tables["indicated_patterns"]), failures_of(tables)
-    claims = claims_of(panel, np.arange(len(panel)), np.full(len(panel), len(panel.years) - 1))
+    filed = claims_of(panel, np.arange(len(panel)), np.full(len(panel), len(panel.years) - 1))
+    claims = filed.with_history()
     if failures["both"] and not (failures["paid"] and failures["reported"]):
         claims = _with_one_triangle(claims, "reported" if failures["paid"] else "paid")
     factors = factors_of(claims, industry, line_index(panel.model_line, industry.lines))
     found = indicate(claims, factors)
-    paid, reported = latest(claims.paid), latest(claims.reported)
-    is_prior, prior_left_out, prior_ultimate = _prior_row(panel, factors, ~np.isnan(found.ultimate))
+    shown = ~np.isnan(found.ultimate)
+    paid, reported = (np.where(shown, latest(t), np.nan) for t in (filed.paid, filed.reported))
+    is_prior, prior_left_out, prior_ultimate = _prior_row(panel, factors, shown)
 
     def with_prior(values: FloatArray, prior: FloatArray) -> FloatArray:
         return np.where(is_prior, prior, values)
@@ -62,13 +64,13 @@ def valuation_of(tables: Tables, panel: Panel) -> Valuation:
         claims=claims,
         factors=factors,
         found=found,
-        basis=_basis(~np.isnan(paid), ~np.isnan(reported)),
+        basis=_basis(~np.isnan(latest(claims.paid)), ~np.isnan(latest(claims.reported))),
         is_prior=is_prior,
         prior_left_out=prior_left_out,
-        ultimate=with_prior(found.ultimate, prior_ultimate),
+        ultimate=with_prior(np.fmax(found.ultimate, paid), prior_ultimate),
         paid=with_prior(paid, panel.prior_paid),
         reported=with_prior(reported, panel.prior_reported),
-        assumed_paid=with_prior(paid_of(claims, factors, found), assumed_prior),
+        assumed_paid=with_prior(paid_of(filed, factors, found), assumed_prior),
     )
 
 
@@ -133,14 +135,15 @@ def estimate(tables: Tables, panel: Panel, _: RunSettings) -> FloatArray:
     A year that has left the ten newest keeps the estimate that it had at age 10.
     """
     industry = read_industry(tables["indicated_patterns"])
-    newest = valuation_of(tables, panel).found.ultimate
+    valued = valuation_of(tables, panel)
+    newest = np.where(valued.is_prior, np.nan, valued.ultimate)
     by_year = np.full(panel.premium.shape, np.nan)
     by_year[:, ::-1][:, : newest.shape[1]] = newest
     book, year = np.nonzero(
         np.isnan(by_year) & ~np.isnan(np.fmax(panel.paid, panel.reported)[:, :, LAST_AGE - 1])
     )
     if len(book):
-        then = claims_of(panel, book, year + LAST_AGE - 1, LAST_AGE)
+        then = claims_of(panel, book, year + LAST_AGE - 1, LAST_AGE).with_history()
         factors = factors_of(then, industry, line_index(panel.model_line, industry.lines)[book])
         by_year[book, year] = indicate(then, factors).ultimate[:, -1]
     return by_year

@@ -39,6 +39,15 @@ def test_booking_less_for_the_same_claims_no_longer_lowers_the_capital(small_ind
     assert effect(first) < -0.05 and effect(calibration) > -0.02
 
 
+def test_with_only_todays_ultimates_the_claims_record_stands_in(small_industry, calibration):
+    panel = known_at(small_industry, 2007)
+    panel = panel.take(position_of(panel).total_reserve > 10_000)
+    today = np.where(panel.calendar_years == 2007, 1, np.nan)
+    review = replace(panel, ultimate=panel.ultimate * today, bulk=panel.bulk * today)
+    whole, short = (simulated(p, calibration)[:, 0].std(axis=1) for p in (panel, review))
+    assert 1 < np.median(short / whole) < 1.6
+
+
 def test_a_first_version_calibration_is_known_by_its_lack_of_a_number_and_says_so():
     tables = dict(fitted(version=1))
     tables["conditional_fit"] = tables["conditional_fit"].drop("version")

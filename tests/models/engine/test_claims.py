@@ -63,6 +63,12 @@ def test_a_noisy_book_earns_less_credibility_than_a_steady_one_in_any_currency()
     assert weights[2] == pytest.approx(weights[1])
 
 
+def test_a_book_that_pays_next_to_nothing_at_first_every_year_keeps_its_own_factor():
+    paid = triangle(np.r_[0.005, PAID[1:]])
+    paid[0, 1:, 0] *= np.random.default_rng(1).lognormal(0, 0.3, 9)
+    assert np.exp(worked(paid)[1][0].selected[0, 0]) > 50
+
+
 def test_one_commutation_does_not_set_the_pattern():
     paid = triangle(PAID)
     paid[0, np.arange(5, 10), np.arange(5, 10)] += 3000

@@ -99,8 +99,21 @@ def test_a_calibration_on_paid_alone_serves_what_it_can_and_says_what_it_lacks(s
     tables, panel = MODEL.fit(bare, SETTINGS), known_at(own, 2007)
     (served,), (refused,) = (forecasts(each, tables) for each in (panel, hidden(panel, "paid")))
     notes = " ".join(served.notes)
-    assert "That gap is left out" in notes and "the other is not used" in notes
+    assert "That gap is left out" in notes and "on the other alone" in notes
     assert refused.code == "no_calibration"
+
+
+@pytest.mark.parametrize("lone", ["paid", "reported"])
+def test_a_lone_diagonal_does_not_hide_the_other_triangles_record(own, calibration, lone):
+    panel = known_at(own, 2007)
+    latest = np.where(panel.calendar_years == 2007, getattr(panel, lone), np.nan)
+    (with_it,), (without,) = (
+        forecasts(each, calibration)
+        for each in (replace(panel, **{lone: latest}), hidden(panel, lone))
+    )
+    assert with_it.final.estimate == pytest.approx(without.final.estimate, rel=0.01)
+    assert with_it.paths[0].std() == pytest.approx(without.paths[0].std(), rel=0.01)
+    assert getattr(with_it.final, lone)[:10] == pytest.approx(panel.diagonal(latest)[0])
 
 
 def test_too_small_a_calibration_refuses_every_book():
