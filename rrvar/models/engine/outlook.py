@@ -16,7 +16,7 @@ from rrvar.triangles.chain_ladder import ratio
 #: matters most: at the 99.5% point.
 SPREAD_SCORE = float(ndtri(0.995))
 #: A large book's unknown drift is partly the cycle's long-run level, which is counted apart.
-DRIFT_BY_SIZE = 0.4
+DRIFT_BY_SIZE = 0.5
 
 
 @dataclass(frozen=True)
