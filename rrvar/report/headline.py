@@ -26,6 +26,7 @@ from rrvar.exhibits.stored import (
     valuation_of,
 )
 from rrvar.hindsight.verdict import FAILS
+from rrvar.intake.cells.books import UNNAMED
 from rrvar.models import load_model
 from rrvar.report import adequacy, own_record
 from rrvar.report.cautions import AGGREGATE, aggregates_record, cautions, failed_when, scores_of
@@ -165,6 +166,10 @@ def subject(books: pl.DataFrame, assessment: bool) -> str:
 def largest_company(books: pl.DataFrame) -> str:
     totals = books.group_by("company").agg(pl.col("reserve").sum())
     return totals.sort(-pl.col("reserve"), "company")["company"][0]
+
+
+def _named(name: str) -> str:
+    return "The company" if name == UNNAMED else name
 
 
 def _calibration_age(tables: Tables, as_of: int | None) -> Iterator[str]:
