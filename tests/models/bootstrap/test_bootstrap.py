@@ -3,6 +3,7 @@ import pytest
 
 from rrvar.models.bootstrap import BOUNDED, FALLING, MODEL
 from rrvar.models.bootstrap.fit import poisson_fit
+from rrvar.models.bootstrap.resample import residual_pool
 from tests.models.classic_triangles import MERZ_WUTHRICH, RAA, TAYLOR_ASHE, cells_of, job_of
 
 
@@ -72,3 +73,8 @@ def test_a_factor_just_firm_enough_is_served_with_a_note():
 
 def test_a_thin_base_does_no_harm_where_nothing_develops():
     assert BOUNDED not in forecast_of(with_oldest_year(0.05, last_step=False)).notes
+
+
+def test_the_pool_of_residuals_is_centred_and_scaled():
+    pool = residual_pool(np.array([1.0, 2.0, 6.0]))
+    assert (pool.mean(), pool.std()) == pytest.approx((0, 1), abs=1e-5)

@@ -5,10 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import expit, stdtrit
+from scipy.stats import gumbel_r
 
 from rrvar.models.conway import MODEL
-from rrvar.models.conway.distributions import STORED_PROBABILITIES
+from rrvar.models.conway.correlation import repaired, smoothed_matrix
+from rrvar.models.conway.dependence import Dependence
+from rrvar.models.conway.distributions import PROBABILITIES, STORED_PROBABILITIES
+from rrvar.models.conway.first_step import FirstStep
 from rrvar.models.conway.forms import PAPER
+from rrvar.models.conway.shocks import Draws, mixed_scores
 from rrvar.models.conway.tables import FIT_COLUMNS, as_tables
 from rrvar.settings import Settings
 from rrvar.triangles.panel import known_at
@@ -152,3 +157,21 @@ def test_the_correlation_between_two_accident_years_ages_with_them():
         assert np.corrcoef(errors)[0, 1] == pytest.approx(
             6 / np.pi * np.arcsin(normal / 2), abs=0.04
         )
+
+
+def test_a_row_past_the_eleventh_is_standard_normal_and_tied_to_its_neighbour():
+    matrix = smoothed_matrix(np.array([3.0, -0.15, -0.5]))
+    dependence = Dependence(repaired(matrix), np.zeros(9), 0.0, False, np.ones((10, 11)))
+    scores = mixed_scores(Draws("conway", 13, 1, 4000, True), dependence)
+    for year in (0, 6):
+        assert scores[year, 12].std() == pytest.approx(1, abs=0.04)
+        link = dependence.matrix[11 + year, 12 + year]
+        assert np.corrcoef(scores[year, 11:])[0, 1] == pytest.approx(link, abs=0.04)
+
+
+def test_the_first_step_s_far_quantiles_are_those_of_its_skewing_part():
+    found = FirstStep(0, 0.01, 30, 0.5, 0.1, 0.4).quantiles()
+    far = np.array([0.99, 0.995, 0.9995])
+    assert np.interp(far, PROBABILITIES, found) == pytest.approx(
+        gumbel_r.ppf(2 * far - 1, 0.1, 0.4), rel=1e-3
+    )

@@ -75,3 +75,11 @@ def test_a_combined_history_of_another_mix_is_flagged():
 def test_a_margin_names_the_lines_that_it_leaves_out():
     allocation = run(two_lines(ultimates() * 0 + 100)).tables["rehman_allocation"]
     assert allocation["note"][0] == "Refused, and so left out: othliab."
+
+
+def test_two_copies_of_a_line_combine_to_twice_its_simulated_quantiles():
+    tables = run(pl.concat([cells(), cells(line="ppauto")])).tables
+    one = tables["rehman_totals"].filter(line="ppauto")["simulated_quantile"].to_numpy()
+    assert tables["rehman_combined"]["simulated_quantile"].to_numpy() == pytest.approx(
+        2 * one, rel=1e-4
+    )

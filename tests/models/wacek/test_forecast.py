@@ -9,8 +9,9 @@ from pydantic import ValidationError
 from scipy.special import stdtr
 
 from rrvar.models.wacek import MODEL
+from rrvar.models.wacek.notes import drift_note
 from rrvar.models.wacek.settings import WacekSettings
-from rrvar.models.wacek.simulation import outcomes, shocks, step_of
+from rrvar.models.wacek.simulation import outcomes, shocks, step_of, tail_changes
 from rrvar.models.wacek.stocks import charges
 from rrvar.models.wacek.valuation import Valuations
 from rrvar.triangles.panel import known_at
@@ -213,3 +214,18 @@ def test_a_negligible_amount_gives_no_factor():
 def test_stock_histories_that_would_be_misread_are_refused(settings):
     with pytest.raises(ValidationError):
         WacekSettings(**settings)
+
+
+def test_past_age_ten_a_year_moves_as_the_last_step_does_and_less_each_year():
+    rows, draws = np.array([8, 9, 11]), np.full((13, 1), 2.0)
+    found = tail_changes(np.array([0.01, 0.03]), np.full(12, 1000.0), rows, draws, WacekSettings())
+    sd = 0.02 * np.array([1, 0.75, 0.75**3])
+    assert found[:, 0] == pytest.approx(
+        1000 * np.expm1(2 * sd * np.sqrt(6 / 5) - sd**2 / 2), rel=1e-5
+    )
+
+
+def test_a_median_change_that_is_much_of_the_reserve_is_pointed_out():
+    paths = np.full((1, 2, 5), -60.0)
+    assert "The median change is -12% of" in drift_note(paths, 1000)[0]
+    assert drift_note(paths, 1300) == ()
