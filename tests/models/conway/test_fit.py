@@ -136,3 +136,18 @@ def test_an_industry_that_never_moves_has_no_risk(estimator):
     result = forecast(calibrate(panel, estimator=estimator), panel.take(slice(0, 1)), trials=200)
     assert not result.paths.any()
     assert any("decay curves of the younger ages" in note for note in result.notes)
+
+
+def test_a_robust_fit_judges_a_small_year_s_past_move_by_its_size():
+    """So it equals the fit to the same years with their size divided out."""
+    rng = np.random.default_rng(1)
+    size = np.repeat([0.0, -3.0], [390, 10])
+    before = 10 ** (-0.5 * size) * np.resize([0.1, -0.1], 400)
+    after = before * np.where(size < 0, 1.2, 1.1) + 10 ** (-0.5 * size) * rng.normal(0, 0.01, 400)
+    found = regress(Sample(before, after, size), robust=True, exponent=-0.5)
+    level = regress(
+        Sample(*(np.array([before, after]) * 10 ** (0.5 * size)), 0 * size), robust=True
+    )
+    assert found.coefficients[1] == pytest.approx(level.coefficients[1], abs=1e-4)
+    explained = np.corrcoef(np.array([before, after]) * 10 ** (0.5 * size))[0, 1] ** 2
+    assert found.r_squared == pytest.approx(explained, abs=1e-4)

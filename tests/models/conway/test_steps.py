@@ -9,7 +9,7 @@ from scipy.stats import gumbel_r
 
 from rrvar.models.conway import MODEL
 from rrvar.models.conway.correlation import repaired, smoothed_matrix
-from rrvar.models.conway.dependence import Dependence
+from rrvar.models.conway.dependence import Dependence, joint_correlations
 from rrvar.models.conway.distributions import PROBABILITIES, STORED_PROBABILITIES
 from rrvar.models.conway.first_step import FirstStep
 from rrvar.models.conway.forms import PAPER
@@ -175,3 +175,16 @@ def test_the_first_step_s_far_quantiles_are_those_of_its_skewing_part():
     assert np.interp(far, PROBABILITIES, found) == pytest.approx(
         gumbel_r.ppf(2 * far - 1, 0.1, 0.4), rel=1e-3
     )
+
+
+def test_the_closed_form_of_the_joint_dependence_is_what_simulation_gives():
+    matrix = repaired(smoothed_matrix(np.array([0.5, -0.05, -0.3])))
+    dependence = Dependence(matrix, 0.5 ** np.arange(1, 10), 0.4, False, np.ones((10, 11)))
+    serial, calendar = joint_correlations(dependence, np.ones((10, 11)))
+    scores = mixed_scores(Draws("conway", 11, 1, 8000, True), dependence)
+    scores /= scores.std(axis=2, keepdims=True)
+    pairs = [
+        (scores[t, row] * scores[t + 1, row]).mean() for row in range(8) for t in range(8 - row)
+    ]
+    assert serial == pytest.approx(np.mean(pairs), abs=0.01)
+    assert calendar == pytest.approx(np.corrcoef(scores.sum(axis=1))[0, 1:], abs=0.03)

@@ -95,3 +95,20 @@ def test_a_prior_row_s_booked_reserve_moves_with_the_variance_of_late_reserves()
     outcome = run(both, tail=True, trials=4000, inflation_volatility=0.0, **PLAIN)
     cv = outcome.row("structural_books")["older_cv"]
     assert cv > 0.05 and outcome.only.paths[-1, 10].std() == pytest.approx(400 * cv, rel=0.05)
+
+
+def test_the_tail_carries_on_both_kinds_of_the_late_steps_variance():
+    outcome = run(book(noisy_paid()), tail=True, **PLAIN)
+    late, found = outcome.tables["structural_factors"].tail(3), outcome.row("structural_books")
+    variance = (late["process_sd"] ** 2 + late["parameter_sd"] ** 2) / late["factor"] ** 2
+    decay = outcome.job.parameters["structural_lines"]["decay"].to_numpy()[:1]
+    expected = np.sqrt(tail_variance(variance.to_numpy()[None], decay))
+    assert found["tail_sd"] / found["tail_factor"] == pytest.approx(expected.item())
+
+
+def test_the_coming_year_is_priced_through_years_without_premium():
+    premium = np.where(np.arange(14) % 2, 1400.0, np.nan)
+    priced = run(book(noisy_paid(), premium=premium), **PLAIN).row(
+        "structural_risk", risk="pricing"
+    )
+    assert priced["mean"] == pytest.approx(priced["estimate"], rel=0.01)

@@ -229,3 +229,10 @@ def test_a_median_change_that_is_much_of_the_reserve_is_pointed_out():
     paths = np.full((1, 2, 5), -60.0)
     assert "The median change is -12% of" in drift_note(paths, 1000)[0]
     assert drift_note(paths, 1300) == ()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_basis_that_gives_no_estimate_adds_nothing_to_the_trials():
+    data = cells("1").with_columns(bulk=pl.col("ultimate"))  # nothing is reported
+    paths = run(data=data).only.paths
+    assert np.isfinite(paths).all() and paths[0, 0].std() > 0
