@@ -18,7 +18,13 @@ LEVEL = 0.995
 #: No hindsight case of the shipped panel moved by as much as seven times its reserve.
 MOST_RESERVES = 10.0
 #: How many of a book's oddest ratios are left out in turn, and the trials that each try gets.
-SUSPECTS, SUSPECT_TRIALS = 6, 1_000
+SUSPECTS, SUSPECT_TRIALS = 6, 4_000
+#: Below this reserve, in thousands of dollars, an ordinary claim is many times the reserve. Most
+#: flagged books are that small, and a search of them would be slow and tell nothing.
+SMALLEST_SEARCHED = 100.0
+#: A cell is named if the VaR is this much lower without it, which simulation error seldom makes it.
+LEAST_EFFECT = 0.25
+NO_ODD_CELL = "None of its oddest ratios explains it alone."
 
 
 def implausible(model: Model, job: Job, book: int, trials: Trials) -> list[str]:
@@ -31,7 +37,11 @@ def implausible(model: Model, job: Job, book: int, trials: Trials) -> list[str]:
     first, last, shown = (model.horizons[index] for index in (faulty[0], faulty[-1], worst))
     span = counted(first, "year") if first == last else f"{first} to {last} years"
     after = "" if first == last else f"after {counted(shown, 'year')} "
-    cause = _odd_cell(model, job, book, worst) or _main_year(model, job, book, trials, worst)
+    dollars = job.position.total_reserve[book] * job.panel.exchange_rate[book]
+    cause = _main_year(job, book, trials, worst)
+    if model.own_triangles and dollars >= SMALLEST_SEARCHED:
+        suspects = _suspects(job, book, model.own_triangles(job.settings))
+        cause = _odd_cell(model, job, book, worst, suspects) or f"{NO_ODD_CELL} {cause}"
     return [f"{IMPLAUSIBLE} at {span}: {after}the 99.5% point is {_said(ratios[worst])}. {cause}"]
 
 
@@ -51,11 +61,10 @@ def _said(ratio: float) -> str:
     return f"a {kind} of {abs(ratio):.1%} of the reserve" if ratio else "no change at all"
 
 
-def _odd_cell(model: Model, job: Job, book: int, horizon: int) -> str | None:
-    """Forecasts the book again without each suspect, and names one that mends or halves the VaR."""
-    suspects = (
-        _suspects(job, book, model.own_triangles(job.settings)) if model.own_triangles else []
-    )
+def _odd_cell(
+    model: Model, job: Job, book: int, horizon: int, suspects: list[tuple[int, int, Basis]]
+) -> str | None:
+    """Forecasts the book again without each suspect, and names the one that matters most."""
     if not suspects:
         return None
     copies = job.take(np.full(len(suspects) + 1, book))
@@ -70,14 +79,16 @@ def _odd_cell(model: Model, job: Job, book: int, horizon: int) -> str | None:
         ]
     )
     whole, without = ratios[0], ratios[1:]
-    telling = (without > 0) & (without < (whole / 2 if whole > 0 else MOST_RESERVES))
+    telling = (without > 0) & (
+        without < ((1 - LEAST_EFFECT) * whole if whole > 0 else MOST_RESERVES)
+    )
     if not telling.any() or 0 < whole < MOST_RESERVES / 2:
         return None
     best = int(np.where(telling, np.abs(without - whole), 0).argmax())
     year, age, basis = suspects[best]
     before, after = triangle_of(job.panel, basis)[book, year, age : age + 2]
     return (
-        f"The cause is accident year {job.panel.years[year]} at age {age + 1}, whose {basis} "
+        f"The main cause is accident year {job.panel.years[year]} at age {age + 1}, whose {basis} "
         f"amount then moves from {before:,.0f} to {after:,.0f}. Without that cell the figure would "
         f"be about {_said(without[best])}."
     )
@@ -96,7 +107,7 @@ def _suspects(job: Job, book: int, bases: tuple[Basis, ...]) -> list[tuple[int, 
     return [(y, a, bases[gaps[:, y, a].argmax()]) for y, a in cells if gaps[:, y, a].any()]
 
 
-def _main_year(model: Model, job: Job, book: int, trials: Trials, horizon: int) -> str:
+def _main_year(job: Job, book: int, trials: Trials, horizon: int) -> str:
     """The accident year that carries most of the worst trials' loss, or of their release."""
     position, order = job.position, trials.ranked[1]
     worst = order[:, -tail_size(order.shape[1], LEVEL) :]
@@ -106,7 +117,7 @@ def _main_year(model: Model, job: Job, book: int, trials: Trials, horizon: int) 
     year = f"accident year {job.panel.as_of - row}"
     initial = position.initial_reserve[book, row]
     opened = f" ({initial:,.0f} at first)" if row and not np.isnan(initial) else ""
-    return "No one past ratio explains it. " * bool(model.own_triangles) + (
+    return (
         f"The cell that weighs most is {'the Prior row' if position.is_prior[book, row] else year} "
         f"at age {row + 1}, with a reserve of {position.reserve[book, row]:,.0f}{opened} out of "
         f"the book's {position.total_reserve[book]:,.0f}."
