@@ -22,8 +22,8 @@ SUSPECTS, SUSPECT_TRIALS = 6, 4_000
 #: Below this reserve, in thousands of dollars, an ordinary claim is many times the reserve. Most
 #: flagged books are that small, and a search of them would be slow and tell nothing.
 SMALLEST_SEARCHED = 100.0
-#: A cell is named if the VaR is this much lower without it, which simulation error seldom makes it.
-LEAST_EFFECT = 0.25
+#: A cell is named if the VaR is this much lower without it. The tries share their draws.
+LEAST_EFFECT = 0.1
 NO_ODD_CELL = "None of its oddest ratios explains it alone."
 
 
@@ -88,9 +88,9 @@ def _odd_cell(
     year, age, basis = suspects[best]
     before, after = triangle_of(job.panel, basis)[book, year, age : age + 2]
     return (
-        f"The main cause is accident year {job.panel.years[year]} at age {age + 1}, whose {basis} "
-        f"amount then moves from {before:,.0f} to {after:,.0f}. Without that cell the figure would "
-        f"be about {_said(without[best])}."
+        f"The cell that weighs most is accident year {job.panel.years[year]} at age {age + 1}, "
+        f"whose {basis} amount then moves from {before:,.0f} to {after:,.0f}. Without it the "
+        f"figure would be about {_said(without[best])}."
     )
 
 
