@@ -5,9 +5,10 @@ from rrvar.errors import InputError
 from rrvar.exhibits.blocks import Table
 from rrvar.pipeline import annual
 from rrvar.pipeline.attempt import carry_out
+from rrvar.pipeline.plans import Plan
 from rrvar.report.sections.comparison import section
 from rrvar.store import database, decisions
-from tests.store.builders import COMPANIES, ORIGIN, QUICK, industry, written
+from tests.store.builders import COMPANIES, ORIGIN, QUICK, calibrated, industry, written
 
 CHANGES = QUICK | {"companies": COMPANIES[:1]}
 
@@ -39,6 +40,13 @@ def test_a_new_year_is_added_to_the_history_and_compared_with_the_approved_run(h
     # Approving the earlier run again takes the history back to it.
     decisions.approve(home, run)
     assert annual.history_run(home).id == run.id
+
+
+def test_a_history_valued_past_its_newest_accident_year_still_takes_the_next(home, inbox, tmp_path):
+    older = industry(2008).filter(pl.col("accident_year") <= 2006)
+    calibrated(home, written(older, tmp_path / "older.csv"), as_of=2008, **CHANGES)
+    written(industry(2007, since=2007), inbox / "2007.csv")
+    assert isinstance(planned(home, inbox), Plan)
 
 
 def test_an_empty_inbox_is_no_new_year_and_the_ledger_says_so(home, run, inbox):

@@ -103,6 +103,10 @@ def _charts(every: Source, line: str) -> Iterator[Chart]:
 def _scores(tables: Tables) -> Iterator[Block]:
     """A slice is shown only if it leaves out some of the one before."""
     yield Heading("Every model, on all the books of this run")
+    yield Text(
+        "A model that forecasts its own estimate, as indicated and the chain-ladder models do, "
+        "only stands in for the booked reserve where the change is in what was booked."
+    )
     shown = 0
     for name, title in SLICES.items():
         scores = source(tables, "own_record_scores", slice=name)

@@ -167,7 +167,7 @@ def _wider(tables: Tables, model: str) -> Iterator[Block]:
         return
     yield Heading("The largest books, and those outside the scoreboard")
     yield Text(
-        "The scoreboard's cases have nine accident years and $1 million of reserves. Other books, "
+        "The scoreboard's cases have nine accident years and a reserve of some size. Other books, "
         "each line's aggregate and the industry's total are scored apart."
     )
     shown = HORIZON | SLICE | SCORES
