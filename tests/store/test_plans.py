@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from datetime import date
 
 import duckdb
@@ -178,17 +179,22 @@ def test_a_fiscal_year_is_warned_of_a_calibration_made_months_after_it():
 
 
 def test_stored_calibrations_are_chosen_by_year_and_an_own_one_serves_only_its_year(
-    home, run, book
+    home, run, book, monkeypatch
 ):
     def chosen(as_of):
-        return plans.assessment(home, book, None, {"as_of": as_of}, ORIGIN, never).calibration
+        fitted = plans.assessment(home, book, None, {"as_of": as_of}, ORIGIN, never)
+        return fitted.manifest["as_of"], fitted.manifest["reason"]
 
-    earlier = carry_out(plans.rerun(home, run, None, {"as_of": 2004}, LATER))
-    own = plans.Origin(reason=first_calibration.REASON)
-    made = carry_out(plans.rerun(home, run, "report", {}, own))
-    assert [chosen(year) for year in (2007, 2006, 2005)] == [run.id, made.id, earlier.id]
+    earlier = replace(run, manifest=run.manifest | {"as_of": 2004})
+    own = replace(run, manifest=run.manifest | {"reason": first_calibration.REASON})
+    monkeypatch.setattr(plans, "_against", lambda fitted, *_: fitted)
+    with monkeypatch.context() as patch:
+        patch.setattr(Home, "runs", lambda _: [run, earlier, own])
+        assert chosen(2007) == (2006, ORIGIN.reason)
+        assert chosen(2006) == (2006, first_calibration.REASON)
+        assert chosen(2005) == (2004, ORIGIN.reason)
     decisions.approve(home, run)
-    assert chosen(2005) == run.id
+    assert chosen(2005) == (2006, ORIGIN.reason)
 
 
 def test_an_own_record_is_recomputed_and_its_scores_printed(home, book, rrvar):
