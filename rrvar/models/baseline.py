@@ -1,6 +1,6 @@
 """What the Mack and bootstrap baselines share: their triangle, and the notes on its limits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from rrvar.models.interface import Job, Refusal
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.chain_ladder import Basis, link_pairs, triangle_of
 from rrvar.triangles.panel import LAST_AGE, Panel
-from rrvar.triangles.position import Position, position_of
+from rrvar.triangles.position import Position, booked_or_estimated
 
 TOO_THIN = Refusal(
     "too_little_history",
@@ -21,7 +21,6 @@ NO_VARIANCE = Refusal(
 )
 
 PAID_INSTEAD = "Reported amounts are missing, so the paid triangle stands in for them."
-NOTHING_BOOKED = "Nothing is booked, so the reserve is the chain ladder's own."
 NOTHING_PAID = (
     "There is no paid triangle, so the reported one is used, and the reserve is IBNR alone."
 )
@@ -74,15 +73,9 @@ def booked_or_projected(panel: Panel, triangles: Triangles, ultimate: FloatArray
 
     With nothing paid on file, the reserve is what the triangle has yet to show.
     """
-    booked, latest = position_of(panel), panel.diagonal(triangles.filed)
-    paid = panel.diagonal(panel.paid)
-    own = ~booked.held.any(axis=1, keepdims=True) & ~np.isnan(latest + panel.by_age(ultimate))
-    return replace(
-        booked,
-        held=booked.held | own,
-        ultimate=np.where(own, panel.by_age(ultimate), booked.ultimate),
-        paid=np.where(own, np.where(np.isnan(paid), latest, paid), booked.paid),
-    )
+    latest, paid = panel.diagonal(triangles.filed), panel.diagonal(panel.paid)
+    projected = np.where(np.isnan(latest), np.nan, panel.by_age(ultimate))
+    return booked_or_estimated(panel, projected, np.where(np.isnan(paid), latest, paid))
 
 
 def notes_on(job: Job, triangles: Triangles, book: int, observed: BoolArray) -> list[str]:
@@ -92,7 +85,6 @@ def notes_on(job: Job, triangles: Triangles, book: int, observed: BoolArray) -> 
     ahead = np.logical_or.accumulate(young)
     applies = {
         PAID_INSTEAD: triangles.paid_instead[book],
-        NOTHING_BOOKED: np.isnan(_booked(job, book)).all(),
         NOTHING_PAID: np.isnan(job.panel.paid[book]).all(),
         NO_TAIL: job.settings.tail,
         NO_PRIOR: job.position.is_prior[book].any(),

@@ -1,6 +1,6 @@
 """Runs a model over a job's books, under the rules that hold for every model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isfinite
@@ -13,7 +13,7 @@ from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.stats.measures import count_true, sort_trials
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import Panel
-from rrvar.triangles.position import Position, position_of
+from rrvar.triangles.position import Position, booked_or_estimated, position_of
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,20 @@ def position_for(model: Model, parameters: Tables, panel: Panel, settings: RunSe
     return model.position(parameters, panel, settings) if model.position else position_of(panel)
 
 
+def from_estimate(estimate: Callable[..., FloatArray]) -> Callable[..., Position]:
+    """A `Model.position` that needs paid. A year that the model cannot develop is as reported."""
+
+    def position(parameters: Tables, panel: Panel, settings: RunSettings) -> Position:
+        booked = position_of(panel)
+        if booked.held.any(axis=1).all():
+            return booked
+        own, paid = panel.by_age(estimate(parameters, panel, settings)), panel.diagonal(panel.paid)
+        reported = np.fmax(panel.diagonal(panel.reported), paid)
+        return booked_or_estimated(panel, np.where(np.isnan(own), reported, own), paid)
+
+    return position
+
+
 def books_of(job: Job, books: IntArray | BoolArray | slice) -> Job:
     return job.take(books)
 
@@ -51,7 +65,7 @@ def simulate_books(model: Model, job: Job) -> Iterator[Trials | Refusal]:
     forecasts = model.forecast(books_of(job, served))
     for book, reserve in enumerate(reserves):
         if not served[book]:
-            yield _no_reserve(job, book)
+            yield _no_reserve(model, job, book)
             continue
         forecast = next(forecasts)
         yield forecast if isinstance(forecast, Refusal) else floored(forecast, reserve)
@@ -81,13 +95,15 @@ def floored(forecast: Forecast, reserve: float) -> Trials | Refusal:
     return Trials(forecast, total, share)
 
 
-def _no_reserve(job: Job, book: int) -> Refusal:
+def _no_reserve(model: Model, job: Job, book: int) -> Refusal:
     as_of = job.panel.as_of
     if not job.position.held[book].any():
         claims = job.panel.diagonal(job.panel.claims[book : book + 1])
         if np.isnan(claims).all():
             return Refusal("no_valuation", f"No accident year is valued at {as_of}.")
-        return Refusal("nothing_booked", f"It needs a booked ultimate, and paid, at {as_of}.")
+        if model.position:
+            return Refusal("nothing_paid", f"{model.name} needs paid losses at {as_of}.")
+        return Refusal("nothing_booked", f"{model.name} needs a booked reserve at {as_of}.")
     reserve = job.position.total_reserve[book]
     return Refusal(
         "no_reserve", f"The reserve at {as_of} is {reserve:,.0f}: there is none to move."

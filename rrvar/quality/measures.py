@@ -22,7 +22,7 @@ BREAK_FACTOR = 3.0
 def cell_measures(panel: Panel) -> Measures:
     """Shape (books, years, ages)."""
     ultimate, rate = panel.ultimate, panel.exchange_rate[:, None, None]
-    has_history = _has_booked_history(panel)[:, None, None]
+    has_history = has_booked_history(panel)[:, None, None]
     unknown = np.isnan(np.where(has_history, panel.reserve, panel.claims))
     last_nonzero = carried_forward(np.where(ultimate == 0, np.nan, ultimate))
     return {
@@ -45,7 +45,7 @@ def year_measures(panel: Panel) -> Measures:
     amounts = np.fmax(np.abs(other), np.abs(panel.paid))
     known = ~np.isnan(amounts)
     present, active = np.asarray(known.any(axis=2)), (amounts > 0).any(axis=2)
-    initial, has_history = panel.reserve[:, :, 0], _has_booked_history(panel)[:, None]
+    initial, has_history = panel.reserve[:, :, 0], has_booked_history(panel)[:, None]
     booked = ~np.isnan(panel.reserve).all(axis=(1, 2), keepdims=True)
     latest = np.where(booked, panel.reserve, np.fmax(panel.paid, panel.reported))
     valued = (~np.isnan(latest) & (panel.calendar_years == panel.as_of)).any(axis=2)
@@ -78,7 +78,7 @@ def lines_of(panel: Panel) -> TextArray:
     return np.unique(panel.line)
 
 
-def _has_booked_history(panel: Panel) -> BoolArray:
+def has_booked_history(panel: Panel) -> BoolArray:
     """Whether a reserve is known at any valuation before the latest."""
     earlier = ~np.isnan(panel.reserve) & (panel.calendar_years < panel.as_of)
     return np.asarray(earlier.any(axis=(1, 2)))

@@ -27,7 +27,7 @@ from rrvar.exhibits.stored import (
 )
 from rrvar.hindsight.verdict import FAILS
 from rrvar.intake.cells.books import UNNAMED
-from rrvar.models import load_model
+from rrvar.models import REGISTRY, load_model
 from rrvar.report import adequacy, own_record
 from rrvar.report.cautions import AGGREGATE, aggregates_record, cautions, failed_when, scores_of
 from rrvar.report.checks import data_statement
@@ -125,7 +125,7 @@ def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headl
         *adequacy.shortfalls(enough, currency),
         *_calibration_age(tables, last_year_end(valuation) if assessment else None),
         *_left_out(tables, model, lines, currency),
-        *_without_claims_model(tables, lines),
+        *_without_claims_model(tables, assessment),
         *_unbacked(own),
     ]
     # The run words the calibration's age as well, and once is enough.
@@ -189,12 +189,14 @@ def _calibration_age(tables: Tables, as_of: int | None) -> Iterator[str]:
         )
 
 
-def _without_claims_model(tables: Tables, lines: pl.DataFrame) -> Iterator[str]:
-    able = any(load_model(name).claims_only for name in model_names(tables))
-    if lines["booked"].null_count() and not able:
+def _without_claims_model(tables: Tables, assessment: bool) -> Iterator[str]:
+    """Not where the calibration has such a model, and the user left it out."""
+    fitted = rows(tables, "fit_tables").get_column("model", default=[])
+    if assessment and not any(load_model(m).claims_only for m in set(fitted) & set(REGISTRY)):
         yield (
-            "Nothing is booked, and this run has no model that is calibrated on claims alone. "
-            "Assess against a calibration of every model, which `rrvar run` makes."
+            "This calibration has no model of the claims alone, so it cannot say whether a reserve "
+            "is enough, and serves a book with nothing booked only in part. `rrvar run` "
+            "makes one that has: approve it, or name it with --calibration."
         )
 
 
@@ -281,17 +283,9 @@ def _reserve(lead: Headline) -> str:
             f"At {lead.when}, {lead.money(lead.reserve)} was booked for unpaid losses in {where}."
         )
     else:
-        partly = (
-            "not every line has a booked reserve"
-            if lead.lines["booked"].count()
-            else "nothing is booked"
-        )
-        reason = (
-            partly if lead.lines["booked"].null_count() else "the model does not use what is booked"
-        )
         said = (
-            f"At {lead.when}, {reason}, so the risk is measured on the model's own reserve of "
-            f"{lead.money(lead.reserve)} for {where}."
+            f"At {lead.when}, {_why_not_booked(lead)}, so the risk is measured from the claims, on "
+            f"an estimated reserve of {lead.money(lead.reserve)} for {where}."
         )
         if lead.adequacy and lead.adequacy["paid"] is None:
             said += " With no paid triangle, that rests on the industry's pace of payment."
@@ -304,6 +298,16 @@ def _reserve(lead: Headline) -> str:
     if others:
         return f"{said} The run holds {counted(others, 'other company', 'other companies')} too."
     return said
+
+
+def _why_not_booked(lead: Headline) -> str:
+    booked = lead.lines["booked"]
+    if booked.null_count():
+        return "not every line has a booked reserve" if booked.count() else "nothing is booked"
+    said = f"{lead.money(float(booked.sum()))} was booked"
+    if all(lead.lines.get_column("booked_history", default=[True])):
+        return f"{said}. The leading model does not use that"
+    return f"{said}. What was booked in earlier years is missing"
 
 
 def _risk(lead: Headline) -> dict[str, str]:

@@ -60,6 +60,8 @@ def _add_book(rows: Rows, model: Model, job: Job, book: int, result: Trials | Re
         rows.add("refusals", keys, {"code": result.code, "reason": result.reason})
         return
     notes = [*implausible(model, job, book, result), *result.forecast.notes]
+    if not model.claims_only and np.isnan(job.panel.ultimate[book]).all():
+        notes.append("Nothing is booked, so the model's own estimate stands for the reserve.")
     if proxy != line and model.fit:
         notes.append(f"The calibration of {proxy} stands in for {line}, as the settings ask.")
     if notes:

@@ -44,13 +44,23 @@ def chosen_books(tables: Tables, settings: Settings) -> Panel:
 
 
 def headline_of(tables: Tables, settings: Settings) -> str:
-    """The first model. If an assessed book has nothing booked, the first that can serve it."""
-    books = tables["books"]
+    """The first model, unless an assessment's books lack the booked figures that it learns from.
+
+    A model of the claims then leads: if any book has nothing booked, or if most of the reserve
+    has no booked history. In the first case, failing such a model, a baseline does.
+    """
+    books, models = tables["books"], [load_model(name) for name in settings.models]
+    if tables["valuation"]["kind"][0] != "assessment" or "booked_history" not in books.columns:
+        return settings.headline_model
     if settings.companies:
         books = books.filter(pl.col("company").is_in(settings.companies))
-    unbooked = tables["valuation"]["kind"][0] == "assessment" and books["reserve"].null_count()
-    able = (name for name in settings.models if load_model(name).position)
-    return next(able, settings.headline_model) if unbooked else settings.headline_model
+    held = pl.col("reserve").abs()
+    able = [model for model in models if model.claims_only]
+    if books["reserve"].null_count():
+        able += sorted((m for m in models if m.position), key=lambda m: m.fit is not None)
+    elif books.select(2 * held.filter(pl.col("booked_history")).sum() >= held.sum()).item():
+        able = []
+    return [*able, *models][0].name
 
 
 def job_for(model: str, panel: Panel, tables: Tables, settings: Settings) -> Job:

@@ -73,6 +73,18 @@ def position_of(panel: Panel, oldest_age: int | None = None, prior: bool = True)
     )
 
 
+def booked_or_estimated(panel: Panel, ultimate: FloatArray, paid: FloatArray) -> Position:
+    """The booked position, or for a book without one, that of these amounts by age."""
+    booked = position_of(panel)
+    own = ~booked.held.any(axis=1, keepdims=True) & ~np.isnan(ultimate - paid)
+    return replace(
+        booked,
+        held=booked.held | own,
+        ultimate=np.where(own, ultimate, booked.ultimate),
+        paid=np.where(own, paid, booked.paid),
+    )
+
+
 def _prior_rows(panel: Panel, filed: BoolArray) -> BoolArray:
     """Where a Prior row is valued at the as-of year.
 

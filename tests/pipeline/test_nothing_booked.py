@@ -81,3 +81,18 @@ def test_mack_gives_the_published_figures_of_a_reported_triangle_alone(calibrati
     assert (total["run_off_se"], total["booked_ultimate"]) == (pytest.approx(26_909, abs=1), None)
     assert tables["refusals"].select("model", "code").rows() == [("conway", "nothing_booked")]
     assert tables["models"].filter("headline")["model"].to_list() == ["mack"]
+
+
+@pytest.mark.parametrize("model", ["structural", "wacek", "mack", "bootstrap"])
+def test_a_model_of_its_own_estimate_gives_much_the_same_risk_with_nothing_booked(
+    model, small_industry, calibration
+):
+    cells = small_industry.filter(CALENDAR_YEAR <= 2007, company="620", line="comauto")
+    booked, bare = (
+        assessed(each, calibration, models=[model])
+        for each in (cells, claims(cells, "paid", "reported"))
+    )
+    assert bare["risk"]["var"][0] == pytest.approx(booked["risk"]["var"][0], rel=0.1)
+    assert bare["risk"]["reserve"][0] == pytest.approx(booked["risk"]["reserve"][0], rel=0.15)
+    assert any("Nothing is booked" in note for note in bare["notes"]["note"])
+    assert bare["capital"]["risk_margin"][0] > 0

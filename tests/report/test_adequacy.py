@@ -64,7 +64,7 @@ def test_another_currency_and_year_end_are_named_and_dollars_are_not(assess, tmp
     reading = {"currency": "JPY", "year_end_month": 6, "valuation_date": date(2007, 6, 30)}
     write_report(tmp_path, assess(reading=reading), {})
     text = page_in(tmp_path).text
-    own = text[: text.index("The calibration's data")]
+    own = text[: text.index("The models come from a stored calibration")]
     assert "As of 30 June 2007. Tables are in thousands of JPY." in own
     assert "JPY 188 million" in own
     assert "$" not in own and "year-end 2007," not in own
@@ -81,3 +81,19 @@ def test_a_typed_amount_moves_the_chance_of_a_shortfall(assess, read):
     assert answer.all_inner_texts()[:2] == ["90.0%", "10.0%"]
     page.get_by_label("Booked reserve, in thousands").fill("1")
     assert answer.all_inner_texts()[:2] == ["under 0.5%", "over 99.5%"]
+
+
+def test_todays_ultimates_alone_lead_with_the_claims_and_say_why(assess):
+    lead = headline(assess(CALENDAR_YEAR < 2007, ultimate=None, bulk=None))
+    assert (lead.model, headline(assess()).model) == ("indicated", "conditional")
+    assert "What was booked in earlier years is missing" in statements(lead)["The reserve"]
+    assert tiles(lead)[0].detail == "against $188 million booked"
+
+
+def test_a_calibration_without_the_model_of_the_claims_says_how_to_get_it(assess):
+    tables = assess()
+    older = tables | {"fit_tables": tables["fit_tables"].filter(pl.col("model") != "indicated")}
+    assert [any("--calibration" in w for w in headline(t).warnings) for t in (tables, older)] == [
+        False,
+        True,
+    ]

@@ -50,7 +50,7 @@ def history_of(
         for triangle in (panel.ultimate, panel.paid, panel.reported - panel.paid)
     )
     excluded = panel.excluded[:, ::-1, :LAST_AGE]
-    filed = ~np.isnan(diagonal(booked - paid))
+    filed = held_years(diagonal(booked), diagonal(paid))
     reported = wants_reported & ~(filed & np.isnan(diagonal(case))).any(axis=1)
     case = np.where(reported[:, None, None], case, 0.0)
     case_adjustment = adjustment if settings.adjust_case_reserves else restore[:, :, None]
@@ -86,3 +86,9 @@ def history_of(
 
 def diagonal(triangle: FloatArray) -> FloatArray:
     return triangle[:, AGES, AGES]
+
+
+def held_years(booked: FloatArray, paid: FloatArray) -> BoolArray:
+    """Of the latest diagonal, those with a reserve; in a book with none booked, those with paid."""
+    reserved = ~np.isnan(booked - paid)
+    return np.where(reserved.any(axis=1, keepdims=True), reserved, ~np.isnan(paid))

@@ -7,6 +7,7 @@ from rrvar.models.structural.forecast import estimate, forecast
 from rrvar.models.structural.horizons import HORIZONS
 from rrvar.models.structural.selections import check
 from rrvar.models.structural.settings import StructuralSettings
+from rrvar.models.trials import from_estimate
 
 MODEL = Model(
     name="structural",
@@ -18,6 +19,7 @@ MODEL = Model(
     horizons=HORIZONS,
     exhibits=exhibits,
     estimate=estimate,
+    position=from_estimate(estimate),
     check=check,
     own_triangles=lambda settings: (settings.of(StructuralSettings).basis,),
 )

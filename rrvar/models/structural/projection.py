@@ -10,7 +10,7 @@ from rrvar.models.structural.benchmarks import Benchmarks, benchmarks_for
 from rrvar.models.structural.development import Development, development_of
 from rrvar.models.structural.economy import Economy, economy_at
 from rrvar.models.structural.factors import first_of
-from rrvar.models.structural.history import AGES, History, diagonal, history_of
+from rrvar.models.structural.history import AGES, History, diagonal, held_years, history_of
 from rrvar.models.structural.loss_ratios import (
     BORNHUETTER_FERGUSON,
     CHAIN_LADDER,
@@ -98,7 +98,9 @@ def project(parameters: Tables, panel: Panel, settings: RunSettings) -> Projecti
 
 
 def _record(panel: Panel, history: History, development: Development, selected: Selected) -> Record:
-    premium = loss_ratios.usable_premium(panel.premium, last_known(panel.ultimate))[:, ::-1]
+    losses = last_known(panel.ultimate)
+    losses = np.where(np.isnan(losses).all(axis=1, keepdims=True), last_known(panel.claims), losses)
+    premium = loss_ratios.usable_premium(panel.premium, losses)[:, ::-1]
     # Years past the diagonal stop at age 10 and the tail.
     ultimates = history.actual_basis[:, :, -1] * development.tail_factor[:, None]
     unpaid = history.latest * development.to_ultimate - history.latest_paid
@@ -123,7 +125,7 @@ def _chain_ladder_years(
     panel: Panel, history: History, development: Development, record: Record
 ) -> Years:
     booked, paid = (panel.diagonal(t)[:, AGES] for t in (panel.ultimate, panel.paid))
-    filed = ~np.isnan(booked - paid)
+    filed = held_years(booked, paid)
 
     def if_filed(amounts: FloatArray) -> FloatArray:
         return np.where(filed, amounts, 0.0)

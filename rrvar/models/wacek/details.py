@@ -14,6 +14,7 @@ from rrvar.models.wacek.simulation import Outcomes
 from rrvar.models.wacek.transfer import TransferRatios, transfer_ratios
 from rrvar.models.wacek.valuation import Valuation, Valuations
 from rrvar.stats.arrays import FloatArray
+from rrvar.triangles.position import position_of
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ def _estimates(job: Job, books: Valuation, years: Years, ratios: TransferRatios)
             for row, basis in enumerate(BASES)
         },
         "ultimate": years.ultimate[:, 1:],
-        "booked_ultimate": job.position.ultimate,
+        "booked_ultimate": np.where(position_of(job.panel).held, job.position.ultimate, np.nan),
         "unpaid": unpaid,
         "present_value": present_value,
         "risk_charge": risk_charge,

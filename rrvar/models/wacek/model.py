@@ -1,6 +1,7 @@
 """Wacek's one-year policyholder deficit for underwriting, reserves and stocks."""
 
 from rrvar.models.interface import Model
+from rrvar.models.trials import from_estimate
 from rrvar.models.wacek.forecast import forecast
 from rrvar.models.wacek.lines import fit
 from rrvar.models.wacek.stocks import exhibits
@@ -16,5 +17,6 @@ MODEL = Model(
     horizons=(1,),
     exhibits=exhibits,
     estimate=estimate,
+    position=from_estimate(estimate),
     own_triangles=lambda _: ("paid", "reported"),
 )

@@ -11,6 +11,7 @@ import polars as pl
 from rrvar.errors import InputError
 from rrvar.pipeline.runner import Context, Kind, Stage
 from rrvar.quality import TooMuchExcluded, findings, screen
+from rrvar.quality.measures import has_booked_history
 from rrvar.settings import Settings
 from rrvar.tables.rows import layered
 from rrvar.tables.schema import FINDINGS, PLACE, USUAL_READING, Tables, conform
@@ -171,6 +172,7 @@ def _books(panel: Panel) -> pl.DataFrame:
             "ultimate": np.where(unbooked, np.nan, position.ultimate.sum(axis=1)),
             "paid": np.where(unbooked, claims_paid, position.paid.sum(axis=1)),
             "accident_years": np.where(unbooked[:, None], claimed, position.held).sum(axis=1),
+            "booked_history": has_booked_history(panel),
         },
         nan_to_null=True,
     )

@@ -54,6 +54,8 @@ def _reserve_tiles(lead: Headline) -> Iterator[Tile]:
         yield Tile("Reserve", "Not known", lines)
     else:
         label = "Booked reserve" if lead.is_booked else "Estimated reserve"
+        if not lead.is_booked and not lead.lines["booked"].null_count():
+            lines = f"against {lead.money(float(lead.lines['booked'].sum()))} booked"
         yield Tile(label, lead.money(lead.reserve), lines)
     if cost and cost["probability_short"] is not None:
         label = (
