@@ -105,7 +105,7 @@ def _recompute(home: Home, run: Run) -> bool:
     if moved := result.largest_movement:
         notes.append(_movement(moved))
     if result.within_rounding:
-        notes.append(f"Equal only to rounding: {', '.join(result.within_rounding)}.")
+        notes.append(f"Tables equal only to rounding: {len(result.within_rounding)}.")
     if run.manifest["calibration"]:
         notes.append(f"The calibration is as stored. Recompute {run.manifest['calibration']} too.")
     notes += unlike_here(run.manifest["versions"])
@@ -130,7 +130,8 @@ def _movement(row: Mapping[str, Any]) -> str:
     if not row["var_change"]:
         return "Largest movement in VaR: none."
     return (
-        f"Largest movement in VaR: {1e6 * row['share']:,.2f} parts in a million of the reserve, "
+        f"Largest movement in VaR: {1e6 * row['share']:,.2f} parts in a million of the "
+        f"{'reserve' if abs(row['previous_reserve']) >= abs(row['previous_var']) else 'VaR'}, "
         f"from {row['previous_var']:,.4f} to {row['var']:,.4f} ({row['model']}, {row['company']} "
         f"{row['line']}, horizon {row['horizon']})."
     )

@@ -10,10 +10,9 @@ import polars as pl
 
 from rrvar.pipeline.order import COMPUTED
 from rrvar.pipeline.plans import CALIBRATED, stored_values
-from rrvar.pipeline.rounding import Allowance, sizes_of
+from rrvar.pipeline.rounding import Allowance, same, sizes_of
 from rrvar.pipeline.runner import Context, Expectations, InMemory, run_stages
 from rrvar.settings import Settings, load
-from rrvar.stats.arrays import FloatArray
 from rrvar.store import database, inputs
 from rrvar.store.content import content_sha256
 from rrvar.store.differences import risk_movement
@@ -22,8 +21,6 @@ from rrvar.tables.schema import Tables
 
 log = logging.getLogger("rrvar")
 
-#: In the data as read, any change beyond the last digits of a double is a real one.
-EXACT = 1e-13
 OWN_ROUNDING = Allowance()
 
 
@@ -32,7 +29,7 @@ class Reproduction:
     identical: list[str] = field(default_factory=list)
     within_rounding: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
-    #: The row of `risk_movement` whose VaR moved most against its reserve, with that `share`.
+    #: The row of `risk_movement` whose VaR moved most for its size, with that `share`.
     largest_movement: dict[str, Any] | None = None
 
 
@@ -62,7 +59,8 @@ def recompute(run: Run, expectations: Expectations | None = None) -> Reproductio
             _compare(again, recorded, stored, result, None if stage.name == "ingest" else allowed)
             made.tables |= again
     moved = risk_movement(risk, made.tables["risk"]).drop_nulls("var_change")
-    share = (pl.col("var_change") / pl.col("previous_reserve")).abs().fill_nan(0)
+    size = pl.max_horizontal(pl.col("previous_reserve", "previous_var").abs())
+    share = (pl.col("var_change").abs() / size).fill_nan(0)
     result.largest_movement = next(
         iter(moved.with_columns(share=share).top_k(1, by="share").to_dicts()), None
     )
@@ -101,20 +99,11 @@ def first_difference(
         if column.name not in again.columns:
             return f"column {column.name} is not made again."
         other = again[column.name]
-        if len(rows := np.flatnonzero(~_agree(column, other, allowance, sizes))):
+        agreed = allowance.agree(stored, other, sizes) if allowance else same(column, other)
+        if len(rows := np.flatnonzero(~agreed)):
             row = int(rows[0])
             return (
                 f"{column.name} differs in {len(rows):,} rows; in row {row + 1} it is "
                 f"{column[row]!r}, and {other[row]!r} when recomputed."
             )
     return None
-
-
-def _agree(
-    stored: pl.Series, again: pl.Series, allowance: Allowance | None, sizes: FloatArray | None
-) -> np.ndarray:
-    if not (stored.dtype.is_float() and again.dtype.is_float()):
-        return stored.eq_missing(again.cast(stored.dtype, strict=False)).to_numpy()
-    if allowance:
-        return allowance.agree(stored, again, sizes)
-    return np.isclose(stored.to_numpy(), again.to_numpy(), EXACT, 0, equal_nan=True)

@@ -133,6 +133,20 @@ def test_rounding_is_judged_against_the_reserve_and_real_changes_still_fail():
     assert differs("tvar", 0.0, 1.0) and differs("tvar_contribution", 0.0, 1.0, trials=0)
 
 
+def test_reordered_trials_may_move_a_count_and_its_sentence_but_no_label_or_verdict():
+    stored = pl.DataFrame(
+        {"company": "620", "accident_year": 2007, "floored": 14185, "verdict": "holds"}
+    ).with_columns(note=pl.lit("In 14,185 steps it was held."))
+
+    def differs(**changes):
+        again = stored.with_columns(**{name: pl.lit(value) for name, value in changes.items()})
+        return bool(first_difference(stored, again, Allowance(trials=10_000)))
+
+    assert not differs(floored=14188, note="In 14,188 steps it was held.")
+    assert differs(floored=15000) and differs(note="In 14,185 steps it was not held.")
+    assert differs(company="621") and differs(accident_year=2006) and differs(verdict="fails")
+
+
 def test_recomputing_prints_the_largest_movement_and_fails_for_another_seed(home, run, rrvar):
     assert "Largest movement in VaR: none" in rrvar("verify", run.id, "--recompute")[1]
     resealed(home, run, settings=run.manifest["settings"] | {"seed": 2})
