@@ -4,6 +4,9 @@ from typing import Literal
 
 from rrvar.config.base import Group, ingest_setting
 
+#: Marks the setting of a side file that holds triangles: Annotated[str | None, HOLDS_ULTIMATES].
+HOLDS_ULTIMATES = "holds ultimates"
+
 Units = Literal["dollars", "thousands", "millions"]
 Column = Literal[
     "company",

@@ -1,12 +1,12 @@
-"""The small CSV files that settings name, and the shipped price index, as tables.
+"""The small files that settings name, and the shipped price index, as tables.
 
 A run reads them once, as it starts, and hands them on with its other tables. They are not
 stored: the run's retained copy of each file is the record.
 """
 
-import csv
-import io
-from collections.abc import Iterator, Sequence
+import logging
+import re
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -14,26 +14,47 @@ import polars as pl
 
 import rrvar.data
 from rrvar.config.base import Group
+from rrvar.config.intake import HOLDS_ULTIMATES, IntakeSettings
 from rrvar.config.run import RunSettings
 from rrvar.errors import InputError
-from rrvar.intake.grids.encoding import decode
-from rrvar.intake.places import Log, Place
+from rrvar.intake.cells.numbers import with_values
+from rrvar.intake.entries import Reading, Table
+from rrvar.intake.grids.files import open_sheets
+from rrvar.intake.grids.sheet import Sheet
+from rrvar.intake.meaning.headers import heading
+from rrvar.intake.meaning.lines import line_name
+from rrvar.intake.meaning.spelling import is_number, is_total, is_unknown
+from rrvar.intake.meaning.time_labels import moment
+from rrvar.intake.meaning.titles import Context
+from rrvar.intake.places import Place
+from rrvar.intake.side_ultimates import read_ultimates
 from rrvar.stats.arrays import BoolArray
 from rrvar.tables.schema import Tables
 
 CPI = rrvar.data.FOLDER / "cpi.csv"
 PRICE_INDEX = "price_index"
+#: The fields of the main input whose headers also serve for these columns.
+FIELDS = {
+    "year": ("accident_year", "valuation"),
+    "company": ("company", "entity", "group"),
+    "line": ("line",),
+}
 
 
 def read_side_files(settings: RunSettings, tables: Tables | None = None) -> dict[str, pl.DataFrame]:
     """A table for each file, named by its setting's key. Those in `tables` are not read again."""
-    named = {key: _rows(key, path, tables) for key, path in _named_files(settings)}
+    named = {
+        key: _read(
+            key, path, tables, Reading(settings.intake, settings.line, settings.as_of), is_cells
+        )
+        for key, path, is_cells in _named_files(settings)
+    }
     return named | {PRICE_INDEX: price_index(tables)}
 
 
 def side_tables(settings: RunSettings, tables: Tables, group: str) -> dict[str, pl.DataFrame]:
     """Of a run's tables, the price index and the files that this group of settings names."""
-    keys = [key for key, _ in _named_files(settings) if key.startswith(f"{group}.")]
+    keys = [key for key, _, _ in _named_files(settings) if key.startswith(f"{group}.")]
     return {key: tables[key] for key in [*keys, PRICE_INDEX] if key in tables}
 
 
@@ -50,13 +71,12 @@ def side_table(
     The header is the first row that has one spelling of each needed column, and the column takes
     the first spelling. The file is read only if `tables` lacks it, as it does outside a run.
     """
-    rows, name = _rows(key, path, tables), Path(path).name
-    for number, fields in rows.iter_rows():
+    rows, name = _read(key, path, tables, Reading(IntakeSettings(), None), False), Path(path).name
+    for number, fields, sheet in rows.iter_rows():
         header = [field.lower() for field in fields]
-        words = [field.replace(" ", "_") for field in header]
-        found = [[words.index(each) for each in names if each in words] for names in needed]
+        found = [_columns(fields, names) for names in needed]
         if all(found):
-            body = rows.filter(pl.col("ROW") > number)
+            body = _without_foot(rows.filter(pl.col("ROW") > number, sheet=sheet), ragged)
             break
     else:
         columns = ", ".join(names[0] for names in needed)
@@ -70,7 +90,18 @@ def side_table(
             raise InputError(f"{name} ({key}) has the column {repeated[0]} twice. Keep one.")
     fields = pl.col("fields").list
     texts = {c: fields.get(header.index(c), null_on_oob=True) for c in header if c}
-    return body.select("ROW", *(text.replace("", None).alias(c) for c, text in texts.items()))
+    frame = body.select("ROW", *(text.replace("", None).alias(c) for c, text in texts.items()))
+    spelt: dict[str, Callable[[str], str]] = {"year": _year, "line": line_name}
+    return frame.with_columns(
+        pl.col(c).replace({text: spelt[c](text) for text in frame[c].drop_nulls().unique()})
+        for c in spelt
+        if c in frame.columns and frame[c].count()
+    )
+
+
+def side_ultimates(key: str, path: str | Path, tables: Tables | None) -> pl.DataFrame:
+    """A file of ultimates in any layout, as `read_ultimates` gives it."""
+    return _read(key, path, tables, Reading(IntakeSettings(), None), True)
 
 
 def require(name: str, frame: pl.DataFrame, sound: pl.Series | BoolArray, fault: str) -> None:
@@ -80,10 +111,37 @@ def require(name: str, frame: pl.DataFrame, sound: pl.Series | BoolArray, fault:
         raise InputError(f"{name}, row {faulty[0]}: {fault}.")
 
 
-def _named_files(settings: RunSettings) -> Iterator[tuple[str, str]]:
+def _columns(fields: list[str], names: Sequence[str]) -> list[int]:
+    words = [field.lower().replace(" ", "_") for field in fields]
+    alike = (
+        i for i, f in enumerate(fields) if (h := heading(f)) and h.field in FIELDS.get(names[0], ())
+    )
+    return [*(words.index(name) for name in names if name in words), *alike]
+
+
+def _without_foot(body: pl.DataFrame, ragged: bool) -> pl.DataFrame:
+    """Without the totals and the remarks, such as a source, beneath the last row."""
+    while body.height:
+        texts = list(filter(None, body["fields"][-1]))
+        is_remark = len(texts) == 1 if ragged else not any(map(is_number, texts))
+        if not (is_total(texts[0]) or (is_remark and not is_number(texts[0]))):
+            break
+        body = body.head(-1)
+    return body
+
+
+def _year(text: str) -> str:
+    when = moment(text)
+    return str(when.year) if when and when.month in (None, 1, 12) and not text.isdigit() else text
+
+
+def _named_files(settings: RunSettings) -> Iterator[tuple[str, str, bool]]:
+    """Each file's key and path, and whether it holds ultimates."""
     for name, group in settings:
-        if isinstance(group, Group):
-            yield from ((f"{name}.{k}", path) for k, path in group if k.endswith("_file") and path)
+        for key, path in group if isinstance(group, Group) else ():
+            if key.endswith("_file") and path:
+                marks = type(group).model_fields[key].metadata
+                yield f"{name}.{key}", path, HOLDS_ULTIMATES in marks
 
 
 @cache
@@ -91,18 +149,57 @@ def _shipped_prices() -> pl.DataFrame:
     return pl.read_csv(CPI.read_bytes())
 
 
-def _rows(key: str, path: str | Path, tables: Tables | None) -> pl.DataFrame:
-    """The rows that are not blank, numbered as a spreadsheet shows them."""
+def _read(
+    key: str, path: str | Path, tables: Tables | None, reading: Reading, is_cells: bool
+) -> pl.DataFrame:
     if tables and key in tables:
         return tables[key]
-    try:
-        text = decode(Path(path).read_bytes(), Place(Path(path).name), None, Log())
-        lines = text.splitlines()
-        separator = max(",;\t|", key=lambda mark: sum(mark in line for line in lines))
-        reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator)
-        rows = [[field.strip() for field in row] for row in reader]
-    except (OSError, csv.Error) as error:
-        cause = getattr(error, "strerror", error)
-        raise InputError(f"{path} cannot be read: {cause}. Check the setting {key}.") from None
-    frame = pl.DataFrame({"fields": pl.Series(rows, dtype=pl.List(pl.String))})
-    return frame.with_row_index("ROW", offset=1).filter(pl.col("fields").list.join("") != "")
+    if not Path(path).is_file():
+        raise InputError(f"{path} cannot be read: there is no such file. Check the setting {key}.")
+    place = Place(Path(path).name)
+    reading.options = reading.options.model_copy(update={"sheets": []})
+    sheets = open_sheets(Path(path), place, reading.options, reading.log)
+    table = read_ultimates(sheets, place, reading) if is_cells else _rows(sheets, place, reading)
+    for row in reading.log.frame().filter(severity="warning").iter_rows(named=True):
+        logging.getLogger("rrvar").warning("%s (%s): %s", place, key, row["message"])
+    return table
+
+
+def _rows(sheets: list[Sheet], place: Place, reading: Reading) -> pl.DataFrame:
+    """The rows that are not blank, numbered as a spreadsheet shows them, with plain numbers."""
+    rows = [(row, i) for i, sheet in enumerate(sheets) for row in sheet.rows()]
+    first_rows = {text: row.number for row, _ in reversed(rows) for text in row.cells if text}
+    plain = {text: "" for text in first_rows if is_unknown(text) and text.lower() != "x"}
+    plain |= _numbers(first_rows, sheets[0].separator, place, reading) if sheets else {}
+    width = [
+        len(row.cells) if not sheets[i].separator else sheets[i].fields(row.number)
+        for row, i in rows
+    ]
+    return pl.DataFrame(
+        [
+            (row.number, [plain.get(text or "", text or "") for text in row.cells[:n]], i)
+            for (row, i), n in zip(rows, width, strict=True)
+        ],
+        schema={"ROW": pl.UInt32, "fields": pl.List(pl.String), "sheet": pl.Int32},
+        orient="row",
+    )
+
+
+def _numbers(
+    rows: dict[str, int], separator: str | None, place: Place, reading: Reading
+) -> dict[str, str]:
+    """Each spelling of a number that is not plain, such as 1.234,5 or 6%, as a plain one."""
+    figures = [text for text in rows if is_number(text.removesuffix("%").strip())]
+    odd = [text for text in figures if not text.isdigit() and not re.search(r"\.\d\d?\.", text)]
+    table = reading.add(Table(place, "side file", Context()))
+    entries = pl.DataFrame(
+        [(table, rows[text], "its header", text.removesuffix("%").strip()) for text in odd],
+        schema={"table": pl.Int32, "row": pl.Int64, "column": pl.String, "text": pl.String},
+        orient="row",
+    )
+    # Indices and rates have three decimals as often as any other number.
+    values = with_values(entries, separator if "," in "".join(odd) else ",", reading)["value"]
+    return {
+        text: f"{value / 100 if text.endswith('%') else value!r}".removesuffix(".0")
+        for text, value in zip(odd, values, strict=True)
+    }

@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, cast, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
@@ -78,7 +78,26 @@ def chosen_in(settings: Settings) -> dict[str, Any]:
     return flattened(settings.model_dump(mode="json", exclude={"service"}, exclude_unset=True))
 
 
+def _folded(changes: Changes) -> dict[str, Any]:
+    """Keys that reach into a mapping, such as intake.columns.paid, joined to that mapping."""
+    folded = {key: value for key, value in changes.items() if not _mapping_of(key)}
+    for key, value in changes.items():
+        if setting := _mapping_of(key):
+            whole = folded.get(setting, FIELDS[setting].get_default(call_default_factory=True))
+            entries = dict(whole) if isinstance(whole, Mapping) else {}
+            entries[key.removeprefix(f"{setting}.").strip("\"'")] = value
+            folded[setting] = {name: entry for name, entry in entries.items() if entry is not None}
+    return folded
+
+
+def _mapping_of(key: str) -> str | None:
+    """The setting whose value is a mapping, and of which this key names one entry."""
+    above = (name for name in FIELDS if key.startswith(f"{name}."))
+    return next((name for name in above if get_origin(FIELDS[name].annotation) is dict), None)
+
+
 def build(changes: Changes) -> Settings:
+    changes = _folded(changes)
     for key in changes:
         if key not in FIELDS:
             close = get_close_matches(key, FIELDS, n=1)
@@ -91,7 +110,7 @@ def build(changes: Changes) -> Settings:
 
 
 def _explained(fault: Mapping[str, Any]) -> str:
-    key = ".".join(str(part) for part in fault["loc"])
+    key = ".".join(str(part) for part in fault["loc"] if part != "[key]")
     cause = fault["msg"].removeprefix("Value error, ")
     if isinstance(fault["input"], Mapping):
         return f"Setting {key}: {cause}."
@@ -123,7 +142,10 @@ def read_assignment(text: str) -> dict[str, Any]:
         value = tomllib.loads(f"value = {written}")["value"]
     except tomllib.TOMLDecodeError:
         value = written
-    is_text = key in FIELDS and FIELDS[key].annotation in (str, str | None)
+    kind = FIELDS[key].annotation if key in FIELDS else None
+    if setting := _mapping_of(key):
+        kind = get_args(FIELDS[setting].annotation)[1]
+    is_text = kind in (str, str | None)
     return {key: written if is_text and not isinstance(value, str) else value}
 
 

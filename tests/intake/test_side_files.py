@@ -3,7 +3,10 @@ import pytest
 from rrvar.errors import InputError
 from rrvar.intake.side_files import read_side_files, side_table, side_tables
 from rrvar.settings import Settings
+from tests.intake.small_book import ULTIMATE, triangle
+from tests.intake.writers import SAMPLES, write_text, write_xlsx
 
+FIELD = SAMPLES.with_name("field")
 KEY = "structural.index_file"
 
 
@@ -25,3 +28,27 @@ def test_a_file_is_read_once_and_then_serves_as_a_table(tmp_path, separator, enc
     assert list(side_tables(settings, tables, "rehman")) == ["price_index"]
     with pytest.raises(InputError, match=f"prices.csv cannot be read.*{KEY}"):
         read_side_files(settings)
+
+
+def test_a_side_file_takes_any_format_and_spelling(tmp_path):
+    rows = [["Prices"], ["Calendar Year", "General"], ["31.12.2000", "1.000,5"], [2001, "6%"]]
+    path = write_xlsx(
+        tmp_path / "prices.xlsx", {"Notes": [["None"]], "CPI": [*rows, ["Source: BLS"]]}
+    )
+    assert side_table(KEY, path, None, ["year"]).rows() == [
+        (3, "2000", "1000.5"),
+        (4, "2001", "0.06"),
+    ]
+    assert side_table(KEY, FIELD / "side-index-trailing-comma.csv", None, ["year"]).shape == (35, 3)
+
+
+def test_a_side_file_of_ultimates_takes_any_layout(tmp_path):
+    def ultimates(path):
+        settings = Settings(rehman={"indicated_file": str(path)})
+        return read_side_files(settings)["rehman.indicated_file"].drop("ROW", "in_given_units")
+
+    amounts = {year: [1000 * (u + 50) for u in row] for year, row in ULTIMATE.items()}
+    text = triangle("Commercial auto indicated ultimate (in dollars)", amounts)
+    capitals = ultimates(FIELD / "side-indicated-capitals.csv")
+    assert ultimates(write_text(tmp_path / "a.csv", text)).equals(capitals)
+    assert capitals.row(-1) == ("company", "comauto", 2024, 1, 20076)

@@ -1,5 +1,6 @@
 """Writes cells in each layout, as users' systems do, and reads files back."""
 
+import argparse
 import csv
 import io
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import polars as pl
 import xlsxwriter
 
+from rrvar.cli.options import add_input_options, settings_from
 from rrvar.intake import read_files
 from rrvar.settings import Settings
 from rrvar.tables.schema import CELL_KEY, CELLS, conform
@@ -15,6 +17,8 @@ SAMPLES = Path(__file__).parent / "samples"
 AMOUNTS = ["ultimate", "paid", "bulk", "premium"]
 LOSSES = AMOUNTS[:3]
 VALUATION = pl.col("accident_year") + pl.col("age") - 1
+PARSER = argparse.ArgumentParser()
+add_input_options(PARSER)
 LETTERS = {"ppauto": "B", "comauto": "C", "wkcomp": "D", "othliab": "H - SECTION 1"}
 
 
@@ -26,8 +30,13 @@ def with_reported(cells):
 BOOK = with_reported(conform(pl.read_csv(SAMPLES / "book.csv").with_columns(is_prior=False), CELLS))
 
 
-def read(*paths, line=None, **intake):
-    return read_files(paths, Settings(line=line, intake=intake))
+def read(*paths, line=None, as_of=None, **intake):
+    return read_files(paths, Settings(line=line, as_of=as_of, intake=intake))
+
+
+def read_with(path, *options):
+    """As `rrvar check` reads it with these options."""
+    return read_files([path], settings_from(PARSER.parse_args(options)))
 
 
 def cells_of(rows, columns="accident_year age ultimate paid", **constants):

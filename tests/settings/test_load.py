@@ -67,3 +67,15 @@ def test_a_bad_config_names_the_setting(tmp_path, content, message):
 
 def test_recorded_settings_rebuild_the_same_settings():
     assert load.build(load.values_of(Settings())) == Settings()
+
+
+def test_an_assignment_reaches_one_entry_of_a_mapping():
+    texts = ["proxy_lines.home.ny=ppauto", "intake.columns.paid=2020", "intake.columns.bulk=null"]
+    changes = {"intake.columns": {"bulk": "B", "case": "C"}}
+    for text in texts:
+        changes |= load.read_assignment(text)
+    settings = load.build(changes)
+    assert settings.proxy_lines == {"home.ny": "ppauto"}
+    assert settings.intake.columns == {"case": "C", "paid": "2020"}
+    with pytest.raises(InputError, match=r"intake\.columns\.payd cannot be"):
+        load.build(load.read_assignment("intake.columns.payd=X"))

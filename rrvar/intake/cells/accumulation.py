@@ -10,12 +10,18 @@ SERIES = [*YEAR, "company_name", "statement", "measure", "basis", "component"]
 #: Cumulative amounts end near their peak, and increments far below it. The shares are of the
 #: peak: an estimate can halve, so it must fall much further than paid before it is doubted.
 PAID_FALLEN, ESTIMATE_FALLEN = 0.7, 0.2
+#: A small triangle shows it sooner: most of its paid amounts are this far below an earlier one.
+PAID_LOWER = 0.8
 #: Fewer valuations or accident years than this show no pattern.
 FEWEST_AGES, FEWEST_YEARS = 3, 2
+#: If this many years stop at the oldest age, the table was cut there.
+CUT_YEARS = 3
+_OLDEST = pl.col("months").max()
+_IS_CUT = pl.col("accident_year").filter(pl.col("months") == _OLDEST).n_unique() >= CUT_YEARS
 #: The age, in months, that a year has reached on its triangle's latest diagonal or last column.
 LAST_AGE = pl.min_horizontal(
     VALUED.max().over("table", *BOOK) - 12 * pl.col("accident_year"),
-    pl.col("months").max().over("table"),
+    pl.when(_IS_CUT).then(_OLDEST).over("table"),
 )
 ZERO_REMEDY = "If blanks are zeros, give --blank-increments zero."
 AMOUNTS_REMEDY = (
@@ -69,6 +75,7 @@ def _fallen(entries: pl.DataFrame) -> Entry | None:
     """A series that ends far below its peak, if most of its measure's series do."""
     value = pl.col("value")
     share = pl.when(pl.col("measure") == "paid").then(PAID_FALLEN).otherwise(ESTIMATE_FALLEN)
+    after_peak = pl.col("months") > pl.col("months").get(value.arg_max())
     series = (
         entries.filter(pl.col("measure").is_in(GROWING) & ~pl.col("is_prior"))
         .group_by("table", *SERIES, maintain_order=True)
@@ -77,12 +84,17 @@ def _fallen(entries: pl.DataFrame) -> Entry | None:
             ages=pl.len(),
             peak=value.max(),
             last=value.get(pl.col("months").arg_max()),
+            lower=(after_peak & (value < PAID_LOWER * value.max())).sum(),
         )
-        .filter(pl.col("ages") >= FEWEST_AGES, pl.col("peak") > 0)
+        .filter(pl.col("peak") > 0)
     )
-    fell = pl.col("last") < share * pl.col("peak")
-    mostly = (fell.mean() > 0.5) & (fell.sum() >= FEWEST_YEARS)
-    return first(series, fell & mostly.over("measure"))
+    fell = (pl.col("last") < share * pl.col("peak")) & (pl.col("ages") >= FEWEST_AGES)
+    mostly = (fell.sum() > 0.5 * (pl.col("ages") >= FEWEST_AGES).sum()) & (
+        fell.sum() >= FEWEST_YEARS
+    )
+    lower = pl.col("lower") * (pl.col("measure") == "paid")
+    often = (2 * lower.sum() >= (pl.col("ages") - 1).sum()) & (lower.sum() >= FEWEST_AGES)
+    return first(series, (fell & mostly.over("measure")) | ((lower > 0) & often.over("measure")))
 
 
 def _summed(increments: pl.DataFrame, reading: Reading) -> pl.DataFrame:

@@ -53,6 +53,12 @@ def note_conventions(entries: pl.DataFrame, remarks: Iterable[Context], reading:
     months = {table.years.end_month for table in tables} - {None}
     is_dated = entries["age"].is_not_null().any()
     for table in tables:
+        if table.context.altered and not table.context.part:
+            message = (
+                f"The title says {table.context.altered!r}. The amounts are read as the book's "
+                "whole losses, and the other tables must be on the same footing."
+            )
+            reading.log.warn("basis", "kept", table.place, message)
         month = table.years.end_month or next(iter(months), 12 if is_dated else None)
         basis = "accident" if table.published else table.years.basis
         reading.years.setdefault(Years(basis, month), table.place)

@@ -12,6 +12,8 @@ from rrvar.intake.places import figure, quoted
 ESTIMATES = ("ultimate", "bulk", "reserve", "unpaid")
 #: In thousands, and as a share: a summary is rounded more coarsely than its triangle.
 ROUNDING, SHARE = 1.0, 0.001
+#: The rank of an ultimate whose label does not say that it is selected or booked.
+UNSELECTED = 2
 VALUED = pl.col("accident_year") + pl.col("age") - 1
 
 
@@ -49,7 +51,11 @@ def without_rivals(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         return entries
     labels = entries.filter(IS_LATEST)["column"].unique()
     ranks = {k: said.rank for k in labels if (said := mapped_heading(k, reading.mapping))}
-    rank = pl.when(IS_LATEST).then(lookup("column", ranks, pl.Int32).fill_null(2)).otherwise(-2)
+    rank = (
+        pl.when(IS_LATEST)
+        .then(lookup("column", ranks, pl.Int32).fill_null(UNSELECTED))
+        .otherwise(-2)
+    )
     key, value = [*EDITION_CELL, "measure"], pl.col("value")
     entries = entries.with_columns(rank=rank).with_columns(
         stands=pl.col("rank") == pl.col("rank").min().over(key),
@@ -74,6 +80,14 @@ def without_rivals(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             "booked. Put Selected in the header of the one that is."
         )
         reading.warn("unused_columns", "left_out", entry, message)
+    is_unsaid = IS_LATEST & (pl.col("measure") == "ultimate") & (pl.col("rank") >= UNSELECTED)
+    if entries.select((~IS_LATEST & (pl.col("measure") != "premium")).any()).item():
+        for entry in each(entries.filter(is_unsaid & ~pl.col("torn")), "table"):
+            message = (
+                f"{quoted(entry['column'])} was taken as the ultimate booked today. If it is only "
+                "one method's projection, remove it; Selected in its header confirms it."
+            )
+            reading.log.warn("booked", "assumed", reading.tables[entry["table"]].place, message)
     is_twin = IS_LATEST & ~differs & (pl.col("table") != pl.col("table").first().over(key))
     return entries.filter(~pl.col("torn") & ~is_twin).drop(
         "rank", "stands", "best", "torn", "tables"

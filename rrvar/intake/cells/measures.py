@@ -50,7 +50,9 @@ def settled(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         _check_identities(cells, reading)
         for name, formula, wording in IDENTITIES:
             cells = _derived(cells, name, formula, wording, reading)
-    cells = without_false_history(_with_reported(cells), "ultimate", reading)
+    cells = _with_reported(cells)
+    for name in ("bulk", "ultimate") if is_derived else ("ultimate",):
+        cells = without_false_history(cells, name, reading)
     _require_claims(cells, reading)
     _question_mixed_units(cells, reading)
     _question_lone_cells(cells, reading)

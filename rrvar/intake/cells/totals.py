@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from rrvar.intake.cells.accumulation import AMOUNTS_REMEDY, is_increment
+from rrvar.intake.cells.accumulation import AMOUNTS_REMEDY, CUT_YEARS, is_increment
 from rrvar.intake.cells.scaling import DECIMALS
 from rrvar.intake.entries import Entry, Reading, Table, first
 from rrvar.intake.layouts.summary import months_of
@@ -15,8 +15,6 @@ LABEL = ["column", "measure", "basis", "component", "incremental", "latest"]
 YEARLY = ("premium", "ultimate", "bulk", "unpaid")
 #: Cumulative paid falls in few steps, and few cells lack a part. Increments do both often.
 MOST_FALLS, MOST_GAPS, FEWEST = 0.3, 0.3, 4
-#: If this many years stop at the oldest age, the table was cut there.
-CUT_YEARS = 3
 
 VALUE, TIME = pl.col("value"), pl.col("time")
 YEAR_END = (TIME + 11) // 12 * 12
@@ -47,6 +45,8 @@ def added_up(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     named = entries[years["at"]].select("table", "row", *YEAR).with_columns(years["year"])
     parts = rows.partition_by("label", maintain_order=True)
     repeats = [_is_repeated(part) for part in parts] if len(parts) > 1 else [None]
+    last = rows.select(pl.coalesce(TIME.filter(VALUE != 0).max(), TIME.max())).item()
+    years = years.with_columns(latest=pl.lit(_latest(last, table, reading), pl.Int64))
     frames = []
     sums: pl.DataFrame | None
     for part, is_repeated in zip(parts, repeats, strict=True):
@@ -132,10 +132,7 @@ def _running(
         raise table.place.at(early["row"]).error(
             "the amount is dated before its accident year began. Correct the row's dates."
         )
-    moved = part.filter(VALUE != 0)
-    latest = _latest(
-        int((moved if moved.height else part).select(TIME.max()).item()), table, reading
-    )
+    latest = years["latest"][0]
     sums = (
         part.filter(latest >= TIME)
         .group_by("year", time=YEAR_END.clip(upper_bound=latest))

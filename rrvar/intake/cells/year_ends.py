@@ -61,7 +61,9 @@ def at_year_ends(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             f"used, the latest being {latest}; {counted(entries.height - kept.height, 'amount')} "
             f"at other dates are left out. {_offer(entries, entry, reading)}"
         )
-        reading.warn("interim_valuations", "left_out", entry, message.strip())
+        is_current = kept.select(VALUED.max()).item() == entries.select(VALUED.max()).item()
+        note = reading.info if is_current and reading.tables[entry["table"]].finer else reading.warn
+        note("interim_valuations", "left_out", entry, message.strip())
         entries = kept
     return entries.with_columns(age=pl.col("months") // 12).drop("months", "valued")
 
@@ -147,20 +149,20 @@ def _without_padding(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     newest = VALUED.filter(real & (pl.col("accident_year") == pl.col("accident_year").max())).min()
     latest = pl.max_horizontal(VALUED.filter(real & NONZERO).max(), newest).over("statement")
     beyond = (latest < VALUED) & ~(NONZERO & IS_LOSS)
-    entries = entries.with_columns(beyond=beyond.fill_null(False))
+    entries = entries.with_columns(beyond=beyond.fill_null(False), is_last=latest == VALUED)
     if not entries["beyond"].any():
-        return entries.drop("beyond")
+        return entries.drop("beyond", "is_last")
     fell = pl.col("beyond") & pl.col("measure").is_in(GROWING)
-    fell &= NONZERO.any().over(*YEAR, "measure")
+    fell &= (NONZERO & pl.col("is_last")).any().over(*YEAR, "measure")
     if (entry := first(entries, fell)) is None:
-        return entries.drop("beyond")
+        return entries.drop("beyond", "is_last")
     zeros = entries.filter("beyond", IS_LOSS).height
     message = (
         f"After the latest valuation there is nothing but zeros ({zeros:,}), which were taken as "
         "blanks and not as valuations."
     )
     reading.info("padding", "left_out", entry, message)
-    return entries.filter(~pl.col("beyond")).drop("beyond")
+    return entries.filter(~pl.col("beyond")).drop("beyond", "is_last")
 
 
 def _require_possible_dates(entries: pl.DataFrame, reading: Reading) -> None:

@@ -1,12 +1,15 @@
-"""Text files with commas, semicolons, tabs or bars between fields."""
+"""Text files with commas, semicolons, tabs, bars or only spaces between fields."""
 
 import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import groupby
+
+import polars as pl
 
 from rrvar.intake.grids.encoding import decode
-from rrvar.intake.grids.sheet import Budget, Row, Sheet, from_rows
+from rrvar.intake.grids.sheet import Budget, Row, Sheet, from_grid, from_rows
 from rrvar.intake.meaning.headers import heading
 from rrvar.intake.meaning.time_labels import origin
 from rrvar.intake.places import Log, Place
@@ -15,6 +18,9 @@ SEPARATORS = ",;\t|"
 SAMPLE_CHARACTERS = 30_000
 #: A quoted field that spans lines and holds this many separators has swallowed other rows.
 SWALLOWED = 5
+#: From this many characters, Polars reads a file ten times as fast as the csv module.
+LARGE = 200_000
+FIGURE = re.compile(r"[$€£]?[-−(]?[$€£]?\d(?:[\d,.]*\d)?[)%]?|[$€£]?[-–—]|XXX")
 
 
 def read_delimited(content: bytes, place: Place, encoding: str | None, log: Log) -> Sheet:
@@ -27,7 +33,65 @@ def read_delimited(content: bytes, place: Place, encoding: str | None, log: Log)
     Budget().spend(place, max(text.count("\n"), text.count("\r")), 1)
     declared = re.match(r'"?sep=(.)"?[\r\n]', start, re.IGNORECASE)
     separator = declared[1] if declared and declared[1] != '"' else _separator(start)
+    if not declared and _is_spaced(start, separator):
+        return from_rows(place, _spaced_rows(text), Budget(), "\t")
+    grid = _regular_grid(text, separator, place) if len(text) > LARGE else None
+    if grid is not None:
+        return from_grid(place, grid, separator)
     return from_rows(place, _rows(text, separator, place), Budget(), separator)
+
+
+def _regular_grid(text: str, separator: str, place: Place) -> pl.DataFrame | None:
+    """A large file read by Polars, unless its quotation marks or line ends need more care."""
+    text = text.replace("\r\n", "\n").rstrip("\n")
+    if "\r" in text or not separator.isascii():
+        return None
+    lines = pl.Series([text]).str.split("\n").explode()
+    if '"' in text:
+        mark = rf"\x{ord(separator):02x}"
+        field = rf'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
+        if not lines.str.contains(rf"^{field}(?:{mark}{field})*$").all():
+            return None
+        lines = lines.str.replace_all(r'"[^"]*"', "")
+    fields = lines.str.count_matches(separator, literal=True).cast(pl.Int64) + 1
+    del lines
+    names = [str(i) for i in range(fields.sort()[-1])]
+    Budget().spend(place, len(fields), len(names))
+    # A first line as wide as the widest, since a title above the header has fewer fields.
+    content = f"{separator.join(names)}\n{text}".encode()
+    grid = pl.read_csv(content, separator=separator, infer_schema=False)
+    if grid.height != len(fields):
+        return None
+    return grid.with_columns(row=pl.int_range(1, pl.len() + 1), fields=fields)
+
+
+def _is_spaced(sample: str, separator: str) -> bool:
+    """Whether rows of figures have only spaces between them, as text copied from a PDF has."""
+    lines = [
+        line for line in sample.splitlines() if len(words := line.split()) > 2 and origin(words[0])
+    ]
+    spaced = [line for line in lines if not re.search(r"[;\t|\"]|,(?!\d{3}\b)", line)]
+    return len(spaced) > 1 and len(spaced) == len(lines) and "\t" not in separator
+
+
+def _spaced_rows(text: str) -> Iterator[Row]:
+    """Each figure is a field, as is each run of words. A line of prose stays whole."""
+    for number, line in enumerate(text.splitlines(), 1):
+        words = re.sub(r"([$€£]) +", r"\1", line).split()
+        runs = [(kind, list(run)) for kind, run in groupby(words, _is_figure)]
+        figures = sum(len(run) for kind, run in runs if kind)
+        if figures > 1 and (runs[-1][0] or figures > 2):
+            cells = [c for kind, run in runs for c in (run if kind else [" ".join(run)])]
+        elif runs and runs[-1][0] and not origin(words[-1]):
+            cells = [" ".join(words[:-1]), words[-1]]
+        else:
+            cells = re.split(r" {2,}", line.strip())
+        is_header = len(cells) > 2 and all(map(origin, cells[:3]))
+        yield Row(number, [None, *cells] if is_header else cells)
+
+
+def _is_figure(word: str) -> bool:
+    return FIGURE.fullmatch(word) is not None
 
 
 def _separator(sample: str) -> str:

@@ -30,6 +30,8 @@ def decode(content: bytes, place: Place, encoding: str | None, log: Log) -> str:
     wide = _wide_encoding(content)
     if wide:
         return _strictly(content, wide, place)
+    if content.isascii():
+        return content.decode("ascii")
     text = content.decode("utf-8-sig", "surrogateescape")
     strays = len(STRAY.findall(text))
     if not strays:

@@ -16,6 +16,7 @@ from rrvar.intake.places import Place
 
 #: Rows held as Python objects at one time.
 CHUNK = 20_000
+TIME_OF_DAY = r"^(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[T ]\d\d?:\d\d[\d:.+ APMZ-]*$"
 
 Cells = Sequence[str | None]
 
@@ -125,4 +126,7 @@ def _tidied(column: pl.Series) -> pl.Series:
             .str.strip_chars()
             .str.normalize("NFC")
         )
+    # The time of day means nothing here, and would make each of a million dates distinct.
+    if column.tail(CHUNK).str.contains(TIME_OF_DAY).any():
+        column = column.str.replace(TIME_OF_DAY, "$1")
     return column.set(column == "", None)

@@ -163,7 +163,7 @@ def _read(walk: Walk, header: Row, years: Years, titles: list[Row], rows: list[R
         development([*periods.values()], filled, corner, axis, place, reading) if periods else None
     )
     records: list[Record] = []
-    unused = []
+    unused = {}
     for row in rows:
         label, texts = _label(row, years), {i: row.cells[i] for i in years}
         extra = None if row.number in periods else _beside(label, context, bool(periods), walk)
@@ -189,8 +189,8 @@ def _read(walk: Walk, header: Row, years: Years, titles: list[Row], rows: list[R
                     [entry | context.parts_of(said) | time | {"column": years[i]}] if time else []
                 )
         if not extra and row.number not in periods and not is_total(label):
-            unused.append(label)
-    columns.note_unused(unused, "rows", place, reading)
+            unused[label] = [*texts.values()]
+    columns.note_unused(unused, [r["text"] for r in records], "rows", place, reading)
     if earlier := [k for k in unused if re.search(r"\b(?:prior|earlier|before)\b", words(k))]:
         message = f"{earlier[0]!r} is not used, so the reserve lacks those years."
         reading.log.warn("prior_row", "left_out", place, message)

@@ -1,6 +1,7 @@
 """Which column of a table holds which field, and the labels in its key columns."""
 
-from collections.abc import Callable, Collection, Mapping
+import re
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -13,10 +14,11 @@ from rrvar.intake.meaning.headers import (
     heading,
     looks_like_losses,
     mapped_heading,
+    may_be_losses,
     measure_within,
 )
 from rrvar.intake.meaning.lines import line_name
-from rrvar.intake.meaning.spelling import is_unknown, plain, whole_number
+from rrvar.intake.meaning.spelling import is_number, is_unknown, plain, whole_number
 from rrvar.intake.meaning.time_labels import date_within, moment
 from rrvar.intake.meaning.units import currency_code, units_within
 from rrvar.intake.places import Place, listed, quoted
@@ -27,6 +29,8 @@ LABELS = ("company", "company_name", "line", "statement_year", "units", "measure
 AMOUNTS = (*MEASURES, "value")
 #: A second column of these is no rival: it is judged by its values, like any other.
 SPARE_TWINS = ("measure", "claim")
+#: An unknown column within this factor of a table's losses may be losses too.
+LIKE_SIZE = 20
 MAP_IT = "Rename the header, or name it with --set intake.columns.FIELD=HEADER."
 
 
@@ -113,19 +117,41 @@ def note_mapping(header: str, field: str, place: Place, reading: Reading) -> Non
 
 
 def note_unused(
-    labels: list[str], kind: str, place: Place, reading: Reading, harmless: Collection[Any] = ()
+    figures: Mapping[str, Cells], losses: Cells, kind: str, place: Place, reading: Reading
 ) -> None:
-    """Columns or rows that are left out. Those that may be losses get a warning."""
-    if doubtful := [
-        label for label in labels if label not in harmless and looks_like_losses(label)
-    ]:
+    """Columns or rows that are left out, each with some of its figures.
+
+    Those that may be losses get a warning: by their label, or by being of the size of `losses`.
+    """
+    size, labels = _size(losses), list(figures)
+    doubtful = [
+        label
+        for label, texts in figures.items()
+        if (own := _size(texts))
+        and (
+            looks_like_losses(label)
+            or (may_be_losses(label) and size / LIKE_SIZE < own < size * LIKE_SIZE)
+        )
+    ]
+    if doubtful:
         message = (
-            f"Not used, though they may be amounts of loss: {listed(doubtful)}. To use one, name "
-            "it with --set intake.columns.MEASURE=HEADER; 'A + B' adds parts up."
+            f"Not used: {listed(doubtful)}. These may be amounts of loss. To use one, name it with "
+            "--set intake.columns.MEASURE=HEADER; 'A + B' adds parts up."
         )
         reading.log.warn(f"unused_{kind}", "left_out", place, message)
     if others := [label for label in labels if label not in doubtful]:
         reading.log.info(f"unused_{kind}", "left_out", place, f"Not used: {listed(others)}.")
+
+
+def _size(texts: Cells) -> float:
+    """The mean of these figures, roughly: any mark before three digits is taken for thousands."""
+    whole = (
+        re.match(r"\D*(\d+(?:[,. ']\d{3}(?![\de]))*)", text)
+        for text in texts
+        if text and is_number(text)
+    )
+    numbers = [float(re.sub(r"\D", "", match[1])) for match in whole if match]
+    return sum(numbers) / len(numbers) if numbers else 0.0
 
 
 def note_currencies(labels: pl.Series, place: Place, reading: Reading) -> None:
@@ -231,7 +257,15 @@ def _with_measures(
         elif said.rank >= 4:
             message = f"Rows of {quoted(label)} were read as {said.field}."
             reading.log.warn("measure", "assumed", place, message)
-    note_unused([label for label in labels if label not in named], "rows", place, reading)
+    amount = next((name for name in rows.columns if name.startswith("amount")), "measure")
+    samples = rows.group_by("measure", maintain_order=True).agg(
+        pl.col(amount).head(50).alias("texts")
+    )
+    figures = {
+        label: [w for t in texts for w in (t or "").split()] for label, texts in samples.rows()
+    }
+    used = [text for label in named for text in figures[label]]
+    note_unused({k: v for k, v in figures.items() if k not in named}, used, "rows", place, reading)
     parts = {
         name: lookup("measure", {k: getattr(s, name) for k, s in named.items()}, ENTRIES[name])
         for name in ("incremental", "basis", "component")

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from rrvar.intake.entries import ENTRIES, Reading, first, lookup
+from rrvar.intake.layouts.columns import map_it
 from rrvar.intake.layouts.origin_axis import Axis
 from rrvar.intake.meaning.headers import NOT_PARTS, heading, qualifier
 from rrvar.intake.meaning.spelling import is_number, is_total, words
@@ -23,6 +24,7 @@ LABEL = ("measure", "basis", "component")
 FEW = 40
 #: Rows looked at to tell what kind of values a column holds.
 SAMPLE = 200
+SUBTOTAL = r"(?i)\b(?:sub-?)?totals?\b"
 WHOLE = re.compile(r"all(?: \w+)?|countrywide|nationwide|combined|overall|consolidated|aggregate")
 #: A total differs from the sum of its parts by rounding only, and is seen to in this many cells.
 TOLERANCE, FEWEST_CELLS = 0.002, 3
@@ -48,6 +50,8 @@ def with_splits(
     `spare` has the header of each column that is otherwise unused. Those used here are dropped.
     """
     rows = _with_qualifiers(rows, spare, place, reading)
+    if "claim" in rows.columns:
+        rows = rows.filter(~pl.col("claim").str.contains(SUBTOTAL).fill_null(False))
     spare = {name: header for name, header in spare.items() if name in rows.columns}
     is_claims = "claim" in rows.columns or axis.span == 0
     if not spare and not is_claims and not is_movement and axis.span == 12:
@@ -121,7 +125,7 @@ def _kind(rows: pl.DataFrame, name: str, header: str) -> str | None:
     sample = rows[name].drop_nulls().unique(maintain_order=True).head(SAMPLE).to_list()
     spoken, said = words(header), heading(header)
     if all(is_number(text) or moment(text) for text in sample):
-        if RIVAL.search(spoken) and len(sample) < min(FEW, rows.height):
+        if RIVAL.search(spoken) and len(sample) <= min(FEW, rows.height // 2):
             return "rival"
         if DIVIDING.fullmatch(spoken) or (
             said and said.field == "accident_year" and "time" in rows
@@ -196,7 +200,11 @@ def _without_repeats(
     twins = rows.with_columns(twin=pl.col("row").first().over(own))
     if entry := first(twins, pl.col("row") != pl.col("twin")):
         clash = f"this row has the labels of row {entry['twin']}, but other amounts"
-        if not is_claims or "time" not in rows.columns:
+        if "time" not in rows.columns:
+            raise place.at(entry["row"]).error(
+                f"{clash}, and no column is an age or valuation. {map_it('valuation')}"
+            )
+        if not is_claims:
             raise place.at(entry["row"]).error(
                 f"{clash}. Remove or correct one, or add a column that tells them apart."
             )

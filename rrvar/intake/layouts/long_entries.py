@@ -74,16 +74,18 @@ def read_long(
     else:
         rows = long_times.with_times(rows, found, texts, axis, place, reading)
     rows, finer = with_splits(rows, spare, texts, axis, place, reading, is_movement)
-    unused = {key: text for key, text in spare.items() if key in rows}
-    # A count, a second form of a measure, and a column without figures are plainly not needed.
-    plain = {str(c.position) for c in others if c.heading.field in (*found, "reported")}
-    plain |= {
-        key for key in unused if not rows[key].drop_nulls().head(SAMPLE).str.contains(r"\d").any()
+    # A count or a second form of a measure is plainly not needed, unless it lost to a choice.
+    chosen = (*reading.mapping, "ultimate")
+    needless = {
+        str(c.position) for c in others if c.heading.field in {*found, "reported"} - {*chosen}
     }
-    plain -= {str(c.position) for c in others if c.heading.field in (*reading.mapping, "ultimate")}
-    columns.note_unused(
-        [*unused.values()], "columns", place, reading, [unused.get(k) for k in plain]
-    )
+    figures = {
+        text: [] if key in needless else rows[key].drop_nulls().head(SAMPLE).to_list()
+        for key, text in spare.items()
+        if key in rows
+    }
+    losses = rows[texts[0]].drop_nulls().head(SAMPLE).to_list()
+    columns.note_unused(figures, losses, "columns", place, reading)
     layout = {"claims": "loss run", "transactions": "transactions"}.get(finer or "", "long")
     layout = "cas" if is_cas else layout if is_dated(found) or finer else "by accident year"
     table = Table(

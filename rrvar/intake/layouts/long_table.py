@@ -23,6 +23,7 @@ from rrvar.intake.meaning.headers import (
     qualifiers_within,
 )
 from rrvar.intake.meaning.lines import line_within
+from rrvar.intake.meaning.time_labels import origin
 from rrvar.intake.places import listed
 
 #: The end of a table is looked for in runs of rows that grow from this many, fourfold each time.
@@ -44,10 +45,11 @@ class LongTable:
 def start(walk: Walk, position: int, row: Row) -> int | None:
     above = walk.pending[-1] if walk.pending and walk.pending[-1].number == row.number - 1 else None
     header = _stacked(above, row, walk.reading) if above else row
+    is_stacked, header = header != row, _with_years_named(walk, position, header)
     if not is_header(header.cells, walk.reading):
         return None
     walk.close()
-    if header != row and walk.pending:
+    if is_stacked and walk.pending:
         walk.pending.pop()
     walk.current = table = LongTable(_side_by_side(header, walk.reading))
     return _read(walk, position + 1, table.headers)
@@ -86,6 +88,24 @@ def _stacked(above: Row, row: Row, reading: Reading) -> Row:
             cells[i] = f"{spanning} {text}"
     stacked = Row(row.number, cells)
     return stacked if cells != list(row.cells) and is_header(cells, reading) else row
+
+
+def _with_years_named(walk: Walk, position: int, row: Row) -> Row:
+    """A frame's index is saved with no header. If it holds years, they are the accident years."""
+    if (
+        row.cells[0]
+        or not row.cells[1:2]
+        or not row.cells[1]
+        or triangle_headers(row.cells, walk.reading)
+    ):
+        return row
+    fields = {column.heading.field for column in recognised(row.cells, walk.reading)}
+    below = [origin(other.cells[0] or "") for other in walk.ahead(position, 2)] if fields else []
+    if "accident_year" in fields or not fields & {*LOSSES} or not below or not all(below):
+        return row
+    message = "The first column has no header, and was read as the accident year."
+    walk.reading.log.warn("origin", "assumed", walk.sheet.place.at(row.number), message)
+    return Row(row.number, ["Year", *row.cells[1:]])
 
 
 def _side_by_side(header: Row, reading: Reading) -> list[Row]:

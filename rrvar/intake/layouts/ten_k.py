@@ -87,7 +87,7 @@ def prior_row(records: list[Record], footers: list[Row], walk: Walk) -> list[Rec
     }
     message = "The liability for earlier years is kept as a Prior row."
     reading.log.info("prior_row", "assumed", walk.sheet.place.at(row.number), message)
-    owed = {"measure": estimates[0].field, "component": estimates[0].component}
+    owed = reading.tables[-2].context.parts_of(estimates[0]) | {"incremental": False}
     return [entry | {"text": "0e0"}, entry | owed | {"text": _amounts(row)[0]}]
 
 

@@ -25,7 +25,7 @@ class OpenBlock(Block):
             return None
         block = self
         if walk.pending and self.rows:
-            foreign = next((r for r in walk.pending if _is_foreign(r, self.headers[0])), None)
+            foreign = next((r for r in walk.pending if _is_foreign(r, self, row)), None)
             if foreign or walk.said(walk.pending).names_a_table:
                 walk.close()  # another table, or triangles stacked under one header
                 block = walk.current = OpenBlock(self.header, self.headers, [], foreign=foreign)
@@ -68,9 +68,14 @@ def start(walk: Walk, position: int, row: Row) -> int | None:
     return position + 1
 
 
-def _is_foreign(row: Row, header: Header) -> bool:
-    texts = [row.cells[i] for i in header.periods]
-    return sum(not is_unknown(text) and not is_number(text) for text in texts) >= 2
+def _is_foreign(row: Row, block: Block, following: Row) -> bool:
+    """Whether this heads other columns: two labels are over amounts, or one and a year recurs."""
+    header = block.headers[0]
+    labels = sum(not is_unknown(t := row.cells[i]) and not is_number(t) for i in header.periods)
+    is_again = header.label_of(following.cells) == header.label_of(block.rows[0].cells)
+    corner = row.cells[header.label or 0]
+    is_narrow = 2 * sum(map(is_number, following.cells)) <= sum(map(is_number, block.rows[0].cells))
+    return labels >= 2 or bool(labels and corner and is_again and is_narrow)
 
 
 def _read(walk: Walk, block: Block, header: Header, footers: list[Row]) -> None:

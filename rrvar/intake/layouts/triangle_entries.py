@@ -7,7 +7,7 @@ from itertools import pairwise
 import polars as pl
 
 from rrvar.intake.entries import ENTRIES, Reading, Record, Table
-from rrvar.intake.grids.sheet import Row
+from rrvar.intake.grids.sheet import Cells, Row
 from rrvar.intake.layouts import columns
 from rrvar.intake.layouts.block import Block
 from rrvar.intake.layouts.columns import LABELS, Found
@@ -115,19 +115,11 @@ def _labels(
     spare = {f"spare {i}": i for i in left if i not in used and any(r.cells[i] for _, r in rows)}
     if not cells and not spare and axis.span == 12:
         return {row.number: {} for _, row in rows}, None
-    frame = pl.DataFrame(
-        {name: [row.cells[i] for _, row in rows] for name, i in (cells | spare).items()},
-        schema=dict.fromkeys(cells | spare, pl.String),
-    )
-    frame = frame.hstack(
-        pl.DataFrame(
-            {
-                "row": [row.number for _, row in rows],
-                "period": [label for label, _ in rows],
-                "amounts": [" ".join(r.cells[i] or "" for i in header.periods) for _, r in rows],
-            }
-        )
-    )
+    texts = {name: [row.cells[i] for _, row in rows] for name, i in (cells | spare).items()}
+    texts["period"] = [label for label, _ in rows]
+    texts["amounts"] = [" ".join(row.cells[i] or "" for i in header.periods) for _, row in rows]
+    frame = pl.DataFrame(texts, schema=dict.fromkeys(texts, pl.String))
+    frame = frame.with_columns(row=pl.Series([row.number for _, row in rows]))
     if "currency" in cells:
         columns.note_currencies(frame["currency"], place, reading)
     frame = columns.with_labels(frame, found, place, reading)
@@ -203,7 +195,7 @@ def _other_columns(
     premiums = columns.amounts_of(found).values()
     extras = {c.position: beside(c.header, c.heading, context) for c in premiums}
     known = {header.label, *header.periods, *(column.position for column in found.values())}
-    unused, left, last = [], min(header.periods), max(header.periods)
+    unused, left, last = dict[str, Cells](), min(header.periods), max(header.periods)
     for i in range(max(min((header.label or 0) + 1, left), header.span.start), header.span.stop):
         if i in known or not any(is_number(row.cells[i]) for row in block.rows):
             continue
@@ -228,11 +220,17 @@ def _other_columns(
                 f"{'a year or date' if header.calendar else 'an age'}. Correct the header."
             )
         else:
-            unused.append(" ".join(stack) or f"column {i + 1}")
+            # A row's total, or its latest amount again, adds nothing.
+            is_own = is_total(text) or all(
+                r.cells[i] in r.cells[left : last + 1] for r in block.rows
+            )
+            figures = [] if is_own or context.part else [row.cells[i] for row in block.rows]
+            unused[" ".join(stack) or f"column {i + 1}"] = figures
     for i in [i for i in extras if _has_other_years(block, header, i)]:
         message = f"{quoted(extras.pop(i)['column'])} has other years beside it, and is not used."
         reading.log.warn("unused_columns", "left_out", place, message)
-    columns.note_unused(unused, "columns", place, reading)
+    losses = [row.cells[i] for row in block.rows for i in header.periods]
+    columns.note_unused(unused, losses, "columns", place, reading)
     return extras
 
 

@@ -74,7 +74,8 @@ def triangle_headers(cells: Cells, reading: Reading) -> list[Header]:
     for (periods, calendar), span in zip(runs, spans, strict=True):
         own = [column for column in sides if column.position in span]
         years = [column for column in own if column.heading.field == "accident_year"]
-        if not years and (not _is_regular(periods, calendar) or is_total(cells[0])):
+        is_row = is_total(cells[0]) or _is_years_row(cells, periods)
+        if not years and (not _is_regular(periods, calendar) or is_row):
             continue
         label = min(years, key=lambda column: column.heading.rank).position if years else None
         own = [c for c in own if c not in years or c.position == label]
@@ -85,6 +86,12 @@ def triangle_headers(cells: Cells, reading: Reading) -> list[Header]:
         left = [i for i in reversed(range(min(periods))) if i not in taken]
         headers.append(Header(periods, calendar, span, own, label, left, cells))
     return headers
+
+
+def _is_years_row(cells: Cells, periods: dict[int, str]) -> bool:
+    """Whether the row starts with an accident year, which its numbers do not go on from."""
+    own, first = origin(cells[0] or ""), moment(periods[min(periods)])
+    return own is not None and not (first and own.year and abs(first.year - own.year) <= 1)
 
 
 def _runs(cells: Cells, start: int) -> list[tuple[dict[int, str], bool]]:

@@ -125,13 +125,19 @@ def qualifier(label: str) -> Heading | None:
     return found if found and (found.basis or found.component) else None
 
 
-def looks_like_losses(header: str) -> bool:
-    """Whether a column that is not used may well hold amounts of loss."""
+def may_be_losses(header: str) -> bool:
+    """Whether nothing in a header rules out amounts of loss."""
     spoken = _spoken(header)
-    if NOT_AMOUNTS.search(spoken) or NOT_LOSSES.search(spoken) or re.search("[%#]", header):
-        return False
-    said = {MEANING.get(word) for word in spoken.split()}
-    return bool(said & {*CORE, *COMPONENTS, "amount", "ceded"} - {"other", "pure"})
+    return not (
+        NOT_AMOUNTS.search(spoken) or NOT_LOSSES.search(spoken) or re.search("[%#]", header)
+    )
+
+
+def looks_like_losses(header: str) -> bool:
+    said = {MEANING.get(word) for word in _spoken(header).split()}
+    return may_be_losses(header) and bool(
+        said & {*CORE, *COMPONENTS, "amount", "ceded"} - {"other", "pure"}
+    )
 
 
 def _same_label(one: str, other: str) -> bool:

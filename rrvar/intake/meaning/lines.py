@@ -51,7 +51,7 @@ LINES = {
 BY_LETTER = {letter: line for line, (letter, _) in LINES.items()}
 _NAMES = re.compile(
     rf"\b(?:{'|'.join(names for _, names in LINES.values() if '.*' not in names)}"
-    r"|work(?:ers?|mens)? ?comp(?:ensation)?|professional indemnity)\b"
+    r"|(?:wk|work(?:ers?|mens)?) ?comp(?:ensation)?|wc|professional indemnity)\b"
 )
 NOT_EXCLUDED = "(?<!excluding )(?<!excludes )(?<!excl )(?<!except )(?<!non )"
 #: These make a known name into another line: excess workers' compensation, auto damage.

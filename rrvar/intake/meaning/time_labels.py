@@ -46,6 +46,7 @@ DATE_WITHIN = re.compile(
     r"|\d{1,2}(?:st|nd|rd|th)?[ -][a-z]{3,9}\.?,?[ -])\d{4}"
     r"|\d{4}-\d\d-\d\d|\d{1,2}[-/.]\d{1,2}[-/.](?:\d{4}|\d\d)"
     r"|\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?,? \d{4}"
+    r"|(?<!\d)(?:19|20)\d\d[01]\d[0-3]\d(?!\d)"
     r"|\d{4} ?q[1-4]|q[1-4] \d{4}|(?:(?<=year end )|(?<=year-end )|(?<=ye ))\d{4}"
 )
 #: chainladder-python's age for the ultimate, and what people write there.

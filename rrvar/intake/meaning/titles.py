@@ -24,7 +24,7 @@ from rrvar.intake.meaning.units import (
     currency_within,
     units_within,
 )
-from rrvar.intake.meaning.vocabulary import YEAR_BASES
+from rrvar.intake.meaning.vocabulary import ALTERED, YEAR_BASES
 
 STATEMENT = re.compile(
     r"statement (?:for the year(?: ended)?|as of) (?P<when>.*?\d{4}) of(?: the)? (?P<name>.+)", re.I
@@ -69,6 +69,7 @@ class Context:
     component: str | None = None
     year_basis: str | None = None
     year_end: YearEnd | None = None
+    altered: str | None = None  # such as "limited to"; it does not carry on
     is_counts: bool = False  # a sheet that is named for claim counts or averages
 
     def over(self, other: "Context") -> "Context":
@@ -103,7 +104,7 @@ class Context:
         }
 
     def lasting(self) -> "Context":
-        return replace(self, measure=None, part=None, incremental=None)
+        return replace(self, measure=None, part=None, incremental=None, altered=None)
 
 
 def context_of(rows: Iterable[Cells], columns: Mapping[str, str]) -> Context:
@@ -226,6 +227,7 @@ def _from_prose(text: str, columns: Mapping[str, str]) -> Context:
         component=apart.component if apart.component != "loss" else None,
         year_basis=year_basis_within(text),
         year_end=year_end_within(text),
+        altered=altered[0] if (altered := ALTERED.search(spoken)) else None,
     )
     part = PART.search(spoken)
     return _in_part(context, part, spoken) if part else context

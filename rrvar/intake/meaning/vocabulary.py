@@ -5,7 +5,7 @@ import re
 _YEAR = "(?:years?|yrs?)"
 _CODE = "(?:code|id|number|no|num|nr|nbr|ref|reference|key)"
 _COMPANY = "(?:company|co|insurer|carrier|(?:legal)?entity)"
-_PART_OF_YEAR = f"(?:{_YEAR}?(?:month|mth|mon|mo|quarter|qtr|half(?:year)?)|ym|yq|period)"
+_PART_OF_YEAR = f"(?:{_YEAR}?(?:month|mth|mon|mo|quarter|qtr|q|half(?:year)?)|ym|yq|period)"
 _DATE = "(?:date|dt|day|time)"
 _PERIOD = f"(?:{_YEAR}|{_PART_OF_YEAR}|{_DATE})"
 _IN_UNITS = "(?:in)?(?:years?|yrs?|months?|mos?|mths?|quarters?|qtrs?)?"
@@ -37,7 +37,7 @@ KEYS = (
     ("accident_year", f"{_ACCIDENT}{_PART_OF_YEAR}{_FISCAL}|aq"),
     ("accident_year", f"{_ACCIDENT}{_DATE}|dateof{_ACCIDENT}|do[ila]"),
     ("accident_year", f"origin|origine|cohort{_PERIOD}?|periodstart(?:date)?|claim{_YEAR}"),
-    ("accident_year", f"(?:policy|underwriting|uw|treaty|contract){_PERIOD}{_FISCAL}|uwy?|py"),
+    ("accident_year", f"(?:policy|underwriting|uw|treaty|contract){_PERIOD}{_FISCAL}|uw?y|uw|py"),
     ("accident_year", f"{_YEAR}ofaccount|yoa|zeichnungsjahr"),
     ("accident_year", f"(?:report(?:ed)?|notification|notice){_YEAR}{_FISCAL}|ry"),
     ("accident_year", f"(?:program(?:me)?|fund|fiscal|plan){_YEAR}{_FISCAL}|fy"),
@@ -66,7 +66,7 @@ KEYS = (
 #: What a header or title says the years are, if not accident years.
 YEAR_BASES = {
     "underwriting": r"\b(?:policy|underwriting|uw|treaty|contract) ?(?:years?|yr|period|quarter"
-    r"|month|date)|\b(?:uwy|py|yoa|year of account|zeichnungsjahr)\b|^uw$",
+    r"|month|date)|\b(?:uw?y|py|yoa|year of account|zeichnungsjahr)\b|^uw$",
     "report": r"\b(?:report(?:ed)?|notification|notice) ?(?:years?|yr|date|month|quarter)\b(?! end)"
     r"|^ry$",
     "accident": rf"\b{_ACCIDENT} ?{_PERIOD}|^ay$",
@@ -109,6 +109,7 @@ PHRASES = {
     r"non ?cumulative|not cumulative"
     r"|(?:in|during) (?:the )?(?:year|period)\b(?! \d)": "incremental",
     r"(?:inception )?to date": "cumulative",
+    r"(?:at |as at )?(?:(?:year|period) end|end of (?:the )?(?:year|period))": "",
     r"o s": "outstanding",
     r"bodily injury": "bi",
     r"property damage": "damage",
@@ -126,8 +127,8 @@ SYNONYMS = {
     "reglements pagado pagados pagos pago pagato pagati betaald",
     "ibnr": "ibnr bulk ibnyr",
     "ibner": "ibner",
-    "case": "case outstanding os osl oslr ocr rbns",
-    "reserve": "reserves reserve rsv res",
+    "case": "case outstanding os osl oslr ocr rbns einzelreserve einzelreserven",
+    "reserve": "reserves reserve rsv res reserven reserva reservas provision provisions",
     "unpaid": "unpaid",
     "premium": "premiums premium prem nep ep",
     "with": "including includes incl with plus",
@@ -155,7 +156,8 @@ SYNONYMS = {
     "booked": "booked carried selected held recorded final",
     "amount": "amounts amount amt value values montant monto",
     "": "estimated estimate earned and on of in cost costs containment triangle dollars current "
-    "latest actual only sum for the liabilities balance transaction undiscounted",
+    "latest actual only sum for the liabilities balance transaction undiscounted "
+    "unlimited nominal eoy eop closing ending",
 }
 MEANING = {word: meaning for meaning, spelt in SYNONYMS.items() for word in spelt.split()}
 VOCABULARY = re.compile("|".join(sorted(MEANING, key=len, reverse=True)))
@@ -173,6 +175,13 @@ NOT_AMOUNTS = re.compile(
 #: A header with one of these holds no amount of loss, whatever else it says.
 NOT_LOSSES = re.compile(
     r"\b(?:dates?|dt|years?|yr|months?|lag|age|id|no|num|number|code|status|type|flag|rates?|lr"
-    r"|description|cause|state|avg|closed|open|premiums?|prem|definition)\b"
+    r"|description|cause|state|avg|closed|premiums?|prem|definition|exposures?|payroll"
+    r"|population|limits?|deductibles?|policy|policies|zip|insured)\b"
+)
+#: A title with one of these is of losses that are not the book's as they stand.
+ALTERED = re.compile(
+    r"\b(?:limited to|capped|excess of|(?<!un)discounted|trended|on level|inflation adjusted"
+    r"|attritional|large (?:loss|claim)\w*|closed claims|open claims"
+    r"|(?:excluding|excl|ex|without) (?:cat|large|asbestos)\w*)\b"
 )
 BOILERPLATE = re.compile(next(iter(PHRASES)))

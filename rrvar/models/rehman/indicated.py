@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from rrvar.errors import InputError
-from rrvar.intake.side_files import require, side_table
+from rrvar.intake.side_files import side_ultimates
+from rrvar.intake.side_ultimates import for_companies
 from rrvar.stats.arrays import FloatArray
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import Panel, cells_known_at
@@ -30,12 +31,23 @@ def indicated_ultimates(path: str | None, panel: Panel, tables: Tables | None = 
         return values
     books = pl.DataFrame({"company": panel.company, "line": panel.line}).with_row_index("book")
     cells = (
-        cells_known_at(_cells(path, tables), panel.as_of)
+        cells_known_at(for_companies(_cells(path, tables), panel.company.tolist()), panel.as_of)
         .join(books, on=["company", "line"])
         .filter(pl.col("accident_year") >= panel.years[0], pl.col("age") <= panel.ultimate.shape[2])
     )
-    year = cells["accident_year"].to_numpy() - panel.years[0]
-    values[cells["book"].to_numpy(), year, cells["age"].to_numpy() - 1] = cells["ultimate"]
+    at = (
+        cells["book"].to_numpy(),
+        cells["accident_year"].to_numpy() - panel.years[0],
+        cells["age"].to_numpy() - 1,
+    )
+    # A file that states no units is in thousands or in those of --units, whichever fits the book.
+    booked = pl.Series("booked", panel.ultimate[at], nan_to_null=True)
+    thousands, given = (
+        (pl.col(name) / pl.col("booked")).abs().log().abs().median().over("book")
+        for name in ("ultimate", "in_given_units")
+    )
+    nearer = pl.when(given < thousands).then("in_given_units").otherwise("ultimate")
+    values[at] = cells.with_columns(booked).select(nearer).to_series()
     return values
 
 
@@ -45,22 +57,10 @@ def require_known_lines(path: str, lines: set[str], tables: Tables | None = None
     if stray.height:
         raise InputError(
             f"{Path(path).name} (rehman.indicated_file), row {stray['ROW'][0]}: "
-            f"{stray['line'][0]!r} is not a line. Choose from {', '.join(sorted(lines))}."
+            f"{stray['line'][0]!r} is not a line. Choose from {', '.join(sorted(lines))}, in the "
+            "file or with --line."
         )
 
 
 def _cells(path: str, tables: Tables | None) -> pl.DataFrame:
-    text = side_table("rehman.indicated_file", path, tables, *zip(COLUMNS)).drop_nulls("ultimate")
-    cells = text.select("ROW", *(pl.col(c).cast(kind, strict=False) for c, kind in COLUMNS.items()))
-    faults = {
-        "a value is missing or is not a plain number. Correct it": (
-            pl.any_horizontal(pl.all().is_null()) | ~pl.col("ultimate").is_finite()
-        ),
-        "the age is not a development year. Count ages in years, from 1": (
-            (pl.col("age") < 1) | (pl.col("age") % MONTHS == 0).all()
-        ),
-        "the cell appears twice. Keep one": ~pl.struct(KEY).is_first_distinct(),
-    }
-    for fault, found in faults.items():
-        require(Path(path).name, cells, cells.with_columns(sound=~found)["sound"], fault)
-    return cells
+    return side_ultimates("rehman.indicated_file", path, tables)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from rrvar.config.base import Group, fit_setting, simulate_setting
+from rrvar.config.intake import HOLDS_ULTIMATES
 
 #: A mean log error past this is a percentage typed as a whole number.
 LogError = Annotated[float, Field(ge=-1, le=1)]
@@ -23,10 +24,10 @@ class RehmanSettings(Group):
         "For a line, or for `all`, the selected mean log errors from age 1 on. Other lines and "
         "later ages keep the sample mean.",
     )
-    indicated_file: str | None = simulate_setting(
+    indicated_file: Annotated[str | None, HOLDS_ULTIMATES] = simulate_setting(
         None,
-        "CSV of the actuary's indicated ultimates, in thousands, to use in place of the booked "
-        "ones. Columns: company, line, accident_year, age, ultimate.",
+        "The actuary's indicated ultimates, in any form of input, to use in place of the booked "
+        "ones.",
     )
     min_observations: int = fit_setting(
         2,

@@ -47,7 +47,7 @@ def test_a_book_that_the_file_lacks_keeps_its_booked_ultimates_and_says_so(write
 
 
 def test_a_file_that_matches_no_book_is_refused(write):
-    job = run(indicated_file=write(cells(line="Commercial Auto"))).job
+    job = run(indicated_file=write(cells(line="wkcomp"))).job
     with pytest.raises(InputError, match=r"no ultimate for any book.*1 and comauto"):
         MODEL.check(job.settings, job.panel, {"comauto"})
 
@@ -61,12 +61,10 @@ def test_indicated_ultimates_in_other_units_are_refused(write, units):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "needs a header row"),
-        ("company,line,accident_year,age\n", "with the columns .*ultimate"),
-        (HEADER + '1,comauto,2012,1,5\n1,comauto,2011,1,"1,200"\n', "row 3: a value is missing"),
-        (HEADER + "1,comauto,2012,1,inf\n", "row 2: a value is missing"),
-        (HEADER + "1,comauto,2011,12,5\n1,comauto,2011,24,5\n", "Count ages in years"),
-        (HEADER + "1,comauto,2012,1,5\n1,comauto,2012,1,6\n", "row 3: the cell appears twice"),
+        ("", "is empty"),
+        ("company,line,accident_year,age\n", "says that it is paid, reported or ultimate"),
+        (HEADER + "1,comauto,2012,1,inf\n", "row 2: 'inf' under 'ultimate' is not a number"),
+        (HEADER + "1,comauto,2012,1,5\n1,comauto,2012,1,6\n", "row 2: .* but 6 at .*row 3"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_place(write, content, message):
@@ -80,7 +78,7 @@ def test_a_missing_file_is_refused(tmp_path):
 
 
 def test_one_misspelt_line_is_refused_by_its_row(write):
-    slip = cells().head(1).with_columns(line=pl.lit("comauto."))
+    slip = cells().head(1).with_columns(line=pl.lit("comautto"))
     job = run(indicated_file=write(pl.concat([slip, cells()]))).job
-    with pytest.raises(InputError, match=r"row 2: 'comauto\.' is not a line"):
+    with pytest.raises(InputError, match=r"row 2: 'comautto' is not a line"):
         MODEL.check(job.settings, job.panel, set())

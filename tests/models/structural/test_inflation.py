@@ -212,12 +212,12 @@ def test_scenarios_for_another_year_or_index_are_refused(tmp_path):
 @pytest.mark.parametrize(
     ("reader", "text", "message"),
     [
-        (read_prices, "", "needs a header row"),
+        (read_prices, "general\n100\n", "needs a header row"),
         (read_prices, "year\n2000\n", "lacks a column"),
         (read_prices, "year,general\n2000,1,200\n", "row 2: it has more fields"),
         (read_prices, "year,general,General\n2000,1,2\n", "general twice"),
-        (read_prices, "year,general\n2000,100\n2001,n/a\n", "row 3: general is not a plain"),
-        (read_prices, "year,general\n2000,100\n2001,nan\n", "row 3: general is not a plain"),
+        (read_prices, "year,general\n2000,100\n2001,tbd\n", "row 3: general is not a plain"),
+        (read_prices, "year,general\n2000,100\n2001,inf\n", "row 3: general is not a plain"),
         (read_prices, "year,general\n2000,100\n2002,104\n", "row 3: general repeats or skips"),
         (read_prices, "year,general\n2000,0.02\n2001,-0.01\n", "row 3: general is not positive"),
         (read_prices, "year,general\n2000,0.01\n2001,0.04\n", "row 3: general doubles"),

@@ -1,0 +1,59 @@
+"""A random book in any layout and any words is read right, or refused, or read with a warning
+that says what was left out. No amount is ever wrong."""
+
+import os
+from random import Random
+
+import pytest
+
+from rrvar.errors import InputError
+from tests.intake.random_books import WRITERS, random_book
+from tests.intake.writers import read, write_csv
+
+#: Set RRVAR_EXAMPLES for a longer search.
+SEEDS = range(int(os.environ.get("RRVAR_EXAMPLES", "5")))
+MEASURES = ("paid", "reported", "ultimate")
+
+
+def written(book, held):
+    """Each amount that the file holds, by measure, accident year and age."""
+    return {
+        (measure, year, age): cell[measure]
+        for (year, age), cell in book.cells.items()
+        for measure in MEASURES
+        if measure in held or (f"latest {measure}" in held and year + age - 1 == book.years[-1])
+    }
+
+
+def outcome(writer, seed, path):
+    random = Random(seed)
+    book = random_book(random)
+    rows, held, options = writer(book)
+    whole = [[int(c) if isinstance(c, float) and c.is_integer() else c for c in r] for r in rows]
+    try:
+        tables = read(write_csv(path, whole, random.choice(",\t|")), line="comauto", **options)
+    except InputError:
+        return "refused"
+    cells, expected = tables["cells"].to_dicts(), written(book, held)
+    prior = [cell["ultimate"] - cell["paid"] for cell in cells if cell["is_prior"]]
+    assert prior == [77] * ("prior" in held), f"seed {seed}"
+    got = {
+        (measure, cell["accident_year"], cell["age"]): cell[measure]
+        for cell in cells
+        for measure in MEASURES
+        if cell[measure] is not None and not cell["is_prior"]
+    }
+    if "incurred_basis" in tables["intake_findings"]["check"] and "latest paid" in held:
+        return "doubted"  # one diagonal cannot show what incurred is, and a warning says so
+    assert got.items() <= expected.items(), f"seed {seed}"
+    if got == expected:
+        return "right"
+    said = tables["intake_findings"].filter(action="left_out")
+    assert "warning" in said["severity"], f"seed {seed}"
+    return "partly"
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_no_layout_is_misread(tmp_path, writer):
+    outcomes = [outcome(writer, seed, tmp_path / "data.csv") for seed in SEEDS]
+    assert outcomes.count("right") >= len(SEEDS) // 2, outcomes
