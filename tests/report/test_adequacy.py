@@ -67,7 +67,7 @@ def test_another_currency_and_year_end_are_named_and_dollars_are_not(assess, tmp
     own = text[: text.index("The models come from a stored calibration")]
     assert "As of 30 June 2007. Tables are in thousands of JPY." in own
     assert "JPY 188 million" in own
-    assert "$" not in own and "year-end 2007," not in own
+    assert "$" not in own and "At 30 June 2007, JPY" in own
 
 
 @pytest.mark.browser

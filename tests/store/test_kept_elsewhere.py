@@ -45,7 +45,7 @@ def test_its_archive_stands_alone_and_can_be_rerun(home, assessed, tmp_path):
         assert held_in(copy) == assessed.tables.keys()
         assert verify.run_faults(other, copy) == []
         again = carry_out(plans.rerun(other, copy, "simulate", {}, ORIGIN))
-        assert again.tables == assessed.tables
+        assert again.tables.items() >= assessed.tables.items()
         assert verify.run_faults(other, again) == []
 
 

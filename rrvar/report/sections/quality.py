@@ -33,7 +33,7 @@ def section(tables: Tables) -> Section:
     valuation, findings = first(tables, "valuation"), rows(tables, "findings")
     text = (
         f"The checks covered {counted(valuation['cells'], 'cell')} of "
-        f"{counted(valuation['books'], 'book')}, as known at year-end {valuation['as_of']}, and "
+        f"{counted(valuation['books'], 'book')}, as known at the valuation, and "
         f"excluded {counted(valuation['excluded_cells'], 'cell')} "
         f"({show(valuation['excluded_share'], 'rate')}). An excluded cell feeds no parameter. Each "
         "book's latest position is always taken as filed, and true adverse outcomes are kept."
