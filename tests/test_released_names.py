@@ -68,11 +68,11 @@ def test_every_released_name_is_still_there(outer):
 
 def test_an_old_path_gives_the_same_objects_as_the_new():
     import rrvar.panel
-    from rrvar.stages import panels
 
     import rrvar.triangles.panel
     from rrvar.models import conway
     from rrvar.quality import panels as today
+    from rrvar.stages import panels
 
     assert rrvar.panel is rrvar.triangles.panel
     assert panels is today

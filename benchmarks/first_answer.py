@@ -1,0 +1,54 @@
+"""What a newcomer waits for: a first assessment, its size on disk, and checking a long file."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import polars as pl
+from measure import RRVAR, Measured, fastest, measured, print_table
+from startup import BOOK, BOTH
+
+import rrvar.data
+
+#: Of the shipped panel, under new company codes: 1.5 million cells.
+COPIES = 10
+
+
+def first_assessment(home: Path) -> list[tuple[str, ...]]:
+    [imports] = fastest(3, BOTH)
+    run = measured(*RRVAR, "assess", BOOK, "--home", home)
+    *_, folder = sorted((home / "runs").iterdir())
+    size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+    against = f"importing Prefect and GX ({imports:.1f} s)"
+    return [
+        ("First `rrvar assess` in an empty home", *_figures(run, against, imports)),
+        (f"That assessment on disk: {size / 1e6:.1f} MB", "", "", "", ""),
+    ]
+
+
+def long_check(path: Path) -> tuple[str, ...]:
+    panel = pl.read_parquet(rrvar.data.PANEL)
+    copies = (panel.with_columns(pl.col("company") + f"-{copy}") for copy in range(COPIES))
+    pl.concat(copies).write_csv(path)
+    [bare] = fastest(
+        3, (sys.executable, "-c", "import polars, sys; polars.read_csv(sys.argv[1])", path)
+    )
+    run = measured(*RRVAR, "check", path)
+    return (
+        "`rrvar check`, 1.5 million cells",
+        *_figures(run, f"Polars' read ({bare:.1f} s)", bare),
+    )
+
+
+def _figures(run: Measured, against: str, baseline: float) -> tuple[str, ...]:
+    return f"{run.seconds:.1f}", against, f"{run.seconds / baseline:.1f}", f"{run.peak_gb:.2f}"
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [*first_assessment(Path(folder, "home")), long_check(Path(folder, "long.csv"))]
+    print_table(("Work", "Seconds", "Against", "Ratio", "Peak GB"), rows)
+
+
+if __name__ == "__main__":
+    main()
