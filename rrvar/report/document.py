@@ -6,7 +6,7 @@ from typing import Any
 
 from rrvar.exhibits.blocks import Block, Exhibit, Fold, Section
 from rrvar.exhibits.stored import model_names
-from rrvar.models import folder_of, part_of
+from rrvar.models import folder_of, load_model, part_of
 from rrvar.report.headline import Headline, headline
 from rrvar.report.sections import (
     adequacy,
@@ -23,7 +23,7 @@ from rrvar.tables.schema import Tables
 
 #: The headline model and the one beside it.
 OPEN_MODELS = 2
-#: In an assessment these follow the company's own chapters, folded, and so does every model.
+#: In an assessment these follow the company's own chapters, folded, and so do the models.
 BACKGROUND = ("calibration", "validation", "provenance")
 
 
@@ -66,6 +66,9 @@ def outline(tables: Tables, manifest: Mapping[str, Any]) -> Document:
     kept = [(a, s) for a, s in [*parts, *models] if s.blocks or a == "companies"]
     folded = families[OPEN_MODELS:]
     if lead.assessment:
+        # The estimate from the claims, year by year, is about the company.
+        claims = {folder_of(name) for name in model_names(tables) if load_model(name).claims_only}
+        families = [family for family in families if family not in claims]
         folded = [*BACKGROUND, *families]
         kept.sort(key=lambda part: part[0] in folded)
     chapters = [

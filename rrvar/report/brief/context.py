@@ -7,8 +7,9 @@ import polars as pl
 
 from rrvar.exhibits.blocks import Block, Chart, Section, Table, Text
 from rrvar.exhibits.formats import counted, level_name, listed, money, sentence, show
-from rrvar.exhibits.stored import first, rows, series, valuation_of
+from rrvar.exhibits.stored import first, model_names, rows, series, valuation_of
 from rrvar.hindsight.verdict import FEWEST_CASES, PROMISED, UNTESTED
+from rrvar.models import load_model
 from rrvar.report.adequacy import chance
 from rrvar.report.brief.words import lines_named, percent, short_name
 from rrvar.report.headline import Headline
@@ -25,6 +26,10 @@ THEMES = {
     "share": "how mature its claims are",
 }
 OTHER_THEME = "how its claims compare with what is booked"
+BEYOND_SIZE = (
+    "Larger books are steadier. Beyond that, the figure depends on how mature the claims are, how "
+    "evenly they have developed, and whether both paid and reported losses were given."
+)
 #: Reasons are given for the largest lines, and only those that move the ratio by a point.
 EXPLAINED_LINES, REASONS, LEAST_EFFECT = 2, 3, 0.01
 #: The median of fewer peers says little. Those of like size are this many nearest.
@@ -36,7 +41,10 @@ TESTED_LEVEL = "99.5%"
 def peers(lead: Headline, tables: Tables) -> Section:
     risk = rows(tables, "risk", model=lead.model, company=lead.company, horizon=1)
     books = risk.sort("reserve", "line", descending=True).head(EXPLAINED_LINES).to_dicts()
-    said = [_drivers(lead, tables, book) or _among_cases(lead, tables, book) for book in books]
+    said = [_drivers(lead, tables, book) for book in books]
+    if not any(said):
+        said = [_among_cases(lead, tables, book) for book in books]
+        said += [BEYOND_SIZE] * any(said)
     blocks = [Text(text) for text in said if text] or [Text("This run holds no like books.")]
     return Section("Why does it differ from its peers?", blocks if books else [])
 
@@ -84,18 +92,20 @@ def _among_cases(lead: Headline, tables: Tables, book: Mapping[str, Any]) -> str
     return (
         f"{_needs(book)}. Among {alike.height:,} {whose} in {cases['valuation'][0]}, the typical "
         f"one held {money(size)} and needed {percent(usual)}; the ten nearest in size needed "
-        f"{percent(near)}. Size explains that step. The rest comes from this book's own claims: "
-        "how mature they are, how steadily they have developed, and how much was supplied."
+        f"{percent(near)}."
     )
 
 
 def past(lead: Headline, tables: Tables) -> Section:
-    own = {"model": lead.model, "company": lead.company, "horizon": 1}
     # In an assessment, a case of the calibration with the same code may be another company's.
     names = ["own_record"] if lead.assessment else ["hindsight_cases", "hindsight_wider_cases"]
-    cases = next((found for name in names if (found := rows(tables, name, **own)).height), None)
+    # Without past ultimates, only the estimate from the claims has a past to be tested on.
+    models = [lead.model, *(m for m in model_names(tables) if load_model(m).claims_only)]
+    found = (
+        rows(tables, n, model=m, company=lead.company, horizon=1) for m in models for n in names
+    )
     title = "How has the method done on its past?"
-    if cases is None:
+    if (cases := next((each for each in found if each.height), None)) is None:
         return Section(title, [Text(f"It has no test on these books' own past. {_industry(lead)}")])
     if (lines := cases.filter(pl.col("line") != ALL)).height:
         cases = lines
@@ -107,14 +117,16 @@ def past(lead: Headline, tables: Tables) -> Section:
         else "never exceeded its 1-in-200 figure"
     )
     said = [
-        "Given only the books as they stood at past year-ends, it made "
-        f"{counted(cases.height, 'one-year forecast')}. The outcome fell within its nine-in-ten "
-        f"range {_times(inside)}, and {breached}."
+        "Given the books as they stood at past year-ends, it made "
+        f"{counted(cases.height, 'forecast')} a year ahead. The outcome fell within its "
+        f"nine-in-ten range {_times(inside)}, and {breached}."
     ]
-    if "basis" in cases.columns and (cases["basis"] != "booked").any():
-        said.append("With nothing booked, the outcome is the move in its own estimate.")
+    if cases["model"][0] != lead.model:
+        said.insert(0, "No past booked figures were given, so this tests the estimate from claims.")
+    elif "basis" in cases.columns and (cases["basis"] != "booked").any():
+        said.append("With no past booked figures, the outcome is the move in its own estimate.")
     if "seen" in cases.columns and cases["seen"].any():
-        said.append("It had learnt from industry data of the same years, which flatters it.")
+        said.append("It had already seen later industry data, which flatters it.")
     if cases.height < FEWEST_CASES:
         said.append("So few cases prove little.")
     blocks: list[Block] = [Text(" ".join([*said, _industry(lead)]))]
@@ -139,7 +151,7 @@ def _industry(lead: Headline) -> str:
     if not score.get("cases") or score["verdict"] == UNTESTED:
         return "This run holds no sufficient test on the industry's past."
     return (
-        f"In {score['cases']:,} tests on the industry's past, its 1-in-200 figure was exceeded "
+        f"In {score['cases']:,} tests on the industry's past, the one-year capital was exceeded "
         f"{show(score['breach_rate'], 'rate')} of the time; {PROMISED:.1%} is the aim."
     )
 
@@ -150,7 +162,7 @@ def since(lead: Headline, tables: Tables) -> Section:
     )
     if not (then := first(tables, "comparison_headline", company=lead.company)):
         whose = "the industry" if lead.company == INDUSTRY else "this company"
-        return Section(title, [Text(f"No earlier one of {whose} is on record.")])
+        return Section(title, [Text(f"No earlier figures for {whose} are on record.")])
     if lead.curve.is_empty():
         return Section(title, [])
     near, far = lead.curve.row(0, named=True), lead.curve.row(-1, named=True)

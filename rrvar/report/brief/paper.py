@@ -27,7 +27,7 @@ def brief(lead: Headline, tables: Tables, manifest: Mapping[str, Any]) -> str:
             scale=position.scale(lead),
             first=[topic for topic in first if topic.blocks],
             second=[topic for topic in second if topic.blocks],
-            cautions=[*cautions[:kept], *care.ALWAYS],
+            cautions=[*cautions[:kept], *care.always(lead)],
             left_off=len(cautions) - kept,
             style=asset("charts.css") + asset("brief.css"),
         )

@@ -1,9 +1,11 @@
 """The brief's first page: the reserve, the capital, and where the risk lies."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import polars as pl
 
+from rrvar.capital.adequacy import REASONABLE
 from rrvar.exhibits.blocks import Block, Chart, Section, Table, Text
 from rrvar.exhibits.formats import counted, sentence
 from rrvar.exhibits.stored import rows, series
@@ -16,6 +18,14 @@ from rrvar.tables.schema import ALL, INDUSTRY, Tables
 MOST_LINES, MOST_YEARS = 6, 10
 #: Most of a reserve is in its newest years, so the sentence is about so many of them.
 NEWEST_YEARS = 3
+#: The answer, between these chances of a shortfall.
+GRADES = (1 - REASONABLE[1], LIKELY, 1 - REASONABLE[0])
+ANSWERS = (
+    "Probably.",
+    "It is reasonable, and more likely enough than short.",
+    "It is reasonable, but more likely short than enough.",
+    "Probably not.",
+)
 
 
 @dataclass(frozen=True)
@@ -36,10 +46,8 @@ def reserve(lead: Headline) -> Section:
         return Section(title, [Text(f"{unjudged} {statements(lead)['The reserve']}")])
     if cost["probability_short"] is None:
         title, answer = "What should the reserve be?", "No booked figure was given to judge."
-    elif cost["probability_short"] > LIKELY:
-        answer = "Probably not."
     else:
-        answer = "Probably." if cost["probability_short"] < LIKELY / 2 else "More likely than not."
+        answer = ANSWERS[bisect_left(GRADES, cost["probability_short"])]
     if cost["probability_short"] is not None and cost["booked_reserve"] is not None:
         answer += f" {lead.money(cost['booked_reserve'])} is booked."
     said = statement(cost, lead.currency).replace("IBNR", "IBNR, the cost not yet reported,")
@@ -47,6 +55,8 @@ def reserve(lead: Headline) -> Section:
         said = said.replace("would be reasonable", "(shaded below) would be reasonable")
     if lead.is_booked and lead.curve.height:
         said += " The capital below is a second view, which starts from what is booked."
+    elif lead.curve.height:
+        said += " The capital below is for how far the estimate itself may move."
     return Section(title, [Text(f"{answer} {said}")])
 
 
@@ -76,7 +86,7 @@ def capital(lead: Headline, tables: Tables) -> Section:
     whose = "booked" if lead.is_booked else "estimated"
     if near["standalone"] > 0:
         bad = f"rises by more than {lead.money(near['standalone'])}. That is the capital to hold"
-        bad += " on top of the reserve"
+        bad += f" on top of the {whose} reserve"
     else:
         bad = f"falls by less than {lead.money(-near['standalone'])}, so it needs no capital"
     said = [f"There is a {odds(lead)} chance that within a year the {whose} cost of claims {bad}."]
@@ -153,7 +163,7 @@ def _by_line(lead: Headline, tables: Tables, shares: pl.DataFrame, lines: pl.Dat
             *names,
             "The industry" if lead.company == INDUSTRY else "All lines",
         ],
-        "Reserve": amounts(lead, frame["reserve"]),
+        "Reserve" if lead.is_booked else "Estimated reserve": amounts(lead, frame["reserve"]),
     }
     judged = rows(tables, "adequacy", company=lead.company)
     if judged.height and judged["probability_short"].count():
