@@ -39,15 +39,16 @@ def first_upload(home: str, wait: float, book: pl.DataFrame) -> float:
 def main() -> None:
     import rrvar  # noqa: F401  (switches telemetry off for the imports timed here)
 
-    book = pl.read_csv(BOOK).with_columns(pl.col("accident_year") + YEARS_ON)
     rows = []
     with tempfile.TemporaryDirectory() as home:
 
-        def measure(case: str, wait: float) -> None:
+        def measure(case: str, wait: float, years_on: int = YEARS_ON) -> None:
+            book = pl.read_csv(BOOK).with_columns(pl.col("accident_year") + years_on)
             seconds, (imports,) = first_upload(home, wait, book), fastest(2, BOTH)
             rows.append((case, f"{seconds:.1f}", f"{imports:.1f}", f"{seconds / imports:.2f}"))
 
         measure("No calibration", CHOOSING_SECONDS)
+        measure("No calibration, and a year for which no fit is ready", CHOOSING_SECONDS, 5)
         measure("No calibration, the instant that the service is ready", 0)
         quick = ["--no-hindsight", "--company", "620"]
         subprocess.run([*RRVAR, "run", "--home", home, *quick], check=True, capture_output=True)

@@ -31,6 +31,13 @@ class FlowRuns:
     def state(self, flow_run: str) -> dict[str, Any]:
         return self._ask("GET", f"/flow_runs/{flow_run}")["state"]
 
+    def percent_done(self, flow_run: str) -> dict[str, int]:
+        """Of each stage that has drawn a progress bar. A later bar replaces an earlier one."""
+        ours = {"flow_run_id": {"any_": [flow_run]}, "type": {"any_": ["progress"]}}
+        bars = self._ask("POST", "/artifacts/filter", {"artifacts": ours})
+        bars.sort(key=lambda bar: bar["created"])
+        return {bar["description"]: round(bar["data"]) for bar in bars}
+
     def link(self, flow_run: str = "") -> str:
         """To Prefect's UI, which is this server's own unless the service joined another."""
         address = service_of(self.home)

@@ -1,6 +1,6 @@
 """A flow run's progress, from the queue to its stored result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from starlette.requests import Request
 from starlette.responses import Response
@@ -29,7 +29,7 @@ def routes(site: Site) -> list[Route]:
     return [site.route(PROGRESS_PATH + "{flow_run:uuid}", _progress)]
 
 
-def steps(run: Run) -> Iterator[tuple[str, str]]:
+def steps(run: Run, percent_done: Mapping[str, int]) -> Iterator[tuple[str, str]]:
     """Each stage in words, and whether it is done, reused, under way, stopped or waiting."""
     finished = run.finished_stages
     current = next((name for name in STAGES if name not in finished), None)
@@ -40,7 +40,8 @@ def steps(run: Run) -> Iterator[tuple[str, str]]:
             state = "under way" if run.status == "running" else "stopped"
         else:
             state = "waiting"
-        yield DOING[name], state
+        done = percent_done.get(name, 100) if state == "under way" else 100
+        yield DOING[name] + f", {done}%" * (done < 100), state
 
 
 def _progress(site: Site, request: Request) -> Response:
@@ -49,10 +50,11 @@ def _progress(site: Site, request: Request) -> Response:
     runs = [run for run in site.home.runs() if run.manifest.get("prefect_flow_run") == flow_run]
     if runs and runs[-1].manifest["kind"] == "assessment" and runs[-1].status != "running":
         return see(f"{REPORTS_PATH}runs/{runs[-1].id}/")
+    percent_done = site.flow_runs.percent_done(flow_run) if runs else {}
     return site.page(
         "progress",
         flow_run=flow_run,
         ended=state["type"] in ENDED,
         state=state,
-        runs=[(run, list(steps(run))) for run in runs],
+        runs=[(run, list(steps(run, percent_done))) for run in runs],
     )

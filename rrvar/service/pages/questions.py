@@ -45,7 +45,7 @@ HINTS = {
     "intake.columns": "One on each line, such as: paid = Bezahlt",
 }
 SEVERAL_LINES = ("intake.sheets", "intake.columns")
-AS_FOUND = {"": "As the file shows"}
+AS_FOUND = {"": "Not given"}
 
 
 def changes_from(answers: Answers) -> dict[str, Any]:

@@ -91,7 +91,7 @@ def _show(site: Site, request: Request) -> Response:
         **_about(site, run),
         figures=figures,
         fault=fault,
-        steps=list(steps(run)),
+        steps=list(steps(run, {})),
         approval=site.home.approvals().get(run.id),
     )
 

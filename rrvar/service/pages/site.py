@@ -39,7 +39,10 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
-WAIT_SECONDS = 0.5
+#: A first calibration depends on the books' valuation. The example's is 2007.
+YEARS_SINCE_EXAMPLE = 18
+#: An upload that comes as soon as the service is up must not queue behind a rehearsal.
+QUIET_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -94,11 +97,14 @@ class Site:
         return HTMLResponse(text.encode(errors="replace"), status, HEADERS)
 
     def _prepare(self) -> None:
-        """Only once the service is up, so that its start has the cores to itself."""
-        while not service_of(self.home):
-            time.sleep(WAIT_SECONDS)
+        """For a book of the present day at once, and for the example's year if nobody comes."""
         with suppress(RrvarError):  # the first upload will meet the same fault, and show it
-            self.reader.call("understanding.prepare", self.home, self.changes)
+            self.reader.call("understanding.prepare", self.home, self.changes, YEARS_SINCE_EXAMPLE)
+            while not service_of(self.home):
+                time.sleep(1)
+            time.sleep(QUIET_SECONDS)
+            if self.reader.calls == 1:
+                self.reader.call("understanding.prepare", self.home, self.changes, 0)
 
 
 def asset(_: Site, request: Request) -> Response:

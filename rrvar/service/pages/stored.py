@@ -7,7 +7,6 @@ import polars as pl
 
 from rrvar.errors import CheckFailed, InputError
 from rrvar.exhibits.formats import UNKNOWN, signed
-from rrvar.intake.cells.books import UNNAMED
 from rrvar.report.headline import Headline, headline
 from rrvar.report.sections.overview import tiles
 from rrvar.service.pages.views import Figures, Grid
@@ -37,8 +36,7 @@ def figures_of(lead: Headline, basis: str = "") -> Figures:
     shown = [(tile.label, tile.value, tile.detail) for tile in tiles(lead)]
     # The last tile is the hindsight score, which a fit in memory has yet to be given.
     untested = basis and not lead.score
-    name = "Your books" if lead.name == UNNAMED else lead.name
-    return Figures(name, lead.when, shown[:-1] if untested else shown, lead.warnings, basis)
+    return Figures(lead.name, lead.when, shown[:-1] if untested else shown, lead.warnings, basis)
 
 
 def faults(home: Home, run: Run) -> list[str]:

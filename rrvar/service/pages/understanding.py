@@ -31,8 +31,6 @@ from rrvar.triangles.panel import cells_known_at
 MOST_BOOKS = 12
 #: `rrvar check --findings`, and the audited run, have the rest.
 MOST_FINDINGS = 200
-#: Moves examples/book.csv, which ends in 2007, to a valuation of the present day.
-YEARS_ON = 18
 
 
 def understand(
@@ -73,11 +71,11 @@ def understand(
     return found
 
 
-def prepare(home: Home, service_changes: load.Changes) -> None:
-    """Do the imports and get a calibration now, so that the first upload waits for neither."""
+def prepare(home: Home, service_changes: load.Changes, years_on: int) -> None:
+    """Rehearse on the example, so many years on, so that an upload waits for no import or fit."""
     discard_old(home)
     with tempfile.TemporaryDirectory() as folder:
-        book = pl.read_csv(BOOK).with_columns(pl.col("accident_year") + YEARS_ON)
+        book = pl.read_csv(BOOK).with_columns(pl.col("accident_year") + years_on)
         book.write_csv(path := Path(folder, "book.csv"))
         understand(home, [path], service_changes, {})
 

@@ -26,11 +26,13 @@ class Worker:
     """It starts with the first call, and takes one call at a time."""
 
     def __init__(self) -> None:
+        self.calls = 0
         self._process: Any = None
         self._turn = threading.Lock()
 
     def call(self, function: str, *arguments: Any) -> Any:
         """`function` is named as "module.function", which spares the server its imports."""
+        self.calls += 1
         with self._turn:
             if self._process is None or self._process.poll() is not None:
                 self._process = start_module(__name__, stdout=subprocess.PIPE)
