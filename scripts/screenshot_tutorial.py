@@ -1,0 +1,56 @@
+"""Follows the tutorial in a running `rrvar serve` that has no password, and makes its pictures.
+
+python scripts/screenshot_tutorial.py http://127.0.0.1:4200
+"""
+
+import argparse
+import io
+import shutil
+from pathlib import Path
+
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+DOCS = Path(__file__).parents[1] / "docs"
+#: A first run calibrates, which takes minutes. In milliseconds.
+PATIENCE = 1_800_000
+SIDE_BY_SIDE = (
+    "main { display: flex; gap: 16px; padding: 0 16px } .sheet { flex: 1; margin: 16px 0 }"
+)
+
+
+def save(picture: bytes, name: str) -> None:
+    image = Image.open(io.BytesIO(picture)).convert("RGB")
+    image.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        DOCS / name, optimize=True
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Photograph the tutorial.")
+    parser.add_argument("address")
+    address = parser.parse_args().address.rstrip("/")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1120, "height": 800})
+        page.set_default_timeout(PATIENCE)
+        page.goto(f"{address}/assess/")
+        page.get_by_role("button", name="Try the example").click()
+        page.get_by_label("Line of business").select_option(label="Commercial auto")
+        with page.expect_navigation():
+            page.get_by_role("button", name="Update").click()
+        box = page.locator("table.triangle").first.bounding_box()
+        assert box is not None
+        clip = {"x": 0.0, "y": 0.0, "width": 1120.0, "height": box["y"] + box["height"] + 10}
+        save(page.screenshot(full_page=True, clip=clip), "understood.png")
+
+        page.get_by_label("Your name").fill("Chief Actuary")
+        page.get_by_role("button", name="Start the audited run").click()
+        page.get_by_role("link", name="Open the brief").click()
+        page.wait_for_url("**/brief.html")
+        page.set_viewport_size({"width": 1680, "height": 600})
+        save(page.screenshot(full_page=True, style=SIDE_BY_SIDE), "brief.png")
+
+
+if __name__ == "__main__":
+    main()
