@@ -75,6 +75,26 @@ def test_a_label_is_understood_in_its_parts(table, header, row, measures, warnin
     assert warning in warned(tables) if warning else not warned(tables)
 
 
+@pytest.mark.parametrize(
+    ("title", "word"),
+    [
+        ("Reinsurance paid", "reinsurance"),
+        ("Expected paid", "expected"),
+        ("Paid BI", "bi"),
+        ("Paid limited to $250,000", "limited to"),
+    ],
+)
+def test_a_title_that_narrows_its_amounts_is_questioned(table, title, word):
+    tables = table(triangle(title, PAID) + triangle("Ultimate, net of reinsurance", ULTIMATE))
+    (finding,) = found(tables, "basis")
+    assert (finding["row"], f"says '{word}'" in finding["message"]) == (2, True)
+
+
+def test_rows_marked_as_projected_are_left_out(table):
+    text = "AY,Age,Paid,Kind\n2018,1,400,Actual\n2018,2,900,Projected\n"
+    assert totals(table(text)) == {"paid": 400}
+
+
 def test_columns_may_name_their_lines(table):
     tables = table(long("AY,Age,WC Paid,GL Paid", lambda y, a, p, r, u: (y, a, p, 2 * p)))
     newest = tables["cells"].filter(accident_year=2024)
@@ -146,6 +166,12 @@ def test_a_claim_that_later_runs_omit_keeps_its_amounts_and_one_that_moves_count
         (2023, 2, 300),
     ]
     assert found(tables, "absent_claims")
+
+
+def test_a_claims_blank_amount_is_zero_with_a_warning(table):
+    tables = table("Claim,AY,Valuation,Paid\nA,2022,2022,100\nB,2022,2022,n/a\n")
+    assert totals(tables) == {"paid": 100}
+    assert found(tables, "incomplete_sum")[0]["row"] == 3
 
 
 def test_a_state_that_lacks_a_valuation_makes_the_sum_unknown(table):

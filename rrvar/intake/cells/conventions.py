@@ -11,6 +11,7 @@ from rrvar.errors import InputError
 from rrvar.intake.entries import Reading, Years
 from rrvar.intake.meaning.titles import Context
 from rrvar.intake.meaning.units import currency_within
+from rrvar.intake.meaning.vocabulary import MAY_NAME_A_BOOK
 from rrvar.intake.places import Place
 from rrvar.tables.schema import USUAL_READING, Columns
 from rrvar.triangles.panel import CALENDAR_YEAR
@@ -53,9 +54,11 @@ def note_conventions(entries: pl.DataFrame, remarks: Iterable[Context], reading:
     months = {table.years.end_month for table in tables} - {None}
     is_dated = entries["age"].is_not_null().any()
     for table in tables:
-        if table.context.altered and not table.context.part:
+        altered = table.context.altered
+        is_name = altered in MAY_NAME_A_BOOK and all(t.context.altered == altered for t in tables)
+        if altered and not is_name and not table.context.part:
             message = (
-                f"The title says {table.context.altered!r}. The amounts are read as the book's "
+                f"The title says {altered!r}. The amounts are read as the book's "
                 "whole losses, and the other tables must be on the same footing."
             )
             reading.log.warn("basis", "kept", table.place, message)

@@ -178,6 +178,7 @@ def _of_claims(
     part: pl.DataFrame, years: pl.DataFrame, entry: Entry, reading: Reading
 ) -> pl.DataFrame:
     """A claim that a later run omits, as closed ones often are, keeps its last amounts."""
+    _note_blanks(part, entry, reading)
     part = part.with_columns(VALUE.fill_null(0)).sort("split", "time")
     is_last = (pl.col("split") != pl.col("split").shift(-1)) | (TIME.shift(-1) != TIME)
     following = (
@@ -208,6 +209,13 @@ def _of_claims(
         )
         reading.log.warn("absent_claims", "assumed", reading.tables[entry["table"]].place, message)
     return sums
+
+
+def _note_blanks(part: pl.DataFrame, entry: Entry, reading: Reading) -> None:
+    if blank := first(part, VALUE.is_null()):
+        rows = counted(part["value"].null_count(), "row")
+        message = f"{quoted(entry['column'])} has no amount in {rows}, from here. These count as 0."
+        reading.warn("incomplete_sum", "assumed", {**entry, "row": blank["row"]}, message)
 
 
 def _of_parts(part: pl.DataFrame, entry: Entry, reading: Reading) -> pl.DataFrame:

@@ -14,7 +14,7 @@ from rrvar.intake.layouts.origin_axis import Axis
 from rrvar.intake.meaning.headers import NOT_PARTS, heading, qualifier
 from rrvar.intake.meaning.spelling import is_number, is_total, words
 from rrvar.intake.meaning.time_labels import moment
-from rrvar.intake.meaning.vocabulary import DIVIDING, NUMBERED_DIVISIONS, RIVAL
+from rrvar.intake.meaning.vocabulary import DIVIDING, NUMBERED_DIVISIONS, PROJECTED, RIVAL
 from rrvar.intake.places import Place, counted, listed, quoted
 
 #: What identifies an amount, among the columns that a table may have.
@@ -76,6 +76,10 @@ def _with_qualifiers(
 ) -> pl.DataFrame:
     for name in spare:
         labels = few_values(rows[name])
+        if projected := [label for label in labels if PROJECTED.fullmatch(words(label))]:
+            message = f"Rows of {listed(projected)} under {quoted(spare[name])} are not used."
+            reading.log.warn("projections", "left_out", place, message)
+            rows = rows.filter(~pl.col(name).is_in(projected).fill_null(False))
         said = {label: qualifier(label) for label in labels}
         for part in ("basis", "component"):
             named = {k: getattr(s, part) for k, s in said.items() if s and getattr(s, part)}

@@ -74,6 +74,8 @@ def read_long(
     else:
         rows = long_times.with_times(rows, found, texts, axis, place, reading)
     rows, finer = with_splits(rows, spare, texts, axis, place, reading, is_movement)
+    if rows.is_empty():
+        return conform(pl.DataFrame(), ENTRIES)
     # A count or a second form of a measure is plainly not needed, unless it lost to a choice.
     chosen = (*reading.mapping, "ultimate")
     needless = {

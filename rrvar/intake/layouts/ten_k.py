@@ -93,13 +93,12 @@ def prior_row(records: list[Record], footers: list[Row], walk: Walk) -> list[Rec
 
 def _label(row: Row) -> str:
     """A pasted line may have its year in a cell of its own."""
-    texts = [text for text in row.cells if text]
-    return words(" ".join(texts[:-1]))
+    amounts = [text.removesuffix(")") for text in _amounts(row)]
+    return words(" ".join(t for t in row.cells if t and t.removesuffix(")") not in amounts))
 
 
 def _amounts(row: Row) -> list[str]:
-    texts = [text for text in row.cells if text]
-    found = [t for t in texts[1:] if is_number(t) or re.fullmatch(r"\$? ?[-–—]", t)]
+    found = [t for t in row.cells if t and (is_number(t) or re.fullmatch(r"\$? ?[-–—]", t))]
     if len(found) > 1 and re.fullmatch(r"(?:19|20)\d\d", found[0]):
         found = found[1:]
     return [text + ")" * (text.count("(") > text.count(")")) for text in found]

@@ -10,6 +10,7 @@ from rrvar.intake.meaning.spelling import squashed, words
 from rrvar.intake.meaning.time_labels import without_date
 from rrvar.intake.meaning.units import without_units
 from rrvar.intake.meaning.vocabulary import (
+    ALTERED,
     HEADER_ONLY,
     KEYS,
     MEANING,
@@ -116,6 +117,12 @@ def measure_within(title: str) -> Heading | None:
 def qualifiers_within(title: str) -> Heading:
     """The basis and component that a title mentions, with or without a measure."""
     return _labelled("", _meanings(_spoken(title)))
+
+
+def alteration_within(title: str) -> str | None:
+    """The words by which a title says that its amounts are not the book's as they stand."""
+    found = ALTERED.search(_spoken(title))
+    return found[0] if found else None
 
 
 def qualifier(label: str) -> Heading | None:

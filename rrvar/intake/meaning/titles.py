@@ -9,6 +9,7 @@ from rrvar.intake.grids.sheet import Cells
 from rrvar.intake.meaning.headers import (
     PARTS,
     Heading,
+    alteration_within,
     heading,
     mapped_heading,
     measure_within,
@@ -24,7 +25,7 @@ from rrvar.intake.meaning.units import (
     currency_within,
     units_within,
 )
-from rrvar.intake.meaning.vocabulary import ALTERED, YEAR_BASES
+from rrvar.intake.meaning.vocabulary import YEAR_BASES
 
 STATEMENT = re.compile(
     r"statement (?:for the year(?: ended)?|as of) (?P<when>.*?\d{4}) of(?: the)? (?P<name>.+)", re.I
@@ -212,7 +213,8 @@ def _from_prose(text: str, columns: Mapping[str, str]) -> Context:
     spoken, mapped = words(text), mapped_heading(text, columns)
     measure = mapped if mapped and mapped.rank < 0 else measure_within(text)
     # A sentence that mentions "net" or "ceded" is a remark, not a heading over what follows.
-    apart = qualifiers_within(text if len(spoken.split()) <= HEADING_WORDS and not measure else "")
+    is_heading = len(spoken.split()) <= HEADING_WORDS
+    apart = qualifiers_within(text if is_heading and not measure else "")
     context = Context(
         company,
         name,
@@ -227,7 +229,7 @@ def _from_prose(text: str, columns: Mapping[str, str]) -> Context:
         component=apart.component if apart.component != "loss" else None,
         year_basis=year_basis_within(text),
         year_end=year_end_within(text),
-        altered=altered[0] if (altered := ALTERED.search(spoken)) else None,
+        altered=alteration_within(text) if measure or is_heading else None,
     )
     part = PART.search(spoken)
     return _in_part(context, part, spoken) if part else context

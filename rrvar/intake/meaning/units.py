@@ -7,7 +7,7 @@ from rrvar.intake.meaning.spelling import plain
 
 #: Whole units of the currency in one of each unit. "dollars" are whole units of any currency.
 SIZES = {"dollars": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
-SIZES |= {"lakhs": 1e5, "crores": 1e7}
+SIZES |= {"lakhs": 1e5, "crores": 1e7, "hundreds": 1e2, "hundred millions": 1e8}
 #: "($)" or "in USD" may name only the currency, so any other statement of units overrules it.
 CURRENCY_ONLY = "currency"
 
@@ -15,6 +15,10 @@ CURRENCY_ONLY = "currency"
 CODES = (
     "usd eur gbp cad chf aud nzd jpy cny rmb hkd sgd inr krw twd thb myr idr vnd pkr lkr bdt zar "
     "ngn kes ghs egp aed sar qar kwd ils sek nok dkk isk pln czk huf uah brl mxn clp ars bmd xof"
+)
+#: These are codes only in capitals.
+WORDLIKE_CODES = re.compile(
+    r"\b(?:PHP|TRY|RUB|COP|PEN|MAD|RON|BGN|BHD|OMR|JOD|TND|UGX|TZS|JMD|TTD)\b"
 )
 #: Other names of currencies. A bare dollar sign could be any of several.
 CURRENCY_NAMES = {
@@ -32,7 +36,7 @@ CURRENCY_NAMES = {
     "INR": r"₹|rs\.?|(?:indian )?rupees?",
     "KRW": r"₩",
     "CHF": r"swiss francs?",
-    "ZAR": r"south african rand",
+    "ZAR": r"south african rand|r'000",
 }
 _CODES = CODES.replace(" ", "|")
 _NAMED = "|".join(CURRENCY_NAMES.values())
@@ -48,6 +52,8 @@ def _word(unit: str) -> str:
 
 
 PATTERNS = {
+    "hundreds": r"\bin hundreds\b(?! of (?:thousands|millions))",
+    "hundred millions": r"(?:\bin |\(|(?:jpy|cny|rmb|krw|¥) ?)100 millions?\b",
     "lakhs": r"\b(?:lakhs?|lacs?)\b",
     "crores": rf"\bcrores?\b|{_MONEY} ?cr\b",
     "billions": rf"{_word('billion')}|{_MONEY} ?bn?{_END}",
@@ -92,6 +98,7 @@ def currency_within(text: str) -> str | None:
         or next(iso for iso, names in CURRENCY_NAMES.items() if re.fullmatch(names, name))
         for code, name in _CURRENCY.findall(spoken)
     }
+    found |= {*WORDLIKE_CODES.findall(text)}
     if not found and units_within(text) in ("lakhs", "crores"):
         return "INR"
     return found.pop() if len(found) == 1 else None

@@ -97,7 +97,7 @@ PHRASES = {
     r"incurred but not enough (?:reported|reserved)": "ibner",
     r"incurred but not (?:yet )?reported": "ibnr",
     r"(?:net|gross) of (?:(?:anticipated|any|all) )?(?:salvage|subro\w*|s and s|recover\w+"
-    r"|deductibles?|discount\w*|sirs?|tax\w*)(?: (?:and )?(?:subro\w*|recover\w+|received))*": "",
+    r"|deductibles?|discount\w*|commissions?|sirs?|tax\w*)(?: (?:and )?(?:subro\w*|recover\w+|received))*": "",
     r"(?:net of|after) (?:ceded )?(?:re ?insurance|ri|ceded)(?: recover\w+)?": "net",
     r"(?:gross of|before) (?:ceded )?(?:re ?insurance|ri|ceded)(?: recover\w+)?": "gross",
     r"(?:re ?insurance|reinsurers?|ri) (?:recover\w+|share)": "ceded",
@@ -105,6 +105,7 @@ PHRASES = {
     r"unallocated(?: \w+){0,2} expenses?|unallocated lae|adjusting (?:and )?other|a and o": "ulae",
     r"claims? handling(?: expenses?| costs?)?": "ulae",
     r"(?:allocated )?(?:loss|claims?) (?:adjustment |adj )?expenses?": "alae",
+    r"(?:legal|attorneys?|adjusters?|experts?) fees": "alae",
     r"defen[cs]e (?:and )?cost containment": "alae",
     r"non ?cumulative|not cumulative"
     r"|(?:in|during) (?:the )?(?:year|period)\b(?! \d)": "incremental",
@@ -170,7 +171,7 @@ HEADER_ONLY = {
 COUNTS = re.compile(r"\b(?:counts?|cnt|(?:number|no|num|nbr) of|severit\w+|frequenc\w+|average)\b")
 NOT_AMOUNTS = re.compile(
     rf"{COUNTS.pattern}|\b(?:ratios?|factors?|[lc]dfs?|link|age to age|ata|percent\w*|pct"
-    r"|patterns?|projected|projections?|written|residuals?|fitted|triangle of rates)\b"
+    r"|patterns?|projected|projections?|written|residuals?|fitted|commissions?|dividends?)\b"
 )
 #: A header with one of these holds no amount of loss, whatever else it says.
 NOT_LOSSES = re.compile(
@@ -181,7 +182,14 @@ NOT_LOSSES = re.compile(
 #: A title with one of these is of losses that are not the book's as they stand.
 ALTERED = re.compile(
     r"\b(?:limited to|capped|excess of|(?<!un)discounted|trended|on level|inflation adjusted"
-    r"|attritional|large (?:loss|claim)\w*|closed claims|open claims"
+    r"|expected|budget\w*|prior (?:review|quarter|valuation)|deductibles?|fees|bi|damage|legal"
+    r"|re ?insurance|reinsurers?|ri|attritional|large (?:loss|claim)\w*|closed claims|open claims"
     r"|(?:excluding|excl|ex|without) (?:cat|large|asbestos)\w*)\b"
+)
+#: Where every table says one of these, it is only the book's name.
+MAY_NAME_A_BOOK = {"bi", "damage", "legal", "reinsurance", "reinsurer", "ri"}
+#: A row with this label in any column is not of what happened.
+PROJECTED = re.compile(
+    r"project(?:ed|ion)|forecast(?:ed)?|predict(?:ed|ion)|future|fitted|simulated"
 )
 BOILERPLATE = re.compile(next(iter(PHRASES)))
