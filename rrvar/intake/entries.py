@@ -83,6 +83,8 @@ class Reading:
     #: Each currency and each kind of year that the input holds, with where it was first met.
     currencies: dict[str, Place] = field(default_factory=dict)
     years: dict[Years, Place] = field(default_factory=dict)
+    #: The claims of each loss run: `table`, `split`, and the `last` time that it shows them.
+    claims: list[pl.DataFrame] = field(default_factory=list)
 
     @property
     def mapping(self) -> dict[str, str]:

@@ -22,6 +22,7 @@ from rrvar.intake.cells.latest import with_dates, without_rivals
 from rrvar.intake.cells.measures import settled
 from rrvar.intake.cells.premiums import split_premium, with_premium
 from rrvar.intake.cells.restatements import as_then_filed, joined, question_prior_rows
+from rrvar.intake.cells.totals import question_separate_runs
 from rrvar.intake.entries import Reading
 from rrvar.intake.grids.files import input_files, is_shipped_panel, open_sheets
 from rrvar.intake.grids.frames import frame_sheet
@@ -87,6 +88,7 @@ def _tables(
         if field not in reading.mapped_fields:
             message = f"No table has the header {quoted(header)}, given for {field}."
             reading.log.warn("unused_mapping", "kept", None, message)
+    question_separate_runs(reading)
     entries = with_numbers_dated(with_companies(pl.concat(frames), reading), reading)
     entries = on_one_basis(with_editions(with_dates(entries, reading), reading), reading)
     entries = without_rivals(with_components_added(entries, reading), reading)

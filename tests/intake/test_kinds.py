@@ -168,6 +168,15 @@ def test_a_claim_that_later_runs_omit_keeps_its_amounts_and_one_that_moves_count
     assert found(tables, "absent_claims")
 
 
+def test_loss_runs_in_separate_files_say_which_lose_claims(tmp_path):
+    for year, rows in ((2022, "A,2022,100\nB,2022,200"), (2023, "A,2022,350\nC,2023,200")):
+        write_text(tmp_path / f"run {year}-12-31.csv", f"Claim,AY,Paid\n{rows}")
+    tables = read(tmp_path)
+    assert losses(tables["cells"], ["paid"]) == [(2022, 1, 300), (2022, 2, 350), (2023, 1, 200)]
+    (finding,) = found(tables, "absent_claims")
+    assert finding["file"] == "run 2022-12-31.csv" and "omit 1 claim" in finding["message"]
+
+
 def test_a_claims_blank_amount_is_zero_with_a_warning(table):
     tables = table("Claim,AY,Valuation,Paid\nA,2022,2022,100\nB,2022,2022,n/a\n")
     assert totals(tables) == {"paid": 100}

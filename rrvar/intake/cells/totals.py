@@ -43,6 +43,9 @@ def added_up(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         pl.col("book", "accident_year", "at").first()
     )
     named = entries[years["at"]].select("table", "row", *YEAR).with_columns(years["year"])
+    if table.finer == "claims":
+        seen = rows.group_by("split").agg(last=TIME.max())
+        reading.claims.append(seen.with_columns(table=pl.lit(entries["table"][0])))
     parts = rows.partition_by("label", maintain_order=True)
     repeats = [_is_repeated(part) for part in parts] if len(parts) > 1 else [None]
     last = rows.select(pl.coalesce(TIME.filter(VALUE != 0).max(), TIME.max())).item()
@@ -75,6 +78,23 @@ def added_up(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             .drop("year", "time")
         )
     return pl.concat([entries.clear(), *frames], how="diagonal")
+
+
+def question_separate_runs(reading: Reading) -> None:
+    """Loss runs on different sheets are added up apart, so none can make up for another's gaps."""
+    if len(reading.claims) < 2:
+        return
+    claims, last = pl.concat(reading.claims), pl.col("last")
+    goes_on = (last.max().over("split") > last.max().over("table")).alias("goes_on")
+    runs = claims.with_columns(goes_on).group_by("table").agg(pl.col("goes_on").sum(), pl.len())
+    for table, kept, count in runs.sort("table").iter_rows():
+        if 0 < kept < count:
+            message = (
+                f"Later loss runs omit {counted(count - kept, 'claim')} of this one, so their "
+                "totals are too low. To carry such claims forward, put all the runs in one table "
+                "with a column for the valuation date."
+            )
+            reading.log.warn("absent_claims", "left_out", reading.tables[table].place, message)
 
 
 def _of(

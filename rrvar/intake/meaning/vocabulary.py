@@ -97,7 +97,8 @@ PHRASES = {
     r"incurred but not enough (?:reported|reserved)": "ibner",
     r"incurred but not (?:yet )?reported": "ibnr",
     r"(?:net|gross) of (?:(?:anticipated|any|all) )?(?:salvage|subro\w*|s and s|recover\w+"
-    r"|deductibles?|discount\w*|commissions?|sirs?|tax\w*)(?: (?:and )?(?:subro\w*|recover\w+|received))*": "",
+    r"|deductibles?|discount\w*|commissions?|sirs?|tax\w*)(?: (?:and )?(?:subro\w*"
+    r"|recover\w+|received))*": "",
     r"(?:net of|after) (?:ceded )?(?:re ?insurance|ri|ceded)(?: recover\w+)?": "net",
     r"(?:gross of|before) (?:ceded )?(?:re ?insurance|ri|ceded)(?: recover\w+)?": "gross",
     r"(?:re ?insurance|reinsurers?|ri) (?:recover\w+|share)": "ceded",
