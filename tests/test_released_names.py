@@ -67,15 +67,10 @@ def test_every_released_name_is_still_there(outer):
 
 
 def test_an_old_path_gives_the_same_objects_as_the_new():
-    import rrvar.panel
-
-    import rrvar.triangles.panel
     from rrvar.models import conway
-    from rrvar.quality import panels as today
-    from rrvar.stages import panels
 
-    assert rrvar.panel is rrvar.triangles.panel
-    assert panels is today
+    assert import_module("rrvar.panel") is import_module("rrvar.triangles.panel")
+    assert import_module("rrvar.stages").panels is import_module("rrvar.quality.panels")
     assert conway.MODEL is import_module("rrvar.models.conway.model").MODEL
     assert not hasattr(conway, "NO_SUCH_NAME")
 

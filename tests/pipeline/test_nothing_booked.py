@@ -96,3 +96,19 @@ def test_a_model_of_its_own_estimate_gives_much_the_same_risk_with_nothing_booke
     assert bare["risk"]["reserve"][0] == pytest.approx(booked["risk"]["reserve"][0], rel=0.15)
     assert any("Nothing is booked" in note for note in bare["notes"]["note"])
     assert bare["capital"]["risk_margin"][0] > 0
+
+
+def test_years_that_are_only_numbered_cost_the_run_just_the_model_that_needs_prices(calibration):
+    cells = cells_of(RAA).with_columns(pl.col("accident_year") - 1997)
+    tables = assessed(cells, calibration, models=["structural", "mack"])
+    assert tables["refusals"].select("model", "code").rows() == [("structural", "no_prices")]
+    assert set(tables["risk"]["model"]) == {"mack"}
+
+
+def test_reported_on_the_latest_diagonal_alone_does_not_hide_the_paid_record(calibration):
+    cells = cells_of(RAA)
+    lone, none = (edited(cells, year > CALENDAR_YEAR, bulk=None) for year in (2007, 2008))
+    first, second = (
+        assessed(each, calibration, models=["structural"])["risk"] for each in (lone, none)
+    )
+    assert first["var"].equals(second["var"])

@@ -82,9 +82,14 @@ def blend_of(line: str, proxy: str, settings: StructuralSettings) -> Blend:
     )
 
 
+def has_prices(as_of: int, tables: Tables | None = None) -> bool:
+    """False too for years that are only numbered."""
+    return len(shipped_prices(tables)[GENERAL].rates_to(as_of)) >= FEWEST_RATES
+
+
 def economy_at(as_of: int, settings: StructuralSettings, tables: Tables | None = None) -> Economy:
     shipped = shipped_prices(tables)
-    if len(shipped[GENERAL].rates_to(as_of)) < FEWEST_RATES:
+    if not has_prices(as_of, tables):
         earliest = shipped[GENERAL].first_year + FEWEST_RATES
         raise InputError(
             f"The structural model needs an as-of year of {earliest} or later, not {as_of}. "

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from rrvar.models.interface import Job
 from rrvar.models.structural.dependence import across_lines
+from rrvar.models.structural.economy import has_prices
 from rrvar.models.structural.forecast import refusal_of
 from rrvar.models.structural.horizons import SHOCK_YEARS
 from rrvar.models.structural.sensitivities import sensitivities
@@ -21,6 +22,8 @@ SMALL_RUN = 20
 
 
 def exhibits(job: Job) -> Tables:
+    if not has_prices(job.panel.as_of, job.parameters):
+        return {}
     job = job.take(_chosen(job))
     if not len(job.panel):
         return {}

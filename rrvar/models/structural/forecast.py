@@ -8,6 +8,7 @@ import numpy as np
 from rrvar.config.run import RunSettings
 from rrvar.models.interface import Forecast, Job, Refusal
 from rrvar.models.structural.details import details_of
+from rrvar.models.structural.economy import has_prices
 from rrvar.models.structural.hindsight import without_todays_views
 from rrvar.models.structural.history import AGES
 from rrvar.models.structural.horizons import EVERY_HORIZON
@@ -26,10 +27,18 @@ NO_VARIANCE = Refusal(
     "The model finds nothing unpaid, and no variation at the ages that the accident years have yet "
     "to pass, so it would put the risk of the booked reserve at zero.",
 )
+UNDATED = Refusal(
+    "no_prices",
+    "structural takes out past inflation, and has no prices for these years. If they are only "
+    "numbered, date them with --as-of.",
+)
 
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     if not len(job.panel):
+        return
+    if not has_prices(job.panel.as_of, job.parameters):
+        yield from [UNDATED] * len(job.panel)
         return
     if not job.details:  # which is so only in hindsight
         job = replace(job, settings=without_todays_views(job.settings))
@@ -79,6 +88,8 @@ def estimate(parameters: Tables, panel: Panel, settings: RunSettings) -> FloatAr
 
     Past age 10 it is the latest booked ultimate or, with the tail off, the amount at age 10.
     """
+    if not has_prices(panel.as_of, parameters):
+        return np.full(panel.premium.shape, np.nan)
     projection = project(parameters, panel, without_todays_views(settings))
     if settings.tail:
         ultimates = last_known(panel.ultimate[:, ::-1, LAST_AGE - 1 :])

@@ -8,6 +8,7 @@ from rrvar.models.structural.economy import Blend, Economy, blend_of
 from rrvar.models.structural.inflation import adjustments, normalised
 from rrvar.models.structural.settings import StructuralSettings
 from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.triangles.chain_ladder import link_pairs
 from rrvar.triangles.panel import LAST_AGE, Panel
 
 AGES = np.arange(LAST_AGE)
@@ -52,6 +53,9 @@ def history_of(
     excluded = panel.excluded[:, ::-1, :LAST_AGE]
     filed = held_years(diagonal(booked), diagonal(paid))
     reported = wants_reported & ~(filed & np.isnan(diagonal(case))).any(axis=1)
+    # A 10-K gives IBNR on its latest diagonal alone, which shows no development.
+    has_ratios = [link_pairs(each)[0].any(axis=(1, 2)) for each in (paid + case, paid)]
+    reported &= has_ratios[0] | ~has_ratios[1]
     case = np.where(reported[:, None, None], case, 0.0)
     case_adjustment = adjustment if settings.adjust_case_reserves else restore[:, :, None]
 

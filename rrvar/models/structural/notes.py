@@ -83,7 +83,7 @@ def _development(simulation: Simulation, book: int) -> Iterator[str]:
     if projection.selected.any[book]:
         yield "Selections in the settings apply to this book. Hindsight tests only their basis."
     if projection.selected.reported[book] and not projection.history.reported[book]:
-        yield "Bulk reserves are unknown, so paid losses are developed in place of reported."
+        yield "Past reported losses are unknown, so paid losses are developed in place of reported."
     if negligible(projection.history.basis[book], simulation.settings.min_volume).any():
         yield volume_note(simulation.settings.min_volume)
     ahead = np.logical_or.accumulate(simulation.held[book])[:-1]
