@@ -1,6 +1,7 @@
 """Forecast a job's books."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from rrvar.models.engine.draws import STEPS, book_draws
 from rrvar.models.engine.equations import Books
 from rrvar.models.engine.exposure import exposure_of, project, small_book_factor
 from rrvar.models.engine.fitted import line_index
-from rrvar.models.engine.outlook import estimation_errors, outlook_of
+from rrvar.models.engine.outlook import Outlook, estimation_errors, outlook_of
 from rrvar.models.engine.paths import total_paths
 from rrvar.models.engine.record import record_of
 from rrvar.models.engine.simulate import simulate, slopes_of
@@ -24,6 +25,10 @@ from rrvar.models.interface import FinalCost, Forecast, Job, Refusal
 from rrvar.stats.arrays import FloatArray
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE
+
+#: Far out, a change is lognormal, and its sigma is the tail times the score's spread. Missing years
+#: raise both, so without a bound a few books' 99.5% is thousands of times their reserve.
+LARGEST_SIGMA = 2.0
 
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
@@ -55,7 +60,7 @@ def _forecast(job: Job, name: str) -> Iterator[Forecast | Refusal]:
     line = line_index(panel.model_line, fitted.lines)
     exposure = project(now, line, fitted.patterns, STEPS, settings.tail)
     books = Books(exposure.sum(axis=2), exposure @ signals, traits, line, MOVEMENT)
-    outlook = outlook_of(fitted, books, panel.as_of)
+    outlook = _bounded(outlook_of(fitted, books, panel.as_of))
     errors = estimation_errors(fitted, books) * options.parameter_uncertainty
     shift = slopes_of(fitted, books) @ signals.mT
 
@@ -66,7 +71,7 @@ def _forecast(job: Job, name: str) -> Iterator[Forecast | Refusal]:
     shares = ratio(lasting, lasting.sum(axis=1, keepdims=True), 0.0).astype(np.float32)
     if basis.final:
         whole = final_books(books, lasting, signals)
-        final = final_outlook(basis.final, whole, outlook, panel.as_of)
+        final = _bounded(final_outlook(basis.final, whole, outlook, panel.as_of))
         final_errors = estimation_errors(basis.final, whole) * options.parameter_uncertainty
 
     notes, draws = notes_of(job, basis, valued, record), book_draws(settings.seed, settings.trials)
@@ -80,6 +85,11 @@ def _forecast(job: Job, name: str) -> Iterator[Forecast | Refusal]:
         details = details_of(job, valued, book) if job.details else {}
         cost = FinalCost(estimate, paid[book], reported[book], trials)
         yield Forecast(paths, notes[book], details, cost)
+
+
+def _bounded(outlook: Outlook) -> Outlook:
+    sigma = outlook.tail * np.linalg.norm(outlook.score_weights, axis=2)
+    return replace(outlook, tail=outlook.tail / np.maximum(sigma / LARGEST_SIGMA, 1.0))
 
 
 def _by_year(total: FloatArray, years: FloatArray, reserve: float) -> FloatArray:

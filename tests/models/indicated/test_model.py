@@ -57,6 +57,25 @@ def test_larger_case_reserves_raise_the_estimate_and_the_final_cost(own, calibra
     assert np.median(raised.final.trials.sum(axis=0) - plain.final.trials.sum(axis=0)) > added / 2
 
 
+def test_the_bound_on_the_tail_reins_in_only_an_erratic_run_off(own, calibration, monkeypatch):
+    swings = pl.col("paid", "ultimate", "bulk") * (1 + pl.col("age") % 2)
+    erratic = own.filter(pl.col("accident_year") <= 2000).with_columns(swings)
+
+    def far_out():
+        found = [forecasts(known_at(cells, 2007), calibration)[0] for cells in (own, erratic)]
+        changes = [(f.paths[-1], f.final.trials - f.final.estimate[:, None]) for f in found]
+        return np.quantile(np.sum(changes, axis=2), 0.995, axis=2)
+
+    going, run_off = far_out()
+    monkeypatch.setattr("rrvar.models.indicated.forecast.LARGEST_SIGMA", np.inf)
+    unbounded = far_out()
+    assert (going == unbounded[0]).all()
+    assert 0 < run_off[0] < unbounded[1, 0] / 2
+    # This calibration's final cost stays under the bound, so a tighter one must show that it acts.
+    monkeypatch.setattr("rrvar.models.indicated.forecast.LARGEST_SIGMA", 0.5)
+    assert 0 < far_out()[1, 1] < run_off[1] / 2
+
+
 def test_one_triangle_is_wider_than_two_and_says_so(small_industry, calibration):
     panel = known_at(small_industry, 2007)
     panel = panel.take(MODEL.position(calibration, panel, SETTINGS).total_reserve > 5000)
