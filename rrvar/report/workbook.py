@@ -35,8 +35,8 @@ STYLES: dict[str, dict[str, Any]] = {
     "link": {"font_color": "#1F5C99", "underline": 1},
     "header": {"bold": True, "font_color": "white", "bg_color": INK, "text_wrap": True},
     # The prefix keeps text such as "=1+1" as text even when the reader edits the cell.
-    "text": {"quote_prefix": True, "text_wrap": True, "indent": 1},
-    "verdict": {"indent": 1},
+    "text": {"quote_prefix": True, "text_wrap": True, "indent": 1, "align": "left"},
+    "verdict": {"indent": 1, "align": "left"},
     "year": {"num_format": "0"},
     "count": {"num_format": "#,##0"},
     "amount": {"num_format": "#,##0"},
@@ -45,7 +45,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "number": {"num_format": "#,##0.000#"},
 }
 STYLES["number header"] = STYLES["header"] | {"align": "right"}
-STYLES["header"] |= {"indent": 1}
+STYLES["header"] |= {"indent": 1, "align": "left"}
 
 
 def write_workbook(path: Path, document: Document, listings: Sequence[Table]) -> None:

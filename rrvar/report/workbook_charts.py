@@ -70,6 +70,7 @@ def draw_chart(book: Any, sheet: Any, chart: Chart, frame: pl.DataFrame, header:
             "name": chart.y_label.lstrip("=").replace("!", ""),
             "major_gridlines": {"visible": True, "line": {"color": "#E3E7EB"}},
             "label_position": "low",
+            "num_format": {"percent": "0%", "rate": "0.0%"}.get(chart.y_format),
             "log_base": 10 if chart.log_y else None,
         }
     )

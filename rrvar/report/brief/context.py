@@ -150,8 +150,9 @@ def _industry(lead: Headline) -> str:
     score = lead.score
     if not score.get("cases") or score["verdict"] == UNTESTED:
         return "This run holds no sufficient test on the industry's past."
+    tested = "the one-year capital" if lead.level == TESTED_LEVEL else "the 1-in-200 figure"
     return (
-        f"In {score['cases']:,} tests on the industry's past, the one-year capital was exceeded "
+        f"In {score['cases']:,} tests on the industry's past, {tested} was exceeded "
         f"{show(score['breach_rate'], 'rate')} of the time; {PROMISED:.1%} is the aim."
     )
 
