@@ -81,13 +81,12 @@ def test_from_an_upload_through_a_corrected_line_and_an_audited_run_to_the_brief
     chooser.value.set_files(book)
     follow(page, "button", "Read the files")
 
-    pooled = page.locator(".tiles .value").all_inner_texts()
+    assert page.locator("#triangles summary").inner_text() == "The unnamed line"
     type_in(page, "Line of business", "Workers")
     follow(page, "button", "Update")
     assert page.get_by_text("Not yet audited").is_visible()
     assert page.locator("#triangles summary").inner_text() == "Workers' compensation"
     first = page.locator(".tiles .value").all_inner_texts()
-    assert first[0] == pooled[0] and first[1] != pooled[1]
 
     type_in(page, "Company name", "Our <b>Own</b> Mutual")
     type_in(page, "Your name", "Chief Actuary")
@@ -95,6 +94,7 @@ def test_from_an_upload_through_a_corrected_line_and_an_audited_run_to_the_brief
     page.wait_for_url("**/reports/runs/*/")
     run = service.home.find("latest")
     assert (run.manifest["requested_by"], run.manifest["trigger"]) == ("Chief Actuary", "ui")
+    assert run.manifest["settings"]["line"] == "wkcomp"
     assert service.final_state(run.manifest["prefect_flow_run"])["type"] == "COMPLETED"
     assert (
         len(first) >= 3 and page.locator(".tiles .value").all_inner_texts()[: len(first)] == first

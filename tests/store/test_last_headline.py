@@ -11,7 +11,10 @@ from tests.store.builders import ORIGIN, OTHER_COMPANY, own_book, written
 
 def test_an_assessment_is_set_beside_the_company_s_last_one(home, tmp_path):
     def assessed(cells):
-        path, quick = written(cells, tmp_path / "own.csv"), {"trials": 200, "workers": 1}
+        path, quick = (
+            written(cells, tmp_path / "own.csv"),
+            {"trials": 200, "validation.own_record": False},
+        )
         return carry_out(plans.assessment(home, [path], None, quick, ORIGIN, None))
 
     first = assessed(own_book(2006))

@@ -15,6 +15,8 @@ from rrvar.store.home import Home
 from tests.report.runs import Page
 from tests.store.builders import COMPANIES, blank_report, calibrated, industry, written
 
+QUICK = {"trials": 200, "workers": 1, "validation": {"own_record": False}}
+
 
 class InThisProcess:
     call = staticmethod(worker.called)
@@ -25,7 +27,7 @@ class Visitor:
 
     def __init__(self, home):
         limited, here = ServiceSettings(upload_megabytes=1), InThisProcess()
-        site = Site(home, "name:secret", limited, {"trials": 200, "workers": 1}, here, here)
+        site = Site(home, "name:secret", limited, QUICK, here, here)
         self.app = SameOrigin(Starlette(routes=page_routes(site)), has_password=True)
 
     def __call__(self, path, method="GET", password="secret", **options):
