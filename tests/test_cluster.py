@@ -108,8 +108,9 @@ def test_the_command_stores_the_same_tables_when_a_worker_is_killed(
     two_workers.wait_for_workers(2)
     victim = two_workers.workers[1]
     command = start(home, "run", path, *(f"--set={option}" for option in options))
-    until(lambda: "simulate: 25%" in command.progress() or command.poll() is not None)
-    assert two_workers.scheduler.workers[victim.worker_address].processing
+    state = two_workers.scheduler.workers[victim.worker_address]
+    until(lambda: state.processing or command.poll() is not None)
+    assert command.poll() is None, command.progress()
     os.kill(victim.pid, signal.SIGKILL)
     finished(command)
     stages = home.find("latest").finished_stages

@@ -15,7 +15,7 @@ from rrvar.hindsight.own_scores import CALIBRATED, EVERY_CASE, UNSEEN
 from rrvar.hindsight.scores import track_record
 from rrvar.hindsight.tables import EVERYTHING
 from rrvar.hindsight.wider import WIDER
-from rrvar.models import load_model
+from rrvar.models import COMPARED_WITH, load_model
 from rrvar.settings import Settings
 from rrvar.tables.schema import Tables
 
@@ -39,6 +39,7 @@ JOINED = {
 }
 #: Boards for pages, which repeat figures that the terminal shows in other boards.
 EXTRACTS = ("horizons", "estimates-one-year", "final-later", "listed-final", "own-horizons")
+FORMULA = "Solvency II standard formula"
 MARKED = re.compile(r"(<!-- scoreboard (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -59,7 +60,7 @@ def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
     overall = scores.filter(slice_kind="all")
     headline = scores.filter(model=settings.headline_model)
     formula = tables["hindsight_standard_formula"].filter(slice_kind="all")
-    formula = formula.with_columns(model=pl.lit("Solvency II standard formula"), horizon=1)
+    formula = formula.with_columns(model=pl.lit(FORMULA), horizon=1)
     with_formula = pl.concat([overall, formula], how="diagonal_relaxed")
     split = settings.validation.held_out_from
     claims_only = [name for name in settings.models if load_model(name).claims_only]
@@ -110,12 +111,32 @@ def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
     boards["estimates-one-year"] = ("Own estimates at one year", estimates, ("model",))
     boards["listed-final"] = ("The listed books at nine years", listed, ("model",))
     kinds = record.filter(pl.col("slice_kind").is_in(["size", *WIDER]))
-    return _drawn(boards) | _joined(
-        {
-            "horizons": ("All cases", overall, "model"),
-            "kinds": (f"{settings.headline_model} by kind of book", kinds, "slice"),
-        }
+    plain = {"plain": _in_plain_words(with_formula.filter(horizon=1), settings)}
+    return (
+        _drawn(boards)
+        | plain
+        | _joined(
+            {
+                "horizons": ("All cases", overall, "model"),
+                "kinds": (f"{settings.headline_model} by kind of book", kinds, "slice"),
+            }
+        )
     )
+
+
+def _in_plain_words(scores: pl.DataFrame, settings: Settings) -> Board:
+    """The headline model beside the paper's, the baselines and the standard formula."""
+    models = [load_model(name) for name in settings.models]
+    titles = {m.name: m.title for m in models if m.name == COMPARED_WITH or not m.fit}
+    titles |= {settings.headline_model: "**rrvar**", FORMULA: FORMULA}
+    shown = scores.select("model", "breach_rate", "median_q995").rows()
+    body = [
+        [titles[m], f"{rate:.2%}", f"{cost:.0%}"]
+        for m, rate, cost in shown
+        if m in titles and rate is not None
+    ]
+    headings = ["Method", "How often its 1-in-200 was exceeded", "Typical capital ÷ reserve"]
+    return Board("One year, in plain words", markdown_table(headings, body))
 
 
 def _own_boards(scores: pl.DataFrame) -> dict[str, Board]:

@@ -218,7 +218,8 @@ def storable(tables: Tables) -> dict[str, pl.DataFrame]:
 @contextmanager
 def writing(path: Path, small: bool = False) -> Iterator[StoredTables]:
     """`small` suits a new file whose tables are mostly of a few rows."""
-    with _disk_faults():
+    # A file that is there but will not open is taken to be busy, however the system words that.
+    with _disk_faults(errno.EAGAIN if path.exists() else errno.EIO):
         connection = duckdb.connect(path, config=WRITABLE | (SMALL_BLOCKS if small else {}))
     with closing(connection), ExitStack() as stack:
         yield StoredTables(connection, _elsewhere(path, stack))
