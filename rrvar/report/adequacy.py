@@ -12,6 +12,9 @@ Row = Mapping[str, Any]
 LIKELY = 0.5
 #: The stored quantiles end here, and hindsight can vouch for nothing rarer.
 RAREST = 0.005
+#: Booked amounts rest on case reserves that paid claims do not show. One that paid alone puts so
+#: far out more likely holds a tail that the estimate lacks, than a margin.
+OUT_OF_SIGHT = 0.05
 #: A mean outcome further than this share from the estimate would puzzle a reader if unexplained.
 NOTABLE = 0.05
 
@@ -24,10 +27,17 @@ def chance(probability: float) -> str:
     return show(probability, "percent")
 
 
+def is_out_of_sight(row: Row) -> bool:
+    short = row["probability_short"]
+    return short is not None and short < OUT_OF_SIGHT and row["reported"] is None
+
+
 def judgement(row: Row) -> str:
     """A few words, for a table or a tile. Empty with nothing booked."""
     if row["probability_short"] is None:
         return ""
+    if is_out_of_sight(row):
+        return "cannot tell"
     if row["probability_short"] > LIKELY:
         return "likely short"
     return "reasonable" if row["probability_short"] > 1 - REASONABLE[1] else "likely enough"
@@ -61,7 +71,12 @@ def statement(row: Row, currency: str) -> str:
             f" Such estimates have tended to end {'higher' if mean > estimate else 'lower'}, so "
             f"the average outcome is {amount('mean_unpaid')}."
         )
-    if row["probability_short"] is not None:
+    if is_out_of_sight(row):
+        said += (
+            " The booked amount is far above that. Paid claims alone can miss a long tail, so "
+            "these figures may be much too low, and cannot judge it. Give reported claims too."
+        )
+    elif row["probability_short"] is not None:
         said += (
             f" The chance that the booked amount falls short is {chance(row['probability_short'])}."
         )

@@ -97,3 +97,12 @@ def test_a_calibration_without_the_model_of_the_claims_says_how_to_get_it(assess
         False,
         True,
     ]
+
+
+def test_paid_alone_does_not_pass_a_reserve_that_it_cannot_explain(assess):
+    ample = pl.col("paid") + 2.5 * RESERVE
+    lead = headline(assess(ultimate=ample, bulk=None, reported=None))
+    assert lead.adequacy["probability_short"] < 0.05
+    assert tiles(lead)[1].value == "Cannot tell"
+    assert "Give reported claims too" in statements(lead)["What the claims will cost"]
+    assert tiles(headline(booking(assess, 2.5)))[1].value.endswith("%")

@@ -9,7 +9,7 @@ from rrvar.capital.adequacy import REASONABLE
 from rrvar.exhibits.blocks import Block, Chart, Section, Table, Text
 from rrvar.exhibits.formats import counted, sentence
 from rrvar.exhibits.stored import rows, series
-from rrvar.report.adequacy import LIKELY, chance, statement
+from rrvar.report.adequacy import LIKELY, chance, is_out_of_sight, statement
 from rrvar.report.brief.words import amounts, lines_named, odds, percent, short_name, unit
 from rrvar.report.headline import Headline, statements
 from rrvar.tables.schema import ALL, INDUSTRY, Tables
@@ -46,6 +46,8 @@ def reserve(lead: Headline) -> Section:
         return Section(title, [Text(f"{unjudged} {statements(lead)['The reserve']}")])
     if cost["probability_short"] is None:
         title, answer = "What should the reserve be?", "No booked figure was given to judge."
+    elif is_out_of_sight(cost):
+        answer = "These data cannot tell."
     else:
         answer = ANSWERS[bisect_left(GRADES, cost["probability_short"])]
     if cost["probability_short"] is not None and cost["booked_reserve"] is not None:
@@ -167,7 +169,8 @@ def _by_line(lead: Headline, tables: Tables, shares: pl.DataFrame, lines: pl.Dat
     }
     judged = rows(tables, "adequacy", company=lead.company)
     if judged.height and judged["probability_short"].count():
-        short = dict(judged.select("line", "probability_short").drop_nulls().rows())
+        known = judged.drop_nulls("probability_short").to_dicts()
+        short = {r["line"]: r["probability_short"] for r in known if not is_out_of_sight(r)}
         keys = [*shown["line"], *[None] * bool(others), ALL]
         columns["Chance it is short"] = [chance(short[k]) if k in short else None for k in keys]
     columns["Capital, one year"] = amounts(lead, frame["allocated"])

@@ -10,7 +10,7 @@ from rrvar.exhibits.formats import counted, named_lines, show
 from rrvar.exhibits.stored import Shown, Source, exhibit, model_names, rows, series
 from rrvar.hindsight.verdict import UNTESTED
 from rrvar.models import COMPARED_WITH
-from rrvar.report.adequacy import chance
+from rrvar.report.adequacy import chance, is_out_of_sight
 from rrvar.report.cautions import gravest, scores_of
 from rrvar.report.headline import ALL, Headline
 from rrvar.tables.schema import INDUSTRY, Tables
@@ -57,7 +57,9 @@ def _reserve_tiles(lead: Headline) -> Iterator[Tile]:
         if not lead.is_booked and not lead.lines["booked"].null_count():
             lines = f"against {lead.money(float(lead.lines['booked'].sum()))} booked"
         yield Tile(label, lead.money(lead.reserve), lines)
-    if cost and cost["probability_short"] is not None:
+    if cost and is_out_of_sight(cost):
+        yield Tile("Is it enough?", "Cannot tell", "from paid claims alone")
+    elif cost and cost["probability_short"] is not None:
         label = (
             "Chance that it falls short" if lead.is_booked else "Chance that the booked falls short"
         )
