@@ -43,7 +43,9 @@ def launcher(
             if screens:
                 expectations.start()
             from rrvar.flows.command import require_server, run_plan
+            from rrvar.pipeline.first_calibration import REASON
 
+            expectations.stays = plan.origin.reason.startswith(REASON)
             if server:
                 server.wait_until_ready()
             _start_workers(plan)
@@ -73,7 +75,8 @@ def summarise(run: Run) -> int:
 
 def _start_workers(plan: "Plan") -> None:
     """Any sooner, their imports would hold the server up. The first stages leave a core free."""
-    if plan.kind == "calibration" and "simulate" not in plan.reused and not plan.settings.companies:
+    much_work = plan.settings.hindsight or not plan.settings.companies
+    if plan.kind == "calibration" and "simulate" not in plan.reused and much_work:
         from rrvar.pipeline.workers import start_workers
 
         start_workers(plan.settings)

@@ -30,14 +30,17 @@ def record_of(
     changes: dict[str, FloatArray],
     pairing: Pairing,
     booked: Position | None = None,
+    soonest: int = 1,
 ) -> dict[str, pl.DataFrame]:
     """`books` has a row for each book of the job; `changes` has its outcomes on each basis.
 
-    `booked` is the position that the outcomes start from, if that is not the job's.
+    `booked` is the position that the outcomes start from, if that is not the job's. Horizons before
+    `soonest` are not scored, and only a job that is `by_year` has a funnel.
     """
-    horizons = np.array([h for h in model.horizons if h <= OPEN_YEARS])
+    rows = np.flatnonzero([soonest <= h <= OPEN_YEARS for h in model.horizons])
+    horizons = np.array(model.horizons)[rows]
     funnel = FunnelSample(job, model.horizons, changes)
-    in_protocol = books["in_protocol"].to_numpy()
+    in_funnel = books["in_protocol"].to_numpy() & job.by_year
     books = books.with_columns(model=pl.lit(model.name))
     outcomes = {basis: years[:, horizons - 1].sum(axis=2) for basis, years in changes.items()}
     results = simulate_books(model, job)
@@ -51,10 +54,10 @@ def record_of(
             if isinstance(result, Refusal):
                 refused[row] = result
                 continue
-            of_booked[row] = totals[row] = result.total[: len(horizons)]
+            of_booked[row] = totals[row] = result.total[rows]
             if final := result.forecast.final:
                 of_booked[row, -1] = final_change(final, booked_now[start + row])
-            if in_protocol[start + row]:
+            if in_funnel[start + row]:
                 funnel.add(start + row, result.forecast.paths)
         happened = {basis: outcome[start:stop] for basis, outcome in outcomes.items()}
         trials = {basis: of_booked if basis == "booked" else totals for basis in outcomes}

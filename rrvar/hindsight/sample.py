@@ -109,11 +109,16 @@ def books_of(panel: Panel, reserve: FloatArray) -> pl.DataFrame:
 
 
 def scored(
-    model: Model, parameters: Tables, sample: Sample, settings: Settings, pairing: Pairing
+    model: Model,
+    parameters: Tables,
+    sample: Sample,
+    settings: Settings,
+    pairing: Pairing,
+    by_year: bool = True,
 ) -> dict[str, pl.DataFrame]:
     """Against the booked outcome, and against the model's own estimate if it has one."""
     position = open_position(sample.panel)
-    job = Job(parameters, sample.panel, position, settings, False)
+    job = Job(parameters, sample.panel, position, settings, False, by_year=by_year)
     job = own_job(model, job, sample.panel) if model.claims_only else job
     changes = {"booked": sample.booked}
     if model.estimate:

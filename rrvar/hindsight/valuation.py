@@ -63,13 +63,14 @@ def score_valuation(
         parameters = {**fitted, **dependence, **files}
         score = partial(scored, model, parameters, settings=settings)
         records.append(score(tested, pairing=pairing))
+        totals = partial(score, by_year=False)
         if model.claims_only:
             records += _with_less(model, parameters, tested, settings, pairing)
         # These are nearly as many as the cases, so only a report's possible leads take them.
         if len(outside.panel) and (model.name == settings.headline_model or model.claims_only):
-            records.append(_as_wider(score(outside, pairing=pairing)))
+            records.append(_as_wider(totals(outside, pairing=pairing)))
         if len(aggregates.panel):
-            records += _with_total(score(aggregates, pairing=partial(pairing, industry=True)))
+            records += _with_total(totals(aggregates, pairing=partial(pairing, industry=True)))
     return stacked(records)
 
 
@@ -137,13 +138,14 @@ def _with_less(
 ) -> Iterator[Tables]:
     """The final cost, forecast with each part of the claims hidden."""
     panel, position = sample.panel, cases.open_position(sample.panel)
-    job = Job(parameters, panel, position, settings, False)
+    job = Job(parameters, panel, position, settings, False, by_year=False)
+    changes = {"booked": sample.booked}
     for name, hidden in HIDDEN.items():
         blanked = {part: getattr(panel, part) * np.nan for part in hidden}
         less = own_job(model, job, replace(panel, **blanked))
-        found = record_of(model, less, sample.books, {"booked": sample.booked}, pairing, position)
+        found = record_of(model, less, sample.books, changes, pairing, position, OPEN_YEARS)
         given = pl.lit(name).alias("given")
         yield {
-            "final": found["booked"].filter(horizon=OPEN_YEARS).with_columns(given),
+            "final": found["booked"].with_columns(given),
             "final_refusals": found["refusals"].with_columns(given),
         }

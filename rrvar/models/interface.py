@@ -62,6 +62,7 @@ class Job:
     settings: RunSettings  # with the trials, seed and tail of this job
     details: bool = True  # false only in hindsight, which reads just the paths and takes no what-if
     run_books: int = 0  # simulated in the whole run, so costly exhibits can be kept to small ones
+    by_year: bool = True  # if false, only totals are read, so a model may give them as one row
 
     def take(self, books: IntArray | BoolArray | slice) -> "Job":
         return replace(self, panel=self.panel.take(books), position=self.position.take(books))

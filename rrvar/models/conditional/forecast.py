@@ -59,7 +59,8 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     unknown = stand_ins.centre_error(inputs, exposure, slopes, fitted.stand_ins)
     errors[0] = np.hypot(errors[0], unknown)
     outlook, shift = outlook_of(fitted, books, panel.as_of), slopes @ inputs.signals.mT
-    for book, paths in enumerate(simulate(fitted, outlook, errors, exposure, shift, settings)):
+    simulated = simulate(fitted, outlook, errors, exposure, shift, settings, job.by_year)
+    for book, paths in enumerate(simulated):
         details = {}
         if job.details:
             next_year = np.maximum(paths[0].sum(axis=0), -reserve[book])

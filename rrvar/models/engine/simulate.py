@@ -30,14 +30,19 @@ def simulate(
     exposure: FloatArray,
     shift: FloatArray,
     settings: RunSettings,
+    by_year: bool = True,
 ) -> Iterator[FloatArray]:
-    """Each book's cumulative change, shape (horizons, rows, trials).
+    """Each book's cumulative change, shape (horizons, rows, trials); one row unless `by_year`.
 
     `exposure`, and the signals' `shift` as a share of it, have shape (books, steps, rows).
     """
+    book_draws = draws.book_draws(settings.seed, settings.trials)
+    if not by_year:
+        for book in range(len(exposure)):
+            yield paths.total_paths(outlook, errors, book, book_draws)[0][:, None]
+        return
     own = fitted.own_shock
     matrices = paths.allocation_matrices(exposure, exposure * shift, own.scale * outlook.step_scale)
-    book_draws = draws.book_draws(settings.seed, settings.trials)
     own_draws = draws.own_draws(settings.seed, settings.trials, exposure.shape[2], own)
     for book in range(len(exposure)):
         total, shock = paths.total_paths(outlook, errors, book, book_draws)

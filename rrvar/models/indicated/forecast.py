@@ -76,12 +76,14 @@ def _forecast(job: Job, name: str) -> Iterator[Forecast | Refusal]:
 
     notes, draws = notes_of(job, basis, valued, record), book_draws(settings.seed, settings.trials)
     paid, reported = (np.where(position.held, each, 0.0) for each in (valued.paid, valued.reported))
-    for book, paths in enumerate(simulate(fitted, outlook, errors, exposure, shift, settings)):
+    simulated = simulate(fitted, outlook, errors, exposure, shift, settings, job.by_year)
+    for book, paths in enumerate(simulated):
         moved = paths[-1].sum(axis=0)
         total = total_paths(final, final_errors, book, draws)[0][0] if basis.final else moved
         estimate, reserve = position.ultimate[book], position.total_reserve[book]
-        trials = _by_year(total, paths[-1] + shares[book, :, None] * (total - moved), reserve)
-        trials += estimate.astype(np.float32)[:, None]
+        years = paths[-1] + shares[book, :, None] * (total - moved) if job.by_year else total[None]
+        trials = _by_year(total, years, reserve)
+        trials += (estimate if job.by_year else estimate.sum(keepdims=True)).astype("f4")[:, None]
         details = details_of(job, valued, book) if job.details else {}
         cost = FinalCost(estimate, paid[book], reported[book], trials)
         yield Forecast(paths, notes[book], details, cost)
@@ -95,5 +97,4 @@ def _bounded(outlook: Outlook) -> Outlook:
 def _by_year(total: FloatArray, years: FloatArray, reserve: float) -> FloatArray:
     """The years' changes, shrunk in any trial whose final cost would be below what is paid."""
     floor = np.float32(-reserve)
-    years *= floor / np.minimum(total, floor)
-    return years
+    return years * (floor / np.minimum(total, floor))
