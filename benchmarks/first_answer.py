@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import polars as pl
-from measure import RRVAR, Measured, fastest, measured, print_table
+from measure import RRVAR, Measured, fastest, measured, megabytes, print_table
 from startup import BOOK, BOTH
 
 import rrvar.data
@@ -17,12 +17,12 @@ COPIES = 10
 def first_assessment(home: Path) -> list[tuple[str, ...]]:
     [imports] = fastest(3, BOTH)
     run = measured(*RRVAR, "assess", BOOK, "--home", home)
-    *_, folder = sorted((home / "runs").iterdir())
-    size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+    calibration, assessment = map(megabytes, sorted((home / "runs").iterdir()))
     against = f"importing Prefect and GX ({imports:.1f} s)"
     return [
         ("First `rrvar assess` in an empty home", *_figures(run, against, imports)),
-        (f"That assessment on disk: {size / 1e6:.1f} MB", "", "", "", ""),
+        (f"That assessment on disk: {assessment:.1f} MB", "", "", "", ""),
+        (f"Its calibration on disk: {calibration:.1f} MB", "", "", "", ""),
     ]
 
 

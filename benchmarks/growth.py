@@ -22,13 +22,14 @@ def main() -> None:
             runs.append(whole_run(*arguments))
             print(f"{name}: {runs[-1].seconds:.0f} s, {runs[-1].peak_gb:.2f} GB", file=sys.stderr)
     print_table(
-        ("Work", "Seconds", "Ratio", "Peak GB"),
+        ("Work", "Seconds", "Ratio", "Peak GB", "MB on disk"),
         [
             (
                 name,
                 f"{run.seconds:.0f}",
                 f"{run.seconds / runs[0].seconds:.1f}",
                 f"{run.peak_gb:.2f}",
+                f"{run.disk_mb:.0f}",
             )
             for name, run in zip(cases, runs, strict=True)
         ],

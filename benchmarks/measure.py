@@ -8,8 +8,9 @@ import tempfile
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
+from pathlib import Path
 
 import psutil
 
@@ -25,6 +26,7 @@ class Measured:
     seconds: float
     peak_gb: float
     output: str
+    disk_mb: float = 0.0
 
 
 def measured(*command: str | os.PathLike[str]) -> Measured:
@@ -55,7 +57,12 @@ def measured(*command: str | os.PathLike[str]) -> Measured:
 def whole_run(*arguments: str | os.PathLike[str]) -> Measured:
     """`rrvar run` in a new home, and so with the first start of its server."""
     with tempfile.TemporaryDirectory() as home:
-        return measured(*RRVAR, "run", "--home", home, *arguments)
+        run = measured(*RRVAR, "run", "--home", home, *arguments)
+        return replace(run, disk_mb=megabytes(Path(home, "runs")))
+
+
+def megabytes(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
 
 
 def fastest(repeats: int, *commands: Sequence[str | os.PathLike[str]]) -> list[float]:

@@ -20,6 +20,7 @@ from rrvar.store import files
 from rrvar.store.batches import Batches
 from rrvar.store.content import columns_sha256, content_sha256
 from rrvar.store.home import read_run
+from rrvar.tables.precision import as_doubles, narrowed
 from rrvar.tables.schema import Tables
 
 #: Each table's rows and content hash, as a manifest holds them.
@@ -86,7 +87,7 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         tests = " AND ".join(f"{_quoted(column)} = ?" for column in equal) or "true"
         with closing(self._connection.cursor()) as cursor:
             query = f"SELECT * FROM {_quoted(name)} WHERE {tests}"
-            return cursor.sql(query, params=list(equal.values()) or None).pl()
+            return as_doubles(name, cursor.sql(query, params=list(equal.values()) or None).pl())
 
     def is_large(self, name: str) -> bool:
         """Whether a table is better read in part, or in blocks."""
@@ -97,7 +98,7 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         with closing(self._connection.cursor()) as cursor:
             query = cursor.sql(f"SELECT {_quoted(column)} FROM {_quoted(name)}")
             for block in query.to_arrow_reader(BLOCK_ROWS):
-                yield pl.DataFrame(block).to_series()
+                yield as_doubles(name, pl.DataFrame(block)).to_series()
 
     def sha256(self, name: str) -> str:
         """The content hash of a table as it is stored."""
@@ -164,13 +165,13 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         self._write(name, storable({name: frame})[name], append)
 
     def _read_back(self, name: str) -> pl.DataFrame:
-        return self._connection.sql(f"SELECT * FROM {_quoted(name)}").pl()
+        return as_doubles(name, self._connection.sql(f"SELECT * FROM {_quoted(name)}").pl())
 
     def _write(self, name: str, frame: pl.DataFrame, append: bool = False) -> None:
         target = _quoted(name)
         verb = f"INSERT INTO {target}" if append else f"CREATE OR REPLACE TABLE {target} AS"
         # Not a relation's `query`, which reports a full disk as an aborted transaction.
-        self._connection.register("incoming", _stream(frame))
+        self._connection.register("incoming", _stream(narrowed(name, frame)))
         self._connection.execute(f"{verb} FROM incoming")
         self._connection.unregister("incoming")
 

@@ -1,5 +1,7 @@
 """What every model owes its callers, and the faults that users report of other tools."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -7,6 +9,8 @@ from polars.testing import assert_frame_equal
 
 import rrvar
 from rrvar.models import REGISTRY, load_model
+from rrvar.models.trials import Trials, simulate_books
+from rrvar.simulation.jobs import chosen_books, job_for
 from rrvar.tables.schema import CELL_KEY
 from rrvar.triangles.panel import CALENDAR_YEAR
 from tests.builders import cell, edited, prior_row
@@ -108,6 +112,24 @@ def test_accident_years_add_up_to_the_book(odd, model):
     )
     books = odd["risk"].filter(model=model).select(years.columns)
     assert_frame_equal(years, books, check_row_order=False, rel_tol=1e-4, abs_tol=0.1)
+
+
+@pytest.mark.parametrize("model", ["conditional", "indicated"])
+def test_totals_alone_are_those_of_the_accident_years(calibration, model):
+    settings = calibration.settings.model_copy(update={"trials": 200})
+    job = job_for(model, chosen_books(calibration, settings), calibration, settings)
+    job = replace(job, details=False)
+    both = (simulate_books(load_model(model), j) for j in (job, replace(job, by_year=False)))
+    pairs = [pair for pair in zip(*both, strict=True) if isinstance(pair[0], Trials)]
+    assert pairs
+    for whole, totals in pairs:
+        assert totals.forecast.paths.shape[1] == 1
+        slack = 1e-4 * np.abs(whole.total).max()
+        np.testing.assert_allclose(totals.total, whole.total, atol=slack)
+        if final := whole.forecast.final:
+            np.testing.assert_allclose(
+                totals.forecast.final.trials[0], final.trials.sum(axis=0), 1e-4, slack
+            )
 
 
 @every_model
