@@ -3,8 +3,12 @@
 import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rrvar.cli.options import add_input_options, settings_from
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -18,7 +22,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> int:
     from rrvar.cli import understood
-    from rrvar.cli.show import print_csv
     from rrvar.pipeline.stages import ingest, quality
     from rrvar.triangles.panel import cells_known_at
 
@@ -28,11 +31,17 @@ def execute(args: Namespace) -> int:
         for warning in understood.warnings(tables["intake_findings"]):
             logging.getLogger("rrvar").warning("%s", warning)
         cells = tables["cells"]
-        print_csv(cells_known_at(cells, settings.as_of) if settings.as_of else cells)
+        _print_csv(cells_known_at(cells, settings.as_of) if settings.as_of else cells)
         return 0
     tables |= quality.run(tables, settings, "assessment")
     if args.findings:
-        print_csv(tables["findings"])
+        _print_csv(tables["findings"])
     else:
         understood.print_summary(tables, args.all)
     return 0
+
+
+def _print_csv(table: "pl.DataFrame") -> None:
+    from rrvar.cli.show import print_csv  # it brings DuckDB, which the summary does not need
+
+    print_csv(table)

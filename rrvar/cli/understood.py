@@ -9,7 +9,7 @@ import polars as pl
 from rrvar.cli.text import aligned, printable
 from rrvar.exhibits.stored import valuation_of
 from rrvar.intake.places import Place, counted, figure
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import BOOK, Tables
 
 #: A full industry filing has thousands of each, so without --all only so many are listed.
 LISTED_ROWS, LISTED_OF_A_KIND = 30, 5
@@ -23,12 +23,16 @@ def print_summary(tables: Tables, everything: bool) -> None:
     findings = tables["findings"]
     books, cells = tables["books"], tables["cells"]
     severe = findings.filter(pl.col("severity") == "warning")
+    sources, as_of = tables["sources"], tables["valuation"]["as_of"][0]
+    largest = books.sort(-pl.col("reserve"), *BOOK, nulls_last=True)
+    if not everything:
+        sources, largest = sources.head(LISTED_ROWS), largest.head(LISTED_ROWS)
     lines = [
         f"Read {counted(cells.height, 'cell')}, {cells['is_prior'].sum():,} of them in Prior rows.",
-        *_listing(_sources(tables["sources"]), everything),
+        *_listing(_sources(sources), tables["sources"].height),
         "",
         _total(books, valuation_of(tables)),
-        *_listing(_books(books, cells, tables["valuation"]["as_of"][0]), everything),
+        *_listing(_books(largest, cells, as_of), books.height),
         "",
         f"{counted(findings.height, 'finding')}, {counted(severe.height, 'warning')} among them.",
         *(f"  {line}" for line in _findings(findings, everything)),
@@ -68,7 +72,8 @@ def _books(books: pl.DataFrame, cells: pl.DataFrame, as_of: int) -> list[list[st
     year = pl.col("accident_year")
     valued = year + pl.col("age") - 1
     reported = pl.col("reported").filter(valued == valued.filter(valued <= as_of).max())
-    spans = cells.group_by("company", "line").agg(
+    listed = cells.filter(pl.col("company").is_in(books["company"].to_list()))
+    spans = listed.group_by(BOOK).agg(
         first=year.filter(~pl.col("is_prior")).min(),
         last=year.filter(~pl.col("is_prior")).max(),
         prior=pl.col("is_prior").any(),
@@ -76,9 +81,7 @@ def _books(books: pl.DataFrame, cells: pl.DataFrame, as_of: int) -> list[list[st
         reported=pl.when(reported.count() > 0).then(reported.sum()),
         has_paid=pl.col("paid").count() > 0,
     )
-    rows = books.join(spans, on=["company", "line"]).sort(
-        -pl.col("reserve"), "company", "line", nulls_last=True
-    )
+    rows = books.join(spans, on=BOOK, maintain_order="left")
     return [
         ["company", "name", "line", "accident years", "last valued", "paid", "reported", "reserve"],
         *(
@@ -100,10 +103,9 @@ def _books(books: pl.DataFrame, cells: pl.DataFrame, as_of: int) -> list[list[st
     ]
 
 
-def _listing(rows: list[list[str]], everything: bool) -> list[str]:
-    headings, *body = rows
-    shown = body if everything else body[:LISTED_ROWS]
-    more = [f"  ... and {len(body) - len(shown):,} more (--all)"] * (len(shown) < len(body))
+def _listing(rows: list[list[str]], total: int) -> list[str]:
+    headings, *shown = rows
+    more = [f"  ... and {total - len(shown):,} more (--all)"] * (len(shown) < total)
     return [aligned(headings, shown, "  "), *more]
 
 
