@@ -16,25 +16,26 @@ from rrvar.tables.schema import Columns
 #: Premium by accident year has neither. `column` is the header above it. A `latest` amount is
 #: today's figure for its year, from a summary or beside a triangle, and may have no date yet.
 #: Entries of one cell with different `split`s (claims, states, accident quarters) add up.
+#: Labels are categorical, which takes a quarter of the memory of text and groups faster.
 ENTRIES: Columns = {
     "table": pl.Int32,
     "row": pl.Int64,
-    "column": pl.String,
-    "company": pl.String,
-    "company_name": pl.String,
-    "line": pl.String,
+    "column": pl.Categorical,
+    "company": pl.Categorical,
+    "company_name": pl.Categorical,
+    "line": pl.Categorical,
     "statement": pl.Int32,
     "accident_year": pl.Int32,
     "is_prior": pl.Boolean,
     "months": pl.Int32,
     "valued": pl.Int32,
-    "measure": pl.String,
+    "measure": pl.Categorical,
     "incremental": pl.Boolean,
     "basis": pl.Enum(BASES),
     "component": pl.Enum(COMPONENTS),
     "latest": pl.Boolean,
     "split": pl.UInt64,
-    "units": pl.String,
+    "units": pl.Categorical,
     "text": pl.String,
 }
 BOOK = ["company", "line"]
@@ -111,8 +112,16 @@ class Reading:
 
 
 def first(frame: pl.DataFrame, condition: pl.Expr | None = None) -> Entry | None:
-    rows = frame if condition is None else frame.filter(condition)
-    return None if rows.is_empty() else rows.row(0, named=True)
+    if condition is None or frame.is_empty():
+        return None if frame.is_empty() else frame.row(0, named=True)
+    position = frame.select(condition.arg_true().first()).item()
+    return None if position is None else frame.row(position, named=True)
+
+
+def firsts(entries: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+    """Each value of the key, with the `table` and `row` where it is first met."""
+    place = pl.col(name for name in ("table", "row") if name not in key)
+    return entries.lazy().group_by(key, maintain_order=True).agg(place.first()).collect()
 
 
 def each(frame: pl.DataFrame, key: str | list[str], keep: Any = "first") -> Iterator[Record]:

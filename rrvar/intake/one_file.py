@@ -60,13 +60,15 @@ def read_sheets(
     if shipped:
         table = reading.tables[start]
         reading.tables[start] = Table(table.place, "shipped panel", table.context, published=True)
-    entries = _with_amounts(frames, sheets[0].separator, reading)
+    remarks = [context_of([row.cells], columns) for scan in scans for row in scan.remarks]
+    covering = [row.cells for scan in scans if not scan.frames for row in scan.remarks]
+    entries, separator = pl.concat(frames), sheets[0].separator
+    del sheets, scans, frames  # a file's text takes more memory than all that is made of it
+    entries = _with_amounts(entries, separator, reading)
     if entries["value"].is_null().all():
         message = "the tables hold no amounts. Fill them in, or leave the file out."
         raise place.error(" ".join([message, *reading.log.passed_over()]))
-    remarks = [context_of([row.cells], columns) for scan in scans for row in scan.remarks]
-    covers = [scan for scan in scans if not scan.frames]
-    cover = cover_context([row.cells for scan in covers for row in scan.remarks], columns)
+    cover = cover_context(covering, columns)
     entries = with_books(without_ratios(entries, reading), cover, file_name, reading)
     entries = in_thousands(entries, remarks, file_name, reading)
     entries = accumulated(dated(entries, reading), reading)
@@ -97,11 +99,9 @@ def _unread(scan: Scan) -> list[tuple[Place, str]]:
     return []
 
 
-def _with_amounts(
-    frames: list[pl.DataFrame], separator: str | None, reading: Reading
-) -> pl.DataFrame:
+def _with_amounts(entries: pl.DataFrame, separator: str | None, reading: Reading) -> pl.DataFrame:
     """The entries as numbers, with one for each cell where a table's rows are finer."""
-    entries = with_values(pl.concat(frames), separator, reading)
+    entries = with_values(entries, separator, reading)
     finer = [i for i in entries["table"].unique().sort() if reading.tables[i].finer]
     if not finer:
         return entries

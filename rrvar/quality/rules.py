@@ -80,7 +80,7 @@ def findings(panel: Panel, settings: QualitySettings) -> pl.DataFrame:
     frames = []
     for rule, values in _measured(panel, settings):
         broken = rule.broken_by(values)
-        messages = [rule.message.format(value=value) for value in values[broken]]
+        messages = [rule.message.format(value=value) for value in values[broken].tolist()]
         frame = places(panel, rule.suite, broken).with_columns(
             check=pl.lit(rule.check),
             severity=pl.lit(rule.severity),

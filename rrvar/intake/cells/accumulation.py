@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from rrvar.intake.cells.keys import packed
 from rrvar.intake.cells.scaling import DECIMALS
 from rrvar.intake.cells.year_ends import GROWING, IS_LOSS, VALUED
 from rrvar.intake.entries import BOOK, IS_LATEST, YEAR, Entry, Reading, each, first, year_of
@@ -44,11 +45,11 @@ def accumulated(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     flag, choice = pl.col("incremental"), reading.options.amounts
     open_question = flag.is_null() & IS_LOSS & ~IS_LATEST & ~pl.col("table").is_in(published)
     if choice is None and (entry := first(entries, open_question)):
-        _require_cumulative(entries.filter(open_question), titled, reading)
+        _require_cumulative(entries, open_question, titled, reading)
         message = "Losses that do not say were read as cumulative. If not, give --amounts."
         reading.log.info("cumulative", "assumed", reading.file(entry), message)
-    stated = entries.filter(~flag & ~IS_LATEST & ~pl.col("table").is_in(published))
-    if fallen := _fallen(stated.filter(pl.col("measure") == "paid")):
+    stated = ~flag & ~IS_LATEST & ~pl.col("table").is_in(published)
+    if fallen := _fallen(entries, stated & (pl.col("measure") == "paid")):
         message = "Paid is headed as cumulative, but mostly falls with age, as increments would."
         reading.warn("cumulative", "kept", fallen, message)
     entries = entries.with_columns(
@@ -60,41 +61,50 @@ def accumulated(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     return entries.drop("incremental")
 
 
-def _require_cumulative(entries: pl.DataFrame, titled: list[int], reading: Reading) -> None:
-    if entry := first(entries, pl.col("table").is_in(titled)):
+def _require_cumulative(
+    entries: pl.DataFrame, among: pl.Expr, titled: list[int], reading: Reading
+) -> None:
+    if entry := first(entries, among & pl.col("table").is_in(titled)):
         place = reading.tables[entry["table"]].place
         raise place.error(f"the title says incremental, but not of which columns. {AMOUNTS_REMEDY}")
-    if entry := _fallen(entries):
+    if entry := _fallen(entries, among):
         raise reading.place(entry).error(
             f"{entry['measure']} falls with age in most accident years, here {year_of(entry)}, "
             f"so it may be incremental. {AMOUNTS_REMEDY}"
         )
 
 
-def _fallen(entries: pl.DataFrame) -> Entry | None:
-    """A series that ends far below its peak, if most of its measure's series do."""
-    value = pl.col("value")
-    share = pl.when(pl.col("measure") == "paid").then(PAID_FALLEN).otherwise(ESTIMATE_FALLEN)
-    after_peak = pl.col("months") > pl.col("months").get(value.arg_max())
-    series = (
-        entries.filter(pl.col("measure").is_in(GROWING) & ~pl.col("is_prior"))
-        .group_by("table", *SERIES, maintain_order=True)
-        .agg(
-            pl.col("row").first(),
-            ages=pl.len(),
-            peak=value.max(),
-            last=value.get(pl.col("months").arg_max()),
-            lower=(after_peak & (value < PAID_LOWER * value.max())).sum(),
-        )
-        .filter(pl.col("peak") > 0)
+def _fallen(entries: pl.DataFrame, among: pl.Expr) -> Entry | None:
+    """The start of a series that ends far below its peak, if most of its measure's series do."""
+    among &= pl.col("measure").is_in(GROWING) & ~pl.col("is_prior")
+    chosen = entries.select(among).to_series()
+    if not chosen.any():
+        return None
+    value, months, is_paid = pl.col("value"), pl.col("months"), pl.col("measure") == "paid"
+    amounts = entries.select("measure", months, value, packed(entries, ["table", *SERIES]))
+    amounts = amounts.filter(chosen).with_columns(position=chosen.arg_true())
+    series = amounts.group_by("key", maintain_order=True).agg(
+        pl.col("position", "measure").first(),
+        ages=pl.len(),
+        peak=value.max(),
+        peaked=months.get(value.arg_max()),
+        last=value.get(months.arg_max()),
     )
+    is_lower = (months > pl.col("peaked")) & (value < PAID_LOWER * pl.col("peak"))
+    paid = amounts.lazy().filter(is_paid).join(series.lazy(), on="key")
+    falls = paid.filter(is_lower).group_by("key").len("lower").collect()
+    series = series.filter(pl.col("peak") > 0).join(
+        falls, on="key", how="left", maintain_order="left"
+    )
+    share = pl.when(is_paid).then(PAID_FALLEN).otherwise(ESTIMATE_FALLEN)
     fell = (pl.col("last") < share * pl.col("peak")) & (pl.col("ages") >= FEWEST_AGES)
     mostly = (fell.sum() > 0.5 * (pl.col("ages") >= FEWEST_AGES).sum()) & (
         fell.sum() >= FEWEST_YEARS
     )
-    lower = pl.col("lower") * (pl.col("measure") == "paid")
+    lower = pl.col("lower").fill_null(0)
     often = (2 * lower.sum() >= (pl.col("ages") - 1).sum()) & (lower.sum() >= FEWEST_AGES)
-    return first(series, (fell & mostly.over("measure")) | ((lower > 0) & often.over("measure")))
+    found = first(series, (fell & mostly.over("measure")) | ((lower > 0) & often.over("measure")))
+    return entries.row(found["position"], named=True) if found else None
 
 
 def _summed(increments: pl.DataFrame, reading: Reading) -> pl.DataFrame:

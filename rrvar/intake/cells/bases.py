@@ -53,6 +53,7 @@ def on_one_basis(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         ]
     if signs:
         weights = pl.DataFrame(signs, schema=[*key, "sign", "parts"], orient="row")
+        weights = weights.with_columns(pl.col(BOOK).cast(pl.Categorical))
         entries = entries.join(weights, on=key, how="left", maintain_order="left")
         sign = pl.col("sign").fill_null(1)
         entries = entries.filter(sign != 0).with_columns(pl.col("value") * sign).drop("sign")

@@ -7,6 +7,7 @@ import polars as pl
 
 from rrvar.intake.cells.editions import SAME
 from rrvar.intake.cells.incurred import BULK, PAID, REPORTED, ULTIMATE, growth
+from rrvar.intake.cells.keys import in_order
 from rrvar.intake.entries import BOOK, YEAR, Reading, each
 
 EDITION = [*BOOK, "edition"]
@@ -29,9 +30,12 @@ def without_false_history(cells: pl.DataFrame, name: str, reading: Reading) -> p
     is_active = (
         is_next & ((PAID.diff() != 0) | (REPORTED.diff() != 0)) & amount.diff().is_not_null()
     )
-    rows = cells.filter(~pl.col("published")).sort(*EDITION, "is_prior", "accident_year", "age")
+    order = [*EDITION, "is_prior", "accident_year", "age"]
+    rows = cells.select(*order, "table", "row", "file", *{name, "paid", "reported"})
+    rows = in_order(rows.filter(~cells["published"]), order)
     books = (
-        rows.with_columns(
+        rows.lazy()
+        .with_columns(
             step=is_active.fill_null(False), moves=amount.diff().abs() > SAME, past=IS_PAST
         )
         .group_by(EDITION, maintain_order=True)
@@ -51,6 +55,7 @@ def without_false_history(cells: pl.DataFrame, name: str, reading: Reading) -> p
             pl.col("still")
             & ((pl.col("still").mean().over("file") > 0.5) | (pl.col("steps") >= MANY_STEPS))
         )
+        .collect()
     )
     if books.is_empty():
         return cells

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from rrvar.intake.entries import BOOK, Reading, Table, each, first, lookup
+from rrvar.intake.entries import BOOK, Reading, Table, each, first, firsts, lookup
 from rrvar.intake.layouts.columns import company_code
 from rrvar.intake.meaning.lines import TOTAL, UNSPECIFIED, line_name
 from rrvar.intake.meaning.spelling import plain, words
@@ -39,14 +39,14 @@ def with_books(
     is_one = len(codes) <= 1 and len(names) <= 1
     whose = {i: sole if is_one else table.context for i, table in tables.items()}
     coded = {i: c.company and company_code(c.company) for i, c in whose.items()}
-    code = lookup("table", coded, pl.String)
-    name = lookup("table", {i: c.company_name for i, c in whose.items()}, pl.String)
+    code = lookup("table", coded, pl.Categorical)
+    name = lookup("table", {i: c.company_name for i, c in whose.items()}, pl.Categorical)
     unlabelled = pl.col("company").is_null() & pl.col("company_name").is_null()
     stated = lookup("table", {i: t.context.statement_year for i, t in tables.items()}, pl.Int32)
     return entries.with_columns(
         company=pl.when(unlabelled).then(code).otherwise("company"),
         company_name=pl.when(unlabelled).then(name).otherwise("company_name"),
-        line=pl.coalesce("line", lookup("table", lines, pl.String)),
+        line=pl.coalesce("line", lookup("table", lines, pl.Categorical)),
         statement=pl.coalesce("statement", stated),
     )
 
@@ -131,7 +131,7 @@ def company_key(code: str) -> str:
 
 def _with_codes(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     options, company, name = reading.options, pl.col("company"), pl.col("company_name")
-    seen = entries.unique(["table", "company", "company_name"], keep="first", maintain_order=True)
+    seen = firsts(entries, ["table", "company", "company_name"])
     uncoded = seen.filter(company.is_null())
     codes: dict[str, set[str]] = {}
     for code, label in seen.select(company, name.fill_null(company)).drop_nulls().unique().rows():
@@ -152,16 +152,17 @@ def _with_codes(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         code = by_name.get(entry["company_name"], default)
         message = f"No company code is given, so {quoted(code)} is used. --as-company gives one."
         reading.log.info("company", "assumed", reading.file(entry), message, company=code)
-    coded = pl.coalesce(company, lookup("company_name", by_name, pl.String), pl.lit(default))
+    coded = pl.coalesce(company, lookup("company_name", by_name, pl.Categorical)).fill_null(default)
     if options.company_name:
         name = pl.when(coded == default).then(name.fill_null(options.company_name)).otherwise(name)
-    return entries.with_columns(company=coded, company_name=name)
+    return entries.with_columns(company=coded if uncoded.height else company, company_name=name)
 
 
 def _one_spelling(
     entries: pl.DataFrame, column: str, key: Callable[[str], str], reading: Reading
 ) -> pl.DataFrame:
-    counts = entries[column].value_counts().sort("count", column, descending=[True, False])
+    counts = entries.lazy().group_by(column).len().collect()
+    counts = counts.sort("len", column, descending=[True, False])
     usual: dict[str, str] = {}
     spelling = {label: usual.setdefault(key(label), label) for label in counts[column]}
     changed = {label: kept for label, kept in spelling.items() if label != kept}
@@ -177,10 +178,10 @@ def _one_spelling(
 
 def _without_totals(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """A sum over lines or companies would count twice beside its parts. Alone, it is a book."""
-    company = pl.col("company").str.to_lowercase()
+    company = pl.col("company").cast(pl.String).str.to_lowercase()
     of_lines = pl.col("line") == TOTAL
     of_companies = company.is_in([INDUSTRY, "total", "totals", "grand total", "all"])
-    books = entries.unique(BOOK, keep="first", maintain_order=True)
+    books = firsts(entries, BOOK)
     totals = books.filter(
         (of_lines & (~of_lines).any().over("company"))
         | (of_companies & (~of_companies).any().over("line"))
@@ -193,7 +194,8 @@ def _without_totals(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         reading.info("total", "left_out", entry, message)
     if totals.height:
         entries = entries.join(totals.select(BOOK), on=BOOK, how="anti", maintain_order="left")
-    if filed := first(entries, company == INDUSTRY):
+    kept = books.join(totals, on=BOOK, how="anti", maintain_order="left")
+    if filed := first(kept, company == INDUSTRY):
         message = f"The code {INDUSTRY!r} is reserved, so {FILED_INDUSTRY!r} is used."
         reading.log.info("company", "assumed", reading.file(filed), message, company=FILED_INDUSTRY)
         renamed = pl.when(company == INDUSTRY).then(pl.lit(FILED_INDUSTRY)).otherwise("company")

@@ -4,16 +4,21 @@ An edition is a book as it stood at one year-end: one statement, or one export. 
 edition a cell has one value. Between editions it may be restated, which restatements.py handles.
 """
 
+import numpy as np
 import polars as pl
 
+from rrvar.intake.cells.keys import packed
 from rrvar.intake.entries import BOOK, YEAR, Reading, first, lookup, year_of
 from rrvar.intake.meaning.headers import MEASURES
 from rrvar.intake.places import counted, figure, quoted
+from rrvar.stats.arrays import IntArray
 
 CELL = [*YEAR, "age"]
 EDITION_CELL = [*CELL, "edition"]
 #: Amounts that differ by less than this, in thousands, are the same amount in other units.
 SAME = 1e-6
+#: A cell is placed where the first of these that it has was read, or else at its first entry.
+CITED = ("ultimate", "incurred")
 
 
 def with_editions(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
@@ -25,30 +30,33 @@ def with_editions(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     }
     valued = pl.col("accident_year") + pl.col("age").fill_null(1) - 1
     latest = valued.max().over(*BOOK, lookup("table", sheet, pl.Int32))
-    return entries.with_columns(edition=pl.coalesce("statement", latest))
+    editions = entries.lazy().select(edition=pl.coalesce("statement", latest))
+    return entries.with_columns(editions.collect().to_series().rechunk())
 
 
 def gathered(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """A row for each cell of each edition, with a column for each measure."""
-    # Numbered once, since each pass over a key of six columns takes twice the entries' memory.
-    entries = entries.with_columns(cell=pl.struct(EDITION_CELL).rank("dense"))
-    repeated = entries.filter(pl.col("cell").is_duplicated().over("measure"))
-    if repeated.height:
+    cell = packed(entries, EDITION_CELL).rank("dense").to_numpy()
+    none = entries.height
+    # By measure, the position of each cell's first entry.
+    found: dict[str, IntArray] = {}
+    for measure in entries["measure"].unique():
+        own = (entries["measure"] == measure).arg_true().to_numpy().astype(np.int32)
+        found[measure] = np.full(cell.max() + 1, none, np.int32)
+        np.minimum.at(found[measure], cell[own], own)
+    if sum((at < none).sum() for at in found.values()) < entries.height:
+        numbered = entries.with_columns(cell=cell)
+        repeated = numbered.filter(pl.col("cell").is_duplicated().over("measure"))
         _require_agreement(repeated, ["cell", "measure"], reading)
-    order = lookup("measure", {m: i for i, m in enumerate(("ultimate", "incurred"))}, pl.Int8)
-    places = entries.select("cell", order=order).with_row_index("entry")
-    places = places.sort("order", nulls_last=True, maintain_order=True)
-    cited = places.unique("cell", keep="first", maintain_order=True)["entry"]
-    cells = entries.select("cell", *EDITION_CELL, "table", "row")[cited]
-    present = entries["measure"].unique().to_list()
-    cells = cells.with_columns(
-        pl.lit(None, pl.Float64).alias(m) for m in MEASURES if m not in present
+    at = pl.DataFrame(found).slice(1).select(pl.when(pl.all() < none).then(pl.all()))
+    preferred = [measure for measure in CITED if measure in found]
+    at = at.with_columns(cited=pl.coalesce(*preferred, pl.min_horizontal(pl.all())))
+    at = at.sort(*preferred, "cited", nulls_last=True)
+    values = entries["value"].rechunk()
+    return entries.select(*EDITION_CELL, "table", "row")[at["cited"]].with_columns(
+        (values.gather(at[m]) if m in found else pl.lit(None, pl.Float64)).alias(m)
+        for m in MEASURES
     )
-    for measure in (m for m in MEASURES if m in present):
-        values = entries.select("cell", "measure", "value").filter(measure=measure)
-        values = values.select("cell", pl.col("value").alias(measure)).unique("cell", keep="first")
-        cells = cells.join(values, on="cell", how="left", maintain_order="left")
-    return cells.drop("cell")
 
 
 def _require_agreement(repeated: pl.DataFrame, key: list[str], reading: Reading) -> None:

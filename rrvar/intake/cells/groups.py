@@ -72,8 +72,10 @@ def grouped(cells: pl.DataFrame, path: Path, reading: Reading) -> pl.DataFrame:
     reading.log.info("groups", "kept", place, message)
     members = cells.filter(pl.col("company").is_in(list(mapped))).with_columns(
         member="company",
-        company=lookup("company", {c: group[0] for c, group in mapped.items()}, pl.String),
-        company_name=lookup("company", {c: group[1] for c, group in mapped.items()}, pl.String),
+        company=lookup("company", {c: group[0] for c, group in mapped.items()}, pl.Categorical),
+        company_name=lookup(
+            "company", {c: group[1] for c, group in mapped.items()}, pl.Categorical
+        ),
     )
     reading.log.rename({company: group[0] for company, group in mapped.items()})
     sums = _summed(members.sort("member", maintain_order=True), reading)

@@ -14,7 +14,7 @@ from rrvar.intake.cells.incurred import (
     with_ibnr_placed,
 )
 from rrvar.intake.cells.scaling import DECIMALS
-from rrvar.intake.entries import AT_AGE, BOOK, Reading, cell_of, each, first, lookup
+from rrvar.intake.entries import AT_AGE, BOOK, Reading, cell_of, each, first, firsts, lookup
 from rrvar.intake.places import Place, counted, figure
 
 #: Tried in order, each only for an edition that lacks the measure altogether.
@@ -37,7 +37,7 @@ def settled(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """Every edition's cells with ultimate, paid, bulk and reported, derived where they must be."""
     tables = dict(enumerate(reading.tables))
     cells = cells.with_columns(
-        file=lookup("table", {i: t.place.file for i, t in tables.items()}, pl.String),
+        file=lookup("table", {i: t.place.file for i, t in tables.items()}, pl.Categorical),
         published=lookup("table", {i: t.published for i, t in tables.items()}, pl.Boolean),
     )
     others = ("reported", "case", "reserve", "incurred", "unpaid")
@@ -155,7 +155,7 @@ def _question_mixed_units(cells: pl.DataFrame, reading: Reading) -> None:
             pl.col("ratio") > 0, pl.col("ratio").is_finite()
         )
         # One book of a few may be in other units. One of hundreds is only an odd book.
-        key = ["table", *BOOK] if both.select(BOOK).n_unique() <= FEW_BOOKS else ["table"]
+        key = ["table", *BOOK] if firsts(both, BOOK).height <= FEW_BOOKS else ["table"]
         ratio = pl.col("ratio")
         tables = both.group_by(key, maintain_order=True).agg(pl.col("row").first(), ratio.median())
         if entry := first(tables, (ratio > UNIT_GAP) | (ratio < 1 / UNIT_GAP)):

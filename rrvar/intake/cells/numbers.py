@@ -26,23 +26,30 @@ def with_values(entries: pl.DataFrame, separator: str | None, reading: Reading) 
     # run has millions. One of them goes along as evidence of the file's decimal mark.
     text, number = pl.col("text"), pl.col("text").cast(pl.Float64, strict=False)
     is_pointed = text.str.contains(r"^-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})$")
-    is_plain = is_pointed | text.str.contains(r"^-?[0-9]+(?:\.[0-9]+e0)?$")
-    entries = entries.with_columns(value=pl.when(is_plain).then(number))
-    rest = entries.filter(pl.col("value").is_null() & text.is_not_null())
-    if (evidence := entries.select(is_pointed.arg_true().first()).item()) is not None:
-        rest = pl.concat([entries.slice(evidence, 1), rest])
-    if rest.height:
+    is_plain = text.str.contains(r"^-?[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}|[0-9]+e0))?$")
+    texts = entries["text"]
+    stream = texts.to_frame().lazy()
+    values = stream.select(value=pl.when(is_plain).then(number)).collect().to_series()
+    # Columns that are in unlike pieces would be copied by every later step.
+    entries = entries.drop("text").hstack([values]).rechunk()
+    is_odd = values.is_null() & texts.is_not_null()
+    evidence = stream.with_row_index().filter(is_pointed).head(1).collect()
+    odd = pl.DataFrame({"index": is_odd.arg_true(), "text": texts.filter(is_odd)})
+    if (rest := pl.concat([evidence, odd])).height:
+        rest = entries[rest["index"]].with_columns(rest["text"])
         forms = _forms(rest.unique("text", keep="first", maintain_order=True))
         _require_numbers(forms, reading)
         _note_currencies(forms, reading)
         mark = _decimal_mark(forms, separator, reading)
-        dash = _dash(forms, entries, reading)
+        dash = _dash(forms, texts, reading)
         parsed = forms.select(pl.when("dash").then(dash).otherwise(_number(mark))).to_series()
-        known = text.replace_strict(forms["text"], parsed, default=None, return_dtype=pl.Float64)
-        entries = entries.with_columns(value=pl.coalesce("value", known))
-    if huge := first(entries, pl.col("value").abs() > MAX_AMOUNT):
-        raise reading.place(huge).error(f"{_shown(huge)} is too large for an amount. Correct it.")
-    return entries.drop("text")
+        known = odd["text"].replace_strict(forms["text"], parsed, return_dtype=pl.Float64)
+        if odd.height:
+            entries = entries.with_columns(entries["value"].scatter(odd["index"], known))
+    if len(huge := (~entries["value"].is_between(-MAX_AMOUNT, MAX_AMOUNT)).arg_true()):
+        entry = entries.row(huge[0], named=True) | {"text": texts[huge[0]]}
+        raise reading.place(entry).error(f"{_shown(entry)} is too large for an amount. Correct it.")
+    return entries
 
 
 def _forms(entries: pl.DataFrame) -> pl.DataFrame:
@@ -127,11 +134,11 @@ def _decimal_mark(forms: pl.DataFrame, separator: str | None, reading: Reading) 
     return "point"
 
 
-def _dash(forms: pl.DataFrame, entries: pl.DataFrame, reading: Reading) -> float | None:
+def _dash(forms: pl.DataFrame, texts: pl.Series, reading: Reading) -> float | None:
     """Accounting formats show every zero as a dash, so beside real zeros a dash is unknown."""
     entry, meaning = first(forms, pl.col("dash")), reading.options.dash
     if entry and meaning is None:
-        has_zeros = entries["text"].str.contains(r"^\$?0([.,]0*)?$").any()
+        has_zeros = texts.str.contains(r"^\$?0([.,]0*)?$").any()
         meaning, other = ("unknown", "zero") if has_zeros else ("zero", "unknown")
         message = (
             f"A dash was read as {meaning}, since the file has {'' if has_zeros else 'no '}zeros "

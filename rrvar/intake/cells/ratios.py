@@ -19,7 +19,8 @@ def without_ratios(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         pl.col("value"),
         pl.coalesce("months", pl.col("valued") - 12 * pl.col("accident_year")),
     )
-    sizes = entries.group_by("table", "measure").agg(value.abs().max(), known=value.count())
+    measures = entries.lazy().group_by("table", "measure")
+    sizes = measures.agg(value.abs().max(), known=value.count()).collect()
     sized = sizes.group_by("table").agg(value.max(), pl.col("known").sum())
     small = sized.filter(value < LINK_RANGE[1], pl.col("known") >= FEWEST)["table"].to_list()
     if not small:

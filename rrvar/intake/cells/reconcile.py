@@ -31,7 +31,7 @@ def reconciled(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             known=pl.len(),
         )
         .filter(pl.col("known") == 2)
-        .with_columns(measure=pl.lit(measure))
+        .with_columns(measure=pl.lit(measure, pl.Categorical))
         for measure, back in YEARS_BACK.items()
     )
     book = ["table", "measure", *BOOK, "company_name"]

@@ -9,7 +9,7 @@ import polars as pl
 from rrvar.intake.cells.editions import CELL, SAME
 from rrvar.intake.cells.measures import UNIT_GAP
 from rrvar.intake.cells.scaling import DECIMALS
-from rrvar.intake.entries import AT_AGE, BOOK, YEAR, Reading, each, first
+from rrvar.intake.entries import AT_AGE, BOOK, YEAR, Reading, each, first, firsts
 from rrvar.intake.places import counted, figure
 from rrvar.triangles.panel import CALENDAR_YEAR
 
@@ -45,12 +45,12 @@ def as_then_filed(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 def joined(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """One row for each cell, from the cells of every edition."""
     cells = _with_latest_prior(cells.select(*CELL, *SOURCE, *AMOUNTS), reading)
+    if firsts(cells, [*BOOK, "edition"]).select(BOOK).is_unique().all():
+        return cells
     recency = pl.col("edition").rank("dense", descending=True).over(BOOK)
     editions = cells.with_columns(recency=recency).sort("recency", maintain_order=True)
     several = pl.col("recency").max().over(BOOK) > 1
     single = editions.filter(~several).drop("recency")
-    if single.height == editions.height:
-        return single
     later, *earlier = editions.filter(several).partition_by("recency", include_key=False)
     restated = []
     for edition in earlier:
@@ -62,6 +62,8 @@ def joined(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 
 def question_prior_rows(cells: pl.DataFrame, reading: Reading) -> None:
     """A Prior row that cannot be valued would drop out of the reserve unseen."""
+    if not cells["is_prior"].any():
+        return
     latest = CALENDAR_YEAR.max().over(BOOK) == CALENDAR_YEAR
     reserve = (pl.col("ultimate") - pl.col("paid")).is_not_null()
     valued = pl.col("is_prior") & latest & (reserve | pl.col("ultimate").is_null().all().over(BOOK))

@@ -22,20 +22,21 @@ def in_thousands(
     """One file's entries. A column's units come first, then its table's, then the file's."""
     tables = {i: reading.tables[i] for i in entries["table"].unique().sort()}
     titled = {i: _table_units(table) for i, table in tables.items()}
-    own, above = pl.col("units"), lookup("table", titled, pl.String)
+    own, above = pl.col("units"), lookup("table", titled, pl.Categorical)
     stated = pl.when(own != CURRENCY_ONLY).then(own)
     entries = entries.with_columns(units=pl.coalesce(stated, above, own))
     vague = first(entries, stated.is_null() & pl.col("value").is_not_null())
     default, is_stated = "thousands", True
     if vague:
-        of_losses = entries.filter(pl.col("measure") != "premium")["units"].unique()
+        of_losses = entries["units"].filter(entries["measure"] != "premium").unique()
         elsewhere = {*of_losses, *(remark.units for remark in remarks)}
         default, is_stated = _default(elsewhere, file_name, reading.file(vague), reading)
     _note_disagreement(entries, reading)
     entries = entries.with_columns(units=stated.fill_null(default))
     size, value = lookup("units", SIZES, pl.Float64), pl.col("value")
     converted = pl.when(size == 1000).then(value).otherwise((value * size / 1000).round(DECIMALS))
-    entries = entries.with_columns(value=converted)
+    if (entries["units"] != "thousands").any():
+        entries = entries.with_columns(value=converted)
     if not any(table.published for table in tables.values()):
         _question_size(entries, is_stated, reading)
     return entries
@@ -98,10 +99,11 @@ def _note_disagreement(entries: pl.DataFrame, reading: Reading) -> None:
 
 
 def _question_size(entries: pl.DataFrame, is_stated: bool, reading: Reading) -> None:
-    books = entries.group_by(*BOOK, "company_name").agg(pl.col("value").abs().max())
+    books = entries.lazy().group_by(*BOOK, "company_name").agg(pl.col("value").abs().max())
     typical, largest = (
         books.filter(pl.col("value") > 0)
         .select(typical=pl.col("value").quantile(0.5, "lower"), largest=pl.col("value").max())
+        .collect()
         .row(0)
     )
     if largest is None:

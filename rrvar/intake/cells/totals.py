@@ -28,13 +28,15 @@ def added_up(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     label = [
         name for name in LABEL if name != "column" or not table.layout.startswith(("tri", "years"))
     ]
+    # Years are sorted by their hash. That of a category depends on what else has been read.
+    spelled = entries.select(YEAR).cast({pl.Categorical: pl.String})
     rows = entries.select(
         "row",
         "accident_year",
         "value",
         pl.col("split").fill_null(0),
         book=pl.struct(BOOK).hash(),
-        year=pl.struct(YEAR).hash(),
+        year=spelled.to_struct().hash(),
         label=pl.struct(label).hash(),
         time=pl.coalesce("valued", pl.col("months") + START, 0),
         at=pl.int_range(pl.len(), dtype=pl.UInt32),

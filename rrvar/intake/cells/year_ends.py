@@ -144,10 +144,7 @@ def _with_prior_aligned(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame
 
 def _without_padding(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """Without zeros that fill the future half of a square, and premium repeated beside them."""
-    real = IS_LOSS & ~pl.col("is_prior") & ~IS_LATEST
-    # A newest accident year that is all zeros still shows that its year has been valued.
-    newest = VALUED.filter(real & (pl.col("accident_year") == pl.col("accident_year").max())).min()
-    latest = pl.max_horizontal(VALUED.filter(real & NONZERO).max(), newest).over("statement")
+    latest = _latest_valuation(entries)
     beyond = (latest < VALUED) & ~(NONZERO & IS_LOSS)
     entries = entries.with_columns(beyond=beyond.fill_null(False), is_last=latest == VALUED)
     if not entries["beyond"].any():
@@ -165,16 +162,28 @@ def _without_padding(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     return entries.filter(~pl.col("beyond")).drop("beyond", "is_last")
 
 
+def _latest_valuation(entries: pl.DataFrame) -> pl.Expr:
+    """That of each entry's statement."""
+    real, year = IS_LOSS & ~pl.col("is_prior") & ~IS_LATEST, pl.col("accident_year")
+    years = entries.lazy().group_by("statement", year)
+    spans = years.agg(
+        opened=pl.when(real).then(VALUED).min(), last=pl.when(real & NONZERO).then(VALUED).max()
+    )
+    # A newest accident year that is all zeros still shows that its year has been valued.
+    newest = pl.col("opened").filter(year == year.max()).min()
+    latest = spans.group_by("statement").agg(pl.max_horizontal(pl.max("last"), newest)).collect()
+    return pl.col("statement").replace_strict(*latest, default=None, return_dtype=pl.Int32)
+
+
 def _require_possible_dates(entries: pl.DataFrame, reading: Reading) -> None:
-    losses = entries.filter(IS_LOSS)
-    if entry := first(losses, pl.col("months") > 12 * MAX_AGE):
+    if entry := first(entries, IS_LOSS & (pl.col("months") > 12 * MAX_AGE)):
         raise reading.place(entry).error(
             f"{year_of(entry)} has an age over {MAX_AGE} years. Correct it, or give --ages."
         )
-    if entry := first(losses, _is_future()):
+    if entry := first(entries, IS_LOSS & _is_future()):
         year, newest = (
             entry["accident_year"] + (entry["months"] - 1) // 12,
-            losses["accident_year"].max(),
+            entries.filter(IS_LOSS)["accident_year"].max(),
         )
         if entry["accident_year"] > datetime.date.today().year:
             remedy = "Correct the year."
@@ -194,12 +203,12 @@ def _is_future() -> pl.Expr:
 
 def _without_projections(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """Without what a squared triangle shows after its title's date, or after --as-of."""
-    own = entries.filter(~IS_LATEST & IS_LOSS).group_by("table")
+    own = entries.lazy().filter(~IS_LATEST & IS_LOSS).group_by("table")
     spans = own.agg(
         VALUED.max().alias("last"),
         pl.col("accident_year").max(),
         _is_future().any().alias("future"),
-    )
+    ).collect()
     limits = {}
     for index, last, newest, is_future in spans.drop_nulls().sort("table").iter_rows():
         table = reading.tables[index]

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import groupby
 
+import numpy as np
 import polars as pl
 
 from rrvar.intake.grids.encoding import decode
@@ -13,6 +14,7 @@ from rrvar.intake.grids.sheet import Budget, Row, Sheet, from_grid, from_rows
 from rrvar.intake.meaning.headers import heading
 from rrvar.intake.meaning.time_labels import origin
 from rrvar.intake.places import Log, Place
+from rrvar.stats.arrays import IntArray
 
 SEPARATORS = ",;\t|"
 SAMPLE_CHARACTERS = 30_000
@@ -20,6 +22,8 @@ SAMPLE_CHARACTERS = 30_000
 SWALLOWED = 5
 #: From this many characters, Polars reads a file ten times as fast as the csv module.
 LARGE = 200_000
+#: Polars is given a large file in pieces of this many characters, so that no copy is of the whole.
+PIECE = 4_000_000
 FIGURE = re.compile(r"[$€£]?[-−(]?[$€£]?\d(?:[\d,.]*\d)?[)%]?|[$€£]?[-–—]|XXX")
 
 
@@ -43,26 +47,53 @@ def read_delimited(content: bytes, place: Place, encoding: str | None, log: Log)
 
 def _regular_grid(text: str, separator: str, place: Place) -> pl.DataFrame | None:
     """A large file read by Polars, unless its quotation marks or line ends need more care."""
-    text = text.replace("\r\n", "\n").rstrip("\n")
-    if "\r" in text or not separator.isascii():
+    if not separator.isascii():
         return None
-    lines = pl.Series([text]).str.split("\n").explode()
-    if '"' in text:
-        mark = rf"\x{ord(separator):02x}"
-        field = rf'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
-        if not lines.str.contains(rf"^{field}(?:{mark}{field})*$").all():
+    counts = []
+    for piece in _pieces(text):
+        if b"\r" in piece or not _is_quoted_plainly(piece, separator):
             return None
-        lines = lines.str.replace_all(r'"[^"]*"', "")
-    fields = lines.str.count_matches(separator, literal=True).cast(pl.Int64) + 1
-    del lines
-    names = [str(i) for i in range(fields.sort()[-1])]
-    Budget().spend(place, len(fields), len(names))
+        counts.append(_field_counts(piece, separator))
+    names = [str(i) for i in range(max(count.max() for count in counts))]
+    Budget().spend(place, sum(map(len, counts)), len(names))
     # A first line as wide as the widest, since a title above the header has fewer fields.
-    content = f"{separator.join(names)}\n{text}".encode()
-    grid = pl.read_csv(content, separator=separator, infer_schema=False)
-    if grid.height != len(fields):
-        return None
-    return grid.with_columns(row=pl.int_range(1, pl.len() + 1), fields=fields)
+    header, grids, top = f"{separator.join(names)}\n".encode(), [], 1
+    for piece, fields in zip(_pieces(text), counts, strict=True):
+        grid = pl.read_csv(header + piece, separator=separator, infer_schema=False).rechunk()
+        if grid.height != len(fields):
+            return None
+        grids.append(grid.with_columns(row=np.arange(top, top := top + len(fields)), fields=fields))
+    return pl.concat(grids)
+
+
+def _pieces(text: str) -> Iterator[bytes]:
+    """Whole lines in UTF-8, each ending in a line feed."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + PIECE) + 1 or len(text)
+        piece = text[start:stop].encode()
+        piece = piece.replace(b"\r\n", b"\n") if b"\r" in piece else piece
+        yield piece if stop < len(text) else piece.rstrip(b"\n") + b"\n"
+        start = stop
+
+
+def _is_quoted_plainly(piece: bytes, separator: str) -> bool:
+    """Whether quotation marks only enclose whole fields, each within its line."""
+    if b'"' not in piece:
+        return True
+    mark = rf"\x{ord(separator):02x}"
+    field = rf'(?:"(?:[^"\n]|"")*"|[^"\n{mark}]*)'
+    lines = rf"^(?:{field}(?:{mark}{field})*\n)*$"
+    return bool(pl.Series([piece.decode()]).str.contains(lines).item())
+
+
+def _field_counts(piece: bytes, separator: str) -> IntArray:
+    characters = np.frombuffer(piece, np.uint8)
+    divides = characters == ord(separator)
+    if b'"' in piece:
+        divides &= ~np.logical_xor.accumulate(characters == ord('"'))
+    ends = np.flatnonzero(characters == ord("\n"))
+    return np.diff(np.flatnonzero(divides).searchsorted(ends), prepend=0) + 1
 
 
 def _is_spaced(sample: str, separator: str) -> bool:

@@ -53,7 +53,7 @@ def open_sheets(path: Path, place: Place, options: IntakeSettings, log: Log) -> 
         content = path.read_bytes()
     except OSError as error:
         raise place.error(f"{error.strerror}. Check that you may read the file.") from error
-    if not content.strip():
+    if not content or content.isspace():
         raise place.error("the file is empty. Export it again, or leave it out.")
     if content.startswith(b"PAR1"):
         return [read_parquet(content, place)]

@@ -100,14 +100,14 @@ def from_rows(
         texts = [pl.Series(str(i), values, pl.String) for i, values in enumerate(columns)]
         numbers = pl.Series("row", [row.number for row in chunk], pl.Int64)
         chunks.append(pl.DataFrame([*texts, numbers, pl.Series("fields", lengths, pl.Int64)]))
-    return from_grid(place, pl.concat(chunks, how="diagonal"), separator)
+    return from_grid(place, pl.concat(chunks, how="diagonal", rechunk=True), separator)
 
 
 def from_grid(place: Place, grid: pl.DataFrame, separator: str | None = None) -> Sheet:
     names = [str(i) for i in range(grid.width - 2)]
     grid = grid.select(*(_tidied(grid[name]) for name in names), "row", "fields")
     filled = pl.any_horizontal(pl.col(names).is_not_null()) if names else pl.lit(False)
-    return Sheet(place, grid.filter(filled).rechunk(), separator)
+    return Sheet(place, grid.filter(filled), separator)
 
 
 def _within_columns(place: Place, rows: Iterable[Row]) -> Iterator[Row]:
@@ -129,4 +129,5 @@ def _tidied(column: pl.Series) -> pl.Series:
     # The time of day means nothing here, and would make each of a million dates distinct.
     if column.tail(CHUNK).str.contains(TIME_OF_DAY).any():
         column = column.str.replace(TIME_OF_DAY, "$1")
-    return column.set(column == "", None)
+    is_empty = column == ""
+    return column.set(is_empty, None) if is_empty.any() else column

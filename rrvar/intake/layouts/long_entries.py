@@ -101,7 +101,7 @@ def read_long(
             date = stated_date(column.header, context, names or Context(), axis)
             own["latest"] = own.get("measure", pl.col("measure")) != "premium"
             own["valued"] = pl.when(own["latest"]).then(pl.lit(date, pl.Int32))
-        unit = pl.coalesce("units", pl.lit(units[key], pl.String))
+        unit = pl.coalesce("units", pl.lit(units[key], pl.Categorical))
         frames.append(shared.with_columns(text=rows[f"amount {key}"], units=unit, **own))
     return pl.concat(frames)
 
@@ -155,7 +155,10 @@ def _label(
         parts |= {"component": None, "measure": said.field.replace("incurred", "ultimate")}
     given = {name: pl.lit(value, ENTRIES[name]) for name, value in parts.items()}
     if not by_row:
-        yield from (("measure", given["measure"]), ("column", pl.lit(column.header)))
+        yield from (
+            ("measure", given["measure"]),
+            ("column", pl.lit(column.header, pl.Categorical)),
+        )
     yield "incremental", pl.coalesce("incremental", given["incremental"])
     yield "basis", given["basis"] if said.basis else pl.coalesce("basis", given["basis"])
     row = pl.col("component")
@@ -164,7 +167,7 @@ def _label(
         own = row if is_general else pl.when(row.is_in(NOT_PARTS)).then(row)
         yield "component", pl.coalesce(own, given["component"])
     if said.line:
-        yield "line", pl.coalesce("line", pl.lit(said.line))
+        yield "line", pl.coalesce("line", pl.lit(said.line, pl.Categorical))
 
 
 def _cas_context(context: Context, found: Found) -> Context:
