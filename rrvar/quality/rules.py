@@ -28,6 +28,8 @@ SUITES: dict[str, Callable[[Panel], Measures]] = {
 }
 #: The measures that judge only one of a panel's two premiums. Any other judges both.
 JUDGED = {"premium_departure": ["premium"], "premium_from_claims": ["claims_premium"]}
+#: Books measured at one time. All the measures of thousands take hundreds of megabytes.
+BLOCK_BOOKS = 500
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,7 @@ def screen(panel: Panel, settings: QualitySettings) -> Panel:
     """The panel with faulty cells barred from calibration and broken premium made unknown."""
     excluded = np.zeros_like(panel.excluded)
     premium: dict[str, Any] = {"premium": panel.premium, "claims_premium": panel.claims_premium}
-    for rule, values in _measured(panel, settings):
-        broken = rule.broken_by(values)
+    for rule, broken, _ in _breaches(panel, settings):
         if rule.suite == "lines":
             broken = broken[np.searchsorted(lines_of(panel), panel.line)]
         if rule.action == "excluded":
@@ -78,9 +79,8 @@ def screen(panel: Panel, settings: QualitySettings) -> Panel:
 def findings(panel: Panel, settings: QualitySettings) -> pl.DataFrame:
     """A row for each place where an unscreened panel breaks a rule."""
     frames = []
-    for rule, values in _measured(panel, settings):
-        broken = rule.broken_by(values)
-        messages = [rule.message.format(value=value) for value in values[broken].tolist()]
+    for rule, broken, values in _breaches(panel, settings):
+        messages = [rule.message.format(value=value) for value in values.tolist()]
         frame = places(panel, rule.suite, broken).with_columns(
             check=pl.lit(rule.check),
             severity=pl.lit(rule.severity),
@@ -102,12 +102,28 @@ def places(panel: Panel, suite: str, chosen: BoolArray) -> pl.DataFrame:
     return keys.with_columns(age=pl.Series(age[0] + 1, dtype=pl.Int32)) if age else keys
 
 
-def _measured(panel: Panel, settings: QualitySettings) -> Iterator[tuple[Rule, FloatArray]]:
+def _breaches(
+    panel: Panel, settings: QualitySettings
+) -> Iterator[tuple[Rule, BoolArray, FloatArray]]:
+    """Each rule, where the panel breaks it, and its measure at those places."""
     optional = [rule.check for rule in rules() if rule.action in ("excluded", "premium_ignored")]
     for check in settings.keep:
         if check not in optional:
             raise InputError(f"quality.keep names {check!r}. Choose from: {', '.join(optional)}.")
-    measures = {suite: measure(panel) for suite, measure in SUITES.items()}
+    broken: dict[Rule, list[BoolArray]] = {rule: [] for rule in rules()}
+    values: dict[Rule, list[FloatArray]] = {rule: [] for rule in rules()}
+    for suite, measures in _measured(panel):
+        for rule in (rule for rule in rules() if rule.suite == suite):
+            broken[rule].append(rule.broken_by(measures[rule.column]))
+            values[rule].append(measures[rule.column][broken[rule][-1]])
     for rule in rules():
-        kept = rule.check in settings.keep
-        yield replace(rule, action="kept") if kept else rule, measures[rule.suite][rule.column]
+        applied = replace(rule, action="kept") if rule.check in settings.keep else rule
+        yield applied, np.concatenate(broken[rule]), np.concatenate(values[rule])
+
+
+def _measured(panel: Panel) -> Iterator[tuple[str, Measures]]:
+    """Each suite's measures, block by block. Only those of a line need all its books at once."""
+    starts = range(0, max(len(panel), 1), BLOCK_BOOKS)
+    blocks = [panel.take(slice(start, start + BLOCK_BOOKS)) for start in starts]
+    for suite, measure in SUITES.items():
+        yield from ((suite, measure(part)) for part in ([panel] if suite == "lines" else blocks))

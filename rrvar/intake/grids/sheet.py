@@ -16,6 +16,7 @@ from rrvar.intake.places import Place
 
 #: Rows held as Python objects at one time.
 CHUNK = 20_000
+UNTIDY = r"[^ -~]|^ | $"
 TIME_OF_DAY = r"^(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[T ]\d\d?:\d\d[\d:.+ APMZ-]*$"
 
 Cells = Sequence[str | None]
@@ -105,7 +106,9 @@ def from_rows(
 
 def from_grid(place: Place, grid: pl.DataFrame, separator: str | None = None) -> Sheet:
     names = [str(i) for i in range(grid.width - 2)]
-    grid = grid.select(*(_tidied(grid[name]) for name in names), "row", "fields")
+    untidy = grid.select(pl.col(names).str.contains(UNTIDY).any())
+    texts = (_tidied(grid[name]) if untidy[name].item() else grid[name] for name in names)
+    grid = grid.select(*map(_without_times_or_blanks, texts), "row", "fields")
     filled = pl.any_horizontal(pl.col(names).is_not_null()) if names else pl.lit(False)
     return Sheet(place, grid.filter(filled), separator)
 
@@ -119,13 +122,15 @@ def _within_columns(place: Place, rows: Iterable[Row]) -> Iterator[Row]:
 
 def _tidied(column: pl.Series) -> pl.Series:
     """Text as it looks: one spelling of each accent, plain spaces, nothing invisible."""
-    if column.str.contains(r"[^ -~]|^ | $").any():
-        column = (
-            column.str.replace_all(r"\x1b\[[0-9;]*m|[\u200b\u200e\u200f\ufeff]", "")
-            .str.replace_all(r" *[[\s\p{Cc}]--[ ]][\s\p{Cc}]*", " ")
-            .str.strip_chars()
-            .str.normalize("NFC")
-        )
+    return (
+        column.str.replace_all(r"\x1b\[[0-9;]*m|[\u200b\u200e\u200f\ufeff]", "")
+        .str.replace_all(r" *[[\s\p{Cc}]--[ ]][\s\p{Cc}]*", " ")
+        .str.strip_chars()
+        .str.normalize("NFC")
+    )
+
+
+def _without_times_or_blanks(column: pl.Series) -> pl.Series:
     # The time of day means nothing here, and would make each of a million dates distinct.
     if column.tail(CHUNK).str.contains(TIME_OF_DAY).any():
         column = column.str.replace(TIME_OF_DAY, "$1")

@@ -181,7 +181,8 @@ def with_labels(rows: pl.DataFrame, found: Found, place: Place, reading: Reading
                 f"{field.replace('_', ' ')}. Correct it."
             )
         kind = pl.Int32 if field == "statement_year" else pl.String
-        rows = rows.with_columns(lookup(field, meanings, kind).alias(field))
+        if any(label != meaning for label, meaning in meanings.items()):
+            rows = rows.with_columns(lookup(field, meanings, kind).alias(field))
     return rows.rename({"statement_year": "statement"}, strict=False)
 
 
