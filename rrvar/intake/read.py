@@ -148,7 +148,7 @@ def _sources(entries: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
     places = places.with_columns(lead=pl.col("table").min().over("file", "sheet"))
     keys = pl.DataFrame([packed(entries, CELL), places["lead"].gather(entries["table"])])
     dated = keys.filter(entries["age"].is_not_null()).partition_by("lead", as_dict=True)
-    counts = {lead: rows["key"].sort().n_unique() for (lead,), rows in dated.items()}
+    counts = {lead: rows["key"].n_unique() for (lead,), rows in dated.items()}
     sheets = (
         firsts(entries, ["table", "units"])
         .join(places, on="table")

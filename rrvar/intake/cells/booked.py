@@ -86,12 +86,10 @@ def question_ultimates(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     is_whole = ((ULTIMATE - PAID - BULK).abs() <= 1).filter(BULK > 1)
     is_alone = REPORTED.is_null().all() | ((REPORTED - PAID).abs() > 1).any()
     is_latest = (BULK.is_null() | ~pl.col("past")).all()
-    cells = cells.with_columns(past=IS_PAST)
-    cells = cells.with_columns(
-        whole=own & (is_whole.all() & (is_whole.count() > 1) & is_alone & is_latest).over(EDITION),
-        bare=own
-        & (((ULTIMATE - REPORTED).abs().max() <= SAME) & (REPORTED > PAID).any()).over("file"),
-    )
+    whole = (is_whole.all() & (is_whole.count() > 1) & is_alone & is_latest).over(EDITION)
+    bare = (((ULTIMATE - REPORTED).abs().max() <= SAME) & (REPORTED > PAID).any()).over("file")
+    doubts = cells.lazy().with_columns(past=IS_PAST).select(whole=own & whole, bare=own & bare)
+    cells = cells.hstack(doubts.collect().rechunk())
     for entry in each(cells.filter("whole"), BOOK):
         message = "IBNR is all of ultimate less paid, so it was taken to include case reserves."
         reading.warn("does_not_add", "left_out", entry, message, *BOOK)
@@ -111,6 +109,4 @@ def question_ultimates(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             reading.log.warn(
                 "incurred_basis", "kept", reading.file(rows.row(0, named=True)), message
             )
-    return cells.with_columns(bulk=pl.when(~pl.col("whole").fill_null(False)).then(BULK)).drop(
-        "whole", "bare", "past"
-    )
+    return cells.with_columns(bulk=pl.when(~pl.col("whole").fill_null(False)).then(BULK)).drop("whole", "bare")

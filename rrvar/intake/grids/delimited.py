@@ -6,15 +6,12 @@ import re
 from collections.abc import Iterator
 from itertools import groupby
 
-import numpy as np
-import polars as pl
-
 from rrvar.intake.grids.encoding import decode
-from rrvar.intake.grids.sheet import Budget, Row, Sheet, from_grid, from_rows
+from rrvar.intake.grids.large_text import read_large
+from rrvar.intake.grids.sheet import Budget, Row, Sheet, from_rows
 from rrvar.intake.meaning.headers import heading
 from rrvar.intake.meaning.time_labels import origin
 from rrvar.intake.places import Log, Place
-from rrvar.stats.arrays import IntArray
 
 SEPARATORS = ",;\t|"
 SAMPLE_CHARACTERS = 30_000
@@ -22,8 +19,6 @@ SAMPLE_CHARACTERS = 30_000
 SWALLOWED = 5
 #: From this many characters, Polars reads a file ten times as fast as the csv module.
 LARGE = 200_000
-#: Polars is given a large file in pieces of this many characters, so that no copy is of the whole.
-PIECE = 4_000_000
 FIGURE = re.compile(r"[$€£]?[-−(]?[$€£]?\d(?:[\d,.]*\d)?[)%]?|[$€£]?[-–—]|XXX")
 
 
@@ -34,66 +29,14 @@ def read_delimited(content: bytes, place: Place, encoding: str | None, log: Log)
         raise place.error("this is not a text file. Supply the table as CSV, Excel or Parquet.")
     if re.match(r"\s*(<[?!a-zA-Z]|\[?\s*\{\s*\")", start):
         raise place.error("this is HTML, XML or JSON. Supply the table as CSV, Excel or Parquet.")
-    Budget().spend(place, max(text.count("\n"), text.count("\r")), 1)
+    Budget().spend(place, max(text.count("\n"), text.count("\r") if "\r" in text else 0), 1)
     declared = re.match(r'"?sep=(.)"?[\r\n]', start, re.IGNORECASE)
     separator = declared[1] if declared and declared[1] != '"' else _separator(start)
     if not declared and _is_spaced(start, separator):
         return from_rows(place, _spaced_rows(text), Budget(), "\t")
-    grid = _regular_grid(text, separator, place) if len(text) > LARGE else None
-    if grid is not None:
-        return from_grid(place, grid, separator)
+    if len(text) > LARGE and (sheet := read_large(text, separator, place)):
+        return sheet
     return from_rows(place, _rows(text, separator, place), Budget(), separator)
-
-
-def _regular_grid(text: str, separator: str, place: Place) -> pl.DataFrame | None:
-    """A large file read by Polars, unless its quotation marks or line ends need more care."""
-    if not separator.isascii():
-        return None
-    counts = []
-    for piece in _pieces(text):
-        if b"\r" in piece or not _is_quoted_plainly(piece, separator):
-            return None
-        counts.append(_field_counts(piece, separator))
-    names = [str(i) for i in range(max(count.max() for count in counts))]
-    Budget().spend(place, sum(map(len, counts)), len(names))
-    # A first line as wide as the widest, since a title above the header has fewer fields.
-    header, grids, top = f"{separator.join(names)}\n".encode(), [], 1
-    for piece, fields in zip(_pieces(text), counts, strict=True):
-        grid = pl.read_csv(header + piece, separator=separator, infer_schema=False).rechunk()
-        if grid.height != len(fields):
-            return None
-        grids.append(grid.with_columns(row=np.arange(top, top := top + len(fields)), fields=fields))
-    return pl.concat(grids)
-
-
-def _pieces(text: str) -> Iterator[bytes]:
-    """Whole lines in UTF-8, each ending in a line feed."""
-    start = 0
-    while start < len(text):
-        stop = text.find("\n", start + PIECE) + 1 or len(text)
-        piece = text[start:stop].encode()
-        piece = piece.replace(b"\r\n", b"\n") if b"\r" in piece else piece
-        yield piece if stop < len(text) else piece.rstrip(b"\n") + b"\n"
-        start = stop
-
-
-def _is_quoted_plainly(piece: bytes, separator: str) -> bool:
-    """Whether quotation marks only enclose whole fields, each within its line."""
-    if b'"' not in piece:
-        return True
-    mark = rf"\x{ord(separator):02x}"
-    field = rf'(?:"(?:[^"\n]|"")*"|[^"\n{mark}]*)'
-    lines = rf"^(?:{field}(?:{mark}{field})*\n)*$"
-    return bool(pl.Series([piece.decode()]).str.contains(lines).item())
-
-
-def _field_counts(piece: bytes, separator: str) -> IntArray:
-    characters = np.frombuffer(piece, np.uint8)
-    divides = characters == ord(separator)
-    if b'"' in piece:
-        divides &= ~np.logical_xor.accumulate(characters == ord('"'))
-    ends = np.flatnonzero(characters == ord("\n"))
-    return np.diff(np.flatnonzero(divides).searchsorted(ends), prepend=0) + 1
 
 
 def _is_spaced(sample: str, separator: str) -> bool:

@@ -12,8 +12,9 @@ TOTAL = re.compile(r"(?:\d+ )?(?:\w+ )?(?:(?:sub)?totals?|sum|summe|gesamt)(?: .
 
 @lru_cache(maxsize=4096)
 def plain(text: str) -> str:
-    decomposed = unicodedata.normalize("NFKD", text.casefold())
-    bare = "".join(c for c in decomposed if not unicodedata.combining(c))
+    bare = unicodedata.normalize("NFKD", text.casefold())
+    if not bare.isascii():
+        bare = "".join(c for c in bare if not unicodedata.combining(c))
     return " ".join(re.sub(DASH, "-", bare).replace("’", "'").split())
 
 
