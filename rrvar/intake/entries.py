@@ -118,12 +118,6 @@ def first(frame: pl.DataFrame, condition: pl.Expr | None = None) -> Entry | None
     return None if position is None else frame.row(position, named=True)
 
 
-def firsts(entries: pl.DataFrame, key: list[str]) -> pl.DataFrame:
-    """Each value of the key, with the `table` and `row` where it is first met."""
-    place = pl.col(name for name in ("table", "row") if name not in key)
-    return entries.lazy().group_by(key, maintain_order=True).agg(place.first()).collect()
-
-
 def each(frame: pl.DataFrame, key: str | list[str], keep: Any = "first") -> Iterator[Record]:
     """One row for each value of the key."""
     return frame.unique(key, keep=keep, maintain_order=True).iter_rows(named=True)

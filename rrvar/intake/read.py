@@ -18,13 +18,13 @@ from rrvar.intake.cells.components import with_components_added
 from rrvar.intake.cells.conventions import reading_of, with_numbers_dated
 from rrvar.intake.cells.editions import CELL, gathered, with_editions
 from rrvar.intake.cells.groups import grouped
-from rrvar.intake.cells.keys import in_order, packed
+from rrvar.intake.cells.keys import distinct, firsts, in_order, packed
 from rrvar.intake.cells.latest import with_dates, without_rivals
 from rrvar.intake.cells.measures import settled
 from rrvar.intake.cells.premiums import split_premium, with_premium
 from rrvar.intake.cells.restatements import as_then_filed, joined, question_prior_rows
 from rrvar.intake.cells.totals import question_separate_runs
-from rrvar.intake.entries import Reading, firsts, lookup
+from rrvar.intake.entries import Reading, lookup
 from rrvar.intake.grids.files import input_files, is_shipped_panel, open_sheets
 from rrvar.intake.grids.frames import frame_sheet
 from rrvar.intake.meaning.headers import LOSSES
@@ -139,8 +139,8 @@ def _combined(frames: list[pl.DataFrame], names: list[str], reading: Reading) ->
 
 def _names(entries: pl.DataFrame) -> pl.DataFrame:
     """Each company's name in its latest edition."""
-    named = entries.lazy().select("company", "company_name", "edition").drop_nulls()
-    counts = named.group_by(pl.all()).len().collect().sort("edition", "len", "company_name")
+    named = firsts(entries, ["company", "company_name", "edition"])
+    counts = named.drop_nulls(["company_name", "edition"]).sort("edition", "count", "company_name")
     return counts.unique("company", keep="last").select("company", "company_name")
 
 
@@ -148,7 +148,7 @@ def _sources(entries: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
     places = places.with_columns(lead=pl.col("table").min().over("file", "sheet"))
     keys = pl.DataFrame([packed(entries, CELL), places["lead"].gather(entries["table"])])
     dated = keys.filter(entries["age"].is_not_null()).partition_by("lead", as_dict=True)
-    counts = {lead: rows["key"].n_unique() for (lead,), rows in dated.items()}
+    counts = {lead: distinct(rows["key"]) for (lead,), rows in dated.items()}
     sheets = (
         firsts(entries, ["table", "units"])
         .join(places, on="table")

@@ -33,6 +33,7 @@ def without_false_history(cells: pl.DataFrame, name: str, reading: Reading) -> p
     order = [*EDITION, "is_prior", "accident_year", "age"]
     rows = cells.select(*order, "table", "row", "file", *{name, "paid", "reported"})
     rows = in_order(rows.filter(~cells["published"]), order)
+    level, past = pl.when(pl.col("step") & (amount != 0)).then(amount), pl.col("past")
     books = (
         rows.lazy()
         .with_columns(
@@ -42,15 +43,14 @@ def without_false_history(cells: pl.DataFrame, name: str, reading: Reading) -> p
         .agg(
             pl.col("table", "row", "file").first(),
             steps=pl.col("step").sum(),
-            levels=amount.filter(pl.col("step") & (amount != 0)).n_unique(),
+            has_levels=(level.min() < level.max()).fill_null(False),
             moves=(pl.col("step") & pl.col("moves")).any(),
             # Nothing until today, as if IBNR had been invented on the last diagonal.
-            empty=(amount.filter("past") == 0).all()
-            & amount.filter("past").is_not_null().any()
-            & ((amount.filter(~pl.col("past")) != 0).sum() > 1),
+            empty=(pl.when(past).then(amount.abs()).max() == 0).fill_null(False)
+            & ((~past & (amount != 0)).sum() > 1),
         )
         .filter(pl.col("steps") > 1)
-        .with_columns(still=(~pl.col("moves") & (pl.col("levels") > 1)) | pl.col("empty"))
+        .with_columns(still=(~pl.col("moves") & pl.col("has_levels")) | pl.col("empty"))
         .filter(
             pl.col("still")
             & ((pl.col("still").mean().over("file") > 0.5) | (pl.col("steps") >= MANY_STEPS))
@@ -83,7 +83,7 @@ def question_ultimates(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     if cells["published"].all() or cells["ultimate"].is_null().all():
         return cells
     own = ~pl.col("published") & ~pl.col("is_prior")
-    is_whole = ((ULTIMATE - PAID - BULK).abs() <= 1).filter(BULK > 1)
+    is_whole = pl.when(BULK > 1).then((ULTIMATE - PAID - BULK).abs() <= 1)
     is_alone = REPORTED.is_null().all() | ((REPORTED - PAID).abs() > 1).any()
     is_latest = (BULK.is_null() | ~pl.col("past")).all()
     whole = (is_whole.all() & (is_whole.count() > 1) & is_alone & is_latest).over(EDITION)

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import polars as pl
 
-from rrvar.intake.entries import BOOK, Reading, Table, each, first, firsts, lookup
+from rrvar.intake.cells.keys import firsts
+from rrvar.intake.entries import BOOK, Reading, Table, each, first, lookup
 from rrvar.intake.layouts.columns import company_code
 from rrvar.intake.meaning.lines import TOTAL, UNSPECIFIED, line_name
 from rrvar.intake.meaning.spelling import plain, words
@@ -161,15 +162,14 @@ def _with_codes(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 def _one_spelling(
     entries: pl.DataFrame, column: str, key: Callable[[str], str], reading: Reading
 ) -> pl.DataFrame:
-    counts = entries.lazy().group_by(column).len().collect()
-    counts = counts.sort("len", column, descending=[True, False])
+    labels = firsts(entries, [column])
+    counts = labels.sort("count", column, descending=[True, False])
     usual: dict[str, str] = {}
     spelling = {label: usual.setdefault(key(label), label) for label in counts[column]}
     changed = {label: kept for label, kept in spelling.items() if label != kept}
     if not changed:
         return entries
-    odd = entries.filter(pl.col(column).is_in(list(changed)))
-    for entry in each(odd, column):
+    for entry in labels.filter(pl.col(column).is_in(list(changed))).iter_rows(named=True):
         label = entry[column]
         message = f"The {column} {quoted(label)} was taken as {quoted(changed[label])}."
         reading.info("spelling", "assumed", entry, message)

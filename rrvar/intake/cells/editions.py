@@ -11,7 +11,6 @@ from rrvar.intake.cells.keys import packed
 from rrvar.intake.entries import BOOK, YEAR, Reading, first, lookup, year_of
 from rrvar.intake.meaning.headers import MEASURES
 from rrvar.intake.places import counted, figure, quoted
-from rrvar.stats.arrays import IntArray
 
 CELL = [*YEAR, "age"]
 EDITION_CELL = [*CELL, "edition"]
@@ -36,27 +35,30 @@ def with_editions(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 
 def gathered(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """A row for each cell of each edition, with a column for each measure."""
-    cell = packed(entries, EDITION_CELL).rank("dense").to_numpy()
-    none = entries.height
-    # By measure, the position of each cell's first entry.
-    found: dict[str, IntArray] = {}
-    for measure in entries["measure"].unique():
-        own = (entries["measure"] == measure).arg_true().to_numpy().astype(np.int32)
-        found[measure] = np.full(cell.max() + 1, none, np.int32)
-        np.minimum.at(found[measure], cell[own], own)
-    if sum((at < none).sum() for at in found.values()) < entries.height:
-        numbered = entries.with_columns(cell=cell)
-        repeated = numbered.filter(pl.col("cell").is_duplicated().over("measure"))
+    cell = packed(entries, EDITION_CELL).rank("dense")
+    positions = _positions(entries["measure"], cell)
+    if positions.count().sum_horizontal().item() < entries.height:
+        repeated = entries.with_columns(cell=cell).filter(
+            pl.col("cell").is_duplicated().over("measure")
+        )
         _require_agreement(repeated, ["cell", "measure"], reading)
-    at = pl.DataFrame(found).slice(1).select(pl.when(pl.all() < none).then(pl.all()))
-    preferred = [measure for measure in CITED if measure in found]
-    at = at.with_columns(cited=pl.coalesce(*preferred, pl.min_horizontal(pl.all())))
-    at = at.sort(*preferred, "cited", nulls_last=True)
-    values = entries["value"].rechunk()
-    return entries.select(*EDITION_CELL, "table", "row")[at["cited"]].with_columns(
-        (values.gather(at[m]) if m in found else pl.lit(None, pl.Float64)).alias(m)
-        for m in MEASURES
-    )
+    preferred = [measure for measure in CITED if measure in positions]
+    positions = positions.with_columns(cited=pl.coalesce(*preferred, pl.min_horizontal(pl.all())))
+    positions = positions.sort(*preferred, "cited", nulls_last=True)
+    amounts = {m: entries["value"].gather(positions[m]) for m in MEASURES if m in positions}
+    cells = entries.select(*EDITION_CELL, "table", "row")[positions["cited"]]
+    return cells.with_columns(**{m: amounts.get(m, pl.lit(None, pl.Float64)) for m in MEASURES})
+
+
+def _positions(measures: pl.Series, cell: pl.Series) -> pl.DataFrame:
+    """A row for each cell and a column for each measure: where its first entry is, or null."""
+    numbers, beyond, columns = cell.to_numpy(), len(cell), {}
+    for measure in measures.unique():
+        own = (measures == measure).arg_true().to_numpy()
+        earliest = np.full(numbers.max() + 1, beyond, own.dtype)
+        np.minimum.at(earliest, numbers[own], own)
+        columns[measure] = earliest[1:]  # cells are numbered from 1
+    return pl.DataFrame(columns).select(pl.when(pl.all() < beyond).then(pl.all()))
 
 
 def _require_agreement(repeated: pl.DataFrame, key: list[str], reading: Reading) -> None:

@@ -13,8 +13,9 @@ from rrvar.intake.cells.incurred import (
     ULTIMATE,
     with_ibnr_placed,
 )
+from rrvar.intake.cells.keys import firsts
 from rrvar.intake.cells.scaling import DECIMALS
-from rrvar.intake.entries import AT_AGE, BOOK, Reading, cell_of, each, first, firsts, lookup
+from rrvar.intake.entries import AT_AGE, BOOK, Reading, cell_of, each, first, lookup
 from rrvar.intake.places import Place, counted, figure
 
 #: Tried in order, each only for an edition that lacks the measure altogether.

@@ -84,11 +84,9 @@ def with_origins(
     """Rows with `accident_year`, `is_prior`, and the label as written in `period`."""
     header = found["accident_year"].header
     rows = columns.filled_down(rows, "accident_year", header, place, reading)
-    labels = rows.select("accident_year", "row").unique(
-        "accident_year", keep="first", maintain_order=True
-    )
+    labels = rows.lazy().group_by("accident_year", maintain_order=True).agg(pl.first("row"))
     valued = rows["valuation"].drop_nulls().unique().to_list() if "valuation" in found else []
-    axis = origin_axis(dict(labels.rows()), header, context, valued, place, reading)
+    axis = origin_axis(dict(labels.collect().rows()), header, context, valued, place, reading)
     read = axis.origins
     flagged = pl.lit(False)
     if "is_prior" in found:
