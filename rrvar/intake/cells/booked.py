@@ -109,4 +109,6 @@ def question_ultimates(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             reading.log.warn(
                 "incurred_basis", "kept", reading.file(rows.row(0, named=True)), message
             )
-    return cells.with_columns(bulk=pl.when(~pl.col("whole").fill_null(False)).then(BULK)).drop("whole", "bare")
+    return cells.with_columns(bulk=pl.when(~pl.col("whole").fill_null(False)).then(BULK)).drop(
+        "whole", "bare"
+    )

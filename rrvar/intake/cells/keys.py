@@ -15,8 +15,7 @@ def packed(frame: pl.DataFrame, key: list[str]) -> pl.Series:
     """
     codes = frame.select(pl.col(key).to_physical())
     number, size = pl.lit(0, pl.Int64), 1
-    for column in codes:
-        low, high = column.to_frame().select(low=pl.all().min(), high=pl.all().max()).row(0)
+    for column, low, high in zip(codes, codes.min().row(0), codes.max().row(0), strict=True):
         if low is None or (low == high and not column.has_nulls()):
             continue
         base = high - low + 2
@@ -49,9 +48,9 @@ def firsts(frame: pl.DataFrame, key: list[str]) -> pl.DataFrame:
 def in_order(frame: pl.DataFrame, key: list[str]) -> pl.DataFrame:
     """The frame sorted by the key, with categories in the order of their text."""
     columns = frame.select(key)
-    spelled = {
-        column.name: pl.Enum(column.unique().drop_nulls().cast(pl.String).sort())
+    spelled = (
+        column.cast(pl.Enum(column.unique().drop_nulls().cast(pl.String).sort()))
         for column in columns.select(pl.col(pl.Categorical))
-    }
-    number = packed(columns.cast(spelled), key)
+    )
+    number = packed(columns.with_columns(spelled), key)
     return frame if number.is_sorted() else frame.sort(number, maintain_order=True)
