@@ -145,6 +145,7 @@ def _names(entries: pl.DataFrame) -> pl.DataFrame:
 
 
 def _sources(entries: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
+    """A row for each sheet, which is known here by its first table, the `lead`."""
     places = places.with_columns(lead=pl.col("table").min().over("file", "sheet"))
     keys = pl.DataFrame([packed(entries, CELL), places["lead"].gather(entries["table"])])
     dated = keys.filter(entries["age"].is_not_null()).partition_by("lead", as_dict=True)

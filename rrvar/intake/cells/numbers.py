@@ -12,6 +12,10 @@ from rrvar.intake.places import counted, quoted
 # Not Unicode normalisation, which would turn a footnote's superscript into one more digit.
 FULL_WIDTH = {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}
 CURRENCY = r"(?:us|ca?|au?|nz|hk|r|s)?[$€£¥₹]|usd|eur|gbp|chf|inr|rs\.?"
+#: A point that cannot be a thousands mark.
+POINTED = r"^-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})$"
+#: Such numbers, whole ones and typed ones need no further look, and a loss run has millions.
+PLAIN = rf"{POINTED}|^-?[0-9]+(?:\.[0-9]+e0)?$"
 EXPONENT = r"^[0-9]+(?:[.,][0-9]*)?e[-+]?[0-9]+$"
 WITH_POINT = (
     r"^(?:(?:[0-9]+|[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3})"
@@ -22,19 +26,16 @@ WITH_COMMA = r"^(?:(?:[0-9]+|[1-9][0-9]{0,2}(?:[. '’][0-9]{3})+)(?:,[0-9]*)?|,
 
 def with_values(entries: pl.DataFrame, separator: str | None, reading: Reading) -> pl.DataFrame:
     """One file's entries with `value`, in the file's own units; null where unknown."""
-    # A number with a point that cannot be a thousands mark needs no further look, and a loss
-    # run has millions. One of them goes along as evidence of the file's decimal mark.
-    text, number = pl.col("text"), pl.col("text").cast(pl.Float64, strict=False)
-    is_pointed = text.str.contains(r"^-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})$")
-    is_plain = text.str.contains(r"^-?[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}|[0-9]+e0))?$")
     texts = entries["text"]
-    stream = texts.to_frame().lazy()
-    values = stream.select(value=pl.when(is_plain).then(number)).collect().to_series()
-    # Columns that are in unlike pieces would be copied by every later step.
+    lazy, text = texts.to_frame().lazy(), pl.col("text")
+    number = text.cast(pl.Float64, strict=False)
+    values = lazy.select(value=pl.when(text.str.contains(PLAIN)).then(number)).collect().to_series()
+    # Columns that are in unlike chunks would be copied by every later step.
     entries = entries.drop("text").hstack([values]).rechunk()
     is_odd = values.is_null() & texts.is_not_null()
-    evidence = stream.with_row_index().filter(is_pointed).head(1).collect()
     odd = pl.DataFrame({"index": is_odd.arg_true(), "text": texts.filter(is_odd)})
+    # One plain number goes along with the others, as evidence of the file's decimal mark.
+    evidence = lazy.with_row_index().filter(text.str.contains(POINTED)).head(1).collect()
     if (rest := pl.concat([evidence, odd])).height:
         rest = entries[rest["index"]].with_columns(rest["text"])
         forms = _forms(rest.unique("text", keep="first", maintain_order=True))
@@ -43,8 +44,8 @@ def with_values(entries: pl.DataFrame, separator: str | None, reading: Reading) 
         mark = _decimal_mark(forms, separator, reading)
         dash = _dash(forms, texts, reading)
         parsed = forms.select(pl.when("dash").then(dash).otherwise(_number(mark))).to_series()
-        known = odd["text"].replace_strict(forms["text"], parsed, return_dtype=pl.Float64)
         if odd.height:
+            known = odd["text"].replace_strict(forms["text"], parsed, return_dtype=pl.Float64)
             entries = entries.with_columns(entries["value"].scatter(odd["index"], known))
     if len(huge := (~entries["value"].is_between(-MAX_AMOUNT, MAX_AMOUNT)).arg_true()):
         entry = entries.row(huge[0], named=True) | {"text": texts[huge[0]]}
