@@ -19,7 +19,7 @@ from rrvar.tables.schema import Columns
 #: Labels are categorical, which takes a quarter of the memory of text and groups faster.
 ENTRIES: Columns = {
     "table": pl.Int32,
-    "row": pl.Int64,
+    "row": pl.Int32,
     "column": pl.Categorical,
     "company": pl.Categorical,
     "company_name": pl.Categorical,
