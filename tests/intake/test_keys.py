@@ -24,8 +24,9 @@ def as_text(frame):
     return frame.cast({pl.Categorical: pl.String})
 
 
-@pytest.fixture(params=[0, 1, 400])
-def rows(request):
+@pytest.fixture(params=[0, 1, 100, 400])
+def rows(request, monkeypatch):
+    monkeypatch.setattr("rrvar.intake.cells.keys.STREAMED_ROWS", 200)
     random = Random(0)
     columns = [
         pl.Series(name, random.choices(values, k=request.param), kind)

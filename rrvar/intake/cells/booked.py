@@ -7,7 +7,7 @@ import polars as pl
 
 from rrvar.intake.cells.editions import SAME
 from rrvar.intake.cells.incurred import BULK, PAID, REPORTED, ULTIMATE, growth
-from rrvar.intake.cells.keys import in_order
+from rrvar.intake.cells.keys import engine_for, in_order
 from rrvar.intake.entries import BOOK, YEAR, Reading, each
 
 EDITION = [*BOOK, "edition"]
@@ -55,7 +55,7 @@ def without_false_history(cells: pl.DataFrame, name: str, reading: Reading) -> p
             pl.col("still")
             & ((pl.col("still").mean().over("file") > 0.5) | (pl.col("steps") >= MANY_STEPS))
         )
-        .collect()
+        .collect(engine=engine_for(rows))
     )
     if books.is_empty():
         return cells
@@ -89,7 +89,7 @@ def question_ultimates(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     whole = (is_whole.all() & (is_whole.count() > 1) & is_alone & is_latest).over(EDITION)
     bare = (((ULTIMATE - REPORTED).abs().max() <= SAME) & (REPORTED > PAID).any()).over("file")
     doubts = cells.lazy().with_columns(past=IS_PAST).select(whole=own & whole, bare=own & bare)
-    cells = cells.hstack(doubts.collect().rechunk())
+    cells = cells.hstack(doubts.collect(engine=engine_for(cells)).rechunk())
     for entry in each(cells.filter("whole"), BOOK):
         message = "IBNR is all of ultimate less paid, so it was taken to include case reserves."
         reading.warn("does_not_add", "left_out", entry, message, *BOOK)

@@ -1,10 +1,18 @@
 """Sorting, grouping and counting millions of rows by a key of several columns."""
 
+from typing import Literal
+
 import numpy as np
 import polars as pl
 
 #: The count of keys that an Int64 holds.
 ROOM = 2**63
+#: Streaming saves memory, but takes milliseconds to start: longer than fewer rows take in all.
+STREAMED_ROWS = 50_000
+
+
+def engine_for(frame: pl.DataFrame) -> Literal["streaming", "in-memory"]:
+    return "streaming" if frame.height >= STREAMED_ROWS else "in-memory"
 
 
 def packed(frame: pl.DataFrame, key: list[str]) -> pl.Series:
@@ -24,7 +32,8 @@ def packed(frame: pl.DataFrame, key: list[str]) -> pl.Series:
         digit = (pl.col(column.name).cast(pl.Int64) - (low - 1)).fill_null(0)
         number, size = number * base + digit, size * base
     number = number.cast(pl.UInt32 if size <= 2**32 else pl.Int64)  # the narrower sorts faster
-    return codes.lazy().with_columns(key=number).select("key").collect().to_series().rechunk()
+    keys = codes.lazy().with_columns(key=number).select("key")
+    return keys.collect(engine=engine_for(frame)).to_series().rechunk()
 
 
 def distinct(keys: pl.Series) -> int:
@@ -43,7 +52,7 @@ def firsts(frame: pl.DataFrame, key: list[str]) -> pl.DataFrame:
     runs = frame.lazy().with_row_index("position").filter(is_new)
     length = position.shift(-1, fill_value=frame.height) - position
     counted = runs.with_columns(count=length).group_by(key, maintain_order=True)
-    return counted.agg(pl.col(place).first(), pl.sum("count")).collect()
+    return counted.agg(pl.col(place).first(), pl.sum("count")).collect(engine=engine_for(frame))
 
 
 def in_order(frame: pl.DataFrame, key: list[str]) -> pl.DataFrame:
