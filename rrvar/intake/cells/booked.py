@@ -7,6 +7,7 @@ import polars as pl
 
 from rrvar.intake.cells.editions import SAME
 from rrvar.intake.cells.incurred import BULK, PAID, REPORTED, ULTIMATE, growth
+from rrvar.intake.cells.keys import engine_for, in_order
 from rrvar.intake.entries import BOOK, YEAR, Reading, each
 
 EDITION = [*BOOK, "edition"]
@@ -29,28 +30,32 @@ def without_false_history(cells: pl.DataFrame, name: str, reading: Reading) -> p
     is_active = (
         is_next & ((PAID.diff() != 0) | (REPORTED.diff() != 0)) & amount.diff().is_not_null()
     )
-    rows = cells.filter(~pl.col("published")).sort(*EDITION, "is_prior", "accident_year", "age")
+    order = [*EDITION, "is_prior", "accident_year", "age"]
+    rows = cells.select(*order, "table", "row", "file", *{name, "paid", "reported"})
+    rows = in_order(rows.filter(~cells["published"]), order)
+    level, past = pl.when(pl.col("step") & (amount != 0)).then(amount), pl.col("past")
     books = (
-        rows.with_columns(
+        rows.lazy()
+        .with_columns(
             step=is_active.fill_null(False), moves=amount.diff().abs() > SAME, past=IS_PAST
         )
         .group_by(EDITION, maintain_order=True)
         .agg(
             pl.col("table", "row", "file").first(),
             steps=pl.col("step").sum(),
-            levels=amount.filter(pl.col("step") & (amount != 0)).n_unique(),
+            has_levels=(level.min() < level.max()).fill_null(False),
             moves=(pl.col("step") & pl.col("moves")).any(),
             # Nothing until today, as if IBNR had been invented on the last diagonal.
-            empty=(amount.filter("past") == 0).all()
-            & amount.filter("past").is_not_null().any()
-            & ((amount.filter(~pl.col("past")) != 0).sum() > 1),
+            empty=(pl.when(past).then(amount.abs()).max() == 0).fill_null(False)
+            & ((~past & (amount != 0)).sum() > 1),
         )
         .filter(pl.col("steps") > 1)
-        .with_columns(still=(~pl.col("moves") & (pl.col("levels") > 1)) | pl.col("empty"))
+        .with_columns(still=(~pl.col("moves") & pl.col("has_levels")) | pl.col("empty"))
         .filter(
             pl.col("still")
             & ((pl.col("still").mean().over("file") > 0.5) | (pl.col("steps") >= MANY_STEPS))
         )
+        .collect(engine=engine_for(rows))
     )
     if books.is_empty():
         return cells
@@ -78,15 +83,13 @@ def question_ultimates(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     if cells["published"].all() or cells["ultimate"].is_null().all():
         return cells
     own = ~pl.col("published") & ~pl.col("is_prior")
-    is_whole = ((ULTIMATE - PAID - BULK).abs() <= 1).filter(BULK > 1)
+    is_whole = pl.when(BULK > 1).then((ULTIMATE - PAID - BULK).abs() <= 1)
     is_alone = REPORTED.is_null().all() | ((REPORTED - PAID).abs() > 1).any()
     is_latest = (BULK.is_null() | ~pl.col("past")).all()
-    cells = cells.with_columns(past=IS_PAST)
-    cells = cells.with_columns(
-        whole=own & (is_whole.all() & (is_whole.count() > 1) & is_alone & is_latest).over(EDITION),
-        bare=own
-        & (((ULTIMATE - REPORTED).abs().max() <= SAME) & (REPORTED > PAID).any()).over("file"),
-    )
+    whole = (is_whole.all() & (is_whole.count() > 1) & is_alone & is_latest).over(EDITION)
+    bare = (((ULTIMATE - REPORTED).abs().max() <= SAME) & (REPORTED > PAID).any()).over("file")
+    doubts = cells.lazy().with_columns(past=IS_PAST).select(whole=own & whole, bare=own & bare)
+    cells = cells.hstack(doubts.collect(engine=engine_for(cells)).rechunk())
     for entry in each(cells.filter("whole"), BOOK):
         message = "IBNR is all of ultimate less paid, so it was taken to include case reserves."
         reading.warn("does_not_add", "left_out", entry, message, *BOOK)
@@ -107,5 +110,5 @@ def question_ultimates(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
                 "incurred_basis", "kept", reading.file(rows.row(0, named=True)), message
             )
     return cells.with_columns(bulk=pl.when(~pl.col("whole").fill_null(False)).then(BULK)).drop(
-        "whole", "bare", "past"
+        "whole", "bare"
     )

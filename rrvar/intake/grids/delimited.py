@@ -6,10 +6,9 @@ import re
 from collections.abc import Iterator
 from itertools import groupby
 
-import polars as pl
-
 from rrvar.intake.grids.encoding import decode
-from rrvar.intake.grids.sheet import Budget, Row, Sheet, from_grid, from_rows
+from rrvar.intake.grids.large_text import read_large
+from rrvar.intake.grids.sheet import Budget, Row, Sheet, from_rows
 from rrvar.intake.meaning.headers import heading
 from rrvar.intake.meaning.time_labels import origin
 from rrvar.intake.places import Log, Place
@@ -30,39 +29,14 @@ def read_delimited(content: bytes, place: Place, encoding: str | None, log: Log)
         raise place.error("this is not a text file. Supply the table as CSV, Excel or Parquet.")
     if re.match(r"\s*(<[?!a-zA-Z]|\[?\s*\{\s*\")", start):
         raise place.error("this is HTML, XML or JSON. Supply the table as CSV, Excel or Parquet.")
-    Budget().spend(place, max(text.count("\n"), text.count("\r")), 1)
+    Budget().spend(place, max(text.count("\n"), text.count("\r") if "\r" in text else 0), 1)
     declared = re.match(r'"?sep=(.)"?[\r\n]', start, re.IGNORECASE)
     separator = declared[1] if declared and declared[1] != '"' else _separator(start)
     if not declared and _is_spaced(start, separator):
         return from_rows(place, _spaced_rows(text), Budget(), "\t")
-    grid = _regular_grid(text, separator, place) if len(text) > LARGE else None
-    if grid is not None:
-        return from_grid(place, grid, separator)
+    if len(text) > LARGE and (sheet := read_large(text, separator, place)):
+        return sheet
     return from_rows(place, _rows(text, separator, place), Budget(), separator)
-
-
-def _regular_grid(text: str, separator: str, place: Place) -> pl.DataFrame | None:
-    """A large file read by Polars, unless its quotation marks or line ends need more care."""
-    text = text.replace("\r\n", "\n").rstrip("\n")
-    if "\r" in text or not separator.isascii():
-        return None
-    lines = pl.Series([text]).str.split("\n").explode()
-    if '"' in text:
-        mark = rf"\x{ord(separator):02x}"
-        field = rf'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
-        if not lines.str.contains(rf"^{field}(?:{mark}{field})*$").all():
-            return None
-        lines = lines.str.replace_all(r'"[^"]*"', "")
-    fields = lines.str.count_matches(separator, literal=True).cast(pl.Int64) + 1
-    del lines
-    names = [str(i) for i in range(fields.sort()[-1])]
-    Budget().spend(place, len(fields), len(names))
-    # A first line as wide as the widest, since a title above the header has fewer fields.
-    content = f"{separator.join(names)}\n{text}".encode()
-    grid = pl.read_csv(content, separator=separator, infer_schema=False)
-    if grid.height != len(fields):
-        return None
-    return grid.with_columns(row=pl.int_range(1, pl.len() + 1), fields=fields)
 
 
 def _is_spaced(sample: str, separator: str) -> bool:
