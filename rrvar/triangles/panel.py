@@ -119,10 +119,12 @@ def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Pan
     ages = max(LAST_AGE, int(age.max()) + 1)
     years = np.arange(min(int(accident_year.min()), as_of - ages + 1), as_of + 1)
     year = accident_year - years[0]
+    shape = books.height, len(years), ages
+    places = np.ravel_multi_index((book, year, age), shape)[~prior]
 
     def triangle(column: str) -> FloatArray:
-        values = np.full((books.height, len(years), ages), np.nan)
-        values[book[~prior], year[~prior], age[~prior]] = known[column].to_numpy()[~prior]
+        values = np.full(shape, np.nan)
+        values.ravel()[places] = known[column].to_numpy()[~prior]
         return values
 
     def prior_row(column: str) -> FloatArray:
@@ -145,7 +147,7 @@ def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Pan
         paid=triangle("paid"),
         bulk=triangle("bulk"),
         premium=last_known(triangle("premium")),
-        excluded=np.zeros((books.height, len(years), ages), dtype=bool),
+        excluded=np.zeros(shape, dtype=bool),
         prior_age=prior_age,
         prior_ultimate=prior_row("ultimate"),
         prior_paid=prior_row("paid"),

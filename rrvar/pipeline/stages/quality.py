@@ -144,13 +144,14 @@ def _placed(found: pl.DataFrame, tables: Tables) -> pl.DataFrame:
     if "cell_sources" not in tables:
         return found
     year = ["company", "line", "accident_year"]
-    sources = tables["cell_sources"].filter(~pl.col("is_prior")).sort("age")
-    by_cell = sources.unique([*year, "age"], keep="first").select(*year, "age", *PLACE)
-    by_year = sources.unique(year, keep="first").select(*year, *PLACE)
+    sources = tables["cell_sources"].lazy().filter(~pl.col("is_prior"))
+    cited = sources.join(found.lazy(), on=year, how="semi").select(*year, "age", *PLACE).collect()
+    cited = cited.unique([*year, "age"], keep="first", maintain_order=True)
+    by_year = cited.filter(pl.col("age") == pl.col("age").min().over(year)).drop("age")
     exact = pl.col("file").is_not_null()
     return (
         found.drop(*PLACE)
-        .join(by_cell, on=[*year, "age"], how="left", maintain_order="left")
+        .join(cited, on=[*year, "age"], how="left", maintain_order="left")
         .join(by_year, on=year, how="left", maintain_order="left")
         .with_columns(pl.when(exact).then(n).otherwise(f"{n}_right").alias(n) for n in PLACE)
     )
