@@ -254,6 +254,14 @@ def test_the_claims_table_of_ifrs_accounts(table):
     assert tables["cells"]["ultimate"].to_list() == [900, 910, 920, 950, 940, 990]
 
 
+def test_a_small_line_beside_a_large_one_is_not_taken_for_ratios(tmp_path):
+    small = {year: [round(amount / 301, 2) for amount in row] for year, row in PAID.items()}
+    text = triangle("Workers' compensation paid", PAID) + triangle("Commercial auto paid", small)
+    tables = read(write_text(tmp_path / "a.csv", text))
+    assert totals(tables)["paid"] == pytest.approx(44375 * (1 + 1 / 301), abs=0.02)
+    assert "ratios" not in warned(tables)
+
+
 def test_a_10_k_copied_from_a_pdf(table):
     def rows(amounts):
         return "Accident Year 2021 2022 2023 2024\n" + "".join(

@@ -52,12 +52,16 @@ def with_books(
     )
 
 
+def stated_line(table: Table) -> str | None:
+    """The line in a table's titles, or a known one in its sheet's name."""
+    return table.context.line or name_context(table.place.sheet or "", {}).line
+
+
 def _lines(
     tables: dict[int, Table], entries: pl.DataFrame, cover: Context, file: Context, reading: Reading
 ) -> dict[int, str]:
     """The line of each table that has no column for it."""
-    sheets = {i: table.place.sheet or "" for i, table in tables.items()}
-    stated = {i: tables[i].context.line or name_context(s, {}).line for i, s in sheets.items()}
+    stated = {i: stated_line(table) for i, table in tables.items()}
     known = {*stated.values(), cover.line, *entries["line"].unique()} - {None, TOTAL}
     sole = next(iter(known)) if len(known) == 1 else None
     given = line_name(reading.line) if reading.line else None

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from rrvar.intake.entries import IS_LATEST, Reading, first, lookup
+from rrvar.intake.cells.books import stated_line
+from rrvar.intake.entries import BOOK, IS_LATEST, Reading, first, lookup
 
 #: Link ratios lie within these, are larger at first, and end near 1.
 LINK_RANGE, LAST_LINKS = (0.5, 60.0), (0.9, 1.35)
@@ -19,19 +20,17 @@ def without_ratios(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         pl.col("value"),
         pl.coalesce("months", pl.col("valued") - 12 * pl.col("accident_year")),
     )
-    measures = entries.lazy().group_by("table", "measure")
-    sizes = measures.agg(value.abs().max(), known=value.count()).collect()
-    sized = sizes.group_by("table").agg(value.max(), pl.col("known").sum())
+    sized = entries.lazy().group_by("table").agg(value.abs().max(), known=value.count()).collect()
     small = sized.filter(value < LINK_RANGE[1], pl.col("known") >= FEWEST)["table"].to_list()
     if not small:
         return entries
-    units = {i: reading.tables[i].context.units or "" for i in sizes["table"].unique()}
-    sizes = sizes.with_columns(stated=lookup("table", units, pl.String))
-    sizes = sizes.select("table", "measure", rival=value.max().over("measure", "stated"))
+    units = {i: reading.tables[i].context.units or "" for i in sized["table"]}
     is_growing = pl.col("measure").is_in(("paid", "reported", "incurred"))
     tables = (
         entries.filter(pl.col("table").is_in(small), ~IS_LATEST, value != 0)
-        .join(sizes, on=["table", "measure"], maintain_order="left")
+        .join(
+            _rivals(entries, small, units, reading), on=["table", "measure"], maintain_order="left"
+        )
         .group_by("table", maintain_order=True)
         .agg(
             pl.col("row").first(),
@@ -59,3 +58,31 @@ def without_ratios(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             f"amounts, give {'--amounts' if entries.is_empty() else '--units millions'}."
         )
     return entries
+
+
+def _rivals(
+    entries: pl.DataFrame, small: list[int], units: dict[int, str], reading: Reading
+) -> pl.DataFrame:
+    """For each small table and measure, the largest such amount in the same stated units.
+
+    A small book is no ratio of a large one, so another book counts only against likely shares.
+    """
+    tables = {i: reading.tables[i] for i in units}
+    titled = {
+        "company": {i: t.context.company or t.context.company_name for i, t in tables.items()},
+        "line": {i: stated_line(t) for i, t in tables.items()},
+    }
+    book = (pl.coalesce(k, lookup("table", titled[k], pl.Categorical)) for k in BOOK)
+    sizes = (
+        entries.group_by("table", "measure", *book)
+        .agg(pl.col("value").abs().max())
+        .with_columns(stated=lookup("table", units, pl.String))
+    )
+    is_other = pl.any_horizontal((pl.col(k) != pl.col(f"{k}_right")).fill_null(False) for k in BOOK)
+    return (
+        sizes.filter(pl.col("table").is_in(small))
+        .join(sizes, on=["measure", "stated"])
+        .filter(~is_other | (pl.col("value") < LARGEST_SHARE))
+        .group_by("table", "measure")
+        .agg(rival=pl.col("value_right").max())
+    )
