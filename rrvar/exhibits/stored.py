@@ -24,16 +24,20 @@ class OnDisk(Protocol):
     """Tables of which a large one can be read in part, as those of a stored run can."""
 
     def is_large(self, name: str) -> bool: ...
-    def once(self, name: str, /, **equal: Any) -> pl.DataFrame: ...
+    def once(self, name: str, /, *columns: str, **equal: Any) -> pl.DataFrame: ...
     def blocks(self, name: str, column: str) -> Iterator[pl.Series]: ...
 
 
-def rows(tables: Tables, name: str, /, **equal: Any) -> pl.DataFrame:
-    """A table's rows with these values. Empty, perhaps without columns, if it is absent."""
+def rows(tables: Tables, name: str, /, *columns: str, **equal: Any) -> pl.DataFrame:
+    """A table's rows with these values. Empty, perhaps without columns, if it is absent.
+
+    Naming `columns` spares reading the rest of a large table.
+    """
     if isinstance(tables, OnDisk) and tables.is_large(name):
-        return tables.once(name, **equal)
+        return tables.once(name, *columns, **equal)
     frame = tables[name] if name in tables else pl.DataFrame()
-    return frame.filter(**equal) if equal and frame.height else frame
+    frame = frame.filter(**equal) if equal and frame.height else frame
+    return frame.select(columns) if columns and frame.height else frame
 
 
 def first(tables: Tables, name: str, /, **equal: Any) -> dict[str, Any]:

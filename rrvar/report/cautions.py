@@ -57,7 +57,7 @@ def scores_of(tables: Tables) -> pl.DataFrame:
 
 def cautions(tables: Tables) -> pl.DataFrame:
     """A row for each warning on a model's figure for a book, its gravest first."""
-    scores, cases = scores_of(tables), rows(tables, "hindsight_cases")
+    scores, cases = scores_of(tables), rows(tables, "hindsight_cases", "reserve")
     if scores.is_empty():
         return implausible(tables)
     scores = scores.sort("horizon").select(

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from rrvar.exhibits.formats import LINE_NAMES, TONES, currency_mark
-from rrvar.exhibits.stored import OnDisk, breakdowns, of_models, rows, valuation_of
+from rrvar.exhibits.stored import OnDisk, breakdowns, model_names, rows, valuation_of
 from rrvar.hindsight.cases import MAIN_HORIZONS, size_band
 from rrvar.report.cautions import scores_of
 from rrvar.report.headline import ALL, Headline, largest_company
@@ -20,6 +20,7 @@ from rrvar.triangles.panel import CALENDAR_YEAR
 
 #: Shares are kept to this many binary places, which is finer than they are ever shown.
 SHARE_BITS = 17
+CASE_SHARES = ("outcome", "q05", "q95", "q995")
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ def _record(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]
     yield "development", past_development(_of_books(tables["cells"], lead), lead.as_of)
     if "own_record" in tables:
         yield "own_record", _past_cases(tables["own_record"], "basis", "seen")
-    scores, cases = scores_of(tables), of_models(tables, "hindsight_cases")
+    scores, cases = scores_of(tables), _shown_cases(tables, "hindsight_cases")
     if scores.is_empty() or cases.is_empty():
         return
     yield (
@@ -136,16 +137,22 @@ def _record(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]
     latest = cases.filter(horizon=1, valuation=cases.filter(horizon=1)["valuation"].max())
     yield "peers", _cut(latest, ["model", *BOOK, "valuation", "reserve"], shares=["q995"])
     if "own_record" not in tables:
-        wider = of_models(tables, "hindsight_wider_cases")
+        wider = _shown_cases(tables, "hindsight_wider_cases")
         cases = pl.concat([cases, wider], how="diagonal") if wider.height else cases
         yield "hindsight_cases", _past_cases(_of_books(cases, lead))
+
+
+def _shown_cases(tables: Tables, name: str) -> pl.DataFrame:
+    """Of a table of millions of rows, only what the page holds."""
+    columns = [*CURVE_KEY, "valuation", "reserve", *CASE_SHARES]
+    found = pl.concat(rows(tables, name, *columns, horizon=each) for each in MAIN_HORIZONS)
+    return found.filter(pl.col("model").is_in(model_names(tables))) if found.height else found
 
 
 def _past_cases(cases: pl.DataFrame, *more: str) -> pl.DataFrame:
     cases = cases.filter(pl.col("horizon").is_in(MAIN_HORIZONS))
     cases = cases.with_columns(breached=pl.col("outcome") > pl.col("q995"))
-    shares = ["outcome", "q05", "q95", "q995"]
-    return _cut(cases, [*CURVE_KEY, "valuation", "breached", *more], shares=shares)
+    return _cut(cases, [*CURVE_KEY, "valuation", "breached", *more], shares=CASE_SHARES)
 
 
 def _of_books(frame: pl.DataFrame, lead: Headline) -> pl.DataFrame:

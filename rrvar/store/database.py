@@ -78,15 +78,16 @@ class StoredTables(Mapping[str, pl.DataFrame]):
     def __len__(self) -> int:
         return len(self._names) + len(self._elsewhere)
 
-    def once(self, name: str, /, **equal: Any) -> pl.DataFrame:
-        """A table, or its rows with these values, without keeping it in memory."""
+    def once(self, name: str, /, *columns: str, **equal: Any) -> pl.DataFrame:
+        """A table, or these columns of its rows with these values, without keeping it in memory."""
         if name in self._elsewhere:
-            return self._elsewhere[name](name).once(name, **equal)
+            return self._elsewhere[name](name).once(name, *columns, **equal)
         if name not in self._names:
             raise KeyError(name)
         tests = " AND ".join(f"{_quoted(column)} = ?" for column in equal) or "true"
         with closing(self._connection.cursor()) as cursor:
-            query = f"SELECT * FROM {_quoted(name)} WHERE {tests}"
+            chosen = ", ".join(map(_quoted, columns)) or "*"
+            query = f"SELECT {chosen} FROM {_quoted(name)} WHERE {tests}"
             return as_doubles(name, cursor.sql(query, params=list(equal.values()) or None).pl())
 
     def is_large(self, name: str) -> bool:

@@ -36,7 +36,6 @@ TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
 
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     found = _scored(_valuations(tables, settings) if settings.hindsight else [], settings)
-    release_large_workers()
     for name in found:
         found[name] = _in_stored_order(found[name], settings)
     result = hindsight_tables(found, settings, partial(run_here, settings=settings))
@@ -48,11 +47,19 @@ def _scored(pieces: list[tuple], settings: Settings) -> dict[str, pl.DataFrame]:
     """The pieces' tables, oldest year first."""
     results = run_pieces(_score_packed, pieces, settings, "validate")
     by_year = sorted(range(len(pieces)), key=lambda index: pieces[index][1])
-    return stacked(results[index] for index in by_year)
+    release_large_workers()
+    return stacked({n: pl.read_parquet(part) for n, part in results[i].items()} for i in by_year)
 
 
-def _score_packed(cells: bytes, *others: Any) -> dict[str, pl.DataFrame]:
-    return score_valuation(pl.read_parquet(cells), *others)
+def _score_packed(cells: bytes, *others: Any) -> dict[str, bytes]:
+    found = score_valuation(pl.read_parquet(cells), *others)
+    return {name: _packed(frame) for name, frame in found.items()}
+
+
+def _packed(frame: pl.DataFrame) -> bytes:
+    """Sending a frame between processes takes three times its memory, and results pile up."""
+    frame.write_parquet(buffer := BytesIO(), compression="lz4", statistics=False)
+    return buffer.getvalue()
 
 
 def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
@@ -75,9 +82,7 @@ def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
     # share its panels, so only the last to be scored are split to even out the work.
     split = years if settings.scheduler else years[: worker_count(settings)]
     booked, estimating = _model_groups(settings)
-    # Sending a frame to a worker takes three times its memory, each time.
-    cells.write_parquet(buffer := BytesIO(), compression="lz4", statistics=False)
-    packed = buffer.getvalue()
+    packed = _packed(cells)
     lists = {year: listed if limits.books_valuation in (None, year) else NONE for year in years}
     return [
         (packed, year, models, settings, lists[year], given)
