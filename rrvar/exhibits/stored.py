@@ -37,7 +37,7 @@ def rows(tables: Tables, name: str, /, *columns: str, **equal: Any) -> pl.DataFr
         return tables.once(name, *columns, **equal)
     frame = tables[name] if name in tables else pl.DataFrame()
     frame = frame.filter(**equal) if equal and frame.height else frame
-    return frame.select(columns) if columns and frame.height else frame
+    return frame.select(columns) if columns and frame.width else frame
 
 
 def first(tables: Tables, name: str, /, **equal: Any) -> dict[str, Any]:

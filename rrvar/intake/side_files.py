@@ -162,7 +162,7 @@ def _read(
     table = read_ultimates(sheets, place, reading) if is_cells else _rows(sheets, place, reading)
     for row in reading.log.frame().filter(severity="warning").iter_rows(named=True):
         logging.getLogger("rrvar").warning("%s (%s): %s", place, key, row["message"])
-    return table
+    return table.cast({pl.Categorical: pl.String})
 
 
 def _rows(sheets: list[Sheet], place: Place, reading: Reading) -> pl.DataFrame:

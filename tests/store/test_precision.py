@@ -6,6 +6,7 @@ import rrvar
 from rrvar.store import database
 from rrvar.store.content import content_sha256
 from rrvar.tables.precision import SINGLE, rounded
+from rrvar.triangles.panel import CALENDAR_YEAR
 
 DOUBLES = pl.DataFrame({"probability": [0.1, 0.995, 0.5], "change": [1 / 3, -1e9 / 7, None]})
 
@@ -31,7 +32,7 @@ def test_a_table_copied_from_an_earlier_format_keeps_every_digit(tmp_path):
 
 
 def test_the_stages_round_what_is_stored_as_singles(small_industry, calibration):
-    books = small_industry.filter(company="620")
+    books = small_industry.filter(CALENDAR_YEAR <= 2007, company="620")
     assessed = rrvar.assess(books, calibration, models=["conditional"], trials=400, workers=1)
     for name in ("quantiles", "risk_by_year", "capital_by_year", "capital_quantiles"):
         table = assessed[name].select(SINGLE[name])

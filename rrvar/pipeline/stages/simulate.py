@@ -16,6 +16,7 @@ from rrvar.settings import Settings
 from rrvar.simulation.block import company_spans, simulate_block
 from rrvar.simulation.jobs import chosen_books, headline_of, job_for
 from rrvar.simulation.tables import EMPTY_CAPITAL, RESULTS
+from rrvar.tables.precision import rounded
 from rrvar.tables.rows import stacked
 from rrvar.tables.schema import Tables, conform
 from rrvar.triangles.panel import Panel
@@ -27,7 +28,7 @@ FEW_BOOKS = 20
 
 
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
-    return stacked(parts(tables, settings))
+    return {name: rounded(name, frame) for name, frame in stacked(parts(tables, settings)).items()}
 
 
 def parts(tables: Tables, settings: Settings) -> Iterator[Tables]:
