@@ -150,9 +150,9 @@ def breakdowns(tables: Tables) -> list[str]:
     return [table for name in model_names(tables) if (table := f"{name}_breakdown") in tables]
 
 
-def of_models(tables: Tables, name: str) -> pl.DataFrame:
-    """A table's rows for this run's models. An assessment's calibration may have had more."""
-    frame = rows(tables, name)
+def of_models(tables: Tables, name: str, *columns: str, **equal: Any) -> pl.DataFrame:
+    """`rows`, for this run's models. An assessment's calibration may have had more."""
+    frame = rows(tables, name, *columns, **equal)
     return frame.filter(pl.col("model").is_in(model_names(tables))) if frame.height else frame
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from rrvar.exhibits.formats import LINE_NAMES, TONES, currency_mark
-from rrvar.exhibits.stored import OnDisk, breakdowns, model_names, rows, valuation_of
+from rrvar.exhibits.stored import OnDisk, breakdowns, of_models, rows, valuation_of
 from rrvar.hindsight.cases import MAIN_HORIZONS, size_band
 from rrvar.report.cautions import scores_of
 from rrvar.report.headline import ALL, Headline, largest_company
@@ -145,8 +145,7 @@ def _record(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]
 def _shown_cases(tables: Tables, name: str) -> pl.DataFrame:
     """Of a table of millions of rows, only what the page holds."""
     columns = [*CURVE_KEY, "valuation", "reserve", *CASE_SHARES]
-    found = pl.concat(rows(tables, name, *columns, horizon=each) for each in MAIN_HORIZONS)
-    return found.filter(pl.col("model").is_in(model_names(tables))) if found.height else found
+    return pl.concat(of_models(tables, name, *columns, horizon=each) for each in MAIN_HORIZONS)
 
 
 def _past_cases(cases: pl.DataFrame, *more: str) -> pl.DataFrame:
