@@ -20,6 +20,7 @@ from starlette.applications import Starlette
 from starlette.routing import Mount, Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from rrvar.pipeline.collector import collect_seldom
 from rrvar.service.connection import SERVER_PASSWORD, prefect_folder
 from rrvar.service.guard import SameOrigin
 from rrvar.service.prefect_front import PrefectFront
@@ -49,6 +50,7 @@ OTHER_DATABASE = [
 
 
 def main() -> None:
+    collect_seldom()
     parser = argparse.ArgumentParser()
     parser.add_argument("home", type=Path)
     parser.add_argument("--host", default="127.0.0.1")

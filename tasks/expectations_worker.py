@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from loky import ProcessPoolExecutor
 
+from rrvar.pipeline.collector import collect_seldom
+
 if TYPE_CHECKING:
     import polars as pl
 
@@ -28,7 +30,7 @@ class ExpectationsWorker:
 
     def start(self) -> "ExpectationsWorker":
         if self._pool is None:
-            self._pool = ProcessPoolExecutor(max_workers=1)
+            self._pool = ProcessPoolExecutor(max_workers=1, initializer=collect_seldom)
             self._pool.submit(_load)
         return self
 

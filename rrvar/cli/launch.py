@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from rrvar.pipeline.collector import collect_seldom
 from rrvar.service.connection import server_for
 from rrvar.service.processes import stop_like_ctrl_c, watch_descendants
 from rrvar.settings import Settings
@@ -32,6 +33,7 @@ def launcher(
     The server and Great Expectations start now, each in its own process, so plan and import
     inside the block while they do. `screens` is false when the quality stage is reused.
     """
+    collect_seldom()
     stop_like_ctrl_c()
     watch_descendants()
     # Prefect would print a traceback for every mistake in the user's data. The UI still has it.
@@ -46,9 +48,9 @@ def launcher(
             from rrvar.pipeline.first_calibration import REASON
 
             expectations.stays = plan.origin.reason.startswith(REASON)
+            _start_workers(plan)
             if server:
                 server.wait_until_ready()
-            _start_workers(plan)
             require_server()
             return run_plan(plan, expectations, settings.service.webhook)
 
@@ -74,7 +76,7 @@ def summarise(run: Run) -> int:
 
 
 def _start_workers(plan: "Plan") -> None:
-    """Any sooner, their imports would hold the server up. The first stages leave a core free."""
+    """Our own imports are done, so a core is free while the server finishes its start."""
     much_work = plan.settings.hindsight or not plan.settings.companies
     if plan.kind == "calibration" and "simulate" not in plan.reused and much_work:
         from rrvar.pipeline.workers import start_workers

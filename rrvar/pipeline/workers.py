@@ -13,6 +13,7 @@ from loky import cpu_count, get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 from rrvar.models import load_model
+from rrvar.pipeline.collector import collect_seldom
 from rrvar.settings import Settings
 
 Result = TypeVar("Result")
@@ -121,8 +122,12 @@ def worker_count(settings: Settings) -> int:
 
 
 def _pool(settings: Settings) -> Any:
-    environment = ONE_THREAD | MAY_GROW
-    pool = get_reusable_executor(worker_count(settings), timeout=IDLE_SECONDS, env=environment)
+    pool = get_reusable_executor(
+        worker_count(settings),
+        timeout=IDLE_SECONDS,
+        initializer=collect_seldom,
+        env=ONE_THREAD | MAY_GROW,
+    )
     _pools.setdefault(pool, 0)
     return pool
 
