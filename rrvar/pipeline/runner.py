@@ -13,7 +13,6 @@ import polars as pl
 from rrvar.config.base import StageName
 from rrvar.intake.side_files import read_side_files
 from rrvar.settings import Settings
-from rrvar.tables.precision import rounded
 from rrvar.tables.rows import layered, stacked
 from rrvar.tables.schema import Tables
 
@@ -111,7 +110,7 @@ def _declared_parts(
             raise ValueError(
                 f"The {stage.name} stage does not declare that it writes {undeclared}."
             )
-        yield {name: rounded(name, frame) for name, frame in part.items()}
+        yield part
 
 
 def _matcher(declared: Sequence[str], settings: Settings) -> Callable[[str], bool]:

@@ -6,6 +6,8 @@ The digits beyond it are noise, and take a fifth more disk. In memory the column
 import polars as pl
 import polars.selectors as cs
 
+from rrvar.tables.schema import Tables
+
 _FORECAST = ("mean", "q05", "q50", "q95", "q99", "q995", "crps", "tail_pinball")
 SINGLE = {
     "quantiles": ("change",),
@@ -27,8 +29,8 @@ def as_doubles(table: str, frame: pl.DataFrame) -> pl.DataFrame:
     return _cast(table, frame, pl.Float64)
 
 
-def rounded(table: str, frame: pl.DataFrame) -> pl.DataFrame:
-    return as_doubles(table, as_singles(table, frame))
+def rounded(tables: Tables) -> dict[str, pl.DataFrame]:
+    return {name: as_doubles(name, as_singles(name, frame)) for name, frame in tables.items()}
 
 
 def narrowed(table: str, frame: pl.DataFrame) -> pl.DataFrame:

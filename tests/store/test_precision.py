@@ -21,7 +21,7 @@ def stored_type(path, quantiles):
 
 
 def test_a_simulated_column_keeps_seven_digits_in_half_the_room(tmp_path):
-    quantiles = rounded("quantiles", DOUBLES)
+    quantiles = rounded({"quantiles": DOUBLES})["quantiles"]
     assert_frame_equal(quantiles, DOUBLES, rel_tol=1e-7)
     assert quantiles["probability"].equals(DOUBLES["probability"])
     assert stored_type(tmp_path / "run.duckdb", quantiles) == "FLOAT"

@@ -28,7 +28,7 @@ FEW_BOOKS = 20
 
 
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
-    return {name: rounded(name, frame) for name, frame in stacked(parts(tables, settings)).items()}
+    return stacked(parts(tables, settings))
 
 
 def parts(tables: Tables, settings: Settings) -> Iterator[Tables]:
@@ -61,7 +61,7 @@ def _own_record(tables: Tables, panel: Panel, jobs: dict[str, Job], settings: Se
 
 def _conformed_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
     tables = simulate_block(name, job)
-    return tables | {n: conform(tables[n], RESULTS[n]) for n in RESULTS if n in tables}
+    return rounded(tables | {n: conform(tables[n], RESULTS[n]) for n in RESULTS if n in tables})
 
 
 def _blocks(panel: Panel) -> Iterator[slice]:

@@ -25,6 +25,7 @@ from rrvar.pipeline.workers import (
     worker_count,
 )
 from rrvar.settings import Settings
+from rrvar.tables.precision import rounded
 from rrvar.tables.rows import stacked
 from rrvar.tables.schema import INDUSTRY, Tables
 from rrvar.triangles.panel import cells_known_at
@@ -40,7 +41,7 @@ def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
         found[name] = _in_stored_order(found[name], settings)
     result = hindsight_tables(found, settings, partial(run_here, settings=settings))
     release_workers()
-    return result | {"validation": _verdicts(track_record(result), settings)}
+    return rounded(result) | {"validation": _verdicts(track_record(result), settings)}
 
 
 def _scored(pieces: list[tuple], settings: Settings) -> dict[str, pl.DataFrame]:
