@@ -7,21 +7,25 @@ import numpy as np
 
 from rrvar.models.engine.statement import (
     ROWS,
-    YEARS_AGO,
     Statements,
     latest,
+    links_of,
+    times,
     year_before,
 )
 from rrvar.models.engine.traits import MEMORY
 from rrvar.stats.arrays import FloatArray
-from rrvar.triangles.chain_ladder import link_pairs, ratio
+from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.panel import LAST_AGE
+
+LINKS = links_of(LAST_AGE)
 
 
 def paid_chain_ladder(filed: Statements) -> FloatArray:
     """Latest paid times recent factors. The oldest year's booked ultimate supplies the tail."""
     paid, factors = latest(filed.paid), _factors(filed.paid, years_ago=0)
     to_booked = ratio(latest(filed.ultimate), paid)
-    to_ultimate = to_booked.copy()
+    to_ultimate = to_booked.copy("F")
     for row in ROWS[-2::-1]:
         chained = factors[:, row] * to_ultimate[:, row + 1]
         to_ultimate[:, row] = np.where(chained > 0, chained, to_booked[:, row])
@@ -56,18 +60,16 @@ def reported_surprise(filed: Statements) -> FloatArray:
 
 def _factors(triangle: FloatArray, years_ago: int) -> FloatArray:
     """Age-to-age factors as they stood some years ago, with more weight on recent diagonals."""
-    ago = YEARS_AGO[:, 1:] - years_ago
-    weights = np.where(ago >= 0, MEMORY**ago, 0.0)
-    before, after = (np.einsum("nia,ia->na", side, weights) for side in link_pairs(triangle))
+    weights = LINKS.by_age * (MEMORY**LINKS.ago * (years_ago <= LINKS.ago))[:, None]
+    before, after = (times(side, weights) for side in LINKS.pairs(triangle))
     return ratio(after, before)
 
 
 def _in_hindsight(filed: Statements, known: FloatArray, base: FloatArray) -> FloatArray:
     """`known` plus `base` times the ratio that today's ultimates of older years imply."""
-    weights = np.where(YEARS_AGO > 0, MEMORY**YEARS_AGO, 0.0)
-    needed = latest(filed.ultimate)[:, :, None] - known
-    both = ~np.isnan(needed + base)
-    top, bottom = (
-        np.einsum("nia,ia->na", np.where(both, side, 0.0), weights) for side in (needed, base)
-    )
+    weights = np.eye(LAST_AGE)[LINKS.age] * MEMORY ** LINKS.ago[:, None]
+    needed = latest(filed.ultimate)[:, LINKS.row] - known[:, LINKS.row, LINKS.age]
+    older = base[:, LINKS.row, LINKS.age]
+    both = ~np.isnan(needed + older)
+    top, bottom = (times(np.where(both, side, 0.0), weights) for side in (needed, older))
     return latest(known) + latest(base) * ratio(top, bottom)

@@ -15,6 +15,7 @@ from rrvar.models.engine.statement import (
     ROWS,
     Statements,
     latest,
+    links_of,
     or_zero,
     year_before,
 )
@@ -58,11 +59,13 @@ def inputs_of(filed: Statements, reserve: FloatArray, years_covered: IntArray | 
 
     `years_covered` is how many of the newest accident years the data could have shown.
     """
-    booked = filed.ultimate - filed.paid
-    exposure = exposure_of(booked, booked[:, :, :1], ROWS + 1)
-    net, gross = development(filed.ultimate, exposure)
-    by_year = _year_signals(filed, exposure)
-    signals = np.zeros((*reserve.shape, len(SIGNALS)))
+    booked, links = filed.ultimate - filed.paid, links_of(LAST_AGE)
+    initial, (before, after) = booked[:, :, 0], links.ends(filed.ultimate)
+    opening = exposure_of(booked[:, links.row, links.age], initial[:, links.row], links.age + 1)
+    net, gross = development(after - before, opening)
+    exposure = exposure_of(latest(booked), initial, ROWS + 1)
+    by_year = _year_signals(filed, exposure, exposure_of(year_before(booked), initial, ROWS))
+    signals = np.zeros((*reserve.shape, len(SIGNALS)), order="F")
     by_book = {"last_development": net[:, :1], "earlier_development": net[:, 1:2]}
     for column, (name, squash) in enumerate(SIGNALS.items()):
         if name in by_book:
@@ -70,9 +73,9 @@ def inputs_of(filed: Statements, reserve: FloatArray, years_covered: IntArray | 
         else:
             signals[:, : LAST_AGE - 1, column] = squash(by_year[name][:, :-1])
 
-    developing = or_zero(latest(exposure))[:, :-1]
+    developing = or_zero(exposure)[:, :-1]
     weights = ratio(developing, developing.sum(axis=1, keepdims=True), 0.0)
-    bulk_share = np.clip(ratio(latest(filed.bulk), latest(exposure)), 0, 1) - TYPICAL_BULK_SHARE
+    bulk_share = np.clip(ratio(latest(filed.bulk), exposure), 0, 1) - TYPICAL_BULK_SHARE
     disagreement = np.abs(SIGNALS["paid_gap"](by_year["paid_gap"]))
     seen = ~np.isnan(gross)
     traits = {
@@ -98,13 +101,14 @@ def _lacking(filed: Statements, rows: int) -> BoolArray:
     return np.pad(unknown[:, :-1], ((0, 0), (0, rows - LAST_AGE + 1), (0, 0)))
 
 
-def _year_signals(filed: Statements, exposure: FloatArray) -> dict[str, FloatArray]:
-    ultimate, now = latest(filed.ultimate), latest(exposure)
+def _year_signals(filed: Statements, now: FloatArray, before: FloatArray) -> dict[str, FloatArray]:
+    """`now` is the exposure, and `before` that of a year earlier."""
+    ultimate = latest(filed.ultimate)
     return {
         "paid_gap": ratio(indications.paid_chain_ladder(filed) - ultimate, now),
         "premium_gap": ratio(indications.paid_and_premium(filed) - ultimate, now),
         "reported_gap": ratio(indications.reported_and_case(filed) - ultimate, now),
-        "reported_surprise": ratio(indications.reported_surprise(filed), year_before(exposure)),
+        "reported_surprise": ratio(indications.reported_surprise(filed), before),
         "loss_ratio": ultimate / filed.premium,
     }
 

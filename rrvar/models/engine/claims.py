@@ -4,13 +4,14 @@ Nothing here reads what the book itself has booked.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from rrvar.models.engine.fitted import REAL, TEXT, WHOLE, line_index
-from rrvar.models.engine.statement import or_zero
+from rrvar.models.engine.statement import Links, links_of, or_zero, rows_of, times
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.chain_ladder import link_pairs, ratio
 from rrvar.triangles.panel import LAST_AGE, Panel
@@ -66,12 +67,17 @@ class Claims:
 
     def with_history(self) -> "Claims":
         """Without a triangle that has under half the other's cells, such as a lone diagonal."""
-        cells = [(~np.isnan(t)).sum(axis=(1, 2), keepdims=True) for t in (self.paid, self.reported)]
-        return Claims(
-            np.where(2 * cells[0] < cells[1], np.nan, self.paid),
-            np.where(2 * cells[1] < cells[0], np.nan, self.reported),
-            self.premium,
-        )
+        cells = [(~np.isnan(t)).sum(axis=(1, 2)) for t in (self.paid, self.reported)]
+        return self.without(2 * cells[0] < cells[1], 2 * cells[1] < cells[0])
+
+    def without(self, paid: BoolArray, reported: BoolArray) -> "Claims":
+        """As if these statements had no paid triangle, and these no reported one."""
+        hidden = {
+            name: np.where(books[:, None, None], np.nan, getattr(self, name))
+            for name, books in {"paid": paid, "reported": reported}.items()
+            if books.any()
+        }
+        return replace(self, **hidden)
 
 
 @dataclass(frozen=True)
@@ -105,15 +111,16 @@ class Factors:
     selected: FloatArray
     distance: FloatArray  # (statements,); from the industry, over all its paid development
 
-    @property
-    def usual(self) -> FloatArray:
-        """The industry's factors, giving way to the selected ones for a book unlike it."""
+    @cached_property
+    def usual_share(self) -> FloatArray:
+        """Developed by each age on the industry's factors, or the selected for a book unlike it."""
         own = self.distance[:, None] ** 4
-        return self.industry + own / (own + UNLIKE**4) * (self.selected - self.industry)
+        usual = self.industry + own / (own + UNLIKE**4) * (self.selected - self.industry)
+        return np.minimum(to_ultimate(-usual), 1)
 
 
 def to_ultimate(log_factors: FloatArray) -> FloatArray:
-    return np.exp(np.cumsum(log_factors[:, ::-1], axis=1)[:, ::-1])
+    return np.exp(times(log_factors, np.tri(log_factors.shape[1])))
 
 
 def claims_of(panel: Panel, books: IntArray, year: IntArray, ages: int | None = None) -> Claims:
@@ -121,16 +128,12 @@ def claims_of(panel: Panel, books: IntArray, year: IntArray, ages: int | None = 
 
     It shows ten accident years, as an Annual Statement does, or as many as it has ages.
     """
-    age = np.arange(ages or panel.paid.shape[2])
-    years = year[:, None] - age
-    rows, shown = (books[:, None], np.maximum(years, 0)), years >= 0
-    paid, reported = (each[:, :, : len(age)][rows] for each in (panel.paid, panel.reported))
-    for triangle in (paid, reported):
-        triangle[~(shown[:, :, None] & (age[:, None] >= age))] = np.nan
-    if len(age) > LAST_AGE:
-        shown &= age < _ages_shown(paid, reported)[:, None]
-        paid[~shown] = reported[~shown] = np.nan
-    return Claims(paid, reported, np.where(shown, panel.claims_premium[rows], np.nan))
+    ages, filed = ages or panel.paid.shape[2], (panel.paid, panel.reported, panel.claims_premium)
+    paid, reported, premium = (rows_of(each, books, year, ages) for each in filed)
+    if ages > LAST_AGE:
+        older = np.arange(ages) >= _ages_shown(paid, reported)[:, None]
+        paid[older] = reported[older] = premium[older] = np.nan
+    return Claims(paid, reported, premium)
 
 
 def _ages_shown(*triangles: FloatArray) -> IntArray:
@@ -167,10 +170,11 @@ def fit_industry(panel: Panel) -> Industry:
 
 
 def read_industry(table: pl.DataFrame) -> Industry:
-    table = table.sort("line", "age", nulls_last=True)
-    factors = (table[f"{name}_factor"].to_numpy() for name in ("paid", "reported"))
-    lines = table["line"].drop_nulls().unique(maintain_order=True).to_list()
-    return Industry(lines, *(np.log(each).reshape(-1, LAST_AGE) for each in factors))
+    lines = sorted(set(table["line"].to_list()) - {None})
+    factors = np.empty((2, len(lines) + 1, LAST_AGE))
+    cell = line_index(table["line"].to_numpy(), lines), table["age"].to_numpy() - 1
+    factors[:, *cell] = [table[f"{name}_factor"].to_numpy() for name in ("paid", "reported")]
+    return Industry(lines, *np.log(factors))
 
 
 def factors_of(claims: Claims, industry: Industry, line: IntArray) -> tuple[Factors, Factors]:
@@ -180,7 +184,7 @@ def factors_of(claims: Claims, industry: Industry, line: IntArray) -> tuple[Fact
     shares = np.where(age < LAST_AGE - 1, 1.0, TAIL_DECAY ** (age - LAST_AGE + 1.0))
     shares[LAST_AGE - 1 : -1] *= 1 - TAIL_DECAY
     paid, reported = (
-        (each[:, np.minimum(age, LAST_AGE - 1)] * shares)[line]
+        (each[:, np.minimum(age, LAST_AGE - 1)] * shares).T.take(line, axis=1).T
         for each in (industry.paid, industry.reported)
     )
     unknown = line == len(industry.lines)
@@ -194,21 +198,24 @@ def _blended(
     triangle: FloatArray, industry: FloatArray, step: FloatArray, unknown: BoolArray, is_paid: bool
 ) -> Factors:
     """`step` is the industry's log paid factor: the measure of how much an age can develop."""
-    age = np.arange(triangle.shape[2])
-    before, after = link_pairs(triangle)
-    own, volume = _recent_factors(before, after, step)
+    age, links = np.arange(triangle.shape[2]), links_of(triangle.shape[2])
+    before, after = links.pairs(triangle)
+    years = times(before > 0, links.by_age)
+    own, volume = _recent_factors(links, before, after, step)
     seen, gap = volume > 0, or_zero(own - industry)
-    evidence = ratio(volume * step, NOISE_UNITS * _noise(before, after, step)[:, None], 0.0)
+    noise = _noise(links, before, after, years, step)
+    evidence = ratio(volume * step, NOISE_UNITS * noise[:, None], 0.0)
     evidence **= CREDIBILITY_POWER
     k = (PAID_K if is_paid else REPORTED_K) * np.where(unknown, UNKNOWN_LINE, 1.0)[:, None]
     credible = (gap * evidence / (evidence + k)).sum(axis=1)
     distance = np.abs(ratio(credible, (step * seen).sum(axis=1), 0.0))
     credibility = evidence / (evidence + k / (1 + (distance[:, None] / HALVING_DISTANCE) ** 2))
-    credibility[:, :-1] = np.maximum(credibility[:, :-1], _consistency(before, after, industry))
+    consistency = _consistency(links, before, after, years, industry)
+    credibility[:, :-1] = np.maximum(credibility[:, :-1], consistency)
 
     near = NEIGHBOUR_WEIGHT ** np.abs(age[:, None] - age)
-    departure = (credibility * np.clip(gap / step, *DEPARTURES)) @ near
-    departure /= credibility @ near + NO_DEPARTURE
+    departure = times(credibility * np.clip(gap / step, *DEPARTURES), near)
+    departure /= times(credibility, near) + NO_DEPARTURE
     if len(age) > LAST_AGE:
         last = _ages_shown(triangle)[:, None] - 1
         departure = np.take_along_axis(departure, np.minimum(age, last), axis=1)
@@ -222,44 +229,45 @@ def _blended(
 
 
 def _recent_factors(
-    before: FloatArray, after: FloatArray, step: FloatArray
+    links: Links, before: FloatArray, after: FloatArray, step: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Log volume-weighted factors that favour recent diagonals, and the volume behind each."""
-    count, ages = step.shape
-    ago = np.arange(ages)[:, None] - np.arange(1, ages)
-    diagonal = (ago.reshape(-1, 1) == np.arange(ages - 1)).astype(float)
-    added, usual = after - before, before * np.expm1(step[:, None, :-1])
-    pace = np.abs(ratio(*(each.reshape(count, -1) @ diagonal for each in (added, usual))))
+    added, usual = after - before, before * np.expm1(step)[:, links.age]
+    pace = np.abs(ratio(times(added, links.by_year), times(usual, links.by_year)))
     # NaN sorts last, so this is the median of the known paces, far faster than `nanmedian`.
-    known = (~np.isnan(pace)).sum(axis=1, keepdims=True)
-    middle = np.take_along_axis(np.sort(pace), np.hstack([(known - 1) // 2, known // 2]), axis=1)
-    limit = LARGEST_DIAGONAL * np.fmax(middle.mean(axis=1, keepdims=True), LEAST_MEDIAN)
-    added *= (limit / np.fmax(pace, limit))[:, np.maximum(ago, 0)]
-    weights = OWN_MEMORY ** np.maximum(ago, 0)
-    volume, growth = np.zeros((2, count, ages))
-    volume[:, :-1], growth[:, :-1] = (np.einsum("nia,ia->na", s, weights) for s in (before, added))
+    known = (~np.isnan(pace)).sum(axis=1)
+    middle = np.sort(pace)[np.arange(len(pace)), [(known - 1) // 2, known // 2]].mean(axis=0)
+    limit = LARGEST_DIAGONAL * np.fmax(middle, LEAST_MEDIAN)[:, None]
+    added *= (limit / np.fmax(pace, limit))[:, links.ago]
+    weights = np.eye(step.shape[1])[links.age] * OWN_MEMORY ** links.ago[:, None]
+    volume, growth = times(before, weights), times(added, weights)
     return np.log(np.maximum(1 + ratio(growth, volume), np.finfo(float).eps)), volume
 
 
-def _consistency(before: FloatArray, after: FloatArray, industry: FloatArray) -> FloatArray:
+def _consistency(
+    links: Links, before: FloatArray, after: FloatArray, years: FloatArray, industry: FloatArray
+) -> FloatArray:
     """The credibility that an age earns when its years are alike, and far above the industry's."""
-    linked = before > 0
-    gaps = np.log(ratio(after, before, 1.0)) - industry[:, None, :-1] * linked
-    years, total = linked.sum(axis=1), gaps.sum(axis=1)
-    squared = ratio(total**2, years, 0.0)
-    variance = (np.einsum("nia,nia->na", gaps, gaps) - squared) / np.maximum(years - 1, 1)
+    unlinked = before == 0
+    logs = np.log((after + unlinked) / (before + unlinked))
+    total, count = times(logs, links.by_age), np.maximum(years, 1)
+    variance = (times(logs**2, links.by_age) - total**2 / count) / np.maximum(years - 1, 1)
+    gap = total - years * industry[:, :-1]
+    squared = gap**2 / count
     share = ratio(squared, squared + CONSISTENT**2 * np.maximum(variance, 0), 0.0)
-    return share * (years >= FEWEST_CONSISTENT) * (total > 0)
+    return share * ((years >= FEWEST_CONSISTENT) & (gap > 0))
 
 
-def _noise(before: FloatArray, after: FloatArray, step: FloatArray) -> FloatArray:
+def _noise(
+    links: Links, before: FloatArray, after: FloatArray, years: FloatArray, step: FloatArray
+) -> FloatArray:
     """The variance of a book's development for each unit expected: in effect, a claim's size.
 
     With no two years at one age it cannot be seen, and is taken as the whole volume.
     """
-    volume, years = before.sum(axis=1), (before > 0).sum(axis=1)
-    misses = after - ratio(after.sum(axis=1), volume, 1.0)[:, None] * before
+    volume = times(before, links.by_age)
+    misses = after - ratio(times(after, links.by_age), volume, 1.0)[:, links.age] * before
     expected = (volume * step[:, :-1] * (1 - 1 / np.maximum(years, 1))).sum(axis=1)
     whole = volume.sum(axis=1)
-    noise = ratio(np.einsum("nia,nia->n", misses, misses), expected, whole)
+    noise = ratio(np.einsum("nl,nl->n", misses, misses), expected, whole)
     return np.maximum(noise, np.finfo(np.float32).eps * whole)

@@ -43,8 +43,10 @@ class AgePatterns:
 def exposure_of(reserve: FloatArray, initial: FloatArray, age: IntArray) -> FloatArray:
     """Reserve^¾ × initial reserve^¼: what is left late in a year's life is its hardest claims."""
     size = np.abs(reserve)
-    assumed = size / TYPICAL_SURVIVAL ** (np.minimum(age, LAST_AGE) - 1)
-    start = np.maximum(np.where(np.isnan(initial), assumed, initial), size)
+    if (unknown := np.isnan(initial)).any():
+        assumed = size / TYPICAL_SURVIVAL ** (np.minimum(age, LAST_AGE) - 1)
+        initial = np.where(unknown, assumed, initial)
+    start = np.maximum(initial, size)
     current = size + REOPENING * start
     return np.sqrt(current * np.sqrt(current * start))
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrvar.models.engine.claims import Claims, Factors, to_ultimate
-from rrvar.models.engine.statement import latest, or_zero
+from rrvar.models.engine.statement import latest, or_zero, times
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE
@@ -43,11 +43,11 @@ class Indication:
 
 
 def indicate(claims: Claims, factors: tuple[Factors, Factors]) -> Indication:
-    known = np.array([latest(claims.paid), latest(claims.reported)])
+    known = np.stack([latest(claims.paid), latest(claims.reported)])
     has, amounts = ~np.isnan(known), or_zero(known)
     developing = _with_own_tails(known, factors)
     paid_weight = np.where(has[1], PAID_WEIGHT * has[0], 1.0)
-    weights = np.array([paid_weight, 1 - paid_weight])
+    weights = np.stack([paid_weight, 1 - paid_weight])
 
     emerged = np.where(has.any(axis=0), (weights * amounts).sum(axis=0), np.nan)
     share = (weights / developing).sum(axis=0)
@@ -55,12 +55,13 @@ def indicate(claims: Claims, factors: tuple[Factors, Factors]) -> Indication:
     emerged[idle] = np.nan
     premium = np.where(claims.premium > 0, claims.premium, np.nan)
     by_premium = _cape_cod(emerged, share, premium, NEAR_WITH_PREMIUM)
-    by_neighbours = _cape_cod(emerged, share, np.ones_like(share), NEAR_WITHOUT)
+    by_neighbours = _cape_cod(emerged, share, 1.0, NEAR_WITHOUT)
     has_premium = ~np.isnan(by_premium)
     expected = or_zero(np.where(has_premium, by_premium, by_neighbours)) * ~idle
 
-    powers = np.where(has_premium, [[[PAID_POWER]], [[REPORTED_POWER]]], POWER_WITHOUT_PREMIUM)
-    on_ladder = weights * np.maximum(developing, 1) ** -powers
+    grown = np.maximum(developing, 1)
+    by_power = np.stack([grown[0] ** -PAID_POWER, grown[1] ** -REPORTED_POWER])
+    on_ladder = weights * np.where(has_premium, by_power, grown**-POWER_WITHOUT_PREMIUM)
     ladders = known + (developing - 1) * np.maximum(known, 0)
     ferguson = known + (1 - 1 / developing) * expected
     blend = or_zero(on_ladder * ladders + (weights - on_ladder) * ferguson).sum(axis=0)
@@ -98,14 +99,14 @@ def _with_own_tails(known: FloatArray, factors: tuple[Factors, Factors]) -> Floa
     reported *= np.exp(tail * (np.clip(case, 0, MOST_CASE) - 1))
     oldest *= known[0] > 0
     paid *= np.clip(among_oldest(known[1] * reported, known[0] * paid), *PAID_TAIL_BOUNDS)
-    return np.array([np.maximum(paid, 1.0), reported])
+    return np.stack([np.maximum(paid, 1.0), reported])
 
 
 def _cape_cod(
-    emerged: FloatArray, share: FloatArray, volume: FloatArray, near: float
+    emerged: FloatArray, share: FloatArray, volume: FloatArray | float, near: float
 ) -> FloatArray:
     """Each year's volume times the nearby years' losses for each unit of volume used up."""
     row, both = np.arange(emerged.shape[1]), ~np.isnan(emerged + volume)
     weights = near ** np.abs(row[:, None] - row)
-    losses, used = (np.where(both, side, 0.0) @ weights for side in (emerged, volume * share))
+    losses, used = (times(np.where(both, s, 0.0), weights) for s in (emerged, volume * share))
     return volume * np.maximum(ratio(losses, used), 0.0)

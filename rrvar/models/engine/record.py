@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.models.engine.claims import Claims, Factors, to_ultimate
+from rrvar.models.engine.claims import Claims, Factors
 from rrvar.models.engine.exposure import exposure_of
 from rrvar.models.engine.indication import (
     NEAR_WITHOUT,
@@ -14,7 +14,7 @@ from rrvar.models.engine.indication import (
     Indication,
     paid_share_of_reported,
 )
-from rrvar.models.engine.statement import latest, or_zero
+from rrvar.models.engine.statement import YEARS_AGO, latest, links_of, or_zero, times
 from rrvar.models.engine.traits import Squash, development, volatility
 from rrvar.stats.arrays import FloatArray
 from rrvar.triangles.chain_ladder import ratio
@@ -25,6 +25,11 @@ LARGEST_CLAIMS_VOLATILITY = 2.0
 TYPICAL_IBNR_SHARE = 0.4
 #: Of the log of the unpaid share of the ultimate.
 UNPAID_SHARE = Squash(2.0, centre=float(np.log(0.25)))
+
+_LINKS = links_of(LAST_AGE)
+#: A statement's cells, by row and then age, and the one at which each link starts.
+_ROW, _AGE = np.nonzero(YEARS_AGO >= 0)
+_START = np.flatnonzero(_AGE < _ROW)
 
 
 @dataclass(frozen=True)
@@ -49,19 +54,20 @@ def record_of(claims: Claims, factors: tuple[Factors, Factors], found: Indicatio
     # Paid alone can indicate next to nothing unpaid, so half is what such books usually owe.
     row, shown = np.arange(ultimate.shape[1]), ~np.isnan(ultimate)
     near, size = NEAR_WITHOUT ** np.abs(row[:, None] - row), np.abs(ultimate)
-    level = np.maximum(size, ratio(or_zero(size) @ near, shown @ near, 0.0))
-    owed = np.maximum(1 - 1 / to_ultimate(factors[0].usual), 0)
-    past_unpaid = level[:, :LAST_AGE, None] * owed[:, None, :LAST_AGE]
-    past_unpaid += np.abs(past - past_paid)
-    past_unpaid /= 2
+    level = or_zero(np.maximum(size, ratio(times(or_zero(size), near), times(shown, near), 0.0)))
+    owed = 1 - factors[0].usual_share
     unpaid = or_zero(np.abs(ultimate - paid) + level * owed) / 2
     initial = level * owed[:, :1]
     exposure = or_zero(exposure_of(unpaid, initial, row + 1))
-    past_exposure = exposure_of(past_unpaid, initial[:, :LAST_AGE, None], row[:LAST_AGE] + 1)
-    net, gross = development(past, past_exposure)
+
+    before = past[:, _START]
+    past_unpaid = np.abs(before - past_paid) + level[:, _LINKS.row] * owed[:, _LINKS.age]
+    opening = exposure_of(past_unpaid / 2, initial[:, _LINKS.row], _LINKS.age + 1)
+    moves = past[:, _START + 1] - before
+    net, gross = development(moves, opening)
 
     last_move = np.full_like(ultimate, np.nan)
-    last_move[:, 1:LAST_AGE] = latest(past)[:, 1:] - np.diagonal(past, -1, 1, 2)
+    last_move[:, 1:LAST_AGE] = moves[:, _LINKS.ago == 0]
     ibnr = np.clip(ratio(ultimate - latest(claims.reported), exposure), 0, 1) - TYPICAL_IBNR_SHARE
     volume = (each[:, : LAST_AGE - 1].sum(axis=1) for each in (unpaid, or_zero(size)))
     return Record(
@@ -91,21 +97,23 @@ def young_mean(values: FloatArray, exposure: FloatArray) -> FloatArray:
 def _past_estimates(
     claims: Claims, found: Indication, implied: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The estimate and the paid in each cell of the ten newest years."""
-    ten = np.s_[:, :LAST_AGE]
-    paid, reported = (each[:, :LAST_AGE, :LAST_AGE] for each in (claims.paid, claims.reported))
-    weights = (found.ladder_weights + found.expected_weights)[:, :, :LAST_AGE, None]
-    premium, expected = found.has_premium[ten][..., None], found.expected[ten][..., None]
-    past = np.zeros(paid.shape)
-    for triangle, weight, developing, power in zip(
+    """The estimate in each cell of the ten newest years, and the paid at the start of each link."""
+    paid, reported = claims.paid[:, _ROW, _AGE], claims.reported[:, _ROW, _AGE]
+    weights = found.ladder_weights + found.expected_weights
+    premium, expected = found.has_premium[:, _ROW], found.expected[:, _ROW]
+    past = (0 * found.ultimate)[:, _ROW]
+    for cells, weight, factor, power in zip(
         (paid, reported), weights, found.to_ultimate, (PAID_POWER, REPORTED_POWER), strict=True
     ):
-        if weight.any() and not np.isnan(latest(triangle)).all():
-            factor = developing[ten][:, None]
+        if not np.isnan(cells).all():
             grown = np.maximum(factor, 1)
-            on_ladder = np.where(premium, grown**-power, grown**-POWER_WITHOUT_PREMIUM)
-            whole = expected + on_ladder * (np.maximum(triangle, 0) * factor - expected)
-            past += np.where(weight > 0, weight * (triangle + (1 - 1 / factor) * whole), 0.0)
-    past[np.isnan(found.ultimate[ten])] = np.nan
-    past = np.where(paid > past, paid, past)
-    return past, np.where(weights[0] > 0, paid, reported * implied[ten][:, None])
+            on_ladder = (grown**-POWER_WITHOUT_PREMIUM)[:, _AGE]
+            if premium.any():
+                on_ladder = np.where(premium, (grown**-power)[:, _AGE], on_ladder)
+            whole = expected + on_ladder * (np.maximum(cells, 0) * factor[:, _AGE] - expected)
+            part = weight[:, _ROW] * (cells + (1 - 1 / factor)[:, _AGE] * whole)
+            part[(weight == 0)[:, _ROW]] = 0
+            past += part
+    by_reported = reported[:, _START] * implied[:, _LINKS.age]
+    past_paid = np.where((weights[0] > 0)[:, _LINKS.row], paid[:, _START], by_reported)
+    return np.where(paid > past, paid, past), past_paid

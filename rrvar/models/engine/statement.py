@@ -2,13 +2,17 @@
 
 Every input is read from these alone, so that one statement gives the same figures as the
 book's whole history.
+
+Arrays are stored with the statements adjacent (Fortran order), since NumPy passes along thousands
+of statements several times faster than along ten ages.
 """
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.panel import LAST_AGE, Panel
 
 ROWS = np.arange(LAST_AGE)
@@ -27,39 +31,71 @@ class Statements:
     premium: FloatArray  # (statements, rows)
     filed_reported: FloatArray | float = np.nan  # serves the cells with nothing booked
 
-    @property
+    @cached_property
     def reported(self) -> FloatArray:
         derived = self.ultimate - self.bulk
         return np.where(np.isnan(derived), self.filed_reported, derived)
 
 
+@dataclass(frozen=True)
+class Links:
+    """The steps that a triangle shows from one age to the next. Arrays have shape (links,)."""
+
+    row: IntArray
+    age: IntArray  # the index at which it starts
+    ago: IntArray  # years from its end to the statement
+    by_age: FloatArray  # (links, ages - 1); a product with it adds up each age's links
+    by_year: FloatArray  # likewise for each `ago`
+
+    def ends(self, triangle: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return triangle[:, self.row, self.age], triangle[:, self.row, self.age + 1]
+
+    def pairs(self, triangle: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """As `link_pairs`, without the half of the square that is in the future."""
+        before, after = self.ends(np.fmax(triangle, 0))
+        return before * (after > 0), after * (before > 0)
+
+
+@lru_cache(maxsize=4)
+def links_of(ages: int) -> Links:
+    (row, age), each = np.tril_indices(ages, -1), np.eye(ages - 1)
+    return Links(row, age, row - age - 1, each[age], each[row - age - 1])
+
+
+def times(values: FloatArray | BoolArray, matrix: FloatArray) -> FloatArray:
+    """`values @ matrix`, with the statements still adjacent."""
+    return (matrix.T @ values.T).T
+
+
+def rows_of(values: FloatArray, books: IntArray, year: IntArray, ages: int) -> FloatArray:
+    """The newest accident years, as they stood at `year`, of a panel's premium or triangle."""
+    years = year[:, None] - np.arange(ages)
+    flat = values.reshape(-1, *values.shape[2:])
+    rows = np.asfortranarray(flat.take(books[:, None] * values.shape[1] + years, 0, mode="clip"))
+    rows[years < 0] = np.nan
+    if rows.ndim > 2:
+        rows = rows[:, :, :ages]
+        rows[:, ~np.tri(ages, dtype=bool)] = np.nan
+    return rows
+
+
 def statements_of(panel: Panel, books: IntArray, year: IntArray) -> Statements:
     """Each of these books as it stood at the matching index of `panel.years`."""
-    years = year[:, None] - ROWS
-    rows = books[:, None], np.maximum(years, 0)
-    shown = (years >= 0)[:, :, None] & (YEARS_AGO >= 0)
-
-    def cut(triangle: FloatArray) -> FloatArray:
-        return np.where(shown, triangle[:, :, :LAST_AGE][rows], np.nan)
-
-    premium = panel.premium[rows]
-    return Statements(
-        ultimate=cut(panel.ultimate),
-        paid=cut(panel.paid),
-        bulk=cut(panel.bulk),
-        premium=np.where((years >= 0) & (premium > 0), premium, np.nan),
-        filed_reported=cut(panel.reported),
-    )
+    filed = panel.ultimate, panel.paid, panel.bulk, panel.premium, panel.reported
+    ultimate, paid, bulk, premium, reported = (rows_of(f, books, year, LAST_AGE) for f in filed)
+    return Statements(ultimate, paid, bulk, np.where(premium > 0, premium, np.nan), reported)
 
 
 def latest(triangle: FloatArray) -> FloatArray:
     """The statement's own valuation of each row."""
-    return np.diagonal(triangle, axis1=1, axis2=2).copy()
+    return np.diagonal(triangle, axis1=1, axis2=2).copy("F")
 
 
 def year_before(triangle: FloatArray) -> FloatArray:
     """Each row's valuation a year earlier; NaN for the newest year."""
-    return np.where(ROWS > 0, triangle[:, ROWS, ROWS - 1], np.nan)
+    before = np.full(triangle.shape[:2], np.nan, order="F")
+    before[:, 1:] = np.diagonal(triangle, -1, 1, 2)
+    return before
 
 
 def or_zero(values: FloatArray) -> FloatArray:

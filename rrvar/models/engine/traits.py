@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrvar.intake.side_files import price_index
-from rrvar.models.engine.statement import ROWS, YEARS_AGO, or_zero
+from rrvar.models.engine.statement import ROWS, links_of, or_zero, times
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE
@@ -45,9 +45,6 @@ HISTORY_MEMORY = 0.9
 #: A table's first year is a start-up's if it is below this share of the table's mean year.
 START_UP_SHARE = 0.5
 
-#: Which of a statement's one-year moves ended 0, 1, … 8 years ago: shape (moves, 9).
-_MOVES_BY_YEAR = (YEARS_AGO[:, 1:].reshape(-1, 1) == ROWS[:-1]).astype(float)
-
 
 def constant_dollars(year: IntArray | int) -> FloatArray:
     """What a dollar of each year was worth in PRICE_YEAR, by US consumer prices.
@@ -60,16 +57,14 @@ def constant_dollars(year: IntArray | int) -> FloatArray:
     return np.interp(PRICE_YEAR, years, levels) / np.interp(dated, years, levels)
 
 
-def development(estimates: FloatArray, exposure: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each past year's net and gross move over its opening exposure, latest first."""
-    moves, opening = np.diff(estimates, axis=2), exposure[:, :, :-1]
-    known = ~np.isnan(moves + opening)
+def development(moves: FloatArray, opening: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each past year's net and gross move over its opening exposure, latest first.
 
-    def by_year(values: FloatArray) -> FloatArray:
-        return np.where(known, values, 0.0).reshape(len(values), -1) @ _MOVES_BY_YEAR
-
-    exposed = by_year(opening)
-    return ratio(by_year(moves), exposed), ratio(by_year(np.abs(moves)), exposed)
+    Both arguments have a column for each of a statement's `Links`.
+    """
+    known, by_year = ~np.isnan(moves + opening), links_of(LAST_AGE).by_year
+    moves, exposed = np.where(known, moves, 0.0), times(np.where(known, opening, 0.0), by_year)
+    return ratio(times(moves, by_year), exposed), ratio(times(np.abs(moves), by_year), exposed)
 
 
 def volatility(gross: FloatArray, largest: float = LARGEST_VOLATILITY) -> FloatArray:
@@ -92,7 +87,7 @@ def idle_share(ultimate: FloatArray, written: BoolArray, covered: BoolArray) -> 
     """
     ultimate, written = ultimate[:, : LAST_AGE - 1], written[:, : LAST_AGE - 1]
     shown = ~np.isnan(ultimate)
-    inside = np.logical_or.accumulate(shown[:, ::-1], axis=1)[:, ::-1]
+    inside = times(shown, np.tri(LAST_AGE - 1)) > 0
     first = ultimate[np.arange(len(shown)), inside.sum(axis=1) - 1]
     usual = ratio(or_zero(ultimate).sum(axis=1), shown.sum(axis=1), 0.0)
     starting = np.clip(1 - ratio(first, START_UP_SHARE * usual, 1.0), 0, 1)

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrvar.models.engine.claims import Claims, Factors, to_ultimate
+from rrvar.models.engine.claims import Claims, Factors
 from rrvar.models.engine.form import Form
 from rrvar.models.engine.indication import Indication
 from rrvar.models.engine.record import Record, young_mean
-from rrvar.models.engine.statement import latest
+from rrvar.models.engine.statement import latest, year_before
 from rrvar.models.engine.traits import SIZE, Squash, idle_share, short_history
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.chain_ladder import ratio
@@ -72,13 +72,14 @@ def inputs_of(
     ladders = found.ladder_weights * found.ladders
     blends = ratio(ladders + found.expected_weights * found.bornhuetter_ferguson, weights)
 
-    share = np.minimum(1 / to_ultimate(factors[0].usual), 1)
+    share = factors[0].usual_share
     multiple = (1 - share) / np.maximum(np.diff(share, prepend=0), LEAST_PAYMENT)
-    payments = paid - np.pad(np.diagonal(claims.paid, -1, 1, 2), ((0, 0), (1, 0)))
+    payments = paid - year_before(claims.paid)
+    payments[:, 0] = paid[:, 0]
     values = {
         "last_move": ratio(record.last_move, exposure),
         "payment_gap": ratio(payments * multiple - (found.ultimate - paid), exposure),
-        "last_development": np.broadcast_to(record.net[:, :1], exposure.shape),
+        "last_development": np.tile(record.net[:, 0], (exposure.shape[1], 1)).T,
         "paid_gap": ratio(blends[0] - blends[1], exposure),
     }
     signals = {name: squash(values[name]) for name, squash in SIGNALS.items()}

@@ -1,6 +1,6 @@
 """Our estimate for each book of a panel at its as-of year. Nothing booked is read."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -49,7 +49,9 @@ def valuation_of(tables: Tables, panel: Panel) -> Valuation:
     filed = claims_of(panel, np.arange(len(panel)), np.full(len(panel), len(panel.years) - 1))
     claims = filed.with_history()
     if failures["both"] and not (failures["paid"] and failures["reported"]):
-        claims = _with_one_triangle(claims, "reported" if failures["paid"] else "paid")
+        # The calibration saw only one triangle, so a book that has it is read by it alone.
+        has = ~np.isnan(latest(claims.reported if failures["paid"] else claims.paid)).all(axis=1)
+        claims = claims.without(has & bool(failures["paid"]), has & (not failures["paid"]))
     factors = factors_of(claims, industry, line_index(panel.model_line, industry.lines))
     found = indicate(claims, factors)
     shown = ~np.isnan(found.ultimate)
@@ -71,15 +73,6 @@ def valuation_of(tables: Tables, panel: Panel) -> Valuation:
         paid=with_prior(paid, panel.prior_paid),
         reported=with_prior(reported, panel.prior_reported),
         assumed_paid=with_prior(paid_of(filed, factors, found), assumed_prior),
-    )
-
-
-def _with_one_triangle(claims: Claims, kept: str) -> Claims:
-    """For a calibration that saw only this triangle: a book that has it is read by it alone."""
-    other = "reported" if kept == "paid" else "paid"
-    has = ~np.isnan(latest(getattr(claims, kept))).all(axis=1)
-    return replace(
-        claims, **{other: np.where(np.reshape(has, (-1, 1, 1)), np.nan, getattr(claims, other))}
     )
 
 
