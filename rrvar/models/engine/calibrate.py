@@ -108,8 +108,10 @@ def fit_changes(
     del exposure  # the estimate is the peak of a large run's memory
 
     terms = terms_of(lines, form)
-    design = design_of(books, row, horizons[column], len(lines), persistence)
     company = companies_of(panel)[seen.book[row]]
+    order = np.lexsort((company, line[row]))
+    row, column, company = row[order], column[order], company[order]
+    design = design_of(books, row, horizons[column], len(lines), persistence)
     start = like.values if like and like.lines == lines else None
     found = estimate(design, total[row, column], weight[column], company, terms, start)
     if not found.converged:

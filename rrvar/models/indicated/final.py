@@ -38,6 +38,8 @@ def fit_final(
     rows = np.flatnonzero((history.elapsed >= SOONEST) & ~np.isnan(history.shortfall))
     if len(rows) < fewest:
         return None
+    company = companies_of(panel)[history.book]
+    rows = rows[np.lexsort((company[rows], books.line[rows]))]
     final = final_books(books, history.exposure, history.signals)
     to_come = books.exposure * (np.arange(books.exposure.shape[1]) >= history.elapsed[:, None])
     final.traits[:, -1] = ratio(to_come.sum(axis=1), books.exposure.sum(axis=1), 0.0)
@@ -45,7 +47,7 @@ def fit_final(
         design_of(final, rows, np.ones_like(rows), len(movement.lines), 0.0),
         history.shortfall[rows],
         np.full(len(rows), ROW_WEIGHT),
-        companies_of(panel)[history.book[rows]],
+        company[rows],
         terms_of(movement.lines, FINAL_COST),
         like.values if like and like.lines == movement.lines else None,
     )
