@@ -79,19 +79,20 @@ def anchored(
     found = indicate(claims, factors)
     record = record_of(claims, factors, found)
     young, booked = np.s_[:, : LAST_AGE - 1], latest(filed.ultimate)
-    held = filed.ultimate - filed.paid
-    exposure = exposure_of(latest(held), held[:, :, 0], ROWS + 1)[young]
-    gaps, lacking = np.zeros((*reserve.shape, len(GAPS))), np.zeros(reserve.shape, dtype=bool)
+    initial = filed.ultimate[:, :, 0] - filed.paid[:, :, 0]
+    exposure = exposure_of(booked - latest(filed.paid), initial, ROWS + 1)[young]
+    gaps = np.zeros((*reserve.shape, len(GAPS)), order="F")
+    lacking = np.zeros(reserve.shape, dtype=bool, order="F")
     for column, each in enumerate((found, indicate(claims.only("paid"), factors))):
         gaps[young][..., column] = GAP(ratio(each.ultimate[young] - booked[young], exposure))
     lacking[young] = np.isnan(latest(claims.reported)[young])
     gaps[..., 0] *= ~lacking
-    written = np.where(np.isnan(held[:, :, 0]), booked, held[:, :, 0]) > 0
+    written = np.where(np.isnan(initial), booked, initial) > 0
     idle = idle_share(booked, written, setting.covered)
     # The industry's factors miss the latent claims of a run-off, so they earn it less of a release.
     gaps = np.where(gaps < 0, gaps * (1 - idle[:, None, None]), gaps)
-    pooled = setting.line == len(setting.industry.lines)
-    gaps[young][pooled] *= _own_share(factors[0])[young][pooled, :, None]
+    if (pooled := setting.line == len(setting.industry.lines)).any():
+        gaps[young][pooled] *= _own_share(factors[0])[young][pooled, :, None]
 
     paid_alone = lacking[young].all(axis=1)
     needed = ratio(record.unpaid[young].sum(axis=1), np.abs(reserve[young]).sum(axis=1), 1.0)

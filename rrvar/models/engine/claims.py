@@ -62,8 +62,8 @@ class Claims:
     def only(self, basis: str) -> "Claims":
         """As if the book had filed just its `paid` or its `reported` triangle."""
         other = "reported" if basis == "paid" else "paid"
-        hidden = {n: np.broadcast_to(np.nan, getattr(self, n).shape) for n in (other, "premium")}
-        return replace(self, **hidden)
+        hidden = np.broadcast_to(np.nan, self.paid.shape)
+        return replace(self, premium=self.premium * np.nan, **{other: hidden})
 
     def with_history(self) -> "Claims":
         """Without a triangle that has under half the other's cells, such as a lone diagonal."""

@@ -1,7 +1,7 @@
 """The random numbers of a job. All its books share them, for their own marginal figures only."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -31,6 +31,14 @@ class BookDraws:
     steps: FloatArray  # (steps + 1, trials); the last row is all ones, to carry a mean
     centre_error: FloatArray
     spread_error: FloatArray
+
+    @cached_property
+    def centre_line(self) -> FloatArray:
+        return np.vstack([self.centre_error, self.steps[-1]])
+
+    @cached_property
+    def spread_line(self) -> FloatArray:
+        return np.vstack([self.spread_error, self.steps[-1]])
 
 
 @lru_cache(maxsize=2)

@@ -36,16 +36,14 @@ def simulate(
 
     `exposure`, and the signals' `shift` as a share of it, have shape (books, steps, rows).
     """
-    book_draws = draws.book_draws(settings.seed, settings.trials)
+    totals = paths.each_total(outlook, errors, draws.book_draws(settings.seed, settings.trials))
     if not by_year:
-        for book in range(len(exposure)):
-            yield paths.total_paths(outlook, errors, book, book_draws)[0][:, None]
+        yield from (total[:, None] for total, _ in totals)
         return
     own = fitted.own_shock
     matrices = paths.allocation_matrices(exposure, exposure * shift, own.scale * outlook.step_scale)
     own_draws = draws.own_draws(settings.seed, settings.trials, exposure.shape[2], own)
-    for book in range(len(exposure)):
-        total, shock = paths.total_paths(outlook, errors, book, book_draws)
+    for book, (total, shock) in enumerate(totals):
         yield paths.year_paths(total, shock, matrices[book], own_draws)
 
 

@@ -99,4 +99,6 @@ def year_before(triangle: FloatArray) -> FloatArray:
 
 
 def or_zero(values: FloatArray) -> FloatArray:
-    return np.where(np.isnan(values), 0.0, values)
+    known = np.array(values)
+    known[np.isnan(known)] = 0
+    return known

@@ -10,7 +10,7 @@ from rrvar.models.engine.equations import Books
 from rrvar.models.engine.exposure import exposure_of, project, small_book_factor
 from rrvar.models.engine.fitted import line_index
 from rrvar.models.engine.outlook import Outlook, estimation_errors, outlook_of
-from rrvar.models.engine.paths import total_paths
+from rrvar.models.engine.paths import each_total
 from rrvar.models.engine.record import record_of
 from rrvar.models.engine.simulate import simulate, slopes_of
 from rrvar.models.engine.traits import constant_dollars
@@ -20,9 +20,9 @@ from rrvar.models.indicated.inputs import BASES, MOVEMENT, inputs_of
 from rrvar.models.indicated.notes import notes_of
 from rrvar.models.indicated.parameters import failures_of, read_basis
 from rrvar.models.indicated.settings import IndicatedSettings
-from rrvar.models.indicated.valuation import valuation_of
+from rrvar.models.indicated.valuation import basis_of, claims_read, valuation_of
 from rrvar.models.interface import FinalCost, Forecast, Job, Refusal
-from rrvar.stats.arrays import FloatArray
+from rrvar.stats.arrays import as_column
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE
 
@@ -34,7 +34,7 @@ LARGEST_SIGMA = 2.0
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     if not len(job.panel):
         return
-    basis = valuation_of(job.parameters, job.panel).basis
+    basis = basis_of(claims_read(job.parameters, job.panel)[1])
     results = {name: _forecast(job.take(basis == name), name) for name in BASES if name in basis}
     for name in basis:
         yield next(results[name])
@@ -73,28 +73,25 @@ def _forecast(job: Job, name: str) -> Iterator[Forecast | Refusal]:
         whole = final_books(books, lasting, signals)
         final = _bounded(final_outlook(basis.final, whole, outlook, panel.as_of))
         final_errors = estimation_errors(basis.final, whole) * options.parameter_uncertainty
+        finals = each_total(final, final_errors, book_draws(settings.seed, settings.trials))
 
-    notes, draws = notes_of(job, basis, valued, record), book_draws(settings.seed, settings.trials)
+    notes, floors = notes_of(job, basis, valued, record), as_column(-position.total_reserve)
+    estimate, details = position.ultimate, details_of(job, valued)
+    starts = as_column(estimate if job.by_year else estimate.sum(axis=1, keepdims=True))
     paid, reported = (np.where(position.held, each, 0.0) for each in (valued.paid, valued.reported))
     simulated = simulate(fitted, outlook, errors, exposure, shift, settings, job.by_year)
     for book, paths in enumerate(simulated):
-        moved = paths[-1].sum(axis=0)
-        total = total_paths(final, final_errors, book, draws)[0][0] if basis.final else moved
-        estimate, reserve = position.ultimate[book], position.total_reserve[book]
-        years = paths[-1] + shares[book, :, None] * (total - moved) if job.by_year else total[None]
-        trials = _by_year(total, years, reserve)
-        trials += (estimate if job.by_year else estimate.sum(keepdims=True)).astype("f4")[:, None]
-        details = details_of(job, valued, book) if job.details else {}
-        cost = FinalCost(estimate, paid[book], reported[book], trials)
-        yield Forecast(paths, notes[book], details, cost)
+        total = next(finals)[0] if basis.final else paths[-1].sum(axis=0, keepdims=True)
+        years = total
+        if job.by_year:
+            years = paths[-1] + shares[book, :, None] * (total - paths[-1].sum(axis=0))
+        # The changes shrink in any trial whose final cost would be below what is paid.
+        trials = years * (floors[book] / np.minimum(total, floors[book]))
+        trials += starts[book]
+        cost = FinalCost(estimate[book], paid[book], reported[book], trials)
+        yield Forecast(paths, notes[book], next(details) if job.details else {}, cost)
 
 
 def _bounded(outlook: Outlook) -> Outlook:
     sigma = outlook.tail * np.linalg.norm(outlook.score_weights, axis=2)
     return replace(outlook, tail=outlook.tail / np.maximum(sigma / LARGEST_SIGMA, 1.0))
-
-
-def _by_year(total: FloatArray, years: FloatArray, reserve: float) -> FloatArray:
-    """The years' changes, shrunk in any trial whose final cost would be below what is paid."""
-    floor = np.float32(-reserve)
-    return years * (floor / np.minimum(total, floor))

@@ -18,7 +18,7 @@ from rrvar.triangles.panel import LAST_AGE, Panel
 
 OPEN = ROWS[:-1]
 #: A year-end's working takes 15 kB. This many at a time stay in the processor's cache.
-ROWS_AT_A_TIME = 1_000
+ROWS_AT_A_TIME = 2000
 
 
 @dataclass(frozen=True)
@@ -64,16 +64,15 @@ def _part(
     every = claims_of(panel, book, year, LAST_AGE)
     factors = factors_of(every, industry, line.repeat(len(years)))
     dollars, covered = constant_dollars(panel.years[year]), np.tile(covered, (len(books), 1))
-    row, to_go = np.arange(len(book))[:, None], len(panel.years) - 1 - year
+    to_go = len(panel.years) - 1 - year
     cell = book[:, None], np.maximum(year[:, None] - OPEN, 0)
     elapsed = np.minimum(to_go, LAST_AGE - 1)
     booked = panel.ultimate[(*cell, np.minimum(OPEN + elapsed[:, None], LAST_AGE - 1))]
     booked_reserve = panel.ultimate[(*cell, OPEN)] - panel.paid[(*cell, OPEN)]
     steps = np.minimum(horizons[:, None], LAST_AGE - 1 - OPEN)
-    later = np.minimum(row[..., None] + steps, len(book) - 1), OPEN + steps
 
     # Changes over several years overlap, so every other year-end says nearly all that they can.
-    skipped = (horizons > 1) & ((book + year) % 2 == 1)[:, None]
+    skipped = (horizons > to_go[:, None]) | ((horizons > 1) & ((book + year) % 2 == 1)[:, None])
 
     histories = {}
     for basis in BASES:
@@ -81,12 +80,7 @@ def _part(
         found = indicate(claims, factors)
         record = record_of(claims, factors, found)
         signals, traits = inputs_of(claims, factors, found, record, dollars, covered)
-        now, unpaid = found.ultimate[:, OPEN], record.unpaid[:, OPEN]
-        held = ~np.isnan(now)
-        change = np.where(held[:, None], found.ultimate[later] - now[:, None], 0.0)
-        change[(horizons > to_go[:, None]) | skipped] = np.nan
-        exposure = np.where(np.isnan(found.ultimate), np.nan, record.exposure)
-        after = np.where(held, exposure[np.minimum(row + 1, len(book) - 1), OPEN + 1], 0.0)
+        held, unpaid = ~np.isnan(found.ultimate[:, OPEN]), record.unpaid[:, OPEN]
         # A book counts if it booked enough, too. Otherwise the fit would never see the estimates
         # that are far too low.
         size = np.maximum(unpaid.sum(axis=1), or_zero(booked_reserve * held).sum(axis=1))
@@ -95,16 +89,22 @@ def _part(
         kept = (size >= min_reserve) & (unpaid.sum(axis=1) > 0) & covered[:, 0]
         if basis == "both":
             kept &= ~np.isnan(found.ladders[:, :, OPEN]).all(axis=2).any(axis=0)
-        small = small_book_factor(unpaid[kept], min_reserve)
+        row, held = np.flatnonzero(kept), held[kept]
+        now, small = found.ultimate[:, OPEN][row], small_book_factor(unpaid[row], min_reserve)
+        later = np.minimum(row[:, None, None] + steps, len(book) - 1), OPEN + steps
+        change = np.where(held[:, None], found.ultimate[later] - now[:, None], 0.0)
+        change[skipped[row]] = np.nan
+        exposure = np.where(np.isnan(found.ultimate), np.nan, record.exposure)
+        after = exposure[np.minimum(row + 1, len(book) - 1), 1:]
         histories[basis] = History(
             book=book[kept],
             year=panel.years[year[kept]],
-            signals=signals[kept][:, OPEN],
+            signals=signals[row, :-1],
             traits=traits[kept],
-            exposure=record.exposure[kept][:, OPEN] * small,
-            next_exposure=after[kept] * small,
-            change=change[kept],
+            exposure=record.exposure[row, :-1] * small,
+            next_exposure=np.where(held, after, 0.0) * small,
+            change=change,
             elapsed=elapsed[kept],
-            shortfall=np.where(held, booked - now, 0.0)[kept].sum(axis=1),
+            shortfall=np.where(held, booked[row] - now, 0.0).sum(axis=1),
         )
     return histories

@@ -79,7 +79,7 @@ def inputs_of(
     values = {
         "last_move": ratio(record.last_move, exposure),
         "payment_gap": ratio(payments * multiple - (found.ultimate - paid), exposure),
-        "last_development": np.tile(record.net[:, 0], (exposure.shape[1], 1)).T,
+        "last_development": record.net[:, :1] * np.ones_like(exposure),
         "paid_gap": ratio(blends[0] - blends[1], exposure),
     }
     signals = {name: squash(values[name]) for name, squash in SIGNALS.items()}
@@ -98,4 +98,4 @@ def inputs_of(
     # The calibration saw no signal of a year past age 9.
     for name in ("last_move", "payment_gap", "paid_gap"):
         signals[name][:, LAST_AGE - 1 :] = 0
-    return np.dstack([*signals.values()]), np.column_stack([traits[n] for n in MOVEMENT.traits])
+    return np.dstack([*signals.values()]), np.array([traits[n] for n in MOVEMENT.traits]).T

@@ -55,7 +55,7 @@ def to_tables(industry: Industry, bases: dict[str, Basis | str], as_of: int) -> 
 
 def failures_of(tables: Tables) -> dict[str, str | None]:
     """For each basis, why it has no fit, if it has none."""
-    return dict(tables["indicated_fit"].select("basis", "failure").iter_rows())
+    return dict(tables["indicated_fit"]["basis", "failure"].iter_rows())
 
 
 def read_basis(tables: Tables, basis: str) -> Basis:

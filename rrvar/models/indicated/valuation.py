@@ -35,7 +35,6 @@ class Valuation:
     claims: Claims
     factors: tuple[Factors, Factors]
     found: Indication
-    basis: TextArray  # (books,)
     is_prior: BoolArray
     prior_left_out: BoolArray  # (books,)
     ultimate: FloatArray
@@ -44,14 +43,20 @@ class Valuation:
     assumed_paid: FloatArray  # with what the industry's pattern implies where it is unknown
 
 
-def valuation_of(tables: Tables, panel: Panel) -> Valuation:
-    industry, failures = read_industry(tables["indicated_patterns"]), failures_of(tables)
+def claims_read(tables: Tables, panel: Panel) -> tuple[Claims, Claims]:
+    """The claims as filed, and those of them that the estimate reads."""
     filed = claims_of(panel, np.arange(len(panel)), np.full(len(panel), len(panel.years) - 1))
-    claims = filed.with_history()
+    claims, failures = filed.with_history(), failures_of(tables)
     if failures["both"] and not (failures["paid"] and failures["reported"]):
         # The calibration saw only one triangle, so a book that has it is read by it alone.
         has = ~np.isnan(latest(claims.reported if failures["paid"] else claims.paid)).all(axis=1)
         claims = claims.without(has & bool(failures["paid"]), has & (not failures["paid"]))
+    return filed, claims
+
+
+def valuation_of(tables: Tables, panel: Panel) -> Valuation:
+    industry = read_industry(tables["indicated_patterns"])
+    filed, claims = claims_read(tables, panel)
     factors = factors_of(claims, industry, line_index(panel.model_line, industry.lines))
     found = indicate(claims, factors)
     shown = ~np.isnan(found.ultimate)
@@ -66,7 +71,6 @@ def valuation_of(tables: Tables, panel: Panel) -> Valuation:
         claims=claims,
         factors=factors,
         found=found,
-        basis=_basis(~np.isnan(latest(claims.paid)), ~np.isnan(latest(claims.reported))),
         is_prior=is_prior,
         prior_left_out=prior_left_out,
         ultimate=with_prior(np.fmax(found.ultimate, paid), prior_ultimate),
@@ -76,11 +80,10 @@ def valuation_of(tables: Tables, panel: Panel) -> Valuation:
     )
 
 
-def _basis(paid: BoolArray, reported: BoolArray) -> TextArray:
+def basis_of(claims: Claims) -> TextArray:
     """A triangle counts if it values at least half of the years that the other does."""
-    paid_years, reported_years = paid.sum(axis=1), reported.sum(axis=1)
-    single = [2 * reported_years < paid_years, 2 * paid_years < reported_years]
-    return np.select(single, ["paid", "reported"], "both")
+    paid, reported = ((~np.isnan(latest(t))).sum(axis=1) for t in (claims.paid, claims.reported))
+    return np.select([2 * reported < paid, 2 * paid < reported], ["paid", "reported"], "both")
 
 
 def _prior_row(
