@@ -109,7 +109,8 @@ def fit_changes(
 
     terms = terms_of(lines, form)
     company = companies_of(panel)[seen.book[row]]
-    order = np.lexsort((company, line[row]))
+    # In the order that `estimate` works in, which spares it a copy of the design.
+    order = np.lexsort((company, line[row], column * books.exposure[row, 1] > 0))
     row, column, company = row[order], column[order], company[order]
     design = design_of(books, row, horizons[column], len(lines), persistence)
     start = like.values if like and like.lines == lines else None

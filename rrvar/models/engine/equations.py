@@ -150,7 +150,7 @@ def design_of(
     later_share = ratio(exposure[1:].sum(axis=0), exposure.sum(axis=0), 0.0)
     one, line = np.ones(len(book)), books.line[book] == np.arange(lines)[:, None]
     first, size = books.signals[book, 0], books.size[book]
-    later = np.tensordot(np.tri(steps), books.signals, (1, 1))[horizon - 1, book] - first
+    later = books.signals.cumsum(axis=1)[book, horizon - 1] - first
     reach = [later_share] * form.later_years
     by_size = form.trait(traits.T, *form.traits_by_size).T * size
     # Stored column by column, which makes the fit's passes over many short rows far faster.

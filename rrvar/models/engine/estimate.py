@@ -1,6 +1,7 @@
 """The coefficients that best explain the observed cumulative changes, and their errors."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -14,6 +15,8 @@ MAX_ITERATIONS = 200
 MAX_HALVINGS = 30
 #: This many rows' gradients and working stay near the processor.
 ROWS_AT_A_TIME = 4_000
+#: The equations that have no part in a row with one year to run.
+LATER = ("signal_later", "drift_later", "scale_later", "momentum")
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,9 @@ class _Block:
     change: FloatArray
     weight: FloatArray
     cluster: IntArray
+    unused: tuple[str, ...]  # equations
     pooled: Design  # without the lines' columns
-    lines: dict[int, slice]  # each line's rows, by its place in `_sources`
+    lines: list[tuple[slice, FloatArray]]  # each line's rows, and its matrix of `_to_terms`
 
 
 @dataclass(frozen=True)
@@ -57,25 +61,26 @@ def estimate(
     """
     prior_mean = np.array([term.prior_mean for term in terms])
     precision = np.array([term.prior_sd for term in terms]) ** -2.0
-    blocks, sources = _blocks(design, change, weight, cluster, terms), _sources(terms)
+    blocks = _blocks(design, change, weight, cluster, terms)
 
     def evaluate(values: FloatArray, clusters: int = 0) -> _Point:
         coefficients, slope = split(values, terms), precision * (prior_mean - values)
         objective, information = slope @ (values - prior_mean) / 2, np.diag(precision)
         totals = np.zeros((len(terms), clusters))
         for block in blocks:
-            law, root = law_of(coefficients, block.design), np.sqrt(block.weight)
+            used = coefficients._replace(**dict.fromkeys(block.unused, values[:0]))
+            law, root = law_of(used, block.design), np.sqrt(block.weight)
             error = (block.change - law.centre) / law.scale
             fit, by = log_density(error, law.scale, law.tail, law.skew)
             objective += block.weight @ fit
-            rows = gradient(coefficients, block.pooled, law, Slopes(*(root * each for each in by)))
-            for line, own in block.lines.items():
-                source, part = sources[line], rows[own].T
-                information += source @ (part @ part.T) @ source.T
-                slope += source @ (part @ root[own])
+            rows = gradient(used, block.pooled, law, Slopes(*(root * each for each in by)))
+            for own, to_terms in block.lines:
+                part = rows[own].T
+                information += to_terms @ (part @ part.T) @ to_terms.T
+                slope += to_terms @ (part @ root[own])
                 if clusters:
                     member, starts = np.unique(block.cluster[own], return_index=True)
-                    totals[:, member] += source @ np.add.reduceat(part * root[own], starts, axis=1)
+                    totals[:, member] += to_terms @ np.add.reduceat(part * root[own], starts, 1)
         return _Point(values, float(objective), slope, information, totals)
 
     # A trial step may overflow. It then compares as no better, and is halved.
@@ -101,28 +106,33 @@ def estimate(
 def _blocks(
     design: Design, change: FloatArray, weight: FloatArray, cluster: IntArray, terms: list[Term]
 ) -> list[_Block]:
-    """The rows by line and then cluster. They are copied unless they come in that order."""
-    lines = len({term.line for term in terms} - {None})
+    """Rows with one year to run come first, by line and cluster. Any other order is copied."""
+    lines, later = len({term.line for term in terms} - {None}), design.later_exposure > 0
     line = design.tail[:, design.tail.shape[1] - lines :] @ np.arange(1.0, lines + 1)
-    if (np.diff(order := np.lexsort((cluster, line))) < 0).any():
+    if (np.diff(order := np.lexsort((cluster, line, later))) < 0).any():
         return _blocks(design.take(order), change[order], weight[order], cluster[order], terms)
-    blocks = []
-    for s in (slice(at, at + ROWS_AT_A_TIME) for at in range(0, len(line), ROWS_AT_A_TIME)):
-        own, edges = design.take(s), np.searchsorted(line[s], np.arange(lines + 2))
-        cut = {n: getattr(own, n)[:, : -lines or None] for n in ("drift", "scale", "tail")}
-        spans = {n: slice(*edges[n : n + 2]) for n in np.flatnonzero(np.diff(edges)).tolist()}
-        blocks.append(_Block(own, change[s], weight[s], cluster[s], replace(own, **cut), spans))
+    blocks, to_terms = [], {unused: _to_terms(terms, unused) for unused in ((), LATER)}
+    cuts = sorted({*range(0, len(line), ROWS_AT_A_TIME), int((~later).sum()), len(line)})
+    for s in starmap(slice, pairwise(cuts)):
+        own, unused = design.take(s), () if later[s].any() else LATER
+        if unused:
+            own = replace(own, exposure=own.exposure[:, :1], cycle_decay=np.eye(1))
+        cut = {name: getattr(own, name)[:, : -lines or None] for name in ("drift", "scale", "tail")}
+        spans = pairwise(np.searchsorted(line[s], np.arange(lines + 2)))
+        parts = [(slice(a, b), to_terms[unused][n]) for n, (a, b) in enumerate(spans) if a < b]
+        pooled = replace(own, **cut)
+        blocks.append(_Block(own, change[s], weight[s], cluster[s], unused, pooled, parts))
     return blocks
 
 
-def _sources(terms: list[Term]) -> list[FloatArray]:
-    """For no line and then each, the matrix from the pooled terms' slopes to those of all.
+def _to_terms(terms: list[Term], unused: tuple[str, ...]) -> FloatArray:
+    """From the slopes of the pooled terms in use to those of all: (lines + 1, terms, pooled).
 
     In its own rows a line's effect has the constant's slope, and elsewhere it has none.
+    The first matrix is for rows of no line.
     """
-    pooled = [term[:2] for term in terms if term.line is None]
-    like = [pooled.index((t.equation, t.name if t.line is None else CONSTANT)) for t in terms]
-    return [
-        np.eye(len(pooled))[like] * [[term.line in (None, line)] for term in terms]
-        for line in dict.fromkeys([None, *(term.line for term in terms)])
-    ]
+    like = [(t.equation, t.name if t.line is None else CONSTANT) for t in terms]
+    pooled = [t[:2] for t in terms if t.line is None and t.equation not in unused]
+    lines = dict.fromkeys([None, *(term.line for term in terms)])
+    applies = np.array([[term.line in (None, line) for term in terms] for line in lines], float)
+    return applies[..., None] * [[each == other for other in pooled] for each in like]

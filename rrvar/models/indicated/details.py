@@ -31,7 +31,7 @@ def details_of(job: Job, valued: Valuation) -> Iterator[dict[str, dict[str, NDAr
         # For comparison only.
         "booked": np.where(is_prior, panel.prior_ultimate, panel.diagonal(panel.ultimate)),
     }
-    filed = ~np.isnan(found.ladders).all(axis=2, keepdims=True)
+    filed = np.isfinite(found.ladders).sum(axis=2, keepdims=True) > 0
     for side, name in enumerate(TRIANGLES):
         years |= {
             f"{name}_to_ultimate": worked(np.where(filed[side], found.to_ultimate[side], np.nan)),

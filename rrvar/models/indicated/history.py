@@ -17,7 +17,7 @@ from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.panel import LAST_AGE, Panel
 
 OPEN = ROWS[:-1]
-#: A year-end's working takes 15 kB. This many at a time stay in the processor's cache.
+#: A year-end's working takes 10 kB. This many at a time stay in the processor's cache.
 ROWS_AT_A_TIME = 2000
 
 

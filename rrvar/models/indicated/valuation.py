@@ -49,7 +49,8 @@ def claims_read(tables: Tables, panel: Panel) -> tuple[Claims, Claims]:
     claims, failures = filed.with_history(), failures_of(tables)
     if failures["both"] and not (failures["paid"] and failures["reported"]):
         # The calibration saw only one triangle, so a book that has it is read by it alone.
-        has = ~np.isnan(latest(claims.reported if failures["paid"] else claims.paid)).all(axis=1)
+        kept = claims.reported if failures["paid"] else claims.paid
+        has = (~np.isnan(latest(kept))).sum(axis=1) > 0
         claims = claims.without(has & bool(failures["paid"]), has & (not failures["paid"]))
     return filed, claims
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rrvar.models.engine.equations import Books, design_of, gradient, law_of, split, terms_of
-from rrvar.models.engine.estimate import estimate
+from rrvar.models.engine.estimate import TOLERANCE, estimate
 from rrvar.models.engine.shock import Slopes
 from tests.models.conditional.industry import johnson
 
@@ -89,3 +89,25 @@ def test_the_gradient_matches_finite_differences(known):
     coefficients = split(truth, TERMS)
     exact = gradient(coefficients, design, law_of(coefficients, design), Slopes(0.001, 2, 3, 4))
     assert exact == pytest.approx(numeric.T, abs=1e-6)
+
+
+def test_the_fit_and_its_errors_are_those_of_every_rows_whole_gradient(known):
+    _, books, horizon, change = known
+    rows = np.arange(1500)
+    found = fit_to(known, rows, rows // 7)
+    design = design_of(books, rows, horizon[rows], 2, PERSISTENCE)
+
+    def fit(values):
+        law = law_of(split(values, TERMS), design)
+        error = (change[rows] - law.centre) / law.scale
+        return johnson(law.tail, law.skew).logpdf(error) - np.log(law.scale)
+
+    steps = 1e-6 * np.eye(len(TERMS))
+    slopes = np.array([fit(found.values + s) - fit(found.values - s) for s in steps]) / 2e-6
+    prior = np.diag([term.prior_sd**-2 for term in TERMS])
+    slope = slopes.sum(axis=1) - prior @ (found.values - [term.prior_mean for term in TERMS])
+    inverse = np.linalg.inv(slopes @ slopes.T + prior)
+    totals = np.add.reduceat(slopes, rows[::7], axis=1)
+    assert slope @ inverse @ slope < TOLERANCE
+    sandwich = inverse @ (totals @ totals.T + prior) @ inverse
+    assert found.covariance == pytest.approx(sandwich, rel=1e-4, abs=1e-9)
