@@ -3,8 +3,7 @@
 Fitting and forecasting both go through `law_of`, so that they cannot drift apart.
 """
 
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -116,29 +115,8 @@ class Design:
     cycle_decay: FloatArray  # (steps, steps)
 
     def take(self, rows: slice | IntArray) -> "Design":
-        by_row = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "cycle_decay"}
+        by_row = {name: values for name, values in vars(self).items() if name != "cycle_decay"}
         return replace(self, **{name: values[rows] for name, values in by_row.items()})
-
-    @cached_property
-    def later_exposure(self) -> FloatArray:
-        return self.exposure[:, 1:].sum(axis=1)
-
-    @cached_property
-    def covariances(self) -> FloatArray:
-        """Of the first year with the later ones, and of those together, at scales of 1.
-
-        Each is a polynomial in the autocorrelation: shape (2, powers, rows).
-        """
-        first, later, steps = self.exposure[:, 0], self.exposure.T[1:], len(self.cycle_decay)
-        by_lag = np.zeros((2, steps, len(first)))
-        by_lag[0, 1:] = first * later
-        for lag in range(steps - 1):
-            pairs = np.einsum("kn,kn->n", later[lag:], later[: steps - 1 - lag])
-            by_lag[1, lag] = 2 * pairs if lag else pairs
-        of_cycle = self.cycle_share * (self.cycle_decay[0] @ by_lag)
-        by_lag *= 1 - self.cycle_share
-        by_lag[:, 0] += of_cycle
-        return by_lag
 
 
 def design_of(
@@ -175,48 +153,31 @@ class Law:
     scale: FloatArray
     tail: FloatArray
     skew: FloatArray
-    first_scale: FloatArray  # for each unit of exposure, like the next
-    later_scale: FloatArray
-    exposure: FloatArray  # (rows, steps)
+    step_scale: FloatArray  # (rows, steps)
     drift_first: FloatArray  # the two amounts of the centre that are proportional to scale
     drift_later: FloatArray
     first_share: FloatArray  # of the variance
-    by_momentum: FloatArray  # the derivative of the log scale
-
-    @property
-    def step_scale(self) -> FloatArray:
-        """Shape (rows, steps)."""
-        steps = self.exposure * self.later_scale[:, None]
-        steps[:, 0] = self.exposure[:, 0] * self.first_scale
-        return steps
 
 
 def law_of(coefficients: Coefficients, design: Design) -> Law:
     c, d = coefficients, design
-    first, later = np.exp(d.scale @ c.scale_first), np.exp(_times(d.scale, c.scale_later))
-    rho, lag = c.autocorrelation, np.arange(d.exposure.shape[1])
-    powers = np.array([rho**lag, lag * rho ** np.maximum(lag - 1, 0) * (1 - rho**2) / 2])
-    between, within = powers @ d.covariances  # each with half its derivative by the momentum
-    between *= first * later
-    of_later, by_momentum = between + later**2 * within
-    next_year = d.exposure[:, 0] * first
-    of_first = next_year**2 + between[0]
-    variance = of_first + of_later
-    drift_first = next_year * (d.drift @ c.drift_first)
-    drift_later = d.later_exposure * later * _times(d.drift, c.drift_later)
+    steps = d.exposure * np.exp(_times(d.scale, c.scale_later))[:, None]
+    steps[:, 0] = d.exposure[:, 0] * np.exp(d.scale @ c.scale_first)
+    own = cycle.decay(c.autocorrelation, steps.shape[1]) @ steps.T
+    covariance = own + d.cycle_share * (d.cycle_decay @ steps.T - own)
+    variance = np.einsum("kn,kn->n", steps.T, covariance)
+    first = steps[:, 0] * (d.drift @ c.drift_first)
+    later = steps[:, 1:].sum(axis=1) * _times(d.drift, c.drift_later)
     signal = d.signal_first @ c.signal_first + _times(d.signal_later, c.signal_later)
     return Law(
-        centre=signal + drift_first + drift_later,
+        centre=signal + first + later,
         scale=np.sqrt(variance),
         tail=np.exp(d.tail @ c.tail),
         skew=d.skew @ c.skew,
-        first_scale=first,
-        later_scale=later,
-        exposure=d.exposure,
-        drift_first=drift_first,
-        drift_later=drift_later,
-        first_share=ratio(of_first, variance, 1.0),
-        by_momentum=ratio(by_momentum + between[1], variance, 0.0),
+        step_scale=steps,
+        drift_first=first,
+        drift_later=later,
+        first_share=ratio(steps[:, 0] * covariance[0], variance, 1.0),
     )
 
 
@@ -226,16 +187,20 @@ def _times(columns: FloatArray, coefficients: FloatArray) -> FloatArray:
 
 def gradient(coefficients: Coefficients, design: Design, law: Law, by: Slopes) -> FloatArray:
     """Carries derivatives by the law's parameters back to the coefficients: (rows, terms)."""
+    rho, steps = coefficients.autocorrelation, law.step_scale
+    lag = np.abs(np.subtract.outer(*[np.arange(steps.shape[1])] * 2))
+    by_rho = np.einsum("kn,kn->n", (lag * rho ** np.maximum(lag - 1, 0)) @ steps.T, steps.T)
+    by_momentum = ratio(by_rho * (1 - design.cycle_share) * (1 - rho**2), 2 * law.scale**2, 0.0)
     blocks = [
         (by.centre, design.signal_first),
         (by.centre, design.signal_later),
-        (by.centre * design.exposure[:, 0] * law.first_scale, design.drift),
-        (by.centre * design.later_exposure * law.later_scale, design.drift),
+        (by.centre * steps[:, 0], design.drift),
+        (by.centre * steps[:, 1:].sum(axis=1), design.drift),
         (by.centre * law.drift_first + by.log_scale * law.first_share, design.scale),
         (by.centre * law.drift_later + by.log_scale * (1 - law.first_share), design.scale),
         (by.log_tail, design.tail),
         (by.skew, design.skew),
-        (by.log_scale, law.by_momentum[:, None]),
+        (by.log_scale, by_momentum[:, None]),
     ]
     blocks = [block for block, own in zip(blocks, coefficients, strict=True) if len(own)]
     edges = list(accumulate((columns.shape[1] for _, columns in blocks), initial=0))

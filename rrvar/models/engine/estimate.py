@@ -107,7 +107,7 @@ def _blocks(
     design: Design, change: FloatArray, weight: FloatArray, cluster: IntArray, terms: list[Term]
 ) -> list[_Block]:
     """Rows with one year to run come first, by line and cluster. Any other order is copied."""
-    lines, later = len({term.line for term in terms} - {None}), design.later_exposure > 0
+    lines, later = len({t.line for t in terms} - {None}), design.exposure[:, 1:].sum(axis=1) > 0
     line = design.tail[:, design.tail.shape[1] - lines :] @ np.arange(1.0, lines + 1)
     if (np.diff(order := np.lexsort((cluster, line, later))) < 0).any():
         return _blocks(design.take(order), change[order], weight[order], cluster[order], terms)
