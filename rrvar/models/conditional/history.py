@@ -18,7 +18,7 @@ from rrvar.triangles.panel import LAST_AGE, Panel
 #: The accident years, and the steps, over which development is observed.
 OBSERVED = ROWS[:-1]
 #: Working out a row's inputs takes 10 kB, so they are done this many at a time.
-ROWS_AT_A_TIME = 2000
+ROWS_AT_A_TIME = 2_000
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.panel import LAST_AGE, Panel
 
 OPEN = ROWS[:-1]
-#: A year-end's working takes 10 kB. This many at a time stay in the processor's cache.
-ROWS_AT_A_TIME = 2000
+#: A year-end's working takes 10 kB, so they are done this many at a time.
+ROWS_AT_A_TIME = 2_000
 
 
 @dataclass(frozen=True)
