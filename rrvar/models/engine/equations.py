@@ -4,6 +4,7 @@ Fitting and forecasting both go through `law_of`, so that they cannot drift apar
 """
 
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -79,8 +80,9 @@ def terms_of(lines: list[str], form: Form = FIRST_FORM) -> list[Term]:
 
 
 def split(values: FloatArray, terms: list[Term]) -> Coefficients:
-    equations = np.array([term.equation for term in terms])
-    return Coefficients(*(values[equations == name] for name in Coefficients._fields))
+    equations = [term.equation for term in terms]
+    edges = accumulate(map(equations.count, Coefficients._fields), initial=0)
+    return Coefficients(*(values[start:stop] for start, stop in pairwise(edges)))
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ class Design:
     cycle_share: FloatArray  # of the variance of a year's score
     cycle_decay: FloatArray  # (steps, steps)
 
-    def take(self, rows: slice) -> "Design":
+    def take(self, rows: slice | IntArray) -> "Design":
         by_row = {name: values for name, values in vars(self).items() if name != "cycle_decay"}
         return replace(self, **{name: values[rows] for name, values in by_row.items()})
 
@@ -120,31 +122,27 @@ class Design:
 def design_of(
     books: Books, book: IntArray, horizon: IntArray, lines: int, persistence: float
 ) -> Design:
-    steps = books.exposure.shape[1]
-    exposure = books.exposure[book] * (np.arange(steps) < horizon[:, None])
-    later_share = ratio(exposure[:, 1:].sum(axis=1), exposure.sum(axis=1), 0.0)
-    one, line = np.ones(len(book)), books.line[book, None] == np.arange(lines)
-    form, traits, size = books.form, books.traits[book], books.size[book]
-    first = books.signals[book, 0]
+    steps, form = books.exposure.shape[1], books.form
+    within = np.arange(steps)[:, None] < horizon
+    exposure, traits = books.exposure.T.take(book, 1) * within, books.traits.T.take(book, 1)
+    later_share = ratio(exposure[1:].sum(axis=0), exposure.sum(axis=0), 0.0)
+    one, line = np.ones(len(book)), books.line[book] == np.arange(lines)[:, None]
+    first, size = books.signals[book, 0], books.size[book]
     later = books.signals.cumsum(axis=1)[book, horizon - 1] - first
     reach = [later_share] * form.later_years
-    by_size = form.trait(traits, *form.traits_by_size) * size[:, None]
+    by_size = form.trait(traits.T, *form.traits_by_size).T * size
+    # Stored column by column, which makes the fit's passes over many short rows far faster.
     return Design(
-        exposure=_columns([exposure]),
-        signal_first=_columns([form.signal_columns(first, size)]),
-        signal_later=_columns([form.signal_columns(later, size)]),
-        drift=_columns([one, line] if form.drift_sd else [line[:, :0]]),
-        scale=_columns([one, traits, by_size, line]),
-        tail=_columns([one, form.trait(traits, *form.tail_traits), *reach, line]),
-        skew=_columns([one, *reach]),
+        exposure=exposure.T,
+        signal_first=np.asfortranarray(form.signal_columns(first, size)),
+        signal_later=np.asfortranarray(form.signal_columns(later, size)),
+        drift=np.vstack([one, line] if form.drift_sd else [line[:0]], dtype=float).T,
+        scale=np.vstack([one, traits, by_size, line]).T,
+        tail=np.vstack([one, form.trait(traits.T, *form.tail_traits).T, *reach, line]).T,
+        skew=np.vstack([one, *reach]).T,
         cycle_share=cycle.share(books.size)[book],
         cycle_decay=cycle.decay(persistence, steps),
     )
-
-
-def _columns(parts: list[FloatArray]) -> FloatArray:
-    """Stored column by column, which makes the fit's passes over many short rows far faster."""
-    return np.asfortranarray(np.column_stack(parts))
 
 
 @dataclass(frozen=True)
@@ -205,8 +203,8 @@ def gradient(coefficients: Coefficients, design: Design, law: Law, by: Slopes) -
         (by.log_scale, by_momentum[:, None]),
     ]
     blocks = [block for block, own in zip(blocks, coefficients, strict=True) if len(own)]
-    edges = np.cumsum([columns.shape[1] for _, columns in blocks])
-    rows = np.empty((len(steps), edges[-1]), order="F")
-    for (slope, columns), block in zip(blocks, np.split(rows.T, edges[:-1]), strict=True):
-        np.multiply(slope, columns.T, out=block)
-    return rows
+    edges = list(accumulate((columns.shape[1] for _, columns in blocks), initial=0))
+    rows = np.empty((edges[-1], len(law.scale)))
+    for (slope, columns), (start, stop) in zip(blocks, pairwise(edges), strict=True):
+        np.multiply(slope, columns.T, out=rows[start:stop])
+    return rows.T
