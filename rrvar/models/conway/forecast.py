@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,13 +10,15 @@ from numpy.typing import ArrayLike
 from rrvar.models.conway import notes, published
 from rrvar.models.conway.achieved import achieved_correlations
 from rrvar.models.conway.cache import Cache, cache_for
+from rrvar.models.conway.calibration import Calibration
 from rrvar.models.conway.dependence import ROWS
 from rrvar.models.conway.forms import POOLED, Exposure, Form
-from rrvar.models.conway.paths import Paths, simulate_paths
+from rrvar.models.conway.paths import Paths, paths_of, terms_of
 from rrvar.models.conway.settings import ConwaySettings
+from rrvar.models.conway.shocks import Errors
 from rrvar.models.conway.start import Start, starting_values
 from rrvar.models.interface import Forecast, Job, Refusal
-from rrvar.stats.arrays import FloatArray, TextArray
+from rrvar.stats.arrays import FloatArray, IntArray, TextArray
 from rrvar.stats.measures import count_true
 
 TOO_LITTLE_DATA = Refusal(
@@ -39,42 +42,62 @@ def forecast(form: Form, job: Job) -> Iterator[Forecast | Refusal]:
     lines = set(job.parameters[form.table("lines")]["line"])
     settings = job.settings
     cache = cache_for(form, job.parameters, settings.seed, settings.trials, settings.tail)
-    for book, line in enumerate(job.panel.model_line.tolist()):
-        if line in lines or POOLED in lines:
-            yield _forecast_book(form, job, book, cache, line if line in lines else POOLED)
+    taken = np.where(np.isin(job.panel.model_line, list(lines)), job.panel.model_line, POOLED)
+    by_line = {
+        line: _forecasts(form, job, np.flatnonzero(taken == line), cache, line) for line in lines
+    }
+    for line in taken.tolist():
+        if line in lines:
+            yield next(by_line[line])
         else:
             yield OTHER_LINE if lines else TOO_LITTLE_DATA
 
 
-def _forecast_book(form: Form, job: Job, book: int, cache: Cache, line: str) -> Forecast | Refusal:
-    settings, position, calibration = job.settings, job.position, cache.calibration(line)
-    rate = float(job.panel.exchange_rate[book])
-    start = starting_values(position, book, calibration.reserve_share)
+def _forecasts(
+    form: Form, job: Job, books: IntArray, cache: Cache, line: str
+) -> Iterator[Forecast | Refusal]:
+    """For the books that take one line's calibration, which are set up together."""
+    tail, calibration = job.settings.tail, cache.calibration(line)
+    start = starting_values(job.position, books, calibration.reserve_share)
     exposure = form.exposure(
         start.initial_reserve,
         start.initial_ultimate,
         calibration.size_threshold,
         calibration.smallest_reserve,
         calibration.overlap,
-        rate,
+        job.panel.exchange_rate[books, None],
     )
-    main_segment = int(exposure.main_segment())
+    main_segments = exposure.main_segment().tolist()
     if calibration.published:
-        if main_segment > 0:
-            return SMALL_BOOK
         exposure = replace(exposure, segment=np.zeros_like(exposure.segment))
-    errors = cache.errors(line, main_segment, max(ROWS, len(exposure.base)))
-    paths = simulate_paths(
-        exposure,
-        start.cumulative_change,
-        _floor(job, book),
-        calibration.developments,
-        errors,
-        settings.tail,
-        count_floors=job.details,
-    )
-    if not job.details:
-        return Forecast(paths.changes)
+    terms = terms_of(exposure, start.cumulative_change, calibration.developments, tail)
+    floors = _floors(job, books)
+
+    def one(i: int, book: int) -> Forecast | Refusal:
+        if calibration.published and main_segments[i] > 0:
+            return SMALL_BOOK
+        errors = cache.errors(line, main_segments[i], max(ROWS, floors.shape[1]))
+        paths = paths_of(terms.take(i), floors[i], errors, tail, count_floors=job.details)
+        if not job.details:
+            return Forecast(paths.changes)
+        own = replace(exposure, segment=exposure.segment[i], base=exposure.base[i], size=exposure.size[i])
+        return _explained(form, job, book, calibration, start.take(i), own, errors, paths)
+
+    yield from starmap(one, enumerate(books.tolist()))
+
+
+def _explained(
+    form: Form,
+    job: Job,
+    book: int,
+    calibration: Calibration,
+    start: Start,
+    exposure: Exposure,
+    errors: Errors,
+    paths: Paths,
+) -> Forecast:
+    settings, main_segment = job.settings, errors.main_segment
+    rate = float(job.panel.exchange_rate[book])
     linkage = calibration.linkages[main_segment]
     said = (
         *notes.start_notes(start, _year_names(job, book), calibration, rate),
@@ -95,9 +118,9 @@ def _year_names(job: Job, book: int) -> TextArray:
     return np.where(job.position.is_prior[book], "the Prior row", years.astype(str))
 
 
-def _floor(job: Job, book: int) -> FloatArray:
+def _floors(job: Job, books: IntArray) -> FloatArray:
     """The lowest possible change. A year already below its bound may stay there but not fall."""
-    ultimate, paid = job.position.ultimate[book], job.position.paid[book]
+    ultimate, paid = job.position.ultimate[books], job.position.paid[books]
     to_paid = job.settings.of(ConwaySettings).lowest_ultimate == "paid"
     bound = np.maximum(paid, 0.0) if to_paid else 0.0
     return np.minimum(bound - ultimate, 0.0)

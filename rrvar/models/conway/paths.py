@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.models.conway.dependence import YEARS
+from rrvar.models.conway.dependence import YEARS, step_ages
 from rrvar.models.conway.development import Development
 from rrvar.models.conway.forms import Exposure, size_spread
 from rrvar.models.conway.regression import expected_change
@@ -21,6 +21,38 @@ class Paths:
     slopes: FloatArray  # (years, rows); 1 where nothing moves
 
 
+@dataclass(frozen=True)
+class Terms:
+    """A year's change is its drift, (slope − 1) × the change so far, and its scaled errors."""
+
+    drifts: FloatArray  # (..., years, rows)
+    slopes: FloatArray
+    scales: FloatArray  # (..., years, rows, segments)
+
+    def take(self, book: int) -> "Terms":
+        return Terms(self.drifts[book], self.slopes[book], self.scales[book])
+
+
+def terms_of(
+    exposure: Exposure, cumulative_change: FloatArray, developments: list[Development], tail: bool
+) -> Terms:
+    """Each row's blend of its segments' steps, for one book or for many."""
+    rows = exposure.base.shape[-1]
+    base, size, so_far = (
+        each[..., None, :] for each in (exposure.base, exposure.size, cumulative_change)
+    )
+    moving = (base > 0) & (tail | (step_ages(rows) < LAST_AGE))
+    drifts, slopes, scales = np.zeros(moving.shape), np.ones(moving.shape), []
+    for segment, development in enumerate(developments):
+        share, steps = exposure.share_of(segment)[..., None, :], development.ahead(rows)
+        drift = expected_change(base, so_far, steps.intercept + steps.size_term * size, steps.slope)
+        scale = steps.scale * size_spread(size, steps.size_exponent) * base
+        drifts += np.where(moving, share * drift, 0)
+        slopes += np.where(moving, share * (steps.slope - 1), 0)
+        scales.append(np.where(moving, share * scale, 0))
+    return Terms(drifts, slopes, np.stack(scales, axis=-1))
+
+
 def simulate_paths(
     exposure: Exposure,
     cumulative_change: FloatArray,
@@ -30,59 +62,34 @@ def simulate_paths(
     tail: bool,
     count_floors: bool = True,
 ) -> Paths:
+    terms = terms_of(exposure, cumulative_change, developments, tail)
+    return paths_of(terms, floor, errors, tail, count_floors)
+
+
+def paths_of(
+    terms: Terms, floor: FloatArray, errors: Errors, tail: bool, count_floors: bool
+) -> Paths:
     """A path goes on from its floored value, so no step builds on an impossible ultimate."""
     rows, trials = len(floor), errors.ranks.shape[2]
     paths = np.empty((YEARS, rows, trials), dtype=np.float32)
-    drifts, slopes = np.zeros((YEARS, rows)), np.ones((YEARS, rows))
-    moving = (exposure.base > 0) & (tail | (np.arange(1, rows + 1) < LAST_AGE))
-    filled = ~moving
-    paths[:, filled] = 0
-    for segment, development in enumerate(developments):
-        share = exposure.share_of(segment) * moving
-        if not share.any():
-            continue
-        steps = development.ahead(rows)
-        intercept = steps.intercept + steps.size_term * exposure.size
-        drift = expected_change(exposure.base, cumulative_change, intercept, steps.slope)
-        scale = steps.scale * size_spread(exposure.size, steps.size_exponent) * exposure.base
-        scales = as_column(scale * errors.kept[:, :rows] * share)
-        for row in np.flatnonzero(share).tolist():
-            years = YEARS if tail else LAST_AGE - 1 - row
-            at = slice(years), row
-            if filled[row]:  # the segments' errors share their ranks, so quantiles are averaged
-                paths[at] += errors.of_row(segment, row, years) * scales[at]
-            else:
-                np.multiply(errors.of_row(segment, row, years), scales[at], out=paths[at])
-            filled[row] = True
-            drifts[at] += share[row] * drift[at]
-            slopes[at] += share[row] * (steps.slope[at] - 1)
-    floored = _accumulate(paths, drifts, slopes, floor, tail, count_floors)
-    return Paths(paths, floored, slopes)
-
-
-def _accumulate(
-    paths: FloatArray,
-    drifts: FloatArray,
-    slopes: FloatArray,
-    floor: FloatArray,
-    tail: bool,
-    count_floors: bool,
-) -> IntArray:
-    """Turns each year's scaled errors into cumulative changes. Counts the trials floored."""
-    floored = np.zeros(paths.shape[:2], dtype=np.int64)
+    floored = np.zeros((YEARS, rows), dtype=np.int64)
     # A whole array, since `maximum` against a column takes three times as long.
-    lowest = floor.astype(np.float32)[:, None].repeat(paths.shape[2], axis=1)
-    drift, slope = np.array([drifts, slopes], dtype=np.float32)[..., None]
-    sloping = (slopes != 1).any(axis=1).tolist()
-    for year in range(YEARS):
-        live = len(floor) if tail else LAST_AGE - 1 - year
+    lowest = as_column(floor).repeat(trials, axis=1)
+    drift, slope = as_column(terms.drifts), as_column(terms.slopes)
+    scales = (terms.scales * errors.kept[:, :rows, None]).astype(np.float32)
+    used = np.flatnonzero(scales.any(axis=(0, 1))).tolist() or [0]
+    segments = slice(used[0], used[-1] + 1)
+    for year, sloping in enumerate((terms.slopes != 1).any(axis=1).tolist()):
+        live = rows if tail else LAST_AGE - 1 - year
         change, previous = paths[year, :live], paths[year - 1, :live]
+        # The segments' errors share their ranks, so a blend averages their quantiles.
+        own = errors.of_year(year, live, segments)
+        np.einsum("rs,rst->rt", scales[year, :live, segments], own, out=change)
         change += drift[year, :live]
         if year:
-            change += slope[year, :live] * previous if sloping[year] else previous
+            change += slope[year, :live] * previous if sloping else previous
         if count_floors:
             floored[year, :live] = count_true(change < lowest[:live])
         np.maximum(change, lowest[:live], out=change)
-        if year:
-            paths[year, live:] = paths[year - 1, live:]
-    return floored
+        paths[year, live:] = paths[year - 1, live:] if year else 0
+    return Paths(paths, floored, terms.slopes)

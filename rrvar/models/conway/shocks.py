@@ -54,18 +54,27 @@ class Errors:
     kept: FloatArray  # (years, rows): the share of its spread that an error keeps after mixing
     serial_correlation: float  # achieved, over the ages that the data shows
     main_segment: int
-    _looked_up: dict[tuple[int, int], FloatArray] = field(default_factory=dict)
+    _looked_up: dict[int, FloatArray] = field(default_factory=dict)
+
+    def of_year(self, year: int, rows: int, segments: slice) -> FloatArray:
+        """The youngest rows' errors, (rows, segments, trials). Books share them, so read only."""
+        if self.ranks.shape[2] > FEW_TRIALS:
+            return self._look_up(year, rows, segments)
+        if year not in self._looked_up or len(self._looked_up[year]) < rows:
+            self._looked_up[year] = self._look_up(year, rows, slice(None))
+        return self._looked_up[year][:rows, segments]
 
     def of_row(self, segment: int, row: int, years: int) -> FloatArray:
-        """One accident year's errors in each future year. Books share them, so read only."""
-        if (segment, row) in self._looked_up:
-            return self._looked_up[segment, row]
-        errors = np.empty((years, self.ranks.shape[2]), dtype=np.float32)
-        for year, shape in enumerate(shape_index(row + 1 + np.arange(years))):
+        """One accident year's errors in each future year."""
+        shapes = shape_index(row + 1 + np.arange(years))
+        return self.values[segment, shapes[:, None], self.ranks[:years, row]]
+
+    def _look_up(self, year: int, rows: int, segments: slice) -> FloatArray:
+        values = self.values[segments]
+        errors = np.empty((rows, len(values), self.ranks.shape[2]), dtype=np.float32)
+        for row, shape in enumerate(shape_index(year + 1 + np.arange(rows))):
             # Unchecked, so faster.
-            self.values[segment, shape].take(self.ranks[year, row], mode="clip", out=errors[year])
-        if self.ranks.shape[2] <= FEW_TRIALS:
-            self._looked_up[segment, row] = errors
+            values[:, shape].take(self.ranks[year, row], axis=1, mode="clip", out=errors[row])
         return errors
 
     @property

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.position import Position
 
 #: An initial reserve this many times today's whole ultimate may be a slip and not a release.
@@ -13,7 +13,7 @@ SUSPECT_MULTIPLE = 3
 
 @dataclass(frozen=True)
 class Start:
-    """Arrays of shape (rows,). A row that cannot move has an initial reserve of 0."""
+    """Arrays of shape (..., rows). A row that cannot move has an initial reserve of 0."""
 
     initial_reserve: FloatArray
     initial_ultimate: FloatArray
@@ -25,6 +25,9 @@ class Start:
     @property
     def moving(self) -> BoolArray:
         return self.initial_reserve > 0
+
+    def take(self, book: int) -> "Start":
+        return Start(*(each[book] for each in vars(self).values()))
 
 
 def rebased(
@@ -42,7 +45,7 @@ def rebased(
     )
 
 
-def starting_values(position: Position, book: int, reserve_share: float) -> Start:
+def starting_values(position: Position, book: int | IntArray, reserve_share: float) -> Start:
     """Errors are in proportion to the initial reserve, so a year with a reserve must have one."""
     ultimate, held = position.ultimate[book], position.held[book]
     reserve = ultimate - position.paid[book]
@@ -58,5 +61,5 @@ def starting_values(position: Position, book: int, reserve_share: float) -> Star
         cumulative_change=ultimate - initial_ultimate,
         imputed=held & ~filed & (used > 0),
         outgrown=outgrown,
-        suspect=dwarfs & (initial == used.max()),
+        suspect=dwarfs & (initial == used.max(axis=-1, keepdims=True)),
     )
