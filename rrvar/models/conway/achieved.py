@@ -30,7 +30,8 @@ def achieved_correlations(paths: Paths, linkage: Linkage, serial: float) -> dict
         for lag, count in enumerate(pairs)
         if count
     ]
-    yearly = np.diff(sample.sum(axis=1, dtype=np.float64), axis=0, prepend=0.0)
+    ones = np.ones(sample.shape[1], dtype=np.float32)  # a product is faster than a sum
+    yearly = np.vstack([ones @ sample[0], ones @ np.diff(sample, axis=0)])
     if linkage.of_errors:
         yearly[1:] -= ((paths.slopes[1:, None] - 1).astype(np.float32) @ sample[:-1])[:, 0]
     for lag, later in enumerate(score_correlations(yearly)[0].tolist()):

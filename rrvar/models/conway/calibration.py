@@ -45,7 +45,8 @@ def read_calibration(form: Form, parameters: Tables, line: str) -> Calibration:
         return rows_of(parameters[form.table(name)], line)
 
     basis, developments = own("lines")[0], read_developments(form, parameters, line)
-    stored = [own(name) for name in ("dependence", "calendar", "correlations")]
+    stored = [own(name) for name in ("dependence", "calendar")]
+    cells = parameters[form.table("correlations")]
     robust = basis["estimator"] == "robust"
     return Calibration(
         line=line,
@@ -58,7 +59,9 @@ def read_calibration(form: Form, parameters: Tables, line: str) -> Calibration:
         developments=developments,
         linkages=[
             _linkage(
-                development, *([r for r in rows if r["segment"] == segment] for rows in stored)
+                development,
+                cells.filter(line=line, segment=segment),
+                *([r for r in rows if r["segment"] == segment] for rows in stored),
             )
             for segment, development in zip(form.segments, developments, strict=False)
         ],
@@ -83,12 +86,12 @@ def _residuals(steps: pl.DataFrame, segment: str) -> dict[int, int]:
 
 
 def _linkage(
-    development: Development, summaries: list[Row], calendar: list[Row], cells: list[Row]
+    development: Development, cells: pl.DataFrame, summaries: list[Row], calendar: list[Row]
 ) -> Linkage:
     summary, by_lag = summaries[0], sorted(calendar, key=lambda row: row["lag"])
     matrix = np.eye(MATRIX_AGES)
-    for cell in cells:
-        matrix[cell["age"] - 1, cell["other_age"] - 1] = cell["correlation"]
+    ages, other_ages, found = (cells[n].to_numpy() for n in ("age", "other_age", "correlation"))
+    matrix[ages - 1, other_ages - 1] = found
     return Linkage(
         dependence=Dependence(
             matrix=matrix,

@@ -1,16 +1,17 @@
 """How accident years and calendar years moved together in the data. Sections 5.5 and 5.6."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
+from scipy.special import ndtri
 
-from rrvar.models.conway.correlation import paired_correlation
+from rrvar.models.conway.correlation import paired_correlation, paired_correlations
 from rrvar.models.conway.dependence import YEARS
 from rrvar.models.conway.development import Development
 from rrvar.models.conway.forms import Exposure, size_spread
 from rrvar.models.conway.history import History
-from rrvar.stats.arrays import FloatArray
-from rrvar.stats.distributions import normal_scores
+from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.triangles.panel import LAST_AGE
 
 #: The ages at which an observed step starts.
@@ -28,11 +29,10 @@ class Scores:
     totals: FloatArray  # (books, calendar years, lags): a year's residuals, summed past each age
 
     def between_ages(self) -> dict[tuple[int, int], Measured]:
-        by_age = self.changes.reshape(-1, len(AGES)).T.copy()
+        found, pairs = paired_correlations(self.changes.reshape(-1, len(AGES)).T)
         return {
-            (i + 1, j + 1): paired_correlation(by_age[i], by_age[j])
-            for i in range(len(AGES))
-            for j in range(i + 1, len(AGES))
+            (i + 1, j + 1): (float(found[i, j]), int(pairs[i, j]))
+            for i, j in combinations(range(len(AGES)), 2)
         }
 
     def serial(self) -> Measured:
@@ -72,15 +72,18 @@ def scores_of(history: History, line: str, developments: list[Development]) -> l
     segment, base, size = exposure.segment[books], exposure.base[books], exposure.size[books]
     changes, residuals, errors = np.full((3, *increments.shape), np.nan)
     for index, development in enumerate(developments):
-        own, steps = segment == index, development.at(AGES)
-        spread = np.where(own, size_spread(size, steps.size_exponent), np.nan)
-        error = (
-            increments - steps.intercept - steps.size_term * size - (steps.slope - 1) * cumulative
+        steps, sizes = development.at(AGES), development.level_weights[0, : len(AGES)]
+        at = np.nonzero((segment == index) & ~np.isnan(increments))
+        age, increment = at[2], increments[at]
+        spread = size_spread(size[at], steps.size_exponent[age])
+        errors[at] = error = (
+            increment
+            - steps.intercept[age]
+            - steps.size_term[age] * size[at]
+            - (steps.slope[age] - 1) * cumulative[at]
         )
-        sizes = development.level_weights[0, : len(AGES)]
-        errors[own] = error[own]
-        changes[own] = _scores_by_column(increments / spread)[own]
-        residuals[own] = (_scores_by_column(error / spread) * sizes / sizes.max())[own]
+        changes[at] = _scores_within(age, increment / spread)
+        residuals[at] = _scores_within(age, error / spread) * sizes[age] / sizes.max()
     main = Exposure(segment[..., 0], base[..., 0], size[..., 0]).main_segment()
     base = np.where(np.isnan(errors), np.nan, base)
     amounts, bases = (_past_each_age(_by_calendar_year(a)) for a in (errors * base, base))
@@ -91,7 +94,18 @@ def scores_of(history: History, line: str, developments: list[Development]) -> l
 
 
 def _scores_by_column(values: FloatArray) -> FloatArray:
-    return np.stack([normal_scores(values[..., j]) for j in range(values.shape[-1])], axis=-1)
+    scores, at = values.copy(), np.nonzero(~np.isnan(values))
+    scores[at] = _scores_within(at[-1], values[at])
+    return scores
+
+
+def _scores_within(groups: IntArray, values: FloatArray) -> FloatArray:
+    """`normal_scores` of each of a few groups of known values, all at once."""
+    distinct, rank = np.unique(values, return_inverse=True)
+    cell = groups * len(distinct) + rank
+    counts = np.bincount(cell, minlength=len(AGES) * len(distinct)).reshape(len(AGES), -1)
+    below = counts.cumsum(axis=1).take(cell) - counts.take(cell) / 2
+    return ndtri(below / np.bincount(groups)[groups])
 
 
 def _by_calendar_year(steps: FloatArray) -> FloatArray:

@@ -117,7 +117,7 @@ def _rows(
     return {
         "dependence": [curve | mixing | summary],
         "calendar": calendar,
-        "correlations": _matrix_rows(seen, smoothed, dependence.matrix),
+        "correlations": [_matrix_columns(seen, smoothed, dependence.matrix)],
     }
 
 
@@ -186,20 +186,20 @@ def _target(observed: float) -> float:
     return 0.0 if np.isnan(observed) else min(max(observed, 0.0), STRONGEST)
 
 
-def _matrix_rows(
+def _matrix_columns(
     seen: dict[tuple[int, int], Measured], smoothed: FloatArray, final: FloatArray
-) -> list[Row]:
-    rows = []
-    for i, j in np.ndindex(final.shape):
-        observed, pairs = seen.get((min(i, j) + 1, max(i, j) + 1), UNSEEN)
-        rows.append(
-            {
-                "age": i + 1,
-                "other_age": j + 1,
-                "pairs": pairs,
-                "observed": observed,
-                "smoothed": smoothed[i, j],
-                "correlation": final[i, j],
-            }
-        )
-    return rows
+) -> Row:
+    observed, pairs = np.full(final.shape, np.nan), np.zeros(final.shape, dtype=np.int64)
+    for (age, older), measured in seen.items():
+        for cell in (age - 1, older - 1), (older - 1, age - 1):
+            observed[cell], pairs[cell] = measured
+    ages, other_ages = np.indices(final.shape) + 1
+    columns = {
+        "age": ages,
+        "other_age": other_ages,
+        "pairs": pairs,
+        "observed": observed,
+        "smoothed": smoothed,
+        "correlation": final,
+    }
+    return {name: values.ravel().tolist() for name, values in columns.items()}

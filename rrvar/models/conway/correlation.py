@@ -17,6 +17,8 @@ SMALLEST_EIGENVALUE = 1e-6
 LOGIT_RIDGE = 1e-3
 LOGIT_ITERATIONS = 25
 LOGIT_TOLERANCE = 1e-9
+#: A variance below this share of the mean square is rounding.
+CONSTANT = 1e-10
 #: A double's 52 bits of fraction, less a single's 23.
 SPARE_BITS = 2**29 - 1
 
@@ -57,13 +59,27 @@ def _half_rank_scores(length: int) -> FloatArray:
     return ndtri(np.arange(2 * length) / (2 * length))
 
 
+def paired_correlations(rows: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Each two rows' correlation where both are known, NaN if either is constant, and its pairs.
+
+    The rows are scores, whose mean is small enough beside their spread to be taken off last.
+    """
+    missing = np.isnan(rows)
+    values, known = np.where(missing, 0.0, rows), 1.0 - missing
+    pairs, sums, squares = known @ known.T, values @ known.T, values**2 @ known.T
+    spread = pairs * squares - sums**2
+    spread[spread <= CONSTANT * pairs * squares] = np.nan
+    products = pairs * (values @ values.T) - sums * sums.T
+    return products / np.sqrt(spread * spread.T), pairs.astype(np.int64)
+
+
 def paired_correlation(first: FloatArray, second: FloatArray) -> tuple[float, int]:
     """The correlation where both are known, NaN if either is constant, and the count of pairs."""
-    both = np.flatnonzero(~np.isnan(first + second))
-    x, y = first.take(both), second.take(both)
+    both = ~np.isnan(first + second)
+    x, y = first[both], second[both]
     if len(x) < 2 or (x == x[0]).all() or (y == y[0]).all():
         return np.nan, len(x)
-    x, y = x - x.mean(), y - y.mean()
+    x, y = x - x.sum() / len(x), y - y.sum() / len(y)
     return float(x @ y / np.sqrt((x @ x) * (y @ y))), len(x)
 
 

@@ -100,11 +100,9 @@ def read_developments(form: Form, parameters: Tables, line: str) -> list[Develop
 
 def _error_shapes(errors: pl.DataFrame, segment: str) -> list[FloatArray]:
     """For ages 2 to 9: the stored shape, else the last one before it, else the normal."""
-    segments, ages, probability, error = (
-        errors[name].to_numpy() for name in ("segment", "age", "probability", "error")
-    )
+    ages, probability, error = (errors[name].to_numpy() for name in ("age", "probability", "error"))
     shapes, shape = [], NORMAL
-    own = segments == segment
+    own = (errors["segment"] == segment).to_numpy()
     for age in range(2, LAST_AGE):
         rows = own & (ages == age)
         if rows.any():

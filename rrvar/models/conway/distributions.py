@@ -25,15 +25,18 @@ def from_stored(probabilities: FloatArray, quantiles: FloatArray) -> FloatArray:
 
 
 def strata(quantiles: FloatArray, edges: FloatArray) -> FloatArray:
-    """The distribution's mean between each probability in `edges` and the next.
+    """Each distribution's mean between each probability in `edges` and the next.
 
     Dealing these out in place of random draws gives every seed, and every number of trials,
     the same mean error.
     """
     knots = np.concatenate([[0.0], PROBABILITIES, [1.0]])
-    heights = np.concatenate([quantiles[:1], (quantiles[1:] + quantiles[:-1]) / 2, quantiles[-1:]])
-    area = np.concatenate([[0.0], np.cumsum(heights * np.diff(knots))])
-    return np.diff(np.interp(edges, knots, area)) / np.diff(edges)
+    middles = (quantiles[..., 1:] + quantiles[..., :-1]) / 2
+    heights = np.concatenate([quantiles[..., :1], middles, quantiles[..., -1:]], axis=-1)
+    area = np.cumsum(heights * np.diff(knots), axis=-1)
+    step = np.searchsorted(knots[1:-1], edges)
+    below = area.take(step, axis=-1) - heights.take(step, axis=-1) * (knots[step + 1] - edges)
+    return np.diff(below) / np.diff(edges)
 
 
 def mean_deviation(quantiles: FloatArray) -> FloatArray:

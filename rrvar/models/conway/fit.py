@@ -116,14 +116,17 @@ def _later(age: int, sample: Sample, exponent: float, options: ConwaySettings) -
         "scale": found.scale,
         "size_exponent": found.size_exponent,
         "r_squared": found.r_squared,
-        "unchanged_share": np.mean(sample.after == sample.before),
+        "unchanged_share": np.count_nonzero(sample.after == sample.before) / len(sample),
     }
     for i, term in enumerate(("intercept", "slope", "size_term")):
         row |= {term: found.coefficients[i], f"{term}_se": found.standard_errors[i]}
-    if found.residuals.std() == 0:
+    centred = found.residuals - found.residuals.mean()
+    squares, count = centred**2, len(sample)
+    variance = squares.sum() / count
+    if variance == 0:
         return StepFit(row, np.empty(0))
-    z = (found.residuals - found.residuals.mean()) / found.residuals.std()
-    row |= {"skewness": np.mean(z * z * z), "kurtosis": np.mean((z * z) ** 2)}
+    row["skewness"] = squares @ centred / count / variance**1.5
+    row["kurtosis"] = squares @ squares / count / variance**2
     return StepFit(row, found.residuals / found.scale)
 
 
@@ -136,8 +139,11 @@ def _segment_rows(fits: Fits) -> dict[str, list[Row]]:
     return {
         "first_step": [first.row],
         "first_step_quantiles": [
-            {"probability": p, "observed": seen, "fitted": expected}
-            for p, seen, expected in zip(SHOWN_PROBABILITIES, observed, fitted, strict=True)
+            {
+                "probability": SHOWN_PROBABILITIES.tolist(),
+                "observed": observed.tolist(),
+                "fitted": fitted.tolist(),
+            }
         ],
         "steps": steps,
         "decay": decay_rows(steps),

@@ -80,7 +80,9 @@ def _forecasts(
         paths = paths_of(terms.take(i), floors[i], errors, tail, count_floors=job.details)
         if not job.details:
             return Forecast(paths.changes)
-        own = replace(exposure, segment=exposure.segment[i], base=exposure.base[i], size=exposure.size[i])
+        own = replace(
+            exposure, segment=exposure.segment[i], base=exposure.base[i], size=exposure.size[i]
+        )
         return _explained(form, job, book, calibration, start.take(i), own, errors, paths)
 
     yield from starmap(one, enumerate(books.tolist()))

@@ -82,9 +82,11 @@ def paths_of(
     for year, sloping in enumerate((terms.slopes != 1).any(axis=1).tolist()):
         live = rows if tail else LAST_AGE - 1 - year
         change, previous = paths[year, :live], paths[year - 1, :live]
-        # The segments' errors share their ranks, so a blend averages their quantiles.
-        own = errors.of_year(year, live, segments)
-        np.einsum("rs,rst->rt", scales[year, :live, segments], own, out=change)
+        own, scale = errors.of_year(year, live, segments), scales[year, :live, segments]
+        if len(used) == 1:
+            np.multiply(own[:, 0], scale, out=change)
+        else:  # the segments' errors share their ranks, so quantiles are averaged
+            np.einsum("rs,rst->rt", scale, own, out=change)
         change += drift[year, :live]
         if year:
             change += slope[year, :live] * previous if sloping else previous

@@ -59,7 +59,7 @@ def regress(sample: Sample, robust: bool, exponent: float | None = None) -> Regr
     standard_errors[identified] = np.sqrt(np.abs(np.diag(covariance)))
     residuals = increment - design @ estimate
     total = np.var(sample.after / spread)
-    r_squared = float(1 - np.mean(residuals**2) / total) if total > 0 else np.nan
+    r_squared = float(1 - residuals @ residuals / len(sample) / total) if total > 0 else np.nan
     return Regression(coefficients, standard_errors, scale, exponent, residuals, r_squared)
 
 
@@ -106,24 +106,27 @@ def _huber(
     estimate: FloatArray = np.zeros(design.shape[1])
     residuals, moved = y, np.flatnonzero(y)
     for _ in range(MAX_ITERATIONS):
-        limit = HUBER_LIMIT * _scale(residuals, moved)
-        weighted = design.T * (leverage * _shrinkage(residuals, limit))
+        sizes = np.abs(residuals)
+        limit = HUBER_LIMIT * _scale(sizes, moved)
+        weighted = design.T * (leverage * _shrinkage(sizes, limit))
         previous, estimate = estimate, np.linalg.lstsq(weighted @ design, weighted @ y)[0]
         residuals = y - design @ estimate
         if np.abs(estimate - previous).max() < TOLERANCE:
             break
-    bread = np.linalg.pinv((design.T * (leverage * (np.abs(residuals) <= limit))) @ design)
-    scores = design.T * (leverage * np.clip(residuals, -limit, limit))
-    return estimate, bread @ scores @ scores.T @ bread, _scale(residuals, moved)
+    sizes = np.abs(residuals)
+    bread = np.linalg.pinv((design.T * (leverage * (sizes <= limit))) @ design)
+    scores = bread @ design.T * (leverage * residuals.clip(-limit, limit))
+    return estimate, scores @ scores.T, _scale(sizes, moved)
 
 
 def _leverage(before: FloatArray) -> FloatArray:
     """Weights that stop a few years that have already moved a hundredfold setting the slope."""
-    return _shrinkage(before, _winsor_limit(np.abs(before[before != 0])))
+    sizes = np.abs(before)
+    return _shrinkage(sizes, _winsor_limit(sizes[sizes > 0]))
 
 
-def _shrinkage(values: FloatArray, limit: float) -> FloatArray:
-    return limit / np.maximum(np.abs(values), limit) if limit > 0 else np.ones(len(values))
+def _shrinkage(sizes: FloatArray, limit: float) -> FloatArray:
+    return limit / np.maximum(sizes, limit) if limit > 0 else np.ones(len(sizes))
 
 
 def _winsor_limit(sizes: FloatArray) -> float:
@@ -131,11 +134,10 @@ def _winsor_limit(sizes: FloatArray) -> float:
     return float(np.partition(sizes, rank)[rank]) if len(sizes) else 0.0
 
 
-def _scale(residuals: FloatArray, moved: IntArray) -> float:
+def _scale(sizes: FloatArray, moved: IntArray) -> float:
     """The mean absolute residual, winsorised.
 
     The cap is set among the years that moved. Set among all, it would fall to 0 at late ages,
     where nearly every small year is booked unchanged.
     """
-    sizes = np.abs(residuals)
-    return float(np.minimum(sizes, _winsor_limit(sizes[moved])).mean())
+    return float(np.minimum(sizes, _winsor_limit(sizes[moved])).sum()) / len(sizes)

@@ -96,7 +96,7 @@ def draw_errors(
     for year, row in np.argwhere(draws.tail | (step_ages(draws.rows) < LAST_AGE)).tolist():
         ranks[year, row][order_of(scores[year, row])] = ascending
     edges = np.append(0.0, np.cumsum(np.bincount(ascending)) / draws.trials)
-    values = [[strata(shape, edges) for shape in own.shapes] for own in developments]
+    values = [strata(own.shapes, edges) for own in developments]
     kept = np.ones(scores.shape[:2])
     if dependence.literal:  # ranks forget the variance that literal mixing loses
         kept[1:] = scores[1:].std(axis=2)
@@ -109,7 +109,7 @@ def mixed_scores(draws: Draws, dependence: Dependence) -> FloatArray:
     shocks = _copula_shocks(draws, dependence)
     sums = np.einsum("ys,yst->yt", dependence.weights, shocks[:, :ROWS])
     for year, order in enumerate(iman_conover(sums, dependence.calendar, draws.normals("years"))):
-        shocks[year] = np.take(shocks[year], order, axis=1)
+        shocks[year] = shocks[year].take(order, axis=1, mode="clip")
     mixing = dependence.mixing.astype(np.float32)
     for row in range(draws.rows):
         shocks[:, row] = mixing @ shocks[:, row]
@@ -118,10 +118,11 @@ def mixed_scores(draws: Draws, dependence: Dependence) -> FloatArray:
 
 def iman_conover(values: FloatArray, correlations: FloatArray, normals: FloatArray) -> IntArray:
     """For each row of `values`, the order of trials that gives these correlations by lag."""
-    independent = np.linalg.solve(np.linalg.cholesky(np.cov(normals)), normals)
-    reference = np.linalg.cholesky(by_lag(correlations)) @ independent
+    whitening = np.linalg.inv(np.linalg.cholesky(np.cov(normals)))
+    reference = np.linalg.cholesky(by_lag(correlations)) @ whitening @ normals
     order = np.empty(values.shape, dtype=np.intp)
-    np.put_along_axis(order, order_of(reference), order_of(values), axis=1)
+    for own, places, ascending in zip(order, order_of(reference), order_of(values), strict=True):
+        own[places] = ascending
     return order
 
 

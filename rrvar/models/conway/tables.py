@@ -55,14 +55,21 @@ CORRELATE_COLUMNS = {
 def as_tables(
     form: Form, columns: Mapping[str, Columns], rows: Mapping[str, Sequence[Row]]
 ) -> Tables:
-    """Every table of a stage, even an empty one. What a row leaves out, or has as NaN, is null."""
-    return {
-        form.table(name): pl.DataFrame(
-            {column: [row.get(column) for row in rows.get(name, ())] for column in schema},
-            schema=schema,
-        ).fill_nan(None)
-        for name, schema in columns.items()
-    }
+    """Every table of a stage, even an empty one. What a row leaves out, or has as NaN, is null.
+
+    A row that holds lists stands for as many rows as they are long.
+    """
+    return {form.table(name): _table(own, rows.get(name, ())) for name, own in columns.items()}
+
+
+def _table(schema: Columns, rows: Sequence[Row]) -> pl.DataFrame:
+    columns: dict[str, list[Any]] = {name: [] for name in schema}
+    for row in rows:
+        length = next((len(value) for value in row.values() if isinstance(value, list)), 1)
+        for name, column in columns.items():
+            value = row.get(name)
+            column += value if isinstance(value, list) else [value] * length
+    return pl.DataFrame(columns, schema=schema).fill_nan(None)
 
 
 def rows_of(table: pl.DataFrame, line: str) -> list[Row]:

@@ -6,10 +6,13 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from pydantic import ValidationError
 
+from rrvar.models.conway.comovement import _scores_by_column
 from rrvar.models.conway.correlation import (
     fit_logit,
     normal_scores,
     order_of,
+    paired_correlation,
+    paired_correlations,
     repaired,
     score_correlations,
     smoothed_matrix,
@@ -59,6 +62,18 @@ def test_targets_and_achieved_correlations_are_measured_alike(rows):
     rows[:, :2] = [0, 1]
     one_by_one = np.corrcoef([normal_scores(row) for row in rows])
     np.testing.assert_allclose(score_correlations(rows), one_by_one, atol=1e-12)
+
+
+@given(arrays(float, (3, 12), elements=st.sampled_from([np.nan, -1.3, 0.1, 0.7])))
+def test_correlations_of_rows_with_gaps_are_those_of_each_pair(rows):
+    one_by_one = [[paired_correlation(first, second) for second in rows] for first in rows]
+    np.testing.assert_allclose(np.dstack(paired_correlations(rows)), one_by_one, atol=1e-12)
+
+
+@given(arrays(float, (12, 9), elements=st.sampled_from([np.nan, -1.0, 0.0, 2.0, 5.0])))
+def test_each_age_is_scored_as_if_alone(moves):
+    one_by_one = [normal_scores(age) for age in moves.T]
+    np.testing.assert_allclose(_scores_by_column(moves).T, one_by_one, atol=1e-12)
 
 
 @given(
