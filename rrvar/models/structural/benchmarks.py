@@ -13,11 +13,12 @@ from rrvar.models.structural.factors import (
     extrapolated,
     late_reserve_variance,
     observed_factors,
+    over_years,
 )
 from rrvar.models.structural.loss_ratios import FEWEST_YEARS, mean_of, usable_premium
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.tables.schema import Tables
-from rrvar.triangles.chain_ladder import ratio, volume_weighted
+from rrvar.triangles.chain_ladder import link_pairs, ratio
 from rrvar.triangles.panel import LAST_AGE, Panel, last_known
 
 #: The line name of the benchmarks that pool every line.
@@ -42,10 +43,40 @@ class Benchmarks:
 
 
 def fit(panel: Panel, settings: RunSettings) -> Tables:
-    lines = {line: panel.take(panel.line == line) for line in np.unique(panel.line).tolist()}
-    parts = [_benchmark(line, books) for line, books in (lines | {POOLED: panel}).items()]
-    steps, rest = (pl.concat(frames).fill_nan(None) for frames in zip(*parts, strict=True))
-    return {"structural_line_factors": steps, "structural_lines": rest}
+    """Means pool the line's volume. Spreads are those of its median book."""
+    booked, paid, reported = (
+        panel.usable(triangle)[..., :LAST_AGE]
+        for triangle in (panel.ultimate, panel.paid, panel.reported)
+    )
+    lines = {line: panel.line == line for line in np.unique(panel.line).tolist()}
+    books = [*lines.values(), np.ones(len(panel), dtype=bool)]
+    names = [*lines, POOLED]
+    steps: dict[str, object] = {
+        "line": np.repeat(names, STEPS),
+        "age": np.tile(np.arange(1, STEPS + 1), len(names)),
+    }
+    rest: dict[str, object] = {"line": names, "books": [int(own.sum()) for own in books]}
+    for basis, triangle in (("paid", paid), ("reported", reported)):
+        before, after = map(over_years, link_pairs(triangle))
+        variances = extrapolated(observed_factors(triangle, by_volume=True))
+        factors = [ratio(after[own].sum(axis=0), before[own].sum(axis=0)) for own in books]
+        steps[f"{basis}_factor"] = np.concatenate(factors)
+        steps[f"{basis}_cv"] = [_median_cv(step) for own in books for step in variances[own].T]
+        tails = [
+            booked_tail(*(t[own, :, -1].reshape(1, -1, 1) for t in (triangle, booked)))
+            for own in books
+        ]
+        rest[f"{basis}_tail"] = np.concatenate(tails)
+    losses = last_known(booked)
+    ratios = losses / usable_premium(panel.premium, losses)
+    level = mean_of(ratios)
+    spread = ratio(mean_of((ratios - level[:, None]) ** 2, FEWEST_YEARS), level**2)
+    reserve, late = booked - paid, late_reserve_variance(booked, paid)
+    rest["decay"] = [_decay(reserve[own]) for own in books]
+    rest["late_reserve_cv"] = [_median_cv(late[own]) for own in books]
+    rest["loss_ratio_cv"] = [_median_cv(spread[own]) for own in books]
+    tables = {"structural_line_factors": steps, "structural_lines": rest}
+    return {name: pl.DataFrame(columns).fill_nan(None) for name, columns in tables.items()}
 
 
 def benchmarks_for(parameters: Tables, panel: Panel) -> Benchmarks:
@@ -68,30 +99,6 @@ def benchmarks_for(parameters: Tables, panel: Panel) -> Benchmarks:
         late_variance=each(lines["late_reserve_cv"]) ** 2,
         loss_ratio_variance=each(lines["loss_ratio_cv"]) ** 2,
     )
-
-
-def _benchmark(line: str, panel: Panel) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Means pool the line's volume. Spreads are those of its median book."""
-    booked, paid, reported = (
-        panel.usable(triangle)[..., :LAST_AGE]
-        for triangle in (panel.ultimate, panel.paid, panel.reported)
-    )
-    steps: dict[str, object] = {"line": line, "age": np.arange(1, STEPS + 1)}
-    rest: dict[str, object] = {"line": [line], "books": len(panel)}
-    for basis, triangle in (("paid", paid), ("reported", reported)):
-        together = triangle.reshape(1, -1, LAST_AGE)
-        variances = extrapolated(observed_factors(triangle, by_volume=True))
-        steps[f"{basis}_factor"] = volume_weighted(together)[0]
-        steps[f"{basis}_cv"] = [_median_cv(variances[:, step]) for step in range(STEPS)]
-        rest[f"{basis}_tail"] = booked_tail(together, booked.reshape(together.shape))
-    losses = last_known(booked)
-    ratios = losses / usable_premium(panel.premium, losses)
-    level = mean_of(ratios)
-    spread = mean_of((ratios - level[:, None]) ** 2, FEWEST_YEARS)
-    rest["decay"] = _decay(booked - paid)
-    rest["late_reserve_cv"] = _median_cv(late_reserve_variance(booked, paid))
-    rest["loss_ratio_cv"] = _median_cv(ratio(spread, level**2))
-    return pl.DataFrame(steps), pl.DataFrame(rest)
 
 
 def _decay(reserve: FloatArray) -> float:

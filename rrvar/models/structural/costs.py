@@ -52,8 +52,8 @@ def costs_of(
     inflation = (unpaid @ timing[1:]).astype(np.float32) @ extra_cost
     development = value[1:].astype(np.float32) @ outcome.change
     if total is None:
-        by_date = timing[1:].T.astype(np.float32) @ outcome.change
-        total = development + inflation + np.einsum("hnt,hnt->ht", by_date, extra_cost)
+        by_row = timing[1:].astype(np.float32) @ extra_cost
+        total = development + inflation + np.einsum("hrt,hrt->ht", by_row, outcome.change)
 
     pricing, projection = None, simulation.projection
     if outcome.coming is not None:
@@ -77,17 +77,31 @@ def summary(trials: FloatArray, level: float) -> dict[str, FloatArray]:
     mean = trials.mean(axis=-1).astype(np.float64)
     return {
         "mean": mean,
-        "sd": trials.std(axis=-1).astype(np.float64),
+        "sd": standard_deviation(trials),
         "q99": high,
         "quantile": at_level,
         "ratio": ratio(high, mean),
     }
 
 
+def standard_deviation(trials: FloatArray) -> FloatArray:
+    """Along the last axis."""
+    moves = _centred(trials)
+    return np.sqrt(_products(moves, moves) / trials.shape[-1])
+
+
 def correlation(first: FloatArray, second: FloatArray) -> FloatArray:
     """Pearson's, along the last axis; NaN where either never moves."""
+    x, y = _centred(first), _centred(second)
+    return ratio(_products(x, y), np.sqrt(_products(x, x) * _products(y, y)))
+
+
+def _centred(trials: FloatArray) -> FloatArray:
     # Taking off a trial first leaves exact zeros where nothing moves.
-    x, y = (np.subtract(t, t[..., :1], dtype=np.float64) for t in (first, second))
-    x -= x.mean(axis=-1, keepdims=True)
-    y -= y.mean(axis=-1, keepdims=True)
-    return ratio(np.vecdot(x, y), np.sqrt(np.vecdot(x, x) * np.vecdot(y, y)))
+    moves = trials - trials[..., :1]
+    moves -= (moves @ np.ones(moves.shape[-1], dtype=moves.dtype))[..., None] / moves.shape[-1]
+    return moves
+
+
+def _products(x: FloatArray, y: FloatArray) -> FloatArray:
+    return np.asarray(np.vecdot(x, y), dtype=np.float64)

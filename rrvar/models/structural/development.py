@@ -22,6 +22,7 @@ from rrvar.models.structural.settings import StructuralSettings
 from rrvar.models.volume import material
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.chain_ladder import to_ultimate
+from rrvar.triangles.panel import last_known
 
 
 @dataclass(frozen=True)
@@ -47,19 +48,27 @@ class Development:
 
 
 def development_of(
-    history: History, benchmarks: Benchmarks, selected: Selected, settings: RunSettings
+    history: History,
+    benchmarks: Benchmarks,
+    selected: Selected,
+    settings: RunSettings,
+    timed: bool = True,
 ) -> Development:
     options = settings.of(StructuralSettings)
     by_volume = options.average == "volume"
-    basis, paid_losses, actual_basis, actual_paid = (
-        material(triangle, options.min_volume)
-        for triangle in (history.basis, history.paid, history.actual_basis, history.actual_paid)
-    )
+
+    def factors_of(triangle: FloatArray) -> Factors:
+        return observed_factors(material(triangle, options.min_volume), by_volume)
+
+    def tail_of(triangle: FloatArray) -> FloatArray:
+        # What is negligible at age 10 depends only on that age and on each year's latest amount.
+        ends = np.stack([last_known(triangle), triangle[..., -1]], axis=-1)
+        return booked_tail(material(ends, options.min_volume), history.booked)
 
     def on_basis(benchmark: dict[str, FloatArray]) -> FloatArray:
         return np.where(history.reported, benchmark["reported"].T, benchmark["paid"].T).T
 
-    observed = observed_factors(basis, by_volume)
+    observed = factors_of(history.basis)
     line_mean, line_variance = on_basis(benchmarks.factors), on_basis(benchmarks.variances)
     factors = completed(observed, line_mean, line_variance)
     mean = first_of(selected.factors, factors.mean)
@@ -74,15 +83,16 @@ def development_of(
     own_mean = first_of(selected.factors, observed.mean)
     own_variance = first_of(selected_variance, extrapolated(observed))
 
-    own_tail = first_of(selected.tail_factor, booked_tail(actual_basis, history.booked))
+    own_tail = first_of(selected.tail_factor, tail_of(history.actual_basis))
     tail = first_of(own_tail, on_basis(benchmarks.tails), 1.0)
     carried_on = tail_variance(factors.process + factors.parameter, benchmarks.decay)
     late = late_reserve_variance(history.booked, history.actual_paid)
     older = first_of(late, benchmarks.late_variance, 0.0) / (1 - benchmarks.decay**2)
 
-    paid = first_of(observed_factors(paid_losses, by_volume).mean, benchmarks.factors["paid"], 1.0)
-    paid_tail = booked_tail(actual_paid, history.booked)
-    paid_tail = first_of(paid_tail, benchmarks.tails["paid"], 1.0)
+    paid, paid_tail = np.full_like(mean, np.nan), np.full_like(tail, np.nan)
+    if timed:
+        paid = first_of(factors_of(history.paid).mean, benchmarks.factors["paid"], 1.0)
+        paid_tail = first_of(tail_of(history.actual_paid), benchmarks.tails["paid"], 1.0)
     used_tail = tail if settings.tail else np.ones_like(tail)
     return Development(
         factors=factors,

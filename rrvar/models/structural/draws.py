@@ -43,6 +43,6 @@ def shared_draws(seed: int, trials: int) -> Draws:
     return _kept_draws(seed, trials) if trials <= MOST_TRIALS_KEPT else Draws(seed, trials)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)  # the run's trials, and the fewer that search for an implausible VaR's cause
 def _kept_draws(seed: int, trials: int) -> Draws:
     return Draws(seed, trials)

@@ -38,7 +38,8 @@ class ScenarioSet:
 
 def shipped_prices(tables: Tables | None) -> dict[str, Prices]:
     frame = price_index(tables)
-    return {c.name: Prices(frame["year"][0], np.log(c.to_numpy())) for c in frame.drop("year")}
+    first_year = frame["year"][0]
+    return {c.name: Prices(first_year, np.log(c.to_numpy())) for c in frame if c.name != "year"}
 
 
 def read_prices(path: str | Path, tables: Tables | None = None) -> dict[str, Prices]:

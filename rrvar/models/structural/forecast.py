@@ -62,7 +62,8 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
 
 
 def _is_riskless(simulation: Simulation, book: int, changes: FloatArray) -> bool:
-    nothing = ROUNDING * simulation.job.position.total_reserve[book]
+    position = simulation.job.position
+    nothing = ROUNDING * (position.ultimate[book] - position.paid[book]).sum()
     unpaid = np.abs(simulation.unpaid[book]).sum()
     return bool(unpaid < nothing and np.abs(changes).max() < nothing)
 
@@ -90,7 +91,7 @@ def estimate(parameters: Tables, panel: Panel, settings: RunSettings) -> FloatAr
     """
     if not has_prices(panel.as_of, parameters):
         return np.full(panel.premium.shape, np.nan)
-    projection = project(parameters, panel, without_todays_views(settings))
+    projection = project(parameters, panel, without_todays_views(settings), timed=False)
     if settings.tail:
         ultimates = last_known(panel.ultimate[:, ::-1, LAST_AGE - 1 :])
     else:

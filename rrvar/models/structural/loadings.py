@@ -38,7 +38,7 @@ def loadings_of(projection: Projection, settings: StructuralSettings) -> FloatAr
     shared = settings.diagonal_correlation
 
     books = len(relative)
-    loadings = np.zeros((books, SHOCK_YEARS, ROWS, SHOCKS), dtype=np.float32)
+    loadings = np.zeros((books, len(HORIZONS), ROWS, SHOCKS), dtype=np.float32)
     realised = np.zeros((books, STEPS, TAILS))  # by row
     revision = np.zeros((books, STEPS, TAILS))  # by step
     cell = CELLS
@@ -50,14 +50,14 @@ def loadings_of(projection: Projection, settings: StructuralSettings) -> FloatAr
         diagonal[:, rows, DIAGONALS + year] = process[:, steps] * np.sqrt(shared)
         diagonal[:, rows, PARAMETERS + steps] = parameter[:, steps]
         cell += len(steps)
-        realised[:, rows] += diagonal
-        revision[:, steps] += credibility[:, rows, steps, None] * (diagonal - revision[:, steps])
-        loadings[:, year, :STEPS, :TAILS] = realised
-        # A row that has just taken step j is projected by the revised steps after j.
-        ahead = np.cumsum(revision[:, :year:-1], axis=1)[:, ::-1]
-        loadings[:, year, : len(steps) - 1, :TAILS] += ahead
-    loadings[:, STEPS:] = loadings[:, STEPS - 1 : STEPS]
-    loadings = loadings[:, np.array(HORIZONS) - 1]
+        realised[:, : len(rows)] += diagonal
+        revision[:, year:] += credibility[:, rows, steps, None] * (diagonal - revision[:, year:])
+        if year + 1 in HORIZONS:
+            known = loadings[:, HORIZONS.index(year + 1), :STEPS, :TAILS]
+            known[:] = realised
+            # A row that has just taken step j is projected by the revised steps after j.
+            known[:, : len(steps)] += (steps[:, None] < np.arange(STEPS)) @ revision
+    loadings[:, -1] = loadings[:, -2]
 
     variance = np.repeat(development.tail_variance[:, None], ROWS, axis=1)
     variance[:, OLDER] = development.older_variance

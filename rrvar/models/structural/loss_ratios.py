@@ -7,6 +7,7 @@ from typing import get_args
 
 import numpy as np
 
+from rrvar.models.structural.factors import over_years
 from rrvar.models.structural.settings import Method, StructuralSettings
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.chain_ladder import ratio
@@ -41,13 +42,15 @@ def arma(
 ) -> FloatArray:
     """The expected loss ratio given the two years before it, and never below 0. Formula 3.3."""
     reversion, momentum = settings.mean_reversion, settings.momentum
-    return np.maximum(last + reversion * (long_run - last) + momentum * (last - before), 0)
+    expected = (1 - reversion + momentum) * last + (reversion * long_run - momentum * before)
+    return expected.clip(0, np.inf)
 
 
 def mean_of(values: FloatArray, fewest: int = 1) -> FloatArray:
     """The mean of the known values along axis 1; NaN where there are too few."""
-    count = (~np.isnan(values)).sum(axis=1)
-    return np.where(count >= fewest, np.nansum(values, axis=1) / np.maximum(count, 1), np.nan)
+    unknown = np.isnan(values)
+    count, total = over_years(1.0 - unknown), over_years(np.where(unknown, 0.0, values))
+    return np.where(count >= fewest, total / np.maximum(count, 1), np.nan)
 
 
 def error_variance(

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rrvar.models.structural.costs import standard_deviation
 from rrvar.models.structural.economy import FEWEST_RATES
 from rrvar.models.structural.horizons import HORIZONS
 from rrvar.models.structural.loss_ratios import CHAIN_LADDER
 from rrvar.models.structural.payments import YEARS
 from rrvar.models.structural.simulation import Simulation
 from rrvar.models.structural.stationarity import DIMENSIONS, SIGNIFICANCE, Stationarity
-from rrvar.models.volume import negligible, volume_note
+from rrvar.models.volume import volume_note
 from rrvar.stats.arrays import BoolArray, FloatArray
 
 #: Beyond this factor either way, the model is no longer describing the booked reserve.
@@ -84,7 +85,7 @@ def _development(simulation: Simulation, book: int) -> Iterator[str]:
         yield "Selections in the settings apply to this book. Hindsight tests only their basis."
     if projection.selected.reported[book] and not projection.history.reported[book]:
         yield "Past reported losses are unknown, so paid losses are developed in place of reported."
-    if negligible(projection.history.basis[book], simulation.settings.min_volume).any():
+    if simulation.has_negligible[book]:
         yield volume_note(simulation.settings.min_volume)
     ahead = np.logical_or.accumulate(simulation.held[book])[:-1]
     if (steps := development.borrowed[book] & ahead).any():
@@ -146,10 +147,7 @@ def _older(simulation: Simulation, book: int) -> Iterator[str]:
 
 
 def _overshoot(totals: FloatArray) -> Iterator[str]:
-    # Taking off a trial first leaves exact zeros where nothing moves.
-    moves = np.subtract(totals, totals[:, :1], dtype=np.float64)
-    moves -= moves.mean(axis=1, keepdims=True)
-    spread = np.sqrt(np.vecdot(moves, moves))
+    spread = standard_deviation(totals)
     widest = int(np.argmax(spread))
     if spread[widest] > (1 + OVERSHOOT) * spread[-1]:
         yield (

@@ -83,13 +83,16 @@ class Projection:
     pricing: Pricing
 
 
-def project(parameters: Tables, panel: Panel, settings: RunSettings) -> Projection:
+def project(
+    parameters: Tables, panel: Panel, settings: RunSettings, timed: bool = True
+) -> Projection:
+    """An estimate alone need not be `timed`, which leaves out the paid factors."""
     own = settings.of(StructuralSettings)
     economy = economy_at(panel.as_of, own, parameters)
     benchmarks = benchmarks_for(parameters, panel)
     selected = selected_for(panel, own)
     history = history_of(panel, economy, selected.reported, own)
-    development = development_of(history, benchmarks, selected, settings)
+    development = development_of(history, benchmarks, selected, settings, timed)
     record = _record(panel, history, development, selected)
     years = _chain_ladder_years(panel, history, development, record)
     years, coming = _with_methods(years, record, selected, own)

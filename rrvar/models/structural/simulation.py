@@ -11,13 +11,14 @@ from rrvar.models.structural.draws import Draws, shared_draws
 from rrvar.models.structural.files import ScenarioSet, read_scenarios
 from rrvar.models.structural.history import AGES
 from rrvar.models.structural.horizons import EVERY_HORIZON, PASSED, SHOCK_YEARS
-from rrvar.models.structural.loadings import OLDER, ROWS, SHOCKS, TAILS, loadings_of
+from rrvar.models.structural.loadings import DIAGONALS, OLDER, ROWS, SHOCKS, TAILS, loadings_of
 from rrvar.models.structural.loss_ratios import CHAIN_LADDER, arma
 from rrvar.models.structural.payments import TO_NODES, payment_pattern
 from rrvar.models.structural.projection import project
 from rrvar.models.structural.scenarios import Scenarios
 from rrvar.models.structural.settings import StructuralSettings
-from rrvar.stats.arrays import FloatArray
+from rrvar.models.volume import negligible
+from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE
 
@@ -63,7 +64,13 @@ class Simulation:
 
     @cached_property
     def _timing(self) -> FloatArray:
-        return (self.pattern @ TO_NODES).astype(np.float32)
+        """Of past years' payments, by node. Without a tail they end within nine years."""
+        nodes = None if self.job.settings.tail else LAST_AGE - 1
+        return (self.pattern[:, 1:] @ TO_NODES[:, :nodes]).astype(np.float32)
+
+    @cached_property
+    def has_negligible(self) -> BoolArray:
+        return negligible(self.projection.history.basis, self.settings.min_volume).any(axis=(1, 2))
 
     def develop(
         self, book: int, horizons: slice, draws: Draws | None = None, priced: bool = True
@@ -80,9 +87,11 @@ class Simulation:
     def inflated(self, book: int, outcome: Outcome) -> FloatArray:
         """The change in each row's ultimate with both risks, (horizons, rows, trials)."""
         rows = outcome.change.shape[1]
-        total = self._timing[book, 1 : rows + 1] @ self.extra_cost(book, outcome.horizons)
+        timing, total = self._timing[book, :rows], np.empty_like(outcome.change)
+        extra_costs = self.extra_cost(book, outcome.horizons)[:, : timing.shape[1]]
         unpaid = self.unpaid[book, :rows, None].astype(np.float32)
-        for inflation, change in zip(total, outcome.change, strict=True):
+        for inflation, extra_cost, change in zip(total, extra_costs, outcome.change, strict=True):
+            np.matmul(timing, extra_cost, out=inflation)
             inflation *= change + unpaid
             inflation += change
         return total
@@ -105,19 +114,25 @@ class Simulation:
     def _chain_ladder(self, book: int, horizons: slice, rows: int, draws: Draws) -> FloatArray:
         """The change in each row's chain-ladder ultimate, (horizons, rows, trials)."""
         tail = self.job.settings.tail
-        loadings = self.loadings[book, horizons, :rows, : SHOCKS if tail else TAILS]
+        used = SHOCKS if tail else TAILS if self.settings.diagonal_correlation else DIAGONALS
+        loadings = self.loadings[book, horizons, :rows, :used]
+        shocks = draws.kept(FACTOR_SHOCKS, SHOCKS)[:used]
         change = np.empty((len(loadings), rows, draws.trials), dtype=np.float32)
-        # Without a tail, the run-off only repeats the ninth year.
-        distinct = len(change) - (horizons == EVERY_HORIZON and not tail)
-        moved = change[:distinct]
-        loadings = loadings[:distinct].reshape(distinct * rows, -1)
-        logs = moved.reshape(-1, draws.trials)
-        np.matmul(loadings, draws.kept(FACTOR_SHOCKS, SHOCKS)[: loadings.shape[1]], out=logs)
-        logs -= np.vecdot(loadings, loadings)[:, None] / 2
-        np.exp(logs, out=logs)
-        moved -= 1
-        moved *= self._developed[book, :rows, None]
-        change[distinct:] = moved[-1]
+        # The run-off is the ninth year and the tail's last shock.
+        distinct = len(change) - (horizons == EVERY_HORIZON)
+        logs = change[:distinct].reshape(-1, draws.trials)
+        np.matmul(loadings[:distinct].reshape(-1, used), shocks, out=logs)
+        if tail and distinct < len(change):
+            np.multiply(loadings[-1, :, -1:], shocks[-1], out=change[-1])
+            change[-1] += change[-2]
+            distinct += 1
+        variances = np.vecdot(loadings, loadings)[..., None]
+        for moved, variance in zip(change[:distinct], variances, strict=False):
+            moved -= variance / 2
+            np.exp(moved, out=moved)
+            moved -= 1
+            moved *= self._developed[book, :rows, None]
+        change[distinct:] = change[distinct - 1]
         return change
 
     def _apply_loss_ratios(
