@@ -42,7 +42,7 @@ def observed_factors(triangle: FloatArray, by_volume: bool) -> Factors:
     weights = before if by_volume else linked
     count, weight = over_years(linked).astype(np.int64), over_years(weights)
     shares = weights / np.where(weight > 0, weight, 1.0)[:, None]
-    ratios = after / (before + (1 - linked))
+    ratios = after / (before + (1 - linked))  # 0 where there is no pair
     mean = np.where(count > 0, over_years(shares * ratios), np.nan)
     spread = over_years(shares * (ratios / mean[:, None] - 1) ** 2)
     return Factors(

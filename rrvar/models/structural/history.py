@@ -40,17 +40,18 @@ def history_of(
 ) -> History:
     lines = list(zip(panel.line.tolist(), panel.model_line.tolist(), strict=True))
     by_line = {pair: blend_of(*pair, settings) for pair in set(lines)}
-    excess_by_line = {pair: economy.excess(blend, panel.years) for pair, blend in by_line.items()}
-    excess = np.array([excess_by_line[pair] for pair in lines])
-    alpha = np.array([by_line[pair].alpha for pair in lines])
-    adjustment = adjustments(excess, alpha, LAST_AGE)[:, ::-1]
-    restore = np.exp(alpha[:, None] * excess)[:, ::-1]
+    place = {pair: row for row, pair in enumerate(by_line)}
+    rows = [place[pair] for pair in lines]
+    excess = np.array([economy.excess(blend, panel.years) for blend in by_line.values()])
+    alpha = np.array([blend.alpha for blend in by_line.values()])
+    adjustment = adjustments(excess, alpha, LAST_AGE)[rows, ::-1]
+    restore = np.exp(alpha[:, None] * excess)[rows, ::-1]
 
     booked, paid, case = (
-        triangle[:, ::-1, :LAST_AGE]
+        triangle[:, ::-1, :LAST_AGE].copy()  # a reversed view slows every later pass
         for triangle in (panel.ultimate, panel.paid, panel.reported - panel.paid)
     )
-    excluded = panel.excluded[:, ::-1, :LAST_AGE]
+    excluded = panel.excluded[:, ::-1, :LAST_AGE].copy()
     filed = held_years(diagonal(booked), diagonal(paid))
     reported = wants_reported & ~(filed & np.isnan(diagonal(case))).any(axis=1)
     # A 10-K gives IBNR on its latest diagonal alone, which shows no development.

@@ -45,7 +45,9 @@ class Scenarios:
             if len(self._extra_costs) * self.draws.trials >= TRIALS_KEPT:
                 self._extra_costs.clear()
             level = revised_levels(self.surprises(blend), self.settings.smoothing, wanted)
-            self._extra_costs[blend, wanted] = np.exp(butsic(0.0, level, blend.alpha)) - 1
+            for each in level:  # one horizon at a time, to need less memory
+                np.subtract(np.exp(butsic(0.0, each, blend.alpha)), 1, out=each)
+            self._extra_costs[blend, wanted] = level
         return self._extra_costs[blend, wanted]
 
     def coming_year(self, blend: Blend) -> FloatArray:

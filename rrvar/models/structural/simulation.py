@@ -114,6 +114,7 @@ class Simulation:
     def _chain_ladder(self, book: int, horizons: slice, rows: int, draws: Draws) -> FloatArray:
         """The change in each row's chain-ladder ultimate, (horizons, rows, trials)."""
         tail = self.job.settings.tail
+        # Shocks that the settings turn off come last, and stay out of the product.
         used = SHOCKS if tail else TAILS if self.settings.diagonal_correlation else DIAGONALS
         loadings = self.loadings[book, horizons, :rows, :used]
         shocks = draws.kept(FACTOR_SHOCKS, SHOCKS)[:used]
@@ -126,8 +127,8 @@ class Simulation:
             np.multiply(loadings[-1, :, -1:], shocks[-1], out=change[-1])
             change[-1] += change[-2]
             distinct += 1
-        variances = np.vecdot(loadings, loadings)[..., None]
-        for moved, variance in zip(change[:distinct], variances, strict=False):
+        variances = np.vecdot(loadings, loadings)[:distinct, :, None]
+        for moved, variance in zip(change[:distinct], variances, strict=True):
             moved -= variance / 2
             np.exp(moved, out=moved)
             moved -= 1
