@@ -194,7 +194,7 @@ def _matrix_columns(
         for cell in (age - 1, older - 1), (older - 1, age - 1):
             observed[cell], pairs[cell] = measured
     ages, other_ages = np.indices(final.shape) + 1
-    columns = {
+    columns: Row = {
         "age": ages,
         "other_age": other_ages,
         "pairs": pairs,
@@ -202,4 +202,4 @@ def _matrix_columns(
         "smoothed": smoothed,
         "correlation": final,
     }
-    return {name: values.ravel().tolist() for name, values in columns.items()}
+    return {name: np.ravel(values).tolist() for name, values in columns.items()}

@@ -1,15 +1,13 @@
 """The observed development that both the fit and the correlations learn from."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from rrvar.models.conway.forms import POOLED, Exposure, Form
 from rrvar.models.conway.settings import ConwaySettings
 from rrvar.models.conway.start import rebased
-from rrvar.stats.arrays import BoolArray, FloatArray, IntArray, TextArray
+from rrvar.stats.arrays import BoolArray, FloatArray, TextArray
 from rrvar.triangles.panel import LAST_AGE, Panel
 
 
@@ -46,21 +44,14 @@ class History:
 
     def samples(self, line: str, segment: int | None) -> dict[int, Sample]:
         """The steps from each age to the next. No segment means all of them."""
-        step, book, segments, columns = self._observed
-        own = self.books(line)[book]
-        chosen = np.flatnonzero(own if segment is None else own & (segments == segment))
-        spans = pairwise(np.searchsorted(step[chosen], np.arange(LAST_AGE)).tolist())
-        columns = columns.take(chosen, axis=1)
-        return {age: Sample(*columns[:, start:stop]) for age, (start, stop) in enumerate(spans, 1)}
-
-    @cached_property
-    def _observed(self) -> tuple[IntArray, IntArray, IntArray, FloatArray]:
-        """Each known step's index, book, segment and `Sample` columns, youngest age first."""
-        step, book, year = np.nonzero(~np.isnan(self.increment).transpose(2, 0, 1))
-        at = book, year, step
-        before = self.cumulative[at]
-        columns = np.array([before, before + self.increment[at], self.exposure.size[at]])
-        return step, book, self.exposure.segment[at], columns
+        chosen = ~np.isnan(self.increment) & self.books(line)[:, None, None]
+        if segment is not None:
+            chosen &= self.exposure.segment == segment
+        columns = self.cumulative, self.cumulative + self.increment, self.exposure.size
+        return {
+            j + 1: Sample(*(column[..., j][chosen[..., j]] for column in columns))
+            for j in range(LAST_AGE - 1)
+        }
 
 
 def history_of(panel: Panel, form: Form, settings: ConwaySettings) -> History:

@@ -9,9 +9,12 @@ from rrvar.models.conway.development import Development
 from rrvar.models.conway.forms import Exposure, size_spread
 from rrvar.models.conway.regression import expected_change
 from rrvar.models.conway.shocks import Errors
-from rrvar.stats.arrays import FloatArray, IntArray, as_column
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray, as_column
 from rrvar.stats.measures import count_true
 from rrvar.triangles.panel import LAST_AGE
+
+#: Rows are walked together up to this many trials in all, which the processor's cache holds.
+TRIALS_AT_A_TIME = 110_000
 
 
 @dataclass(frozen=True)
@@ -73,25 +76,32 @@ def paths_of(
     rows, trials = len(floor), errors.ranks.shape[2]
     paths = np.empty((YEARS, rows, trials), dtype=np.float32)
     floored = np.zeros((YEARS, rows), dtype=np.int64)
-    # A whole array, since `maximum` against a column takes three times as long.
-    lowest = as_column(floor).repeat(trials, axis=1)
     drift, slope = as_column(terms.drifts), as_column(terms.slopes)
     scales = (terms.scales * errors.kept[:, :rows, None]).astype(np.float32)
-    used = np.flatnonzero(scales.any(axis=(0, 1))).tolist() or [0]
-    segments = slice(used[0], used[-1] + 1)
-    for year, sloping in enumerate((terms.slopes != 1).any(axis=1).tolist()):
-        live = rows if tail else LAST_AGE - 1 - year
-        change, previous = paths[year, :live], paths[year - 1, :live]
-        own, scale = errors.of_year(year, live, segments), scales[year, :live, segments]
-        if len(used) == 1:
-            np.multiply(own[:, 0], scale, out=change)
-        else:  # the segments' errors share their ranks, so quantiles are averaged
-            np.einsum("rs,rst->rt", scale, own, out=change)
-        change += drift[year, :live]
-        if year:
-            change += slope[year, :live] * previous if sloping else previous
-        if count_floors:
-            floored[year, :live] = count_true(change < lowest[:live])
-        np.maximum(change, lowest[:live], out=change)
-        paths[year, live:] = paths[year - 1, live:] if year else 0
+    wanted: BoolArray = np.asarray(scales.any(axis=0))
+    used = np.flatnonzero(wanted.any(axis=0)).tolist()
+    # Rows past the last that has a drift or an error stay at 0.
+    moves = np.flatnonzero(wanted.any(axis=1) | drift.any(axis=(0, 2)))
+    moving = int(moves.max(initial=-1)) + 1
+    sloping, together = (terms.slopes != 1).any(axis=1).tolist(), max(TRIALS_AT_A_TIME // trials, 1)
+    paths[:, moving:] = 0
+    for first in range(0, moving, together):
+        last = min(first + together, moving)
+        # A whole array, since `maximum` against a column takes three times as long.
+        lowest = as_column(floor[first:last]).repeat(trials, axis=1)
+        for year in range(YEARS):
+            live = slice(first, last if tail else min(max(LAST_AGE - 1 - year, first), last))
+            change, previous = paths[year, live], paths[year - 1, live]
+            own, scale = errors.of_year(year, live, wanted), scales[year, live]
+            if len(used) == 1:
+                np.multiply(own[:, used[0]], scale[:, used], out=change)
+            else:  # the segments' errors share their ranks, so quantiles are averaged
+                np.einsum("rs,rst->rt", scale, own, out=change)
+            change += drift[year, live]
+            if year:
+                change += slope[year, live] * previous if sloping[year] else previous
+            if count_floors:
+                floored[year, live] = count_true(change < lowest[: len(change)])
+            np.maximum(change, lowest[: len(change)], out=change)
+            paths[year, live.stop : last] = paths[year - 1, live.stop : last]
     return Paths(paths, floored, terms.slopes)

@@ -12,7 +12,7 @@ from rrvar.models.conway.correlation import MATRIX_AGES, by_lag, order_of
 from rrvar.models.conway.dependence import ROWS, YEARS, Dependence, step_ages
 from rrvar.models.conway.development import Development, shape_index
 from rrvar.models.conway.distributions import strata
-from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.stats.streams import stream
 from rrvar.triangles.panel import LAST_AGE
 
@@ -56,25 +56,26 @@ class Errors:
     main_segment: int
     _looked_up: dict[int, FloatArray] = field(default_factory=dict)
 
-    def of_year(self, year: int, rows: int, segments: slice) -> FloatArray:
-        """The youngest rows' errors, (rows, segments, trials). Books share them, so read only."""
+    def of_year(self, year: int, rows: slice, wanted: BoolArray) -> FloatArray:
+        """Errors of shape (rows, segments, trials), at least where `wanted`. Read only."""
         if self.ranks.shape[2] > FEW_TRIALS:
-            return self._look_up(year, rows, segments)
-        if year not in self._looked_up or len(self._looked_up[year]) < rows:
-            self._looked_up[year] = self._look_up(year, rows, slice(None))
-        return self._looked_up[year][:rows, segments]
+            return self._look_up(year, rows.start, wanted[rows])
+        if year not in self._looked_up or len(self._looked_up[year]) < rows.stop:
+            self._looked_up[year] = self._look_up(year, 0, np.ones_like(wanted[: rows.stop]))
+        return self._looked_up[year][rows]
 
     def of_row(self, segment: int, row: int, years: int) -> FloatArray:
         """One accident year's errors in each future year."""
         shapes = shape_index(row + 1 + np.arange(years))
         return self.values[segment, shapes[:, None], self.ranks[:years, row]]
 
-    def _look_up(self, year: int, rows: int, segments: slice) -> FloatArray:
-        values = self.values[segments]
-        errors = np.empty((rows, len(values), self.ranks.shape[2]), dtype=np.float32)
-        for row, shape in enumerate(shape_index(year + 1 + np.arange(rows))):
+    def _look_up(self, year: int, first: int, wanted: BoolArray) -> FloatArray:
+        errors = np.zeros((*wanted.shape, self.ranks.shape[2]), dtype=np.float32)
+        shapes = shape_index(year + first + 1 + np.arange(len(wanted)))
+        for row, segment in np.argwhere(wanted).tolist():
+            values = self.values[segment, shapes[row]]
             # Unchecked, so faster.
-            values[:, shape].take(self.ranks[year, row], axis=1, mode="clip", out=errors[row])
+            values.take(self.ranks[year, first + row], mode="clip", out=errors[row, segment])
         return errors
 
     @property

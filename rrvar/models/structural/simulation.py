@@ -70,7 +70,8 @@ class Simulation:
 
     @cached_property
     def has_negligible(self) -> BoolArray:
-        return negligible(self.projection.history.basis, self.settings.min_volume).any(axis=(1, 2))
+        cells = negligible(self.projection.history.basis, self.settings.min_volume)
+        return np.asarray(cells.any(axis=(1, 2)))
 
     def develop(
         self, book: int, horizons: slice, draws: Draws | None = None, priced: bool = True

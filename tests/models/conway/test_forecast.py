@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rrvar.models.conway import cache, shocks
+from rrvar.models.conway import cache, paths, shocks
+from rrvar.models.conway.forms import PAPER
 from rrvar.stats.measures import risk_of
 from rrvar.triangles.panel import known_at
 from tests.builders import book, cell, edited, screened, together
@@ -65,6 +66,24 @@ def test_a_full_cache_changes_no_path_and_still_spares_some_draws(parameters, mo
     assert cache.CACHE_BYTES // drawn[0].nbytes == 3  # of the four kinds of book
     assert 4 < len(drawn) < len(panel)
     assert all(np.array_equal(a.paths, b.paths) for a, b in zip(roomy, tight, strict=True))
+
+
+@pytest.mark.parametrize("tail", [False, True])
+@pytest.mark.parametrize("few_trials", [0, shocks.FEW_TRIALS])
+def test_rows_walked_a_few_at_a_time_take_the_same_paths(parameters, monkeypatch, few_trials, tail):
+    panel = known_at(book("A", "othliab", size=5_000.0), 2007)
+    whole = forecast(parameters, panel, trials=700, tail=tail)
+    monkeypatch.setattr(shocks, "FEW_TRIALS", few_trials)
+    monkeypatch.setattr(paths, "TRIALS_AT_A_TIME", 3 * 700)
+    monkeypatch.setattr(cache, "_latest", None)
+    in_parts = forecast(parameters, panel, trials=700, tail=tail)
+    assert np.array_equal(in_parts.paths, whole.paths) and in_parts.notes == whole.notes
+
+
+def test_errors_are_the_same_by_accident_year_as_by_future_year(parameters):
+    errors = cache.cache_for(PAPER, parameters, 1, 200, True).errors("othliab", 0, 11)
+    by_year = [errors.of_year(year, slice(3, 4), np.ones((11, 2), bool)) for year in range(10)]
+    assert np.array_equal(errors.of_row(1, 3, 10), np.array(by_year)[:, 0, 1])
 
 
 def test_other_parameters_are_never_served_from_the_cache(parameters):
