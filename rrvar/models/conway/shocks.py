@@ -12,7 +12,7 @@ from rrvar.models.conway.correlation import MATRIX_AGES, by_lag, order_of
 from rrvar.models.conway.dependence import ROWS, YEARS, Dependence, step_ages
 from rrvar.models.conway.development import Development, shape_index
 from rrvar.models.conway.distributions import strata
-from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.stats.streams import stream
 from rrvar.triangles.panel import LAST_AGE
 
@@ -54,18 +54,28 @@ class Errors:
     kept: FloatArray  # (years, rows): the share of its spread that an error keeps after mixing
     serial_correlation: float  # achieved, over the ages that the data shows
     main_segment: int
-    _looked_up: dict[tuple[int, int], FloatArray] = field(default_factory=dict)
+    _looked_up: dict[int, FloatArray] = field(default_factory=dict)
+
+    def of_year(self, year: int, rows: slice, wanted: BoolArray) -> FloatArray:
+        """Errors of shape (rows, segments, trials), at least where `wanted`. Read only."""
+        if self.ranks.shape[2] > FEW_TRIALS:
+            return self._look_up(year, rows.start, wanted[rows])
+        if year not in self._looked_up or len(self._looked_up[year]) < rows.stop:
+            self._looked_up[year] = self._look_up(year, 0, np.ones_like(wanted[: rows.stop]))
+        return self._looked_up[year][rows]
 
     def of_row(self, segment: int, row: int, years: int) -> FloatArray:
-        """One accident year's errors in each future year. Books share them, so read only."""
-        if (segment, row) in self._looked_up:
-            return self._looked_up[segment, row]
-        errors = np.empty((years, self.ranks.shape[2]), dtype=np.float32)
-        for year, shape in enumerate(shape_index(row + 1 + np.arange(years))):
+        """One accident year's errors in each future year."""
+        shapes = shape_index(row + 1 + np.arange(years))
+        return self.values[segment, shapes[:, None], self.ranks[:years, row]]
+
+    def _look_up(self, year: int, first: int, wanted: BoolArray) -> FloatArray:
+        errors = np.zeros((*wanted.shape, self.ranks.shape[2]), dtype=np.float32)
+        shapes = shape_index(year + first + 1 + np.arange(len(wanted)))
+        for row, segment in np.argwhere(wanted).tolist():
+            values = self.values[segment, shapes[row]]
             # Unchecked, so faster.
-            self.values[segment, shape].take(self.ranks[year, row], mode="clip", out=errors[year])
-        if self.ranks.shape[2] <= FEW_TRIALS:
-            self._looked_up[segment, row] = errors
+            values.take(self.ranks[year, first + row], mode="clip", out=errors[row, segment])
         return errors
 
     @property
@@ -87,7 +97,7 @@ def draw_errors(
     for year, row in np.argwhere(draws.tail | (step_ages(draws.rows) < LAST_AGE)).tolist():
         ranks[year, row][order_of(scores[year, row])] = ascending
     edges = np.append(0.0, np.cumsum(np.bincount(ascending)) / draws.trials)
-    values = [[strata(shape, edges) for shape in own.shapes] for own in developments]
+    values = [strata(own.shapes, edges) for own in developments]
     kept = np.ones(scores.shape[:2])
     if dependence.literal:  # ranks forget the variance that literal mixing loses
         kept[1:] = scores[1:].std(axis=2)
@@ -100,7 +110,7 @@ def mixed_scores(draws: Draws, dependence: Dependence) -> FloatArray:
     shocks = _copula_shocks(draws, dependence)
     sums = np.einsum("ys,yst->yt", dependence.weights, shocks[:, :ROWS])
     for year, order in enumerate(iman_conover(sums, dependence.calendar, draws.normals("years"))):
-        shocks[year] = np.take(shocks[year], order, axis=1)
+        shocks[year] = shocks[year].take(order, axis=1, mode="clip")
     mixing = dependence.mixing.astype(np.float32)
     for row in range(draws.rows):
         shocks[:, row] = mixing @ shocks[:, row]
@@ -109,10 +119,11 @@ def mixed_scores(draws: Draws, dependence: Dependence) -> FloatArray:
 
 def iman_conover(values: FloatArray, correlations: FloatArray, normals: FloatArray) -> IntArray:
     """For each row of `values`, the order of trials that gives these correlations by lag."""
-    independent = np.linalg.solve(np.linalg.cholesky(np.cov(normals)), normals)
-    reference = np.linalg.cholesky(by_lag(correlations)) @ independent
+    whitening = np.linalg.inv(np.linalg.cholesky(np.cov(normals)))
+    reference = np.linalg.cholesky(by_lag(correlations)) @ whitening @ normals
     order = np.empty(values.shape, dtype=np.intp)
-    np.put_along_axis(order, order_of(reference), order_of(values), axis=1)
+    for own, places, ascending in zip(order, order_of(reference), order_of(values), strict=True):
+        own[places] = ascending
     return order
 
 
