@@ -1,5 +1,6 @@
 """The over-dispersed Poisson model of one triangle, fitted by the chain ladder."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,7 +29,7 @@ class PoissonFit:
     @cached_property
     def scale(self) -> float:
         """The variance of an increment divided by its mean."""
-        return float((self.residuals**2).sum() / self.freedom)
+        return float(self.residuals @ self.residuals / self.freedom)
 
     def steps_in_use(self, latest: FloatArray) -> BoolArray:
         """Of the first len(latest) steps, those that develop and that some amount has to pass."""
@@ -37,10 +38,8 @@ class PoissonFit:
 
     def volume_z_scores(self) -> FloatArray:
         """The fitted amount behind each step's factor, in its own standard errors."""
-        amount, size = (
-            (cells.cumsum(axis=1)[:, :-1] * self.linked).sum(axis=0)
-            for cells in (self.fitted, np.abs(self.fitted))
-        )
+        cells = np.array([self.fitted, np.abs(self.fitted)])
+        amount, size = (cells[..., :-1].cumsum(axis=2) * self.linked).sum(axis=1)
         return ratio(amount, np.sqrt(self.scale * size), 0.0)
 
 
@@ -59,20 +58,26 @@ def poisson_factors(triangle: FloatArray) -> tuple[FloatArray, FloatArray, BoolA
 
 
 def poisson_fit(triangle: FloatArray) -> PoissonFit:
-    triangle = triangle[::-1]
-    factor, volume, linked = poisson_factors(triangle)
-    ages = np.arange(triangle.shape[1])
-    level = last_known(triangle)
-    anchor = np.where(level > 0, np.where(np.isnan(triangle), -1, ages).max(axis=1), -1)
+    return next(poisson_fits(triangle[None]))
+
+
+def poisson_fits(triangles: FloatArray) -> Iterator[PoissonFit]:
+    """One for each of the triangles (books, years, ages)."""
+    triangles = triangles[:, ::-1]
+    factor, volume, linked = poisson_factors(triangles)
+    ages = np.arange(triangles.shape[2])
+    level = last_known(triangles)
+    anchor = np.where(level > 0, ages[-1] - np.isnan(triangles)[..., ::-1].argmin(axis=2), -1)
     remaining = to_ultimate(factor)
     share = np.diff(1 / remaining, prepend=0.0)
     share[np.abs(share) < ROUNDING] = 0.0
-    fitted = np.where(ages <= anchor[:, None], (level * remaining[anchor])[:, None] * share, 0.0)
-    actual = np.diff(triangle, prepend=0.0)
-    seen = ~np.isnan(actual) & (fitted != 0)
-    miss = (actual - fitted)[seen]
-    miss[np.abs(miss) < ROUNDING * volume.max()] = 0.0
-    parameters = seen.any(axis=0).sum() + seen.any(axis=1).sum() - 1
-    residuals = miss / np.sqrt(np.abs(fitted[seen]))
-    freedom = int(seen.sum() - parameters) if seen.any() else 0
-    return PoissonFit(factor, volume, linked, anchor, fitted, residuals, freedom)
+    ultimate = level * np.take_along_axis(remaining, anchor, axis=1)
+    fitted = np.where(ages <= anchor[..., None], ultimate[..., None] * share[:, None], 0.0)
+    miss = np.diff(triangles, prepend=0.0) - fitted
+    miss[np.abs(miss) < ROUNDING * volume.max(axis=1)[:, None, None]] = 0.0
+    pearson = ratio(miss, np.sqrt(np.abs(fitted)))
+    seen = ~np.isnan(pearson)
+    parameters = seen.any(axis=1).sum(axis=1) + seen.any(axis=2).sum(axis=1) - 1
+    freedom = seen.sum(axis=(1, 2)) - np.maximum(parameters, 0)
+    residuals = (each[known] for each, known in zip(pearson, seen, strict=True))
+    return map(PoissonFit, factor, volume, linked, anchor, fitted, residuals, freedom.tolist())

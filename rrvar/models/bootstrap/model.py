@@ -14,13 +14,14 @@ from rrvar.models.baseline import (
     triangles_of,
     year_columns,
 )
-from rrvar.models.bootstrap.fit import PoissonFit, poisson_factors, poisson_fit
+from rrvar.models.bootstrap.fit import PoissonFit, poisson_factors, poisson_fits
 from rrvar.models.bootstrap.resample import (
     LEAST_VOLUME,
     Resample,
     one_year_change,
     resample,
     run_off_errors,
+    variances,
 )
 from rrvar.models.bootstrap.settings import BootstrapSettings
 from rrvar.models.interface import Forecast, Job, Model, Refusal
@@ -50,15 +51,14 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     triangles = triangles_of(job.panel, job.settings.of(BootstrapSettings).basis, job.settings.tail)
     rng = stream(job.settings.seed, "bootstrap", "process")
     start = rng.bit_generator.state
-    for book in range(len(job.panel)):
+    for book, fit in enumerate(poisson_fits(triangles.usable)):
         rng.bit_generator.state = start  # or a book's draws would depend on those before it
-        yield _forecast_book(job, triangles, book, rng)
+        yield _forecast_book(job, triangles, book, fit, rng)
 
 
 def _forecast_book(
-    job: Job, triangles: Triangles, book: int, rng: np.random.Generator
+    job: Job, triangles: Triangles, book: int, fit: PoissonFit, rng: np.random.Generator
 ) -> Forecast | Refusal:
-    fit = poisson_fit(triangles.usable[book])
     if fit.freedom < 1:
         return TOO_THIN
     if np.ptp(fit.residuals) == 0 or not fit.volume.any():
@@ -71,16 +71,18 @@ def _forecast_book(
     pseudo = resample(fit, latest, job.settings.seed, job.settings.trials)
     change = one_year_change(fit, latest, pseudo, rng)
     paths = np.zeros((1, len(held), job.settings.trials), dtype=np.float32)
-    np.copyto(paths[0, :steps], change, where=held[:steps, None])
-    if not paths.any():
+    paths[0, :steps] = change
+    paths[0, ~held] = 0
+    if not (paths != 0).any():
         return NO_VARIANCE
+    if not job.details:
+        return Forecast(paths)
     notes = notes_on(job, triangles, book, fit.volume > 0)
     if (fit.fitted < 0).any():
         notes.append(FALLING)
     if pseudo.bounded_share > NOTED_SHARE:
         notes.append(BOUNDED)
-    details = _details(job, triangles, book, fit, pseudo, paths[0]) if job.details else {}
-    return Forecast(paths, tuple(notes), details)
+    return Forecast(paths, tuple(notes), _details(job, triangles, book, fit, pseudo, paths[0]))
 
 
 def _unstable(z: FloatArray) -> Refusal:
@@ -97,7 +99,7 @@ def _details(
     job: Job, triangles: Triangles, book: int, fit: PoissonFit, pseudo: Resample, change: FloatArray
 ) -> dict[str, dict]:
     held = job.position.held[book]
-    one_year = np.vstack([change[held], change.sum(axis=0)]).std(axis=1, dtype=np.float64)
+    one_year = np.sqrt(variances(change[held]))
     ultimate = triangles.latest[book] * to_ultimate(fit.factor)
     return {
         "bootstrap_estimates": {

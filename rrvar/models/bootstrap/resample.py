@@ -17,7 +17,7 @@ from rrvar.triangles.chain_ladder import ratio, to_ultimate
 #: one size. It is about a hundred times the cells of twenty accident years.
 POOL = 2**14
 #: Trials resampled at a time, which keeps the pseudo-triangles in the processor's cache.
-BLOCK = 1024
+BLOCK = 512
 #: Resampling can take the amount behind a factor to zero or below, where the factor has no
 #: meaning and no finite variance. It is held at this share of its fitted value.
 LEAST_VOLUME = 0.1
@@ -59,33 +59,35 @@ def resample(fit: PoissonFit, latest: FloatArray, seed: int, trials: int) -> Res
     """Refit to pseudo-triangles. `latest` is the filed diagonal, one amount for each step."""
     year, age = _past_cells(*fit.fitted.shape)
     mean = fit.fitted[year, age] / fit.scale
-    sums = _sums_of_cells(fit, year, age, len(latest))
-    expected = (sums @ mean).reshape(3, -1, 1)
-    noisy = np.flatnonzero(mean)
-    weights = (sums * np.sqrt(np.abs(mean)))[:, noisy].astype(np.float32)
-    pool, picks = residual_pool(fit.residuals), shared_picks(seed, trials, *fit.fitted.shape)
-    noise = np.empty((len(sums), trials), dtype=np.float32)
-    for start in range(0, trials, BLOCK):
-        block = slice(start, start + BLOCK)
-        np.matmul(weights, pool.take(picks[noisy, block], mode="wrap"), out=noise[:, block])
-    volume, increment, level = noise.reshape(3, -1, trials)
+    noisy, steps = np.flatnonzero(mean), len(latest)
+    sums, mean = _sums_of_cells(fit, year[noisy], age[noisy], steps), mean[noisy]
     # Each sum is taken relative to its fitted value, so that the trials centre on the filed
     # amounts even where holes or exclusions part those from the fitted ones.
-    per_volume, _, per_level = ratio(np.ones_like(expected), expected, 0.0).astype(np.float32)
-    volume = 1 + volume * per_volume
-    growth = (fit.factor[: len(latest), None] - 1).astype(np.float32) + increment * per_volume
-    return Resample(
-        growth=growth / volume.clip(LEAST_VOLUME, np.inf),
-        latest=(latest[:, None] / fit.scale).astype(np.float32) * (1 + level * per_level),
-        bounded_share=float((volume[fit.steps_in_use(latest)] < LEAST_VOLUME).any(axis=0).mean()),
-    )
+    per_volume, _, per_level = ratio(np.ones(3 * steps), sums @ mean, 0.0).reshape(3, -1)
+    per_unit = np.concatenate([per_volume, per_volume, per_level * latest / fit.scale])
+    weights = (per_unit[:, None] * sums * np.sqrt(np.abs(mean))).astype(np.float32)
+    pool, picks = residual_pool(fit.residuals), shared_picks(seed, trials, *fit.fitted.shape)
+    pseudo = np.empty((3 * steps, trials), dtype=np.float32)
+    for start in range(0, trials, BLOCK):
+        block = slice(start, start + BLOCK)
+        np.matmul(weights, pool.take(picks[noisy, block], mode="wrap"), out=pseudo[:, block])
+    volume, growth, level = pseudo.reshape(3, steps, trials)
+    volume += 1
+    growth += as_column(fit.factor[:steps] - 1)
+    level += as_column(latest / fit.scale)
+    bounded = 0
+    if volume.min() < LEAST_VOLUME:
+        bounded = (volume < LEAST_VOLUME)[fit.steps_in_use(latest)].any(axis=0).sum()
+        volume.clip(LEAST_VOLUME, np.inf, out=volume)
+    growth /= volume
+    return Resample(growth, level, bounded / trials)
 
 
 def _sums_of_cells(fit: PoissonFit, year: IntArray, age: IntArray, steps: int) -> FloatArray:
     """Which increments add up to each step's volume, its development, and its row's level."""
     step = np.arange(steps)[:, None]
     linked = fit.linked[year, :steps].T
-    return np.vstack([linked & (age <= step), linked & (age == step + 1), year == step]) * 1.0
+    return np.concatenate([linked & (age <= step), linked & (age == step + 1), year == step]) * 1.0
 
 
 def signed_gamma(mean: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -102,13 +104,23 @@ def one_year_change(
     surprise = signed_gamma(pseudo.latest * pseudo.growth, rng)
     surprise -= as_column(amount * (factor - 1))
     revision = surprise * as_column(ratio(np.ones_like(volume), volume * factor, 0.0))
-    # The relative revision of all later factors is carried as such, so that float32 never has
-    # to subtract two ultimates.
-    later = np.zeros_like(surprise)
-    for step in range(len(latest) - 1, 0, -1):
-        later[step - 1] = later[step] + revision[step] * (1 + later[step])
-    change = surprise + (surprise + as_column(amount * factor)) * later
-    return change * as_column(to_ultimate(factor)[1:] * fit.scale)
+    change = surprise + as_column(amount * factor)
+    change[:-1] *= _compounded(revision[1:], 1 + revision[1:])
+    change[-1] = 0
+    change += surprise
+    change *= as_column(to_ultimate(factor)[1:] * fit.scale)
+    return change
+
+
+def _compounded(rates: FloatArray, factors: FloatArray) -> FloatArray:
+    """Each step's rate plus its factor times the same sum for the next step. Overwrites `rates`.
+
+    With factors of 1 + rate this is their product less 1, for which float32 never has to
+    subtract two nearly equal numbers.
+    """
+    for step in range(len(rates) - 1, 0, -1):
+        rates[step - 1] += factors[step - 1] * rates[step]
+    return rates
 
 
 def run_off_errors(pseudo: Resample, held: BoolArray) -> FloatArray:
@@ -116,11 +128,16 @@ def run_off_errors(pseudo: Resample, held: BoolArray) -> FloatArray:
 
     Process variance equals the size of the expected increments, so it needs no draws.
     """
-    expected = np.zeros((len(held), pseudo.latest.shape[1]), dtype=np.float32)
-    process = np.zeros(len(held))
-    for step, growth in enumerate(pseudo.growth, start=1):
-        increment = (pseudo.latest[:step] + expected[:step]) * growth
-        expected[:step] += increment
-        process[:step] += np.abs(increment).mean(axis=1)
-    estimation = np.vstack([expected[held], expected[held].sum(axis=0)]).var(axis=1, dtype=float)
-    return np.sqrt(estimation + np.append(process[held], process[held].sum()))
+    steps, trials = pseudo.latest.shape
+    factors, expected = 1 + pseudo.growth, np.zeros((len(held), trials), dtype=np.float32)
+    expected[:steps] = pseudo.latest * _compounded(pseudo.growth.copy(), factors)
+    sizes, process = _compounded(np.abs(pseudo.growth), np.abs(factors)), np.zeros(len(held))
+    process[:steps] = np.vecdot(np.abs(pseudo.latest), sizes) / trials
+    return np.sqrt(variances(expected[held]) + np.append(process[held], process[held].sum()))
+
+
+def variances(rows: FloatArray) -> FloatArray:
+    """Over the trials, of each row and then of their total."""
+    centred = np.vstack([rows, rows.sum(axis=0)], dtype=np.float64)
+    centred -= centred.mean(axis=1, keepdims=True)
+    return np.vecdot(centred, centred) / rows.shape[1]
