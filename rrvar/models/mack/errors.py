@@ -12,17 +12,20 @@ from functools import lru_cache
 import numpy as np
 
 from rrvar.stats.arrays import FloatArray, IntArray
-from rrvar.triangles.chain_ladder import link_pairs, ratio, to_ultimate, volume_weighted
+from rrvar.triangles.chain_ladder import link_pairs, ratio, to_ultimate
 
 
 @dataclass(frozen=True)
 class Development:
-    """One triangle's estimates for each step."""
+    """A triangle's estimates for each step, or those of several along a first axis."""
 
     factor: FloatArray
     variance: FloatArray  # Mack's σ²
     volume: FloatArray  # the amount behind the factor
     pairs: IntArray  # the link ratios behind it
+
+    def take(self, book: int) -> "Development":
+        return Development(*(values[book] for values in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -40,25 +43,25 @@ class Emergence:
 
 def development_of(triangle: FloatArray) -> Development:
     before, after = link_pairs(triangle)
-    factor = volume_weighted(triangle, 1.0)
-    pairs = (before > 0).sum(axis=0)
-    surprise = after - factor * before
+    volume, pairs = before.sum(axis=-2), (before > 0).sum(axis=-2)
+    factor = ratio(after.sum(axis=-2), volume, 1.0)
+    surprise = after - factor[..., None, :] * before
     # Equal link ratios must give no variance at all, not the square of a rounding error.
     surprise[np.abs(surprise) < 1e-12 * after] = 0.0
-    squares = ratio(surprise**2, before, 0.0).sum(axis=0)
+    squares = ratio(surprise**2, before, 0.0).sum(axis=-2)
     variance = _fill_single_steps(ratio(squares, pairs - 1.0, 0.0), pairs)
-    return Development(factor, variance, before.sum(axis=0), pairs)
+    return Development(factor, variance, volume, pairs)
 
 
 def _fill_single_steps(variance: FloatArray, pairs: IntArray) -> FloatArray:
     """Mack's rule for a step with one link ratio, where two observed steps come before it."""
-    filled = variance.copy()
-    for step in np.flatnonzero(pairs == 1):
-        earlier = filled[:step][pairs[:step] > 0]
-        if len(earlier) < 2:
-            filled[step] = variance.max()
-        elif earlier[-2] > 0:
-            filled[step] = min(earlier[-1] ** 2 / earlier[-2], earlier[-2], earlier[-1])
+    filled, largest = variance.copy(), variance.max(axis=-1)
+    last_two = np.full((2, *largest.shape), np.nan)
+    for step in range(pairs.shape[-1]):
+        older, last = last_two
+        rule = np.minimum(ratio(last**2, older, 0.0), last_two.min(axis=0))
+        np.copyto(filled[..., step], np.where(np.isnan(older), largest, rule), where=pairs[..., step] == 1)
+        last_two = np.where(pairs[..., step] > 0, [last, filled[..., step]], last_two)
     return filled
 
 

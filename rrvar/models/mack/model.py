@@ -45,12 +45,14 @@ TOO_WIDE = (
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     triangles = triangles_of(job.panel, job.settings.of(MackSettings).basis, job.settings.tail)
+    developments = development_of(triangles.usable)
     for book in range(len(job.panel)):
-        yield _forecast_book(job, triangles, book)
+        yield _forecast_book(job, triangles, book, developments.take(book))
 
 
-def _forecast_book(job: Job, triangles: Triangles, book: int) -> Forecast | Refusal:
-    development = development_of(triangles.usable[book])
+def _forecast_book(
+    job: Job, triangles: Triangles, book: int, development: Development
+) -> Forecast | Refusal:
     if development.pairs.max() < 2:
         return TOO_THIN
     emergence = emergence_of(triangles.latest[book], development)
@@ -58,18 +60,19 @@ def _forecast_book(job: Job, triangles: Triangles, book: int) -> Forecast | Refu
     if not loadings[0].any():
         return NO_VARIANCE
     shocks = shared_shocks(job.settings.seed, job.settings.trials, len(development.factor))
+    if not job.by_year:
+        loadings = loadings.sum(axis=1, keepdims=True)
+    skewed = job.settings.of(MackSettings).distribution == "lognormal"
+    reserve = float(job.position.reserve[book].sum())
+    paths = lognormal_paths(loadings, shocks, reserve) if skewed else normal_paths(loadings, shocks)
+    if not job.details:
+        return Forecast(paths)
     notes = notes_on(job, triangles, book, development.pairs > 0)
-    if job.settings.of(MackSettings).distribution == "normal":
-        paths = normal_paths(loadings, shocks)
-    else:
-        reserve = float(job.position.reserve[book].sum())
-        paths = lognormal_paths(loadings, shocks, reserve)
-        if standard_errors(loadings[-1])[-1] > WIDEST_LOGNORMAL * reserve:
-            notes.append(TOO_WIDE)
+    if skewed and standard_errors(loadings[-1])[-1] > WIDEST_LOGNORMAL * reserve:
+        notes.append(TOO_WIDE)
     if (development.pairs[development.pairs > 0][:2] == 1).any():
         notes.append(BORROWED_VARIANCE)
-    details = _details(job, triangles, book, development, emergence) if job.details else {}
-    return Forecast(paths, tuple(notes), details)
+    return Forecast(paths, tuple(notes), _details(job, triangles, book, development, emergence))
 
 
 def _details(

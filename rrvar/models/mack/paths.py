@@ -20,10 +20,17 @@ def shared_shocks(seed: int, trials: int, steps: int) -> FloatArray:
 
 
 def normal_paths(loadings: FloatArray, shocks: FloatArray) -> FloatArray:
-    """Paths from loadings of shape (horizons, rows, shocks)."""
+    """Paths from loadings of shape (horizons, rows, shocks).
+
+    Each horizon adds to the one before, since only a few shocks are new to it.
+    """
     paths = np.empty((*loadings.shape[:2], shocks.shape[1]), dtype=np.float32)
-    flat = loadings.reshape(-1, len(shocks)).astype(np.float32)
-    np.matmul(flat, shocks, out=paths.reshape(len(flat), -1))
+    added = loadings.astype(np.float32)
+    added[1:] = loadings[1:] - loadings[:-1]
+    for horizon, new in enumerate(added.any(axis=1)):
+        np.matmul(added[horizon].compress(new, 1), shocks.compress(new, 0), out=paths[horizon])
+        if horizon:
+            paths[horizon] += paths[horizon - 1]
     return paths
 
 
@@ -35,11 +42,13 @@ def lognormal_paths(loadings: FloatArray, shocks: FloatArray, reserve: float) ->
     covariance between rows at that horizon.
     """
     total = loadings.sum(axis=1)
-    variance = (total**2).sum(axis=1, keepdims=True)
-    slope = ratio(np.einsum("hsk,hk->hs", loadings, total), variance, 0.0)
+    variance = np.vecdot(total, total)[:, None]
+    slope = ratio(np.vecdot(loadings, total[:, None]), variance, 0.0)
     log_variance = np.log1p(variance / reserve**2)
-    logs = (total * np.sqrt(ratio(log_variance, variance, 0.0))).astype(np.float32) @ shocks
-    skewed = np.expm1(logs - (log_variance / 2).astype(np.float32))
-    residual = loadings - slope[:, :, None] * total[:, None, :]
-    on_skewed = reserve * slope[:, :, None] * np.eye(len(total))[:, None, :]
-    return normal_paths(np.concatenate([residual, on_skewed], axis=2), np.vstack([shocks, skewed]))
+    normal = (total / reserve).astype(np.float32) @ shocks
+    swap = normal * (reserve * np.sqrt(ratio(log_variance, variance, 0.0))).astype(np.float32)
+    swap -= (log_variance / 2).astype(np.float32)
+    np.expm1(swap, out=swap)
+    swap -= normal
+    on_swap = reserve * slope[:, :, None] * np.eye(len(total))[:, None, :]
+    return normal_paths(np.concatenate([loadings, on_swap], axis=2), np.vstack([shocks, swap]))
