@@ -12,9 +12,9 @@ PLAUSIBLE_TAIL = (0.5, 3.0)
 
 def last_age_amounts(panel: Panel, basis: Basis) -> tuple[FloatArray, FloatArray]:
     """Each book's booked ultimate and amount at age 10, summed over the years that have both."""
-    booked = panel.usable(panel.ultimate)[:, :, LAST_AGE - 1]
+    booked = panel.ultimate[:, :, LAST_AGE - 1]
     amount = triangle_of(panel, basis)[:, :, LAST_AGE - 1]
-    both = (booked > 0) & (amount > 0)
+    both = (booked > 0) & (amount > 0) & ~panel.excluded[:, :, LAST_AGE - 1]
     return np.where(both, booked, 0).sum(axis=1), np.where(both, amount, 0).sum(axis=1)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrvar.config.run import RunSettings
-from rrvar.models.wacek.deficits import Columns, labels, simulated_values
+from rrvar.models.wacek.deficits import Columns, labels
 from rrvar.models.wacek.factors import PAID, STEPS
 from rrvar.models.wacek.funding import (
     capital_account,
@@ -16,10 +16,10 @@ from rrvar.models.wacek.funding import (
     with_total,
 )
 from rrvar.models.wacek.settings import WacekSettings
-from rrvar.models.wacek.simulation import Step, outcomes, shocks, step_of
+from rrvar.models.wacek.simulation import Step, shocks, step_of, surprises, weighted, weights_of
 from rrvar.models.wacek.transfer import transfer_ratios
 from rrvar.models.wacek.valuation import Valuation, Valuations
-from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.stats.arrays import BoolArray, FloatArray, as_column
 from rrvar.triangles.chain_ladder import ratio
 
 
@@ -42,12 +42,15 @@ class Accounts:
         if not rows.any():
             return None
         draws = shocks(settings.seed, options.account_trials, STEPS, options.window, options.clip)
+        weights = weights_of(self.step.take(index))
+        unpaid = weights.change - weights.paid
+        unpaid[..., -1] += self.unpaid[index]
+        value = hindsight_value(weights.paid, unpaid, as_column(self.ratios[index, :, 1:]), options)
         deficits = []
         for year in np.flatnonzero(rows.any(axis=1)).tolist():
             at, shown = (index, year), rows[year]
-            ahead = outcomes(self.step.take(*at), draws)
-            values = simulated_values(self.unpaid[at], ahead, self.ratios[at], options)
-            total = values[1:][shown[1:-1]].sum(axis=0, keepdims=True)
+            values = weighted(value[year], surprises(self.step.take(*at), draws))
+            total = shown[None, 1:-1].astype(np.float32) @ values[1:]
             threshold = self.columns["threshold"][at]
             deficits += [mean_deficit(threshold, np.concatenate([values, total]))[shown]]
         columns = {name: values[index][rows] for name, values in self.columns.items()}

@@ -24,7 +24,7 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     developing, in_tail = _how_years_move(job, books, years)
     gap = years.unpaid[:, 1:].sum(axis=1) / job.position.total_reserve
     refusals = refusals_of(job, books, developing | in_tail, gap)
-    notes = notes_on(job, valuations, books, developing, in_tail, gap)
+    notes = notes_on(job, valuations, books, developing, in_tail, gap) if job.details else []
     details = Details.of(job, valuations, books, years) if job.details else None
     draws = shocks(
         settings.seed, settings.trials, years.shown.shape[1], options.window, options.clip
@@ -52,10 +52,12 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
         ahead = {
             view: simulated(view, index) for view in (views if company == INDUSTRY else ["own"])
         }
-        tables = details.tables(index, ahead) if details else {}
         paths = ahead["own"].change[None, 1:]
-        drift = drift_note(paths, job.position.total_reserve[index]) if job.details else ()
-        yield Forecast(paths, (*notes[index], *drift), tables)
+        if details is None:
+            yield Forecast(paths)
+            continue
+        drift = drift_note(paths, job.position.total_reserve[index])
+        yield Forecast(paths, (*notes[index], *drift), details.tables(index, ahead))
 
 
 def _years(job: Job, books: Valuation) -> Years:

@@ -29,33 +29,30 @@ class Industry:
 
 
 def fit(panel: Panel, settings: RunSettings) -> Tables:
-    lines = {line: panel.take(panel.line == line) for line in np.unique(panel.line).tolist()}
-    groups = lines | {POOLED: panel}
-    table = pl.concat(
-        _line(line, books, settings.of(WacekSettings).window) for line, books in groups.items()
-    )
-    return {"wacek_lines": table.fill_nan(None).sort("line", "triangle", "age")}
-
-
-def _line(line: str, books: Panel, size: int) -> pl.DataFrame:
     """A step sums the books that have both of its ends, so none joining looks like growth."""
-    before, after = link_pairs(usable_amounts(books))
-    window = trailing(log_factors(before.sum(axis=0), after.sum(axis=0)), size)
-    tails = [implied_tail(*np.sum(last_age_amounts(books, basis), axis=1)) for basis in BASES]
+    groups = {line: panel.line == line for line in np.unique(panel.line).tolist()}
+    groups[POOLED] = np.ones(len(panel), dtype=bool)
+
+    def by_line(amounts: FloatArray) -> FloatArray:
+        return np.array([amounts[books].sum(axis=0) for books in groups.values()])
+
+    logs = log_factors(*map(by_line, link_pairs(usable_amounts(panel))))
+    window = trailing(logs, settings.of(WacekSettings).window)
+    tails = [implied_tail(*map(by_line, last_age_amounts(panel, basis))) for basis in BASES]
     # The oldest step has a single factor in a ten-year triangle, and takes the sd before it.
-    sd = np.concatenate([window.sd[:, :1], carried_forward(window.sd[:, 1:])], axis=1)
-    return pl.DataFrame(
-        {
-            "line": line,
-            "triangle": np.repeat(BASES, STEPS),
-            "age": np.tile(np.arange(STEPS), len(BASES)),
-            "books": len(books),
-            "observations": window.count.ravel(),
-            "factor": np.exp(window.log_expected).ravel(),
-            "log_sd": sd.ravel(),
-            "tail_factor": np.repeat(tails, STEPS),
-        }
-    )
+    sd = np.concatenate([window.sd[..., :1], carried_forward(window.sd[..., 1:])], axis=-1)
+    line, basis, age = np.indices(sd.shape).reshape(3, -1)
+    columns = {
+        "line": pl.Series(list(groups)).gather(line),
+        "triangle": pl.Series(BASES).gather(basis),
+        "age": age,
+        "books": np.sum(list(groups.values()), axis=1, dtype=np.int32)[line],
+        "observations": window.count.ravel(),
+        "factor": np.exp(window.log_expected).ravel(),
+        "log_sd": sd.ravel(),
+        "tail_factor": np.array(tails)[basis, line],
+    }
+    return {"wacek_lines": pl.DataFrame(columns, nan_to_null=True).sort("line", "triangle", "age")}
 
 
 def industry_of(parameters: Tables, panel: Panel) -> Industry:

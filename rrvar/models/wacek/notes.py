@@ -10,6 +10,7 @@ from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.simulation import largest_shock, scaled, spread, t_deviates
 from rrvar.models.wacek.valuation import Valuation, Valuations
 from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.stats.measures import quantiles
 from rrvar.tables.schema import INDUSTRY
 from rrvar.triangles.chain_ladder import ratio
 
@@ -108,7 +109,7 @@ def notes_on(
 
 def drift_note(paths: FloatArray, reserve: float) -> tuple[str, ...]:
     """The four-method estimate moves even if next year's factors are the usual ones."""
-    drift = float(np.median(paths[0].sum(axis=0))) / reserve
+    drift = float(quantiles(np.sort(paths[0].sum(axis=0)), 0.5)) / reserve
     if abs(drift) <= NOTED_DRIFT:
         return ()
     return (

@@ -15,6 +15,8 @@ from rrvar.triangles.chain_ladder import ratio
 
 #: Row n picks the steps that remain once a year of age n has taken its own.
 LATER_STEPS = np.triu(np.ones((STEPS, STEPS)), 1)
+#: How many `surprises` an accident year has.
+TERMS = 7
 
 
 @dataclass(frozen=True)
@@ -118,28 +120,53 @@ def step_of(books: Valuation, moves: BoolArray, settings: WacekSettings) -> Step
     )
 
 
+def surprises(step: Step, draws: FloatArray) -> FloatArray:
+    """What next year's figures are linear in, shape (ages, TERMS, trials).
+
+    For each basis, the amount and the factor to ultimate, each over its value with no shock,
+    then their product, and last a constant 1.
+    """
+    terms = np.empty((TERMS, STEPS, draws.shape[1]), dtype=np.float32)
+    amount, ldf, product = terms[0:2], terms[2:4], terms[4:6]
+    shock = np.multiply(step.spread, draws[:STEPS], out=amount)
+    capped = shock.max(axis=-1) > step.cap[..., 0]
+    shock[capped] = np.minimum(shock[capped], step.cap[capped])
+    np.matmul(step.loadings, shock, out=ldf)
+    np.exp(terms[:4], out=terms[:4])
+    np.multiply(amount, ldf, out=product)
+    terms[-1] = 1
+    return terms.swapaxes(0, 1)
+
+
 def next_year(step: Step, draws: FloatArray) -> NextYear:
-    shock = step.spread * draws[:STEPS]
-    np.minimum(shock, step.cap, out=shock)
-    ldf = step.loadings @ shock
-    ldf += step.log_ldf
-    np.exp(ldf, out=ldf)
-    amount = np.exp(shock, out=shock)
-    amount *= step.median
+    terms = surprises(step, draws).swapaxes(0, 1)
+    amount, ldf = step.median * terms[0:2], np.exp(step.log_ldf) * terms[2:4]
     return NextYear(amount, ldf, amount * ldf, bornhuetter_ferguson(amount, step.expected, ldf))
+
+
+def weights_of(step: Step) -> Outcomes:
+    """The weights of the `surprises` in each outcome, shape (..., ages, TERMS).
+
+    A basis's two methods add up to amount + (expected + amount) × ldf − expected.
+    """
+    median, expected, log_ldf = (x[..., 0].mT for x in (step.median, step.expected, step.log_ldf))
+    ldf, constant = np.exp(log_ldf), -expected.sum(axis=-1, keepdims=True)
+    change = step.share * np.concatenate([median, expected * ldf, median * ldf, constant], axis=-1)
+    change[..., -1:] -= step.ultimate
+    paid = np.zeros_like(change)
+    paid[..., PAID], paid[..., -1:] = step.pays[..., 0] * median[..., PAID], -step.paid
+    return Outcomes(change, paid)
+
+
+def weighted(weights: FloatArray, terms: FloatArray) -> FloatArray:
+    """Each age's sum of its `surprises`, shape (ages, trials)."""
+    return (weights[:, None] @ terms)[:, 0]
 
 
 def outcomes(step: Step, draws: FloatArray) -> Outcomes:
     """For one book at one year-end."""
-    ahead = next_year(step, draws)
-    change = ahead.chain_ladder[0] + ahead.chain_ladder[1]
-    for estimate in ahead.bornhuetter_ferguson:
-        change += estimate
-    change *= step.share
-    change -= step.ultimate
-    paid = ahead.amount[PAID] * step.pays
-    paid -= step.paid
-    return Outcomes(change, paid)
+    weights, terms = weights_of(step), surprises(step, draws)
+    return Outcomes(weighted(weights.change, terms), weighted(weights.paid, terms))
 
 
 def tail_changes(
