@@ -29,7 +29,7 @@ NO_ODD_CELL = "None of its oddest ratios explains it alone."
 
 def implausible(model: Model, job: Job, book: int, trials: Trials) -> list[str]:
     """A note if the VaR at some horizon is many times the reserve, or is no loss at all."""
-    ratios = _var_ratios(trials, job.position.total_reserve[book])
+    ratios = _var_ratios(trials.ranked[0], job.position.total_reserve[book])
     faulty = np.flatnonzero(_is_faulty(ratios))
     if not len(faulty):
         return []
@@ -45,9 +45,9 @@ def implausible(model: Model, job: Job, book: int, trials: Trials) -> list[str]:
     return [f"{IMPLAUSIBLE} at {span}: {after}the 99.5% point is {_said(ratios[worst])}. {cause}"]
 
 
-def _var_ratios(trials: Trials, reserve: float) -> FloatArray:
+def _var_ratios(ordered: FloatArray, reserve: float) -> FloatArray:
     """Rounded, so that rounding error in a forecast of no change is not taken for a loss."""
-    return np.round(quantiles(trials.ranked[0], LEVEL) / reserve, 6)
+    return np.round(quantiles(ordered, LEVEL) / reserve, 6)
 
 
 def _is_faulty(ratios: FloatArray) -> BoolArray:
@@ -71,11 +71,12 @@ def _odd_cell(
     for copy, (year, age, _) in enumerate(suspects, start=1):
         copies.panel.excluded[copy, year, age] = True
     settings = job.settings.model_copy(update={"trials": min(job.settings.trials, SUSPECT_TRIALS)})
+    copies = replace(copies, settings=settings, details=False, by_year=False)
     reserve = job.position.total_reserve[book]
     ratios = np.array(
         [
-            _var_ratios(each, reserve)[horizon] if isinstance(each, Trials) else np.nan
-            for each in simulate_books(model, replace(copies, settings=settings, details=False))
+            _var_ratios(np.sort(each.total[horizon]), reserve) if isinstance(each, Trials) else np.nan
+            for each in simulate_books(model, copies)
         ]
     )
     whole, without = ratios[0], ratios[1:]
@@ -98,10 +99,11 @@ def _suspects(job: Job, book: int, bases: tuple[Basis, ...]) -> list[tuple[int, 
     """The cells from which a ratio lies furthest from the others of its age, and in what."""
     panel = job.panel.take(slice(book, book + 1))
     ratios = [link_ratios(panel.usable(triangle_of(panel, basis))[0]) for basis in bases]
-    logs = np.ma.masked_invalid(np.log(ratios))
+    logs = np.log(ratios)
+    ordered, count = np.sort(logs, axis=1), (~np.isnan(logs)).sum(axis=1, keepdims=True)
+    low, high = (np.take_along_axis(ordered, at // 2, axis=1) for at in (count - 1, count))
     # A lone ratio is its own median, so it is judged by its size alone.
-    usual = np.ma.median(logs, axis=1, keepdims=True) * (logs.count(axis=1, keepdims=True) > 1)
-    gaps = np.ma.filled(np.abs(logs - usual), 0.0)
+    gaps = np.nan_to_num(np.abs(logs - (low + high) / 2 * (count > 1)), posinf=0.0)
     order = np.argsort(-gaps.max(axis=0), axis=None, kind="stable")[:SUSPECTS]
     cells = zip(*np.unravel_index(order, gaps.shape[1:]), strict=True)
     return [(y, a, bases[gaps[:, y, a].argmax()]) for y, a in cells if gaps[:, y, a].any()]
