@@ -124,7 +124,8 @@ def _books(job: Job, indicated: FloatArray, steps: int, typical: Typicals) -> li
     settings, position = job.settings.of(RehmanSettings), job.position
     lines = job.panel.model_line.tolist()
     history, history_notes = _history(job, indicated, steps)
-    selected = np.array([selected_means(settings, line, steps) for line in job.panel.line.tolist()])
+    named, place = np.unique(job.panel.line, return_inverse=True)
+    selected = np.array([selected_means(settings, line, steps) for line in named.tolist()])[place]
     stand_in = stand_ins(typical, lines, "booked")
     model = error_model(history, stand_in, settings, settings.mean, selected)
 

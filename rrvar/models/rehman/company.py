@@ -8,6 +8,7 @@ import polars as pl
 from scipy.special import ndtr, ndtri
 
 from rrvar.config.run import RunSettings
+from rrvar.models.flags import by_book
 from rrvar.models.interface import Job, Refusal
 from rrvar.models.rehman.book import Book, books_of, selected_means, unfit
 from rrvar.models.rehman.details import Columns, totals
@@ -55,9 +56,10 @@ def exhibits(job: Job) -> Tables:
         elif book.open.any():
             companies[company][line] = book
     combined, allocation = Rows(), []
-    for company, unordered in companies.items():
-        books = dict(sorted(unordered.items()))
-        whole = _combined(books, typical[POOLED, "booked"], job.settings.of(RehmanSettings))
+    companies = {company: dict(sorted(books.items())) for company, books in companies.items()}
+    wholes = _combined(companies, typical[POOLED, "booked"], job.settings.of(RehmanSettings))
+    for company, books in companies.items():
+        whole = wholes[company] if len(books) > 1 else next(iter(books.values()))
         note = _caveats(whole, books, refused[company])
         if whole is not None and len(books) > 1:
             keys = {"company": company, "lines": ", ".join(books), "note": note}
@@ -68,25 +70,35 @@ def exhibits(job: Job) -> Tables:
     return {"rehman_allocation": allocated} | tables
 
 
-def _combined(books: dict[str, Book], typical: Typical, settings: RehmanSettings) -> Book | None:
-    """The sum of the triangles. A step sums the lines that have both of its ends."""
-    if len(books) == 1:
-        return next(iter(books.values()))
-    steps = max(len(book.model.mean) for book in books.values())
-    histories = [book.history.over(steps) for book in books.values()]
-    history = History(
-        np.sum([each.before for each in histories], axis=0),
-        np.sum([each.after for each in histories], axis=0),
-    )
-    selected = _blended_means(books, steps, settings) if settings.selected_means else np.nan
-    model = error_model(history, typical, settings, settings.mean, selected)
-    ultimate = np.sum([book.ultimate for book in books.values()], axis=0)
-    whole = Book.of(history, model, ultimate, settings)
-    return None if any(unfit(whole, settings).values()) else whole
+def _combined(
+    companies: dict[str, dict[str, Book]], typical: Typical, settings: RehmanSettings
+) -> dict[str, Book | None]:
+    """The sum of each company's several triangles. A step sums the lines that have both ends."""
+    by_steps: dict[int, dict[str, dict[str, Book]]] = defaultdict(dict)
+    for company, books in companies.items():
+        if len(books) > 1:
+            by_steps[max(len(book.model.mean) for book in books.values())][company] = books
+    found = {}
+    for steps, alike in by_steps.items():
+        histories = [[b.history.over(steps) for b in books.values()] for books in alike.values()]
+        history = History(
+            np.array([sum(each.before for each in lines) for lines in histories]),
+            np.array([sum(each.after for each in lines) for lines in histories]),
+        )
+        selected = np.array([_blended_means(books, steps, settings) for books in alike.values()])
+        model = error_model(history, typical, settings, settings.mean, selected)
+        ultimate = np.array([sum(b.ultimate for b in books.values()) for books in alike.values()])
+        wholes = Book.of(history, model, ultimate, settings)
+        reasons = by_book(unfit(wholes, settings))
+        for index, company in enumerate(alike):
+            found[company] = None if reasons[index] else wholes.take(index, False, ())
+    return found
 
 
 def _blended_means(books: dict[str, Book], steps: int, settings: RehmanSettings) -> FloatArray:
     """Where any line has a selected mean, the lines' means by the ultimate yet to take the step."""
+    if not settings.selected_means:
+        return np.full(steps, np.nan)
     chosen = ~np.isnan([selected_means(settings, line, steps) for line in books])
     means = np.nan_to_num([padded(book.model.mean, steps) for book in books.values()])
     weights = np.nancumsum([padded(book.ultimate, steps) for book in books.values()], axis=1)

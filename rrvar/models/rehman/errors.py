@@ -111,18 +111,22 @@ def by_horizon(
 
     Where the paper's sum of covariances is negative, the repaired one stands in.
     """
-    steps = model.mean.shape[-1]
-    ahead = np.arange(steps) - np.arange(rows)[:, None]
-    inside = (ahead >= 0) & (ahead < np.array([*HORIZONS, steps])[:, None, None])
-    spans = inside.reshape(-1, steps).astype(float)
-    variance = np.maximum(np.vecdot(spans @ model.repaired, spans), 0.0)
+    variance = np.maximum(_block_sums(model.repaired, rows), 0.0)
     if not repaired:
-        as_estimated = np.vecdot(spans @ model.covariance, spans)
+        as_estimated = _block_sums(model.covariance, rows)
         variance = np.where(as_estimated >= 0, as_estimated, variance)
     # Unbiased steps would not make an unbiased sum, since the steps are correlated.
-    mean = -variance / 2 if unbiased else np.vecdot(model.mean[..., None, :], spans)
-    shape = (*mean.shape[:-1], RUN_OFF + 1, rows)
-    return mean.reshape(shape), np.sqrt(variance).reshape(shape)
+    means = model.mean[..., None] * np.eye(model.mean.shape[-1])
+    return -variance / 2 if unbiased else _block_sums(means, rows), np.sqrt(variance)
+
+
+def _block_sums(symmetric: FloatArray, rows: int) -> FloatArray:
+    """Over the steps from each row to each horizon and to run-off, shape (..., 11, rows)."""
+    steps, row = symmetric.shape[-1], np.arange(rows)
+    ahead = np.tri(steps).T
+    # Each further step adds its own term, and twice those that pair it with the steps before.
+    sums = np.tri(steps, rows).T @ (symmetric * (2 * ahead - np.eye(steps))) @ ahead
+    return sums[..., row, np.minimum(row + np.array([*HORIZONS, steps])[:, None], steps) - 1]
 
 
 def loadings(model: ErrorModel, rows: int) -> FloatArray:

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from rrvar.config.run import RunSettings
-from rrvar.models.rehman.errors import History, mean_error, pairwise_covariance
+from rrvar.models.rehman.errors import NO_VARIANCE, History, mean_error
 from rrvar.models.rehman.settings import RehmanSettings
 from rrvar.stats.arrays import FloatArray
 from rrvar.tables.schema import Tables
-from rrvar.triangles.chain_ladder import Basis, triangle_of
+from rrvar.triangles.chain_ladder import Basis, ratio, triangle_of
 from rrvar.triangles.panel import LAST_AGE, Panel
 
 POOLED = "all"
@@ -45,15 +45,17 @@ def fit(panel: Panel, settings: RunSettings) -> Tables:
 
 def _book_moments(panel: Panel, basis: Basis, settings: RunSettings) -> pl.DataFrame:
     errors = History.of(panel.usable(triangle_of(panel, basis))).over(STEPS).errors
-    covariance = pairwise_covariance(errors, settings.of(RehmanSettings).min_observations)
+    mean, count = mean_error(errors), (~np.isnan(errors)).sum(axis=1)
+    variance = mean_error((errors - mean[:, None]) ** 2) * ratio(count, count - 1.0)
+    sd = np.sqrt(variance * (variance >= NO_VARIANCE))
+    book, step = np.indices(mean.shape).reshape(2, -1)
     columns = {
-        "line": np.repeat(panel.line, STEPS),
-        "triangle": basis,
-        "age": np.tile(np.arange(1, LAST_AGE), len(panel)),
-        "mean": mean_error(errors).ravel(),
-        "sd": np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)).ravel(),
+        "line": pl.Series(panel.line.tolist()).gather(book),
+        "age": step + 1,
+        "mean": mean.ravel(),
+        "sd": np.where(count >= settings.of(RehmanSettings).min_observations, sd, np.nan).ravel(),
     }
-    return pl.DataFrame(columns).fill_nan(None)
+    return pl.DataFrame(columns, nan_to_null=True).with_columns(triangle=pl.lit(basis))
 
 
 def typical_errors(parameters: Tables) -> Typicals:
