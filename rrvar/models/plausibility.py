@@ -75,7 +75,9 @@ def _odd_cell(
     reserve = job.position.total_reserve[book]
     ratios = np.array(
         [
-            _var_ratios(np.sort(each.total[horizon]), reserve) if isinstance(each, Trials) else np.nan
+            _var_ratios(np.sort(each.total[horizon]), reserve)
+            if isinstance(each, Trials)
+            else np.nan
             for each in simulate_books(model, copies)
         ]
     )

@@ -60,7 +60,9 @@ def _fill_single_steps(variance: FloatArray, pairs: IntArray) -> FloatArray:
     for step in range(pairs.shape[-1]):
         older, last = last_two
         rule = np.minimum(ratio(last**2, older, 0.0), last_two.min(axis=0))
-        np.copyto(filled[..., step], np.where(np.isnan(older), largest, rule), where=pairs[..., step] == 1)
+        np.copyto(
+            filled[..., step], np.where(np.isnan(older), largest, rule), where=pairs[..., step] == 1
+        )
         last_two = np.where(pairs[..., step] > 0, [last, filled[..., step]], last_two)
     return filled
 

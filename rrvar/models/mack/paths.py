@@ -22,15 +22,18 @@ def shared_shocks(seed: int, trials: int, steps: int) -> FloatArray:
 def normal_paths(loadings: FloatArray, shocks: FloatArray) -> FloatArray:
     """Paths from loadings of shape (horizons, rows, shocks).
 
-    Each horizon adds to the one before, since only a few shocks are new to it.
+    Each horizon adds to the one before, since only a few shocks are new to it. The products leave
+    out what does not move, or their rounding would depend on how many ages the panel spans.
     """
     paths = np.empty((*loadings.shape[:2], shocks.shape[1]), dtype=np.float32)
-    added = loadings.astype(np.float32)
-    added[1:] = loadings[1:] - loadings[:-1]
-    for horizon, new in enumerate(added.any(axis=1)):
-        np.matmul(added[horizon].compress(new, 1), shocks.compress(new, 0), out=paths[horizon])
+    rows = np.flatnonzero(loadings.any(axis=(0, 2))).max(initial=0) + 1
+    moving, paths[:, rows:] = paths[:, :rows], 0
+    added = loadings[:, :rows].astype(np.float32)
+    added[1:] = loadings[1:, :rows] - loadings[:-1, :rows]
+    for horizon, new in enumerate(np.asarray(added.any(axis=1))):
+        np.matmul(added[horizon].compress(new, 1), shocks.compress(new, 0), out=moving[horizon])
         if horizon:
-            paths[horizon] += paths[horizon - 1]
+            moving[horizon] += moving[horizon - 1]
     return paths
 
 
@@ -41,14 +44,18 @@ def lognormal_paths(loadings: FloatArray, shocks: FloatArray, reserve: float) ->
     Swapping the normal total for a lognormal of the same variance therefore keeps every
     covariance between rows at that horizon.
     """
-    total = loadings.sum(axis=1)
+    used = np.flatnonzero(loadings.any(axis=(0, 1)))
+    loadings, total = loadings[..., used], loadings.sum(axis=1)[:, used]
+    drawn = np.empty((len(used) + len(total), shocks.shape[1]), dtype=np.float32)
+    shocks, swap = shocks.take(used, 0, out=drawn[: len(used)], mode="clip"), drawn[len(used) :]
     variance = np.vecdot(total, total)[:, None]
     slope = ratio(np.vecdot(loadings, total[:, None]), variance, 0.0)
     log_variance = np.log1p(variance / reserve**2)
     normal = (total / reserve).astype(np.float32) @ shocks
-    swap = normal * (reserve * np.sqrt(ratio(log_variance, variance, 0.0))).astype(np.float32)
+    to_log = reserve * np.sqrt(ratio(log_variance, variance, 0.0))
+    np.multiply(normal, to_log.astype(np.float32), out=swap)
     swap -= (log_variance / 2).astype(np.float32)
     np.expm1(swap, out=swap)
-    swap -= normal
+    swap -= normal  # the lognormal total less the normal one, in reserves
     on_swap = reserve * slope[:, :, None] * np.eye(len(total))[:, None, :]
-    return normal_paths(np.concatenate([loadings, on_swap], axis=2), np.vstack([shocks, swap]))
+    return normal_paths(np.concatenate([loadings, on_swap], axis=2), drawn)

@@ -8,7 +8,7 @@ import numpy as np
 from rrvar.models.interface import HORIZONS
 from rrvar.models.rehman.book import Book
 from rrvar.models.rehman.errors import RUN_OFF
-from rrvar.stats.arrays import FloatArray, as_column
+from rrvar.stats.arrays import FloatArray
 from rrvar.stats.distributions import normal_strata
 from rrvar.stats.streams import stream
 
@@ -30,8 +30,8 @@ def changes(book: Book, booked: FloatArray, draws: FloatArray) -> FloatArray:
     paths[:, ~book.open] = 0
     for row, ultimates in _ultimates(book, draws):
         moving = len(ultimates)
-        ultimates -= np.float32(booked[row])
-        paths[:moving, row], paths[moving:, row] = ultimates, ultimates[-1]
+        np.subtract(ultimates, np.float32(booked[row]), out=paths[:moving, row])
+        paths[moving:, row] = paths[moving - 1, row]
     return paths
 
 
@@ -46,18 +46,19 @@ def total_ultimate(book: Book, draws: FloatArray) -> FloatArray:
 
 def run_off(book: Book, draws: FloatArray) -> FloatArray:
     """Each year's final ultimate on the same paths, shape (rows, trials)."""
-    errors = ((book.loadings[:, RUN_OFF] * book.open[:, None])[:, None] @ draws)[:, 0]
-    np.exp(errors, out=errors)
-    errors *= as_column(book.exact.row(RUN_OFF).at(0.0))
-    return errors
+    errors = (book.loadings[:, RUN_OFF:] @ draws)[:, 0]
+    errors += book.exact.mu[RUN_OFF, :, None].astype(np.float32)
+    errors[~book.open] = 0
+    return book.ultimate[:, None].astype(np.float32) * np.exp(errors)
 
 
 def _ultimates(book: Book, draws: FloatArray) -> Iterator[tuple[int, FloatArray]]:
     """Each open row's ultimate at the horizons up to its last step, shape (horizons, trials)."""
-    medians = as_column(book.exact.at(0.0))
+    mu = book.exact.mu.astype(np.float32)
     for row in np.flatnonzero(book.open).tolist():
         moving = min(len(book.model.mean) - row, RUN_OFF)
         path = book.loadings[row, :moving, :moving] @ draws[row, :moving]
+        path += mu[:moving, row, None]
         np.exp(path, out=path)
-        path *= medians[:moving, row]
+        path *= np.float32(book.ultimate[row])
         yield row, path

@@ -46,7 +46,7 @@ def fit(panel: Panel, settings: RunSettings) -> Tables:
         "line": pl.Series(list(groups)).gather(line),
         "triangle": pl.Series(BASES).gather(basis),
         "age": age,
-        "books": np.sum(list(groups.values()), axis=1, dtype=np.int32)[line],
+        "books": np.array([books.sum() for books in groups.values()], dtype=np.int32)[line],
         "observations": window.count.ravel(),
         "factor": np.exp(window.log_expected).ravel(),
         "log_sd": sd.ravel(),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import ndtri
@@ -83,3 +85,13 @@ def test_removing_the_newest_year_leaves_the_other_errors():
     )
     for column in ("one_year_se", "run_off_se"):
         assert without[column][:-1] == pytest.approx(whole[column][1:-1])
+
+
+@pytest.mark.parametrize("distribution", ["lognormal", "normal"])
+def test_totals_alone_are_those_of_the_accident_years(distribution):
+    job = job_of(cells_of(RAA), trials=200, mack={"basis": "paid", "distribution": distribution})
+    whole, totals = (
+        next(MODEL.forecast(replace(job, details=False, by_year=by_year))).paths
+        for by_year in (True, False)
+    )
+    np.testing.assert_allclose(totals, whole.sum(axis=1, keepdims=True), atol=0.1)
