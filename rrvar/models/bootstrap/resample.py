@@ -17,7 +17,7 @@ from rrvar.triangles.chain_ladder import ratio, to_ultimate
 #: one size. It is about a hundred times the cells of twenty accident years.
 POOL = 2**14
 #: Trials resampled at a time, which keeps the pseudo-triangles in the processor's cache.
-BLOCK = 512
+BLOCK = 1024
 #: Resampling can take the amount behind a factor to zero or below, where the factor has no
 #: meaning and no finite variance. It is held at this share of its fitted value.
 LEAST_VOLUME = 0.1
