@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
 from rrvar.stats.arrays import FloatArray, IntArray
-from rrvar.stats.measures import quantiles, tail_size
+from rrvar.stats.measures import means, quantiles, tail_mean, tail_size
 from rrvar.triangles.chain_ladder import ratio
 
 
@@ -29,62 +30,71 @@ class Split:
     @property
     def diversification(self) -> FloatArray:
         by_line = (self.var - self.allocated)[:-1]
-        return np.vstack([by_line, by_line.sum(axis=0)])
+        return np.concatenate([by_line, by_line.sum(axis=0, keepdims=True)])
 
     def allocate(self, mean: FloatArray, contribution: FloatArray) -> FloatArray:
         """Each piece's own mean, plus its share of the total's VaR beyond the mean.
 
         Shares of the plain TVaR would blow up where a redundant reserve brings it near 0.
         """
-        scale = ratio(self.var[-1] - self.mean[-1], self.tvar[-1] - self.mean[-1], 0.0)
-        return mean + (contribution - mean) * scale
+        return mean + (contribution - mean) * self._scale
+
+    @cached_property
+    def _scale(self) -> FloatArray:
+        return ratio(self.var[-1] - self.mean[-1], self.tvar[-1] - self.mean[-1], 0.0)
 
 
 def split_of(ordered: list[FloatArray], ranks: Sequence[IntArray] | None, level: float) -> Split:
     """From each line's sorted trials and `copula_ranks`; a single line needs no ranks."""
     horizons, trials = ordered[0].shape
     cut = trials - tail_size(trials, level)
+
+
+    def measures(part: FloatArray) -> list[FloatArray]:
+        return [means(part), quantiles(part, level), tail_mean(part[:, cut:])]
+
+    by_line = [measures(line) for line in ordered]
     if ranks is None:
-        total = ordered[0]
-        tail = np.broadcast_to(np.arange(cut, trials), (1, horizons, trials - cut))
-    else:
-        total, tail = _joined(ordered, ranks, cut)
+        mean, var, tvar = np.array(by_line * 2).swapaxes(0, 1)
+        tail = np.arange(cut, trials)[None, None].repeat(horizons, axis=1)
+        return Split(ordered * 2, mean, var, tvar, tvar, tail)
+    total, tail = _joined(ordered, ranks, cut)
     rows = np.arange(horizons)[:, None]
-    mean = np.array([line.mean(axis=1) for line in ordered], dtype=float)
     in_tail = np.array([line[rows, places] for line, places in zip(ordered, tail, strict=True)])
-    contribution = in_tail.mean(axis=2, dtype=float)
-    var = [quantiles(line, level) for line in ordered]
-    own_tail = [line[:, cut:].mean(axis=1, dtype=float) for line in ordered]
-    return Split(
-        ordered=[*ordered, total],
-        mean=np.vstack([mean, mean.sum(axis=0)]),
-        var=np.vstack([var, var if ranks is None else quantiles(total, level)]),
-        tvar=np.vstack([own_tail, contribution.sum(axis=0)]),
-        contribution=np.vstack([contribution, contribution.sum(axis=0)]),
-        tail=tail,
-    )
+    mean, var, tvar = np.array([*by_line, measures(total)]).swapaxes(0, 1)
+    shares = tail_mean(in_tail)
+    mean[-1], tvar[-1] = mean[:-1].sum(axis=0), shares.sum(axis=0)
+    return Split([*ordered, total], mean, var, tvar, np.concatenate([shares, tvar[-1:]]), tail)
 
 
 def _joined(
     ordered: list[FloatArray], ranks: Sequence[IntArray], cut: int
 ) -> tuple[FloatArray, IntArray]:
-    total = np.zeros_like(ordered[0])
+    total = np.empty_like(ordered[0])
     tail = []
-    for horizon, (row, rank) in enumerate(zip(total, ranks, strict=True)):
-        for line, places in zip(ordered, rank, strict=True):
-            row += line[horizon].take(places, mode="wrap")
-        joint = row.copy()
-        row.sort()
-        tail.append(rank[:, _worst(joint, row[cut], len(row) - cut)])
-    return total, np.stack(tail, axis=1)
+    # The later horizons share their ranks, and are dealt out together.
+    for _, (first, *others) in groupby(range(len(ranks)), lambda horizon: id(ranks[horizon])):
+        rows, rank = slice(first, first + len(others) + 1), ranks[first]
+        joint = ordered[0][rows].take(rank[0], axis=1, mode="wrap")
+        for line, places in zip(ordered[1:], rank[1:], strict=True):
+            joint += line[rows].take(places, axis=1, mode="wrap")
+        total[rows] = joint
+        total[rows].sort()
+        tail.append(rank[:, _worst(joint, total[rows, cut], joint.shape[1] - cut)])
+    return total, np.concatenate(tail, axis=1)
 
 
-def _worst(values: FloatArray, least: float, count: int) -> IntArray:
-    found = np.flatnonzero(values >= least)
-    return found if len(found) == count else found[values[found].argsort(kind="stable")[-count:]]
+def _worst(values: FloatArray, least: FloatArray, count: int) -> IntArray:
+    """The places of each row's highest values. Of those that tie at `least`, the last are taken."""
+    found = np.flatnonzero(values >= least[:, None])
+    row, place = np.divmod(found, values.shape[1])
+    if len(found) > count * len(values):
+        ends = np.bincount(row).cumsum()[:, None]
+        return place[np.lexsort((values[row, place], row))[ends - np.arange(count, 0, -1)]]
+    return place.reshape(-1, count)
 
 
 def confidence(ordered: FloatArray, amounts: FloatArray) -> FloatArray:
-    """The share of each sorted row's trials that its amount covers."""
+    """The share of each sorted row's trials that its amount, or each of its amounts, covers."""
     rows = zip(ordered, amounts.astype(ordered.dtype), strict=True)
     return np.array([row.searchsorted(amount, "right") for row, amount in rows]) / ordered.shape[1]

@@ -13,7 +13,7 @@ from rrvar.config.run import RunSettings
 from rrvar.models.interface import Job
 from rrvar.models.trials import Trials
 from rrvar.stats.arrays import FloatArray
-from rrvar.stats.measures import partition_quantiles
+from rrvar.stats.measures import means, partition_quantiles
 from rrvar.tables.schema import INDUSTRY
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.discount import RunOff, discount_of, run_off_of
@@ -90,7 +90,8 @@ def _line(
 ) -> Line:
     reserve = job.position.reserve[book]
     run_off = run_off_of(rates, len(reserve), job.settings.capital)
-    discounted = trials.total - discount_of(trials.forecast.paths, horizons, run_off)
+    discount = discount_of(trials.forecast.paths, horizons, run_off)
+    discounted = np.subtract(trials.total, discount, out=discount)
     known = _one_year_capital(discounted, horizons, job.settings)
     # A negative reserve carries risk too, so it must not cancel another's.
     projected = projected_capital(known, run_off.value(np.abs(reserve)), job.settings.capital)
@@ -105,6 +106,8 @@ def _one_year_capital(
     years = sum(horizon == year for year, horizon in enumerate(horizons, start=1))
     if settings.capital.projection == "reserve":
         years = 1
-    steps = discounted[:years].copy()
-    steps[1:] -= discounted[: years - 1]
-    return np.maximum(partition_quantiles(steps, settings.level) - steps.mean(axis=1), 0.0)
+    steps = np.empty_like(discounted[:years])
+    steps[0] = discounted[0]
+    np.subtract(discounted[1:years], discounted[: years - 1], out=steps[1:])
+    mean = means(steps)
+    return np.maximum(partition_quantiles(steps, settings.level) - mean, 0.0)

@@ -39,7 +39,8 @@ def dependence_of(
 ) -> Dependence:
     """With `industry` the lines are whole lines' aggregates, which the cycle joins more closely."""
     table = parameters["capital_correlation"]
-    columns = (table[name].to_list() for name in ("horizon", "line", "other_line", "correlation"))
+    names = ("horizon", "line", "other_line", "correlation")
+    columns = (table.get_column(name).to_list() for name in names)
     estimates = {(span, a, b): value for span, a, b, value in zip(*columns, strict=True)}
     wanted = np.ones((len(SPANS), len(lines), len(lines)))
     sources, cycle = {}, None

@@ -86,10 +86,8 @@ def _capital(job: Job, company: Company, names: np.ndarray, value: FloatArray) -
 def _covers(company: Company, part: int, amount: float) -> Columns:
     """How often an amount held above the expected value, or above the booked one, is enough."""
     ordered, mean = company.discounted.ordered[part], company.discounted.mean[part]
-    return {
-        "confidence": confidence(ordered, mean + amount),
-        "confidence_booked": confidence(ordered, np.full(len(mean), amount)),
-    }
+    amounts = np.array([mean, np.zeros(len(mean))]) + amount
+    return dict(zip(("confidence", "confidence_booked"), confidence(ordered, amounts.T).T, strict=True))
 
 
 def _left_out(job: Job, company: Company) -> Columns:

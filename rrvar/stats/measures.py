@@ -30,16 +30,20 @@ def sort_trials(totals: FloatArray) -> tuple[FloatArray, IntArray]:
     takes a third of the time of `argsort`, and breaks ties the same way on every processor.
     """
     keys = numbered_and_sorted(totals)
-    bits = keys.view(np.int64)
-    trials = bits & (2**29 - 1)
-    bits ^= trials
-    return keys.astype(np.float32), trials
+    trials = keys.view(np.int64).astype(np.int32)
+    trials &= 2**29 - 1
+    return keys.astype(np.float32), trials  # narrowing rounds the numbers away
+
+
+def means(trials: FloatArray) -> FloatArray:
+    """Along the last axis, as doubles. On a short axis `mean` spends most of its time elsewhere."""
+    return np.add.reduce(trials, axis=-1).astype(np.float64) / trials.shape[-1]
 
 
 def quantiles(ordered: FloatArray, probabilities: ArrayLike) -> FloatArray:
     """The k-th of n trials stands at probability (k − ½) ÷ n, with straight lines between."""
     trials = ordered.shape[-1]
-    place = np.clip(np.asarray(probabilities, dtype=np.float64) * trials - 0.5, 0, trials - 1)
+    place = np.minimum(np.maximum(np.multiply(probabilities, trials) - 0.5, 0), trials - 1)
     below = np.minimum(place.astype(np.intp), trials - 2)
     low = ordered.take(below, axis=-1).astype(np.float64)
     return low + (place - below) * (ordered.take(below + 1, axis=-1) - low)
@@ -68,6 +72,11 @@ def tail_size(trials: int, level: float) -> int:
     return max(round(trials * (1 - level)), 1)
 
 
+def tail_mean(worst: FloatArray) -> FloatArray:
+    """Along the last axis, in double precision so that the parts of a TVaR add up to it."""
+    return means(worst.astype(np.float64))
+
+
 def quantile_error(ordered: FloatArray, level: float) -> FloatArray:
     """The Monte Carlo standard error of a quantile, for independent trials.
 
@@ -92,23 +101,23 @@ class Risk:
 
 def risk_of(ordered: FloatArray, level: float) -> Risk:
     trials = ordered.shape[1]
-    mean = ordered.mean(axis=1)
-    centred = ordered - mean[:, None]
+    mean = means(ordered)
+    centred = ordered - mean.astype(ordered.dtype)[:, None]
     # Scaled first, since the squares of large amounts would overflow float32.
     scale = np.maximum(np.maximum(-centred[:, 0], centred[:, -1]), np.finfo(np.float32).tiny)
     centred /= scale[:, None]
     return Risk(
-        mean=mean.astype(np.float64),
+        mean=mean,
         sd=scale * np.sqrt(np.vecdot(centred, centred).astype(np.float64) / (trials - 1)),
         var=quantiles(ordered, level),
-        tvar=ordered[:, -tail_size(trials, level) :].mean(axis=1, dtype=np.float64),
+        tvar=tail_mean(ordered[:, -tail_size(trials, level) :]),
         var_se=quantile_error(ordered, level),
     )
 
 
 def mean_by_year(paths: FloatArray, trials: IntArray) -> FloatArray:
     """Each accident year's mean in some trials of each horizon, shape (horizons, rows)."""
-    return paths[np.arange(len(paths))[:, None], :, trials].mean(axis=1, dtype=np.float64)
+    return tail_mean(paths[np.arange(len(paths))[:, None], :, trials].swapaxes(1, 2))
 
 
 def exceedance(total: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -116,7 +125,9 @@ def exceedance(total: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, F
 
     Both have shape (horizons, thresholds).
     """
-    # As bits, since accumulating booleans takes longer than simulating them.
-    beyond = np.packbits(total[:, None] > thresholds.astype(total.dtype)[:, None], axis=-1)
+    # As 64 trials to a word, since accumulating booleans takes longer than simulating them.
+    passed = np.zeros((len(total), len(thresholds), -(-total.shape[1] // 64) * 64), dtype=bool)
+    np.greater(total[:, None], thresholds.astype(total.dtype)[:, None], passed[..., : total.shape[1]])
+    beyond = np.packbits(passed, axis=-1).view(np.uint64)
     at, ever = np.bitwise_count([beyond, np.bitwise_or.accumulate(beyond)]).sum(axis=-1)
     return at / total.shape[1], ever / total.shape[1]

@@ -54,7 +54,8 @@ class RunOff:
         return reserve @ (self.unpaid * (1 - self.discount))
 
     def payments(self, reserve: FloatArray) -> FloatArray:
-        return -np.diff(reserve @ self.unpaid, append=0.0)
+        unpaid = reserve @ self.unpaid
+        return unpaid - np.concatenate([unpaid[1:], [0.0]])
 
 
 def run_off_of(rates: FloatArray, rows: int, settings: CapitalSettings) -> RunOff:
@@ -79,10 +80,12 @@ def discount_of(paths: FloatArray, horizons: tuple[int, ...], run_off: RunOff) -
     A change that is booked in some year is paid like the rest of what its accident year had
     unpaid at the start of that year.
     """
-    weights = np.zeros((len(horizons), 2, paths.shape[1]), dtype=np.float32)
-    weights[:, 0] = run_off.discount[:, [0, *horizons[:-1]]].T
-    weights[:-1, 1] = weights[1:, 0]
-    discount, carried = (weights @ paths).transpose(1, 0, 2)
-    for horizon in range(1, len(horizons)):
-        discount[horizon] += discount[horizon - 1] - carried[horizon - 1]
+    weights = run_off.discount[:, [0, *horizons[:-1]]].T.astype(np.float32)
+    # A year's change is its horizon's paths less those before, so one product takes both.
+    of_change = np.hstack([-weights, weights])
+    discount = np.empty((len(horizons), paths.shape[2]), dtype=paths.dtype)
+    discount[0] = weights[0] @ paths[0]
+    for h in range(1, len(horizons)):
+        both = paths[h - 1 : h + 1].reshape(-1, paths.shape[2])
+        np.add(discount[h - 1], of_change[h] @ both, out=discount[h])
     return discount

@@ -89,7 +89,7 @@ class Panel:
         return by_year[:, -1 - np.arange(self.ultimate.shape[2])]
 
     def take(self, books: IntArray | BoolArray | slice) -> "Panel":
-        return replace(self, **{name: getattr(self, name)[books] for name in BOOK_FIELDS})
+        return Panel(self.as_of, self.years, *(getattr(self, name)[books] for name in BOOK_FIELDS))
 
     def joined(self, other: "Panel") -> "Panel":
         """These books followed by those of a panel with the same years and ages."""

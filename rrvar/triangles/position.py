@@ -1,6 +1,6 @@
 """What each book holds at the as-of year: the reserve whose movement is forecast."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Position:
         return self.reserve.sum(axis=1)
 
     def take(self, books: IntArray | BoolArray | slice) -> "Position":
-        return replace(self, **{f.name: getattr(self, f.name)[books] for f in fields(self)})
+        return Position(**{name: each[books] for name, each in vars(self).items()})
 
     def within(self, kept: BoolArray) -> "Position":
         """Only these accident years of it."""
