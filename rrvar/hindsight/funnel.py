@@ -4,9 +4,10 @@ import numpy as np
 import polars as pl
 
 from rrvar.hindsight.cases import OPEN_YEARS
-from rrvar.hindsight.scoring import percentile_of
+from rrvar.hindsight.scoring import tie_bounds
 from rrvar.models.interface import Job
 from rrvar.stats.arrays import FloatArray
+from rrvar.stats.measures import count_true
 
 FUNNEL_HORIZONS = (1, 9)
 #: A change is shown as a share of its year's reserve, which below $100,000 is mostly rounding.
@@ -26,16 +27,22 @@ class FunnelSample:
         self._rows = slice(first, last + 1, max(last - first, 1))  # a list would copy the paths
         self._bases = list(changes)
         self._actual = np.stack(list(changes.values()))[:, :, np.array(self._horizons) - 1]
-        self._percentile = np.full(self._actual.shape, np.nan)
+        self._bounds = np.moveaxis(tie_bounds(self._actual), -1, 0)[..., None]
+        self._below = np.zeros((2, *self._actual.shape))
         self._draws = np.full((*self._actual.shape[1:], DRAWS), np.nan)
+        # The oldest years of most books hold too little to be shown, and need no counting.
+        shown = job.position.reserve[:, :OPEN_YEARS] >= SMALLEST_RESERVE
+        self._years = (shown * np.arange(1, OPEN_YEARS + 1)).max(axis=1).tolist()
 
     def add(self, book: int, paths: FloatArray) -> None:
         # Books share draws, so each case gives different trials.
         first = (self._job.panel.as_of * 997 + book) * DRAWS
         taken = [(first + draw) * 7919 % paths.shape[2] for draw in range(DRAWS)]
-        trials = paths[self._rows, :OPEN_YEARS]
-        self._draws[book] = trials.take(taken, axis=-1)
-        self._percentile[:, book] = percentile_of(self._actual[:, book], trials)
+        years = slice(self._years[book])
+        trials = paths[self._rows, years]
+        self._draws[book, :, years] = trials[..., taken]
+        below = count_true(trials < self._bounds[:, :, book, :, years])
+        self._below[:, :, book, :, years] = below / paths.shape[2]
 
     def tables(self, model: str) -> dict[str, pl.DataFrame]:
         """For each basis, a row for each accident year and horizon with a known outcome."""
@@ -43,7 +50,7 @@ class FunnelSample:
         sampled = ~np.isnan(self._draws[..., 0]) & (reserve >= SMALLEST_RESERVE)
         tables = {}
         for basis, actual, percentile in zip(
-            self._bases, self._actual, self._percentile, strict=True
+            self._bases, self._actual, self._below.mean(axis=0), strict=True
         ):
             chosen = sampled & ~np.isnan(actual)
             book, horizon, age = np.nonzero(chosen)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.measures import quantiles
 from rrvar.stats.streams import stream
 
 RESAMPLES = 500
@@ -23,14 +24,15 @@ def breach_intervals(
     """
     companies, company = np.unique(company, return_inverse=True)
     years, year = np.unique(year, return_inverse=True)
-    cell, shape = company * len(years) + year, (len(companies), len(years))
-    counts = np.stack(
-        [np.bincount(cell, flags, np.prod(shape)).reshape(shape) for flags in (None, *breached)]
-    )
-    by_year = _counts(seed, "company", shape[0]) @ counts.astype(np.float32)
-    cases, *breaches = (by_year * _counts(seed, "year", shape[1])).sum(axis=2)
-    rates = np.array(breaches)[:, cases > 0] / cases[cases > 0]
-    resampled = np.quantile(rates, ENDS, axis=1)
+    cell, cells = year * len(companies) + company, len(years) * len(companies)
+    counts = [np.bincount(cell[chosen], minlength=cells) for chosen in (slice(None), *breached)]
+    by_company = np.array(counts, dtype=np.float32).reshape(-1, len(companies))
+    by_year = (by_company @ _counts(seed, "company", len(companies))).reshape(len(counts), -1, RESAMPLES)
+    totals = (by_year * _counts(seed, "year", len(years))).sum(axis=1)
+    totals = totals.compress(totals[0] > 0, axis=1)
+    rates, kept = np.sort(totals[1:] / totals[0]), totals.shape[1]
+    # The least and the greatest stand at 0 and 1, as in `np.quantile`.
+    resampled = quantiles(rates, (np.array(ENDS) * (kept - 1) + 0.5) / kept).T
     low, high = binomial_interval(breached.sum(axis=1), breached.shape[1])
     return np.column_stack([np.minimum(resampled[0], low), np.maximum(resampled[1], high)])
 
@@ -44,6 +46,6 @@ def binomial_interval(hits: IntArray, cases: int) -> tuple[FloatArray, FloatArra
 
 @lru_cache(maxsize=128)
 def _counts(seed: int, unit: str, units: int) -> FloatArray:
-    """How often each unit is drawn in each resample, shape (resamples, units)."""
+    """How often each unit is drawn in each resample, shape (units, resamples)."""
     rng = stream(seed, "hindsight", unit, units)
-    return rng.multinomial(units, np.full(units, 1 / units), RESAMPLES).astype(np.float32)
+    return rng.multinomial(units, np.full(units, 1 / units), RESAMPLES).T.astype(np.float32, "C")

@@ -8,7 +8,7 @@ import polars as pl
 
 from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS
 from rrvar.hindsight.funnel import FunnelSample
-from rrvar.hindsight.scoring import score_cases
+from rrvar.hindsight.scoring import TIE, score_cases
 from rrvar.models.interface import FinalCost, Job, Model, Refusal
 from rrvar.models.trials import simulate_books
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
@@ -21,6 +21,9 @@ Pairing = Callable[[tuple[str, ...], tuple[int, ...]], IntArray]
 
 #: Trials are kept until they are scored, for this many companies at a time.
 COMPANIES_AT_A_TIME = 250
+#: NumPy copies short rows into its buffer, to treat several as one. With rows of 2,000 trials the
+#: copying costs more than it saves, so the buffer is cut to hold just one.
+BUFFER = 2048
 
 
 def record_of(
@@ -37,7 +40,7 @@ def record_of(
     `booked` is the position that the outcomes start from, if that is not the job's. Horizons before
     `soonest` are not scored, and only a job that is `by_year` has a funnel.
     """
-    rows = np.flatnonzero([soonest <= h <= OPEN_YEARS for h in model.horizons])
+    rows = slice(*np.searchsorted(model.horizons, [soonest, OPEN_YEARS + 1]))
     horizons = np.array(model.horizons)[rows]
     funnel = FunnelSample(job, model.horizons, changes)
     in_funnel = books["in_protocol"].to_numpy() & job.by_year
@@ -48,15 +51,19 @@ def record_of(
 
     def scored(start: int, stop: int) -> dict[str, pl.DataFrame]:
         totals = np.zeros((stop - start, len(horizons), job.settings.trials), dtype=np.float32)
-        of_booked = totals.copy() if model.claims_only else totals
+        of_booked = np.zeros_like(totals) if model.claims_only else totals
         refused: dict[int, Refusal] = {}
         for row, result in enumerate(islice(results, stop - start)):
             if isinstance(result, Refusal):
                 refused[row] = result
                 continue
-            of_booked[row] = totals[row] = result.total[rows]
+            totals[row] = result.total[rows]
+            totals[row].sort()
+            if model.claims_only:
+                of_booked[row] = totals[row]
             if final := result.forecast.final:
                 of_booked[row, -1] = final_change(final, booked_now[start + row])
+                of_booked[row, -1].sort()
             if in_funnel[start + row]:
                 funnel.add(start + row, result.forecast.paths)
         happened = {basis: outcome[start:stop] for basis, outcome in outcomes.items()}
@@ -66,12 +73,17 @@ def record_of(
     company = job.panel.company
     starts = np.flatnonzero(np.r_[True, company[1:] != company[:-1]])[::COMPANIES_AT_A_TIME]
     blocks = pairwise([*starts.tolist(), len(company)])
-    return stacked(starmap(scored, blocks)) | funnel.tables(model.name)
+    with np.errstate():  # which restores the buffer's size
+        np.setbufsize(BUFFER)
+        tables = stacked(starmap(scored, blocks))
+    return tables | (funnel.tables(model.name) if job.by_year else {})
 
 
 def final_change(final: FinalCost, booked_now: float) -> FloatArray:
     """By age 10 the booked ultimate stands for the final cost, which such a model forecasts."""
-    return final.trials.sum(axis=0, dtype=np.float64) - booked_now
+    cost, paid = final.trials.sum(axis=0, dtype=np.float64), final.paid.sum()
+    # A floored cost is what was paid, but for rounding that may be large beside the reserve.
+    return np.where(np.abs(cost - paid) <= TIE * abs(paid), paid, cost) - booked_now
 
 
 def _tables(
@@ -82,10 +94,9 @@ def _tables(
     outcomes: dict[str, FloatArray],
     pairing: Pairing,
 ) -> dict[str, pl.DataFrame]:
-    """The scores and refusals of some whole companies."""
-    served = ~np.isin(np.arange(books.height), list(refused))
-    for totals in {id(each): each for each in trials.values()}.values():  # bases may share them
-        totals.sort()
+    """The scores and refusals of some whole companies, from their sorted trials."""
+    served = np.ones(books.height, dtype=bool)
+    served[list(refused)] = False
     tables = _companies(pairing, books, served, horizons, trials["booked"], outcomes["booked"])
     if "estimate" in outcomes and INDUSTRY in books["company"]:
         own = _companies(pairing, books, served, horizons, trials["estimate"], outcomes["estimate"])
@@ -93,9 +104,11 @@ def _tables(
     for basis, outcome in outcomes.items():
         known = np.where(served[:, None], outcome, np.nan)
         tables[basis] = _scored(books, horizons, trials[basis], known)
-    tables["refusals"] = books.filter(~served).with_columns(
-        code=pl.Series([refusal.code for refusal in refused.values()], dtype=pl.String),
-        reason=pl.Series([refusal.reason for refusal in refused.values()], dtype=pl.String),
+    tables["refusals"] = books[list(refused)].hstack(
+        [
+            pl.Series("code", [refusal.code for refusal in refused.values()], pl.String),
+            pl.Series("reason", [refusal.reason for refusal in refused.values()], pl.String),
+        ]
     )
     return tables
 
@@ -105,11 +118,13 @@ def _scored(
 ) -> pl.DataFrame:
     """A row for each case and horizon whose outcome is on file."""
     reserve = cases["reserve"].to_numpy()
+    if not (some := ~np.isnan(outcome).all(axis=0)).all():
+        horizons, ordered, outcome = horizons[some], ordered.compress(some, 1), outcome[:, some]
     scores = score_cases(ordered, outcome, np.where(reserve > 0, reserve, np.nan))
     known = ~np.isnan(outcome)
     case, horizon = np.nonzero(known)
     columns = {"horizon": horizons[horizon]} | {name: s[known] for name, s in scores.items()}
-    return cases[case].with_columns(pl.Series(name, values) for name, values in columns.items())
+    return cases[case].hstack([pl.Series(name, values) for name, values in columns.items()])
 
 
 def _companies(
@@ -122,24 +137,26 @@ def _companies(
 ) -> dict[str, pl.DataFrame]:
     """Companies with two or more cases, their lines paired as in the `capital` table."""
     companies = (
-        books.with_row_index("book")
+        books.lazy()
+        .with_row_index("book")
         .with_columns(served=served)
         .filter("in_protocol")
         .group_by("model", "company", "valuation", "in_protocol", maintain_order=True)
         .agg("book", pl.col("line").alias("lines"), pl.col("reserve").sum(), pl.col("served").all())
         .filter(pl.col("book").list.len() > 1)
         .with_columns(line=pl.lit("all"), listed=False)
+        .collect()
     )
     whole = companies.filter("served")
     scored = np.flatnonzero(np.isin(horizons, MAIN_HORIZONS))
     at = tuple(horizons[scored].tolist())
     joint = np.zeros((whole.height, len(scored), totals.shape[2]), dtype=np.float32)
     happened = np.zeros(joint.shape[:2])
+    starts = np.arange(0, totals.size, totals.shape[2]).reshape(*totals.shape[:2], 1)[:, scored]
     for company, (members, lines) in enumerate(whole.select("book", "lines").iter_rows()):
-        for book, ranks in zip(members, pairing(tuple(lines), at).swapaxes(0, 1), strict=True):
-            for row, horizon, rank in zip(joint[company], scored, ranks, strict=True):
-                row += totals[book, horizon].take(rank)
-        happened[company] = outcome[members][:, scored].sum(axis=0)
+        places = starts[members] + pairing(tuple(lines), at).swapaxes(0, 1)
+        joint[company] = totals.take(places, mode="wrap").sum(axis=0)
+        happened[company] = outcome[members].sum(axis=0)[scored]
     joint.sort()
     return {
         "company": _scored(

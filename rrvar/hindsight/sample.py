@@ -40,7 +40,7 @@ class Sample:
             self.books.filter(books),
             self.panel.take(books),
             self.booked[books],
-            lambda horizon: self.later(horizon).take(books),
+            cache(lambda horizon: self.later(horizon).take(books)),
             self.followed[books],
         )
 

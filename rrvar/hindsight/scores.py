@@ -21,6 +21,8 @@ Mapper = Callable[[Callable[..., Any], list[Any]], Iterable[Any]]
 
 BREACHES = {"breach_rate": "q995", "breach_rate_99": "q99", "breach_rate_95": "q95"}
 MEASURES = ("central_90", "ks", "crps", "tail_pinball", "median_q995", "mean_percentile")
+#: The columns of a case that its slice's scores read, besides its company.
+SCORED_ON = ("valuation", "outcome", "percentile", "crps", "tail_pinball", *BREACHES.values())
 
 SCORES: Columns = {
     "model": pl.String,
@@ -45,12 +47,12 @@ def slices(cases: pl.DataFrame, settings: Settings) -> Iterator[tuple[str, str, 
     """Each slice's kind, name and filter."""
     protocol, year = pl.col("in_protocol"), pl.col("valuation")
     yield "all", "all", protocol
-    for line in sorted(set(cases["line"]) - {"all"}):
+    for line in sorted(set(cases["line"].unique()) - {"all"}):
         yield "line", line, protocol & (pl.col("line") == line)
     for band in SIZE_BANDS:
         yield "size", band, protocol & (pl.col("size_band") == band)
     yield "large", LARGEST, protocol & (pl.col("reserve") >= LARGEST_RESERVE)
-    for valuation in sorted(set(cases["valuation"])):
+    for valuation in sorted(cases["valuation"].unique()):
         yield "year", str(valuation), protocol & (year == valuation)
     split = settings.validation.held_out_from
     yield "period", f"before {split}", protocol & (year < split)
@@ -78,18 +80,18 @@ def _model_scores(
     model: str, cases: pl.DataFrame, refusals: pl.DataFrame, settings: Settings
 ) -> list[dict[str, Any]]:
     """A refused case counts at each horizon that the model covers."""
-    numbers = cases.select(pl.selectors.numeric(), pl.col("company").rank("dense"))
+    numbers = cases.select(*SCORED_ON, "horizon", pl.col("company").rank("dense"))
     columns = {column.name: column.to_numpy() for column in numbers}
     known = pl.concat(frame.select("line", "valuation", "^wider$") for frame in (cases, refusals))
-    chosen = [
-        (kind, name, cases.select(rule).to_series().to_numpy(), refusals.filter(rule).height)
-        for kind, name, rule in slices(known, settings)
-    ]
+    chosen = list(slices(known, settings))
+    rules = [rule.alias(f"{kind} {name}") for kind, name, rule in chosen]
+    insides = [column.to_numpy() for column in cases.select(rules)]
+    refuseds = refusals.select(rules).sum().row(0)
     covered = [h for h in load_model(model).horizons if h <= OPEN_YEARS]
     rows = []
     for horizon in np.unique(columns["horizon"]).tolist() or covered:
         here = np.flatnonzero(columns["horizon"] == horizon)
-        for kind, name, inside, refused in chosen:
+        for (kind, name, _), inside, refused in zip(chosen, insides, refuseds, strict=True):
             picked = here[inside[here]]
             if len(picked) or refused:
                 score = score_of({n: v[picked] for n, v in columns.items()}, refused, settings.seed)

@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from rrvar.stats.arrays import FloatArray
-from rrvar.stats.measures import PROBABILITIES, count_true, quantiles
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.measures import PROBABILITIES, count_true, means, quantiles
 
 PERCENTILES = slice(1, -1)  # 1% to 99% among PROBABILITIES
 NAMED_QUANTILES = {"q05": 5, "q50": 50, "q95": 95, "q99": 99, "q995": 100}
+#: A trial this near an outcome, relative to it, ties with it. A floored trial reaches the floor
+#: through single-precision sums and products, and so misses it by a few parts in ten million.
+TIE = 2e-6
 
 
 def pinball(quantile: FloatArray, outcome: FloatArray, probability: FloatArray) -> FloatArray:
@@ -14,13 +17,24 @@ def pinball(quantile: FloatArray, outcome: FloatArray, probability: FloatArray) 
     return np.maximum(probability * miss, (probability - 1) * miss)
 
 
+def tie_bounds(outcome: FloatArray) -> FloatArray:
+    """Along a new last axis, where the trials that tie with each outcome begin and end."""
+    reach = TIE * np.abs(outcome) + np.finfo(np.float32).tiny
+    return np.stack([outcome - reach, outcome + reach], axis=-1).astype(np.float32)
+
+
 def percentile_of(outcome: FloatArray, trials: FloatArray) -> FloatArray:
     """The share of trials, along the last axis, below the outcome. Ties count a half."""
-    value = outcome.astype(trials.dtype)[..., None]
-    halves, tied = 2 * count_true(trials < value), trials == value
-    if tied.any():
-        halves += count_true(tied)
-    return halves / (2 * trials.shape[-1])
+    return _count_below(np.sort(trials), tie_bounds(outcome)).mean(axis=-1) / trials.shape[-1]
+
+
+def _count_below(ordered: FloatArray, values: FloatArray) -> IntArray:
+    """`searchsorted` of every row at once, by bisection."""
+    trials, below = ordered.shape[-1], np.zeros(values.shape, dtype=np.intp)
+    for power in reversed(range(trials.bit_length())):
+        tried = np.minimum(below + 2**power, trials)
+        below = np.where(np.take_along_axis(ordered, tried - 1, axis=-1) < values, tried, below)
+    return below
 
 
 def score_cases(
@@ -35,8 +49,8 @@ def score_cases(
     loss = pinball(forecast, happened[..., None], PROBABILITIES)
     return {
         "outcome": happened,
-        "percentile": percentile_of(outcome, ordered),
-        "mean": ordered.mean(axis=2) / reserve[:, None],
+        "percentile": _count_below(ordered, tie_bounds(outcome)).mean(axis=2) / ordered.shape[2],
+        "mean": means(ordered) / reserve[:, None],
         **{name: forecast[..., column] for name, column in NAMED_QUANTILES.items()},
         "crps": 2 * loss[..., PERCENTILES].mean(axis=2),
         "tail_pinball": loss[..., -1],

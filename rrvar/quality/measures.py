@@ -24,18 +24,25 @@ def cell_measures(panel: Panel) -> Measures:
     ultimate, rate = panel.ultimate, panel.exchange_rate[:, None, None]
     has_history = has_booked_history(panel)[:, None, None]
     unknown = np.isnan(np.where(has_history, panel.reserve, panel.claims))
-    last_nonzero = carried_forward(np.where(ultimate == 0, np.nan, ultimate))
-    return {
-        "ultimate": ultimate,
+    return ultimate_measures(panel) | {
         "paid": panel.paid,
         "paid_over_ultimate": -panel.reserve,
-        "vanished_ultimate": np.where(ultimate == 0, last_nonzero * rate, np.nan),
-        "spike": _spikes(ultimate * rate),
         "move": _moves(ultimate * rate),
         "missing_inside": _flag(unknown & _between(~unknown)),
         # Where ultimates are on file, the checks of them cover the book.
         "claims_spike": np.where(has_history, np.nan, _spikes(panel.claims * rate)),
         "paid_over_reported": np.where(has_history, np.nan, panel.paid - panel.reported),
+    }
+
+
+def ultimate_measures(panel: Panel) -> Measures:
+    """Those of `cell_measures` that can bar a cell from calibration."""
+    ultimate, rate = panel.ultimate, panel.exchange_rate[:, None, None]
+    last_nonzero = carried_forward(np.where(ultimate == 0, np.nan, ultimate))
+    return {
+        "ultimate": ultimate,
+        "vanished_ultimate": np.where(ultimate == 0, last_nonzero * rate, np.nan),
+        "spike": _spikes(ultimate * rate),
     }
 
 
@@ -49,17 +56,23 @@ def year_measures(panel: Panel) -> Measures:
     booked = ~np.isnan(panel.reserve).all(axis=(1, 2), keepdims=True)
     latest = np.where(booked, panel.reserve, np.fmax(panel.paid, panel.reported))
     valued = (~np.isnan(latest) & (panel.calendar_years == panel.as_of)).any(axis=2)
-    return {
+    return premium_measures(panel) | {
         "empty": _flag(present & ~active),
         "initial_reserve": np.where(active, initial, np.nan),
         "initial_unknown": _flag(present & np.isnan(initial) & has_history),
         "missing_between": _flag(~present & _between(present)),
         "unvalued": _flag(present & ~valued & _due(panel, known)),
+    }
+
+
+def premium_measures(panel: Panel) -> Measures:
+    """Those of `year_measures` that can make a premium unknown."""
+    claims = first_known(panel.claims)
+    booked = np.where(has_booked_history(panel)[:, None], first_known(panel.ultimate), claims)
+    return {
         "premium": panel.premium,
-        "premium_departure": _premium_departures(
-            panel, np.where(has_history[..., None], panel.ultimate, panel.claims)
-        ),
-        "premium_from_claims": _premium_departures(panel, panel.claims),
+        "premium_departure": _premium_departures(panel, booked),
+        "premium_from_claims": _premium_departures(panel, claims),
     }
 
 
@@ -111,10 +124,13 @@ def _fold(a: FloatArray, b: FloatArray) -> FloatArray:
 
 
 def _spikes(ultimate: FloatArray) -> FloatArray:
-    before, cell, after = ultimate[..., :-2], ultimate[..., 1:-1], ultimate[..., 2:]
-    undone = (_fold(before, after) <= AGREEMENT) & (np.abs(cell - before) >= MATERIAL)
-    spike = np.full_like(ultimate, np.nan)
-    spike[..., 1:-1] = np.where(undone, np.minimum(_fold(cell, before), _fold(cell, after)), np.nan)
+    moved = np.zeros(ultimate.shape, dtype=bool)
+    moved[..., 1:-1] = np.abs(ultimate[..., 1:-1] - ultimate[..., :-2]) >= MATERIAL
+    places = np.flatnonzero(moved)
+    before, cell, after = (ultimate.take(places + step) for step in (-1, 0, 1))
+    size = np.minimum(_fold(cell, before), _fold(cell, after))
+    spike = np.full(ultimate.shape, np.nan)
+    spike.put(places, np.where(_fold(before, after) <= AGREEMENT, size, np.nan))
     return spike
 
 
@@ -123,15 +139,17 @@ def _moves(ultimate: FloatArray) -> FloatArray:
     return np.where(np.minimum(before, ultimate) >= MATERIAL, _fold(before, ultimate), np.nan)
 
 
-def _premium_departures(panel: Panel, triangle: FloatArray) -> FloatArray:
+def _premium_departures(panel: Panel, first_losses: FloatArray) -> FloatArray:
     """The least of: premium against each neighbour, and loss ratio against the book's median."""
-    losses = first_known(triangle) * panel.exchange_rate[:, None]
+    losses = first_losses * panel.exchange_rate[:, None]
     premium = np.where(panel.premium > 0, panel.premium, np.nan)
-    ratio = np.ma.masked_invalid(np.where(losses >= MATERIAL, losses / premium, np.nan))
-    usual = np.ma.median(ratio, axis=1, keepdims=True).filled(np.nan)
+    ratio = np.where(losses >= MATERIAL, losses / premium, np.nan)
+    known = np.isfinite(ratio).sum(axis=1, keepdims=True)
+    middle = np.hstack([(known - 1) // 2, known // 2])  # NaN sorts last
+    usual = np.take_along_axis(np.sort(ratio), middle, axis=1).mean(axis=1, keepdims=True)
     padded = np.pad(premium, ((0, 0), (1, 1)), constant_values=np.nan)
     moved = np.fmin(_fold(premium, padded[:, :-2]), _fold(premium, padded[:, 2:]))
-    return np.minimum(moved, _fold(ratio.filled(np.nan), usual))
+    return np.minimum(moved, _fold(ratio, usual))
 
 
 def _line_moves(premium: FloatArray, losses: FloatArray) -> tuple[FloatArray, FloatArray]:

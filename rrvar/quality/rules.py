@@ -5,7 +5,7 @@ Expectations and stops unless it flags the same places. They are read here too b
 and each hindsight valuation need the screens in milliseconds.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -16,16 +16,21 @@ import polars as pl
 from rrvar.config.quality import QualitySettings
 from rrvar.errors import InputError
 from rrvar.expectations import read_suite
-from rrvar.quality.measures import Measures, cell_measures, line_measures, lines_of, year_measures
+from rrvar.quality.measures import Measures, cell_measures, line_measures, lines_of, premium_measures, ultimate_measures, year_measures
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.tables.schema import FINDINGS, conform
 from rrvar.triangles.panel import Panel
 
-SUITES: dict[str, Callable[[Panel], Measures]] = {
+Suites = dict[str, Callable[[Panel], Measures]]
+
+SUITES: Suites = {
     "cells": cell_measures,
     "years": year_measures,
     "lines": line_measures,
 }
+#: The actions that change a panel, and the few measures that a screen needs for them.
+ACTING = ("excluded", "premium_ignored")
+SCREENS = SUITES | {"cells": ultimate_measures, "years": premium_measures}
 #: The measures that judge only one of a panel's two premiums. Any other judges both.
 JUDGED = {"premium_departure": ["premium"], "premium_from_claims": ["claims_premium"]}
 #: Books measured at one time. All the measures of thousands take hundreds of megabytes.
@@ -65,7 +70,8 @@ def screen(panel: Panel, settings: QualitySettings) -> Panel:
     """The panel with faulty cells barred from calibration and broken premium made unknown."""
     excluded = np.zeros_like(panel.excluded)
     premium: dict[str, Any] = {"premium": panel.premium, "claims_premium": panel.claims_premium}
-    for rule, broken, _ in _breaches(panel, settings):
+    acting = [rule for rule in rules() if rule.action in ACTING]
+    for rule, broken, _ in _breaches(panel, settings, acting, SCREENS):
         if rule.suite == "lines":
             broken = broken[np.searchsorted(lines_of(panel), panel.line)]
         if rule.action == "excluded":
@@ -79,7 +85,7 @@ def screen(panel: Panel, settings: QualitySettings) -> Panel:
 def findings(panel: Panel, settings: QualitySettings) -> pl.DataFrame:
     """A row for each place where an unscreened panel breaks a rule."""
     frames = []
-    for rule, broken, values in _breaches(panel, settings):
+    for rule, broken, values in _breaches(panel, settings, rules(), SUITES):
         messages = [rule.message.format(value=value) for value in values.tolist()]
         frame = places(panel, rule.suite, broken).with_columns(
             check=pl.lit(rule.check),
@@ -103,27 +109,26 @@ def places(panel: Panel, suite: str, chosen: BoolArray) -> pl.DataFrame:
 
 
 def _breaches(
-    panel: Panel, settings: QualitySettings
+    panel: Panel, settings: QualitySettings, chosen: Sequence[Rule], suites: Suites
 ) -> Iterator[tuple[Rule, BoolArray, FloatArray]]:
     """Each rule, where the panel breaks it, and its measure at those places."""
-    optional = [rule.check for rule in rules() if rule.action in ("excluded", "premium_ignored")]
+    optional = [rule.check for rule in rules() if rule.action in ACTING]
     for check in settings.keep:
         if check not in optional:
             raise InputError(f"quality.keep names {check!r}. Choose from: {', '.join(optional)}.")
-    broken: dict[Rule, list[BoolArray]] = {rule: [] for rule in rules()}
-    values: dict[Rule, list[FloatArray]] = {rule: [] for rule in rules()}
-    for suite, measures in _measured(panel):
-        for rule in (rule for rule in rules() if rule.suite == suite):
-            broken[rule].append(rule.broken_by(measures[rule.column]))
-            values[rule].append(measures[rule.column][broken[rule][-1]])
-    for rule in rules():
-        applied = replace(rule, action="kept") if rule.check in settings.keep else rule
-        yield applied, np.concatenate(broken[rule]), np.concatenate(values[rule])
-
-
-def _measured(panel: Panel) -> Iterator[tuple[str, Measures]]:
-    """Each suite's measures, block by block. Only those of a line need all its books at once."""
     starts = range(0, max(len(panel), 1), BLOCK_BOOKS)
     blocks = [panel.take(slice(start, start + BLOCK_BOOKS)) for start in starts]
-    for suite, measure in SUITES.items():
-        yield from ((suite, measure(part)) for part in ([panel] if suite == "lines" else blocks))
+    broken: dict[Rule, list[BoolArray]] = {rule: [] for rule in chosen}
+    values: dict[Rule, list[FloatArray]] = {rule: [] for rule in chosen}
+    for suite, measure in suites.items():
+        own = [rule for rule in chosen if rule.suite == suite]
+        for part in [panel] if suite == "lines" else blocks:  # a line needs all its books at once
+            measures = measure(part)
+            if any(rule.column not in measures for rule in own):  # a suite was edited
+                measures = SUITES[suite](part)
+            for rule in own:
+                broken[rule].append(rule.broken_by(measures[rule.column]))
+                values[rule].append(measures[rule.column][broken[rule][-1]])
+    for rule in chosen:
+        applied = replace(rule, action="kept") if rule.check in settings.keep else rule
+        yield applied, np.concatenate(broken[rule]), np.concatenate(values[rule])

@@ -1,12 +1,13 @@
 """Each line's industry aggregate, as one more book."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.tables.schema import INDUSTRY
-from rrvar.triangles.panel import LAST_AGE, Panel, carried_forward
+from rrvar.triangles.panel import LAST_AGE, Panel, carried_forward, first_known
 from rrvar.triangles.position import position_of
 
 #: Books with sound premium must hold this share of a year's losses to stand for the rest.
@@ -19,12 +20,9 @@ def without_aggregates(panel: Panel) -> Panel:
 
 def with_aggregates(panel: Panel) -> Panel:
     """The panel, and the sum of each line of several books whose aggregate was not supplied."""
-    result = panel
-    for line in np.unique(panel.line):
-        books = panel.take(panel.line == line)
-        if len(books) > 1 and INDUSTRY not in books.company:
-            result = result.joined(_aggregate(books))
-    return result
+    lines = (panel.take(panel.line == line) for line in np.unique(panel.line))
+    sums = [_aggregate(books) for books in lines if len(books) > 1 and INDUSTRY not in books.company]
+    return panel.joined(reduce(Panel.joined, sums)) if sums else panel
 
 
 def _aggregate(books: Panel) -> Panel:
@@ -37,10 +35,13 @@ def _aggregate(books: Panel) -> Panel:
     is_last = ages == last
     member = (~np.isnan(books.reserve) & is_last).any(axis=2)
     shown = member.any(axis=0)[:, None] & (ages <= last)
+    counted, barred = member[..., None] & shown, books.excluded & ~is_last
 
     def total(triangle: FloatArray) -> FloatArray:
-        history = _bridged(np.where(books.excluded & ~is_last, np.nan, triangle))
-        return np.where(shown, np.where(member[..., None], history, 0).sum(axis=0), np.nan)[None]
+        history = np.where(barred, np.nan, triangle)
+        gaps = (np.isnan(history) & counted).any(axis=2)
+        history[gaps] = _bridged(history[gaps])
+        return np.where(shown, np.where(counted, history, 0).sum(axis=0), np.nan)[None]
 
     one = books.take(slice(0, 1))
     summed = replace(
@@ -65,7 +66,7 @@ def _bridged(triangle: FloatArray) -> FloatArray:
 
 def _premium(premium: FloatArray, triangle: FloatArray, member: BoolArray) -> FloatArray:
     """By year, the sound premium, grossed up for the losses of books without any."""
-    losses = np.where(member, np.abs(_bridged(triangle)[:, :, 0]), 0)
+    losses = np.where(member, np.abs(first_known(triangle)), 0)
     sound = member & ~np.isnan(premium)
     everything = losses.sum(axis=0)
     cover = (losses * sound).sum(axis=0) / np.where(everything > 0, everything, np.nan)

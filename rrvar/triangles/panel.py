@@ -1,7 +1,7 @@
 """Cells as dense triangles. `known_at` is the one place where the as-of cut is made."""
 
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from dataclasses import dataclass, field, fields
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -93,10 +93,8 @@ class Panel:
 
     def joined(self, other: "Panel") -> "Panel":
         """These books followed by those of a panel with the same years and ages."""
-        both: dict[str, Any] = {
-            n: np.concatenate([getattr(self, n), getattr(other, n)]) for n in BOOK_FIELDS
-        }
-        return replace(self, **both)
+        both = (np.concatenate([getattr(self, n), getattr(other, n)]) for n in BOOK_FIELDS)
+        return Panel(self.as_of, self.years, *both)
 
 
 BOOK_FIELDS = [f.name for f in fields(Panel) if f.name not in ("as_of", "years")]
@@ -115,16 +113,17 @@ def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Pan
     known = known.with_columns(reported=pl.coalesce(*reported, pl.col("ultimate") - pl.col("bulk")))
     books, book = _books_of(known)
     accident_year, age = known["accident_year"].to_numpy(), known["age"].to_numpy() - 1
-    prior = known["is_prior"].to_numpy()
+    is_prior = known["is_prior"].to_numpy()
+    rows, prior = np.flatnonzero(~is_prior), np.flatnonzero(is_prior)
     ages = max(LAST_AGE, int(age.max()) + 1)
     years = np.arange(min(int(accident_year.min()), as_of - ages + 1), as_of + 1)
     year = accident_year - years[0]
     shape = books.height, len(years), ages
-    places = np.ravel_multi_index((book, year, age), shape)[~prior]
+    places = np.ravel_multi_index((book, year, age), shape)[rows]
 
     def triangle(column: str) -> FloatArray:
         values = np.full(shape, np.nan)
-        values.ravel()[places] = known[column].to_numpy()[~prior]
+        values.ravel()[places] = known[column].to_numpy().take(rows)
         return values
 
     def prior_row(column: str) -> FloatArray:
@@ -163,11 +162,17 @@ def _books_of(cells: pl.DataFrame) -> tuple[pl.DataFrame, IntArray]:
 
     It ranks runs of rows of one book, since sorting the cells takes three times their memory.
     """
-    runs = cells.select(pl.struct("company", "line").rle()).to_series().struct.unnest()
-    book = runs["value"].rank("dense").to_numpy().repeat(runs["len"].to_numpy()) - 1
-    name = pl.col("company_name").sort_by("accident_year", "age").drop_nulls().last()
-    books = cells.group_by(book=pl.Series(book)).agg(pl.col("company", "line").first(), name)
-    return books.sort("book"), book
+    key = ["company", "line"]
+    changed = pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift()))
+    starts = cells.select(changed).to_series().arg_true().to_numpy()
+    ranks = cells.select(key)[starts].to_struct().rank("dense").to_numpy()
+    book = ranks.repeat(np.diff(starts, append=cells.height)) - 1
+    # Rows are ordered by whether they have a name, then by accident year, age and place.
+    year, age = (cells[name].to_numpy().astype(np.int64) for name in ("accident_year", "age"))
+    lateness = ((year - year.min()) * age.max() + age) * cells["company_name"].is_not_null().to_numpy()
+    latest = np.zeros(ranks.max(), dtype=np.int64)
+    np.maximum.at(latest, book, lateness * cells.height + np.arange(cells.height))
+    return cells.select(*key, "company_name")[latest % cells.height], book
 
 
 def first_known(values: FloatArray) -> FloatArray:
@@ -182,5 +187,7 @@ def last_known(values: FloatArray) -> FloatArray:
 
 def carried_forward(values: FloatArray) -> FloatArray:
     """Each NaN replaced by the last value before it along the last axis, where there is one."""
-    known_at_index = np.where(np.isnan(values), 0, np.arange(values.shape[-1]))
-    return np.take_along_axis(values, np.maximum.accumulate(known_at_index, axis=-1), axis=-1)
+    filled = values.copy()
+    for before, now in pairwise(np.moveaxis(filled, -1, 0)[..., None]):
+        np.copyto(now, before, where=np.isnan(now))
+    return filled
