@@ -28,7 +28,7 @@ class FunnelSample:
         self._bases = list(changes)
         self._actual = np.stack(list(changes.values()))[:, :, np.array(self._horizons) - 1]
         self._bounds = np.moveaxis(tie_bounds(self._actual), -1, 0)[..., None]
-        self._below = np.zeros((2, *self._actual.shape))
+        self._percentile = np.full(self._actual.shape, np.nan)
         self._draws = np.full((*self._actual.shape[1:], DRAWS), np.nan)
         # The oldest years of most books hold too little to be shown, and need no counting.
         shown = job.position.reserve[:, :OPEN_YEARS] >= SMALLEST_RESERVE
@@ -41,8 +41,8 @@ class FunnelSample:
         years = slice(self._years[book])
         trials = paths[self._rows, years]
         self._draws[book, :, years] = trials[..., taken]
-        below = count_true(trials < self._bounds[:, :, book, :, years])
-        self._below[:, :, book, :, years] = below / paths.shape[2]
+        halves = count_true(trials < self._bounds[:, :, book, :, years]).sum(axis=0)
+        self._percentile[:, book, :, years] = halves / (2 * paths.shape[2])
 
     def tables(self, model: str) -> dict[str, pl.DataFrame]:
         """For each basis, a row for each accident year and horizon with a known outcome."""
@@ -50,7 +50,7 @@ class FunnelSample:
         sampled = ~np.isnan(self._draws[..., 0]) & (reserve >= SMALLEST_RESERVE)
         tables = {}
         for basis, actual, percentile in zip(
-            self._bases, self._actual, self._below.mean(axis=0), strict=True
+            self._bases, self._actual, self._percentile, strict=True
         ):
             chosen = sampled & ~np.isnan(actual)
             book, horizon, age = np.nonzero(chosen)

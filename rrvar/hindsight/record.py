@@ -1,7 +1,7 @@
 """One model's forecasts at one year-end, set against the outcomes of books and of companies."""
 
 from collections.abc import Callable
-from itertools import islice, pairwise, starmap
+from itertools import compress, groupby, islice, pairwise, starmap
 
 import numpy as np
 import polars as pl
@@ -51,7 +51,7 @@ def record_of(
 
     def scored(start: int, stop: int) -> dict[str, pl.DataFrame]:
         totals = np.zeros((stop - start, len(horizons), job.settings.trials), dtype=np.float32)
-        of_booked = np.zeros_like(totals) if model.claims_only else totals
+        of_booked = np.zeros(totals.shape, np.float32) if model.claims_only else totals
         refused: dict[int, Refusal] = {}
         for row, result in enumerate(islice(results, stop - start)):
             if isinstance(result, Refusal):
@@ -95,8 +95,7 @@ def _tables(
     pairing: Pairing,
 ) -> dict[str, pl.DataFrame]:
     """The scores and refusals of some whole companies, from their sorted trials."""
-    served = np.ones(books.height, dtype=bool)
-    served[list(refused)] = False
+    served = ~np.isin(np.arange(books.height), list(refused))
     tables = _companies(pairing, books, served, horizons, trials["booked"], outcomes["booked"])
     if "estimate" in outcomes and INDUSTRY in books["company"]:
         own = _companies(pairing, books, served, horizons, trials["estimate"], outcomes["estimate"])
@@ -104,12 +103,8 @@ def _tables(
     for basis, outcome in outcomes.items():
         known = np.where(served[:, None], outcome, np.nan)
         tables[basis] = _scored(books, horizons, trials[basis], known)
-    tables["refusals"] = books[list(refused)].hstack(
-        [
-            pl.Series("code", [refusal.code for refusal in refused.values()], pl.String),
-            pl.Series("reason", [refusal.reason for refusal in refused.values()], pl.String),
-        ]
-    )
+    why = {name: [getattr(each, name) for each in refused.values()] for name in ("code", "reason")}
+    tables["refusals"] = books[list(refused)].hstack(pl.DataFrame(why, dict.fromkeys(why, str)))
     return tables
 
 
@@ -136,31 +131,25 @@ def _companies(
     outcome: FloatArray,
 ) -> dict[str, pl.DataFrame]:
     """Companies with two or more cases, their lines paired as in the `capital` table."""
-    companies = (
-        books.lazy()
-        .with_row_index("book")
-        .with_columns(served=served)
-        .filter("in_protocol")
-        .group_by("model", "company", "valuation", "in_protocol", maintain_order=True)
-        .agg("book", pl.col("line").alias("lines"), pl.col("reserve").sum(), pl.col("served").all())
-        .filter(pl.col("book").list.len() > 1)
-        .with_columns(line=pl.lit("all"), listed=False)
-        .collect()
-    )
-    whole = companies.filter("served")
+    names, lines = books["company"].to_list(), books["line"].to_list()
+    cases = groupby(books["in_protocol"].arg_true().to_list(), names.__getitem__)
+    groups = [members for _, own in cases if len(members := list(own)) > 1]
+    firsts, reserve = [members[0] for members in groups], books["reserve"].to_numpy()
+    held = np.array([reserve[members].sum() for members in groups])
+    companies = books[firsts, ["model", "company", "valuation", "in_protocol"]]
+    companies = companies.with_columns(reserve=held, line=pl.lit("all"), listed=False)
+    whole = np.array([served[members].all() for members in groups], dtype=bool)
     scored = np.flatnonzero(np.isin(horizons, MAIN_HORIZONS))
     at = tuple(horizons[scored].tolist())
-    joint = np.zeros((whole.height, len(scored), totals.shape[2]), dtype=np.float32)
+    joint = np.zeros((whole.sum(), len(scored), totals.shape[2]), dtype=np.float32)
     happened = np.zeros(joint.shape[:2])
     starts = np.arange(0, totals.size, totals.shape[2]).reshape(*totals.shape[:2], 1)[:, scored]
-    for company, (members, lines) in enumerate(whole.select("book", "lines").iter_rows()):
-        places = starts[members] + pairing(tuple(lines), at).swapaxes(0, 1)
-        joint[company] = totals.take(places, mode="wrap").sum(axis=0)
+    for company, members in enumerate(compress(groups, whole)):
+        ranks = pairing(tuple(lines[book] for book in members), at).swapaxes(0, 1)
+        joint[company] = totals.take(starts[members] + ranks, mode="wrap").sum(axis=0)
         happened[company] = outcome[members].sum(axis=0)[scored]
     joint.sort()
     return {
-        "company": _scored(
-            whole.drop("book", "lines", "served"), horizons[scored], joint, happened
-        ),
-        "company_refusals": companies.filter(~pl.col("served")).drop("book", "lines", "served"),
+        "company": _scored(companies[np.flatnonzero(whole)], horizons[scored], joint, happened),
+        "company_refusals": companies[np.flatnonzero(~whole)],
     }

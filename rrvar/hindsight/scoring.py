@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rrvar.stats.arrays import FloatArray, IntArray
-from rrvar.stats.measures import PROBABILITIES, count_true, means, quantiles
+from rrvar.stats.arrays import FloatArray
+from rrvar.stats.measures import PROBABILITIES, means, quantiles
 
 PERCENTILES = slice(1, -1)  # 1% to 99% among PROBABILITIES
 NAMED_QUANTILES = {"q05": 5, "q50": 50, "q95": 95, "q99": 99, "q995": 100}
@@ -25,16 +25,17 @@ def tie_bounds(outcome: FloatArray) -> FloatArray:
 
 def percentile_of(outcome: FloatArray, trials: FloatArray) -> FloatArray:
     """The share of trials, along the last axis, below the outcome. Ties count a half."""
-    return _count_below(np.sort(trials), tie_bounds(outcome)).mean(axis=-1) / trials.shape[-1]
+    return _percentile_in(outcome, np.sort(trials))
 
 
-def _count_below(ordered: FloatArray, values: FloatArray) -> IntArray:
-    """`searchsorted` of every row at once, by bisection."""
-    trials, below = ordered.shape[-1], np.zeros(values.shape, dtype=np.intp)
+def _percentile_in(outcome: FloatArray, ordered: FloatArray) -> FloatArray:
+    """By bisection of every sorted row at once."""
+    bounds, trials = tie_bounds(outcome), ordered.shape[-1]
+    below = np.zeros(bounds.shape, dtype=np.intp)
     for power in reversed(range(trials.bit_length())):
         tried = np.minimum(below + 2**power, trials)
-        below = np.where(np.take_along_axis(ordered, tried - 1, axis=-1) < values, tried, below)
-    return below
+        below = np.where(np.take_along_axis(ordered, tried - 1, axis=-1) < bounds, tried, below)
+    return below.mean(axis=-1) / trials
 
 
 def score_cases(
@@ -49,7 +50,7 @@ def score_cases(
     loss = pinball(forecast, happened[..., None], PROBABILITIES)
     return {
         "outcome": happened,
-        "percentile": _count_below(ordered, tie_bounds(outcome)).mean(axis=2) / ordered.shape[2],
+        "percentile": _percentile_in(outcome, ordered),
         "mean": means(ordered) / reserve[:, None],
         **{name: forecast[..., column] for name, column in NAMED_QUANTILES.items()},
         "crps": 2 * loss[..., PERCENTILES].mean(axis=2),

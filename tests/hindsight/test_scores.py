@@ -2,11 +2,18 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from rrvar.hindsight.cases import open_position
+from rrvar.hindsight.funnel import FunnelSample
 from rrvar.hindsight.intervals import binomial_interval, breach_intervals
 from rrvar.hindsight.markdown import Board, update_page
+from rrvar.hindsight.record import final_change
 from rrvar.hindsight.scoring import percentile_of, score_cases
 from rrvar.hindsight.verdict import verdict
+from rrvar.models.interface import FinalCost, Forecast, Job
+from rrvar.models.trials import floored
+from rrvar.settings import Settings
 from rrvar.stats.distributions import ks_distance
+from tests.builders import book, screened
 
 
 def test_scores_of_a_normal_forecast_are_its_closed_forms():
@@ -20,6 +27,36 @@ def test_scores_of_a_normal_forecast_are_its_closed_forms():
 
 def test_ties_count_a_half():
     assert percentile_of(np.array(0.0), np.array([-1.0, 0, 0, 5] * 100)) == 0.5
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 64, 201])
+def test_a_percentile_is_scipys_mean_percentile(count):
+    trials = np.random.default_rng(count).integers(-5, 6, (15, count)).astype(np.float32)
+    outcomes = np.arange(-7.0, 8.0)
+    pairs = zip(trials, outcomes, strict=True)
+    expected = [stats.percentileofscore(*pair, kind="mean") / 100 for pair in pairs]
+    assert percentile_of(outcomes, trials) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("size", [1_234.5, 9_876.1, 777_777.7])
+def test_a_whole_reserve_released_ties_with_the_floored_trials_of_its_year(size):
+    panel = screened(book(years=[2007], size=size))
+    position = open_position(panel)
+    reserve = position.total_reserve[0]
+    paths = np.zeros((1, 10, 1000), dtype=np.float32)
+    paths[0, 0, :400] = -reserve * np.linspace(1.1, 3, 400)
+    changes = np.zeros((1, 9, 9))
+    changes[..., 0] = -reserve
+    funnel = FunnelSample(Job({}, panel, position, Settings()), (1,), {"booked": changes})
+    funnel.add(0, floored(Forecast(paths), reserve).forecast.paths)
+    assert funnel.tables("any")["booked_funnel"]["percentile"].to_list() == [0.2]
+
+
+@pytest.mark.parametrize("paid", [98_765.4, 98_765.3])  # as singles, one rounds up and one down
+def test_a_final_cost_of_what_was_paid_ties_with_a_whole_reserve_released(paid):
+    trials = np.float32([[paid] * 4 + [paid + 100] * 6])
+    final = FinalCost(np.array([paid + 100]), np.array([paid]), np.array([np.nan]), trials)
+    assert percentile_of(np.array(-100.0), final_change(final, paid + 100)) == 0.2
 
 
 def test_ks_and_binomial_intervals_agree_with_scipy():
