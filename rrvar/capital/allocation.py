@@ -30,41 +30,41 @@ class Split:
     @property
     def diversification(self) -> FloatArray:
         by_line = (self.var - self.allocated)[:-1]
-        return np.concatenate([by_line, by_line.sum(axis=0, keepdims=True)])
+        return np.array([*by_line, by_line.sum(axis=0)])
 
     def allocate(self, mean: FloatArray, contribution: FloatArray) -> FloatArray:
         """Each piece's own mean, plus its share of the total's VaR beyond the mean.
 
         Shares of the plain TVaR would blow up where a redundant reserve brings it near 0.
         """
-        return mean + (contribution - mean) * self._scale
-
-    @cached_property
-    def _scale(self) -> FloatArray:
-        return ratio(self.var[-1] - self.mean[-1], self.tvar[-1] - self.mean[-1], 0.0)
+        scale = ratio(self.var[-1] - self.mean[-1], self.tvar[-1] - self.mean[-1], 0.0)
+        return mean + (contribution - mean) * scale
 
 
 def split_of(ordered: list[FloatArray], ranks: Sequence[IntArray] | None, level: float) -> Split:
     """From each line's sorted trials and `copula_ranks`; a single line needs no ranks."""
     horizons, trials = ordered[0].shape
     cut = trials - tail_size(trials, level)
-
-
-    def measures(part: FloatArray) -> list[FloatArray]:
-        return [means(part), quantiles(part, level), tail_mean(part[:, cut:])]
-
-    by_line = [measures(line) for line in ordered]
+    mean = np.array([means(line) for line in ordered])
+    var = [quantiles(line, level) for line in ordered]
+    own_tail = [tail_mean(line[:, cut:]) for line in ordered]
     if ranks is None:
-        mean, var, tvar = np.array(by_line * 2).swapaxes(0, 1)
+        total, total_var, contribution = ordered[0], var[0], np.array(own_tail)
         tail = np.arange(cut, trials)[None, None].repeat(horizons, axis=1)
-        return Split(ordered * 2, mean, var, tvar, tvar, tail)
-    total, tail = _joined(ordered, ranks, cut)
-    rows = np.arange(horizons)[:, None]
-    in_tail = np.array([line[rows, places] for line, places in zip(ordered, tail, strict=True)])
-    mean, var, tvar = np.array([*by_line, measures(total)]).swapaxes(0, 1)
-    shares = tail_mean(in_tail)
-    mean[-1], tvar[-1] = mean[:-1].sum(axis=0), shares.sum(axis=0)
-    return Split([*ordered, total], mean, var, tvar, np.concatenate([shares, tvar[-1:]]), tail)
+    else:
+        total, tail = _joined(ordered, ranks, cut)
+        rows, total_var = np.arange(horizons)[:, None], quantiles(total, level)
+        in_tail = [line[rows, places] for line, places in zip(ordered, tail, strict=True)]
+        contribution = tail_mean(np.array(in_tail))
+    total_tvar = contribution.sum(axis=0)
+    return Split(
+        ordered=[*ordered, total],
+        mean=np.array([*mean, mean.sum(axis=0)]),
+        var=np.array([*var, total_var]),
+        tvar=np.array([*own_tail, total_tvar]),
+        contribution=np.array([*contribution, total_tvar]),
+        tail=tail,
+    )
 
 
 def _joined(

@@ -90,8 +90,7 @@ def _line(
 ) -> Line:
     reserve = job.position.reserve[book]
     run_off = run_off_of(rates, len(reserve), job.settings.capital)
-    discount = discount_of(trials.forecast.paths, horizons, run_off)
-    discounted = np.subtract(trials.total, discount, out=discount)
+    discounted = trials.total - discount_of(trials.forecast.paths, horizons, run_off)
     known = _one_year_capital(discounted, horizons, job.settings)
     # A negative reserve carries risk too, so it must not cancel another's.
     projected = projected_capital(known, run_off.value(np.abs(reserve)), job.settings.capital)
@@ -106,8 +105,6 @@ def _one_year_capital(
     years = sum(horizon == year for year, horizon in enumerate(horizons, start=1))
     if settings.capital.projection == "reserve":
         years = 1
-    steps = np.empty_like(discounted[:years])
-    steps[0] = discounted[0]
-    np.subtract(discounted[1:years], discounted[: years - 1], out=steps[1:])
-    mean = means(steps)
-    return np.maximum(partition_quantiles(steps, settings.level) - mean, 0.0)
+    steps = discounted[:years].copy()
+    steps[1:] -= discounted[: years - 1]
+    return np.maximum(partition_quantiles(steps, settings.level) - means(steps), 0.0)

@@ -86,8 +86,8 @@ def _capital(job: Job, company: Company, names: np.ndarray, value: FloatArray) -
 def _covers(company: Company, part: int, amount: float) -> Columns:
     """How often an amount held above the expected value, or above the booked one, is enough."""
     ordered, mean = company.discounted.ordered[part], company.discounted.mean[part]
-    amounts = np.array([mean, np.zeros(len(mean))]) + amount
-    return dict(zip(("confidence", "confidence_booked"), confidence(ordered, amounts.T).T, strict=True))
+    shares = confidence(ordered, np.array([mean, np.zeros(len(mean))]).T + amount)
+    return {"confidence": shares[:, 0], "confidence_booked": shares[:, 1]}
 
 
 def _left_out(job: Job, company: Company) -> Columns:

@@ -26,8 +26,8 @@ def breach_intervals(
     years, year = np.unique(year, return_inverse=True)
     cell, cells = year * len(companies) + company, len(years) * len(companies)
     counts = [np.bincount(cell[chosen], minlength=cells) for chosen in (slice(None), *breached)]
-    by_company = np.array(counts, dtype=np.float32).reshape(-1, len(companies))
-    by_year = (by_company @ _counts(seed, "company", len(companies))).reshape(len(counts), -1, RESAMPLES)
+    by_company = np.array(counts, dtype=np.float32).reshape(len(counts), len(years), -1)
+    by_year = by_company @ _counts(seed, "company", len(companies))
     totals = (by_year * _counts(seed, "year", len(years))).sum(axis=1)
     totals = totals.compress(totals[0] > 0, axis=1)
     rates, kept = np.sort(totals[1:] / totals[0]), totals.shape[1]

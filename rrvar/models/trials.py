@@ -78,12 +78,12 @@ def floored(forecast: Forecast, reserve: float) -> Trials | Refusal:
     the whole reserve.
     """
     total = forecast.paths.sum(axis=1)
-    lowest = total.min(axis=1)
-    if not (isfinite(lowest.min()) and isfinite(total.max())):
+    lowest = total.min(axis=1).tolist()
+    if not isfinite(sum(lowest) + float(total.max())):
         return Refusal("not_finite", "The model's trials for this book are not all finite.")
     floor, share = total.dtype.type(-reserve), np.zeros(len(total))
-    reached = np.flatnonzero(lowest < floor)
-    if not len(reached):
+    reached = [row for row, least in enumerate(lowest) if least < float(floor)]
+    if not reached:
         return Trials(forecast, total, share)
     if not forecast.paths.flags.owndata:
         forecast = replace(forecast, paths=forecast.paths.copy())

@@ -16,7 +16,8 @@ import polars as pl
 from rrvar.config.quality import QualitySettings
 from rrvar.errors import InputError
 from rrvar.expectations import read_suite
-from rrvar.quality.measures import Measures, cell_measures, line_measures, lines_of, premium_measures, ultimate_measures, year_measures
+from rrvar.quality import measures
+from rrvar.quality.measures import Measures, lines_of
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.tables.schema import FINDINGS, conform
 from rrvar.triangles.panel import Panel
@@ -24,13 +25,13 @@ from rrvar.triangles.panel import Panel
 Suites = dict[str, Callable[[Panel], Measures]]
 
 SUITES: Suites = {
-    "cells": cell_measures,
-    "years": year_measures,
-    "lines": line_measures,
+    "cells": measures.cell_measures,
+    "years": measures.year_measures,
+    "lines": measures.line_measures,
 }
 #: The actions that change a panel, and the few measures that a screen needs for them.
 ACTING = ("excluded", "premium_ignored")
-SCREENS = SUITES | {"cells": ultimate_measures, "years": premium_measures}
+SCREENS = SUITES | {"cells": measures.ultimate_measures, "years": measures.premium_measures}
 #: The measures that judge only one of a panel's two premiums. Any other judges both.
 JUDGED = {"premium_departure": ["premium"], "premium_from_claims": ["claims_premium"]}
 #: Books measured at one time. All the measures of thousands take hundreds of megabytes.
@@ -123,12 +124,12 @@ def _breaches(
     for suite, measure in suites.items():
         own = [rule for rule in chosen if rule.suite == suite]
         for part in [panel] if suite == "lines" else blocks:  # a line needs all its books at once
-            measures = measure(part)
-            if any(rule.column not in measures for rule in own):  # a suite was edited
-                measures = SUITES[suite](part)
+            found = measure(part)
+            if any(rule.column not in found for rule in own):  # a suite was edited
+                found = SUITES[suite](part)
             for rule in own:
-                broken[rule].append(rule.broken_by(measures[rule.column]))
-                values[rule].append(measures[rule.column][broken[rule][-1]])
+                broken[rule].append(rule.broken_by(found[rule.column]))
+                values[rule].append(found[rule.column][broken[rule][-1]])
     for rule in chosen:
         applied = replace(rule, action="kept") if rule.check in settings.keep else rule
         yield applied, np.concatenate(broken[rule]), np.concatenate(values[rule])

@@ -5,6 +5,7 @@ from itertools import groupby, islice
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
 from rrvar.capital import company_capital
 from rrvar.capital.adequacy import company_adequacy
@@ -14,10 +15,15 @@ from rrvar.models import load_model
 from rrvar.models.interface import Job, Model, Refusal
 from rrvar.models.plausibility import implausible
 from rrvar.models.trials import Trials, books_of, simulate_books
+from rrvar.simulation.tables import RESULTS
 from rrvar.stats import measures
+from rrvar.stats.arrays import BoolArray
 from rrvar.stats.deficit import deficit_measures
 from rrvar.tables.rows import Rows
+from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import Panel
+
+Measures = dict[str, ArrayLike]
 
 
 def company_spans(panel: Panel) -> Iterator[slice]:
@@ -34,7 +40,8 @@ def simulate_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
     model = load_model(name)
     results = simulate_books(model, job)
     rates, credibility = book_rates(job.parameters, job.panel, job.settings)
-    rows = Rows()
+    target = job.settings.of(DeficitTarget).target_epd
+    rows, measured = Rows(), {}
     for span in company_spans(job.panel):
         company = books_of(job, span)
         forecasts = {}
@@ -42,6 +49,7 @@ def simulate_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
             _add_book(rows, model, company, book, result)
             if isinstance(result, Trials):
                 forecasts[book] = result
+                measured[span.start + book] = _measures(company, book, result, target)
         if forecasts:
             keys = {"model": name, "company": str(company.panel.company[0])}
             payout = rates[span], credibility[span]
@@ -49,7 +57,8 @@ def simulate_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
             rows.add_tables({"company": keys["company"]}, company_adequacy(company, forecasts))
     served = books_of(job, job.position.total_reserve > 0)
     exhibits = model.exhibits(served) if model.exhibits and len(served.panel) else {}
-    return rows.tables() | dict(exhibits)
+    risk = _risk_tables(model, job, measured) if measured else {}
+    return risk | rows.tables() | dict(exhibits)
 
 
 def _add_book(rows: Rows, model: Model, job: Job, book: int, result: Trials | Refusal) -> None:
@@ -67,71 +76,63 @@ def _add_book(rows: Rows, model: Model, job: Job, book: int, result: Trials | Re
     if notes:
         rows.add("notes", keys, {"note": notes})
     rows.add_tables(place, result.forecast.details)
-    _add_measures(rows, keys, model, job, book, result)
 
 
-def _add_measures(
-    rows: Rows, keys: dict[str, str], model: Model, job: Job, book: int, trials: Trials
-) -> None:
-    settings, position = job.settings, job.position
-    reserve = float(position.reserve[book].sum())
-    horizons = np.array(model.horizons)
+def _measures(job: Job, book: int, trials: Trials, target_epd: float) -> Measures:
+    """All that the tables need of one book's trials."""
+    settings, reserve = job.settings, float(job.position.reserve[book].sum())
     ordered, order = trials.ranked
     risk = measures.risk_of(ordered, settings.level)
+    worst = order[:, -measures.tail_size(settings.trials, settings.level) :]
+    at, within = measures.exceedance(trials.total, np.multiply(settings.deficiencies, reserve))
+    return {
+        **vars(risk),
+        **deficit_measures(ordered[0], reserve, float(risk.var[0]), target_epd),
+        "floored_share": trials.floored_share,
+        "change": measures.quantiles(ordered, measures.PROBABILITIES),
+        "year_mean": trials.year_means,
+        "year_tvar": measures.mean_by_year(trials.forecast.paths, worst),
+        "probability": at,
+        "probability_within": within,
+    }
 
-    def by_horizon(table: str, each: dict[str, np.ndarray], both: dict[str, np.ndarray]) -> None:
-        """`each` is the same at every horizon; `both` has shape (horizons, len(each))."""
-        count = len(next(iter(each.values())))
-        repeated = {name: np.concatenate([values] * len(horizons)) for name, values in each.items()}
-        flat = {name: values.ravel() for name, values in both.items()}
-        rows.add(table, keys, {"horizon": horizons.repeat(count), **repeated, **flat})
 
-    rows.add(
-        "risk",
-        keys,
-        {
-            "horizon": horizons,
-            "reserve": reserve,
-            "mean": risk.mean,
-            "sd": risk.sd,
-            "var": risk.var,
-            "rrvar": risk.var - risk.mean,
-            "tvar": risk.tvar,
-            "level": settings.level,
-            "capital_ratio": risk.var / reserve,
-            "rrvar_ratio": (risk.var - risk.mean) / reserve,
-            "var_se": risk.var_se,
-            "mean_se": risk.sd / np.sqrt(settings.trials),
-            "floored_share": trials.floored_share,
-        },
-    )
-    by_horizon(
-        "quantiles",
-        {"probability": measures.PROBABILITIES},
-        {"change": measures.quantiles(ordered, measures.PROBABILITIES)},
-    )
-    held, worst = (
-        position.held[book],
-        order[:, -measures.tail_size(settings.trials, settings.level) :],
-    )
-    by_horizon(
-        "risk_by_year",
-        {
-            "accident_year": (job.panel.as_of - position.ages + 1)[held],
-            "is_prior": position.is_prior[book, held],
-            "reserve": position.reserve[book, held],
-        },
-        {
-            "mean": trials.year_means[:, held],
-            "tvar": measures.mean_by_year(trials.forecast.paths, worst)[:, held],
-        },
-    )
-    stated = np.array(settings.deficiencies, dtype=np.float64)
-    at, within = measures.exceedance(trials.total, stated * reserve)
-    by_horizon(
-        "deficiency", {"deficiency": stated}, {"probability": at, "probability_within": within}
-    )
-    deficit = deficit_measures(
-        ordered[0], reserve, float(risk.var[0]), settings.of(DeficitTarget).target_epd
-    )
-    rows.add("epd", keys, {"reserve": reserve, **deficit})
+def _risk_tables(model: Model, job: Job, measured: dict[int, Measures]) -> dict[str, pl.DataFrame]:
+    """Of all the measured books at once. Arrays meet in shape (books, horizons, any)."""
+    job, each = books_of(job, np.array(list(measured))), list(measured.values())
+    settings, position, panel = job.settings, job.position, job.panel
+    keys = pl.DataFrame({"model": model.name, "company": panel.company, "line": panel.line})
+    stacks = {name: np.array([book[name] for book in each]) for name in each[0]}
+    found = {name: stack[..., *[None] * (3 - stack.ndim)] for name, stack in stacks.items()}
+    books, horizon = np.arange(len(panel))[:, None, None], np.array(model.horizons)[:, None]
+    reserve, rrvar = position.total_reserve[:, None, None], found["var"] - found["mean"]
+
+    def table(name: str, kept: BoolArray | bool = True, **own: ArrayLike) -> Tables:
+        known = {**found, "horizon": horizon, "reserve": reserve, **own}
+        names = list(RESULTS[name])[keys.width :]
+        rows, book, *grids = np.broadcast_arrays(kept, books, *(known[n] for n in names))
+        columns = {n: grid[rows] for n, grid in zip(names, grids, strict=True)}
+        return {name: keys[book[rows]].hstack(pl.DataFrame(columns, nan_to_null=True))}
+
+    return {
+        **table(
+            "risk",
+            rrvar=rrvar,
+            level=settings.level,
+            capital_ratio=found["var"] / reserve,
+            rrvar_ratio=rrvar / reserve,
+            mean_se=found["sd"] / np.sqrt(settings.trials),
+        ),
+        **table("quantiles", probability=measures.PROBABILITIES),
+        **table(
+            "risk_by_year",
+            kept=position.held[:, None],
+            accident_year=panel.as_of - position.ages + 1,
+            is_prior=position.is_prior[:, None],
+            reserve=position.reserve[:, None],
+            mean=found["year_mean"],
+            tvar=found["year_tvar"],
+        ),
+        **table("deficiency", deficiency=settings.deficiencies),
+        **table("epd"),
+    }

@@ -1,6 +1,7 @@
 """Risk measures of simulated trials. `ordered` is sorted ascending along its last axis."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,17 +37,25 @@ def sort_trials(totals: FloatArray) -> tuple[FloatArray, IntArray]:
 
 
 def means(trials: FloatArray) -> FloatArray:
-    """Along the last axis, as doubles. On a short axis `mean` spends most of its time elsewhere."""
+    """Along the last axis, as doubles, without the checks that are most of a small `mean`."""
     return np.add.reduce(trials, axis=-1).astype(np.float64) / trials.shape[-1]
 
 
 def quantiles(ordered: FloatArray, probabilities: ArrayLike) -> FloatArray:
     """The k-th of n trials stands at probability (k − ½) ÷ n, with straight lines between."""
-    trials = ordered.shape[-1]
-    place = np.minimum(np.maximum(np.multiply(probabilities, trials) - 0.5, 0), trials - 1)
-    below = np.minimum(place.astype(np.intp), trials - 2)
+    wanted = np.asarray(probabilities, dtype=np.float64)
+    below, above, part = _places(ordered.shape[-1], wanted.tobytes(), wanted.shape)
     low = ordered.take(below, axis=-1).astype(np.float64)
-    return low + (place - below) * (ordered.take(below + 1, axis=-1) - low)
+    return low + part * (ordered.take(above, axis=-1) - low)
+
+
+@lru_cache(maxsize=32)  # every book asks for the same few, a dozen times
+def _places(
+    trials: int, probabilities: bytes, shape: tuple[int, ...]
+) -> tuple[IntArray, IntArray, FloatArray]:
+    place = np.clip(np.frombuffer(probabilities).reshape(shape) * trials - 0.5, 0, trials - 1)
+    below = np.minimum(place.astype(np.intp), trials - 2)
+    return below, below + 1, place - below
 
 
 def upper_quantiles(trials: FloatArray, probabilities: ArrayLike) -> FloatArray:
@@ -56,7 +65,7 @@ def upper_quantiles(trials: FloatArray, probabilities: ArrayLike) -> FloatArray:
 
 def partition_quantiles(trials: FloatArray, level: ArrayLike) -> FloatArray:
     """As `upper_quantiles`, but it reorders the trials to save a copy."""
-    start = int(np.min(level) * trials.shape[-1] - 0.5)
+    start = int(np.asarray(level).min() * trials.shape[-1] - 0.5)
     trials.partition(start, axis=-1)
     trials[..., start:].sort(axis=-1)
     return quantiles(trials, level)
@@ -103,12 +112,13 @@ def risk_of(ordered: FloatArray, level: float) -> Risk:
     trials = ordered.shape[1]
     mean = means(ordered)
     centred = ordered - mean.astype(ordered.dtype)[:, None]
-    # Scaled first, since the squares of large amounts would overflow float32.
-    scale = np.maximum(np.maximum(-centred[:, 0], centred[:, -1]), np.finfo(np.float32).tiny)
-    centred /= scale[:, None]
+    with np.errstate(over="ignore"):
+        squares = np.vecdot(centred, centred)
+    if not np.isfinite(squares).all():  # the squares of huge amounts overflow float32
+        squares = np.vecdot(centred, centred, dtype=np.float64)
     return Risk(
         mean=mean,
-        sd=scale * np.sqrt(np.vecdot(centred, centred).astype(np.float64) / (trials - 1)),
+        sd=np.sqrt(squares.astype(np.float64) / (trials - 1)),
         var=quantiles(ordered, level),
         tvar=tail_mean(ordered[:, -tail_size(trials, level) :]),
         var_se=quantile_error(ordered, level),
@@ -126,8 +136,8 @@ def exceedance(total: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, F
     Both have shape (horizons, thresholds).
     """
     # As 64 trials to a word, since accumulating booleans takes longer than simulating them.
-    passed = np.zeros((len(total), len(thresholds), -(-total.shape[1] // 64) * 64), dtype=bool)
-    np.greater(total[:, None], thresholds.astype(total.dtype)[:, None], passed[..., : total.shape[1]])
-    beyond = np.packbits(passed, axis=-1).view(np.uint64)
+    bits = np.packbits(total[:, None] > thresholds.astype(total.dtype)[:, None], axis=-1)
+    spare = np.zeros((*bits.shape[:2], -bits.shape[2] % 8), dtype=np.uint8)
+    beyond = np.ascontiguousarray(np.concatenate([bits, spare], axis=-1)).view(np.uint64)
     at, ever = np.bitwise_count([beyond, np.bitwise_or.accumulate(beyond)]).sum(axis=-1)
     return at / total.shape[1], ever / total.shape[1]

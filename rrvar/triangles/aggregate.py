@@ -21,7 +21,7 @@ def without_aggregates(panel: Panel) -> Panel:
 def with_aggregates(panel: Panel) -> Panel:
     """The panel, and the sum of each line of several books whose aggregate was not supplied."""
     lines = (panel.take(panel.line == line) for line in np.unique(panel.line))
-    sums = [_aggregate(books) for books in lines if len(books) > 1 and INDUSTRY not in books.company]
+    sums = [_aggregate(own) for own in lines if len(own) > 1 and INDUSTRY not in own.company]
     return panel.joined(reduce(Panel.joined, sums)) if sums else panel
 
 

@@ -81,11 +81,8 @@ def discount_of(paths: FloatArray, horizons: tuple[int, ...], run_off: RunOff) -
     unpaid at the start of that year.
     """
     weights = run_off.discount[:, [0, *horizons[:-1]]].T.astype(np.float32)
-    # A year's change is its horizon's paths less those before, so one product takes both.
-    of_change = np.hstack([-weights, weights])
     discount = np.empty((len(horizons), paths.shape[2]), dtype=paths.dtype)
     discount[0] = weights[0] @ paths[0]
     for h in range(1, len(horizons)):
-        both = paths[h - 1 : h + 1].reshape(-1, paths.shape[2])
-        np.add(discount[h - 1], of_change[h] @ both, out=discount[h])
+        np.add(discount[h - 1], weights[h] @ paths[h] - weights[h] @ paths[h - 1], out=discount[h])
     return discount

@@ -167,9 +167,10 @@ def _books_of(cells: pl.DataFrame) -> tuple[pl.DataFrame, IntArray]:
     starts = cells.select(changed).to_series().arg_true().to_numpy()
     ranks = cells.select(key)[starts].to_struct().rank("dense").to_numpy()
     book = ranks.repeat(np.diff(starts, append=cells.height)) - 1
-    # Rows are ordered by whether they have a name, then by accident year, age and place.
+    # Each book's last row, in order of having a name, then of accident year, age and place.
     year, age = (cells[name].to_numpy().astype(np.int64) for name in ("accident_year", "age"))
-    lateness = ((year - year.min()) * age.max() + age) * cells["company_name"].is_not_null().to_numpy()
+    named = cells["company_name"].is_not_null().to_numpy()
+    lateness = named * ((year - year.min()) * age.max() + age)
     latest = np.zeros(ranks.max(), dtype=np.int64)
     np.maximum.at(latest, book, lateness * cells.height + np.arange(cells.height))
     return cells.select(*key, "company_name")[latest % cells.height], book

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -5,6 +7,7 @@ import pytest
 from rrvar.config.quality import QualitySettings
 from rrvar.errors import InputError
 from rrvar.quality import findings, screen
+from rrvar.quality.rules import rules
 from rrvar.triangles.panel import known_at
 from tests.builders import book, cell, edited, screened, together
 
@@ -112,3 +115,9 @@ def test_the_size_of_the_blocks_changes_no_finding(shipped_cells, monkeypatch):
         monkeypatch.setattr("rrvar.quality.rules.BLOCK_BOOKS", books)
         results.append(findings(panel, QualitySettings()))
     assert results[0].equals(results[1])
+
+
+def test_a_screen_obeys_a_suite_that_is_edited_to_exclude_more(monkeypatch):
+    stricter = [replace(r, action="excluded") if r.column == "paid" else r for r in rules()]
+    monkeypatch.setattr("rrvar.quality.rules.rules", lambda: stricter)
+    assert screened(edited(book(), cell(2003, 2), paid=-5.0)).excluded.sum() == 1

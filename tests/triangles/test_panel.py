@@ -57,3 +57,10 @@ def test_a_prior_row_yields_to_the_years_that_an_earlier_statement_shows():
 def test_an_as_of_year_before_the_data_is_refused():
     with pytest.raises(InputError, match="1990"):
         known_at(book(), 1990)
+
+
+def test_a_book_goes_by_the_last_name_that_it_was_given():
+    cells = edited(book(), cell(2005, 2), company_name=pl.lit("Renamed"))
+    later = cell(2005, 3) | (pl.col("accident_year") > 2005)
+    cells = edited(cells, later, company_name=pl.lit(None, pl.String))
+    assert known_at(cells.reverse(), 2007).company_name.tolist() == ["Renamed"]
