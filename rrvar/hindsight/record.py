@@ -21,9 +21,6 @@ Pairing = Callable[[tuple[str, ...], tuple[int, ...]], IntArray]
 
 #: Trials are kept until they are scored, for this many companies at a time.
 COMPANIES_AT_A_TIME = 250
-#: NumPy copies short rows into its buffer, to treat several as one. With rows of 2,000 trials the
-#: copying costs more than it saves, so the buffer is cut to hold just one.
-BUFFER = 2048
 
 
 def record_of(
@@ -73,9 +70,7 @@ def record_of(
     company = job.panel.company
     starts = np.flatnonzero(np.r_[True, company[1:] != company[:-1]])[::COMPANIES_AT_A_TIME]
     blocks = pairwise([*starts.tolist(), len(company)])
-    with np.errstate():  # which restores the buffer's size
-        np.setbufsize(BUFFER)
-        tables = stacked(starmap(scored, blocks))
+    tables = stacked(starmap(scored, blocks))
     return tables | (funnel.tables(model.name) if job.by_year else {})
 
 
