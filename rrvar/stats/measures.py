@@ -1,6 +1,7 @@
 """Risk measures of simulated trials. `ordered` is sorted ascending along its last axis."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,19 +31,31 @@ def sort_trials(totals: FloatArray) -> tuple[FloatArray, IntArray]:
     takes a third of the time of `argsort`, and breaks ties the same way on every processor.
     """
     keys = numbered_and_sorted(totals)
-    bits = keys.view(np.int64)
-    trials = bits & (2**29 - 1)
-    bits ^= trials
-    return keys.astype(np.float32), trials
+    trials = keys.view(np.int64).astype(np.int32)
+    trials &= 2**29 - 1
+    return keys.astype(np.float32), trials  # narrowing rounds the numbers away
+
+
+def means(trials: FloatArray) -> FloatArray:
+    """Along the last axis, as doubles, without the checks that are most of a small `mean`."""
+    return np.add.reduce(trials, axis=-1).astype(np.float64) / trials.shape[-1]
 
 
 def quantiles(ordered: FloatArray, probabilities: ArrayLike) -> FloatArray:
     """The k-th of n trials stands at probability (k − ½) ÷ n, with straight lines between."""
-    trials = ordered.shape[-1]
-    place = np.clip(np.asarray(probabilities, dtype=np.float64) * trials - 0.5, 0, trials - 1)
-    below = np.minimum(place.astype(np.intp), trials - 2)
+    wanted = np.asarray(probabilities, dtype=np.float64)
+    below, above, part = _places(ordered.shape[-1], wanted.tobytes(), wanted.shape)
     low = ordered.take(below, axis=-1).astype(np.float64)
-    return low + (place - below) * (ordered.take(below + 1, axis=-1) - low)
+    return low + part * (ordered.take(above, axis=-1) - low)
+
+
+@lru_cache(maxsize=32)  # every book asks for the same few, a dozen times
+def _places(
+    trials: int, probabilities: bytes, shape: tuple[int, ...]
+) -> tuple[IntArray, IntArray, FloatArray]:
+    place = np.clip(np.frombuffer(probabilities).reshape(shape) * trials - 0.5, 0, trials - 1)
+    below = np.minimum(place.astype(np.intp), trials - 2)
+    return below, below + 1, place - below
 
 
 def upper_quantiles(trials: FloatArray, probabilities: ArrayLike) -> FloatArray:
@@ -52,7 +65,7 @@ def upper_quantiles(trials: FloatArray, probabilities: ArrayLike) -> FloatArray:
 
 def partition_quantiles(trials: FloatArray, level: ArrayLike) -> FloatArray:
     """As `upper_quantiles`, but it reorders the trials to save a copy."""
-    start = int(np.min(level) * trials.shape[-1] - 0.5)
+    start = int(np.asarray(level).min() * trials.shape[-1] - 0.5)
     trials.partition(start, axis=-1)
     trials[..., start:].sort(axis=-1)
     return quantiles(trials, level)
@@ -66,6 +79,11 @@ def count_true(mask: BoolArray) -> IntArray:
 def tail_size(trials: int, level: float) -> int:
     """How many of the worst trials make up the TVaR."""
     return max(round(trials * (1 - level)), 1)
+
+
+def tail_mean(worst: FloatArray) -> FloatArray:
+    """Along the last axis, in double precision so that the parts of a TVaR add up to it."""
+    return means(worst.astype(np.float64))
 
 
 def quantile_error(ordered: FloatArray, level: float) -> FloatArray:
@@ -92,23 +110,24 @@ class Risk:
 
 def risk_of(ordered: FloatArray, level: float) -> Risk:
     trials = ordered.shape[1]
-    mean = ordered.mean(axis=1)
-    centred = ordered - mean[:, None]
-    # Scaled first, since the squares of large amounts would overflow float32.
-    scale = np.maximum(np.maximum(-centred[:, 0], centred[:, -1]), np.finfo(np.float32).tiny)
-    centred /= scale[:, None]
+    mean = means(ordered)
+    centred = ordered - mean.astype(ordered.dtype)[:, None]
+    with np.errstate(over="ignore"):
+        squares = np.vecdot(centred, centred)
+    if not np.isfinite(squares).all():  # the squares of huge amounts overflow float32
+        squares = np.vecdot(centred, centred, dtype=np.float64)
     return Risk(
-        mean=mean.astype(np.float64),
-        sd=scale * np.sqrt(np.vecdot(centred, centred).astype(np.float64) / (trials - 1)),
+        mean=mean,
+        sd=np.sqrt(squares.astype(np.float64) / (trials - 1)),
         var=quantiles(ordered, level),
-        tvar=ordered[:, -tail_size(trials, level) :].mean(axis=1, dtype=np.float64),
+        tvar=tail_mean(ordered[:, -tail_size(trials, level) :]),
         var_se=quantile_error(ordered, level),
     )
 
 
 def mean_by_year(paths: FloatArray, trials: IntArray) -> FloatArray:
     """Each accident year's mean in some trials of each horizon, shape (horizons, rows)."""
-    return paths[np.arange(len(paths))[:, None], :, trials].mean(axis=1, dtype=np.float64)
+    return tail_mean(paths[np.arange(len(paths))[:, None], :, trials].swapaxes(1, 2))
 
 
 def exceedance(total: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -116,7 +135,9 @@ def exceedance(total: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, F
 
     Both have shape (horizons, thresholds).
     """
-    # As bits, since accumulating booleans takes longer than simulating them.
-    beyond = np.packbits(total[:, None] > thresholds.astype(total.dtype)[:, None], axis=-1)
+    # As 64 trials to a word, since accumulating booleans takes longer than simulating them.
+    bits = np.packbits(total[:, None] > thresholds.astype(total.dtype)[:, None], axis=-1)
+    spare = np.zeros((*bits.shape[:2], -bits.shape[2] % 8), dtype=np.uint8)
+    beyond = np.ascontiguousarray(np.concatenate([bits, spare], axis=-1)).view(np.uint64)
     at, ever = np.bitwise_count([beyond, np.bitwise_or.accumulate(beyond)]).sum(axis=-1)
     return at / total.shape[1], ever / total.shape[1]
