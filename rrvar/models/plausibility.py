@@ -70,6 +70,8 @@ def _odd_cell(
     copies = job.take(np.full(len(suspects) + 1, book))
     for copy, (year, age, _) in enumerate(suspects, start=1):
         copies.panel.excluded[copy, year, age] = True
+        if model.claims_only:  # it reads a book's claims whatever the screens say
+            copies.panel.paid[copy, year, age] = copies.panel.reported[copy, year, age] = np.nan
     settings = job.settings.model_copy(update={"trials": min(job.settings.trials, SUSPECT_TRIALS)})
     copies = replace(copies, settings=settings, details=False, by_year=False)
     reserve = job.position.total_reserve[book]

@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
 
+import rrvar
 from rrvar.models import load_model
 from rrvar.models.interface import Forecast, Job, Model
 from rrvar.models.plausibility import implausible
 from rrvar.models.trials import floored, simulate_books
 from rrvar.settings import Settings
-from rrvar.triangles.panel import known_at
+from rrvar.triangles.panel import CALENDAR_YEAR, known_at
 from rrvar.triangles.position import position_of
 from tests.builders import book
+
+ONLY_INDICATED = {"models": ["indicated"], "hindsight": False}
 
 
 def job_of(cells, **settings):
@@ -51,3 +54,11 @@ def test_the_ratio_that_causes_it_is_found_by_leaving_it_out(shipped_cells):
     assert "accident year 1996 at age 9, whose reported amount then moves from 9 to 532" in note
     assert "would be about a loss of" in note
     assert not job.panel.excluded.any()
+
+
+def test_the_cell_is_found_for_a_model_that_reads_claims_whatever_the_screens_say(shipped_cells):
+    fitted = rrvar.calibrate(shipped_cells.filter(line="othliab"), **ONLY_INDICATED)
+    cells = shipped_cells.filter(company="11231", line="othliab").filter(CALENDAR_YEAR <= 2007)
+    notes = rrvar.assess(cells, fitted, validation={"own_record": False})["notes"]["note"]
+    (note,) = notes.filter(notes.str.contains("implausible"))
+    assert "accident year 2000 at age 3, whose reported amount then moves from 4,233 to 681" in note
