@@ -138,6 +138,10 @@ def estimate_changes(model: Model, job: Job, sample: Sample) -> FloatArray:
     def open_years(panel: Panel) -> FloatArray:
         assert model.estimate is not None
         years = job.panel.as_of - np.arange(OPEN_YEARS) - panel.years[0]
+        if model.claims_only:  # it would go back to value every year that has passed age 10
+            oldest = min(job.panel.as_of + 1, panel.as_of) - OPEN_YEARS
+            needed = np.where(panel.years < oldest, np.nan, 1.0)[:, None]
+            panel = replace(panel, paid=panel.paid * needed, reported=panel.reported * needed)
         estimate = model.estimate(job.parameters, panel, job.settings)[:, years]
         return np.where(job.position.held[:, :OPEN_YEARS], estimate, 0)
 
