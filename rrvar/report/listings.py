@@ -46,7 +46,7 @@ def listings(tables: Tables, lead: Headline) -> list[Table]:
         for each in _listings(tables, lead.level)
         for table in _table(tables, lead, each, many)
     ]
-    return [*found, *_findings(tables, many)]
+    return [*found, *_findings(tables, tables["books"].height > FEW_BOOKS)]
 
 
 def _table(tables: Tables, lead: Headline, listing: Listing, many: bool) -> Iterator[Table]:
