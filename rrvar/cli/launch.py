@@ -4,7 +4,7 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from rrvar.pipeline.collector import collect_seldom
@@ -39,16 +39,19 @@ def launcher(
     # Prefect would print a traceback for every mistake in the user's data. The UI still has it.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     expectations = ExpectationsWorker()
-    with server_for(home, settings.service.webhook) as server:
+    with server_for(home, settings.service.webhook) as server, ExitStack() as stack:
 
         def launch(plan: "Plan") -> Run:
             if screens:
                 expectations.start()
             from rrvar.flows.command import require_server, run_plan
             from rrvar.pipeline.first_calibration import REASON
+            from rrvar.pipeline.head_start import begin_hindsight
 
-            expectations.stays = plan.origin.reason.startswith(REASON)
             _start_workers(plan)
+            expectations.stays = first = plan.origin.reason.startswith(REASON)
+            if first:
+                stack.enter_context(begin_hindsight(plan))
             if server:
                 server.wait_until_ready()
             require_server()

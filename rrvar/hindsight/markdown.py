@@ -126,7 +126,7 @@ def scoreboard_tables(tables: Tables, settings: Settings) -> dict[str, Board]:
 
 def _in_plain_words(scores: pl.DataFrame, settings: Settings) -> Board:
     """The headline model beside the paper's, the baselines and the standard formula."""
-    models = [load_model(name) for name in settings.models]
+    models = [load_model(name) for name in settings.forecast_models]
     titles = {m.name: m.title for m in models if m.name == COMPARED_WITH or not m.fit}
     titles |= {settings.headline_model: "**rrvar**", FORMULA: FORMULA}
     shown = scores.select("model", "breach_rate", "median_q995").rows()

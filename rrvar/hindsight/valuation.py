@@ -67,7 +67,7 @@ def score_valuation(
         if model.claims_only:
             records += _with_less(model, parameters, tested, settings, pairing)
         # These are nearly as many as the cases, so only a report's possible leads take them.
-        if len(outside.panel) and (model.name == settings.headline_model or model.claims_only):
+        if len(outside.panel) and model.name in settings.leading_models:
             records.append(_as_wider(totals(outside, pairing=pairing)))
         if len(aggregates.panel):
             records += _with_total(totals(aggregates, pairing=partial(pairing, industry=True)))

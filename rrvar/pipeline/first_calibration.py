@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rrvar.exhibits.stored import last_year_end
+from rrvar.settings import Settings
 from rrvar.tables.schema import INDUSTRY
 
 #: The shipped panel first follows an accident year to age 10 in 1997, and ends in 2016. A fit of
@@ -20,9 +21,17 @@ def year_for(valuation: Mapping[str, Any]) -> int:
     return min(max(last_year_end(valuation) or last, first), last)
 
 
-def own_settings(valuation: Mapping[str, Any]) -> dict[str, Any]:
-    """It is wanted for its fit and its test, so it simulates only the aggregates."""
-    return {"as_of": year_for(valuation), "companies": [INDUSTRY]}
+def own_settings(valuation: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """It is wanted for its fit and its test, so it simulates only the aggregates.
+
+    Unless models are named, it tests only those that can lead a report. Testing the others would
+    double a newcomer's wait, and changes no figure.
+    """
+    usual = Settings()
+    others = (
+        [] if "models" in changes else [m for m in usual.models if m not in usual.leading_models]
+    )
+    return {"as_of": year_for(valuation), "companies": [INDUSTRY], "fit_only": others}
 
 
 def age_warning(calibrated: int, valuation: Mapping[str, Any]) -> str | None:

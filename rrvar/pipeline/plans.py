@@ -78,12 +78,12 @@ def assessment(
     fitted = stored_calibration(home, named, changes)
     if fitted is None or not (named or home.approved_calibration()):
         # A stored run records why its file cannot be read. Without a calibration to run against,
-        # that is told now, rather than after minutes of calibrating.
+        # that is told now, rather than after calibrating.
         valuation = None
         with suppress(RrvarError) if fitted else nullcontext():
             valuation = _valuation_of(inputs, changes)
         if valuation:
-            fitted = _for_year(_suited(home, changes), valuation) or calibrate(
+            fitted = _for_year(_suited(home, changes), valuation, changes) or calibrate(
                 _first_calibration(home, changes, origin, valuation)
             )
     assert fitted is not None
@@ -105,7 +105,7 @@ def _first_calibration(
 ) -> Plan:
     log.info("No stored calibration suits, so one is made from the shipped panel, once.")
     reason = "; ".join(filter(None, [first_calibration.REASON, origin.reason]))
-    chosen = for_calibration(changes) | first_calibration.own_settings(valuation)
+    chosen = first_calibration.own_settings(valuation, changes) | for_calibration(changes)
     return calibration(home, [], chosen, replace(origin, reason=reason))
 
 
@@ -119,15 +119,20 @@ def _sound(runs: list[Run]) -> list[Run]:
     return [run for run in runs if run.manifest["validation_passed"] is not False] or runs
 
 
-def _for_year(suited: list[Run], valuation: Mapping[str, Any]) -> Run | None:
+def _for_year(suited: list[Run], valuation: Mapping[str, Any], changes: load.Changes) -> Run | None:
     """The one of the newest year that had ended by the valuation, else the latest.
 
-    One that an assessment made for itself serves only books that would make the same.
+    One that an assessment made for itself serves only books that would make the same, and only
+    such named models as it tested.
     """
 
     def serves(run: Run) -> bool:
-        own = run.manifest["reason"].startswith(first_calibration.REASON)
-        return not own or run.manifest["as_of"] == first_calibration.year_for(valuation)
+        if not run.manifest["reason"].startswith(first_calibration.REASON):
+            return True
+        made, asked = load.build(stored_values(run)), load.build(changes)
+        named = asked.models if "models" in changes and asked.hindsight and made.hindsight else []
+        same_year = run.manifest["as_of"] == first_calibration.year_for(valuation)
+        return same_year and set(named) <= set(made.forecast_models)
 
     runs, valued = _sound(list(filter(serves, suited))), last_year_end(valuation)
     known = [run for run in runs if valued is None or run.manifest["as_of"] <= valued]

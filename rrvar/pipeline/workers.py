@@ -42,6 +42,8 @@ logger = logging.getLogger("rrvar")
 show_progress: ContextVar[Callable[[int], None]] = ContextVar("show", default=lambda _: None)
 #: The running pools, each with the most memory that a worker of it has held after a piece.
 _pools: dict[Any, int] = {}
+#: Work that was begun ahead of its stage, with its pieces and their coming results.
+_begun: dict[Callable[..., Any], tuple[Pieces, Iterator[Any]]] = {}
 
 
 def run_pieces(
@@ -77,9 +79,11 @@ def run_here(
 
     Linear algebra keeps to one thread either way, so that sums repeat exactly.
     """
-    if worker_count(settings) > 1 and len(pieces) > 1 and (start or _pools):
+    begun = _begun.pop(work, None)
+    if worker_count(settings) > 1 and len(pieces) > 1 and (start or _pools) and not _begun:
         pool = _pool(settings)
-        for result, held in pool.map(partial(_with_memory, work), pieces):
+        results = begun[1] if begun and begun[0] == pieces else _mapped(work, pieces, settings)
+        for result, held in results:
             _pools[pool] = max(_pools[pool], held)
             yield result
         return
@@ -88,11 +92,25 @@ def run_here(
             yield work(*piece)
 
 
+def begin_here(work: Callable[..., Any], pieces: Pieces, settings: Settings) -> None:
+    """Start on what `run_here` will be asked for. Until then, it does without the workers."""
+    if worker_count(settings) > 1 and len(pieces) > 1 and not settings.scheduler:
+        _begun[work] = pieces, _mapped(work, pieces, settings)
+
+
+def call_off_begun() -> None:
+    """For a run that ended before it asked. Python would not exit until the work was done."""
+    if _begun:
+        _begun.clear()
+        while _pools:
+            _pools.popitem()[0].shutdown(kill_workers=True)
+
+
 def start_workers(settings: Settings) -> None:
     """Have the workers do their imports now, while the caller waits for something else."""
     if worker_count(settings) > 1 and not settings.scheduler:
         for _ in range(worker_count(settings)):
-            _pool(settings).submit(_import_ahead, settings.models)
+            _pool(settings).submit(_import_ahead, settings.forecast_models)
 
 
 def release_workers() -> None:
@@ -130,6 +148,10 @@ def _pool(settings: Settings) -> Any:
     )
     _pools.setdefault(pool, 0)
     return pool
+
+
+def _mapped(work: Callable[..., Any], pieces: Pieces, settings: Settings) -> Iterator[Any]:
+    return _pool(settings).map(partial(_with_memory, work), pieces)
 
 
 def _with_memory(work: Callable[..., Result], piece: tuple[Any, ...]) -> tuple[Result, int]:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from rrvar.exhibits.formats import counted, line_name, listed, money, show
-from rrvar.exhibits.stored import model_names, rows, source, valuation_of
+from rrvar.exhibits.stored import first, model_names, rows, source, valuation_of
 from rrvar.hindsight import wider
 from rrvar.hindsight.cases import LARGEST, LARGEST_RESERVE, OPEN_YEARS, size_band
 from rrvar.hindsight.scores import track_record
@@ -73,6 +73,10 @@ def cautions(tables: Tables) -> pl.DataFrame:
     of_kind = cache(lambda *kind: list(_of_kind(by_slice, *kind)))
     found = []
     for model, company, line, reserve in served.iter_rows():
+        if (model, "all", "all") not in by_slice:
+            text = first(tables, "validation", model=model)["verdict"]
+            found.append((model, company, line, None, "model untested", text))
+            continue
         sort = history[model].get((company, line), wider.RUN_OFF)
         sort = wider.AGGREGATES if company == INDUSTRY else sort
         size = _size_apart(reserve, smallest)

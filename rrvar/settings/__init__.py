@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import create_model, field_validator
 
-from rrvar.config.base import fit_setting
+from rrvar.config.base import fit_setting, simulate_setting
 from rrvar.config.run import RunSettings
-from rrvar.models import REGISTRY, folder_of, part_of
+from rrvar.models import REGISTRY, folder_of, load_model, part_of
 
 
 def _groups() -> dict[str, Any]:
@@ -31,11 +31,26 @@ class Settings(_WithModels):
     models: list[str] = fit_setting(
         list(REGISTRY), f"Models to run, from: {', '.join(REGISTRY)}.", min_length=1
     )
+    fit_only: list[str] = simulate_setting(
+        [],
+        "Models to fit for later assessments, but neither simulate nor test. One whose figures can "
+        "lead a report is run all the same.",
+    )
 
-    @field_validator("models")
+    @field_validator("models", "fit_only")
     @classmethod
     def _known_models(cls, names: list[str]) -> list[str]:
         unknown = [name for name in names if name not in REGISTRY]
         if unknown:
             raise ValueError(f"no model is named {unknown[0]!r}; choose from {', '.join(REGISTRY)}")
         return [name for name in REGISTRY if name in names]
+
+    @property
+    def leading_models(self) -> list[str]:
+        """Those whose figures can lead a report: the first, and any that judges adequacy."""
+        return [m for m in self.models if m == self.headline_model or load_model(m).claims_only]
+
+    @property
+    def forecast_models(self) -> list[str]:
+        """Those that the run simulates and tests."""
+        return [m for m in self.models if m not in self.fit_only or m in self.leading_models]

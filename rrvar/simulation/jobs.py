@@ -49,7 +49,7 @@ def headline_of(tables: Tables, settings: Settings) -> str:
     A model of the claims then leads: if any book has nothing booked, or if most of the reserve
     has no booked history. In the first case, failing such a model, a baseline does.
     """
-    books, models = tables["books"], [load_model(name) for name in settings.models]
+    books, models = tables["books"], [load_model(name) for name in settings.forecast_models]
     if tables["valuation"]["kind"][0] != "assessment" or "booked_history" not in books.columns:
         return settings.headline_model
     if settings.companies:

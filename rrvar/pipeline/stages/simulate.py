@@ -35,7 +35,7 @@ def parts(tables: Tables, settings: Settings) -> Iterator[Tables]:
     """The stage's tables in parts, so that a stored run never holds all of their rows at once."""
     _require_calibrated(tables, settings)
     panel = chosen_books(tables, settings)
-    jobs = {name: job_for(name, panel, tables, settings) for name in settings.models}
+    jobs = {name: job_for(name, panel, tables, settings) for name in settings.forecast_models}
     pieces = [(name, books_of(job, span)) for name, job in jobs.items() for span in _blocks(panel)]
     yield {"models": _models(settings, headline_of(tables, settings))}
     made: set[str] = set()
@@ -90,7 +90,7 @@ def _models(settings: Settings, headline: str) -> pl.DataFrame:
             "horizons": ", ".join(map(str, model.horizons)),
             "headline": model.name == headline,
         }
-        for model in map(load_model, settings.models)
+        for model in map(load_model, settings.forecast_models)
     )
 
 

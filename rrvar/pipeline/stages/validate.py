@@ -3,7 +3,6 @@
 from functools import partial
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
@@ -18,6 +17,7 @@ from rrvar.intake.side_files import read_side_files
 from rrvar.models import load_model
 from rrvar.pipeline.runner import SIDE_FILES, Stage
 from rrvar.pipeline.workers import (
+    begin_here,
     release_large_workers,
     release_workers,
     run_here,
@@ -30,8 +30,12 @@ from rrvar.tables.rows import stacked
 from rrvar.tables.schema import INDUSTRY, Tables
 from rrvar.triangles.panel import cells_known_at
 
-NONE: frozenset[tuple[str, str]] = frozenset()
+Books = frozenset[tuple[str, str]]
+Packed = dict[str, bytes]
+
+NONE: Books = frozenset()
 SWITCHED_OFF = "Not tested: hindsight was switched off."
+LEFT_OUT = "Not tested in this calibration. `rrvar run --as-of {}` tests every model."
 TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
 
 
@@ -41,7 +45,13 @@ def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
         found[name] = _in_stored_order(found[name], settings)
     result = hindsight_tables(found, settings, partial(run_here, settings=settings))
     release_workers()
-    return rounded(result) | {"validation": _verdicts(track_record(result), settings)}
+    verdicts = _verdicts(track_record(result), settings, tables["valuation"]["as_of"][0])
+    return rounded(result) | {"validation": verdicts}
+
+
+def begin(tables: Tables, settings: Settings) -> None:
+    """Start the work that `run` will ask for."""
+    begin_here(_score_packed, _valuations(tables, settings), settings)
 
 
 def _scored(pieces: list[tuple], settings: Settings) -> dict[str, pl.DataFrame]:
@@ -49,18 +59,26 @@ def _scored(pieces: list[tuple], settings: Settings) -> dict[str, pl.DataFrame]:
     results = run_pieces(_score_packed, pieces, settings, "validate")
     by_year = sorted(range(len(pieces)), key=lambda index: pieces[index][1])
     release_large_workers()
-    return stacked({n: pl.read_parquet(part) for n, part in results[i].items()} for i in by_year)
+    return stacked(_unpacked(results[index]) for index in by_year)
 
 
-def _score_packed(cells: bytes, *others: Any) -> dict[str, bytes]:
-    found = score_valuation(pl.read_parquet(cells), *others)
-    return {name: _packed(frame) for name, frame in found.items()}
+def _score_packed(
+    given: Packed, year: int, models: list[str], settings: Settings, listed: Books
+) -> Packed:
+    tables = _unpacked(given)
+    return _packed(score_valuation(tables["cells"], year, models, settings, listed, tables))
 
 
-def _packed(frame: pl.DataFrame) -> bytes:
+def _packed(tables: Tables) -> Packed:
     """Sending a frame between processes takes three times its memory, and results pile up."""
-    frame.write_parquet(buffer := BytesIO(), compression="lz4", statistics=False)
-    return buffer.getvalue()
+    buffers = {name: BytesIO() for name in tables}
+    for name, buffer in buffers.items():
+        tables[name].write_parquet(buffer, compression="lz4", statistics=False)
+    return {name: buffer.getvalue() for name, buffer in buffers.items()}
+
+
+def _unpacked(packed: Packed) -> Tables:
+    return {name: pl.read_parquet(frame) for name, frame in packed.items()}
 
 
 def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
@@ -83,10 +101,10 @@ def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
     # share its panels, so only the last to be scored are split to even out the work.
     split = years if settings.scheduler else years[: worker_count(settings)]
     booked, estimating = _model_groups(settings)
-    packed = _packed(cells)
+    packed = _packed({"cells": cells.rechunk(), **given})
     lists = {year: listed if limits.books_valuation in (None, year) else NONE for year in years}
     return [
-        (packed, year, models, settings, lists[year], given)
+        (packed, year, models, settings, lists[year])
         for year in reversed(years)
         for models in ([booked, estimating] if year in split else [booked + estimating])
         if models
@@ -95,8 +113,8 @@ def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
 
 def _model_groups(settings: Settings) -> tuple[list[str], list[str]]:
     """Those without an estimate of their own, and those with one, which share the later panels."""
-    estimating = [name for name in settings.models if load_model(name).estimate]
-    return [name for name in settings.models if name not in estimating], estimating
+    estimating = [name for name in settings.forecast_models if load_model(name).estimate]
+    return [name for name in settings.forecast_models if name not in estimating], estimating
 
 
 def _in_stored_order(found: pl.DataFrame, settings: Settings) -> pl.DataFrame:
@@ -106,14 +124,14 @@ def _in_stored_order(found: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     return found.sort(pl.col("model").is_in(_model_groups(settings)[1]), maintain_order=True)
 
 
-def _verdicts(scores: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+def _verdicts(scores: pl.DataFrame, settings: Settings, as_of: int) -> pl.DataFrame:
     """A model passes unless its one-year 99.5% fails over all cases."""
     overall = scores.filter(slice_kind="all", horizon=1).select("model", "verdict", "verdict_text")
     found = {model: (code, text) for model, code, text in overall.iter_rows()}
-    untested = (UNTESTED, TOO_SHORT if settings.hindsight else SWITCHED_OFF)
     rows = []
     for model in settings.models:
-        code, text = found.get(model, untested)
+        why = TOO_SHORT if model in settings.forecast_models else LEFT_OUT.format(as_of)
+        code, text = found.get(model, (UNTESTED, why if settings.hindsight else SWITCHED_OFF))
         passed = None if code == UNTESTED else code != FAILS
         rows.append((model, model == settings.headline_model, passed, text))
     columns = {"model": str, "headline": bool, "passed": bool, "verdict": str}

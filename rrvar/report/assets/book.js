@@ -159,7 +159,7 @@ function modelsSideBySide(view, book) {
     const risk = risks.find((row) => row.model === model);
     const refusal = first("refusals", { ...place, model });
     const gap = refusal ? ` No figure: ${refusal.reason}` : ` Years ahead covered: ${horizons}.`;
-    const held = (slice_kind, slice) => first("hindsight_scores", { model, slice_kind, slice })?.verdict;
+    const held = (slice_kind, slice) => first("hindsight_scores", { model, slice_kind, slice })?.verdict ?? "untested";
     const record = { onLine: held("line", book.line), atSize: held("size", book.size_band) };
     return { ...risk, ...record, model, flag: implausibleOf(model, book)?.flag, measures: risk ? measures : measures + gap };
   });

@@ -171,7 +171,7 @@ def by_model(tables: Tables, lead: Headline) -> Iterator[Table]:
         scores, source = scores.filter(horizon=1, slice_kind=ALL), "capital, hindsight_scores"
         frame = frame.join(scores, on="model", how="left", maintain_order="left")
         shown["Past one-year breaches"] = ("breach_rate", "rate")
-        shown["Verdict"] = ("verdict", "verdict")
+        shown["Verdict"] = (pl.col("verdict").fill_null("untested"), "verdict")
     if (absurd := lead.cautions.filter(company=lead.company, fails_at=0)).height:
         lines = absurd.group_by("model").agg(absurd=named_lines().str.join(", "))
         frame = frame.join(lines, on="model", how="left", maintain_order="left")

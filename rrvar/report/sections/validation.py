@@ -74,7 +74,7 @@ def section(tables: Tables, lead: Headline) -> Section:
     blocks += [*_later(_main(scores)), *_apart(tables, _main(scores))]
     detailed = [lead.model] if lead.assessment else model_names(tables)
     blocks += [*_slices(tables, _main(scores), detailed), *charts.diagnostics(tables, detailed)]
-    if len(detailed) < len(model_names(tables)):
+    if len(detailed) < scores["model"].n_unique():
         blocks.append(Text("The calibration's own report has this detail for the other models."))
     return Section("Validation", blocks)
 
@@ -83,9 +83,9 @@ def _method(scores: pl.DataFrame) -> str:
     years = sorted(scores.filter(slice_kind="year")["slice"].unique())
     span = f" from {years[0]} to {years[-1]}" if len(years) > 1 else ""
     return (
-        f"Each model was refitted at each earlier year-end{span}, on what was known then, and its "
-        f"forecast for each book was set against how that book's estimates really moved"
-        ". A case is one book at one year-end. Development after age 10 is not observed, "
+        f"Each tested model was refitted at each earlier year-end{span}, on what was known then, "
+        "and its forecast for each book was set against how that book's estimates really moved. "
+        "A case is one book at one year-end. Development after age 10 is not observed, "
         "so it is not tested."
     )
 

@@ -8,7 +8,6 @@ from pathlib import Path
 import polars as pl
 
 from rrvar.exhibits.formats import counted
-from rrvar.models import load_model
 from rrvar.pipeline import plans
 from rrvar.pipeline.order import CORRELATE, FIT, INGEST, QUALITY, SIMULATE
 from rrvar.pipeline.runner import Context, InMemory, run_stages
@@ -52,14 +51,14 @@ def calibration_for(
         values = load.values_of(missing.args[0].settings)
         inherited, own = plans.shared_out(values, changes)
         paths, fitting = reading_from(missing.args[0].inputs, missing.args[0].settings)
-        quick = HERE | {"models": _leading(fitting)}
+        quick = HERE | {"models": fitting.leading_models}
         tables = _fitted(
             tuple(paths), load.build(load.values_of(fitting) | quick).model_dump_json()
         )
         described = (
             "No stored calibration suits, so this uses a fit of the shipped industry panel. The "
-            "audited run first stores the same fit and tests it against history, which takes a few "
-            "minutes, once. The figure changes only if another calibration is stored meanwhile."
+            "audited run first stores the same fit and tests it against history, which takes about "
+            "a minute, once. The figure changes only if another calibration is stored meanwhile."
         )
         return Calibration(tables, load.build(inherited | own), None, described)
     fitted = plan.reused["fit"]
@@ -78,7 +77,7 @@ def first_figure(screened: Tables, calibration: Calibration) -> Figures:
     others = books["company"].n_unique() - 1
     if others and not values["companies"] and not values["line"]:
         values["companies"] = [largest_company(books)]
-    models = [*_leading(calibration.settings), headline_of(screened, calibration.settings)]
+    models = [*calibration.settings.leading_models, headline_of(screened, calibration.settings)]
     settings = load.build(values | HERE | {"models": models, "validation.own_record": False})
     source = InMemory({**calibration.tables, **screened})
     run_stages([SIMULATE], source, Context([], settings, "assessment"))
@@ -87,11 +86,6 @@ def first_figure(screened: Tables, calibration: Calibration) -> Figures:
     if others:
         basis += f" The files hold {counted(others, 'other company', 'other companies')} too."
     return figures_of(lead, basis)
-
-
-def _leading(settings: Settings) -> list[str]:
-    """The models that a first screen can need: the first, and any that judges adequacy."""
-    return [m for m in settings.models if m == settings.headline_model or load_model(m).claims_only]
 
 
 @lru_cache(maxsize=4)
