@@ -137,6 +137,7 @@ def test_a_first_assessment_calibrates_on_the_shipped_panel_without_its_own_opti
             "trials": 300,
             "as_of": 2005,
             "companies": ["industry"],
+            "fit_only": [m for m in plan.settings.models if m not in ("conditional", "indicated")],
         }
         raise StopIteration
 
