@@ -50,7 +50,7 @@ class Accounts:
         for year in np.flatnonzero(rows.any(axis=1)).tolist():
             at, shown = (index, year), rows[year]
             values = weighted(value[year], surprises(self.step.take(*at), draws))
-            total = shown[None, 1:-1].astype(np.float32) @ values[1:]
+            total = values[1:][shown[1:-1]].sum(axis=0, keepdims=True)
             threshold = self.columns["threshold"][at]
             deficits += [mean_deficit(threshold, np.concatenate([values, total]))[shown]]
         columns = {name: values[index][rows] for name, values in self.columns.items()}

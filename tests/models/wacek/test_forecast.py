@@ -130,6 +130,12 @@ def test_years_together_need_less_than_years_apart():
     assert 0 < deficit[-1] < deficit[:-1].sum()
 
 
+def test_an_accident_year_missing_from_the_account_leaves_its_total_known():
+    holed = volatile(0.05).filter(pl.col("accident_year") != 1995)
+    totals = run(1999, holed).tables["wacek_account"].filter(accident_year="all")
+    assert totals.height and (totals["epd_ratio"].to_numpy() > 0).all()
+
+
 def test_a_loss_past_the_threshold_is_an_actual_deficit_that_must_be_paid_in():
     account = run(2000, with_paid_at(1999, 2, 80.0), account_years=1).tables["wacek_account"]
     year = account.filter(accident_year="1999").row(0, named=True)
