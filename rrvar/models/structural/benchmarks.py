@@ -55,7 +55,7 @@ def fit(panel: Panel, settings: RunSettings) -> Tables:
         "line": np.repeat(names, STEPS),
         "age": np.tile(np.arange(1, STEPS + 1), len(names)),
     }
-    rest: dict[str, object] = {"line": names, "books": [int(own.sum()) for own in books]}
+    rest: dict[str, object] = {"line": names, "books": np.sum(books, axis=1, dtype=np.int32)}
     for basis, triangle in (("paid", paid), ("reported", reported)):
         before, after = map(over_years, link_pairs(triangle))
         variances = extrapolated(observed_factors(triangle, by_volume=True))
