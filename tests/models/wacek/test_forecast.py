@@ -132,7 +132,8 @@ def test_years_together_need_less_than_years_apart():
 
 def test_an_accident_year_missing_from_the_account_leaves_its_total_known():
     holed = volatile(0.05).filter(pl.col("accident_year") != 1995)
-    totals = run(1999, holed).tables["wacek_account"].filter(accident_year="all")
+    account = run(1999, holed, account_years=1).tables["wacek_account"]
+    totals = account.filter(accident_year="all")
     assert totals.height and (totals["epd_ratio"].to_numpy() > 0).all()
 
 
