@@ -21,16 +21,14 @@ def year_for(valuation: Mapping[str, Any]) -> int:
     return min(max(last_year_end(valuation) or last, first), last)
 
 
-def own_settings(valuation: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def own_settings(valuation: Mapping[str, Any], quick: bool) -> dict[str, Any]:
     """It is wanted for its fit and its test, so it simulates only the aggregates.
 
-    Unless models are named, it tests only those that can lead a report. Testing the others would
-    double a newcomer's wait, and changes no figure.
+    A `quick` one tests only the models that can lead a report. Testing the others would lengthen a
+    newcomer's wait by half, and changes no figure.
     """
     usual = Settings()
-    others = (
-        [] if "models" in changes else [m for m in usual.models if m not in usual.leading_models]
-    )
+    others = [name for name in usual.models if quick and name not in usual.leading_models]
     return {"as_of": year_for(valuation), "companies": [INDUSTRY], "fit_only": others}
 
 

@@ -105,7 +105,9 @@ def _first_calibration(
 ) -> Plan:
     log.info("No stored calibration suits, so one is made from the shipped panel, once.")
     reason = "; ".join(filter(None, [first_calibration.REASON, origin.reason]))
-    chosen = first_calibration.own_settings(valuation, changes) | for_calibration(changes)
+    # The browser shows its first figure at once, so only a command keeps someone waiting.
+    quick = origin.trigger == "command" and "models" not in changes
+    chosen = for_calibration(changes) | first_calibration.own_settings(valuation, quick)
     return calibration(home, [], chosen, replace(origin, reason=reason))
 
 

@@ -26,9 +26,9 @@ def planned(plan):
     raise Planned(plan)
 
 
-def own_plan(home, book, changes):
+def own_plan(home, book, changes, origin=ORIGIN):
     with pytest.raises(Planned) as raised:
-        plans.assessment(home, book, None, changes, ORIGIN, planned)
+        plans.assessment(home, book, None, changes, origin, planned)
     return raised.value.args[0]
 
 
@@ -71,6 +71,11 @@ def test_it_serves_again_unless_a_model_that_it_did_not_test_is_named(first):
         assert plan.calibration == run.manifest["calibration"]
     named = own_plan(home, book, ASKED | {"models": ["conditional", "mack"]})
     assert named.settings.forecast_models == ["conditional", "mack"]
+
+
+def test_one_made_from_the_browser_tests_every_model(first, tmp_path):
+    settings = own_plan(Home(tmp_path), first[1], ASKED, plans.Origin("ui")).settings
+    assert settings.forecast_models == settings.models
 
 
 def test_hindsight_begun_ahead_is_taken_up_and_recomputes(first, tmp_path, monkeypatch):

@@ -166,19 +166,21 @@ def by_model(tables: Tables, lead: Headline) -> Iterator[Table]:
     wide, figures = _spread(capital, "model", lead.level)
     frame = tables["models"].join(wide, on="model", how="left", maintain_order="left")
     shown: Shown = {"Model": ("model", "text"), "Reserve covered": ("covered", "amount"), **figures}
+    note = (
+        "The models do not all measure the same thing; the calibration section says what each does."
+    )
     scores, source = scores_of(tables), "capital"
     if scores.height:
         scores, source = scores.filter(horizon=1, slice_kind=ALL), "capital, hindsight_scores"
         frame = frame.join(scores, on="model", how="left", maintain_order="left")
         shown["Past one-year breaches"] = ("breach_rate", "rate")
         shown["Verdict"] = (pl.col("verdict").fill_null("untested"), "verdict")
+        if frame["verdict"].has_nulls():
+            note += " An untested model's VaR may be far too low: see docs/validation.md."
     if (absurd := lead.cautions.filter(company=lead.company, fails_at=0)).height:
         lines = absurd.group_by("model").agg(absurd=named_lines().str.join(", "))
         frame = frame.join(lines, on="model", how="left", maintain_order="left")
         shown["Implausible VaR in"] = ("absurd", "text")
-    note = (
-        "The models do not all measure the same thing; the calibration section says what each does."
-    )
     yield exhibit("The total under every model", source, frame, shown, note)
 
 
