@@ -11,6 +11,7 @@ from importlib import import_module
 
 from rrvar import __version__
 from rrvar.errors import RrvarError
+from rrvar.pipeline.collector import collect_seldom
 
 COMMANDS = {
     "run": "calibrate, simulate, validate and report on an industry panel",
@@ -38,6 +39,7 @@ INTERRUPTED, PIPE_CLOSED = 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    collect_seldom()
     words = list(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
         # Redirected on Windows, they take a code page that lacks most of the world's letters.

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from rrvar.pipeline.collector import collect_seldom
 from rrvar.service.connection import server_for
 from rrvar.service.processes import stop_like_ctrl_c, watch_descendants
 from rrvar.settings import Settings
@@ -33,7 +32,6 @@ def launcher(
     The server and Great Expectations start now, each in its own process, so plan and import
     inside the block while they do. `screens` is false when the quality stage is reused.
     """
-    collect_seldom()
     stop_like_ctrl_c()
     watch_descendants()
     # Prefect would print a traceback for every mistake in the user's data. The UI still has it.
