@@ -71,11 +71,11 @@ def cautions(tables: Tables) -> pl.DataFrame:
     claimed = _histories(tables, pl.any_horizontal(pl.col("^(paid|reported)$").is_not_null()))
     history = {n: claimed if load_model(n).position else booked for n in model_names(tables)}
     of_kind = cache(lambda *kind: list(_of_kind(by_slice, *kind)))
+    verdict_of = cache(lambda model: first(tables, "validation", model=model)["verdict"])
     found = []
     for model, company, line, reserve in served.iter_rows():
         if (model, "all", "all") not in by_slice:
-            text = first(tables, "validation", model=model)["verdict"]
-            found.append((model, company, line, None, "model untested", text))
+            found.append((model, company, line, None, "model untested", verdict_of(model)))
             continue
         sort = history[model].get((company, line), wider.RUN_OFF)
         sort = wider.AGGREGATES if company == INDUSTRY else sort
