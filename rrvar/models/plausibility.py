@@ -8,7 +8,7 @@ from rrvar.exhibits.formats import counted
 from rrvar.models.interface import Job, Model
 from rrvar.models.trials import Trials, simulate_books
 from rrvar.stats.arrays import BoolArray, FloatArray
-from rrvar.stats.measures import mean_by_year, quantiles, tail_size
+from rrvar.stats.measures import known_median, mean_by_year, quantiles, tail_size
 from rrvar.triangles.chain_ladder import Basis, link_ratios, triangle_of
 
 #: How each such note begins. The report finds them by it.
@@ -104,10 +104,9 @@ def _suspects(job: Job, book: int, bases: tuple[Basis, ...]) -> list[tuple[int, 
     panel = job.panel.take(slice(book, book + 1))
     ratios = [link_ratios(panel.usable(triangle_of(panel, basis))[0]) for basis in bases]
     logs = np.log(ratios)
-    ordered, count = np.sort(logs, axis=1), (~np.isnan(logs)).sum(axis=1, keepdims=True)
-    low, high = (np.take_along_axis(ordered, at // 2, axis=1) for at in (count - 1, count))
+    count = (~np.isnan(logs)).sum(axis=1, keepdims=True)
     # A lone ratio is its own median, so it is judged by its size alone.
-    gaps = np.nan_to_num(np.abs(logs - (low + high) / 2 * (count > 1)), posinf=0.0)
+    gaps = np.nan_to_num(np.abs(logs - known_median(logs, axis=1) * (count > 1)), posinf=0.0)
     order = np.argsort(-gaps.max(axis=0), axis=None, kind="stable")[:SUSPECTS]
     cells = zip(*np.unravel_index(order, gaps.shape[1:]), strict=True)
     return [(y, a, bases[gaps[:, y, a].argmax()]) for y, a in cells if gaps[:, y, a].any()]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rrvar.stats.arrays import BoolArray, FloatArray, TextArray
+from rrvar.stats.measures import known_median
 from rrvar.triangles.panel import LAST_AGE, Panel, carried_forward, first_known
 
 Measures = dict[str, FloatArray]
@@ -144,12 +145,9 @@ def _premium_departures(panel: Panel, first_losses: FloatArray) -> FloatArray:
     losses = first_losses * panel.exchange_rate[:, None]
     premium = np.where(panel.premium > 0, panel.premium, np.nan)
     ratio = np.where(losses >= MATERIAL, losses / premium, np.nan)
-    known = np.isfinite(ratio).sum(axis=1, keepdims=True)
-    middle = np.hstack([(known - 1) // 2, known // 2])  # NaN sorts last
-    usual = np.take_along_axis(np.sort(ratio), middle, axis=1).mean(axis=1, keepdims=True)
     padded = np.pad(premium, ((0, 0), (1, 1)), constant_values=np.nan)
     moved = np.fmin(_fold(premium, padded[:, :-2]), _fold(premium, padded[:, 2:]))
-    return np.minimum(moved, _fold(ratio, usual))
+    return np.minimum(moved, _fold(ratio, known_median(ratio, axis=1)))
 
 
 def _line_moves(premium: FloatArray, losses: FloatArray) -> tuple[FloatArray, FloatArray]:

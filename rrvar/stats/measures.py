@@ -71,6 +71,13 @@ def partition_quantiles(trials: FloatArray, level: ArrayLike) -> FloatArray:
     return quantiles(trials, level)
 
 
+def known_median(values: FloatArray, axis: int) -> FloatArray:
+    """`np.nanmedian` with the axis kept, but quick on short rows and silent where all are NaN."""
+    ordered, known = np.sort(values, axis), (~np.isnan(values)).sum(axis, keepdims=True)
+    low, high = (np.take_along_axis(ordered, at // 2, axis) for at in (known - 1, known))
+    return (low + high) / 2
+
+
 def count_true(mask: BoolArray) -> IntArray:
     """`mask.sum(axis=-1)`, several times as fast."""
     return np.bitwise_count(np.packbits(mask, axis=-1)).sum(axis=-1, dtype=np.int64)

@@ -13,6 +13,7 @@ import polars as pl
 from rrvar.models.engine.fitted import REAL, TEXT, WHOLE, line_index
 from rrvar.models.engine.statement import Links, links_of, or_zero, rows_of, times
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.measures import known_median
 from rrvar.triangles.chain_ladder import link_pairs, ratio
 from rrvar.triangles.panel import LAST_AGE, Panel
 
@@ -234,10 +235,7 @@ def _recent_factors(
     """Log volume-weighted factors that favour recent diagonals, and the volume behind each."""
     added, usual = after - before, before * np.expm1(step)[:, links.age]
     pace = np.abs(ratio(times(added, links.by_year), times(usual, links.by_year)))
-    # NaN sorts last, so this is the median of the known paces, far faster than `nanmedian`.
-    known = (~np.isnan(pace)).sum(axis=1)
-    middle = np.sort(pace)[np.arange(len(pace)), [(known - 1) // 2, known // 2]].mean(axis=0)
-    limit = LARGEST_DIAGONAL * np.fmax(middle, LEAST_MEDIAN)[:, None]
+    limit = LARGEST_DIAGONAL * np.fmax(known_median(pace, axis=1), LEAST_MEDIAN)
     added *= (limit / np.fmax(pace, limit))[:, links.ago]
     weights = np.eye(step.shape[1])[links.age] * OWN_MEMORY ** links.ago[:, None]
     volume, growth = times(before, weights), times(added, weights)
