@@ -4,13 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rrvar.errors import CheckFailed, InputError, RrvarError
-from rrvar.moved import keep_old_paths
 from rrvar.privacy import switch_off_telemetry
 
 if TYPE_CHECKING:
     from rrvar.api import Results, assess, calibrate, load, read, run
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "CheckFailed",
     "InputError",
@@ -24,7 +23,6 @@ __all__ = [
 ]
 
 switch_off_telemetry()
-keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:

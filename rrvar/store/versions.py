@@ -33,7 +33,7 @@ TOP_LEVEL = ("data", "expectations", "flows", "tasks")
 SUFFIXES = (".py", ".json", ".csv", ".parquet")
 
 #: The commit of each earlier release.
-RELEASES = {"0.1.0": "c8ce3c4"}
+RELEASES = {"0.1.0": "c8ce3c4", "0.2.0": "40e6ad9"}
 
 
 @cache

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-from rrvar.models.conditional import MODEL
+from rrvar.models.conditional.model import MODEL
 from rrvar.models.interface import Job
 from rrvar.settings import Settings
 from rrvar.triangles.panel import known_at

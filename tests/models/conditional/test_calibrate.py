@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from rrvar.errors import CheckFailed
-from rrvar.models.conditional import MODEL
 from rrvar.models.conditional.history import history_of
+from rrvar.models.conditional.model import MODEL
 from rrvar.models.engine.allocation import fit_own_shock
 from rrvar.settings import Settings
 from rrvar.triangles.panel import known_at

@@ -3,8 +3,8 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from rrvar.models.conditional import MODEL
 from rrvar.models.conditional.breakdown import ERROR_ROW, TYPICAL_ROW
+from rrvar.models.conditional.model import MODEL
 from rrvar.models.interface import Job
 from rrvar.quality import screen
 from rrvar.settings import Settings

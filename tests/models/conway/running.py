@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from rrvar.models.conway import MODEL
+from rrvar.models.conway.model import MODEL
 from rrvar.models.interface import Job
 from rrvar.papers.conway import cells
 from rrvar.settings import Settings

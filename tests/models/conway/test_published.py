@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rrvar.models.conway import SCALED_MODEL
+from rrvar.models.conway.model import SCALED_MODEL
 from rrvar.models.interface import Refusal
 from rrvar.stats.measures import exceedance, risk_of
 from rrvar.triangles.panel import known_at

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rrvar.models.conway import MODEL, SCALED_MODEL
+from rrvar.models.conway.model import MODEL, SCALED_MODEL
 from rrvar.settings import Settings
 from tests.models.conway import known
 from tests.models.conway.running import calibrate, forecast

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rrvar.models.conway import MODEL, SCALED_MODEL
 from rrvar.models.conway.forms import PAPER
 from rrvar.models.conway.history import Sample, history_of
+from rrvar.models.conway.model import MODEL, SCALED_MODEL
 from rrvar.models.conway.regression import size_exponent
 from rrvar.models.conway.settings import ConwaySettings
 from rrvar.models.interface import Job

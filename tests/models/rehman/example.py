@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from rrvar.models.rehman import MODEL
+from rrvar.models.rehman.model import MODEL
 from rrvar.papers.rehman import AS_OF, ultimates
 from tests.models.one_job import cells_of, run_job
 

@@ -4,7 +4,7 @@ import pytest
 from pydantic import ValidationError
 
 from rrvar.errors import InputError
-from rrvar.models.rehman import MODEL
+from rrvar.models.rehman.model import MODEL
 from rrvar.models.rehman.settings import RehmanSettings
 from tests.models.one_job import cells_of
 from tests.models.rehman.example import AS_OF, OPEN_ULTIMATE, cells, run, ultimates

@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from rrvar.errors import InputError
-from rrvar.models.rehman import MODEL
+from rrvar.models.rehman.model import MODEL
 from tests.models.rehman.example import OPEN_ULTIMATE, at_run_off, cells, run, ultimates
 
 HEADER = "company,line,accident_year,age,ultimate\n"

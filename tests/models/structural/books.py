@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from rrvar.models.structural import MODEL
+from rrvar.models.structural.model import MODEL
 from rrvar.settings import Settings
 from tests.models.one_job import cells_of, run_job
 

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rrvar.errors import InputError
-from rrvar.models.structural import MODEL
 from rrvar.models.structural.costs import upper_quantiles
 from rrvar.models.structural.horizons import RUN_OFF
+from rrvar.models.structural.model import MODEL
 from rrvar.models.structural.payments import payment_pattern
 from rrvar.models.structural.projection import project
 from rrvar.models.structural.simulation import Simulation

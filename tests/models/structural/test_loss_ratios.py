@@ -2,8 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rrvar.models.structural import MODEL
 from rrvar.models.structural.loss_ratios import error_variance
+from rrvar.models.structural.model import MODEL
 from rrvar.models.structural.settings import StructuralSettings
 from tests.models.structural.books import PAYMENTS, PLAIN, book, noisy_paid, risk, run
 

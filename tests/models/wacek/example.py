@@ -1,6 +1,6 @@
 """Wacek's industry commercial auto, rebuilt as cells from the log factors of exhibit A-1."""
 
-from rrvar.models.wacek import MODEL
+from rrvar.models.wacek.model import MODEL
 from rrvar.papers.wacek import AS_IN_THE_PAPER, cells
 from tests.models.one_job import run_job
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from scipy.special import stdtr
 
-from rrvar.models.wacek import MODEL
+from rrvar.models.wacek.model import MODEL
 from rrvar.models.wacek.notes import drift_note
 from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.simulation import outcomes, shocks, step_of, tail_changes
