@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from rrvar.errors import InputError
-from rrvar.intake.side_files import CPI, Prices, read_prices, read_scenarios
+from rrvar.intake.side_files import CPI
 from rrvar.models.structural.draws import Draws
 from rrvar.models.structural.economy import Blend, economy_at, fit_dynamics
+from rrvar.models.structural.files import Prices, read_prices, read_scenarios
 from rrvar.models.structural.model import MODEL
 from rrvar.models.structural.scenarios import Scenarios
 from rrvar.models.structural.settings import StructuralSettings
