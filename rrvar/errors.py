@@ -1,4 +1,7 @@
-"""The errors that users see. Each message names the place, the cause and the remedy."""
+"""The errors and warnings that users see. Each message names the place, cause and remedy."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 
 class RrvarError(Exception):
@@ -15,3 +18,18 @@ class InputError(RrvarError):
 
 class CheckFailed(RrvarError):
     """The input was read, but a check on it or on a stored run failed."""
+
+
+class RunWarning(NamedTuple):
+    """What a run's signer should know. `code` is stable; `message` is for the reader."""
+
+    code: str
+    message: str
+
+
+def warnings_in(manifest: Mapping[str, Any]) -> list[RunWarning]:
+    """Formats 1 and 2 stored only the words, so their warnings have the code `uncoded`."""
+    return [
+        RunWarning("uncoded", each) if isinstance(each, str) else RunWarning(**each)
+        for each in manifest.get("warnings", ())
+    ]

@@ -75,8 +75,8 @@ def _publish(run: Run, tables: Tables) -> None:
     create_image_artifact(f"data:image/png;base64,{chart}", "capital-chart", described)
     create_markdown_artifact(headline_markdown(tables), "headline", described)
     create_markdown_artifact(_links(run), "report", described)
-    if run.manifest["warnings"]:
-        note("warnings", "\n".join(run.manifest["warnings"]))
+    if run.warnings:
+        note("warnings", "\n".join(warning.message for warning in run.warnings))
 
 
 def _links(run: Run) -> str:

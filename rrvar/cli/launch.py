@@ -43,11 +43,10 @@ def launcher(
             if screens:
                 expectations.start()
             from rrvar.flows.command import require_server, run_plan
-            from rrvar.pipeline.first_calibration import REASON
             from rrvar.pipeline.head_start import begin_hindsight
 
             _start_workers(plan)
-            expectations.stays = first = plan.origin.reason.startswith(REASON)
+            expectations.stays = first = plan.for_assessment
             if first:
                 stack.enter_context(begin_hindsight(plan))
             if server:
@@ -71,8 +70,8 @@ def summarise(run: Run) -> int:
     with database.reading(run.database) as tables:
         print(terminal_summary(tables).rstrip())
     print(f"\nRun:    {run.id}\nBrief:  {run.folder / BRIEF}\nReport: {run.folder / REPORT}")
-    for warning in run.manifest["warnings"]:
-        print(f"Warning: {warning}", file=sys.stderr)
+    for warning in run.warnings:
+        print(f"Warning: {warning.message}", file=sys.stderr)
     return 0
 
 

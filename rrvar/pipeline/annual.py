@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rrvar.config.service import ServiceSettings
-from rrvar.errors import CheckFailed, InputError
+from rrvar.errors import CheckFailed, InputError, RunWarning
 from rrvar.pipeline import filings
 from rrvar.pipeline.plans import Origin, Plan, stored_values
 from rrvar.settings import load
@@ -64,7 +64,10 @@ def recalibration(
         awaited = merged.new and base.manifest.get("missing_filings") not in (None, missing)
         if not force and not awaited:
             return _recorded(home, origin, _why_no_new_year(base, inbox, merged.new))
-        warnings.append(f"There is no new year: this recalibrates {extent.year}.")
+        again = f"There is no new year: this recalibrates {extent.year}."
+        warnings.append(RunWarning("no_new_year", again))
+    if missing:
+        warnings.insert(0, RunWarning("missing_filings", missing))
     return Plan(
         home,
         origin,
@@ -72,7 +75,7 @@ def recalibration(
         settings,
         inputs,
         annual=True,
-        warnings=[*filter(None, [missing]), *warnings],
+        warnings=warnings,
         extends=base.id if base else None,
         missing_filings=missing,
     )

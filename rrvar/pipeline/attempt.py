@@ -17,7 +17,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from rrvar.config.base import STAGES, StageName
-from rrvar.errors import CheckFailed, RrvarError
+from rrvar.errors import CheckFailed, RrvarError, RunWarning
 from rrvar.exhibits.stored import simulated_books, valuation_of
 from rrvar.pipeline import manifest
 from rrvar.pipeline.first_calibration import age_warning
@@ -101,7 +101,7 @@ class Attempt:
             raise
         log.info("Run %s", self.id)
         for warning in self.plan.warnings:
-            self._warn(warning)
+            self._warn(*warning)
         page.refresh(home)
         return self
 
@@ -171,11 +171,13 @@ class Attempt:
             require_sealed(self.plan.home, previous)
             compared = compared_with(previous, tables, self.manifest["inputs"])
         except CheckFailed as error:
-            self._warn(f"There is no comparison with the approved calibration. {error}")
+            message = f"There is no comparison with the approved calibration. {error}"
+            self._warn("no_comparison", message)
             return {}
         self.manifest["previous"] = previous.id
         if changed := compared["comparison_cells"].height:
-            self._warn(f"Past cells that differ from the approved calibration's: {changed:,}.")
+            message = f"Past cells that differ from the approved calibration's: {changed:,}."
+            self._warn("past_cells_changed", message)
         return compared
 
     def _holder_of(self, stage: Stage, source: Run) -> str | None:
@@ -200,7 +202,8 @@ class Attempt:
             require_sealed(home, previous)
             found = last_headline(previous, tables, self.manifest, company)
         except CheckFailed as error:
-            self._warn(f"There is no comparison with the company's last figures. {error}")
+            message = f"There is no comparison with the company's last figures. {error}"
+            self._warn("no_comparison", message)
             return {}
         self.manifest["previous"] = previous.id
         return found
@@ -218,12 +221,12 @@ class Attempt:
             database.read_unchanged(self.folder / DATABASE, records, ["valuation"])
         )
         if warning := age_warning(table["as_of"][0], valuation):
-            self._warn(warning)
+            self._warn("calibration_age", warning)
 
-    def _warn(self, warning: str) -> None:
-        if warning not in self.manifest["warnings"]:
-            self.manifest["warnings"].append(warning)
-            log.warning("%s", warning)
+    def _warn(self, code: str, message: str) -> None:
+        if (warning := RunWarning(code, message)) not in self.run.warnings:
+            self.manifest["warnings"].append(warning._asdict())
+            log.warning("%s", message)
 
     def _save(self, folder: Path) -> None:
         files.write_whole(folder / MANIFEST, files.json_bytes(self.manifest))

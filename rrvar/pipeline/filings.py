@@ -7,7 +7,7 @@ from math import inf
 
 import polars as pl
 
-from rrvar.errors import RrvarError
+from rrvar.errors import RrvarError, RunWarning
 from rrvar.intake import read_files
 from rrvar.settings import Settings
 from rrvar.store.inputs import Input, reading_from
@@ -36,7 +36,10 @@ class Extent:
 class Merged:
     inputs: list[Input]
     new: list[Input] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[RunWarning] = field(default_factory=list)
+
+    def warn(self, code: str, message: str) -> None:
+        self.warnings.append(RunWarning(code, message))
 
 
 def extent_of(inputs: Sequence[Input], settings: Settings) -> Extent | None:
@@ -92,18 +95,22 @@ def merged(
         known = [old for old in result.inputs if not old.setting and rank(old) != rank(item)]
         contested = [old for old in known if rivals(item, old)]
         if later := [old for old in contested if rank(old) > rank(item)]:
-            result.warnings.append(
-                f"{item.source} is left out: {later[0].source} has superseded it."
+            result.warn(
+                "filing_superseded",
+                f"{item.source} is left out: {later[0].source} has superseded it.",
             )
             continue
         for old in contested:
             if covers(item, old):
                 result.inputs.remove(old)
-                result.warnings.append(f"{item.source} replaces {old.source} in the history.")
+                result.warn(
+                    "filing_replaced", f"{item.source} replaces {old.source} in the history."
+                )
             else:
-                result.warnings.append(
+                result.warn(
+                    "filing_contradicts",
                     f"{item.source} contradicts {old.source}, and holds only part of it. Put a "
-                    "corrected copy of that whole file in the inbox instead."
+                    "corrected copy of that whole file in the inbox instead.",
                 )
         result.inputs.append(item)
         result.new.append(item)

@@ -11,9 +11,6 @@ from rrvar.tables.schema import INDUSTRY
 #: 1990 asks for six times the ten-year capital, so an older valuation takes that of 1997.
 SHIPPED_YEARS = (1997, 2016)
 
-#: How the reason of such a calibration begins.
-REASON = "No stored calibration suited an assessment"
-
 
 def year_for(valuation: Mapping[str, Any]) -> int:
     """Every shipped cell that was known at the valuation. Numbered years count as today's."""

@@ -33,6 +33,7 @@ def opening(plan: Plan, run_id: str) -> dict[str, Any]:
         "reason": origin.reason,
         "trigger": origin.trigger,
         "annual": plan.annual,
+        "for_assessment": plan.for_assessment,
         "extends": plan.extends or inherited.get("extends"),
         "missing_filings": plan.missing_filings or inherited.get("missing_filings"),
         "parent": plan.parent.id if plan.parent else None,

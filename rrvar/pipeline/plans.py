@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from rrvar.config.base import STAGES, StageName
-from rrvar.errors import CheckFailed, InputError, RrvarError
+from rrvar.errors import CheckFailed, InputError, RrvarError, RunWarning
 from rrvar.exhibits.stored import last_year_end
 from rrvar.pipeline import first_calibration
 from rrvar.settings import Settings, load
@@ -18,6 +18,7 @@ from rrvar.store.inputs import Input, data_inputs, retained_by, setting_inputs
 from rrvar.store.ledger import login
 from rrvar.store.verify import require_sealed
 from rrvar.store.versions import code_sha256
+from rrvar.tables.schema import INDUSTRY
 
 log = logging.getLogger("rrvar")
 
@@ -54,7 +55,8 @@ class Plan:
     from_stage: StageName | None = None
     calibration: str | None = None
     annual: bool = False  # its inputs are the history that the next recalibration adds to
-    warnings: Sequence[str] = ()
+    for_assessment: bool = False  # an assessment makes it for itself, from the shipped panel
+    warnings: Sequence[RunWarning] = ()
     extends: str | None = None  # the run whose history an annual run adds to
     missing_filings: str | None = None  # what its newest year still lacks
 
@@ -104,11 +106,12 @@ def _first_calibration(
     home: Home, changes: load.Changes, origin: Origin, valuation: Mapping[str, Any]
 ) -> Plan:
     log.info("No stored calibration suits, so one is made from the shipped panel, once.")
-    reason = "; ".join(filter(None, [first_calibration.REASON, origin.reason]))
+    reason = "; ".join(filter(None, ["No stored calibration suited an assessment", origin.reason]))
     # The browser shows its first figure at once, so only a command keeps someone waiting.
     quick = origin.trigger == "command" and "models" not in changes
     chosen = for_calibration(changes) | first_calibration.own_settings(valuation, quick)
-    return calibration(home, [], chosen, replace(origin, reason=reason))
+    plan = calibration(home, [], chosen, replace(origin, reason=reason))
+    return replace(plan, for_assessment=True)
 
 
 def _suited(home: Home, changes: load.Changes) -> list[Run]:
@@ -129,7 +132,7 @@ def _for_year(suited: list[Run], valuation: Mapping[str, Any], changes: load.Cha
     """
 
     def serves(run: Run) -> bool:
-        if not run.manifest["reason"].startswith(first_calibration.REASON):
+        if not _made_for_assessment(run):
             return True
         made, asked = load.build(stored_values(run)), load.build(changes)
         named = asked.models if "models" in changes and asked.hindsight and made.hindsight else []
@@ -139,6 +142,13 @@ def _for_year(suited: list[Run], valuation: Mapping[str, Any], changes: load.Cha
     runs, valued = _sound(list(filter(serves, suited))), last_year_end(valuation)
     known = [run for run in runs if valued is None or run.manifest["as_of"] <= valued]
     return max(known, key=lambda run: run.manifest["as_of"], default=next(iter(runs), None))
+
+
+def _made_for_assessment(run: Run) -> bool:
+    """Before format 3, such a run is known by what it did: the shipped panel's aggregates alone."""
+    made = run.manifest
+    alike = made["settings"].get("companies") == [INDUSTRY] and not made["parent"]
+    return made.get("for_assessment", alike and all(item.setting for item in retained_by(run)))
 
 
 def stored_calibration(home: Home, name: str | None, changes: load.Changes) -> Run | None:
@@ -172,7 +182,8 @@ def _against(
     ]
     warnings = _code_warnings(fitted)
     if fitted.manifest["validation_passed"] is False:
-        warnings.append(f"Calibration {fitted.id} failed its validation.")
+        failed = f"Calibration {fitted.id} failed its validation."
+        warnings.append(RunWarning("calibration_failed", failed))
     reused = dict.fromkeys(CALIBRATED, fitted)
     return Plan(
         home,
@@ -292,10 +303,9 @@ def mismatch(stored: load.Changes, changes: load.Changes) -> str | None:
     return None
 
 
-def _code_warnings(source: Run) -> list[str]:
+def _code_warnings(source: Run) -> list[RunWarning]:
     made_by = source.manifest["versions"]
     if made_by["code_sha256"] == code_sha256():
         return []
-    return [
-        f"Tables are reused from {source.id}, which other code made (rrvar {made_by['rrvar']})."
-    ]
+    made = f"Tables are reused from {source.id}, which other code made (rrvar {made_by['rrvar']})."
+    return [RunWarning("other_code", made)]

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from rrvar.errors import warnings_in
 from rrvar.exhibits.formats import (
     counted,
     level_name,
@@ -129,8 +130,7 @@ def headline(tables: Tables, manifest: Mapping[str, Any] | None = None) -> Headl
         *_unbacked(own),
     ]
     # The run words the calibration's age as well, and once is enough.
-    from_run = (manifest or {}).get("warnings") or ()
-    warnings += [text for text in from_run if not text.startswith("The calibration (as of")]
+    warnings += [w.message for w in warnings_in(manifest or {}) if w.code != "calibration_age"]
     return Headline(
         as_of=valuation["as_of"],
         assessment=assessment,

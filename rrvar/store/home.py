@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rrvar.errors import CheckFailed, InputError
+from rrvar.errors import CheckFailed, InputError, RunWarning, warnings_in
 from rrvar.store import files
 from rrvar.store.ledger import Ledger
 
 #: Raised only for a change that older versions would misread. Every version stays readable.
 #: In 2, an assessment refers to its calibration's tables, of which in 1 it held copies.
-FORMAT_VERSION = 2
+#: In 3, a warning is a code and a message, where before it was the message alone.
+FORMAT_VERSION = 3
 
 MANIFEST, DATABASE, REPORT, WORKBOOK = "manifest.json", "run.duckdb", "report.html", "results.xlsx"
 BRIEF = "brief.html"
@@ -55,6 +56,10 @@ class Run:
     @property
     def is_calibration(self) -> bool:
         return self.status == "completed" and self.manifest["kind"] == "calibration"
+
+    @property
+    def warnings(self) -> list[RunWarning]:
+        return warnings_in(self.manifest)
 
     @property
     def finished_stages(self) -> dict[str, dict[str, Any]]:
@@ -191,7 +196,7 @@ def read_run(folder: Path) -> Run:
         if not all(isinstance(manifest[key], kind) for key, kind in SHAPE.items()):
             raise TypeError
         run = Run(folder, manifest, manifest["status"])
-        _ = run.tables, run.finished_stages, run.kept_elsewhere  # each raises if malformed
+        _ = run.tables, run.finished_stages, run.kept_elsewhere, run.warnings  # or raises
     except OSError as error:
         return unreadable(f"{MANIFEST}: {error.strerror}.")
     except (ValueError, LookupError, TypeError, AttributeError):

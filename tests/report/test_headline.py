@@ -33,7 +33,7 @@ def test_another_level_changes_the_words():
 
 
 def test_an_older_calibration_is_a_warning_given_once():
-    from_run = ["The calibration (as of 2007) is older than the valuation (2025).", "Another."]
+    from_run = [{"code": "calibration_age", "message": "older than the valuation"}, "Another."]
     warnings = headline(runs.assessment(), {"warnings": from_run}).warnings
     (age,) = [text for text in warnings if "older than the valuation" in text]
     assert "2007, 18 years before" in age

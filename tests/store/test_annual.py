@@ -84,7 +84,7 @@ def test_next_years_file_under_last_years_name_keeps_the_history(home, inbox):
 
 def test_a_year_that_few_books_have_filed_is_warned_of(home, inbox):
     written(industry(2007, since=2007).filter(company=COMPANIES[0]), inbox / "early.csv")
-    assert "only 1, against 10 a year before" in planned(home, inbox).warnings[0]
+    assert "only 1, against 10 a year before" in planned(home, inbox).warnings[0].message
 
 
 def test_an_unreadable_statement_makes_a_failed_run_and_stays_out_of_the_history(home, run, inbox):

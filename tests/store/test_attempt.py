@@ -15,7 +15,7 @@ from tests.store.builders import ORIGIN, calibrated, industry, written
 
 def test_the_manifest_says_who_why_and_from_what(run):
     manifest = json.loads((run.folder / "manifest.json").read_text())
-    assert (manifest["format_version"], manifest["status"]) == (2, "completed")
+    assert (manifest["format_version"], manifest["status"]) == (3, "completed")
     assert (manifest["user"], manifest["reason"]) == ("tester", "Year-end review")
     assert [stage["name"] for stage in manifest["stages"]] == list(STAGES)
     assert (manifest["as_of"], manifest["seed"], manifest["settings"]["level"]) == (2006, 1, 0.995)

@@ -166,7 +166,7 @@ def test_an_approved_correction_is_listed_and_outlives_the_runs_that_made_it(off
     decisions.remove(office.home, first.id, "Past retention")
     original.rename(office.inbox / "renamed.csv")
     office.file(2002, 101)
-    assert "renamed.csv is left out" in office.recalibrate().manifest["warnings"][0]
+    assert "renamed.csv is left out" in office.recalibrate().warnings[0].message
     assert office.in_force == {2001: 102, 2002: 101}
 
 
@@ -204,7 +204,7 @@ def test_a_correction_of_part_of_a_file_or_two_at_once_is_never_guessed_at(offic
     office.recalibrate()
     office.file(2001, 102)
     plan = office.plan(force=True)
-    assert "holds only part of it" in plan.warnings[0]
+    assert "holds only part of it" in plan.warnings[0].message
     with pytest.raises(InputError):
         office.carry_out(plan)
     office.file(2002, 101), office.file(2002, 102)

@@ -104,7 +104,7 @@ def test_an_assessment_uses_the_calibration_and_warns_of_its_age(home, run, book
     assessed = carry_out(plan)
     assert (assessed.manifest["calibration"], assessed.manifest["as_of"]) == (run.id, 2007)
     assert assessed.finished_stages["fit"]["tables"] == run.finished_stages["fit"]["tables"]
-    assert "(as of 2006) is older than the valuation (2007)" in assessed.manifest["warnings"][-1]
+    assert "(as of 2006) is older than the valuation (2007)" in assessed.warnings[-1].message
     with pytest.raises(InputError, match="is an assessment"):
         plans.stored_calibration(home, assessed.id, {})
     with pytest.raises(InputError, match="belongs to its calibration"):
@@ -187,12 +187,12 @@ def test_stored_calibrations_are_chosen_by_year_and_an_own_one_serves_only_its_y
         return fitted.manifest["as_of"], fitted.manifest["reason"]
 
     earlier = replace(run, manifest=run.manifest | {"as_of": 2004})
-    own = replace(run, manifest=run.manifest | {"reason": first_calibration.REASON})
+    own = replace(run, manifest=run.manifest | {"reason": "own", "for_assessment": True})
     monkeypatch.setattr(plans, "_against", lambda fitted, *_: fitted)
     with monkeypatch.context() as patch:
         patch.setattr(Home, "runs", lambda _: [run, earlier, own])
         assert chosen(2007) == (2006, ORIGIN.reason)
-        assert chosen(2006) == (2006, first_calibration.REASON)
+        assert chosen(2006) == (2006, "own")
         assert chosen(2005) == (2004, ORIGIN.reason)
     decisions.approve(home, run)
     assert chosen(2005) == (2006, ORIGIN.reason)

@@ -13,11 +13,11 @@ from rrvar.cli import main
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
 from rrvar.pipeline.stages import simulate
-from rrvar.store.home import FORMAT_VERSION, Home
+from rrvar.store.home import Home
 from tests.store.builders import ORIGIN, blank_report, own_book, written
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=[1, 2])
 def stored(request, tmp_path):
     home = Home(tmp_path / "home")
     shutil.unpack_archive(
