@@ -8,12 +8,18 @@ class RrvarError(Exception):
     """A problem that the user can act on; shown without a traceback and never retried."""
 
     exit_code = 1
+    #: The key of the setting that would settle it, such as "intake.units".
+    setting: str | None = None
 
 
 class InputError(RrvarError):
     """Bad usage, bad settings or input that cannot be read."""
 
     exit_code = 2
+
+    def __init__(self, *args: object, setting: str | None = None) -> None:
+        super().__init__(*args)
+        self.setting = setting
 
 
 class CheckFailed(RrvarError):

@@ -98,14 +98,30 @@ class Reading:
     def place(self, entry: Entry) -> Place:
         return self.tables[entry["table"]].place.at(entry["row"])
 
-    def warn(self, check: str, action: str, entry: Entry, message: str, *about: str) -> None:
+    def warn(
+        self,
+        check: str,
+        action: str,
+        entry: Entry,
+        message: str,
+        *about: str,
+        setting: str | None = None,
+    ) -> None:
         """A warning at the entry's place, filed under these of its fields."""
         cell = {name: entry.get(name) for name in about}
-        self.log.warn(check, action, self.place(entry), message, **cell)
+        self.log.warn(check, action, self.place(entry), message, setting=setting, **cell)
 
-    def info(self, check: str, action: str, entry: Entry, message: str, *about: str) -> None:
+    def info(
+        self,
+        check: str,
+        action: str,
+        entry: Entry,
+        message: str,
+        *about: str,
+        setting: str | None = None,
+    ) -> None:
         cell = {name: entry.get(name) for name in about}
-        self.log.info(check, action, self.place(entry), message, **cell)
+        self.log.info(check, action, self.place(entry), message, setting=setting, **cell)
 
     def file(self, entry: Entry) -> Place:
         return Place(self.tables[entry["table"]].place.file)

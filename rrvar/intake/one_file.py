@@ -49,14 +49,14 @@ def read_sheets(
     unread = [problem for scan in scans for problem in _unread(scan)]
     has_losses = any(frame["measure"].is_in(LOSSES).any() for frame in frames)
     if unread and not has_losses:
-        raise unread[0][0].error(unread[0][1])
+        raise unread[0][0].error(*unread[0][1:])
     if not frames:
         if alone:
-            raise place.error(f"no table of losses was found. {LAYOUTS}")
+            raise place.error(f"no table of losses was found. {LAYOUTS}", setting="intake.columns")
         reading.log.warn("unread_file", "left_out", place, "No table of losses was found in it.")
         return None
-    for at, reason in unread:
-        reading.log.warn("unread_table", "left_out", at, f"Not read: {reason}")
+    for at, reason, setting in unread:
+        reading.log.warn("unread_table", "left_out", at, f"Not read: {reason}", setting=setting)
     if shipped:
         table = reading.tables[start]
         reading.tables[start] = Table(table.place, "shipped panel", table.context, published=True)
@@ -78,7 +78,7 @@ def read_sheets(
     return entries
 
 
-def _unread(scan: Scan) -> list[tuple[Place, str]]:
+def _unread(scan: Scan) -> list[tuple[Place, str, str | None]]:
     """The scan's unread tables, or the whole sheet if it seems to hold data that nothing read."""
     if scan.unread or any(frame.height for frame in scan.frames):
         return scan.unread
@@ -92,10 +92,16 @@ def _unread(scan: Scan) -> list[tuple[Place, str]]:
             and "accident_year" not in fields
         ):
             reason = f"no column of {listed(filter(None, row.cells))} is the accident year."
-            return [(scan.sheet.place.at(row.number), f"{reason} {map_it('accident_year')}")]
+            return [
+                (
+                    scan.sheet.place.at(row.number),
+                    f"{reason} {map_it('accident_year')}",
+                    "intake.columns",
+                )
+            ]
     years = {o.year for row in rows for c in row.cells if c and (o := origin(c)) and o.year}
     if scan.sheet.width > 2 and any({year + 1, year + 2} <= years for year in years):
-        return [(scan.sheet.place, f"the layout is not recognised. {LAYOUTS}")]
+        return [(scan.sheet.place, f"the layout is not recognised. {LAYOUTS}", "intake.columns")]
     return []
 
 

@@ -26,8 +26,8 @@ class Place:
     def at(self, row: int | None) -> "Place":
         return replace(self, row=row or None)
 
-    def error(self, message: str) -> InputError:
-        return InputError(f"{self}: {message}")
+    def error(self, message: str, setting: str | None = None) -> InputError:
+        return InputError(f"{self}: {message}", setting=setting)
 
 
 @dataclass

@@ -122,11 +122,13 @@ def _tables(
 def _combined(frames: list[pl.DataFrame], names: list[str], reading: Reading) -> pl.DataFrame:
     """All files' entries, each with its company and edition, on one basis and without rivals."""
     if not any(frame["measure"].is_in(LOSSES).any() for frame in frames):
-        raise InputError(f"No table of losses was found in {listed(names)}. {LAYOUTS}")
+        raise InputError(
+            f"No table of losses was found in {listed(names)}. {LAYOUTS}", setting="intake.columns"
+        )
     for field, header in reading.mapping.items():
         if field not in reading.mapped_fields:
             message = f"No table has the header {quoted(header)}, given for {field}."
-            reading.log.warn("unused_mapping", "kept", None, message)
+            reading.log.warn("unused_mapping", "kept", None, message, setting="intake.columns")
     question_separate_runs(reading)
     entries = with_numbers_dated(with_companies(pl.concat(frames), reading), reading)
     entries = on_one_basis(with_editions(with_dates(entries, reading), reading), reading)

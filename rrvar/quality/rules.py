@@ -34,6 +34,10 @@ ACTING = ("excluded", "premium_ignored")
 SCREENS = SUITES | {"cells": measures.ultimate_measures, "years": measures.premium_measures}
 #: The measures that judge only one of a panel's two premiums. Any other judges both.
 JUDGED = {"premium_departure": ["premium"], "premium_from_claims": ["claims_premium"]}
+#: The one amount that each of these measures is of.
+AMOUNT_OF = {"paid": "paid"} | dict.fromkeys(
+    ("ultimate", "vanished_ultimate", "spike", "move"), "ultimate"
+)
 #: Books measured at one time. All the measures of thousands take hundreds of megabytes.
 BLOCK_BOOKS = 500
 
@@ -93,6 +97,7 @@ def findings(panel: Panel, settings: QualitySettings) -> pl.DataFrame:
             severity=pl.lit(rule.severity),
             action=pl.lit(rule.action),
             message=pl.Series(messages, dtype=pl.String),
+            measure=pl.lit(AMOUNT_OF.get(rule.column), pl.String),
         )
         frames.append(conform(frame, FINDINGS))
     return pl.concat(frames)

@@ -46,7 +46,8 @@ PLACE: Columns = {"file": pl.String, "sheet": pl.String, "row": pl.Int64}
 CELL_SOURCES: Columns = {**{name: CELLS[name] for name in CELL_KEY}, **PLACE}
 
 #: `severity` is info or warning. `action` is kept, excluded, assumed, rebased,
-#: premium_ignored or left_out; docs/quality.md says what each means.
+#: premium_ignored or left_out; docs/quality.md says what each means. `setting` is the key of the
+#: setting that would settle the finding, and `measure` the one amount that it is about, if any.
 FINDINGS: Columns = {
     "check": pl.String,
     "severity": pl.String,
@@ -57,6 +58,8 @@ FINDINGS: Columns = {
     "action": pl.String,
     "message": pl.String,
     **PLACE,
+    "setting": pl.String,
+    "measure": pl.String,
 }
 
 

@@ -25,7 +25,7 @@ def test_the_long_book_is_read_with_its_rows_and_assumptions():
     assert tables["cell_sources"].select("file", "row").rows() == [
         ("book.csv", row) for row in range(2, 57)
     ]
-    assert tables["intake_findings"]["check"].to_list() == ["units", "cumulative"]
+    assert tables["intake_findings"]["check"].to_list() == ["unstated_units", "cumulative"]
 
 
 def test_the_european_book_gives_the_same_cells():

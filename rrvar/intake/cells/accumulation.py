@@ -47,7 +47,9 @@ def accumulated(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     if choice is None and (entry := first(entries, open_question)):
         _require_cumulative(entries, open_question, titled, reading)
         message = "Losses that do not say were read as cumulative. If not, give --amounts."
-        reading.log.info("cumulative", "assumed", reading.file(entry), message)
+        reading.log.info(
+            "cumulative", "assumed", reading.file(entry), message, setting="intake.amounts"
+        )
     stated = ~flag & ~IS_LATEST & ~pl.col("table").is_in(published)
     if fallen := _fallen(entries, stated & (pl.col("measure") == "paid")):
         message = "Paid is headed as cumulative, but mostly falls with age, as increments would."
@@ -66,11 +68,15 @@ def _require_cumulative(
 ) -> None:
     if entry := first(entries, among & pl.col("table").is_in(titled)):
         place = reading.tables[entry["table"]].place
-        raise place.error(f"the title says incremental, but not of which columns. {AMOUNTS_REMEDY}")
+        raise place.error(
+            f"the title says incremental, but not of which columns. {AMOUNTS_REMEDY}",
+            setting="intake.amounts",
+        )
     if entry := _fallen(entries, among):
         raise reading.place(entry).error(
             f"{entry['measure']} falls with age in most accident years, here {year_of(entry)}, "
-            f"so it may be incremental. {AMOUNTS_REMEDY}"
+            f"so it may be incremental. {AMOUNTS_REMEDY}",
+            setting="intake.amounts",
         )
 
 
@@ -131,13 +137,31 @@ def _summed(increments: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             f"An increment before {entry['months']} months is missing, so cumulative "
             f"{entry['measure']} is unknown from there on. {ZERO_REMEDY}"
         )
-        reading.warn("missing_increment", "left_out", entry, message, *BOOK, "accident_year")
+        reading.warn(
+            "missing_increment",
+            "left_out",
+            entry,
+            message,
+            *BOOK,
+            "accident_year",
+            "measure",
+            setting="intake.blank_increments",
+        )
     stopped = (months == months.max().over(SERIES)) & (months + 12 <= LAST_AGE) & ~pl.col("broken")
     for entry in each(increments.filter(stopped & ~pl.col("is_prior")), YEAR):
         message = (
             f"The increments of {entry['measure']} stop at {entry['months']} months. {ZERO_REMEDY}"
         )
-        reading.warn("missing_increment", "left_out", entry, message, *BOOK, "accident_year")
+        reading.warn(
+            "missing_increment",
+            "left_out",
+            entry,
+            message,
+            *BOOK,
+            "accident_year",
+            "measure",
+            setting="intake.blank_increments",
+        )
     total = pl.col("value").cum_sum().over(SERIES).round(DECIMALS)
     return increments.filter(~pl.col("broken")).with_columns(value=total).drop("broken")
 

@@ -122,7 +122,12 @@ def _with_lines(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             "over all lines. Give --line, such as --line ppauto."
         )
         reading.log.warn(
-            "line", "assumed", reading.file(entry), message, line=entry["sole"] or UNSPECIFIED
+            "line",
+            "assumed",
+            reading.file(entry),
+            message,
+            line=entry["sole"] or UNSPECIFIED,
+            setting="line",
         )
     return entries.with_columns(
         line=pl.when(line == UNSPECIFIED).then(pl.coalesce("sole", line)).otherwise(line)
@@ -147,7 +152,8 @@ def _with_codes(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         if len({plain(n) for n in names}) > 1:
             raise reading.place(uncoded.row(0, named=True)).error(
                 f"--as-company gives one code, but the files without a code name {listed(names)}. "
-                "Drop the option, or read one company's files at a time."
+                "Drop the option, or read one company's files at a time.",
+                setting="intake.company",
             )
         by_name = dict.fromkeys(names, options.company)
     others = {*by_name.values(), *seen["company"].drop_nulls()}
@@ -156,7 +162,14 @@ def _with_codes(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     for entry in uncoded.iter_rows(named=True) if not options.company else ():
         code = by_name.get(entry["company_name"], default)
         message = f"No company code is given, so {quoted(code)} is used. --as-company gives one."
-        reading.log.info("company", "assumed", reading.file(entry), message, company=code)
+        reading.log.info(
+            "company",
+            "assumed",
+            reading.file(entry),
+            message,
+            company=code,
+            setting="intake.company_name",
+        )
     coded = pl.coalesce(company, lookup("company_name", by_name, pl.Categorical)).fill_null(default)
     if options.company_name:
         name = pl.when(coded == default).then(name.fill_null(options.company_name)).otherwise(name)

@@ -50,7 +50,7 @@ def note_conventions(entries: pl.DataFrame, remarks: Iterable[Context], reading:
         message = (
             "The file mentions another currency, but was read as USD. If not, give --currency."
         )
-        reading.log.warn("currency", "assumed", file, message)
+        reading.log.warn("currency", "assumed", file, message, setting="intake.currency")
     months = {table.years.end_month for table in tables} - {None}
     is_dated = entries["age"].is_not_null().any()
     for table in tables:
@@ -86,7 +86,7 @@ def reading_of(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             said["year_basis"], message = years.basis, BASIS_WARNINGS[years.basis or ""]
             if years.basis == "numbered" and reading.as_of is None:
                 message += " To date them, give the newest one's year with --as-of."
-            reading.log.warn("year_basis", "assumed", place, message)
+            reading.log.warn("year_basis", "assumed", place, message, setting="as_of")
         if years.end_month not in (None, 12, said["year_end_month"]):
             said["year_end_month"] = years.end_month
             message = (
@@ -131,10 +131,11 @@ def _currency(reading: Reading) -> dict[str, Any]:
         message = (
             f"The file says {stated}, but its amounts are labelled {code}, as --currency says."
         )
-        reading.log.warn("currency", "assumed", place, message)
+        reading.log.warn("currency", "assumed", place, message, setting="intake.currency")
     if code == "USD" and rate not in (None, 1):
         raise InputError(
-            f"--exchange-rate is {rate:g}, but the amounts are in dollars. Give --currency too."
+            f"--exchange-rate is {rate:g}, but the amounts are in dollars. Give --currency too.",
+            setting="intake.currency",
         )
     if code != "USD" and rate is None:
         message = (
@@ -142,5 +143,5 @@ def _currency(reading: Reading) -> dict[str, Any]:
             "one dollar, which misjudges their risk. Give --exchange-rate, in dollars to one "
             f"{code}."
         )
-        reading.log.warn("currency", "assumed", place, message)
+        reading.log.warn("currency", "assumed", place, message, setting="intake.exchange_rate")
     return {"currency": code, "exchange_rate": rate or 1.0}

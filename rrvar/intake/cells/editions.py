@@ -72,7 +72,8 @@ def _require_agreement(repeated: pl.DataFrame, key: list[str], reading: Reading)
             raise other.error(
                 f"both {quoted(entry['first_column'])} and {quoted(entry['column'])} could hold "
                 f"{entry['measure']}, and they differ. Remove one, or choose with --set "
-                f"intake.columns.{entry['measure']}=HEADER."
+                f"intake.columns.{entry['measure']}=HEADER.",
+                setting="intake.columns",
             )
         age = f", age {entry['age']}" if entry["age"] else ""
         more = differing.select(CELL).n_unique() - 1

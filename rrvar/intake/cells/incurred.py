@@ -132,4 +132,4 @@ def _note(
     other, same = ("without", "with") if with_ibnr else ("with", "without")
     message += " If it is not, the reserve is understated:" if with_ibnr else " If not,"
     message += f" give --incurred {other}-ibnr. --incurred {same}-ibnr confirms it."
-    reading.log.warn("incurred_basis", "assumed", place, message)
+    reading.log.warn("incurred_basis", "assumed", place, message, setting="intake.incurred")

@@ -28,7 +28,8 @@ def with_dates(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         raise reading.tables[entry["table"]].place.error(
             "no column here is an age or valuation, and no title gives a date. If all the amounts "
             "are "
-            f"at one year-end, give it with --as-of. Otherwise: {map_it('valuation')}"
+            f"at one year-end, give it with --as-of. Otherwise: {map_it('valuation')}",
+            setting="as_of",
         )
     for entry in each(entries.filter(undated), ["table", "when"]):
         message = f"The table has no date, and was taken to be at the end of {entry['when']}."

@@ -140,7 +140,9 @@ def _require_claims(cells: pl.DataFrame, reading: Reading) -> None:
             "no reserve. Supply them, or name their header with --set intake.columns.paid=HEADER."
         )
         if not books.select((PAID | REPORTED).any()).item():
-            raise reading.file(entry).error(" ".join([message, *reading.log.passed_over()]))
+            raise reading.file(entry).error(
+                " ".join([message, *reading.log.passed_over()]), setting="intake.columns"
+            )
         message, cell = message[0].upper() + message[1:], cell_of(entry, *BOOK)
         reading.log.warn("missing_measure", "kept", reading.file(entry), message, **cell)
     for entry in books.filter(~ULTIMATE & (PAID | REPORTED)).iter_rows(named=True):

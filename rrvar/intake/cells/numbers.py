@@ -110,7 +110,8 @@ def _decimal_mark(forms: pl.DataFrame, separator: str | None, reading: Reading) 
     if given := reading.options.decimal:
         if other := only["comma" if given == "point" else "point"]:
             raise reading.place(other).error(
-                f"{_shown(other)} is not a number with a decimal {given}. Correct it or --decimal."
+                f"{_shown(other)} is not a number with a decimal {given}. Correct it or --decimal.",
+                setting="intake.decimal",
             )
         return given
     if only["point"] and only["comma"]:
@@ -126,12 +127,13 @@ def _decimal_mark(forms: pl.DataFrame, separator: str | None, reading: Reading) 
     if separator == ";" or (has_point and separator != ","):
         raise reading.place(entry).error(
             f"{_shown(entry)} could have a decimal mark or a thousands mark, and no other number "
-            "settles it. Give --decimal point or --decimal comma."
+            "settles it. Give --decimal point or --decimal comma.",
+            setting="intake.decimal",
         )
     value = entry["digits"].replace(",", "")
     message = f"{_shown(entry)} was read as {value}. If commas mark decimals, give --decimal comma."
     log = reading.log.warn if has_point or separator != "," else reading.log.info
-    log("decimal_mark", "assumed", reading.place(entry), message)
+    log("decimal_mark", "assumed", reading.place(entry), message, setting="intake.decimal")
     return "point"
 
 
@@ -145,7 +147,7 @@ def _dash(forms: pl.DataFrame, texts: pl.Series, reading: Reading) -> float | No
             f"A dash was read as {meaning}, since the file has {'' if has_zeros else 'no '}zeros "
             f"written as 0. If it means {other}, give --dash {other}."
         )
-        reading.warn("dash", "assumed", entry, message)
+        reading.warn("dash", "assumed", entry, message, setting="intake.dash")
     return 0.0 if meaning == "zero" else None
 
 

@@ -55,7 +55,8 @@ def without_ratios(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     if entries.is_empty() or entries["table"].is_in(shares).all():
         raise reading.place(first(tables) or {}).error(
             "the figures look like ratios, not amounts of loss. Supply the amounts; if these are "
-            f"amounts, give {'--amounts' if entries.is_empty() else '--units millions'}."
+            f"amounts, give {'--amounts' if entries.is_empty() else '--units millions'}.",
+            setting="intake.units",
         )
     return entries
 

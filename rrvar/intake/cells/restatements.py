@@ -132,7 +132,8 @@ def _require_same_units(both: pl.DataFrame, reading: Reading) -> None:
         raise reading.place(entry).error(
             f"{name} is {figure(entry[name])} here but {figure(entry[f'{name}_old'])} at "
             f"{other}, and so on throughout: the two seem to be in different units. State each "
-            "file's units in its title, or give --units for the one that states none."
+            "file's units in its title, or give --units for the one that states none.",
+            setting="intake.units",
         )
 
 

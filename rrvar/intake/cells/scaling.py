@@ -60,12 +60,13 @@ def _default(
                 f"Part of the file mentions {' and '.join(stated)}, but amounts with no units of "
                 f"their own were read as {given}, as --units says."
             )
-            reading.log.warn("units", "assumed", place, message)
+            reading.log.warn("units", "assumed", place, message, setting="intake.units")
         return given, True
     if len(stated) > 1:
         raise place.error(
             f"some amounts have no units, and the file mentions {' and '.join(stated)}. "
-            "Give --units, or state the units in each table's title."
+            "Give --units, or state the units in each table's title.",
+            setting="intake.units",
         )
     if stated or file_name.units:
         units = stated[0] if stated else str(file_name.units)
@@ -78,12 +79,13 @@ def _default(
             "Amounts marked only with a currency were read as whole units of it. If not, give "
             "--units."
         )
-        reading.log.warn("units", "assumed", place, message)
+        reading.log.warn("units", "assumed", place, message, setting="intake.units")
         return "dollars", False
     message = "No units are stated, so amounts were read as thousands. If not, give --units."
     tables = (table for table in reading.tables if table.place.file == place.file)
     is_claims = any(table.finer in ("claims", "transactions") for table in tables)
-    (reading.log.warn if is_claims else reading.log.info)("units", "assumed", place, message)
+    log = reading.log.warn if is_claims else reading.log.info
+    log("unstated_units", "assumed", place, message, setting="intake.units")
     return "thousands", False
 
 
@@ -95,7 +97,7 @@ def _note_disagreement(entries: pl.DataFrame, reading: Reading) -> None:
             f"The file's own units, {entry['units']}, are used in place of --units {given}. "
             "If they are wrong, correct them in the file."
         )
-        reading.log.warn("units", "kept", reading.file(entry), message)
+        reading.log.warn("units", "kept", reading.file(entry), message, setting="intake.units")
 
 
 def _question_size(entries: pl.DataFrame, is_stated: bool, reading: Reading) -> None:
@@ -123,4 +125,10 @@ def _question_size(entries: pl.DataFrame, is_stated: bool, reading: Reading) -> 
         f"As read, one accident year of one book comes to ${figure(round(size * 1000))}, which is "
         f"{doubt}, say so in its title or give --units {units}."
     )
-    reading.log.warn("implausible_units", "kept", reading.file(entries.row(0, named=True)), message)
+    reading.log.warn(
+        "implausible_units",
+        "kept",
+        reading.file(entries.row(0, named=True)),
+        message,
+        setting="intake.units",
+    )

@@ -117,7 +117,7 @@ def _of(
             f"{name} may be a balance or a change, and is not used. If each row holds a change, "
             "give --amounts incremental; if a balance, --amounts cumulative."
         )
-        reading.warn("unused_columns", "left_out", entry, message)
+        reading.warn("unused_columns", "left_out", entry, message, setting="intake.amounts")
         return None
     if entry["grows"]:
         return _running(part, years, table, entry, reading)
@@ -142,7 +142,8 @@ def _require_rising(part: pl.DataFrame, entry: Entry, reading: Reading) -> None:
     if (falls := (steps < 0).sum()) >= FEWEST and falls > MOST_FALLS * len(steps):
         raise reading.place(entry).error(
             f"{quoted(entry['column'])} often falls from one valuation to the next, so it may be "
-            f"incremental. {AMOUNTS_REMEDY}"
+            f"incremental. {AMOUNTS_REMEDY}",
+            setting="intake.amounts",
         )
 
 
@@ -260,7 +261,8 @@ def _of_parts(part: pl.DataFrame, entry: Entry, reading: Reading) -> pl.DataFram
     if is_open and gaps.height >= FEWEST and gaps.height > MOST_GAPS * ends.height:
         raise place.error(
             f"the rows that make up a cell come and go between valuations, so {name} may be "
-            f"incremental. {AMOUNTS_REMEDY}"
+            f"incremental. {AMOUNTS_REMEDY}",
+            setting="intake.amounts",
         )
     if gaps.height:
         message = (

@@ -53,7 +53,8 @@ def at_year_ends(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             end = "31 December" if month == 12 else f"the end of month {month}"
             raise reading.place(entry).error(
                 f"{year_of(entry)} is valued at {entry['months']} months, and the book has no "
-                f"valuation at {end}. {_offer(entries, entry, reading) or _SUPPLY}"
+                f"valuation at {end}. {_offer(entries, entry, reading) or _SUPPLY}",
+                setting="intake.year_end_month",
             )
         latest = kept.select(VALUED.max()).item() // 12 - 1
         message = (
@@ -63,7 +64,13 @@ def at_year_ends(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         )
         is_current = kept.select(VALUED.max()).item() == entries.select(VALUED.max()).item()
         note = reading.info if is_current and reading.tables[entry["table"]].finer else reading.warn
-        note("interim_valuations", "left_out", entry, message.strip())
+        note(
+            "interim_valuations",
+            "left_out",
+            entry,
+            message.strip(),
+            setting="intake.year_end_month",
+        )
         entries = kept
     return entries.with_columns(age=pl.col("months") // 12).drop("months", "valued")
 
@@ -178,7 +185,8 @@ def _latest_valuation(entries: pl.DataFrame) -> pl.Expr:
 def _require_possible_dates(entries: pl.DataFrame, reading: Reading) -> None:
     if entry := first(entries, IS_LOSS & (pl.col("months") > 12 * MAX_AGE)):
         raise reading.place(entry).error(
-            f"{year_of(entry)} has an age over {MAX_AGE} years. Correct it, or give --ages."
+            f"{year_of(entry)} has an age over {MAX_AGE} years. Correct it, or give --ages.",
+            setting="intake.ages",
         )
     if entry := first(entries, IS_LOSS & _is_future()):
         year, newest = (
@@ -193,7 +201,8 @@ def _require_possible_dates(entries: pl.DataFrame, reading: Reading) -> None:
                 f"valuation, such as --as-of {newest!r}. If ages are not in years, give --ages."
             )
         raise reading.place(entry).error(
-            f"{year_of(entry)} has an amount valued in {year}, which is in the future. {remedy}"
+            f"{year_of(entry)} has an amount valued in {year}, which is in the future. {remedy}",
+            setting="as_of",
         )
 
 
@@ -225,7 +234,8 @@ def _without_projections(entries: pl.DataFrame, reading: Reading) -> pl.DataFram
             month = (limit + (table.years.end_month or 12) - 1) % 12 + 1
             raise table.place.error(
                 f"the title dates the table in month {month} of {when.year}, so its latest amounts "
-                f"are not at a year-end. If its years end in that month, give --year-end {month}."
+                f"are not at a year-end. If its years end in that month, give --year-end {month}.",
+                setting="intake.year_end_month",
             )
         if stated or (when and 12 * newest >= limit):
             raise table.place.error(

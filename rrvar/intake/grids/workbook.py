@@ -111,7 +111,8 @@ def _chosen(visible: dict[str, bool], wanted: Sequence[str], place: Place, log: 
         names = [name for name in visible if name.strip().casefold() in asked]
         if not names:
             raise place.error(
-                f"no sheet is named {listed(wanted)}. Give --sheet one of {listed(visible)}."
+                f"no sheet is named {listed(wanted)}. Give --sheet one of {listed(visible)}.",
+                setting="intake.sheets",
             )
         if len(names) < len(asked):
             message = f"Of the sheets asked for, the workbook has only {listed(names)}."
@@ -120,7 +121,7 @@ def _chosen(visible: dict[str, bool], wanted: Sequence[str], place: Place, log: 
     hidden = [name for name, shown in visible.items() if not shown]
     if hidden:
         message = f"Hidden sheets are not read: {listed(hidden)}. Unhide one, or give --sheet."
-        log.warn("hidden_sheet", "left_out", place, message)
+        log.warn("hidden_sheet", "left_out", place, message, setting="intake.sheets")
     return [name for name, shown in visible.items() if shown]
 
 

@@ -50,7 +50,7 @@ def start(walk: Walk, position: int, row: Row) -> int | None:
             "years; a ten-year table of re-estimated reserves has all earlier years in each. If "
             "they are accident years, write Accident year in the corner."
         )
-        walk.unread.append((walk.sheet.place.at(row.number), reason))
+        walk.unread.append((walk.sheet.place.at(row.number), reason, None))
         return position + 1 + len(rows)
     titles, walk.pending = [*walk.pending[-TITLE_ROWS:], corner], []
     section: list[Row] = []

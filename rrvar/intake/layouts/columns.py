@@ -98,7 +98,8 @@ def _require_same(one: Column, other: Column, is_same: bool, place: Place) -> No
         )
     raise place.error(
         f"both {quoted(one.header)} and {quoted(other.header)} could hold {field}. Remove one, "
-        f"or choose with --set intake.columns.{field}=HEADER."
+        f"or choose with --set intake.columns.{field}=HEADER.",
+        setting="intake.columns",
     )
 
 
@@ -138,7 +139,7 @@ def note_unused(
             f"Not used: {listed(doubtful)}. These may be amounts of loss. To use one, name it with "
             "--set intake.columns.MEASURE=HEADER; 'A + B' adds parts up."
         )
-        reading.log.warn(f"unused_{kind}", "left_out", place, message)
+        reading.log.warn(f"unused_{kind}", "left_out", place, message, setting="intake.columns")
     if others := [label for label in labels if label not in doubtful]:
         reading.log.info(f"unused_{kind}", "left_out", place, f"Not used: {listed(others)}.")
 

@@ -80,7 +80,13 @@ def ages(
         unit = _apparent_unit(read, filled, place)
         if unit == "quarters":
             message = "Ages were read as quarters, since each accident year has four more than "
-            reading.log.warn("ages", "assumed", place, message + "the next. If not, give --ages.")
+            reading.log.warn(
+                "ages",
+                "assumed",
+                place,
+                message + "the next. If not, give --ages.",
+                setting="intake.ages",
+            )
     step = MONTHS_IN[unit]
     months = {label: round(a.value * step) for label, a in read.items()}
     starts_at_zero = any(months.get(label) == 0 for _, label in filled)
@@ -117,7 +123,8 @@ def _ages_of_periods(
         raise place.error(
             f"{listed(list(axis.origins)[:1])} is part of a year, and the ages do not show what "
             "they "
-            "count. Give --ages months, quarters or years."
+            "count. Give --ages months, quarters or years.",
+            setting="intake.ages",
         )
     step = min((v for v in read.values() if v), default=1) if size == 1 else 1
     months = {label: round((value + zero * step) * size) for label, value in read.items()}
@@ -187,6 +194,7 @@ def _apparent_unit(read: Mapping[str, Age], filled: Filled, place: Place) -> str
         raise place.error(
             f"ages run from {min(values):g} to {max(values):g} and do not look like years: the "
             "data may be half-yearly, quarterly or monthly. Give --ages years, quarters or "
-            "months, or write the ages in months."
+            "months, or write the ages in months.",
+            setting="intake.ages",
         )
     return "years"

@@ -206,7 +206,8 @@ def _without_repeats(
         clash = f"this row has the labels of row {entry['twin']}, but other amounts"
         if "time" not in rows.columns:
             raise place.at(entry["row"]).error(
-                f"{clash}, and no column is an age or valuation. {map_it('valuation')}"
+                f"{clash}, and no column is an age or valuation. {map_it('valuation')}",
+                setting="intake.columns",
             )
         if not is_claims:
             raise place.at(entry["row"]).error(

@@ -171,10 +171,14 @@ def _read_one(
             f"or ultimate. {remedy} with --set intake.columns.paid=HEADER, or likewise for the "
             "others."
         )
-        walk.unread.append((place, reason))
+        walk.unread.append(
+            (place, reason, "intake.measure" if "value" in found else "intake.columns")
+        )
         return
     if is_last and walk.tables == 1:
-        walk.unread.append((place, "the header has no rows beneath it. Export the data again."))
+        walk.unread.append(
+            (place, "the header has no rows beneath it. Export the data again.", None)
+        )
     walk.frames.append(read_long(sheet, header, found, body, context, reading, walk.names))
 
 

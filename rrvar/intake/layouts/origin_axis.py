@@ -151,7 +151,8 @@ def _regrouped(
         if span and start % span:
             raise place.error(
                 f"the period {quoted(label)} straddles the end of month {end_month}. Give "
-                f"--year-end {(end_month - 1 + start % span) % 12 + 1}, at which a period ends."
+                f"--year-end {(end_month - 1 + start % span) % 12 + 1}, at which a period ends.",
+                setting="intake.year_end_month",
             )
         read[label] = o._replace(year=start // 12, offset=start % 12)
     oldest = min(read.values(), key=lambda o: (o.year, o.offset))
@@ -184,5 +185,5 @@ def _fiscal_month(
     message = (
         "Nothing says when the fiscal years end, so June was assumed. If not, give --year-end."
     )
-    reading.log.warn("origin", "assumed", place, message)
+    reading.log.warn("origin", "assumed", place, message, setting="intake.year_end_month")
     return USUAL_FISCAL_END

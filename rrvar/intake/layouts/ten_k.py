@@ -53,7 +53,7 @@ def with_ultimate(
         return context
     message = "Incurred was read as the booked ultimate, IBNR included, as a 10-K prints it."
     message += " If not, give --incurred without-ibnr."
-    reading.log.info("incurred_basis", "assumed", None, message)
+    reading.log.info("incurred_basis", "assumed", None, message, setting="intake.incurred")
     return replace(context, measure=said._replace(field="ultimate"))
 
 

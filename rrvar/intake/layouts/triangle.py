@@ -96,9 +96,11 @@ def note_unread(walk: Walk, context: Context, place: Place) -> None:
         walk.reading.log.info("unread_table", "left_out", place, message)
     elif walk.reading.options.measure:
         reason = "the triangle does not say what it holds. Put Paid, Reported or Ultimate above it."
-        walk.unread.append((place, reason))
+        walk.unread.append((place, reason, None))
     else:
-        walk.unread.append((place, f"the triangle does not say what it holds. {SAY_WHAT}"))
+        walk.unread.append(
+            (place, f"the triangle does not say what it holds. {SAY_WHAT}", "intake.measure")
+        )
 
 
 def _context(walk: Walk, block: Block, header: Header) -> Context:

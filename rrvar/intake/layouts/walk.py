@@ -26,13 +26,13 @@ class OpenTable(Protocol):
 
 @dataclass
 class Walk:
-    """One pass down a sheet. `unread` are tables that lack something, each with the reason."""
+    """One pass down a sheet. `unread` are tables that lack something, with the remedy."""
 
     sheet: Sheet
     names: Context  # what the sheet's and the file's names say of the measure
     reading: Reading
     frames: list[pl.DataFrame] = field(default_factory=list)
-    unread: list[tuple[Place, str]] = field(default_factory=list)
+    unread: list[tuple[Place, str, str | None]] = field(default_factory=list)
     remarks: list[Row] = field(default_factory=list)
     _records: list[Record] = field(default_factory=list)
     pending: list[Row] = field(default_factory=list)  # rows that no table has claimed yet

@@ -96,7 +96,8 @@ def _as_of(cells: pl.DataFrame, settings: Settings, kind: Kind) -> int:
     if settings.as_of > latest:
         raise InputError(
             f"The as-of year is {settings.as_of}, but the latest valuation in the data is "
-            f"{latest}. Give --as-of {latest} or earlier."
+            f"{latest}. Give --as-of {latest} or earlier.",
+            setting="as_of",
         )
     return settings.as_of
 
@@ -133,9 +134,8 @@ def _run_findings(cells: pl.DataFrame, panel: Panel, settings: Settings) -> pl.D
             f"The latest valuation is {as_of} and the newest accident year {newest}, so the data "
             f"is valued at {as_of}, in run-off. Give --as-of {newest} to value it at that year."
         )
-        rows.append(
-            {"check": "run_off", "severity": "warning", "action": "assumed", "message": message}
-        )
+        found = {"check": "run_off", "severity": "warning", "action": "assumed"}
+        rows.append(found | {"message": message, "setting": "as_of"})
     return pl.DataFrame(rows, schema=FINDINGS)
 
 
