@@ -10,8 +10,7 @@ import polars as pl
 
 from rrvar.errors import InputError
 from rrvar.hindsight.cases import MAIN_HORIZONS
-from rrvar.hindsight.own_record import BOOKED
-from rrvar.hindsight.own_scores import CALIBRATED, EVERY_CASE, UNSEEN
+from rrvar.hindsight.own_record import BOOKED, CALIBRATED, EVERY_CASE, UNSEEN
 from rrvar.hindsight.scores import track_record
 from rrvar.hindsight.tables import EVERYTHING
 from rrvar.hindsight.wider import WIDER

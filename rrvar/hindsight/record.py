@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS
-from rrvar.hindsight.funnel import FunnelSample
+from rrvar.hindsight.charts import FunnelSample
 from rrvar.hindsight.scoring import TIE, score_cases
 from rrvar.models.interface import FinalCost, Job, Model, Refusal
 from rrvar.models.trials import simulate_books

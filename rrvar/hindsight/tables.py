@@ -5,8 +5,7 @@ from itertools import starmap
 import polars as pl
 
 from rrvar.hindsight.cases import OPEN_YEARS, SIZE_BANDS
-from rrvar.hindsight.charts import lift, pp_points
-from rrvar.hindsight.funnel import funnel
+from rrvar.hindsight.charts import funnel, lift, pp_points
 from rrvar.hindsight.scores import Mapper, scoreboard, standard_formula
 from rrvar.hindsight.scoring import NAMED_QUANTILES
 from rrvar.hindsight.valuation import HIDDEN

@@ -6,7 +6,7 @@ import pytest
 
 from rrvar.errors import InputError
 from rrvar.hindsight import cases, wider
-from rrvar.hindsight.book_list import read_book_list
+from rrvar.hindsight.cases import read_book_list
 from rrvar.triangles.panel import known_at
 from tests.builders import book, cell, edited, together
 

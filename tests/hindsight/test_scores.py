@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from rrvar.hindsight.cases import open_position
-from rrvar.hindsight.funnel import FunnelSample
+from rrvar.hindsight.charts import FunnelSample
 from rrvar.hindsight.intervals import binomial_interval, breach_intervals
 from rrvar.hindsight.markdown import Board, update_page
 from rrvar.hindsight.record import final_change

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from rrvar.errors import InputError
-from rrvar.hindsight.own_record import back_test, past_valuations
-from rrvar.hindsight.own_scores import own_tables
+from rrvar.hindsight.own_record import back_test, own_tables, past_valuations
 from rrvar.models import load_model
 from rrvar.models.interface import Job
 from rrvar.models.trials import books_of

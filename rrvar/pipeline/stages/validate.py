@@ -7,8 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from rrvar.errors import InputError
-from rrvar.hindsight.book_list import read_book_list
-from rrvar.hindsight.cases import testable_valuations
+from rrvar.hindsight.cases import read_book_list, testable_valuations
 from rrvar.hindsight.scores import track_record
 from rrvar.hindsight.tables import hindsight_tables
 from rrvar.hindsight.valuation import score_valuation

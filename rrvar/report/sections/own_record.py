@@ -8,7 +8,7 @@ from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Section, Text
 from rrvar.exhibits.formats import counted, line_name, named_lines
 from rrvar.exhibits.stored import Across, Shown, Source, Up, series, source
 from rrvar.hindsight.cases import MAIN_HORIZONS
-from rrvar.hindsight.own_scores import CALIBRATED, EVERY_CASE, UNSEEN
+from rrvar.hindsight.own_record import CALIBRATED, EVERY_CASE, UNSEEN
 from rrvar.report.headline import Headline
 from rrvar.report.own_record import hardest, tested_model
 from rrvar.tables.schema import Tables

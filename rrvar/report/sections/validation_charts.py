@@ -9,7 +9,7 @@ from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Series
 from rrvar.exhibits.formats import counted
 from rrvar.exhibits.stored import Across, Source, Up, rows, series, source
 from rrvar.hindsight.cases import MAIN_HORIZONS
-from rrvar.hindsight.funnel import FUNNEL_HORIZONS
+from rrvar.hindsight.charts import FUNNEL_HORIZONS
 from rrvar.hindsight.verdict import PROMISED
 from rrvar.tables.schema import Tables
 
