@@ -74,16 +74,19 @@ def assessment(
     changes: load.Changes,
     origin: Origin,
     calibrate: Callable[[Plan], Run],
+    valuation: Mapping[str, Any] | None = None,
 ) -> Plan:
-    """`calibrate` carries out a plan, and is called only if no stored calibration suits."""
+    """`calibrate` carries out a plan, and is called only if no stored calibration suits.
+
+    A caller that has read the files gives their `valuation`, so that they are not read again.
+    """
     inputs = data_inputs(paths)
     fitted = stored_calibration(home, named, changes)
     if fitted is None or not (named or home.approved_calibration()):
         # A stored run records why its file cannot be read. Without a calibration to run against,
         # that is told now, rather than after calibrating.
-        valuation = None
         with suppress(RrvarError) if fitted else nullcontext():
-            valuation = _valuation_of(inputs, changes)
+            valuation = valuation or _valuation_of(inputs, changes)
         if valuation:
             fitted = _for_year(_suited(home, changes), valuation, changes) or calibrate(
                 _first_calibration(home, changes, origin, valuation)
@@ -95,11 +98,12 @@ def assessment(
 
 
 def _valuation_of(inputs: Sequence[Input], changes: load.Changes) -> dict[str, Any]:
-    from rrvar.pipeline.stages import ingest, quality
+    from rrvar.pipeline.order import INGEST, QUALITY
+    from rrvar.pipeline.runner import Context, InMemory, run_stages
 
-    settings = load.build(changes)
-    tables = ingest.run([item.path for item in inputs], settings)
-    return quality.run(tables, settings, "assessment")["valuation"].row(0, named=True)
+    source, paths = InMemory(), [item.path for item in inputs]
+    run_stages([INGEST, QUALITY], source, Context(paths, load.build(changes), "assessment"))
+    return source.tables["valuation"].row(0, named=True)
 
 
 def _first_calibration(
