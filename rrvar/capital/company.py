@@ -13,7 +13,7 @@ from rrvar.config.run import RunSettings
 from rrvar.models.interface import Job
 from rrvar.models.trials import Trials
 from rrvar.stats.arrays import FloatArray
-from rrvar.stats.measures import means, partition_quantiles
+from rrvar.stats.measures import means, upper_quantiles
 from rrvar.tables.schema import INDUSTRY
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.discount import RunOff, discount_of, run_off_of
@@ -107,4 +107,4 @@ def _one_year_capital(
         years = 1
     steps = discounted[:years].copy()
     steps[1:] -= discounted[: years - 1]
-    return np.maximum(partition_quantiles(steps, settings.level) - means(steps), 0.0)
+    return np.maximum(upper_quantiles(steps, settings.level) - means(steps), 0.0)

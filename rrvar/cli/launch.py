@@ -4,7 +4,7 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rrvar.service.connection import server_for
@@ -37,18 +37,14 @@ def launcher(
     # Prefect would print a traceback for every mistake in the user's data. The UI still has it.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     expectations = ExpectationsWorker()
-    with server_for(home, settings.service.webhook) as server, ExitStack() as stack:
+    with server_for(home, settings.service.webhook) as server:
 
         def launch(plan: "Plan") -> Run:
             if screens:
                 expectations.start()
             from rrvar.flows.command import require_server, run_plan
-            from rrvar.pipeline.head_start import begin_hindsight
 
-            _start_workers(plan)
-            expectations.stays = first = plan.for_assessment
-            if first:
-                stack.enter_context(begin_hindsight(plan))
+            expectations.stays = plan.for_assessment
             if server:
                 server.wait_until_ready()
             require_server()
@@ -73,12 +69,3 @@ def summarise(run: Run) -> int:
     for warning in run.warnings:
         print(f"Warning: {warning.message}", file=sys.stderr)
     return 0
-
-
-def _start_workers(plan: "Plan") -> None:
-    """Our own imports are done, so a core is free while the server finishes its start."""
-    much_work = plan.settings.hindsight or not plan.settings.companies
-    if plan.kind == "calibration" and "simulate" not in plan.reused and much_work:
-        from rrvar.pipeline.workers import start_workers
-
-        start_workers(plan.settings)

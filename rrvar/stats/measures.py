@@ -1,7 +1,6 @@
 """Risk measures of simulated trials. `ordered` is sorted ascending along its last axis."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +8,6 @@ from numpy.typing import ArrayLike
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 
 PROBABILITIES = np.array([0.005, *(np.arange(1, 100) / 100), 0.995])
-
-
-def sort_rows(rows: FloatArray) -> None:
-    rows.sort()
 
 
 def numbered_and_sorted(rows: FloatArray) -> FloatArray:
@@ -43,32 +38,16 @@ def means(trials: FloatArray) -> FloatArray:
 
 def quantiles(ordered: FloatArray, probabilities: ArrayLike) -> FloatArray:
     """The k-th of n trials stands at probability (k − ½) ÷ n, with straight lines between."""
-    wanted = np.asarray(probabilities, dtype=np.float64)
-    below, above, part = _places(ordered.shape[-1], wanted.tobytes(), wanted.shape)
-    low = ordered.take(below, axis=-1).astype(np.float64)
-    return low + part * (ordered.take(above, axis=-1) - low)
-
-
-@lru_cache(maxsize=32)  # every book asks for the same few, a dozen times
-def _places(
-    trials: int, probabilities: bytes, shape: tuple[int, ...]
-) -> tuple[IntArray, IntArray, FloatArray]:
-    place = np.clip(np.frombuffer(probabilities).reshape(shape) * trials - 0.5, 0, trials - 1)
+    trials = ordered.shape[-1]
+    place = np.clip(np.asarray(probabilities, dtype=np.float64) * trials - 0.5, 0, trials - 1)
     below = np.minimum(place.astype(np.intp), trials - 2)
-    return below, below + 1, place - below
+    low = ordered.take(below, axis=-1).astype(np.float64)
+    return low + (place - below) * (ordered.take(below + 1, axis=-1) - low)
 
 
 def upper_quantiles(trials: FloatArray, probabilities: ArrayLike) -> FloatArray:
-    """`quantiles` of unsorted trials, for the cost of sorting only those that they can touch."""
-    return partition_quantiles(trials.copy(), probabilities)
-
-
-def partition_quantiles(trials: FloatArray, level: ArrayLike) -> FloatArray:
-    """As `upper_quantiles`, but it reorders the trials to save a copy."""
-    start = int(np.asarray(level).min() * trials.shape[-1] - 0.5)
-    trials.partition(start, axis=-1)
-    trials[..., start:].sort(axis=-1)
-    return quantiles(trials, level)
+    """`quantiles` of unsorted trials."""
+    return quantiles(np.sort(trials), probabilities)
 
 
 def known_median(values: FloatArray, axis: int) -> FloatArray:
@@ -142,9 +121,6 @@ def exceedance(total: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, F
 
     Both have shape (horizons, thresholds).
     """
-    # As 64 trials to a word, since accumulating booleans takes longer than simulating them.
-    bits = np.packbits(total[:, None] > thresholds.astype(total.dtype)[:, None], axis=-1)
-    spare = np.zeros((*bits.shape[:2], -bits.shape[2] % 8), dtype=np.uint8)
-    beyond = np.ascontiguousarray(np.concatenate([bits, spare], axis=-1)).view(np.uint64)
-    at, ever = np.bitwise_count([beyond, np.bitwise_or.accumulate(beyond)]).sum(axis=-1)
-    return at / total.shape[1], ever / total.shape[1]
+    limits = thresholds.astype(total.dtype)[:, None]
+    highest_so_far = np.maximum.accumulate(total)
+    return (total[:, None] > limits).mean(axis=-1), (highest_so_far[:, None] > limits).mean(axis=-1)

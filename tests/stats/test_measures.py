@@ -69,6 +69,6 @@ def test_counting_by_bits_is_a_sum(mask):
 
 
 @given(PATHS, st.floats(0.01, 0.999))
-def test_an_upper_quantile_needs_no_full_sort(paths, level):
+def test_quantiles_of_unsorted_trials_are_hazens(paths, level):
     expected = np.quantile(paths.astype(float), level, axis=2, method="hazen")
     np.testing.assert_allclose(measures.upper_quantiles(paths, level), expected, atol=1e-9)

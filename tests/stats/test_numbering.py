@@ -9,5 +9,4 @@ def test_sorted_values_carry_the_numbers_of_their_trials_and_ties_keep_their_ord
     values = np.round(np.random.default_rng(1).gamma(9, size=(3, 1234))).astype("f4", order=order)
     keys = measures.numbered_and_sorted(values)
     assert np.array_equal(keys.view(np.int64) % 2**29, np.argsort(values, kind="stable"))
-    measures.sort_rows(values)
-    assert np.array_equal(keys.astype(np.float32), values)
+    assert np.array_equal(keys.astype(np.float32), np.sort(values))

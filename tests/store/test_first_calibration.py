@@ -4,10 +4,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import rrvar
-from rrvar.pipeline import plans, workers
+from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
-from rrvar.pipeline.head_start import begin_hindsight
-from rrvar.pipeline.recompute import recompute
 from rrvar.report.cautions import cautions
 from rrvar.settings import load
 from rrvar.store import inputs
@@ -76,19 +74,3 @@ def test_it_serves_again_unless_a_model_that_it_did_not_test_is_named(first):
 def test_one_made_from_the_browser_tests_every_model(first, tmp_path):
     settings = own_plan(Home(tmp_path), first[1], ASKED, plans.Origin("ui")).settings
     assert settings.forecast_models == settings.models
-
-
-def test_hindsight_begun_ahead_is_taken_up_and_recomputes(first, tmp_path, monkeypatch):
-    plan = own_plan(Home(tmp_path), first[1], ASKED | {"models": ["mack"], "workers": 2})
-    submitted, real = [], workers._mapped
-
-    def noted(work, *others):
-        submitted.append(work.__name__)
-        return real(work, *others)
-
-    monkeypatch.setattr(workers, "_mapped", noted)
-    with begin_hindsight(plan):
-        assert submitted == ["_score_packed"]
-        run = carry_out(plan)
-    assert submitted.count("_score_packed") == 1
-    assert "hindsight_cases" in recompute(run).identical
