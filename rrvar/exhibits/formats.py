@@ -165,3 +165,7 @@ def column_formats(table: Table) -> list[Format]:
         else "text"
         for name, kind in table.frame.schema.items()
     ]
+
+
+def alignments(table: Table) -> list[str]:
+    return ["left" if form in ("text", "verdict") else "right" for form in column_formats(table)]

@@ -2,12 +2,14 @@
 
 import re
 
+from tabulate import tabulate
+
 from rrvar.exhibits.blocks import Table
-from rrvar.exhibits.formats import column_formats, printable, shown_rows
+from rrvar.exhibits.formats import alignments, printable, shown_rows
 from rrvar.exhibits.stored import rows
+from rrvar.report import charts
 from rrvar.report.checks import by_check, data_statement
 from rrvar.report.headline import SURVIVORS, headline, statements
-from rrvar.report.picture import chart_png
 from rrvar.report.sections import overview, validation
 from rrvar.tables.schema import Tables
 
@@ -41,7 +43,7 @@ def verdict_markdown(tables: Tables) -> str:
 
 def capital_chart_png(tables: Tables) -> bytes:
     lead = headline(tables)
-    return chart_png(overview.capital_curve(tables, lead))
+    return charts.png(overview.capital_curve(tables, lead))
 
 
 def _text(text: str) -> str:
@@ -63,11 +65,11 @@ def _cell(text: str) -> str:
 
 
 def _table(table: Table) -> str:
-    forms = column_formats(table)
-    lines = [
-        [_cell(name) for name in table.frame.columns],
-        [":--" if form in ("text", "verdict") else "--:" for form in forms],
-        *([_cell(cell) for cell in row] for row in shown_rows(table)),
-    ]
-    grid = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+    grid = tabulate(
+        [list(map(_cell, row)) for row in shown_rows(table)],
+        list(map(_cell, table.frame.columns)),
+        "pipe",
+        colalign=alignments(table),
+        disable_numparse=True,
+    )
     return f"### {_text(table.title)}\n\n{grid}\n\n{_text(table.note)}".rstrip()

@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 from itertools import groupby
@@ -12,7 +12,7 @@ import jinja2
 
 from rrvar.exhibits import formats
 from rrvar.exhibits.blocks import Block, Chart, Heatmap, Table
-from rrvar.report import svg
+from rrvar.report import charts
 from rrvar.report.document import Document
 from rrvar.report.headline import statements
 from rrvar.report.payload import payload
@@ -23,8 +23,6 @@ from rrvar.tables.schema import Tables
 MOST_ROWS = 200
 #: A heatmap with more columns than this needs the full width to stay legible.
 NARROW_HEATMAP = 11
-#: Width and height of a chart beside a paragraph of the brief.
-SMALL_PICTURE = 390, 148
 
 STYLES = ("page.css", "exhibits.css", "charts.css", "print.css")
 #: In the order in which they depend on each other.
@@ -79,8 +77,8 @@ def templates() -> jinja2.Environment:
         "shown_rows": formats.shown_rows,
         "column_formats": formats.column_formats,
         "in_rows": _in_rows,
-        "picture": _picture,
-        "small_picture": lambda chart: svg.chart_svg(chart, False, SMALL_PICTURE),
+        "picture": lambda chart, wide: charts.svg(chart, charts.FULL if wide else charts.HALF),
+        "shaded": _shaded,
         "tone": formats.tone,
     }
     environment.tests |= {"long": _is_long, "slim": _is_slim}
@@ -106,8 +104,20 @@ def _in_rows(blocks: Sequence[Block]) -> list[list[Block]]:
     return rows
 
 
-def _picture(block: Chart | Heatmap, wide: bool) -> str:
-    return svg.chart_svg(block, wide) if isinstance(block, Chart) else svg.heatmap_svg(block, wide)
+def _shaded(heatmap: Heatmap) -> Iterator[tuple[str, list[tuple[str, str]]]]:
+    """Each row's name and its cells' text and colour. The colour is only an aid."""
+    known = [abs(value) for row in heatmap.values for value in row if formats.is_known(value)]
+    largest = max(known, default=0) or 1
+
+    def cell(value: float) -> tuple[str, str]:
+        if not formats.is_known(value):
+            return "", "none"
+        text = formats.show(float(value), "count" if abs(value) >= 100 else "number", 2)
+        strength = round(10 + 143 * abs(value) / largest)
+        return text, f"{'#d9731f' if value < 0 else '#2f7ac2'}{strength:02x}"
+
+    for name, row in zip(heatmap.rows, heatmap.values, strict=True):
+        yield name, list(map(cell, row))
 
 
 def _is_long(table: Table) -> bool:

@@ -13,7 +13,6 @@ from rrvar.hindsight.cases import MAIN_HORIZONS, size_band
 from rrvar.report.cautions import scores_of
 from rrvar.report.headline import ALL, Headline, largest_company
 from rrvar.report.packing import CURVE_KEY, Packer, packed_curves, packed_runs
-from rrvar.report.svg import CHARACTER, HALF_WIDTH, MARKERS
 from rrvar.stats.measures import PROBABILITIES
 from rrvar.tables.schema import BOOK, INDUSTRY, Tables
 from rrvar.triangles.panel import CALENDAR_YEAR
@@ -45,7 +44,6 @@ def payload(tables: Tables, lead: Headline) -> Payload:
         "industry": INDUSTRY,
         "lineNames": LINE_NAMES,
         "tones": TONES,
-        "chart": {"width": HALF_WIDTH, "character": CHARACTER, "markers": MARKERS},
         "tables": {name: packer.table(frame) for name, frame in frames if frame.height},
         "curves": _curves(tables, packer),
     }

@@ -2,8 +2,10 @@
 
 import textwrap
 
+from tabulate import tabulate
+
 from rrvar.exhibits.blocks import Table
-from rrvar.exhibits.formats import column_formats, printable, show
+from rrvar.exhibits.formats import alignments, printable, shown_rows
 from rrvar.report.headline import headline, statements
 from rrvar.report.sections.overview import by_line
 from rrvar.tables.schema import Tables
@@ -18,15 +20,12 @@ def terminal_summary(tables: Tables) -> str:
     paragraphs = [textwrap.fill(printable(text), WIDTH, subsequent_indent="  ") for text in said]
     title = printable(f"{lead.name}, under the {lead.model} model")
     table = _aligned(by_line(tables, lead), lead.level)
-    return "\n".join([title, lead.basis, "", *table, "", *paragraphs]).replace("−", "-")
+    return "\n".join([title, lead.basis, "", table, "", *paragraphs]).replace("−", "-")
 
 
-def _aligned(table: Table, level: str) -> list[str]:
-    columns = []
-    for column, form in zip(table.frame, column_formats(table), strict=True):
-        heading = column.name.removeprefix(f"{level} VaR, ").replace("÷", "of")
-        heading = f"{level} in {heading}" if heading == "one year" else heading
-        cells = [heading, *(printable(show(value, form)).replace("–", "-") for value in column)]
-        pad = str.ljust if form in ("text", "verdict") else str.rjust
-        columns.append([pad(cell, max(map(len, cells))) for cell in cells])
-    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+def _aligned(table: Table, level: str) -> str:
+    """With short headings, so that it fits the terminal."""
+    short = {f"{level} VaR, one year": f"{level} in one year", "÷ reserve": "of reserve"}
+    headings = [short.get(h, h).removeprefix(f"{level} VaR, ") for h in table.frame.columns]
+    cells = [[printable(cell).replace("–", "-") for cell in row] for row in shown_rows(table)]
+    return tabulate(cells, headings, "plain", colalign=alignments(table), disable_numparse=True)

@@ -8,7 +8,7 @@ import polars as pl
 
 from rrvar.exhibits.blocks import Chart, Format, Heatmap, Series, Table
 from rrvar.exhibits.formats import is_known
-from rrvar.report.svg import COLOURS
+from rrvar.report.charts import COLOURS
 
 #: A chart covers so many rows and columns, of 20 and 64 pixels.
 CHART_CELLS = 25, 13

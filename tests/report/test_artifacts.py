@@ -3,7 +3,7 @@ import io
 import polars as pl
 import pytest
 from markdown_it import MarkdownIt
-from PIL import Image
+from matplotlib.image import imread
 
 from rrvar.report import artifacts
 from rrvar.report.summary import terminal_summary
@@ -44,10 +44,8 @@ def test_the_verdict_covers_only_the_run_s_own_models():
 
 
 def test_the_chart_is_a_png_with_the_curve_on_it():
-    picture = Image.open(io.BytesIO(artifacts.capital_chart_png(runs.assessment())))
-    assert picture.format == "PNG"
-    colours = {colour: count for count, colour in picture.getcolors(10**6)}
-    assert colours[0x1F, 0x5C, 0x99] > 500
+    pixels = imread(io.BytesIO(artifacts.capital_chart_png(runs.assessment())), "png")
+    assert ((pixels[..., :3] * 255).round() == (0x1F, 0x5C, 0x99)).all(axis=-1).sum() > 500
 
 
 def test_the_terminal_shows_the_stored_figure_and_no_control_character():

@@ -1,11 +1,8 @@
 import polars as pl
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from rrvar.exhibits.blocks import Table
 from rrvar.exhibits.formats import money, show, shown_rows
-from rrvar.report.axes import linear_axis, log_axis
 
 
 @pytest.mark.parametrize(
@@ -48,17 +45,3 @@ def test_a_column_of_small_numbers_gets_the_decimals_that_it_needs():
         ("−0.00030", "0.250"),
         ("–", "12,346"),
     ]
-
-
-@given(st.lists(st.floats(-1e12, 1e12), min_size=1, max_size=5), st.booleans())
-def test_an_axis_covers_its_values_with_distinct_labels(values, tight):
-    axis = linear_axis(values, "number", tight=tight)
-    assert all(-1e-6 <= axis.share(value) <= 1 + 1e-6 for value in values)
-    labels = [label for _, label in axis.ticks]
-    assert 1 <= len(labels) == len(set(labels)) <= 12
-
-
-def test_a_log_axis_spaces_powers_of_ten_evenly():
-    axis = log_axis([0.002, 0.7], "percent")
-    assert [label for _, label in axis.ticks] == ["0.1%", "1%", "10%", "100%"]
-    assert axis.share(0.01) == pytest.approx(1 / 3)

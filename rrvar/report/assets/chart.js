@@ -1,7 +1,12 @@
-// The company view's charts. They take their look from charts.css, as those of svg.py do.
-const FRAME = { ...LAYOUT.chart, height: 272, top: 26, bottom: 228, right: LAYOUT.chart.width - 14 };
+// The company view's charts. They take their look from charts.css.
+const FRAME = { width: 460, height: 272, top: 26, bottom: 228, right: 446, character: 6.6 };
 // Style 5 picks one book out of a cloud of others, so its marker is a large diamond.
-const MARKERS = { ...FRAME.markers, 5: "m0-8l8 8l-8 8l-8-8z" };
+const MARKERS = {
+  0: "m-3.2 0a3.2 3.2 0 1 0 6.4 0a3.2 3.2 0 1 0-6.4 0z",
+  1: "m-3-3h6v6h-6z",
+  2: "m0-4l4 7h-8z",
+  5: "m0-8l8 8l-8 8l-8-8z",
+};
 
 /** An axis of shares, with round ticks that cover the values and zero. */
 function percentAxis(label, values) {
