@@ -172,7 +172,7 @@ def _draw(figure: "Figure", chart: Chart, width: int, height: int) -> None:
 
 
 def _points(series: Series, names: Sequence[str], log: bool) -> FloatArray:
-    """Rows of x, y and the upper y. A point that cannot be drawn is NaN, and a line breaks there."""
+    """Rows of x, y and the upper y. What cannot be drawn is NaN, and a line breaks there."""
     xs = [names.index(x) if isinstance(x, str) else x for x in series.x]
     points = np.array([xs, series.y, series.y_high if len(series.y_high) else series.y], float)
     drawn = np.isfinite(points).all(axis=0) & ((points[1:] > 0).all(axis=0) | (not log))
