@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.models.conditional.inputs import SIGNALS, TRAITS, Inputs
+from rrvar.models.conditional.inputs import SIGNALS, Inputs
 from rrvar.models.engine.claims import (
     TAIL_DECAY,
     Claims,
@@ -16,9 +16,9 @@ from rrvar.models.engine.claims import (
 from rrvar.models.engine.exposure import exposure_of
 from rrvar.models.engine.form import Form
 from rrvar.models.engine.indication import indicate
-from rrvar.models.engine.record import record_of
+from rrvar.models.engine.record import record_of, young_mean
 from rrvar.models.engine.statement import ROWS, Statements, latest, or_zero
-from rrvar.models.engine.traits import MEMORY, SIZE, Squash, idle_share, short_history, volatility
+from rrvar.models.engine.traits import MEMORY, SIZE, Squash, development, idle_share, short_history, volatility
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE, Panel
@@ -30,7 +30,7 @@ GAPS = ("indicated_gap", "paid_indicated_gap")
 
 #: The panel's releases came in waves that a fit could not foresee, so there is no drift. One as
 #: large as the panel has shown, of either sign, widens the later years instead.
-ANCHORED = Form(
+FORM = Form(
     signals=(*SIGNALS, *GAPS),
     traits=(
         "size",
@@ -70,23 +70,37 @@ class Setting:
     covered: BoolArray  # (statements, 9); the accident years that the data could have shown
 
 
-def anchored(
-    inputs: Inputs, filed: Statements, claims: Claims, reserve: FloatArray, setting: Setting
-) -> Inputs:
-    """`inputs`, which are those of version 1, in the form ANCHORED."""
+def inputs_of(filed: Statements, claims: Claims, reserve: FloatArray, setting: Setting) -> Inputs:
+    """The inputs of books whose rows hold `reserve`, shape (books, rows)."""
     claims = claims.with_history()
     factors = factors_of(claims, setting.industry, setting.line)
     found = indicate(claims, factors)
     record = record_of(claims, factors, found)
     young, booked = np.s_[:, : LAST_AGE - 1], latest(filed.ultimate)
-    initial = filed.ultimate[:, :, 0] - filed.paid[:, :, 0]
-    exposure = exposure_of(booked - latest(filed.paid), initial, ROWS + 1)[young]
+    reserves = filed.ultimate - filed.paid
+    initial, (before, after) = reserves[:, :, 0], LINKS.ends(filed.ultimate)
+    opening = exposure_of(reserves[:, LINKS.row, LINKS.age], initial[:, LINKS.row], LINKS.age + 1)
+    net, gross = development(after - before, opening)
+    exposure = exposure_of(latest(reserves), initial, ROWS + 1)
+
+    by_year = _year_signals(filed, exposure, exposure_of(year_before(reserves), initial, ROWS))
+    by_book = {"last_development": net[:, :1], "earlier_development": net[:, 1:2]}
+    signals = np.zeros((*reserve.shape, len(SIGNALS)), order="F")
+    for column, (name, squash) in enumerate(SIGNALS.items()):
+        if name in by_book:
+            signals[:, :, column] = squash(by_book[name])
+        else:
+            signals[young][..., column] = squash(by_year[name][young])
+
+    columns = {"premium": filed.premium, "bulk": latest(filed.bulk), "reported": latest(claims.reported)}
+    lacking = np.zeros((*reserve.shape, len(OPTIONAL_SIGNALS)), dtype=bool)
+    lacking[young] = np.dstack([np.isnan(columns[n][young]) for n in OPTIONAL_SIGNALS.values()])
+    unreported = np.isnan(columns["reported"][young])
+
     gaps = np.zeros((*reserve.shape, len(GAPS)), order="F")
-    lacking = np.zeros(reserve.shape, dtype=bool, order="F")
     for column, each in enumerate((found, indicate(claims.only("paid"), factors))):
-        gaps[young][..., column] = GAP(ratio(each.ultimate[young] - booked[young], exposure))
-    lacking[young] = np.isnan(latest(claims.reported)[young])
-    gaps[..., 0] *= ~lacking
+        gaps[young][..., column] = GAP(ratio(each.ultimate[young] - booked[young], exposure[young]))
+    gaps[young][..., 0] *= ~unreported
     written = np.where(np.isnan(initial), booked, initial) > 0
     idle = idle_share(booked, written, setting.covered)
     # The industry's factors miss the latent claims of a run-off, so they earn it less of a release.
@@ -94,34 +108,31 @@ def anchored(
     if (pooled := setting.line == len(setting.industry.lines)).any():
         gaps[young][pooled] *= _own_share(factors[0])[young][pooled, :, None]
 
-    paid_alone = lacking[young].all(axis=1)
+    paid_alone = unreported.all(axis=1)
     needed = ratio(record.unpaid[young].sum(axis=1), np.abs(reserve[young]).sum(axis=1), 1.0)
     shortfall = np.tanh(np.log(np.maximum(needed, 1.0)))
-    traits = dict(zip(TRAITS, inputs.traits.T, strict=True))
     claims_volatility = record.volatility - PAID_ALONE_VOLATILITY * paid_alone
     # The part of the claims' record in which nothing is known of what was booked.
-    years = (~np.isnan(record.gross)).sum(axis=1)
-    unseen = np.maximum(1 - ratio(1 - MEMORY**inputs.history, 1 - MEMORY**years, 1.0), 0.0)
+    history, years = ((~np.isnan(each)).sum(axis=1) for each in (gross, record.gross))
+    unseen = np.maximum(1 - ratio(1 - MEMORY**history, 1 - MEMORY**years, 1.0), 0.0)
     implied = {
         "volatility": BOOKED_BY_CLAIMS[0] + BOOKED_BY_CLAIMS[1] * claims_volatility,
         "short_history": np.minimum(short_history(record.gross) + UNSEEN_BOOKING, 1.0),
     }
-    traits |= {name: traits[name] + unseen * (implied[name] - traits[name]) for name in implied}
+    own = {"volatility": volatility(gross), "short_history": short_history(gross)}
+    traits = {name: own[name] + unseen * (implied[name] - own[name]) for name in implied}
+    disagreement = np.abs(SIGNALS["paid_gap"](by_year["paid_gap"]))
     traits |= {
         "size": SIZE(np.log(np.abs(reserve).sum(axis=1) * setting.dollars)),
         "missing_years": idle,
+        "paid_disagreement": young_mean(disagreement, or_zero(exposure)),
         "claims_volatility": claims_volatility,
         "ibnr_share": record.ibnr_share,
         "shortfall": shortfall * np.where(paid_alone, PAID_ALONE_SHORTFALL, 1.0),
         "unpaid_share": record.unpaid_share,
     }
-    return Inputs(
-        signals=np.dstack([inputs.signals, gaps]),
-        lacking=np.dstack([inputs.lacking, lacking]),
-        traits=np.column_stack([traits[name] for name in ANCHORED.traits]),
-        history=inputs.history,
-        form=ANCHORED,
-    )
+    by_trait = np.column_stack([traits[name] for name in FORM.traits])
+    return Inputs(np.dstack([signals, gaps]), lacking, by_trait, history)
 
 
 def _own_share(paid: Factors) -> FloatArray:
@@ -168,8 +179,8 @@ def with_prior_record(inputs: Inputs, moves: FloatArray, share: FloatArray) -> I
     signals, traits = inputs.signals.copy(), inputs.traits.copy()
     book, row = np.nonzero(share)
     for name, values in own.items():
-        signals[book, row, ANCHORED.signals.index(name)] = values[book]
-    column, part = ANCHORED.traits.index("volatility"), share[book, row]
+        signals[book, row, FORM.signals.index(name)] = values[book]
+    column, part = FORM.traits.index("volatility"), share[book, row]
     rest, prior = np.exp(traits[book, column]), np.exp(volatility(np.abs(moves[book])))
     traits[book, column] = np.log((1 - part) * rest + part * prior)
-    return Inputs(signals, inputs.lacking, traits, inputs.history, ANCHORED)
+    return Inputs(signals, inputs.lacking, traits, inputs.history)

@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from rrvar.models.conditional import inputs
-from rrvar.models.conditional.anchor import GAP
+from rrvar.models.conditional.inputs import FORM, GAP, OPTIONAL_SIGNALS, SIGNALS, Inputs
 from rrvar.models.conditional.parameters import Parameters
-from rrvar.models.conditional.profile import PROFILE, books_of, profile_names
-from rrvar.models.conditional.stand_ins import optional_signals
-from rrvar.models.engine import traits
+from rrvar.models.conditional.profile import PROFILE, books_of
+from rrvar.models.engine.traits import HISTORY_MEMORY, SIZE, TYPICAL_VOLATILITY, Squash
 from rrvar.models.engine.outlook import outlook_of
 from rrvar.models.engine.record import TYPICAL_IBNR_SHARE, UNPAID_SHARE
 from rrvar.models.engine.shock import shock
@@ -29,34 +27,32 @@ ROUNDS = 16
 
 
 def _years_of_history(short_history: FloatArray) -> FloatArray:
-    memory = traits.HISTORY_MEMORY
-    return np.log1p((1 - 1 / short_history) * (1 - memory)) / np.log(memory)
+    return np.log1p((1 - 1 / short_history) * (1 - HISTORY_MEMORY)) / np.log(HISTORY_MEMORY)
 
 
 def _volatility(log: FloatArray) -> FloatArray:
-    return traits.TYPICAL_VOLATILITY * np.exp(log)
+    return TYPICAL_VOLATILITY * np.exp(log)
 
 
 #: Each input's label, and the way back to the units that a reader knows.
 DRIVERS: dict[str, tuple[str, Callable[[FloatArray], FloatArray]]] = {
     "exposure": ("Age mix (exposure ÷ reserve)", np.asarray),
-    "size": ("Size (reserve)", lambda size: np.exp(traits.SIZE.undo(size))),
+    "size": ("Size (reserve)", lambda size: np.exp(SIZE.undo(size))),
     "volatility": ("Own volatility", _volatility),
     "short_history": ("Years of history", _years_of_history),
     "missing_years": ("Share of years without business", np.asarray),
-    "bulk_share": ("Bulk share", lambda share: share + inputs.TYPICAL_BULK_SHARE),
-    "paid_disagreement": ("Distance from paid chain ladder", inputs.SIGNALS["paid_gap"].undo),
+    "paid_disagreement": ("Distance from paid chain ladder", SIGNALS["paid_gap"].undo),
     "claims_volatility": ("Volatility of the claims", _volatility),
     "ibnr_share": ("Indicated IBNR share", lambda share: share + TYPICAL_IBNR_SHARE),
     "shortfall": (
         "Reserve needed ÷ booked, if above 1",
-        lambda x: np.exp(traits.Squash(1).undo(x)),
+        lambda x: np.exp(Squash(1).undo(x)),
     ),
     "unpaid_share": ("Unpaid share of the ultimate", lambda x: np.exp(UNPAID_SHARE.undo(x))),
     "indicated_gap": ("Indicated ultimate less booked", GAP.undo),
     "paid_indicated_gap": ("Ultimate indicated by paid alone, less booked", GAP.undo),
     **{
-        name: (label, inputs.SIGNALS[name].undo)
+        name: (label, SIGNALS[name].undo)
         for name, label in {
             "last_development": "Last year's development",
             "earlier_development": "Development the year before",
@@ -78,13 +74,12 @@ class Breakdowns:
     effect: FloatArray
     value: FloatArray
     typical: FloatArray
-    names: tuple[str, ...] = PROFILE
 
     def rows(self, book: int, simulated: float) -> Mapping[str, ArrayLike]:
         """One book's rows, whose effects add up to its simulated ratio."""
         effects = [self.start[book], *self.effect[book]]
         return {
-            "driver": [TYPICAL_ROW, *(DRIVERS[name][0] for name in self.names), ERROR_ROW],
+            "driver": [TYPICAL_ROW, *(DRIVERS[name][0] for name in PROFILE), ERROR_ROW],
             "value": np.array([np.nan, *self.value[book], np.nan]),
             "typical": np.array([np.nan, *self.typical[book], np.nan]),
             "effect": np.array([*effects, simulated - sum(effects)]),
@@ -95,7 +90,7 @@ def one_year_ratio(
     fitted: Parameters, profile: FloatArray, line: IntArray, as_of: int, level: float
 ) -> FloatArray:
     """The quantile of next year's change over the reserve, in closed form at the estimates."""
-    ahead = outlook_of(fitted, books_of(profile, line, fitted.form), as_of)
+    ahead = outlook_of(fitted, books_of(profile, line), as_of)
     score = ahead.score_mean + ahead.score_weights[:, :, 0] * ndtri(level)
     return (ahead.centre + ahead.scale * shock(score, ahead.tail, ahead.skew))[:, 0]
 
@@ -110,8 +105,7 @@ def breakdowns_of(
     dollars: FloatArray | float = 1.0,
 ) -> Breakdowns:
     """Sizes are shown in each book's own money, of which a unit is worth `dollars`."""
-    names = profile_names(fitted.form)
-    typical, drivers = fitted.typical[line], len(names)
+    typical, drivers = fitted.typical[line], len(PROFILE)
     moves = np.vstack([np.zeros(drivers), np.tile(np.eye(drivers), (ROUNDS, 1))])
     progress = moves.cumsum(axis=0) / ROUNDS
     route = typical[:, None] + progress * (profile - typical)[:, None]
@@ -119,26 +113,24 @@ def breakdowns_of(
         fitted, route.reshape(-1, drivers), np.repeat(line, len(progress)), as_of, level
     ).reshape(len(line), -1)
     effect = np.diff(ratios).reshape(len(line), ROUNDS, drivers).sum(axis=1)
-    shown = np.array([readable(filed, names), readable(typical, names)])
-    shown[:, :, names.index("size")] /= dollars
-    return Breakdowns(ratios[:, 0], effect, shown[0], shown[1], names)
+    shown = np.array([readable(filed), readable(typical)])
+    shown[:, :, PROFILE.index("size")] /= dollars
+    return Breakdowns(ratios[:, 0], effect, shown[0], shown[1])
 
 
-def filed_values(profile: FloatArray, given: inputs.Inputs, exposure: FloatArray) -> FloatArray:
+def filed_values(profile: FloatArray, given: Inputs, exposure: FloatArray) -> FloatArray:
     """Each input as the filings give it, or NaN, so that a stand-in is never shown as a fact.
 
     `exposure` is next year's, by row. Older years have no signals of their own, and would
     pull an average towards neutral, so only ages 1 to 9 count.
     """
     young = exposure * (np.arange(exposure.shape[1]) < LAST_AGE - 1)
-    form, names = given.form, profile_names(given.form)
-    lacking = dict(zip(optional_signals(form), np.moveaxis(given.lacking, 2, 0), strict=True))
-    values = dict(zip(names, profile.T, strict=True))
-    for name, signal in zip(form.signals, np.moveaxis(given.signals, 2, 0), strict=True):
+    lacking = dict(zip(OPTIONAL_SIGNALS, np.moveaxis(given.lacking, 2, 0), strict=True))
+    values = dict(zip(PROFILE, profile.T, strict=True))
+    for name, signal in zip(FORM.signals, np.moveaxis(given.signals, 2, 0), strict=True):
         weights = np.where(lacking.get(name, False), 0.0, young)
         values[name] = ratio((weights * signal).sum(axis=1), weights.sum(axis=1))
     for name, unknown in {
-        "bulk_share": np.isnan(values["reported_gap"]),
         "ibnr_share": np.isnan(values["reported_gap"]),
         "claims_volatility": given.history < 1,
         "paid_disagreement": np.isnan(values["paid_gap"]),
@@ -146,9 +138,9 @@ def filed_values(profile: FloatArray, given: inputs.Inputs, exposure: FloatArray
         "last_development": given.history < 1,
         "earlier_development": given.history < 2,
     }.items():
-        values[name] = np.where(unknown, np.nan, values.get(name, np.nan))
-    return np.column_stack([values[name] for name in names])
+        values[name] = np.where(unknown, np.nan, values[name])
+    return np.column_stack([values[name] for name in PROFILE])
 
 
-def readable(profile: FloatArray, names: tuple[str, ...] = PROFILE) -> FloatArray:
-    return np.column_stack([DRIVERS[name][1](profile[:, i]) for i, name in enumerate(names)])
+def readable(profile: FloatArray) -> FloatArray:
+    return np.column_stack([DRIVERS[name][1](profile[:, i]) for i, name in enumerate(PROFILE)])

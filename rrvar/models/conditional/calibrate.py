@@ -5,6 +5,7 @@ import numpy as np
 from rrvar.config.run import RunSettings
 from rrvar.models.conditional import parameters
 from rrvar.models.conditional.history import history_of
+from rrvar.models.conditional.inputs import FORM
 from rrvar.models.conditional.parameters import Parameters
 from rrvar.models.conditional.profile import profile_of
 from rrvar.models.conditional.settings import ConditionalSettings
@@ -31,12 +32,12 @@ WEIGHTS = np.array([1.0, 0.3, 0.3, 0.3, 0.3, 0.3])
 def fit(panel: Panel, settings: RunSettings) -> Tables:
     """The parameter tables. With too little history they are empty, and say why."""
     options = settings.of(ConditionalSettings)
-    industry = fit_industry(screened(panel)) if options.version > 1 else None
+    industry = fit_industry(screened(panel))
     history = history_of(panel, HORIZONS, options.min_reserve, industry)
     change = history.change if history else None
     failure = too_few(change, options.min_reserve, options.min_observations)
     if failure or history is None:
-        return parameters.unfitted(panel.as_of, str(failure), options.version)
+        return parameters.unfitted(panel.as_of, str(failure))
 
     inputs, exposure = history.inputs, history.exposure
     stand_ins = fit_stand_ins(inputs, exposure)
@@ -50,9 +51,9 @@ def fit(panel: Panel, settings: RunSettings) -> Tables:
         history.change,
     )
     weights = dict(zip(HORIZONS.tolist(), WEIGHTS.tolist(), strict=True))
-    found = fit_changes(panel, seen, inputs.form, weights, options.cycle_persistence)
+    found = fit_changes(panel, seen, FORM, weights, options.cycle_persistence)
     if found is None:
-        return parameters.unfitted(panel.as_of, NOT_CONVERGED, options.version)
+        return parameters.unfitted(panel.as_of, NOT_CONVERGED)
     fitted, books = found
     # After the newest accident year only old years are left, and no book is typical.
     newest = panel.years[accident_years(panel)[1]]

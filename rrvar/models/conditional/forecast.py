@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrvar.models.conditional import anchor, parameters, stand_ins
+from rrvar.models.conditional import parameters
 from rrvar.models.conditional.breakdown import breakdowns_of, filed_values
-from rrvar.models.conditional.inputs import Inputs, inputs_of
+from rrvar.models.conditional.inputs import Inputs, Setting, inputs_of, prior_moves, with_prior_record
+from rrvar.models.conditional.stand_ins import centre_error, completed
 from rrvar.models.conditional.notes import notes_of
 from rrvar.models.conditional.parameters import Parameters
 from rrvar.models.conditional.profile import profile_of
@@ -17,7 +18,7 @@ from rrvar.models.engine.claims import claims_of
 from rrvar.models.engine.draws import STEPS
 from rrvar.models.engine.equations import Books
 from rrvar.models.engine.exposure import exposure_of, project, small_book_factor
-from rrvar.models.engine.fitted import line_index
+from rrvar.models.engine.statement import line_index
 from rrvar.models.engine.outlook import estimation_errors, outlook_of
 from rrvar.models.engine.simulate import simulate, slopes_of
 from rrvar.models.engine.statement import Statements, statements_of
@@ -38,12 +39,12 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
         return
     fitted = parameters.from_tables(job.parameters)
     line, rate = line_index(panel.model_line, fitted.lines), panel.exchange_rate
-    dollars = rate * (constant_dollars(panel.as_of) if fitted.industry else 1.0)
+    dollars = rate * constant_dollars(panel.as_of)
     now = exposure_of(position.reserve, position.initial_reserve, position.ages)
     now *= small_book_factor(position.reserve * rate[:, None], options.min_reserve)
     filed, inputs = _inputs(job, fitted, now, dollars)
     developing = now * (position.ages < LAST_AGE)
-    inputs = replace(inputs, signals=stand_ins.completed(inputs, developing, fitted.stand_ins))
+    inputs = replace(inputs, signals=completed(inputs, developing, fitted.stand_ins))
     exposure = project(now, line, fitted.patterns, STEPS, settings.tail)
     books = Books(exposure.sum(axis=2), exposure @ inputs.signals, inputs.traits, line, fitted.form)
     notes = notes_of(job, fitted, filed, line, inputs.history)
@@ -56,7 +57,7 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
 
     slopes = slopes_of(fitted, books)
     errors = estimation_errors(fitted, books) * options.parameter_uncertainty
-    unknown = stand_ins.centre_error(inputs, exposure, slopes, fitted.stand_ins)
+    unknown = centre_error(inputs, exposure, slopes, fitted.stand_ins)
     errors[0] = np.hypot(errors[0], unknown)
     outlook, shift = outlook_of(fitted, books, panel.as_of), slopes @ inputs.signals.mT
     simulated = simulate(fitted, outlook, errors, exposure, shift, settings, job.by_year)
@@ -74,17 +75,12 @@ def _inputs(
 ) -> tuple[Statements, Inputs]:
     panel, position, industry = job.panel, job.position, fitted.industry
     every = np.arange(len(panel)), np.full(len(panel), len(panel.years) - 1)
-    if industry:
-        # The latest diagonal is the reserve that is forecast, so it is read whatever it holds.
-        past = panel.excluded & (panel.calendar_years < panel.as_of)
-        panel = screened(replace(panel, excluded=past))
+    # The latest diagonal is the reserve that is forecast, so it is read whatever it holds.
+    panel = screened(replace(panel, excluded=panel.excluded & (panel.calendar_years < panel.as_of)))
     filed = statements_of(panel, *every)
-    inputs = inputs_of(filed, position.reserve, LAST_AGE)
-    if not industry:
-        return filed, inputs
     line, covered = line_index(panel.model_line, industry.lines), np.ones(LAST_AGE - 1, dtype=bool)
-    setting = anchor.Setting(industry, line, dollars, covered)
-    inputs = anchor.anchored(inputs, filed, claims_of(panel, *every), position.reserve, setting)
+    setting = Setting(industry, line, dollars, covered)
+    inputs = inputs_of(filed, claims_of(panel, *every), position.reserve, setting)
     share = exposure * position.is_prior / exposure.sum(axis=1, keepdims=True)
-    moves = anchor.prior_moves(panel, position)
-    return filed, anchor.with_prior_record(inputs, moves, share * job.settings.tail)
+    moves = prior_moves(panel, position)
+    return filed, with_prior_record(inputs, moves, share * job.settings.tail)

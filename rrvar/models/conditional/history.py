@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.models.conditional.anchor import Setting, anchored
+from rrvar.models.conditional.inputs import Setting
 from rrvar.models.conditional.inputs import Inputs, inputs_of
 from rrvar.models.engine.calibrate import accident_years, covered_at, screened
 from rrvar.models.engine.claims import Industry, claims_of
 from rrvar.models.engine.exposure import exposure_of
-from rrvar.models.engine.fitted import line_index
+from rrvar.models.engine.statement import line_index
 from rrvar.models.engine.statement import ROWS, or_zero, statements_of
 from rrvar.models.engine.traits import constant_dollars
 from rrvar.stats.arrays import FloatArray, IntArray
@@ -35,12 +35,9 @@ class History:
 
 
 def history_of(
-    panel: Panel, horizons: IntArray, min_reserve: float, industry: Industry | None = None
+    panel: Panel, horizons: IntArray, min_reserve: float, industry: Industry
 ) -> History | None:
-    """Every year-end at which a book held `min_reserve`, or None if there is none.
-
-    With the industry's factors the inputs are those of version 2.
-    """
+    """Every year-end at which a book held `min_reserve`, or None if there is none."""
     usable = screened(panel)
     reserve = usable.reserve
     years = np.arange(len(panel.years))[:, None] - OBSERVED
@@ -73,18 +70,13 @@ def history_of(
 
 
 def _inputs(
-    panel: Panel, book: IntArray, year: IntArray, reserve: FloatArray, industry: Industry | None
+    panel: Panel, book: IntArray, year: IntArray, reserve: FloatArray, industry: Industry
 ) -> Inputs:
-    years_covered, covered = year - accident_years(panel)[0] + 1, covered_at(panel, year)
+    line, covered = line_index(panel.line, industry.lines)[book], covered_at(panel, year)
     parts = []
     for s in (slice(at, at + ROWS_AT_A_TIME) for at in range(0, len(book), ROWS_AT_A_TIME)):
         filed = statements_of(panel, book[s], year[s])
-        inputs = inputs_of(filed, reserve[s], years_covered[s])
-        if industry:
-            line = line_index(panel.line, industry.lines)[book[s]]
-            setting = Setting(industry, line, constant_dollars(panel.years[year[s]]), covered[s])
-            claims = claims_of(panel, book[s], year[s], LAST_AGE)
-            inputs = anchored(inputs, filed, claims, reserve[s], setting)
+        setting = Setting(industry, line[s], constant_dollars(panel.years[year[s]]), covered[s])
+        inputs = inputs_of(filed, claims_of(panel, book[s], year[s], LAST_AGE), reserve[s], setting)
         parts.append((inputs.signals, inputs.lacking, inputs.traits, inputs.history))
-    signals, lacking, traits, history = map(np.concatenate, zip(*parts, strict=True))
-    return Inputs(signals, lacking, traits, history, inputs.form)
+    return Inputs(*map(np.concatenate, zip(*parts, strict=True)))

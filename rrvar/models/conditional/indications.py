@@ -13,12 +13,12 @@ from rrvar.models.engine.statement import (
     times,
     year_before,
 )
+from rrvar.models.engine.record import LINKS
 from rrvar.models.engine.traits import MEMORY
 from rrvar.stats.arrays import FloatArray
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE
 
-LINKS = links_of(LAST_AGE)
 
 
 def paid_chain_ladder(filed: Statements) -> FloatArray:

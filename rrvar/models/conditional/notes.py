@@ -20,12 +20,6 @@ SHORT_HISTORY = 3
 LARGE_SHORTFALL = 0.5
 
 
-FIRST_VERSION = (
-    "The calibration is of version 1 of the model, which follows the booked reserve and asks less "
-    "capital of a book that books less. Calibrate again with `rrvar run` for version 2."
-)
-
-
 def notes_of(
     job: Job, fitted: Parameters, filed: Statements, line: IntArray, history: IntArray
 ) -> list[tuple[str, ...]]:
@@ -35,8 +29,8 @@ def notes_of(
     young = open_years[:, : LAST_AGE - 1]
     prior = (open_years & position.is_prior).any(axis=1)
     mostly_old = 2 * position.reserve[:, LAST_AGE - 1 :].sum(axis=1) > position.total_reserve
-    tail, anchored = job.settings.tail, fitted.version > 1
-    has_record = anchored & ~np.isnan(prior_moves(job.panel, position)).all(axis=1)
+    tail = job.settings.tail
+    has_record = ~np.isnan(prior_moves(job.panel, position)).all(axis=1)
     excluded = job.panel.excluded[:, -LAST_AGE:]
     latest = job.panel.calendar_years[-LAST_AGE:] == job.panel.as_of
 
@@ -83,12 +77,10 @@ def notes_of(
         ),
         "Cells that screening barred from calibration are read as filed in its own history. If "
         "they are errors, its mean and range are wrong: see the findings.": (
-            (excluded & (latest | (not anchored))).any(axis=(1, 2))
+            (excluded & latest).any(axis=(1, 2))
         ),
         "Past cells that screening barred from calibration are left out of its own history too: "
-        "see the findings.": anchored & (excluded & ~latest).any(axis=(1, 2)),
+        "see the findings.": (excluded & ~latest).any(axis=(1, 2)),
     }
     common = calibration_notes(fitted, job.panel.as_of)
-    if not anchored:
-        common.append(FIRST_VERSION)
     return [(*own, *common) for own in by_book(applies)]

@@ -8,7 +8,6 @@ from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Section, Table, T
 from rrvar.exhibits.formats import level_name, line_name, named_lines
 from rrvar.exhibits.stored import AGE, Shown, Up, exhibit, first, rows, source
 from rrvar.models.conditional.breakdown import DRIVERS
-from rrvar.models.conditional.parameters import version_of
 from rrvar.models.engine.equations import CONSTANT, LATER_SHARE, LINE
 from rrvar.models.engine.form import BY_SIZE
 from rrvar.tables.schema import Tables
@@ -39,10 +38,6 @@ BY_PERIOD = {
         "The log of the scale of a year's change, for each unit of exposure. Line effects are "
         "shrunk towards 0.",
     ),
-    "drift": (
-        "Conditional model: drift",
-        "The median change of a book without signals, in units of its scale.",
-    ),
 }
 SHAPES = {"tail": "Log tail weight", "skew": "Skew", "momentum": "Momentum"}
 
@@ -54,7 +49,6 @@ def section(tables: Tables) -> Section:
     if fit["failure"]:
         return Section(TITLE, [Text(fit["failure"], warning=True)])
     introduction = Text(
-        f"These figures are from version {version_of(tables)} of the model. "
         "A book's change is shifted by signals in its own filings, such as recent development "
         "and the gaps between its booked reserves and its paid and reported indications. Its "
         "width depends on size, age, line and the book's own volatility. Errors are skewed and "
@@ -127,7 +121,6 @@ def _coefficients(coefficients: pl.DataFrame) -> Iterator[Block]:
         label=line.otherwise(pl.col("term").replace(TERMS))
     )
     paired = [_by_period(named, equation) for equation in BY_PERIOD]
-    paired = [table for table in paired if table.frame.height]
     shape: Shown = {
         "Equation": (pl.col("equation").replace(SHAPES), "text"),
         "Term": ("label", "text"),

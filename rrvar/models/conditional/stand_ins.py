@@ -9,25 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.models.conditional.inputs import OPTIONAL_SIGNALS, Inputs
-from rrvar.models.engine.form import FIRST_FORM, Form
-from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.models.conditional.inputs import FORM, OPTIONAL_SIGNALS, Inputs
+from rrvar.stats.arrays import FloatArray
 from rrvar.triangles.chain_ladder import ratio
 
-
-def optional_signals(form: Form) -> list[str]:
-    return [name for name in form.signals if name in (*OPTIONAL_SIGNALS, "indicated_gap")]
-
-
-def predictors_of(form: Form) -> tuple[str, ...]:
-    return ("constant", *(name for name in form.signals if name not in optional_signals(form)))
-
-
-PREDICTORS = predictors_of(FIRST_FORM)
-
-
-def _optional(inputs: Inputs) -> BoolArray:
-    return np.isin(inputs.form.signals, optional_signals(inputs.form))
+PREDICTORS = ("constant", *(name for name in FORM.signals if name not in OPTIONAL_SIGNALS))
+_OPTIONAL = np.isin(FORM.signals, list(OPTIONAL_SIGNALS))
 
 
 @dataclass(frozen=True)
@@ -58,8 +45,8 @@ def completed(inputs: Inputs, exposure: FloatArray, stand_ins: StandIns) -> Floa
     """The signals, with a stand-in for each that is lacking."""
     predicted = _averages(inputs, exposure)[1] @ stand_ins.slopes.T
     signals = inputs.signals.copy()
-    signals[:, :, _optional(inputs)] = np.where(
-        inputs.lacking, predicted[:, None], signals[:, :, _optional(inputs)]
+    signals[:, :, _OPTIONAL] = np.where(
+        inputs.lacking, predicted[:, None], signals[:, :, _OPTIONAL]
     )
     return signals
 
@@ -71,7 +58,7 @@ def centre_error(
 
     `exposure` has shape (books, steps, rows), and the signals' `slopes` (books, steps, signals).
     """
-    reliance = ((exposure @ inputs.lacking) * slopes[..., _optional(inputs)]).cumsum(axis=1)
+    reliance = ((exposure @ inputs.lacking) * slopes[..., _OPTIONAL]).cumsum(axis=1)
     return np.sqrt(np.abs(((reliance @ stand_ins.covariance) * reliance).sum(axis=2)))
 
 
@@ -79,6 +66,6 @@ def _averages(inputs: Inputs, exposure: FloatArray) -> tuple[FloatArray, FloatAr
     """Each book's mean optional signals, and its predictors."""
     weights = ratio(exposure, exposure.sum(axis=1, keepdims=True), 0.0)
     means = np.einsum("ni,nip->np", weights, inputs.signals)
-    return means[:, _optional(inputs)], np.column_stack(
-        [np.ones(len(means)), means[:, ~_optional(inputs)]]
+    return means[:, _OPTIONAL], np.column_stack(
+        [np.ones(len(means)), means[:, ~_OPTIONAL]]
     )

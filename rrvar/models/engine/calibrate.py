@@ -11,7 +11,8 @@ from rrvar.models.engine.cycle import filter_cycle, loadings
 from rrvar.models.engine.equations import Books, design_of, law_of, split, terms_of
 from rrvar.models.engine.estimate import estimate
 from rrvar.models.engine.exposure import fit_patterns, project
-from rrvar.models.engine.fitted import Fitted, line_index
+from rrvar.models.engine.fitted import Fitted
+from rrvar.models.engine.statement import line_index
 from rrvar.models.engine.form import Form
 from rrvar.models.engine.shock import score_of
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from rrvar.models.engine.allocation import OwnShock
-from rrvar.models.engine.cycle import decay
+from rrvar.models.engine import cycle
 from rrvar.models.engine.shock import shock
 from rrvar.models.interface import HORIZONS
 from rrvar.stats.arrays import FloatArray
@@ -51,7 +51,7 @@ def book_draws(seed: int, trials: int) -> BookDraws:
     rng = stream(seed, "conditional", "book")
     normal = rng.standard_normal((STEPS, trials))
     weights = np.tril(np.ones((STEPS, STEPS))) * REFERENCE_RUN_OFF ** np.arange(STEPS)
-    directions = weights @ np.linalg.cholesky(decay(REFERENCE_MOMENTUM, STEPS))
+    directions = weights @ np.linalg.cholesky(cycle.decay(REFERENCE_MOMENTUM, STEPS))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     strata = ndtri(np.clip((np.arange(trials) + rng.random(trials)) / trials, EDGE, 1 - EDGE))
     for direction in np.tile(directions[::-1], (SWEEPS, 1)):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rrvar.models.engine import cycle
-from rrvar.models.engine.form import FIRST_FORM, Form
+from rrvar.models.engine.form import Form
 from rrvar.models.engine.shock import Slopes
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.triangles.chain_ladder import ratio
@@ -46,7 +46,7 @@ class Term(NamedTuple):
     prior_sd: float
 
 
-def terms_of(lines: list[str], form: Form = FIRST_FORM) -> list[Term]:
+def terms_of(lines: list[str], form: Form) -> list[Term]:
     """Every coefficient, in the order of `Coefficients` and of the columns of `Design`.
 
     The priors on line effects are what pools the lines. That on the drift is tight because
@@ -93,7 +93,7 @@ class Books:
     signals: FloatArray  # (books, steps, signals); times exposure, summed likewise
     traits: FloatArray  # (books, traits)
     line: IntArray  # index of the calibrated line, or the number of lines for the pooled fit
-    form: Form = FIRST_FORM
+    form: Form
 
     @property
     def size(self) -> FloatArray:

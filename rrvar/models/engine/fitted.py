@@ -1,6 +1,6 @@
 """A fitted regression, to and from plain tables. A null `line` marks what all lines share."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +12,8 @@ from rrvar.models.engine.allocation import OwnShock
 from rrvar.models.engine.cycle import SHARED_FACTORS, Cycle
 from rrvar.models.engine.equations import Coefficients, split, terms_of
 from rrvar.models.engine.exposure import AgePatterns
-from rrvar.models.engine.form import FIRST_FORM, Form
-from rrvar.stats.arrays import FloatArray, IntArray, TextArray
+from rrvar.models.engine.form import Form
+from rrvar.stats.arrays import FloatArray
 from rrvar.tables.schema import Columns, Tables
 from rrvar.triangles.panel import LAST_AGE
 
@@ -44,12 +44,12 @@ class Fitted:
     values: FloatArray  # in the order of `terms_of(lines, form)`
     covariance: FloatArray
     patterns: AgePatterns
-    own_shock: OwnShock = field(kw_only=True)
-    cycle: Cycle = field(kw_only=True)
-    observations: int = field(kw_only=True)
-    books: int = field(kw_only=True)
-    longest_horizon: int = field(kw_only=True)
-    form: Form = field(default=FIRST_FORM, kw_only=True)
+    own_shock: OwnShock
+    cycle: Cycle
+    observations: int
+    books: int
+    longest_horizon: int
+    form: Form
 
     @cached_property
     def coefficients(self) -> Coefficients:
@@ -58,12 +58,6 @@ class Fitted:
     @property
     def as_of(self) -> int:
         return int(self.cycle.years[-1])
-
-
-def line_index(names: TextArray, lines: list[str]) -> IntArray:
-    """Each name's place among the calibrated lines; one past the last for any other."""
-    places = {line: index for index, line in enumerate(lines)}
-    return np.array([places.get(name, len(lines)) for name in names.tolist()], dtype=np.int64)
 
 
 def fitted_columns(fitted: Fitted, version: int) -> dict[str, dict[str, Any]]:

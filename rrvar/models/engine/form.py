@@ -1,4 +1,4 @@
-"""Which inputs a regression's equations read. A model, or a version of one, is one `Form`."""
+"""Which inputs a regression's equations read. A model is one `Form`."""
 
 from dataclasses import dataclass
 
@@ -58,27 +58,3 @@ class Form:
     @property
     def _sized(self) -> list[int]:
         return [self.signals.index(name) for name in self.signals_by_size]
-
-
-#: Version 1 of the conditional model, which the engine's functions take when given no form.
-FIRST_FORM = Form(
-    signals=(
-        "last_development",
-        "earlier_development",
-        "paid_gap",
-        "premium_gap",
-        "reported_gap",
-        "reported_surprise",
-        "loss_ratio",
-    ),
-    traits=(
-        "size",
-        "volatility",
-        "short_history",
-        "missing_years",
-        "bulk_share",
-        "paid_disagreement",
-        "last_development",
-    ),
-    tail_traits=("size", "missing_years"),
-)

@@ -26,7 +26,7 @@ TYPICAL_IBNR_SHARE = 0.4
 #: Of the log of the unpaid share of the ultimate.
 UNPAID_SHARE = Squash(2.0, centre=float(np.log(0.25)))
 
-_LINKS = links_of(LAST_AGE)
+LINKS = links_of(LAST_AGE)
 #: A statement's cells, by row and then age, and the one at which each link starts.
 _ROW, _AGE = np.nonzero(YEARS_AGO >= 0)
 _START = np.flatnonzero(_AGE < _ROW)
@@ -61,13 +61,13 @@ def record_of(claims: Claims, factors: tuple[Factors, Factors], found: Indicatio
     exposure = or_zero(exposure_of(unpaid, initial, row + 1))
 
     before = past[:, _START]
-    past_unpaid = np.abs(before - past_paid) + level[:, _LINKS.row] * owed[:, _LINKS.age]
-    opening = exposure_of(past_unpaid / 2, initial[:, _LINKS.row], _LINKS.age + 1)
+    past_unpaid = np.abs(before - past_paid) + level[:, LINKS.row] * owed[:, LINKS.age]
+    opening = exposure_of(past_unpaid / 2, initial[:, LINKS.row], LINKS.age + 1)
     moves = past[:, _START + 1] - before
     net, gross = development(moves, opening)
 
     last_move = np.full_like(ultimate, np.nan)
-    last_move[:, 1:LAST_AGE] = moves[:, _LINKS.ago == 0]
+    last_move[:, 1:LAST_AGE] = moves[:, LINKS.ago == 0]
     ibnr = np.clip(ratio(ultimate - latest(claims.reported), exposure), 0, 1) - TYPICAL_IBNR_SHARE
     volume = (each[:, : LAST_AGE - 1].sum(axis=1) for each in (unpaid, or_zero(size)))
     return Record(
@@ -114,6 +114,6 @@ def _past_estimates(
             part = weight[:, _ROW] * (cells + (1 - 1 / factor)[:, _AGE] * whole)
             part[(weight == 0)[:, _ROW]] = 0
             past += part
-    by_reported = reported[:, _START] * implied[:, _LINKS.age]
-    past_paid = np.where((weights[0] > 0)[:, _LINKS.row], paid[:, _START], by_reported)
+    by_reported = reported[:, _START] * implied[:, LINKS.age]
+    past_paid = np.where((weights[0] > 0)[:, LINKS.row], paid[:, _START], by_reported)
     return np.where(paid > past, paid, past), past_paid

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rrvar.config.run import RunSettings
-from rrvar.models.engine import draws, paths
+from rrvar.models.engine.draws import STEPS
 from rrvar.models.engine.equations import Books
 from rrvar.models.engine.fitted import Fitted
 from rrvar.models.engine.outlook import Outlook
@@ -20,7 +20,7 @@ def slopes_of(fitted: Fitted, books: Books) -> FloatArray:
     """What each signal is multiplied by in each future year, shape (books, steps, signals)."""
     both = fitted.coefficients.signal_first, fitted.coefficients.signal_later
     first, later = (fitted.form.slopes(each, books.size) for each in both)
-    return np.stack([first] + [later] * (draws.STEPS - 1), axis=1)
+    return np.stack([first] + [later] * (STEPS - 1), axis=1)
 
 
 def simulate(
@@ -36,15 +36,15 @@ def simulate(
 
     `exposure`, and the signals' `shift` as a share of it, have shape (books, steps, rows).
     """
-    totals = paths.each_total(outlook, errors, draws.book_draws(settings.seed, settings.trials))
+    totals = each_total(outlook, errors, book_draws(settings.seed, settings.trials))
     if not by_year:
         yield from (total[:, None] for total, _ in totals)
         return
     own = fitted.own_shock
-    matrices = paths.allocation_matrices(exposure, exposure * shift, own.scale * outlook.step_scale)
-    own_draws = draws.own_draws(settings.seed, settings.trials, exposure.shape[2], own)
+    matrices = allocation_matrices(exposure, exposure * shift, own.scale * outlook.step_scale)
+    own_shocks = own_draws(settings.seed, settings.trials, exposure.shape[2], own)
     for book, (total, shock) in enumerate(totals):
-        yield paths.year_paths(total, shock, matrices[book], own_draws)
+        yield year_paths(total, shock, matrices[book], own_shocks)
 
 
 def calibration_notes(fitted: Fitted, as_of: int) -> list[str]:

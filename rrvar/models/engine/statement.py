@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray, TextArray
 from rrvar.triangles.panel import LAST_AGE, Panel
 
 ROWS = np.arange(LAST_AGE)
@@ -96,6 +96,12 @@ def year_before(triangle: FloatArray) -> FloatArray:
     before = np.full(triangle.shape[:2], np.nan, order="F")
     before[:, 1:] = np.diagonal(triangle, -1, 1, 2)
     return before
+
+
+def line_index(names: TextArray, lines: list[str]) -> IntArray:
+    """Each name's place among the calibrated lines; one past the last for any other."""
+    places = {line: index for index, line in enumerate(lines)}
+    return np.array([places.get(name, len(lines)) for name in names.tolist()], dtype=np.int64)
 
 
 def or_zero(values: FloatArray) -> FloatArray:

@@ -8,7 +8,7 @@ import numpy as np
 from rrvar.models.engine.draws import STEPS, book_draws
 from rrvar.models.engine.equations import Books
 from rrvar.models.engine.exposure import exposure_of, project, small_book_factor
-from rrvar.models.engine.fitted import line_index
+from rrvar.models.engine.statement import line_index
 from rrvar.models.engine.outlook import Outlook, estimation_errors, outlook_of
 from rrvar.models.engine.paths import each_total
 from rrvar.models.engine.record import record_of

@@ -7,7 +7,7 @@ import numpy as np
 from rrvar.models.engine.calibrate import Observed, accident_years, covered_at
 from rrvar.models.engine.claims import Industry, claims_of, factors_of
 from rrvar.models.engine.exposure import small_book_factor
-from rrvar.models.engine.fitted import line_index
+from rrvar.models.engine.statement import line_index
 from rrvar.models.engine.indication import indicate
 from rrvar.models.engine.record import record_of
 from rrvar.models.engine.statement import ROWS, or_zero

@@ -13,7 +13,7 @@ from rrvar.models.engine.claims import (
     factors_of,
     read_industry,
 )
-from rrvar.models.engine.fitted import line_index
+from rrvar.models.engine.statement import line_index
 from rrvar.models.engine.indication import Indication, indicate, paid_share_of_reported
 from rrvar.models.engine.record import paid_of
 from rrvar.models.engine.statement import latest, or_zero
