@@ -8,12 +8,17 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from rrvar.models.conditional.inputs import FORM, GAP, OPTIONAL_SIGNALS, SIGNALS, Inputs
-from rrvar.models.conditional.parameters import Parameters
-from rrvar.models.conditional.profile import PROFILE, books_of
-from rrvar.models.engine.traits import HISTORY_MEMORY, SIZE, TYPICAL_VOLATILITY, Squash
-from rrvar.models.engine.outlook import outlook_of
-from rrvar.models.engine.record import TYPICAL_IBNR_SHARE, UNPAID_SHARE
-from rrvar.models.engine.shock import shock
+from rrvar.models.conditional.parameters import PROFILE, Parameters, books_of
+from rrvar.models.engine.equations import shock
+from rrvar.models.engine.inputs import (
+    HISTORY_MEMORY,
+    SIZE,
+    TYPICAL_IBNR_SHARE,
+    TYPICAL_VOLATILITY,
+    UNPAID_SHARE,
+    Squash,
+)
+from rrvar.models.engine.simulate import outlook_of
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE

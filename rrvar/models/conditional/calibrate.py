@@ -1,27 +1,102 @@
-"""Fit the model to the industry's history."""
+"""Fit the model to each book at each past year-end, and what its booked estimates did next."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from rrvar.config.run import RunSettings
-from rrvar.models.conditional import parameters
-from rrvar.models.conditional.history import history_of
-from rrvar.models.conditional.inputs import FORM
-from rrvar.models.conditional.parameters import Parameters
-from rrvar.models.conditional.profile import profile_of
+from rrvar.estimate.factors import Industry, claims_of, fit_industry
+from rrvar.estimate.statement import ROWS, line_index, or_zero, statements_of
+from rrvar.models.conditional.inputs import FORM, Inputs, Setting, inputs_of
+from rrvar.models.conditional.parameters import (
+    Parameters,
+    completed,
+    fit_stand_ins,
+    profile_of,
+    to_tables,
+    unfitted,
+)
 from rrvar.models.conditional.settings import ConditionalSettings
-from rrvar.models.conditional.stand_ins import completed, fit_stand_ins
 from rrvar.models.engine.calibrate import (
     NOT_CONVERGED,
     Observed,
     accident_years,
+    covered_at,
     fit_changes,
     screened,
     too_few,
 )
-from rrvar.models.engine.claims import fit_industry
+from rrvar.models.engine.inputs import constant_dollars, exposure_of
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.tables.schema import Tables
-from rrvar.triangles.panel import Panel
+from rrvar.triangles.panel import LAST_AGE, Panel
+
+#: The accident years, and the steps, over which development is observed.
+OBSERVED = ROWS[:-1]
+#: Working out a row's inputs takes 10 kB, so they are done this many at a time.
+ROWS_AT_A_TIME = 2_000
+
+
+@dataclass(frozen=True)
+class History:
+    """A row for each book and year-end. The ages are 1 to 9."""
+
+    book: IntArray
+    year: IntArray
+    inputs: Inputs
+    reserve: FloatArray  # (rows,)
+    exposure: FloatArray  # (rows, ages); 0 where the year is not held
+    next_exposure: FloatArray
+    change: FloatArray  # (rows, horizons, ages); cumulative, and NaN where it is not known
+
+
+def history_of(
+    panel: Panel, horizons: IntArray, min_reserve: float, industry: Industry
+) -> History | None:
+    """Every year-end at which a book held `min_reserve`, or None if there is none."""
+    usable = screened(panel)
+    reserve = usable.reserve
+    years = np.arange(len(panel.years))[:, None] - OBSERVED
+    booked = np.where(years >= 0, reserve[:, np.maximum(years, 0), OBSERVED], np.nan)
+    first_year = accident_years(panel)[0]
+    # In the data's first year no book has a past, which says nothing about any of them.
+    book, year = np.nonzero(
+        (or_zero(booked).sum(axis=2) >= min_reserve) & (years[:, 0] > first_year)
+    )
+    if not len(book):
+        return None
+
+    now, rows = booked[book, year], (book[:, None], np.maximum(years[year], 0))
+    held, ultimate, reserves = ~np.isnan(now), usable.ultimate[rows], reserve[rows]
+    ages = np.minimum(OBSERVED + horizons[:, None], LAST_AGE - 1)
+    change = ultimate[:, OBSERVED, ages] - ultimate[:, None, OBSERVED, OBSERVED]
+    # Old years that have already reached age 10 must not stand for a horizon still under way.
+    elapsed = (year[:, None] + horizons < len(panel.years))[:, :, None]
+    initial, after = reserves[:, :, 0], reserves[:, OBSERVED, OBSERVED + 1]
+    reserves = or_zero(now)
+    return History(
+        book=book,
+        year=panel.years[year],
+        inputs=_inputs(usable, book, year, reserves, industry),
+        reserve=reserves.sum(axis=1),
+        exposure=or_zero(exposure_of(now, initial, OBSERVED + 1)),
+        next_exposure=np.where(held, exposure_of(after, initial, OBSERVED + 2), 0.0),
+        change=np.where(elapsed, np.where(held[:, None], change, 0.0), np.nan),
+    )
+
+
+def _inputs(
+    panel: Panel, book: IntArray, year: IntArray, reserve: FloatArray, industry: Industry
+) -> Inputs:
+    line, covered = line_index(panel.line, industry.lines)[book], covered_at(panel, year)
+    parts = []
+    for s in (slice(at, at + ROWS_AT_A_TIME) for at in range(0, len(book), ROWS_AT_A_TIME)):
+        filed = statements_of(panel, book[s], year[s])
+        setting = Setting(industry, line[s], constant_dollars(panel.years[year[s]]), covered[s])
+        inputs = inputs_of(filed, claims_of(panel, book[s], year[s], LAST_AGE), reserve[s], setting)
+        parts.append((inputs.signals, inputs.lacking, inputs.traits, inputs.history))
+    return Inputs(*map(np.concatenate, zip(*parts, strict=True)))
+
 
 #: The horizons fitted, and their weights. The later ones overlap, so together they count for
 #: little more than the first.
@@ -37,7 +112,7 @@ def fit(panel: Panel, settings: RunSettings) -> Tables:
     change = history.change if history else None
     failure = too_few(change, options.min_reserve, options.min_observations)
     if failure or history is None:
-        return parameters.unfitted(panel.as_of, str(failure))
+        return unfitted(panel.as_of, str(failure))
 
     inputs, exposure = history.inputs, history.exposure
     stand_ins = fit_stand_ins(inputs, exposure)
@@ -53,13 +128,13 @@ def fit(panel: Panel, settings: RunSettings) -> Tables:
     weights = dict(zip(HORIZONS.tolist(), WEIGHTS.tolist(), strict=True))
     found = fit_changes(panel, seen, FORM, weights, options.cycle_persistence)
     if found is None:
-        return parameters.unfitted(panel.as_of, NOT_CONVERGED)
+        return unfitted(panel.as_of, NOT_CONVERGED)
     fitted, books = found
     # After the newest accident year only old years are left, and no book is typical.
     newest = panel.years[accident_years(panel)[1]]
     recency = np.where(history.year <= newest, history.year, -history.year)
     typical = _typical(profile_of(books, history.reserve), books.line, recency, len(fitted.lines))
-    return parameters.to_tables(
+    return to_tables(
         Parameters(**vars(fitted), stand_ins=stand_ins, typical=typical, industry=industry)
     )
 

@@ -1,28 +1,49 @@
-"""What a book's filings say about it, as bounded numbers.
+"""What a book's filings say about it: its booked record, weighed against what its claims indicate.
 
-Each is bounded, so that a book unlike any in the calibration cannot get a wild forecast, and
-one that its history cannot give is 0.
+Each input is bounded, so that a book unlike any in the calibration cannot get a wild forecast, and
+one that its history cannot give is 0. An indication has shape (statements, rows), and is NaN where
+the history gives none.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.models.conditional.indications import paid_and_premium, paid_chain_ladder, reported_and_case, reported_surprise
-from rrvar.models.engine.exposure import exposure_of
-from rrvar.models.engine.form import Form
-from rrvar.models.engine.statement import (
+from rrvar.estimate.factors import (
+    TAIL_DECAY,
+    Claims,
+    Factors,
+    Industry,
+    factors_of,
+    to_ultimate,
+)
+from rrvar.estimate.methods import indicate
+from rrvar.estimate.statement import (
     ROWS,
     Statements,
     latest,
-    links_of,
     or_zero,
+    times,
     year_before,
 )
-from rrvar.models.engine.traits import SIZE, Squash, development, short_history, volatility
+from rrvar.models.engine.equations import Form
+from rrvar.models.engine.inputs import (
+    LINKS,
+    MEMORY,
+    SIZE,
+    Squash,
+    development,
+    exposure_of,
+    idle_share,
+    record_of,
+    short_history,
+    volatility,
+    young_mean,
+)
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.chain_ladder import ratio
-from rrvar.triangles.panel import LAST_AGE
+from rrvar.triangles.panel import LAST_AGE, Panel
+from rrvar.triangles.position import Position
 
 #: Shares of exposure, but for the loss ratio. Widths are about twice the usual spread.
 SIGNALS = {
@@ -62,3 +83,223 @@ def _year_signals(filed: Statements, now: FloatArray, before: FloatArray) -> dic
         "reported_surprise": ratio(reported_surprise(filed), before),
         "loss_ratio": ultimate / filed.premium,
     }
+
+
+#: Wide, so that a reserve at half of its indication is pulled up nearly twice as far as one at ¾.
+GAP = Squash(2.0)
+GAPS = ("indicated_gap", "paid_indicated_gap")
+
+#: The panel's releases came in waves that a fit could not foresee, so there is no drift. One as
+#: large as the panel has shown, of either sign, widens the later years instead.
+FORM = Form(
+    signals=(*SIGNALS, *GAPS),
+    traits=(
+        "size",
+        "volatility",
+        "short_history",
+        "missing_years",
+        "paid_disagreement",
+        "claims_volatility",
+        "ibnr_share",
+        "shortfall",
+        "unpaid_share",
+    ),
+    tail_traits=("size", "missing_years"),
+    signals_by_size=("last_development", "paid_gap", *GAPS),
+    traits_by_size=("volatility",),
+    signal_sd=0.1,
+    drift_sd=None,
+    unknown_drift=0.4,
+    idle_drift=0.8,
+)
+
+#: On the panel, an estimate from paid alone has a log volatility about this much higher than one
+#: from paid and reported, and a shortfall that it shows deserves about half the credit.
+PAID_ALONE_VOLATILITY, PAID_ALONE_SHORTFALL = 0.2, 0.5
+#: Without booked history, `volatility` follows the claims' by the panel's intercept and slope,
+#: and `short_history` is the claims' plus this much, which covers what they cannot show.
+BOOKED_BY_CLAIMS, UNSEEN_BOOKING = (0.24, 0.7), 0.15
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the inputs need to know of each statement besides its amounts."""
+
+    industry: Industry
+    line: IntArray  # indexes `industry.lines`
+    dollars: FloatArray  # what one unit of its amounts is worth in constant dollars
+    covered: BoolArray  # (statements, 9); the accident years that the data could have shown
+
+
+def inputs_of(filed: Statements, claims: Claims, reserve: FloatArray, setting: Setting) -> Inputs:
+    """The inputs of books whose rows hold `reserve`, shape (books, rows)."""
+    claims = claims.with_history()
+    factors = factors_of(claims, setting.industry, setting.line)
+    found = indicate(claims, factors)
+    record = record_of(claims, factors, found)
+    young, booked = np.s_[:, : LAST_AGE - 1], latest(filed.ultimate)
+    reserves = filed.ultimate - filed.paid
+    initial, (before, after) = reserves[:, :, 0], LINKS.ends(filed.ultimate)
+    opening = exposure_of(reserves[:, LINKS.row, LINKS.age], initial[:, LINKS.row], LINKS.age + 1)
+    net, gross = development(after - before, opening)
+    exposure = exposure_of(latest(reserves), initial, ROWS + 1)
+
+    by_year = _year_signals(filed, exposure, exposure_of(year_before(reserves), initial, ROWS))
+    by_book = {"last_development": net[:, :1], "earlier_development": net[:, 1:2]}
+    signals = np.zeros((*reserve.shape, len(SIGNALS)), order="F")
+    for column, (name, squash) in enumerate(SIGNALS.items()):
+        if name in by_book:
+            signals[:, :, column] = squash(by_book[name])
+        else:
+            signals[young][..., column] = squash(by_year[name][young])
+
+    columns = {
+        "premium": filed.premium,
+        "bulk": latest(filed.bulk),
+        "reported": latest(claims.reported),
+    }
+    lacking = np.zeros((*reserve.shape, len(OPTIONAL_SIGNALS)), dtype=bool)
+    lacking[young] = np.dstack([np.isnan(columns[n][young]) for n in OPTIONAL_SIGNALS.values()])
+    unreported = np.isnan(columns["reported"][young])
+
+    gaps = np.zeros((*reserve.shape, len(GAPS)), order="F")
+    for column, each in enumerate((found, indicate(claims.only("paid"), factors))):
+        gaps[young][..., column] = GAP(ratio(each.ultimate[young] - booked[young], exposure[young]))
+    gaps[young][..., 0] *= ~unreported
+    written = np.where(np.isnan(initial), booked, initial) > 0
+    idle = idle_share(booked, written, setting.covered)
+    # The industry's factors miss the latent claims of a run-off, so they earn it less of a release.
+    gaps = np.where(gaps < 0, gaps * (1 - idle[:, None, None]), gaps)
+    if (pooled := setting.line == len(setting.industry.lines)).any():
+        gaps[young][pooled] *= _own_share(factors[0])[young][pooled, :, None]
+
+    paid_alone = unreported.all(axis=1)
+    needed = ratio(record.unpaid[young].sum(axis=1), np.abs(reserve[young]).sum(axis=1), 1.0)
+    shortfall = np.tanh(np.log(np.maximum(needed, 1.0)))
+    claims_volatility = record.volatility - PAID_ALONE_VOLATILITY * paid_alone
+    # The part of the claims' record in which nothing is known of what was booked.
+    history, years = ((~np.isnan(each)).sum(axis=1) for each in (gross, record.gross))
+    unseen = np.maximum(1 - ratio(1 - MEMORY**history, 1 - MEMORY**years, 1.0), 0.0)
+    implied = {
+        "volatility": BOOKED_BY_CLAIMS[0] + BOOKED_BY_CLAIMS[1] * claims_volatility,
+        "short_history": np.minimum(short_history(record.gross) + UNSEEN_BOOKING, 1.0),
+    }
+    own = {"volatility": volatility(gross), "short_history": short_history(gross)}
+    traits = {name: own[name] + unseen * (implied[name] - own[name]) for name in implied}
+    disagreement = np.abs(SIGNALS["paid_gap"](by_year["paid_gap"]))
+    traits |= {
+        "size": SIZE(np.log(np.abs(reserve).sum(axis=1) * setting.dollars)),
+        "missing_years": idle,
+        "paid_disagreement": young_mean(disagreement, or_zero(exposure)),
+        "claims_volatility": claims_volatility,
+        "ibnr_share": record.ibnr_share,
+        "shortfall": shortfall * np.where(paid_alone, PAID_ALONE_SHORTFALL, 1.0),
+        "unpaid_share": record.unpaid_share,
+    }
+    by_trait = np.column_stack([traits[name] for name in FORM.traits])
+    return Inputs(np.dstack([signals, gaps]), lacking, by_trait, history)
+
+
+def _own_share(paid: Factors) -> FloatArray:
+    """The part of the development still to come at each age that the book's own factors give.
+
+    For a line without a calibration the rest is that of other lines, and says nothing of it.
+    """
+    own = np.log(to_ultimate(paid.credibility * paid.industry))
+    return own / np.log(to_ultimate(paid.industry))
+
+
+def prior_moves(panel: Panel, position: Position) -> FloatArray:
+    """A Prior row's move over its opening exposure in each past year, latest first: (books, 9)."""
+    closing = panel.prior_age[:, None] - 1 - ROWS[:-1]
+    reserve = panel.prior_ultimate - panel.prior_paid
+
+    def at(values: FloatArray, ages: IntArray) -> FloatArray:
+        return np.where(ages >= 0, np.take_along_axis(values, np.maximum(ages, 0), 1), np.nan)
+
+    initial = np.where(position.is_prior, position.initial_reserve, 0.0).sum(axis=1, keepdims=True)
+    opening = exposure_of(at(reserve, closing - 1), initial, closing)
+    moves = ratio(
+        at(panel.prior_ultimate, closing) - at(panel.prior_ultimate, closing - 1), opening
+    )
+    # Without its payments a balance that runs off would look like a release.
+    has_paid = (panel.prior_paid > 0).any(axis=1, keepdims=True)
+    return np.where(has_paid & position.is_prior.any(axis=1, keepdims=True), moves, np.nan)
+
+
+def with_prior_record(inputs: Inputs, moves: FloatArray, share: FloatArray) -> Inputs:
+    """Lets a Prior row's own `moves` set its signals, and count in the book's volatility.
+
+    `share` is the Prior row's share of the exposure, in its row. No claims method reaches it, so
+    its gap is what its recent mean move would add up to while it runs off.
+    """
+    weights = ~np.isnan(moves) * MEMORY ** ROWS[:-1]
+    share = share * weights.any(axis=1, keepdims=True)
+    usual = ratio((weights * or_zero(moves)).sum(axis=1), weights.sum(axis=1))
+    own = {
+        "last_development": SIGNALS["last_development"](moves[:, 0]),
+        "earlier_development": SIGNALS["earlier_development"](moves[:, 1]),
+        **dict.fromkeys(GAPS, GAP(usual / (1 - TAIL_DECAY))),
+    }
+    signals, traits = inputs.signals.copy(), inputs.traits.copy()
+    book, row = np.nonzero(share)
+    for name, values in own.items():
+        signals[book, row, FORM.signals.index(name)] = values[book]
+    column, part = FORM.traits.index("volatility"), share[book, row]
+    rest, prior = np.exp(traits[book, column]), np.exp(volatility(np.abs(moves[book])))
+    traits[book, column] = np.log((1 - part) * rest + part * prior)
+    return Inputs(signals, inputs.lacking, traits, inputs.history)
+
+
+def paid_chain_ladder(filed: Statements) -> FloatArray:
+    """Latest paid times recent factors. The oldest year's booked ultimate supplies the tail."""
+    paid, factors = latest(filed.paid), _factors(filed.paid, years_ago=0)
+    to_booked = ratio(latest(filed.ultimate), paid)
+    to_ultimate = to_booked.copy("F")
+    for row in ROWS[-2::-1]:
+        chained = factors[:, row] * to_ultimate[:, row + 1]
+        to_ultimate[:, row] = np.where(chained > 0, chained, to_booked[:, row])
+    return np.where(paid > 0, paid * to_ultimate, np.nan)
+
+
+def paid_and_premium(filed: Statements) -> FloatArray:
+    """Latest paid, plus the share of premium that older years turned out to owe at this age."""
+    premium = np.broadcast_to(filed.premium[:, :, None], filed.paid.shape)
+    return _in_hindsight(filed, filed.paid, premium)
+
+
+def reported_and_case(filed: Statements) -> FloatArray:
+    """Latest reported, plus the multiple of case reserves that older years turned out to need."""
+    reported = filed.reported
+    return _in_hindsight(filed, reported, reported - filed.paid)
+
+
+def least_shortfall(filed: Statements) -> FloatArray:
+    """The least by which an indication exceeds the booked years at ages 1 to 9: (statements,)."""
+    methods = (paid_chain_ladder, paid_and_premium, reported_and_case)
+    gaps = (np.array([method(filed) for method in methods]) - latest(filed.ultimate))[:, :, :-1]
+    return np.fmin.reduce(np.where(np.isnan(gaps).all(axis=2), np.nan, np.nansum(gaps, axis=2)))
+
+
+def reported_surprise(filed: Statements) -> FloatArray:
+    """Last year's reported losses, less what the factors of a year earlier expected."""
+    reported = filed.reported
+    into_age = np.pad(_factors(reported, years_ago=1), ((0, 0), (1, 0)), constant_values=np.nan)
+    return latest(reported) - year_before(reported) * into_age
+
+
+def _factors(triangle: FloatArray, years_ago: int) -> FloatArray:
+    """Age-to-age factors as they stood some years ago, with more weight on recent diagonals."""
+    weights = LINKS.by_age * (MEMORY**LINKS.ago * (years_ago <= LINKS.ago))[:, None]
+    before, after = (times(side, weights) for side in LINKS.pairs(triangle))
+    return ratio(after, before)
+
+
+def _in_hindsight(filed: Statements, known: FloatArray, base: FloatArray) -> FloatArray:
+    """`known` plus `base` times the ratio that today's ultimates of older years imply."""
+    weights = np.eye(LAST_AGE)[LINKS.age] * MEMORY ** LINKS.ago[:, None]
+    needed = latest(filed.ultimate)[:, LINKS.row] - known[:, LINKS.row, LINKS.age]
+    older = base[:, LINKS.row, LINKS.age]
+    both = ~np.isnan(needed + older)
+    top, bottom = (times(np.where(both, side, 0.0), weights) for side in (needed, older))
+    return latest(known) + latest(base) * ratio(top, bottom)

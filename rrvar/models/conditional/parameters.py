@@ -4,19 +4,15 @@ A null `line` marks what is pooled over, or shared by, all lines.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from rrvar.errors import CheckFailed
-from rrvar.models.conditional.inputs import FORM, OPTIONAL_SIGNALS
-from rrvar.models.conditional.profile import PROFILE
-from rrvar.models.conditional.stand_ins import PREDICTORS, StandIns
-from rrvar.models.engine.allocation import OwnShock
-from rrvar.models.engine.claims import PATTERN_COLUMNS, Industry, read_industry
-from rrvar.models.engine.cycle import Cycle
+from rrvar.estimate.factors import PATTERN_COLUMNS, Industry, read_industry
+from rrvar.models.conditional.inputs import FORM, OPTIONAL_SIGNALS, Inputs
+from rrvar.models.engine.equations import Books
 from rrvar.models.engine.fitted import (
     FITTED_COLUMNS,
     REAL,
@@ -25,8 +21,88 @@ from rrvar.models.engine.fitted import (
     fitted_columns,
     read_fitted,
 )
-from rrvar.stats.arrays import FloatArray
+from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.tables.schema import Columns, Tables, conform
+from rrvar.triangles.chain_ladder import ratio
+
+PREDICTORS = ("constant", *(name for name in FORM.signals if name not in OPTIONAL_SIGNALS))
+_OPTIONAL = np.isin(FORM.signals, list(OPTIONAL_SIGNALS))
+
+
+@dataclass(frozen=True)
+class StandIns:
+    """Predictions of the signals that need premium or bulk reserves, where those are unknown.
+
+    Taking such a signal as 0 would bias the forecast, since signals move together and are not 0
+    on average. It is predicted from the others, and that prediction's error widens the forecast.
+    """
+
+    slopes: FloatArray  # (optional signals, predictors)
+    covariance: FloatArray  # of the predictions' errors
+
+
+def fit_stand_ins(inputs: Inputs, exposure: FloatArray) -> StandIns:
+    """Least squares on book averages. `exposure` has shape (books, rows).
+
+    A signal that no book has gets slopes of 0, the least-norm solution.
+    """
+    averages, predictors = _averages(inputs, exposure)
+    complete = ~(inputs.lacking & (exposure > 0)[:, :, None]).max(axis=1)
+    slopes = np.array(
+        [
+            np.linalg.lstsq(predictors[rows], target[rows])[0]
+            for rows, target in zip(complete.T, averages.T, strict=True)
+        ]
+    )
+    errors = (averages - predictors @ slopes.T) * complete
+    errors /= np.sqrt(np.maximum(complete.sum(axis=0), 1))
+    return StandIns(slopes, errors.T @ errors)
+
+
+def completed(inputs: Inputs, exposure: FloatArray, stand_ins: StandIns) -> FloatArray:
+    """The signals, with a stand-in for each that is lacking."""
+    predicted = _averages(inputs, exposure)[1] @ stand_ins.slopes.T
+    signals = inputs.signals.copy()
+    signals[:, :, _OPTIONAL] = np.where(
+        inputs.lacking, predicted[:, None], signals[:, :, _OPTIONAL]
+    )
+    return signals
+
+
+def centre_error(
+    inputs: Inputs, exposure: FloatArray, slopes: FloatArray, stand_ins: StandIns
+) -> FloatArray:
+    """The standard error that stand-ins add to each horizon's centre, shape (books, horizons).
+
+    `exposure` has shape (books, steps, rows), and the signals' `slopes` (books, steps, signals).
+    """
+    reliance = ((exposure @ inputs.lacking) * slopes[..., _OPTIONAL]).cumsum(axis=1)
+    return np.sqrt(np.abs(((reliance @ stand_ins.covariance) * reliance).sum(axis=2)))
+
+
+def _averages(inputs: Inputs, exposure: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each book's mean optional signals, and its predictors."""
+    weights = ratio(exposure, exposure.sum(axis=1, keepdims=True), 0.0)
+    means = np.einsum("ni,nip->np", weights, inputs.signals)
+    return means[:, _OPTIONAL], np.column_stack([np.ones(len(means)), means[:, ~_OPTIONAL]])
+
+
+#: A book as one row: all that its one-year figure depends on, besides its line. `exposure` is
+#: next year's, over the reserve. Signals are averaged over accident years.
+PROFILE = ("exposure", *FORM.traits, *FORM.signals)
+
+
+def profile_of(books: Books, reserve: FloatArray) -> FloatArray:
+    """Shape (books, names)."""
+    signals = ratio(books.signals[:, 0], books.exposure[:, :1], 0.0)
+    return np.column_stack([books.exposure[:, 0] / reserve, books.traits, signals])
+
+
+def books_of(profile: FloatArray, line: IntArray) -> Books:
+    """Books with these profiles, a reserve of 1 and one year to run."""
+    exposure, traits, signals = np.split(profile, [1, 1 + len(FORM.traits)], axis=1)
+    return Books(exposure, (exposure * signals)[:, None], traits, line, FORM)
+
 
 VERSION = 2
 

@@ -8,8 +8,7 @@ from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Section, Table, T
 from rrvar.exhibits.formats import level_name, line_name, named_lines
 from rrvar.exhibits.stored import AGE, Shown, Up, exhibit, first, rows, source
 from rrvar.models.conditional.breakdown import DRIVERS
-from rrvar.models.engine.equations import CONSTANT, LATER_SHARE, LINE
-from rrvar.models.engine.form import BY_SIZE
+from rrvar.models.engine.equations import BY_SIZE, CONSTANT, LATER_SHARE, LINE
 from rrvar.tables.schema import Tables
 
 TITLE = "Conditional model"

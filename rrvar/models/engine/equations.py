@@ -1,6 +1,8 @@
 """From coefficients and a book's inputs to the distribution of its cumulative change.
 
-Fitting and forecasting both go through `law_of`, so that they cannot drift apart.
+Fitting and forecasting both go through `law_of`, so that they cannot drift apart. The error is
+Johnson's SU, scaled to have median 0 and slope 1 there: a smooth function of one normal variable,
+the score. Its tails are lognormal, so that every moment, and TVaR, is finite.
 """
 
 from dataclasses import dataclass, replace
@@ -10,10 +12,110 @@ from typing import NamedTuple
 import numpy as np
 
 from rrvar.models.engine import cycle
-from rrvar.models.engine.form import Form
-from rrvar.models.engine.shock import Slopes
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.triangles.chain_ladder import ratio
+
+#: Ends the name of a term that is an input times the trait `size`.
+BY_SIZE = "_by_size"
+
+
+@dataclass(frozen=True)
+class Form:
+    """A signal shifts an accident year's change. A trait sets the width of the book's."""
+
+    signals: tuple[str, ...]
+    traits: tuple[str, ...]  # one of them is `size`
+    tail_traits: tuple[str, ...]
+    #: Signals and traits whose effect may differ between small books and large.
+    signals_by_size: tuple[str, ...] = ()
+    traits_by_size: tuple[str, ...] = ()
+    #: Prior standard deviations of a signal's coefficient, and of the drift and each line's.
+    signal_sd: float = 0.04
+    drift_sd: tuple[float, float] | None = (0.1, 0.05)
+    #: Standard deviation, in the scores of a $10 million book, of a drift that all its later
+    #: years share and that no fit can know.
+    unknown_drift: float = 0.0
+    #: The same again, times `missing_years`: the panel's going concerns say less of how a start-up
+    #: or a run-off drifts.
+    idle_drift: float = 0.0
+    #: False for an outcome that is reached in one step.
+    later_years: bool = True
+
+    @property
+    def signal_terms(self) -> tuple[str, ...]:
+        return (*self.signals, *(name + BY_SIZE for name in self.signals_by_size))
+
+    @property
+    def scale_terms(self) -> tuple[str, ...]:
+        return (*self.traits, *(name + BY_SIZE for name in self.traits_by_size))
+
+    def trait(self, traits: FloatArray, *names: str) -> FloatArray:
+        """These columns of an array of shape (books, traits)."""
+        return traits[:, [self.traits.index(name) for name in names]]
+
+    def signal_columns(self, signals: FloatArray, size: FloatArray) -> FloatArray:
+        """From (books, signals) to (books, signal_terms)."""
+        return np.column_stack([signals, signals[:, self._sized] * size[:, None]])
+
+    def slopes(self, coefficients: FloatArray, size: FloatArray) -> FloatArray:
+        """What each signal is multiplied by in books of these sizes, shape (books, signals)."""
+        count = len(self.signals)
+        slopes = np.tile(coefficients[:count], (len(size), 1))
+        slopes[:, self._sized] += size[:, None] * coefficients[count:]
+        return slopes
+
+    @property
+    def _sized(self) -> list[int]:
+        return [self.signals.index(name) for name in self.signals_by_size]
+
+
+class Slopes(NamedTuple):
+    """Derivatives of some quantity with respect to the four parameters of a distribution."""
+
+    centre: FloatArray | float = 0.0
+    log_scale: FloatArray | float = 0.0
+    log_tail: FloatArray | float = 0.0
+    skew: FloatArray | float = 0.0
+
+
+def shock(score: FloatArray | float, tail: FloatArray, skew: FloatArray) -> FloatArray:
+    """(sinh(tail × score + skew) − sinh(skew)) / (tail × cosh(skew)); normal as tail nears 0."""
+    return (np.sinh(tail * score + skew) - np.sinh(skew)) / (tail * np.cosh(skew))
+
+
+def score_of(error: FloatArray, tail: FloatArray, skew: FloatArray) -> FloatArray:
+    """The inverse of `shock`."""
+    return (np.arcsinh(error * tail * np.cosh(skew) + np.sinh(skew)) - skew) / tail
+
+
+def log_density(
+    error: FloatArray, scale: FloatArray, tail: FloatArray, skew: FloatArray
+) -> tuple[FloatArray, Slopes]:
+    """The log density of centre + scale × error, up to a constant, and its derivatives."""
+    sinh, cosh = np.sinh(skew), np.cosh(skew)
+    inner = error * tail * cosh + sinh
+    root = np.sqrt(1 + inner**2)
+    score = (np.arcsinh(inner) - skew) / tail
+    by_inner = -score / (tail * root) - inner / root**2
+    by_error = by_inner * tail * cosh
+    return np.log(cosh / (root * scale)) - score**2 / 2, Slopes(
+        centre=-by_error / scale,
+        log_scale=-by_error * error - 1,
+        log_tail=score**2 + by_error * error,
+        skew=score / tail + sinh / cosh + by_inner * (error * tail * sinh + cosh),
+    )
+
+
+def log_shock_slopes(score: float, tail: FloatArray, skew: FloatArray) -> Slopes:
+    """Derivatives of log(scale × shock) at a positive score."""
+    angle = tail * score + skew
+    rise = np.sinh(angle) - np.sinh(skew)
+    return Slopes(
+        log_scale=1.0,
+        log_tail=tail * score * np.cosh(angle) / rise - 1,
+        skew=(np.cosh(angle) - np.cosh(skew)) / rise - np.tanh(skew),
+    )
+
 
 CONSTANT, LINE, LATER_SHARE = "constant", "line", "later_share"
 

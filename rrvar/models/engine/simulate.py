@@ -1,16 +1,239 @@
-"""From a fit and some books' inputs to their trials."""
+"""From a fit and some books' inputs to their trials: first each total, then its accident years.
+
+All the books of a job share its random numbers, for their own marginal figures only.
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy.special import ndtri
 
 from rrvar.config.run import RunSettings
-from rrvar.models.engine.draws import STEPS
-from rrvar.models.engine.equations import Books
-from rrvar.models.engine.fitted import Fitted
-from rrvar.models.engine.outlook import Outlook
-from rrvar.models.engine.traits import FIRST_DATED_YEAR
-from rrvar.stats.arrays import FloatArray
+from rrvar.models.engine import cycle
+from rrvar.models.engine.equations import (
+    Books,
+    Design,
+    Slopes,
+    design_of,
+    gradient,
+    law_of,
+    log_shock_slopes,
+    shock,
+)
+from rrvar.models.engine.fitted import SHARE_POWER, Fitted, OwnShock, turbulence
+from rrvar.models.engine.inputs import FIRST_DATED_YEAR
+from rrvar.models.interface import HORIZONS
+from rrvar.stats.arrays import FloatArray, as_column
+from rrvar.stats.streams import stream
+from rrvar.triangles.chain_ladder import ratio
+
+#: The errors of scale, tail and skew are merged into one error of spread, measured where it
+#: matters most: at the 99.5% point.
+SPREAD_SCORE = float(ndtri(0.995))
+#: A large book's unknown drift is partly the cycle's long-run level, which is counted apart.
+DRIFT_BY_SIZE = 0.5
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Arrays have shape (books, horizons) unless stated."""
+
+    centre: FloatArray
+    scale: FloatArray
+    tail: FloatArray
+    skew: FloatArray
+    step_scale: FloatArray  # of the one year that ends at each horizon
+    score_mean: FloatArray
+    score_weights: FloatArray  # (books, horizons, steps), on independent standard normals
+
+
+def outlook_of(fitted: Fitted, books: Books, as_of: int) -> Outlook:
+    count, steps = books.exposure.shape
+    law = law_of(fitted.coefficients, _every_horizon(fitted, books))
+    step_scale = law.step_scale.reshape(count, steps, steps)
+    weights = ratio(step_scale, law.scale.reshape(count, steps, 1), 0.0)
+
+    loadings = cycle.loadings(books.size, books.line, len(fitted.lines))
+    mean = loadings @ cycle.expected_state(fitted.cycle, as_of, steps)
+    share = cycle.share(books.size)[:, None, None]
+    own = cycle.decay(fitted.coefficients.autocorrelation, steps)
+    scores = (1 - share) * own + share * cycle.future_covariance(fitted.cycle, steps)
+    drift = fitted.form.unknown_drift * np.exp(-DRIFT_BY_SIZE * books.size)
+    idle = fitted.form.idle_drift * fitted.form.trait(books.traits, "missing_years")
+    scores[:, 1:, 1:] += (drift[:, None] ** 2 + idle**2)[..., None]
+    return Outlook(
+        centre=law.centre.reshape(count, steps),
+        scale=law.scale.reshape(count, steps),
+        tail=law.tail.reshape(count, steps),
+        skew=law.skew.reshape(count, steps),
+        step_scale=step_scale[:, -1],
+        score_mean=(weights * mean[:, None]).sum(axis=2),
+        score_weights=weights @ np.linalg.cholesky(scores),
+    )
+
+
+def estimation_errors(fitted: Fitted, books: Books) -> FloatArray:
+    """Standard errors of the centre and of the log spread, shape (2, books, horizons)."""
+    design = _every_horizon(fitted, books)
+    law = law_of(fitted.coefficients, design)
+
+    def standard_error(by: Slopes) -> FloatArray:
+        slopes = gradient(fitted.coefficients, design, law, by)
+        variance = ((slopes @ fitted.covariance) * slopes).sum(axis=1)
+        return np.sqrt(variance).reshape(books.exposure.shape)
+
+    spread = log_shock_slopes(SPREAD_SCORE, law.tail, law.skew)
+    return np.array([standard_error(Slopes(centre=1.0)), standard_error(spread)])
+
+
+def _every_horizon(fitted: Fitted, books: Books) -> Design:
+    book, step = np.indices(books.exposure.shape).reshape(2, -1)
+    return design_of(books, book, step + 1, len(fitted.lines), fitted.cycle.persistence)
+
+
+STEPS = len(HORIZONS)
+
+#: The run-off and momentum of a middling book. They steer the stratification, and so affect
+#: the Monte Carlo error alone.
+REFERENCE_RUN_OFF, REFERENCE_MOMENTUM = 0.7, 0.35
+SWEEPS = 3
+
+#: Keeps a uniform draw off 0 and 1, where the normal quantile is infinite.
+EDGE = 1e-12
+
+
+@dataclass(frozen=True)
+class BookDraws:
+    """Standard normal, float32, with trials on the last axis."""
+
+    steps: FloatArray  # (steps + 1, trials); the last row is all ones, to carry a mean
+    centre_error: FloatArray
+    spread_error: FloatArray
+
+    @cached_property
+    def centre_line(self) -> FloatArray:
+        return np.vstack([self.centre_error, self.steps[-1]])
+
+    @cached_property
+    def spread_line(self) -> FloatArray:
+        return np.vstack([self.spread_error, self.steps[-1]])
+
+
+@lru_cache(maxsize=2)
+def book_draws(seed: int, trials: int) -> BookDraws:
+    """Draws in which a typical book's score has one trial in each 1/trials of probability.
+
+    Each horizon's score is moved onto its strata in turn, keeping ranks. The first horizon
+    comes last, and is then exact for every book.
+    """
+    rng = stream(seed, "conditional", "book")
+    normal = rng.standard_normal((STEPS, trials))
+    weights = np.tril(np.ones((STEPS, STEPS))) * REFERENCE_RUN_OFF ** np.arange(STEPS)
+    directions = weights @ np.linalg.cholesky(cycle.decay(REFERENCE_MOMENTUM, STEPS))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    strata = ndtri(np.clip((np.arange(trials) + rng.random(trials)) / trials, EDGE, 1 - EDGE))
+    for direction in np.tile(directions[::-1], (SWEEPS, 1)):
+        score = direction @ normal
+        moved = np.empty(trials)
+        moved[np.argsort(score)] = strata
+        normal += direction[:, None] * (moved - score)
+    errors = rng.standard_normal((2, trials), dtype=np.float32)
+    return BookDraws(np.vstack([normal, np.ones(trials)]).astype(np.float32), *errors)
+
+
+@lru_cache(maxsize=1)
+def own_draws(seed: int, trials: int, rows: int, own: OwnShock) -> FloatArray:
+    """Each accident year's own shocks, shape (steps, rows, trials), from a stream for its age."""
+    tail, skew = np.array([[own.tail], [own.skew]], dtype=np.float32)
+    shocks = np.empty((STEPS, rows, trials), dtype=np.float32)
+    for row in range(rows):
+        rng = stream(seed, "conditional", "own", row + 1)
+        shocks[:, row] = shock(rng.standard_normal((STEPS, trials), np.float32), tail, skew)
+    return shocks
+
+
+#: Books are simulated together up to this many values, which stay in the processor's cache.
+VALUES_AT_A_TIME = 60_000
+
+
+def total_paths(
+    outlook: Outlook, errors: FloatArray, book: int | slice, draws: BookDraws
+) -> tuple[FloatArray, FloatArray]:
+    """A book's cumulative change and its shock, both of shape (horizons, trials), or some books'.
+
+    The shock is `equations.shock`, with its constants folded in to save passes over the trials.
+    """
+    tail, skew = outlook.tail[book], outlook.skew[book]
+    offset = tail * outlook.score_mean[book] + skew
+    shock = _line(tail[..., None] * outlook.score_weights[book], offset) @ draws.steps
+    np.exp(shock, out=shock)
+    spare = 1 / shock
+    shock -= spare
+    shock -= as_column(2 * np.sinh(skew))
+    shock *= as_column(0.5 / (tail * np.cosh(skew)))
+
+    # A scale of 0 has no log, so the least positive one stands in for it.
+    log_scale = np.log(np.maximum(outlook.scale[book], np.finfo(float).tiny))
+    centre_error, spread_error = errors[:, book, :, None]
+    total = _line(spread_error, log_scale) @ draws.spread_line
+    np.exp(total, out=total)
+    total *= shock
+    total += np.matmul(_line(centre_error, outlook.centre[book]), draws.centre_line, out=spare)
+    return total, shock
+
+
+def _line(slopes: FloatArray, intercept: FloatArray) -> FloatArray:
+    """To multiply draws that end in a row of ones."""
+    return np.concatenate([slopes, intercept[..., None]], axis=-1, dtype=np.float32)
+
+
+def each_total(
+    outlook: Outlook, errors: FloatArray, draws: BookDraws
+) -> Iterator[tuple[FloatArray, FloatArray]]:
+    """The `total_paths` of each book in turn."""
+    books, horizons = outlook.centre.shape
+    count = max(VALUES_AT_A_TIME // (horizons * draws.steps.shape[1]), 1)
+    for at in range(0, books, count):
+        yield from zip(*total_paths(outlook, errors, slice(at, at + count), draws), strict=True)
+
+
+def allocation_matrices(
+    exposure: FloatArray, signal: FloatArray, own_scale: FloatArray
+) -> FloatArray:
+    """Matrices from [the book's change, 1, own shocks] to the years' changes in each step.
+
+    `exposure` and `signal` have shape (books, steps, rows), and `own_scale` (books, steps).
+    The first column sums to 1 and every other to 0, so the years add up to the book.
+    """
+    share = ratio(exposure, exposure.sum(axis=2, keepdims=True), 0.0)[..., None]
+    own = np.eye(exposure.shape[2]) * share**SHARE_POWER * own_scale[:, :, None, None]
+    apart = np.concatenate([signal[..., None], own], axis=3)
+    offsetting = apart - share * apart.sum(axis=2, keepdims=True)
+    return np.concatenate([share, offsetting], axis=3).astype(np.float32)
+
+
+def year_paths(
+    total: FloatArray, shock: FloatArray, matrices: FloatArray, own: FloatArray
+) -> FloatArray:
+    """Cumulative change by accident year, shape (horizons, rows, trials)."""
+    rows, trials = own.shape[1:]
+    paths = np.empty(own.shape, dtype=np.float32)
+    sources = np.empty((rows + 2, trials), dtype=np.float32)
+    sources[1] = 1
+    widening = turbulence(shock)
+    # Rows past the oldest one that moves in a step need no arithmetic.
+    moving = ((matrices[:, :, 0] > 0) * np.arange(1, rows + 1)).max(axis=1).tolist()
+    for step, live in enumerate(moving):
+        np.subtract(total[step], total[step - 1] if step else 0, out=sources[0])
+        np.multiply(own[step, :live], widening[step], out=sources[2 : live + 2])
+        np.matmul(matrices[step, :live, : live + 2], sources[: live + 2], out=paths[step, :live])
+        paths[step, live:] = paths[step - 1, live:] if step else 0
+        if step:
+            paths[step, :live] += paths[step - 1, :live]
+    return paths
+
 
 #: A calibration must have seen this many years ahead for its later years to rest on data.
 LONG_ENOUGH = 5
@@ -43,8 +266,8 @@ def simulate(
     own = fitted.own_shock
     matrices = allocation_matrices(exposure, exposure * shift, own.scale * outlook.step_scale)
     own_shocks = own_draws(settings.seed, settings.trials, exposure.shape[2], own)
-    for book, (total, shock) in enumerate(totals):
-        yield year_paths(total, shock, matrices[book], own_shocks)
+    for book, (total, book_shock) in enumerate(totals):
+        yield year_paths(total, book_shock, matrices[book], own_shocks)
 
 
 def calibration_notes(fitted: Fitted, as_of: int) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrvar.config.run import RunSettings
-from rrvar.models.engine.claims import (
+from rrvar.estimate.factors import (
     TAIL_DECAY,
     Claims,
     Factors,
@@ -13,10 +13,9 @@ from rrvar.models.engine.claims import (
     factors_of,
     read_industry,
 )
-from rrvar.models.engine.statement import line_index
-from rrvar.models.engine.indication import Indication, indicate, paid_share_of_reported
-from rrvar.models.engine.record import paid_of
-from rrvar.models.engine.statement import latest, or_zero
+from rrvar.estimate.methods import Indication, indicate, paid_share_of_reported
+from rrvar.estimate.statement import latest, line_index, or_zero
+from rrvar.models.engine.inputs import paid_of
 from rrvar.models.indicated.parameters import failures_of
 from rrvar.stats.arrays import BoolArray, FloatArray, TextArray
 from rrvar.tables.schema import Tables

@@ -66,8 +66,8 @@ def industry():
 
 
 @cache
-def fitted(version=2):
-    return MODEL.fit(known_at(industry(), AS_OF), Settings(conditional={"version": version}))
+def fitted():
+    return MODEL.fit(known_at(industry(), AS_OF), Settings())
 
 
 def steady_book(initial=5_000.0, as_of=AS_OF, line="calm", last_move=0.0, **columns):

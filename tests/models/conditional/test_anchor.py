@@ -1,4 +1,4 @@
-"""Version 2 against real books, and version 1 beside it."""
+"""The model against real books."""
 
 from dataclasses import replace
 
@@ -6,15 +6,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rrvar.errors import CheckFailed
 from rrvar.models.conditional.model import MODEL
-from rrvar.models.conditional.notes import FIRST_VERSION
 from rrvar.models.interface import Job
 from rrvar.settings import Settings
 from rrvar.triangles.panel import known_at
 from rrvar.triangles.position import position_of
 from tests.builders import cell, edited, prior_row, screened, together
-from tests.models.conditional.industry import fitted, forecasts, steady_book, totals
+from tests.models.conditional.industry import fitted, steady_book, totals
 from tests.models.one_job import cells_of
 
 SETTINGS = Settings(trials=1000)
@@ -25,18 +23,13 @@ def simulated(panel, tables):
     return np.array([result.paths.sum(axis=1) for result in results])
 
 
-def test_booking_less_for_the_same_claims_no_longer_lowers_the_capital(small_industry, calibration):
+def test_booking_less_for_the_same_claims_does_not_lower_the_capital(small_industry, calibration):
     panel = known_at(small_industry, 2007)
-    first = MODEL.fit(panel, Settings(conditional={"version": 1}))
     panel = panel.take(position_of(panel).total_reserve > 10_000)
     cut = np.where(panel.calendar_years == 2007, 0.1 * panel.reserve, 0)
     less = replace(panel, ultimate=panel.ultimate - cut, bulk=panel.bulk - cut)
-
-    def effect(tables):
-        before, after = (np.quantile(simulated(p, tables)[:, -1], 0.995, 1) for p in (panel, less))
-        return np.median(after / before) - 1
-
-    assert effect(first) < -0.05 and effect(calibration) > -0.02
+    before, after = (np.quantile(simulated(p, calibration)[:, -1], 0.995, 1) for p in (panel, less))
+    assert np.median(after / before) > 0.98
 
 
 def test_with_only_todays_ultimates_the_claims_record_stands_in(small_industry, calibration):
@@ -46,15 +39,6 @@ def test_with_only_todays_ultimates_the_claims_record_stands_in(small_industry, 
     review = replace(panel, ultimate=panel.ultimate * today, bulk=panel.bulk * today)
     whole, short = (simulated(p, calibration)[:, 0].std(axis=1) for p in (panel, review))
     assert 1 < np.median(short / whole) < 1.6
-
-
-def test_a_first_version_calibration_is_known_by_its_lack_of_a_number_and_says_so():
-    tables = dict(fitted(version=1))
-    tables["conditional_fit"] = tables["conditional_fit"].drop("version")
-    assert forecasts(steady_book(), parameters=tables)[0].notes == (FIRST_VERSION,)
-    tables["conditional_fit"] = tables["conditional_fit"].with_columns(version=99)
-    with pytest.raises(CheckFailed, match="version 99"):
-        forecasts(steady_book(), parameters=tables)
 
 
 def test_the_same_book_in_another_currency_has_the_same_relative_risk():

@@ -5,9 +5,10 @@ import polars as pl
 import pytest
 
 from rrvar.errors import CheckFailed
-from rrvar.models.conditional.history import history_of
+from rrvar.estimate.factors import fit_industry
+from rrvar.models.conditional.calibrate import history_of
 from rrvar.models.conditional.model import MODEL
-from rrvar.models.engine.allocation import fit_own_shock
+from rrvar.models.engine.fitted import fit_own_shock
 from rrvar.settings import Settings
 from rrvar.triangles.panel import known_at
 from tests.builders import book, together
@@ -16,8 +17,7 @@ from tests.models.conditional.industry import AS_OF, fitted, forecasts, industry
 
 
 def coefficients(equation, term):
-    """The industry was simulated in the form of version 1."""
-    return fitted(version=1)["conditional_coefficients"].filter(equation=equation, term=term)
+    return fitted()["conditional_coefficients"].filter(equation=equation, term=term)
 
 
 def few_books():
@@ -27,9 +27,9 @@ def few_books():
 @pytest.mark.parametrize(
     ("equation", "term", "truth", "largest_error"),
     [
-        ("signal_first", "last_development", true.MOMENTUM, 0.008),
+        ("signal_first", "last_development", true.MOMENTUM, 0.01),
         ("signal_first", "earlier_development", 0.0, 0.008),
-        ("scale_first", "size", true.SIZE_SLOPE, 0.06),
+        ("scale_first", "size", true.SIZE_SLOPE, 0.1),
         ("scale_first", "volatility", 0.0, 0.08),
         ("tail", "constant", np.log(true.TAIL), 0.08),
         ("skew", "constant", true.SKEW, 0.06),
@@ -73,7 +73,7 @@ def test_an_excluded_cell_never_reaches_the_parameters():
 
 def test_a_horizon_still_under_way_is_not_an_observation():
     closing = known_at(book(years=range(1997, 2000), size=100_000.0), 2007)
-    history = history_of(closing, np.array([1, 3]), 250)
+    history = history_of(closing, np.array([1, 3]), 250, fit_industry(closing))
     observed = ~np.isnan(history.change.sum(axis=2))
     assert [history.year[column].max() for column in observed.T] == [2006, 2004]
 

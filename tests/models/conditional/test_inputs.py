@@ -3,12 +3,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rrvar.models.conditional import indications
-from rrvar.models.conditional.inputs import TRAITS, inputs_of
-from rrvar.models.engine.exposure import exposure_of
-from rrvar.models.engine.statement import Statements, statements_of
+from rrvar.estimate.factors import Claims, fit_industry
+from rrvar.estimate.statement import Statements, statements_of
+from rrvar.models.conditional import inputs
+from rrvar.models.conditional.inputs import FORM, Setting, inputs_of
+from rrvar.models.engine.inputs import exposure_of
 from rrvar.triangles.panel import known_at
 from tests.builders import book, cell, edited
+
+INDUSTRY = fit_industry(known_at(book(), 2007))
 
 
 def filed(cells):
@@ -16,19 +19,26 @@ def filed(cells):
     return statements_of(panel, np.array([0]), np.array([len(panel.years) - 1]))
 
 
+def inputs_from(statements, rows=10):
+    count = len(statements.paid)
+    claims = Claims(statements.paid, statements.reported, statements.premium)
+    setting = Setting(INDUSTRY, np.zeros(count, int), np.ones(count), np.ones(9, bool))
+    return inputs_of(statements, claims, np.ones((count, rows)), setting)
+
+
 def traits(cells):
-    return dict(zip(TRAITS, inputs_of(filed(cells), np.ones((1, 10)), 10).traits[0], strict=True))
+    return dict(zip(FORM.traits, inputs_from(filed(cells)).traits[0], strict=True))
 
 
 def test_each_indication_finds_an_under_reserved_year():
     # Every year costs 10,000 and pays 3,000 at age 1. The newest holds 2,000 too little bulk.
     short = filed(edited(book(), cell(2007), ultimate=8_000.0, bulk=1_500.0))
     for method in ("paid_chain_ladder", "paid_and_premium", "reported_and_case"):
-        assert getattr(indications, method)(short)[0, :9] == pytest.approx(10_000)
+        assert getattr(inputs, method)(short)[0, :9] == pytest.approx(10_000)
 
 
 def test_the_reported_surprise_is_what_earlier_factors_did_not_expect():
-    surprise = indications.reported_surprise(filed(edited(book(), cell(2005, 3), ultimate=10_600)))
+    surprise = inputs.reported_surprise(filed(edited(book(), cell(2005, 3), ultimate=10_600)))
     assert surprise[0, 1:9] == pytest.approx([0, 600, 0, 0, 0, 0, 0, 0], abs=1e-6)
 
 
@@ -45,7 +55,6 @@ def test_volatility_earns_credibility_with_each_year_of_history():
     for years, own in ((1, 0), (2, 1), (4, 1 + 0.75 + 0.75**2)):
         found = traits(book(years=range(2008 - years, 2008)))
         assert np.exp(found["volatility"]) == pytest.approx(0.5 / (0.5 + own))
-        assert found["missing_years"] == pytest.approx(1 - years / 9)
 
 
 @given(st.integers(0, 2**32))
@@ -53,5 +62,5 @@ def test_inputs_are_finite_and_bounded_whatever_is_filed(seed):
     amounts = [np.nan, 0.0, -500.0, 0.001, 1.0, 700.0, 1e9]
     *triangles, other = np.random.default_rng(seed).choice(amounts, (4, 20, 10, 10))
     premium = np.where(other[:, 0] > 0, other[:, 0], np.nan)
-    found = inputs_of(Statements(*triangles, premium), np.ones((20, 11)), 10)
+    found = inputs_from(Statements(*triangles, premium), rows=11)
     assert np.abs(found.signals).max() <= 1 and np.abs(found.traits).max() < 3

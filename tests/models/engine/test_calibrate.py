@@ -3,12 +3,21 @@
 import numpy as np
 import pytest
 
-from rrvar.models.engine.equations import Books, design_of, gradient, law_of, split, terms_of
-from rrvar.models.engine.estimate import TOLERANCE, estimate
-from rrvar.models.engine.shock import Slopes
+from rrvar.models.engine.calibrate import TOLERANCE, estimate
+from rrvar.models.engine.equations import (
+    Books,
+    Form,
+    Slopes,
+    design_of,
+    gradient,
+    law_of,
+    split,
+    terms_of,
+)
 from tests.models.conditional.industry import johnson
 
-TERMS, ROWS, PERSISTENCE = terms_of(["a", "b"]), 6000, 0.6
+FORM = Form(tuple("abcdefg"), ("size", *"hijklm"), tail_traits=("size", "j"))
+TERMS, ROWS, PERSISTENCE = terms_of(["a", "b"], FORM), 6000, 0.6
 
 
 @pytest.fixture(scope="module")
@@ -17,7 +26,9 @@ def known():
     truth = np.array([term.prior_mean + term.prior_sd * rng.normal() for term in TERMS])
     exposure = rng.lognormal(8, 1, (ROWS, 1)) * 0.7 ** np.arange(5)
     signals = exposure[:, :, None] * rng.uniform(-1, 1, (ROWS, 1, 7))
-    books = Books(exposure, signals, rng.uniform(-1, 1, (ROWS, 7)), rng.integers(2, size=ROWS))
+    books = Books(
+        exposure, signals, rng.uniform(-1, 1, (ROWS, 7)), rng.integers(2, size=ROWS), FORM
+    )
     horizon = rng.choice([1, 1, 2, 3, 5], ROWS)
     change = drawn(split(truth, TERMS), books, horizon, rng)
     return truth, books, horizon, change
@@ -70,7 +81,7 @@ def test_repeating_a_companys_rows_does_not_shrink_the_errors(known):
 def test_the_fit_is_the_same_in_blocks_of_rows(known, monkeypatch):
     rows = np.arange(1500)
     whole = fit_to(known, rows, rows // 7)
-    monkeypatch.setattr("rrvar.models.engine.estimate.ROWS_AT_A_TIME", 400)
+    monkeypatch.setattr("rrvar.models.engine.calibrate.ROWS_AT_A_TIME", 400)
     in_blocks = fit_to(known, rows, rows // 7)
     np.testing.assert_allclose(in_blocks.values, whole.values, atol=1e-10)
     np.testing.assert_allclose(in_blocks.covariance, whole.covariance, atol=1e-10)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from rrvar.models.engine.shock import log_density, log_shock_slopes, score_of, shock
+from rrvar.models.engine.equations import log_density, log_shock_slopes, score_of, shock
 from tests.models.conditional.industry import johnson
 
 tails, skews = st.floats(0.05, 1.5), st.floats(-1, 1)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.models.engine.claims import Claims, Factors, to_ultimate
-from rrvar.models.engine.statement import latest, or_zero, times
+from rrvar.estimate.factors import Claims, Factors, to_ultimate
+from rrvar.estimate.statement import latest, or_zero, times
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE

@@ -5,10 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rrvar.models.engine.claims import Claims, Industry, factors_of, fit_industry
-from rrvar.models.engine.indication import indicate
-from rrvar.models.engine.record import record_of
-from rrvar.models.engine.traits import constant_dollars, idle_share
+from rrvar.estimate.factors import Claims, Industry, factors_of, fit_industry
+from rrvar.estimate.methods import indicate
+from rrvar.models.engine.inputs import record_of
 from rrvar.triangles.panel import known_at
 from tests.builders import PAID_SHARE, book, together
 
@@ -103,17 +102,3 @@ def test_the_estimate_is_finite_and_covers_what_is_paid_whatever_is_filed(seed, 
     assert not (found.ultimate < latest[0]).any()
     record = record_of(claims, factors, found)
     assert np.isfinite(record.exposure).all() and np.abs(record.volatility).max() < 3
-
-
-def test_a_short_table_is_a_start_up_only_if_its_first_year_is_small():
-    steady, growing = np.pad(
-        [[900.0] * 5, [900, 700, 400, 100, 0.001]], ((0, 0), (0, 5)), constant_values=np.nan
-    )
-    ultimate = np.array([steady, growing, steady[::-1]])
-    found = idle_share(ultimate, ultimate > 0, np.ones(9, dtype=bool))
-    assert found == pytest.approx([0, 4 / 9, 5 / 9], abs=1e-4)
-
-
-def test_dollars_are_those_of_2000_and_a_numbered_year_is_today():
-    assert constant_dollars(np.array([2000, 2020])) == pytest.approx([1, 172.2 / 258.811])
-    assert constant_dollars(10) == constant_dollars(2200) < constant_dollars(2024)

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from rrvar.models.engine.statement import line_index
-from rrvar.models.engine.statement import Links, links_of, or_zero, rows_of, times
+from rrvar.estimate.statement import Links, line_index, links_of, or_zero, rows_of, times
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.stats.measures import known_median
 from rrvar.tables.schema import Columns
@@ -50,7 +49,12 @@ NEIGHBOUR_WEIGHT, DEPARTURES, NO_DEPARTURE = 0.8, (-3.0, 4.0), 0.1
 #: The part of a departure that carries into the reported tail, which is mostly IBNR.
 REPORTED_TAIL_DEPARTURE = 0.15
 
-PATTERN_COLUMNS: Columns = {"line": pl.String, "age": pl.Int32, "paid_factor": pl.Float64, "reported_factor": pl.Float64}
+PATTERN_COLUMNS: Columns = {
+    "line": pl.String,
+    "age": pl.Int32,
+    "paid_factor": pl.Float64,
+    "reported_factor": pl.Float64,
+}
 
 
 @dataclass(frozen=True)

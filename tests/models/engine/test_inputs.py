@@ -1,0 +1,18 @@
+import numpy as np
+import pytest
+
+from rrvar.models.engine.inputs import constant_dollars, idle_share
+
+
+def test_a_short_table_is_a_start_up_only_if_its_first_year_is_small():
+    steady, growing = np.pad(
+        [[900.0] * 5, [900, 700, 400, 100, 0.001]], ((0, 0), (0, 5)), constant_values=np.nan
+    )
+    ultimate = np.array([steady, growing, steady[::-1]])
+    found = idle_share(ultimate, ultimate > 0, np.ones(9, dtype=bool))
+    assert found == pytest.approx([0, 4 / 9, 5 / 9], abs=1e-4)
+
+
+def test_dollars_are_those_of_2000_and_a_numbered_year_is_today():
+    assert constant_dollars(np.array([2000, 2020])) == pytest.approx([1, 172.2 / 258.811])
+    assert constant_dollars(10) == constant_dollars(2200) < constant_dollars(2024)
