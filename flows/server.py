@@ -5,14 +5,13 @@ input closes.
 """
 
 import argparse
-import asyncio
 import os
 import signal
 import socket
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import uvicorn
@@ -25,7 +24,6 @@ from rrvar.service.connection import SERVER_PASSWORD, prefect_folder
 from rrvar.service.guard import SameOrigin
 from rrvar.service.prefect_front import PrefectFront
 from rrvar.service.processes import wait_for_parents_end
-from rrvar.service.reports import report_routes
 from rrvar.store import files
 from rrvar.store.home import Home
 
@@ -97,22 +95,25 @@ def _serve(home: Home, args: argparse.Namespace, listener: socket.socket) -> Non
         _say("ready")
 
     threading.Thread(target=stop_with_parent, daemon=True).start()
-    app = _app(home, args, announce)
+    closing = ExitStack()
+    app = _app(home, args, announce, closing)
     # Two servers that start together must not both create the database's tables.
     starting = files.lock(home.lock_path("prefect-database"))
     starting.acquire()
     unfinished = _discard_half_made_database(prefect_folder(home))
     config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)
-    with suppress(KeyboardInterrupt):
+    with closing, suppress(KeyboardInterrupt):
         uvicorn.Server(config).run([listener])
     os._exit(0 if ready.is_set() else 1)  # all is closed, and unloading Prefect takes a second
 
 
-def _app(home: Home, args: argparse.Namespace, on_ready: Callable[[], None]) -> ASGIApp:
+def _app(
+    home: Home, args: argparse.Namespace, on_ready: Callable[[], None], closing: ExitStack
+) -> ASGIApp:
     password = os.environ.get(SERVER_PASSWORD) or None
     prefect = Starlette() if args.reports_only else _prefect_app(home, args.temporary)
-    pages = [] if args.temporary else _pages(home, password)
-    site = Starlette(routes=[*pages, *report_routes(home, password), Mount("", prefect)])
+    pages = [] if args.temporary else _pages(home, password, closing)
+    site = Starlette(routes=[*pages, Mount("", prefect)])
     guarded = SameOrigin(site, password is not None, args.public_url)
 
     async def app(scope: Scope, receive: Receive, send: Send) -> None:
@@ -129,12 +130,14 @@ def _app(home: Home, args: argparse.Namespace, on_ready: Callable[[], None]) -> 
     return app
 
 
-def _pages(home: Home, password: str | None) -> list[Route]:
+def _pages(home: Home, password: str | None, closing: ExitStack) -> list[Route]:
     """Imported here, to spare a temporary server."""
-    from rrvar.service.pages.routes import page_routes
+    from rrvar.service.pages import assess, runs
     from rrvar.service.pages.site import Site
 
-    return page_routes(Site.of_service(home, password))
+    site = Site.of_service(home, password)
+    closing.callback(site.close)
+    return [*assess.routes(site), *runs.routes(site)]
 
 
 def _prefect_app(home: Home, temporary: bool) -> ASGIApp:
@@ -164,15 +167,6 @@ def _discard_half_made_database(folder: Path) -> Path:
     if not (folder / "prefect.db").exists():
         unfinished.touch()
     return unfinished
-
-
-def create_database(path: Path) -> None:
-    """Has Prefect make its database ahead of a first start, if it is set to use this file."""
-    from prefect.server.database import provide_database_interface
-
-    database = provide_database_interface()
-    if not path.exists() and database.database_config.connection_url.endswith(f":///{path}"):
-        asyncio.run(database.create_db())
 
 
 if __name__ == "__main__":

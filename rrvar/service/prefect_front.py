@@ -1,11 +1,10 @@
 """Two things that Prefect's server must not do: fetch from outside, or turn a person away."""
 
-import asyncio
-import random
 from dataclasses import dataclass
 
+import stamina
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import JSONResponse
+from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 #: Prefect would fetch these catalogues of integrations from GitHub. We use none of them.
@@ -13,8 +12,12 @@ CATALOGUES = "/collections/views/"
 
 #: Prefect's answer when another writer got to its database first, and the work was rolled back.
 BUSY = 503
-#: Each wait is random, up to its limit, so that two requests that collided do not do so again.
-RETRY_SECONDS = (0.05, 0.1, 0.2, 0.5, *[1.0] * 30)
+
+stamina.instrumentation.set_on_retry_hooks([])  # they would log each request, with its password
+
+
+class _Busy(Exception):
+    pass
 
 
 @dataclass(frozen=True)
@@ -29,37 +32,20 @@ class PrefectFront:
         if CATALOGUES in scope["path"]:
             return await JSONResponse({})(scope, receive, send)
         try:
-            body = await Request(scope, receive).body()
-        except ClientDisconnect:
-            return None
-        for limit in RETRY_SECONDS:
-            if await self._answers(scope, _replay(body, receive), send):
-                return None
-            await asyncio.sleep(random.uniform(0, limit))
-        return await self.app(scope, _replay(body, receive), send)
+            return await self._answer(scope, await Request(scope, receive).body(), receive, send)
+        except (_Busy, ClientDisconnect):
+            return await Response(status_code=BUSY)(scope, receive, send)
 
-    async def _answers(self, scope: Scope, receive: Receive, send: Send) -> bool:
-        """False, with nothing sent, if the server is busy."""
-        busy = False
+    @stamina.retry(on=_Busy, attempts=30, wait_initial=0.05, wait_max=1.0, wait_jitter=0.2)
+    async def _answer(self, scope: Scope, body: bytes, receive: Receive, send: Send) -> None:
+        unread: list[Message] = [{"type": "http.request", "body": body}]
+
+        async def replayed() -> Message:
+            return unread.pop() if unread else await receive()
 
         async def unless_busy(message: Message) -> None:
-            nonlocal busy
-            busy = busy or message.get("status") == BUSY
-            if not busy:
-                await send(message)
+            if message.get("status") == BUSY:
+                raise _Busy
+            await send(message)
 
-        try:
-            await self.app(dict(scope), receive, unless_busy)
-        except Exception:  # Starlette raises the fault again once it has answered
-            if not busy:
-                raise
-        return not busy
-
-
-def _replay(body: bytes, receive: Receive) -> Receive:
-    unread: list[Message] = [{"type": "http.request", "body": body}]
-
-    async def replayed() -> Message:
-        return unread.pop() if unread else await receive()
-
-    return replayed
+        await self.app(dict(scope), replayed, unless_busy)

@@ -1,12 +1,10 @@
 """Tells the user's own webhook that a run or its validation failed, or that filings are missing."""
 
-import json
 import logging
-import time
-from http.client import HTTPException
 from typing import Literal
-from urllib.error import HTTPError
-from urllib.request import HTTPRedirectHandler, Request, build_opener
+
+import httpx
+import stamina
 
 log = logging.getLogger("rrvar")
 
@@ -14,15 +12,7 @@ Event = Literal["run_failed", "validation_failed", "filings_missing"]
 
 TIMEOUT_SECONDS = 10
 
-#: The wait before each attempt.
-DELAYS = (0.0, 1.0, 4.0)
-
-
-class _StayPut(HTTPRedirectHandler):
-    """A redirect would drop the message, or take it somewhere that the user did not name."""
-
-    def redirect_request(self, *_: object, **__: object) -> None:
-        return None
+stamina.instrumentation.set_on_retry_hooks([])  # they would log the address, which is a secret
 
 
 def notify(url: str | None, event: Event, run_id: str | None, message: str) -> None:
@@ -31,17 +21,21 @@ def notify(url: str | None, event: Event, run_id: str | None, message: str) -> N
         return
     # Chat services show `text` and ignore the rest.
     text = f"rrvar: {event.replace('_', ' ')}{f' ({run_id})' if run_id else ''}. {message}"
-    body = json.dumps({"event": event, "run": run_id, "message": message, "text": text}).encode()
-    for delay in DELAYS:
-        time.sleep(delay)
-        try:
-            request = Request(url, body, {"Content-Type": "application/json"})
-            with build_opener(_StayPut).open(request, timeout=TIMEOUT_SECONDS):
-                return
-        except HTTPError as error:
-            cause = f"it answered {error.code}"
-            if error.code < 500 and error.code != 429:
-                break
-        except (OSError, HTTPException, ValueError) as error:
-            cause = type(getattr(error, "reason", error)).__name__  # its address may be a secret
-    log.warning("The webhook was not told: %s.", cause)
+    try:
+        _post(url, {"event": event, "run": run_id, "message": message, "text": text})
+    except httpx.HTTPStatusError as error:
+        log.warning("The webhook was not told: it answered %s.", error.response.status_code)
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        log.warning("The webhook was not told: %s.", type(error).__name__)
+
+
+def _may_pass(error: Exception) -> bool:
+    if isinstance(error, httpx.HTTPStatusError):
+        return error.response.is_server_error or error.response.status_code == 429
+    return isinstance(error, httpx.TransportError)
+
+
+@stamina.retry(on=_may_pass, attempts=3, wait_initial=1.0)
+def _post(url: str, body: dict) -> None:
+    """No redirect is followed: it would take the message somewhere that the user did not name."""
+    httpx.post(url, json=body, timeout=TIMEOUT_SECONDS).raise_for_status()

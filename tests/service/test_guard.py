@@ -2,13 +2,10 @@ import asyncio
 
 import httpx
 import pytest
-from starlette.applications import Starlette
 from starlette.responses import PlainTextResponse
 
 from rrvar.cli import main
 from rrvar.service.guard import SameOrigin
-from rrvar.service.reports import report_routes
-from rrvar.store.home import Home
 
 ANYTHING = PlainTextResponse("done")
 
@@ -53,20 +50,6 @@ def test_a_link_from_elsewhere_opens_the_ui_but_not_in_a_frame():
 def test_pages_behind_the_named_proxy_are_our_own():
     guarded = SameOrigin(ANYTHING, has_password=True, public_url="https://risk.example")
     assert answer(guarded, "POST", headers={"Origin": "https://risk.example"}).status_code == 200
-
-
-def test_reports_need_the_password_and_nothing_else_of_a_run_is_served(tmp_path):
-    (folder := tmp_path / "runs" / "a").mkdir(parents=True)
-    for name in ("report.html", "run.duckdb"):
-        (folder / name).write_text("figures")
-    app = Starlette(routes=report_routes(Home(tmp_path), "name:secret"))
-
-    def status(path, password="secret"):
-        return answer(app, path=f"/reports/{path}", auth=("name", password)).status_code
-
-    assert [status(""), status("runs/a/report.html")] == [200, 200]
-    assert [status("", "guess"), status("runs/a/report.html", "guess")] == [401, 401]
-    assert [status("runs/a/run.duckdb"), status("runs/%2E%2E/manifest.json")] == [404, 404]
 
 
 def test_serving_beyond_loopback_is_refused_without_a_password(tmp_path, monkeypatch, capsys):

@@ -3,6 +3,7 @@ import sqlite3
 
 import httpx
 import pytest
+import stamina
 from starlette.applications import Starlette
 from starlette.responses import Response
 from starlette.routing import Route
@@ -11,8 +12,7 @@ from rrvar.service import prefect_front
 
 
 @pytest.mark.parametrize(("collisions", "status"), [(0, 201), (2, 201), (3, 503)])
-def test_a_submission_that_finds_the_database_locked_is_made_once(collisions, status, monkeypatch):
-    monkeypatch.setattr(prefect_front, "RETRY_SECONDS", (0, 0))
+def test_a_submission_that_finds_the_database_locked_is_made_once(collisions, status):
     bodies = []
 
     async def create(request):
@@ -27,5 +27,6 @@ def test_a_submission_that_finds_the_database_locked_is_made_once(collisions, st
     )
     transport = httpx.ASGITransport(prefect_front.PrefectFront(app), raise_app_exceptions=False)
     client = httpx.AsyncClient(transport=transport, base_url="http://localhost")
-    assert asyncio.run(client.post("/", content=b"form")).status_code == status
+    with stamina.set_testing(True, attempts=3):
+        assert asyncio.run(client.post("/", content=b"form")).status_code == status
     assert bodies == [b"form"] * min(collisions + 1, 3)

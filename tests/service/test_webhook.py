@@ -1,4 +1,5 @@
 import pytest
+import stamina
 
 from rrvar.service import webhook
 from tests.service.listener import listening
@@ -6,8 +7,9 @@ from tests.service.listener import listening
 
 @pytest.fixture(autouse=True)
 def without_waiting(monkeypatch):
-    monkeypatch.setattr(webhook, "DELAYS", (0, 0, 0))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with stamina.set_testing(True, attempts=9, cap=True):
+        yield
 
 
 def test_a_busy_webhook_is_tried_again():

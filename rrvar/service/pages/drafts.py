@@ -7,8 +7,10 @@ import shutil
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
+from pathvalidate import sanitize_filename
+from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 
 from rrvar.store import files
@@ -17,6 +19,8 @@ from rrvar.store.home import Home
 #: Long enough to come back to after a weekend, or to start a run that waited out a stop.
 KEPT_DAYS = 7
 RECORD = "draft.json"
+#: File systems allow 255 bytes in a name, and Windows 260 characters in a whole path.
+LONGEST_STEM, LONGEST_ENDING = 100, 10
 
 
 @dataclass
@@ -33,11 +37,27 @@ class Draft:
     def size(self) -> int:
         return sum(path.stat().st_size for path in self.files)
 
+    def add(self, upload: UploadFile) -> None:
+        """Each file gets a new folder, so none replaces one that a run is waiting for."""
+        path = self.folder / secrets.token_hex(4) / safe_name(upload.filename or "")
+        path.parent.mkdir(parents=True)
+        with path.open("wb") as copy:
+            shutil.copyfileobj(upload.file, copy)
+        self.files.append(path)
+
     def save(self) -> None:
         names = [path.relative_to(self.folder).as_posix() for path in self.files]
         self.folder.mkdir(parents=True, exist_ok=True)
         record = {"files": names, "answers": self.answers}
         files.write_whole(self.folder / RECORD, files.json_bytes(record))
+
+
+def safe_name(given: str) -> str:
+    """A name that is a plain file on any system. Its words stay, since they can name a line."""
+    # pathvalidate lets ".." through, and intake would skip a hidden file or Excel's lock file.
+    name = PurePosixPath(given.replace("\\", "/"))
+    stem = sanitize_filename(name.stem, "_", max_len=LONGEST_STEM).lstrip(". ~$") or "file"
+    return sanitize_filename(stem + name.suffix[:LONGEST_ENDING], "_")
 
 
 def new_draft(home: Home) -> Draft:

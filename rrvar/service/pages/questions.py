@@ -1,6 +1,5 @@
 """The controls that settle how files are read, and the settings that their answers make."""
 
-import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, get_args
 from urllib.parse import quote
@@ -68,22 +67,19 @@ def proxies_from(answers: Answers, lines: Collection[str]) -> dict[str, str]:
 def controls(
     home: Home,
     answers: Answers,
-    messages: Sequence[str],
+    unsettled: Collection[str | None],
     lines: Sequence[str],
     calibrated: Collection[str],
 ) -> list[Control]:
-    """A question is open if one of the messages names its option."""
-    named = set(re.findall(r"--[a-z-]*[a-z]|intake\.columns", " ".join(messages)))
-    if "--as-company" in named:  # without a code the name serves, and is what people know
-        named = named - {"--as-company"} | {"--as-company-name"}
+    """`unsettled` holds the settings that the findings, or the refusal, ask for."""
     return [
-        *(_control(key, answers, named) for key in QUESTIONS if key in load.FIELDS),
+        *(_control(key, answers, unsettled) for key in QUESTIONS if key in load.FIELDS),
         *_proxies(answers, lines, calibrated),
         _calibration(home, answers),
     ]
 
 
-def _control(key: str, answers: Answers, named: Collection[str]) -> Control:
+def _control(key: str, answers: Answers, unsettled: Collection[str | None]) -> Control:
     (label, flag), field, value = QUESTIONS[key], load.FIELDS[key], answers.get(key, "")
     options = [
         w for kind in get_args(field.annotation) for w in get_args(kind) if isinstance(w, str)
@@ -102,7 +98,7 @@ def _control(key: str, answers: Answers, named: Collection[str]) -> Control:
         flag,
         AS_FOUND | choices if choices and key not in SEVERAL_LINES else {},
         key in SEVERAL_LINES,
-        is_open=flag in named or bool(value),
+        is_open=key in unsettled or bool(value),
     )
 
 

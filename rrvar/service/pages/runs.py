@@ -1,30 +1,43 @@
-"""Finding a stored run, and comparing, verifying, downloading and approving it."""
+"""Following a run, and then finding, comparing, verifying, downloading and approving it."""
 
-import asyncio
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from starlette.background import BackgroundTask
+from starlette.datastructures import FormData
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import FileResponse, Response
 from starlette.routing import Route
 
+from rrvar.config.base import STAGES
 from rrvar.errors import RrvarError
 from rrvar.service.connection import REPORTS_PATH
-from rrvar.service.pages.progress import steps
 from rrvar.service.pages.site import HEADERS, Site, see
-from rrvar.service.pages.uploads import typed
 from rrvar.store import page, second_person
 from rrvar.store.companies import named
-from rrvar.store.home import BRIEF, Run
+from rrvar.store.home import BRIEF, MANIFEST, OUTPUTS, Run
 
 RUN_PATH = REPORTS_PATH + "runs/{run}/"
+PROGRESS_PATH = REPORTS_PATH + "progress/"
 #: The columns that the list can be narrowed by, beside the company.
 FILTERS = {"as_of": "Year", "kind": "Kind", "status": "Status"}
+#: A report shows users' text. The sandbox denies it the origin that may call Prefect's API.
+SANDBOX = {"Content-Security-Policy": "sandbox allow-scripts allow-downloads allow-modals"}
+
+DOING = {
+    "ingest": "Read the files",
+    "quality": "Check the data",
+    "fit": "Fit the models",
+    "correlate": "Relate the lines",
+    "simulate": "Simulate",
+    "validate": "Test against history",
+    "report": "Write the brief and the report",
+}
+ENDED = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
 
 
 def routes(site: Site) -> list[Route]:
@@ -36,7 +49,40 @@ def routes(site: Site) -> list[Route]:
         site.route(RUN_PATH + "archive", _archive),
         site.route(RUN_PATH + "approve", _review),
         site.route(RUN_PATH + "approve", _approve, "POST"),
+        site.route(RUN_PATH + "{name}", _output),
+        site.route(PROGRESS_PATH + "{flow_run:uuid}", _progress),
     ]
+
+
+def _steps(run: Run, percent_done: Mapping[str, int]) -> Iterator[tuple[str, str]]:
+    """Each stage in words, and whether it is done, reused, under way, stopped or waiting."""
+    finished = run.finished_stages
+    current = next((name for name in STAGES if name not in finished), None)
+    for name in STAGES:
+        if name in finished:
+            state = "reused" if finished[name]["reused_from"] else "done"
+        elif name == current:
+            state = "under way" if run.status == "running" else "stopped"
+        else:
+            state = "waiting"
+        done = percent_done.get(name, 100) if state == "under way" else 100
+        yield DOING[name] + f", {done}%" * (done < 100), state
+
+
+def _progress(site: Site, request: Request) -> Response:
+    flow_run = str(request.path_params["flow_run"])
+    state = site.flow_runs.state(flow_run)  # first, so that an ended run's files are all there
+    runs = [run for run in site.home.runs() if run.manifest.get("prefect_flow_run") == flow_run]
+    if runs and runs[-1].manifest["kind"] == "assessment" and runs[-1].status != "running":
+        return see(f"{REPORTS_PATH}runs/{runs[-1].id}/")
+    percent_done = site.flow_runs.percent_done(flow_run) if runs else {}
+    return site.page(
+        "progress",
+        flow_run=flow_run,
+        ended=state["type"] in ENDED,
+        state=state,
+        runs=[(run, list(_steps(run, percent_done))) for run in runs],
+    )
 
 
 def _list(site: Site, request: Request) -> Response:
@@ -58,7 +104,7 @@ def _rows(site: Site) -> list[dict[str, str]]:
     assessed = [r for r in runs.values() if r.manifest.get("kind") == "assessment"]
     companies = {run.id: run.manifest.get("companies", {}) for run in assessed}
     if unlisted := [r for r in assessed if "companies" not in r.manifest and "books" in r.tables]:
-        companies |= site.archivist.call("stored.companies", unlisted)
+        companies |= site.archivist.call("stored:companies", unlisted)
     rows = page.rows(site.home)[::-1]
     for row in rows:
         own = companies.get(row["run"], {})
@@ -83,7 +129,7 @@ def _show(site: Site, request: Request) -> Response:
     run = _run(site, request.path_params["run"]).readable()
     figures, fault = None, ""
     try:
-        figures = site.archivist.call("stored.figures", run) if run.status == "completed" else None
+        figures = site.archivist.call("stored:figures", run) if run.status == "completed" else None
     except RrvarError as error:
         fault = str(error)
     return site.page(
@@ -91,14 +137,21 @@ def _show(site: Site, request: Request) -> Response:
         **_about(site, run),
         figures=figures,
         fault=fault,
-        steps=list(steps(run, {})),
+        steps=list(_steps(run, {})),
         approval=site.home.approvals().get(run.id),
     )
 
 
+def _output(site: Site, request: Request) -> Response:
+    path = _run(site, request.path_params["run"]).folder / request.path_params["name"]
+    if path.name not in (*OUTPUTS, MANIFEST) or not path.is_file():
+        raise HTTPException(404, "There is no such report.")
+    return FileResponse(path, headers=HEADERS | SANDBOX)
+
+
 def _compare(site: Site, request: Request) -> Response:
     a, b = (_run(site, request.query_params.get(side, "")).stopped() for side in "ab")
-    sections = site.archivist.call("stored.compared", a, b)
+    sections = site.archivist.call("stored:compared", a, b)
     about = _about(site, b)
     earlier = next(row for row in about["every"] if row["run"] == a.id)
     return site.page("compare", **about, earlier=earlier, sections=sections)
@@ -106,7 +159,7 @@ def _compare(site: Site, request: Request) -> Response:
 
 def _verify(site: Site, request: Request) -> Response:
     run = _run(site, request.path_params["run"])
-    faults = site.archivist.call("stored.faults", site.home, run)
+    faults = site.archivist.call("stored:faults", site.home, run)
     return site.page("verify", **_about(site, run), faults=faults, head=site.home.ledger.head())
 
 
@@ -115,7 +168,7 @@ def _archive(site: Site, request: Request) -> Response:
     target = Path(tempfile.mkdtemp()) / f"rrvar-{run.id}.zip"
     remove = BackgroundTask(shutil.rmtree, target.parent, ignore_errors=True)
     try:
-        site.archivist.call("stored.export", site.home, run, target)
+        site.archivist.call("stored:export", site.home, run, target)
     except RrvarError:
         shutil.rmtree(target.parent)
         raise
@@ -126,22 +179,18 @@ def _review(site: Site, request: Request) -> Response:
     return _approval_page(site, _run(site, request.path_params["run"]), {}, "")
 
 
-async def _approve(site: Site, request: Request) -> Response:
-    return await asyncio.to_thread(_sign, site, request.path_params["run"], await typed(request))
-
-
-def _sign(site: Site, name: str, given: Mapping[str, str]) -> Response:
-    run = _run(site, name)
-    by, reason, seen = (given.get(name, "").strip() for name in ("by", "reason", "seen"))
+def _approve(site: Site, request: Request, form: FormData) -> Response:
+    run = _run(site, request.path_params["run"])
+    given = {name: str(form.get(name, "")).strip() for name in ("by", "reason", "seen")}
     try:
-        site.archivist.call("stored.approve", site.home, run, by, reason, seen)
+        site.archivist.call("stored:approve", site.home, run, *given.values())
     except RrvarError as error:
         return _approval_page(site, run, given, str(error))
     return see(RUN_PATH.format(run=run.id))
 
 
 def _approval_page(site: Site, run: Run, given: Mapping[str, str], refusal: str) -> Response:
-    before, sections = site.archivist.call("stored.changes_to_approve", site.home, run.completed())
+    before, sections = site.archivist.call("stored:changes_to_approve", site.home, run.completed())
     return site.page(
         "approve",
         409 if refusal else 200,

@@ -1,30 +1,30 @@
 """What every page shares: the home, the password, the workers and the templates."""
 
 import asyncio
-import inspect
+import base64
+import hmac
 import json
+import logging
 import os
-import threading
-import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import jinja2
+from loky import ProcessPoolExecutor
 from starlette.exceptions import HTTPException
-from starlette.requests import Request
-from starlette.responses import FileResponse, HTMLResponse, RedirectResponse, Response
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import HTMLResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Route
 
 from rrvar.config.service import ServiceSettings
 from rrvar.errors import RrvarError
-from rrvar.service.connection import ASSESS_PATH, REPORTS_PATH, STARTED_WITH, service_of
+from rrvar.service.connection import ASSESS_PATH, REPORTS_PATH, STARTED_WITH
 from rrvar.service.pages.flow_runs import FlowRuns
-from rrvar.service.pages.worker import Worker
-from rrvar.service.reports import challenge
 from rrvar.store import history
 from rrvar.store.home import Home
 
@@ -39,10 +39,35 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
-#: A first calibration depends on the books' valuation. The example's is 2007.
-YEARS_SINCE_EXAMPLE = 18
-#: An upload that comes as soon as the service is up must not queue behind a rehearsal.
-QUIET_SECONDS = 2
+#: Loky replaces a worker that a large file has grown by this many bytes, to give the memory back.
+MAY_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e9"}
+
+
+class Worker:
+    """A process that does a page's heavy work, so that no file can stall or crash the server."""
+
+    def __init__(self) -> None:
+        self.pool = ProcessPoolExecutor(1, env=MAY_GROW)
+
+    def call(self, function: str, *arguments: Any) -> Any:
+        """`function` is named as "module:function", which spares the server its imports."""
+        try:
+            return self.pool.submit(called, function, *arguments).result()
+        except BrokenExecutor:
+            self.pool = ProcessPoolExecutor(1, env=MAY_GROW)
+            raise RrvarError(
+                "The work stopped before it was done, perhaps for want of memory. Try again."
+            ) from None
+
+
+def called(function: str, *arguments: Any) -> Any:
+    try:
+        return resolve_name(f"{__package__}.{function}")(*arguments)
+    except RrvarError:
+        raise
+    except Exception as error:
+        logging.getLogger("rrvar").exception("A page's work failed.")
+        raise RrvarError(f"rrvar failed, with {error!r}. The service's log has more.") from None
 
 
 @dataclass(frozen=True)
@@ -61,7 +86,7 @@ class Site:
         """With the settings that `rrvar serve` handed down. It gets ready for a first upload."""
         given = json.loads(os.environ.get(STARTED_WITH, "{}"))
         site = cls(home, password, ServiceSettings(**given.pop("service", {})), given)
-        threading.Thread(target=site._prepare, daemon=True).start()
+        site.reader.pool.submit(called, "understanding:prepare", home, given)
         return site
 
     @property
@@ -69,15 +94,21 @@ class Site:
         return FlowRuns(self.home, self.service, self.password)
 
     def route(self, path: str, respond: Callable[..., Any], method: str = "GET") -> Route:
-        """`respond(site, request)`, behind the password, with any refusal shown as a page."""
+        """`respond(site, request)`, behind the password, with any refusal shown as a page.
+
+        That of a post is also given the form.
+        """
 
         async def endpoint(request: Request) -> Response:
-            if refusal := challenge(request, self.password):
+            if refusal := _challenge(request, self.password):
                 return refusal
             try:
-                if inspect.iscoroutinefunction(respond):
-                    return await respond(self, request)
-                return await asyncio.to_thread(respond, self, request)
+                if method == "GET":
+                    return await asyncio.to_thread(respond, self, request)
+                async with request.form() as form:
+                    return await asyncio.to_thread(respond, self, request, form)
+            except ClientDisconnect:
+                message, status = "The upload arrived incomplete. Send it again.", 400
             except HTTPException as error:
                 message, status = error.detail, error.status_code
             except RrvarError as error:
@@ -86,7 +117,8 @@ class Site:
                 message, status = f"The service could not use its disk: {error.strerror}.", 507
             return self.page("refused", status, message=message)
 
-        return Route(path, endpoint, methods=[method])
+        # A form that is somewhat too large is still read, so that what was typed can be kept.
+        return Route(path, endpoint, methods=[method], max_body_size=2 * self.service.upload_bytes)
 
     def page(self, template: str, status: int = 200, **values: Any) -> Response:
         text = (
@@ -96,24 +128,18 @@ class Site:
         )
         return HTMLResponse(text.encode(errors="replace"), status, HEADERS)
 
-    def _prepare(self) -> None:
-        """For a book of the present day at once, and for the example's year if nobody comes."""
-        with suppress(RrvarError):  # the first upload will meet the same fault, and show it
-            self.reader.call("understanding.prepare", self.home, self.changes, YEARS_SINCE_EXAMPLE)
-            while not service_of(self.home):
-                time.sleep(1)
-            time.sleep(QUIET_SECONDS)
-            if self.reader.calls == 1:
-                self.reader.call("understanding.prepare", self.home, self.changes, 0)
+    def close(self) -> None:
+        for worker in (self.reader, self.archivist):
+            worker.pool.shutdown(kill_workers=True)
 
 
-def asset(_: Site, request: Request) -> Response:
-    name = request.path_params["name"]
-    if name not in ("pages.css", "pages.js"):
-        raise HTTPException(404, "There is no such file.")
-    # Windows may have any type registered for these endings.
-    kind = "text/css" if name.endswith(".css") else "text/javascript"
-    return FileResponse(ASSETS / name, media_type=kind, headers={"Cache-Control": "no-cache"})
+def _challenge(request: Request, password: str | None) -> Response | None:
+    """The answer to a request that lacks the password."""
+    given = request.headers.get("authorization", "").encode("latin-1")
+    if not password or hmac.compare_digest(given, b"Basic " + base64.b64encode(password.encode())):
+        return None
+    asking = {"WWW-Authenticate": 'Basic realm="rrvar", charset="UTF-8"'}
+    return PlainTextResponse("Sign in with the server's password.", 401, asking)
 
 
 def see(path: str) -> Response:

@@ -1,6 +1,7 @@
 """What the pages ask of stored runs. It runs in the worker."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -10,12 +11,9 @@ from rrvar.exhibits.formats import UNKNOWN, signed
 from rrvar.report.headline import Headline, headline
 from rrvar.report.sections.overview import tiles
 from rrvar.service.pages.views import Figures, Grid
-from rrvar.store import database, decisions, diff, past_cells, verify
-from rrvar.store.archive import export
+from rrvar.store import archive, database, decisions, diff, past_cells, verify
 from rrvar.store.companies import companies_of
 from rrvar.store.home import Home, Run
-
-__all__ = ["approve", "changes_to_approve", "companies", "compared", "export", "faults", "figures"]
 
 #: Changed past cells that a page lists before approval.
 MOST_CELLS = 1000
@@ -25,6 +23,10 @@ Sections = dict[str, list[str | Grid]]
 
 def companies(runs: Sequence[Run]) -> dict[str, dict[str, str]]:
     return {run.id: companies_of(run) for run in runs}
+
+
+def export(home: Home, run: Run, target: Path) -> None:
+    archive.export(home, run, target)
 
 
 def figures(run: Run) -> Figures:

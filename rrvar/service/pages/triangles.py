@@ -8,7 +8,7 @@ import polars as pl
 
 from rrvar.exhibits.formats import UNKNOWN, line_name, show, signed
 from rrvar.intake.places import Place
-from rrvar.service.pages.views import Book, Cell, Finding, Triangle
+from rrvar.service.pages.views import Cell, Finding, Triangle
 
 MEASURES = {
     "paid": "Paid",
@@ -31,16 +31,16 @@ def finding_of(number: int, row: Mapping[str, Any], several_companies: bool) -> 
     ]
     source = Place(row["file"], row["sheet"], row["row"]) if row["file"] else None
     place = "; ".join(filter(None, [", ".join(map(str, filter(None, about))), str(source or "")]))
-    return Finding(number, row["severity"] == "warning", place, row["message"])
+    return Finding(number, row["severity"] == "warning", place, row["message"], row["measure"])
 
 
-def book_of(title: str, cells: pl.DataFrame, findings: pl.DataFrame) -> Book:
+def triangles_of(cells: pl.DataFrame, findings: pl.DataFrame) -> list[Triangle]:
     """`cells` and `findings` are one book's, and each finding has its `number`."""
     marks: dict[tuple[int, int | None], list[Finding]] = defaultdict(list)
     for row in findings.drop_nulls("accident_year").iter_rows(named=True):
         marks[row["accident_year"], row["age"]].append(finding_of(row["number"], row, False))
     held = [name for name in MEASURES if name in cells.columns and cells[name].is_not_null().any()]
-    return Book(title, [_triangle(cells, name, marks, name == held[0]) for name in held])
+    return [_triangle(cells, name, marks, name == held[0]) for name in held]
 
 
 def _triangle(cells: pl.DataFrame, measure: str, marks: Marks, is_first: bool) -> Triangle:
@@ -61,15 +61,8 @@ def _triangle(cells: pl.DataFrame, measure: str, marks: Marks, is_first: bool) -
             row.append(Cell(amount(year["premium"].drop_nulls().last())))  # type: ignore[arg-type]
         for age in ages:
             text = amount(known[age]) if age in known else UNKNOWN * (age < max(known))
-            row.append(
-                Cell(text, [f for f in marks.get((number, age), ()) if _is_about(f, measure)])
-            )
+            found = [f for f in marks.get((number, age), ()) if f.measure in (None, measure)]
+            row.append(Cell(text, found))
         rows.append(row)
     headings = ["Year", *["Premium"] * with_premium, *(f"Age {age}" for age in ages)]
     return Triangle(MEASURES[measure], headings, rows)
-
-
-def _is_about(finding: Finding, measure: str) -> bool:
-    """A finding that names no measure is about them all."""
-    named = [name for name in MEASURES if name in finding.message.lower()]
-    return measure in named or not named

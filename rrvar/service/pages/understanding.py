@@ -1,7 +1,10 @@
-"""What some uploaded files were understood to be. It runs in the worker."""
+"""What some uploaded files were understood to be, and their first figure: the headline, worked out
+in memory from the plan that the audited run will follow. It runs in the worker.
+"""
 
 import tempfile
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
@@ -9,21 +12,25 @@ import polars as pl
 
 from rrvar.errors import InputError, RrvarError
 from rrvar.examples import BOOK
-from rrvar.exhibits.formats import line_name, unit_name
+from rrvar.exhibits.formats import counted, line_name, unit_name
 from rrvar.exhibits.stored import currency_of
 from rrvar.intake.cells.books import UNNAMED
 from rrvar.pipeline import plans
-from rrvar.pipeline.stages import ingest, quality
+from rrvar.pipeline.order import CORRELATE, FIT, INGEST, QUALITY, SIMULATE
+from rrvar.pipeline.runner import Context, InMemory, run_stages
 from rrvar.report.checks import by_weight
+from rrvar.report.headline import headline, largest_company
 from rrvar.service.pages import questions
 from rrvar.service.pages.drafts import discard_old
-from rrvar.service.pages.first_figure import calibration_for, first_figure
 from rrvar.service.pages.questions import Answers
-from rrvar.service.pages.stored import grid_of
-from rrvar.service.pages.triangles import book_of, finding_of
-from rrvar.service.pages.views import Understood
+from rrvar.service.pages.stored import figures_of, grid_of
+from rrvar.service.pages.triangles import finding_of, triangles_of
+from rrvar.service.pages.views import Figures, Understood
 from rrvar.settings import Settings, load
-from rrvar.store.home import Home
+from rrvar.simulation.jobs import headline_of
+from rrvar.store import database
+from rrvar.store.home import Home, Run
+from rrvar.store.inputs import reading_from
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import cells_known_at
 
@@ -31,12 +38,30 @@ from rrvar.triangles.panel import cells_known_at
 MOST_BOOKS = 12
 #: `rrvar check --findings`, and the audited run, have the rest.
 MOST_FINDINGS = 200
+#: A first calibration depends on the books' valuation. The example's is 2007.
+YEARS_SINCE_EXAMPLE = 18
+#: No result depends on these, and one company is quicker done here than handed out.
+HERE = {"workers": 1, "scheduler": None}
+
+
+@dataclass(frozen=True)
+class Calibration:
+    tables: Tables
+    #: Those of the assessment, with what it inherits.
+    settings: Settings
+    #: None if the audited run will have to make it.
+    run: str | None
+    described: str
+
+
+class _NoneStored(Exception):
+    """Carries the plan of the calibration that an assessment would make."""
 
 
 def understand(
     home: Home, files: Sequence[Path], service_changes: load.Changes, answers: Answers
 ) -> Understood:
-    found, messages = Understood(), []
+    found, unsettled = Understood(), set()
     lines: list[str] = []
     calibrated: list[str] = []
     # As in Prefect's form, an assessment takes the settings of the fit from its calibration.
@@ -52,40 +77,103 @@ def understand(
         _describe(found, tables, answers.get("book", ""))
         doubts = (pl.col("severity") == "warning") | (pl.col("action") == "assumed")
         doubts &= (pl.col("check") != "company") | (pl.col("company") == UNNAMED)
-        messages = tables["findings"].filter(doubts)["message"].unique().to_list()
+        unsettled = set(tables["findings"].filter(doubts)["setting"])
         lines = tables["books"]["line"].unique().sort().to_list()
         changes = load.chosen_in(settings)
         # The service's proxies may be for lines that these files do not hold.
         proxies = {line: proxy for line, proxy in settings.proxy_lines.items() if line in lines}
         if (proxies := proxies | questions.proxies_from(answers, lines)) or settings.proxy_lines:
             changes["proxy_lines"] = proxies
-        calibration = calibration_for(home, files, answers.get("calibration"), changes)
+        calibration = _calibration_for(home, files, tables, answers.get("calibration"), changes)
         calibrated = calibration.tables["calibration"]["line"].to_list()
-        found.figures = first_figure(tables, calibration)
+        found.figures = _first_figure(tables, calibration)
         found.parameters = {"settings": load.nested(changes), "calibration": calibration.run or ""}
     except RrvarError as error:
         found.refusal = str(error)
-    found.controls = questions.controls(
-        home, answers, [found.refusal, *messages], lines, calibrated
-    )
+        unsettled.add(error.setting)
+    found.controls = questions.controls(home, answers, unsettled, lines, calibrated)
     return found
 
 
-def prepare(home: Home, service_changes: load.Changes, years_on: int) -> None:
-    """Rehearse on the example, so many years on, so that an upload waits for no import or fit."""
+def prepare(home: Home, service_changes: load.Changes) -> None:
+    """Rehearse on the example, moved to today, so that an upload waits for no import or fit."""
     discard_old(home)
     with tempfile.TemporaryDirectory() as folder:
-        book = pl.read_csv(BOOK).with_columns(pl.col("accident_year") + years_on)
+        book = pl.read_csv(BOOK).with_columns(pl.col("accident_year") + YEARS_SINCE_EXAMPLE)
         book.write_csv(path := Path(folder, "book.csv"))
         understand(home, [path], service_changes, {})
 
 
 @lru_cache(maxsize=1)
 def _read(files: tuple[Path, ...], settings_json: str) -> Tables:
-    """As `rrvar check` does. An uploaded file never changes, so its path stands for it."""
-    settings = Settings.model_validate_json(settings_json)
-    tables = ingest.run(files, settings)
-    return tables | quality.run(tables, settings, "assessment")
+    """An uploaded file never changes, so its path stands for it."""
+    source, settings = InMemory(), Settings.model_validate_json(settings_json)
+    run_stages([INGEST, QUALITY], source, Context(files, settings, "assessment"))
+    return source.tables
+
+
+def _calibration_for(
+    home: Home, files: Sequence[Path], screened: Tables, named: str | None, changes: load.Changes
+) -> Calibration:
+    def refuse(plan: plans.Plan) -> Run:
+        raise _NoneStored(plan)
+
+    valuation = screened["valuation"].row(0, named=True)
+    try:
+        plan = plans.assessment(home, files, named, changes, plans.Origin(), refuse, valuation)
+    except _NoneStored as missing:
+        values = load.values_of(missing.args[0].settings)
+        inherited, own = plans.shared_out(values, changes)
+        paths, fitting = reading_from(missing.args[0].inputs, missing.args[0].settings)
+        quick = HERE | {"models": fitting.leading_models}
+        tables = _fitted(
+            tuple(paths), load.build(load.values_of(fitting) | quick).model_dump_json()
+        )
+        described = (
+            "No stored calibration suits, so this uses a fit of the shipped industry panel. The "
+            "audited run first stores the same fit and tests it against history, which takes about "
+            "a minute, once. The figure changes only if another calibration is stored meanwhile."
+        )
+        return Calibration(tables, load.build(inherited | own), None, described)
+    fitted = plan.reused["fit"]
+    signed = "approved" if fitted.id in home.approvals() else "not approved"
+    described = (
+        f"It uses calibration {fitted.id} (year-end {fitted.manifest['as_of']}, {signed}). With "
+        "these answers, the audited run gives the same figure."
+    )
+    settings = reading_from(plan.inputs, plan.settings)[1]
+    return Calibration(_stored(home, fitted.id), settings, fitted.id, described)
+
+
+def _first_figure(screened: Tables, calibration: Calibration) -> Figures:
+    """For the company that the report will open on. No other company affects it."""
+    values, books = load.values_of(calibration.settings), screened["books"]
+    others = books["company"].n_unique() - 1
+    if others and not values["companies"] and not values["line"]:
+        values["companies"] = [largest_company(books)]
+    models = [*calibration.settings.leading_models, headline_of(screened, calibration.settings)]
+    settings = load.build(values | HERE | {"models": models, "validation.own_record": False})
+    source = InMemory({**calibration.tables, **screened})
+    run_stages([SIMULATE], source, Context([], settings, "assessment"))
+    lead = headline(source.tables)
+    basis = calibration.described
+    if others:
+        basis += f" The files hold {counted(others, 'other company', 'other companies')} too."
+    return figures_of(lead, basis)
+
+
+@lru_cache(maxsize=4)
+def _fitted(paths: tuple[Path, ...], settings_json: str) -> Tables:
+    source, context = InMemory(), Context(paths, Settings.model_validate_json(settings_json))
+    run_stages([INGEST, QUALITY], source, context)
+    return {name: source.tables[name] for name in run_stages([FIT, CORRELATE], source, context)}
+
+
+@lru_cache(maxsize=2)
+def _stored(home: Home, run_id: str) -> dict[str, pl.DataFrame]:
+    run = home.read(run_id)
+    names = [name for stage in plans.CALIBRATED for name in run.finished_stages[stage]["tables"]]
+    return database.read_unchanged(run.database, run.tables, names)
 
 
 def _describe(found: Understood, tables: Tables, chosen: str) -> None:
@@ -104,12 +192,10 @@ def _describe(found: Understood, tables: Tables, chosen: str) -> None:
         chosen = chosen if chosen in titled else found.titles[0]
         titled = {chosen: titled[chosen]}
     cells = cells_known_at(tables["cells"], tables["valuation"]["as_of"][0])
-    drawn = []
     for title, (company, line) in titled.items():
         own = (pl.col("company") == company) & (pl.col("line") == line)
-        drawn.append(book_of(title, cells.filter(own), findings.filter(own)))
+        found.books[title] = triangles_of(cells.filter(own), findings.filter(own))
         listed |= own & pl.col("accident_year").is_not_null()  # since its cell links to it
-    found.books = drawn
     shown = findings.filter(listed).to_dicts()
     found.findings = [finding_of(row["number"], row, several) for row in shown]
     found.findings_left_off = findings.height - len(shown)

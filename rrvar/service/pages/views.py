@@ -33,6 +33,8 @@ class Finding:
     is_warning: bool
     place: str
     message: str
+    #: None if it is about them all.
+    measure: str | None
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,6 @@ class Triangle:
     headings: Sequence[str]
     #: Each starts with its accident year.
     rows: Sequence[Sequence[Cell]]
-
-
-@dataclass(frozen=True)
-class Book:
-    title: str
-    triangles: Sequence[Triangle]
 
 
 @dataclass(frozen=True)
@@ -76,7 +72,7 @@ class Understood:
     units: str = ""
     findings: Sequence[Finding] = ()
     findings_left_off: int = 0
-    books: Sequence[Book] = ()
+    books: dict[str, Sequence[Triangle]] = field(default_factory=dict)
     #: Every book's title, when there are too many to draw at once.
     titles: Sequence[str] = ()
     figures: Figures | None = None

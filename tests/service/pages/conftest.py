@@ -7,10 +7,9 @@ from starlette.applications import Starlette
 
 from rrvar.config.service import ServiceSettings
 from rrvar.service.guard import SameOrigin
-from rrvar.service.pages import worker
+from rrvar.service.pages import assess, runs
 from rrvar.service.pages.flow_runs import FlowRuns
-from rrvar.service.pages.routes import page_routes
-from rrvar.service.pages.site import Site
+from rrvar.service.pages.site import Site, called
 from rrvar.store.home import Home
 from tests.report.runs import Page
 from tests.store.builders import COMPANIES, blank_report, calibrated, industry, written
@@ -19,7 +18,7 @@ QUICK = {"trials": 200, "workers": 1, "validation": {"own_record": False}}
 
 
 class InThisProcess:
-    call = staticmethod(worker.called)
+    call = staticmethod(called)
 
 
 class Visitor:
@@ -28,7 +27,8 @@ class Visitor:
     def __init__(self, home):
         limited, here = ServiceSettings(upload_megabytes=1), InThisProcess()
         site = Site(home, "name:secret", limited, QUICK, here, here)
-        self.app = SameOrigin(Starlette(routes=page_routes(site)), has_password=True)
+        routes = [*assess.routes(site), *runs.routes(site)]
+        self.app = SameOrigin(Starlette(routes=routes), has_password=True)
 
     def __call__(self, path, method="GET", password="secret", **options):
         async def ask():

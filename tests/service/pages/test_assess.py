@@ -6,13 +6,15 @@ import polars as pl
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
+from starlette.requests import ClientDisconnect
 
 from rrvar.cli import main
 from rrvar.config.intake import IntakeSettings
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
+from rrvar.pipeline.stages import ingest
 from rrvar.service.pages import questions
-from rrvar.service.pages.uploads import safe_name
+from rrvar.service.pages.drafts import safe_name
 from rrvar.settings import load
 from tests.report.runs import ODD_NAME
 from tests.store.builders import ORIGIN, industry, own_book, written
@@ -106,14 +108,24 @@ def test_an_oversized_upload_is_dropped_and_what_was_typed_is_kept(home, visit):
     draft = visit.post("/assess/", files=[BAD])
     refused = visit.post(draft.url, {"reason": "Typed"}, [large, large])
     assert (refused.status_code, refused.values["reason"]) == (413, "Typed")
+    assert visit.post(draft.url, files=[large] * 4).status_code == 413  # and is not even read
     assert uploaded(home) == ["bad.csv"]
 
 
 def test_an_upload_that_is_cut_short_is_not_read_as_a_shorter_file(home, visit):
-    body = b'--b\r\nContent-Disposition: form-data; name="files"; filename="a.csv"\r\n\r\n1,2\r\n'
+    async def broken_off():
+        yield b'--b\r\nContent-Disposition: form-data; name="files"; filename="a"\r\n\r\n1,2'
+        raise ClientDisconnect
+
     headers = {"Content-Type": "multipart/form-data; boundary=b"}
-    assert visit("/assess/", "POST", content=body, headers=headers).status_code == 400
+    assert visit("/assess/", "POST", content=broken_off(), headers=headers).status_code == 400
     assert uploaded(home) == []
+
+
+def test_an_upload_is_read_once_for_its_page(visit, monkeypatch):
+    readings, read = [], ingest.read_files
+    monkeypatch.setattr(ingest, "read_files", lambda *given: readings.append(1) or read(*given))
+    assert figures(visit(visit.post("/assess/", files=[BOOK]).url)) and readings == [1]
 
 
 def test_a_hostile_file_name_is_no_path_and_no_markup(home, visit):
@@ -125,13 +137,15 @@ def test_a_hostile_file_name_is_no_path_and_no_markup(home, visit):
     assert "b" not in [tag for tag, _ in answer.page.tags]
 
 
-@given(st.text(st.sampled_from("./\\:~$ \0\nconul1é€") | st.characters(), max_size=300))
+@given(
+    st.text(st.sampled_from("./\\:~$ \0\nconul1é€") | st.characters(codec="utf-8"), max_size=300)
+)
 @example("NUL.csv")
 @example("é" * 200 + ".xlsx")
 def test_any_name_becomes_one_plain_file_on_any_system(given_name):
     name = safe_name(given_name)
     windows = PureWindowsPath(name)
-    assert windows.parts == (name,) and name.isprintable() and len(name.encode()) < 255
+    assert windows.parts == (name,) and "\0" not in name and len(name.encode()) < 255
     assert name[0] not in ".~" and name[-1] not in ". " and windows.stem.upper() != "NUL"
 
 

@@ -9,9 +9,8 @@ from rrvar.cli import main
 from rrvar.errors import CheckFailed, RrvarError
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
-from rrvar.service.pages.worker import Worker
+from rrvar.service.pages.site import Worker
 from rrvar.store import decisions, second_person
-from rrvar.store.home import Home
 from tests.store.builders import ORIGIN
 
 
@@ -70,13 +69,21 @@ def test_a_damaged_run_is_listed_and_a_missing_one_is_not_found(home, visit):
     assert visit("/reports/runs/other/").status_code == 404
 
 
-def test_a_worker_that_dies_is_replaced(tmp_path):
+def test_reports_need_the_password_and_nothing_else_of_a_run_is_served(home, visit):
+    path = f"/reports/runs/{home.run_ids()[0]}/"
+    assert "sandbox" in visit(path + "report.html").headers["Content-Security-Policy"]
+    assert visit(path + "report.html", password="guess").status_code == 401
+    assert visit(path + "run.duckdb").status_code == 404
+    assert visit("/reports/runs/%2E%2E/manifest.json").status_code == 404
+
+
+def test_a_worker_that_dies_is_replaced():
     worker = Worker()
     try:
         with pytest.raises(RrvarError, match="log has more"):
-            worker.call("uploads.safe_name", None)
-        worker._process.kill()
-        worker._process.wait()
-        assert worker.call("drafts.new_draft", Home(tmp_path)).files == []
+            worker.call("drafts:safe_name", None)
+        with pytest.raises(RrvarError, match="stopped before it was done"):
+            worker.call("site:os._exit", 1)
+        assert worker.call("drafts:safe_name", "../a.csv") == "a.csv"
     finally:
-        worker.stop()
+        worker.pool.shutdown()
