@@ -1,18 +1,20 @@
 """Whether booking less, for the same claims, lowers the capital that `conditional` asks for.
 
 Only the latest diagonal's booked reserve changes, through bulk. With files as arguments, the
-table between their `<!-- scoreboard booking -->` markers is rewritten.
+table between their `<!-- scoreboard booking -->` markers is rewritten. Run it from the repository's
+root, as `python -m benchmarks.booking`.
 """
 
 import sys
 from pathlib import Path
 
 import polars as pl
+from tabulate import tabulate
 
 import rrvar
 from rrvar.hindsight.cases import is_case, open_position
-from rrvar.hindsight.markdown import Board, markdown_table, update_page
 from rrvar.triangles.panel import CALENDAR_YEAR, known_at
+from scripts.scoreboard_pages import update_page
 
 #: In thousands. The books are the protocol's cases of this size at the last valuation.
 LEAST_RESERVE = 10_000
@@ -45,10 +47,10 @@ def main() -> None:
         count = str(both.filter(horizon=1).height)
         rows.append([label, count, *(f"{effect.item() - 1:+.1%}" for effect in effects)])
     headings = ["Booked", "Books", "One-year VaR", "Ten-year VaR", "Reserve plus ten-year VaR"]
-    board = Board("Booking", markdown_table(headings, rows))
+    board = tabulate(rows, headings, "github", disable_numparse=True)
     for page in sys.argv[1:]:
         update_page(Path(page), {"booking": board})
-    print(board.text)
+    print(board)
 
 
 if __name__ == "__main__":

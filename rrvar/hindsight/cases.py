@@ -8,8 +8,8 @@ import polars as pl
 from rrvar.errors import InputError
 from rrvar.intake.side_files import side_table
 from rrvar.stats.arrays import BoolArray, FloatArray
-from rrvar.tables.schema import Tables
-from rrvar.triangles.panel import CALENDAR_YEAR, LAST_AGE, Panel, known_at
+from rrvar.tables.schema import BOOK, Tables
+from rrvar.triangles.panel import LAST_AGE, Panel, known_at
 from rrvar.triangles.position import Position, position_of
 
 #: A case is the nine accident years that can still move before age 10.
@@ -30,6 +30,11 @@ def size_band(reserve: float) -> str:
     return next(label for label, limit in SIZE_BANDS.items() if reserve < limit)
 
 
+def size_band_of(reserve: pl.Expr) -> pl.Expr:
+    bands = SIZE_BANDS.items()
+    return pl.coalesce(pl.when(reserve < limit).then(pl.lit(label)) for label, limit in bands)
+
+
 def open_position(panel: Panel) -> Position:
     """The nine open years. A Prior row is never one of them, whatever its nominal age."""
     return position_of(panel, OPEN_YEARS, prior=False)
@@ -42,27 +47,17 @@ def is_case(position: Position, min_reserve: float) -> BoolArray:
 
 def later_panel(cells: pl.DataFrame, then: Panel, year: int) -> Panel:
     """The same books and accident years, in the same order, as known at a later year-end."""
-    # Both conditions at once, since each filter that drops a row copies the cells.
-    cells = cells.filter(pl.col("accident_year") <= then.as_of, year >= CALENDAR_YEAR)
-    later = known_at(cells, year)
-    return later if len(later) == len(then) else known_at(_of_books(cells, then), year)
+    books = pl.DataFrame({"company": then.company.tolist(), "line": then.line.tolist()})
+    cells = cells.filter(pl.col("accident_year") <= then.as_of)
+    return known_at(cells.join(books, on=BOOK, how="semi"), year)
 
 
-def _of_books(cells: pl.DataFrame, panel: Panel) -> pl.DataFrame:
-    books = pl.DataFrame({"company": panel.company.tolist(), "line": panel.line.tolist()})
-    return cells.join(books, on=["company", "line"], how="semi")
-
-
-def booked_changes(cells: pl.DataFrame, then: Panel) -> FloatArray:
+def booked_changes(then: Panel, later: Panel) -> FloatArray:
     """Each open year's change in booked ultimate, shape (books, horizons 1 to 9, open years).
 
-    A year stops at age 10. The outcomes are as filed: no screen touches them. NaN is unknown.
+    `later` is the `later_panel` of nine years on. A year stops at age 10. The outcomes are as
+    filed: no screen touches them. NaN is unknown.
     """
-    return changes_between(then, later_panel(cells, then, then.as_of + OPEN_YEARS))
-
-
-def changes_between(then: Panel, later: Panel) -> FloatArray:
-    """`booked_changes`, given the `later_panel` of nine years on."""
     age = np.arange(OPEN_YEARS)
     year = then.as_of - age - later.years[0]
     age_later = np.minimum(age + np.arange(1, OPEN_YEARS + 1)[:, None], LAST_AGE - 1)

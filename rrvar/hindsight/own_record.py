@@ -5,31 +5,24 @@ The models are not refitted. Each sees the assessment's calibration, and the boo
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from rrvar.exhibits.stored import last_year_end, valuation_of
-from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS, open_position
-from rrvar.hindsight.record import final_change
-from rrvar.hindsight.sample import Sample, estimate_changes, in_hindsight, own_job, sample_at
-from rrvar.hindsight.scores import SCORES, score_of
-from rrvar.hindsight.scoring import score_cases
-from rrvar.hindsight.tables import REFUSED, SCORED, size_band_of
-from rrvar.models import load_model
-from rrvar.models.interface import Job, Model, Refusal
-from rrvar.models.trials import position_for, simulate_books
+from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS, open_position, size_band_of
+from rrvar.hindsight.record import records
+from rrvar.hindsight.sample import BOOKED, ESTIMATE, Sample, claimed, sample_at
+from rrvar.hindsight.scores import scoreboard
+from rrvar.hindsight.tables import MARKS, REFUSED, SCORED, recorded
 from rrvar.settings import Settings
-from rrvar.stats.arrays import BoolArray, FloatArray
-from rrvar.tables.rows import Rows
-from rrvar.tables.schema import BOOK, Columns, Tables, conform
+from rrvar.stats.arrays import BoolArray
+from rrvar.tables.schema import BOOK, Columns, Tables
 from rrvar.triangles.panel import CALENDAR_YEAR, LAST_AGE, Panel, cells_known_at
 
 #: With fewer accident years a triangle shows at most one development, so no record to read.
 FEWEST_YEARS = 3
-#: What an outcome is the change in: the booked ultimate, or failing that the model's own estimate.
-BOOKED, ESTIMATE = "booked", "own estimate"
+EVERY_CASE, UNSEEN, CALIBRATED = "all", "unseen", "unseen, calibrated lines"
 
 
 def past_valuations(cells: pl.DataFrame, as_of: int) -> list[int]:
@@ -47,106 +40,57 @@ def back_test(
     settings: Settings,
 ) -> dict[str, pl.DataFrame]:
     """The `cases` and `refusals` of today's books at these year-ends. `parameters` is by model."""
-    settings, rows = in_hindsight(settings), Rows()
     cells = cells_known_at(cells, today.as_of)
-    for year in years:
-        for basis, sample in _samples(cells, year, today, settings):
-            for name, own in parameters.items():
-                model = load_model(name)
-                if basis == BOOKED or (model.position and model.estimate):
-                    _add_cases(
-                        rows, model, basis, sample, _job(model, own, basis, sample, settings)
-                    )
-    return rows.tables()
+    samples = (sample for year in years for sample in _samples(cells, year, today, settings))
+    return records(samples, parameters, settings)
 
 
-def _samples(
-    cells: pl.DataFrame, year: int, today: Panel, settings: Settings
-) -> Iterator[tuple[str, Sample]]:
+def _samples(cells: pl.DataFrame, year: int, today: Panel, settings: Settings) -> Iterator[Sample]:
     """The books that had a booked reserve at that year-end, and then the others."""
     sample = _until(sample_at(cells, year, settings, today), today.as_of)
     position = open_position(sample.panel)
     booked = _can_be_tested(position.held, sample) & (position.total_reserve > 0)
-    if booked.any():
-        yield BOOKED, sample.take(booked)
-    claimed = _claimed(sample.panel).sum(axis=1) >= FEWEST_YEARS
-    if (others := claimed & (position.held.sum(axis=1) < FEWEST_YEARS)).any():
+    yield replace(sample.take(booked), bases=(BOOKED,))
+    enough = claimed(sample.panel).sum(axis=1) >= FEWEST_YEARS
+    if (others := enough & (position.held.sum(axis=1) < FEWEST_YEARS)).any():
         # A longer triangle would let an estimate go on moving after age 10.
         cells = cells.filter(pl.col("is_prior") | (pl.col("age") <= LAST_AGE))
         sample = sample_at(cells, year, settings, sample.panel.take(others), claims=True)
         sample = _until(sample, today.as_of)
-        if (followed := _can_be_tested(_claimed(sample.panel), sample)).any():
-            yield ESTIMATE, sample.take(followed)
+        yield replace(
+            sample.take(_can_be_tested(claimed(sample.panel), sample)),
+            bases=(ESTIMATE,),
+            serves=lambda model: bool(model.position and model.estimate),
+        )
 
 
 def _until(sample: Sample, as_of: int) -> Sample:
+    """Years that stopped at age 10 are known at every horizon, but only those passed are scored."""
     passed = sample.panel.as_of + np.arange(1, OPEN_YEARS + 1) <= as_of
-    return replace(sample, followed=sample.followed & passed)
-
-
-def _claimed(panel: Panel) -> BoolArray:
-    return ~np.isnan(panel.diagonal(panel.claims)) & (np.arange(panel.paid.shape[2]) < OPEN_YEARS)
+    booked = np.where(passed[:, None], sample.booked, np.nan)
+    return replace(sample, booked=booked, followed=sample.followed & passed)
 
 
 def _can_be_tested(held: BoolArray, sample: Sample) -> BoolArray:
     return (held.sum(axis=1) >= FEWEST_YEARS) & sample.followed.any(axis=1)
 
 
-def _job(model: Model, parameters: Tables, basis: str, sample: Sample, settings: Settings) -> Job:
-    panel = sample.panel
-    if basis == ESTIMATE:
-        position = position_for(model, parameters, panel, settings).within(_claimed(panel))
-        return Job(parameters, panel, position, settings, False)
-    job = Job(parameters, panel, open_position(panel), settings, False)
-    return own_job(model, job, panel) if model.claims_only else job
-
-
-def _add_cases(rows: Rows, model: Model, basis: str, sample: Sample, job: Job) -> None:
-    panel = sample.panel
-    position = open_position(panel) if basis == BOOKED else job.position
-    changes = sample.booked if basis == BOOKED else estimate_changes(model, job, sample)
-    horizons = np.array([h for h in model.horizons if h <= OPEN_YEARS])
-    outcomes = np.where(sample.followed, changes.sum(axis=2), np.nan)[:, horizons - 1]
-    for book, result in enumerate(simulate_books(model, job)):
-        reserve: FloatArray = position.total_reserve[book : book + 1]
-        keys = {
-            "model": model.name,
-            "company": str(panel.company[book]),
-            "line": str(panel.line[book]),
-            "valuation": panel.as_of,
-            "basis": basis,
-        }
-        if isinstance(result, Refusal):
-            rows.add("refusals", keys, {"code": result.code, "reason": result.reason})
-            continue
-        totals = result.total[: len(horizons)].copy()
-        if basis == BOOKED and result.forecast.final:
-            totals[-1] = final_change(result.forecast.final, position.ultimate[book].sum())
-        known = ~np.isnan(outcomes[book])
-        scores = score_cases(np.sort(totals[known])[None], outcomes[book, known][None], reserve)
-        rows.add("cases", keys, {"horizon": horizons[known], "reserve": reserve} | scores)
-
-
-EVERY_CASE, UNSEEN, CALIBRATED = "all", "unseen", "unseen, calibrated lines"
-
-
 def own_tables(found: Tables, tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     """`found` is what `back_test` returned, and `tables` the assessment's."""
 
     def marked(name: str, columns: Columns) -> pl.DataFrame:
-        frame = conform(found.get(name, pl.DataFrame()), {**columns, "basis": pl.String})
+        frame = recorded(found, name, columns, settings)
         order = pl.col("model").cast(pl.Enum(settings.models))
-        frame = frame.drop("in_protocol", "listed", "wider")
         return _with_marks(frame.sort(order, *BOOK, "valuation", maintain_order=True), tables)
 
     dollars = pl.col("reserve") * valuation_of(tables)["exchange_rate"]
     cases = marked("cases", SCORED).with_columns(size_band=size_band_of(dollars))
-    refusals = marked("refusals", REFUSED).drop("reserve")
-    scores = _scores(cases, refusals, tables["calibration"]["line"].to_list(), settings.seed)
+    refusals = marked("refusals", REFUSED)
+    scores = _scores(cases, refusals, tables["calibration"]["line"].to_list(), settings)
     return {
-        "own_record": cases,
-        "own_record_refusals": refusals,
-        "own_record_scores": pl.DataFrame(list(scores), schema={**SCORES, "basis": pl.String}),
+        "own_record": cases.drop(*MARKS),
+        "own_record_refusals": refusals.drop("reserve", *MARKS),
+        "own_record_scores": scores.drop("sample"),
     }
 
 
@@ -167,22 +111,20 @@ def _with_marks(frame: pl.DataFrame, tables: Tables) -> pl.DataFrame:
 
 
 def _scores(
-    cases: pl.DataFrame, refusals: pl.DataFrame, lines: list[str], seed: int
-) -> Iterator[dict[str, Any]]:
+    cases: pl.DataFrame, refusals: pl.DataFrame, lines: list[str], settings: Settings
+) -> pl.DataFrame:
+    """A refusal counts at the horizons that have passed since its year-end."""
     unseen = pl.col("seen").eq_missing(False)
-    rules = {UNSEEN: unseen, CALIBRATED: unseen & pl.col("line").is_in(lines)}
-    cases = cases.with_columns(pl.col("company").rank("dense"))
-    for name, rule in ({EVERY_CASE: pl.lit(True)} | rules).items():
-        scored = cases.filter(rule).partition_by("model", "basis", "horizon", as_dict=True)
-        refused = refusals.filter(rule).group_by("model", "basis").agg("valuation")
-        for (model, basis, horizon), own in scored.items():
-            if horizon in MAIN_HORIZONS:
-                years = refused.filter(model=model, basis=basis)["valuation"].explode()
-                last = cases.filter(horizon=horizon)["valuation"].max()
-                columns = {c.name: c.to_numpy() for c in own if c.dtype.is_numeric()}
-                place = {"model": model, "horizon": horizon, "slice": name, "basis": basis}
-                yield (
-                    place
-                    | {"slice_kind": "own"}
-                    | score_of(columns, int((years <= last).sum()), seed)
-                )
+    rules = {
+        EVERY_CASE: pl.col("line").is_not_null(),
+        UNSEEN: unseen,
+        CALIBRATED: unseen & pl.col("line").is_in(lines),
+    }
+    chosen = [("own", name, rule) for name, rule in rules.items()]
+    boards = []
+    for horizon in MAIN_HORIZONS:
+        scored = cases.filter(horizon=horizon)
+        refused = refusals.filter(pl.col("valuation") <= pl.lit(scored["valuation"].max()))
+        boards.append(scoreboard(scored, refused, chosen, settings.seed))
+    order = pl.col("slice").cast(pl.Enum([*rules])), pl.col("model").cast(pl.Enum(settings.models))
+    return pl.concat(boards).filter(pl.col("cases") > 0).sort(*order, "basis", "horizon")

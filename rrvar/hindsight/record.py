@@ -1,77 +1,133 @@
-"""One model's forecasts at one year-end, set against the outcomes of books and of companies."""
+"""The scoring loop: each model's forecasts for each sample, set against what happened."""
 
-from collections.abc import Callable
-from itertools import compress, groupby, islice, pairwise, starmap
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import groupby, islice, pairwise
 
 import numpy as np
 import polars as pl
 
-from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS
-from rrvar.hindsight.charts import FunnelSample
+from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS, open_position
+from rrvar.hindsight.charts import funnel_years
+from rrvar.hindsight.sample import BOOKED, HIDDEN, Sample, claimed
 from rrvar.hindsight.scoring import TIE, score_cases
+from rrvar.models import load_model
 from rrvar.models.interface import FinalCost, Job, Model, Refusal
-from rrvar.models.trials import simulate_books
-from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
-from rrvar.tables.rows import stacked
-from rrvar.tables.schema import INDUSTRY
-from rrvar.triangles.position import Position
+from rrvar.models.trials import position_for, simulate_books
+from rrvar.settings import Settings
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.tables.rows import Rows, stacked
+from rrvar.tables.schema import ALL, Tables
+from rrvar.triangles.panel import Panel
 
-#: From some lines and horizons to `capital.joint_ranks`.
-Pairing = Callable[[tuple[str, ...], tuple[int, ...]], IntArray]
+#: Adds up a company's lines: from its code, its lines, some horizons and the lines' trials, shape
+#: (lines, horizons, trials) and in the order simulated, to the company's, (horizons, trials).
+Total = Callable[[str, tuple[str, ...], tuple[int, ...], FloatArray], FloatArray]
 
 #: Trials are kept until they are scored, for this many companies at a time.
 COMPANIES_AT_A_TIME = 250
+LINE_REFUSED = Refusal("line_refused", "The model refused one of the lines.")
 
 
-def record_of(
-    model: Model,
-    job: Job,
-    books: pl.DataFrame,
-    changes: dict[str, FloatArray],
-    pairing: Pairing,
-    booked: Position | None = None,
-    soonest: int = 1,
+def in_hindsight(settings: Settings) -> Settings:
+    """No tail is simulated, since outcomes stop at age 10."""
+    return settings.model_copy(update={"trials": settings.validation.trials, "tail": False})
+
+
+def records(
+    samples: Iterable[Sample],
+    parameters: Mapping[str, Tables],
+    settings: Settings,
+    total: Total | None = None,
 ) -> dict[str, pl.DataFrame]:
-    """`books` has a row for each book of the job; `changes` has its outcomes on each basis.
+    """The `cases`, `refusals` and funnel's `years` of each model in `parameters`."""
+    return stacked(
+        part
+        for sample in samples
+        for model in map(load_model, parameters)
+        if len(sample.panel) and sample.serves(model)
+        for part in _record(model, parameters[model.name], sample, in_hindsight(settings), total)
+    )
 
-    `booked` is the position that the outcomes start from, if that is not the job's. Horizons before
-    `soonest` are not scored, and only a job that is `by_year` has a funnel.
-    """
+
+def _record(
+    model: Model, parameters: Tables, sample: Sample, settings: Settings, total: Total | None
+) -> Iterator[Tables]:
+    job = _job(model, parameters, sample, settings)
+    books = sample.books.with_columns(model=pl.lit(model.name), sample=pl.lit(sample.name))
+    if BOOKED not in sample.bases:
+        books = books.with_columns(reserve=job.position.total_reserve)
+    changes = {
+        basis: sample.booked if basis == BOOKED else _estimate_changes(model, job, sample)
+        for basis in sample.bases
+        if basis == BOOKED or model.estimate
+    }
+    soonest = OPEN_YEARS if sample.name in HIDDEN else 1
     rows = slice(*np.searchsorted(model.horizons, [soonest, OPEN_YEARS + 1]))
     horizons = np.array(model.horizons)[rows]
-    funnel = FunnelSample(job, model.horizons, changes)
-    in_funnel = books["in_protocol"].to_numpy() & job.by_year
-    books = books.with_columns(model=pl.lit(model.name))
-    outcomes = {basis: years[:, horizons - 1].sum(axis=2) for basis, years in changes.items()}
-    results = simulate_books(model, job)
-    booked_now = (booked or job.position).ultimate.sum(axis=1)
-
-    def scored(start: int, stop: int) -> dict[str, pl.DataFrame]:
-        totals = np.zeros((stop - start, len(horizons), job.settings.trials), dtype=np.float32)
-        of_booked = np.zeros(totals.shape, np.float32) if model.claims_only else totals
-        refused: dict[int, Refusal] = {}
-        for row, result in enumerate(islice(results, stop - start)):
+    booked_now = open_position(sample.panel).ultimate.sum(axis=1)
+    in_funnel = books["in_protocol"].to_numpy() & sample.by_year
+    results = enumerate(simulate_books(model, job))
+    for block in _blocks(sample.panel):
+        shape = (block.stop - block.start, len(horizons), settings.trials)
+        trials = {basis: np.zeros(shape, np.float32) for basis in changes}
+        refused, years = {}, Rows()
+        for row, (book, result) in enumerate(islice(results, shape[0])):
             if isinstance(result, Refusal):
                 refused[row] = result
                 continue
-            totals[row] = result.total[rows]
-            totals[row].sort()
-            if model.claims_only:
-                of_booked[row] = totals[row]
-            if final := result.forecast.final:
-                of_booked[row, -1] = final_change(final, booked_now[start + row])
-                of_booked[row, -1].sort()
-            if in_funnel[start + row]:
-                funnel.add(start + row, result.forecast.paths)
-        happened = {basis: outcome[start:stop] for basis, outcome in outcomes.items()}
-        trials = {basis: of_booked if basis == "booked" else totals for basis in outcomes}
-        return _tables(books[start:stop], horizons, trials, refused, happened, pairing)
+            for basis, change in changes.items():
+                trials[basis][row] = result.total[rows]
+                if basis == BOOKED and result.forecast.final:
+                    trials[basis][row, -1] = final_change(result.forecast.final, booked_now[book])
+                if in_funnel[book]:
+                    shown = funnel_years(job, book, model.horizons, result.forecast.paths, change)
+                    years.add("years", {"model": model.name, "basis": basis}, shown)
+        yield years.tables()
+        for basis, change in changes.items():
+            own = books[block].with_columns(basis=pl.lit(basis))
+            outcome = change[block, horizons - 1].sum(axis=2)
+            forecasts = Forecasts(own, horizons, trials[basis], outcome, refused)
+            yield forecasts.scored()
+            if total and sample.totals:
+                yield forecasts.of_companies(sample.totals, total).scored()
 
-    company = job.panel.company
-    starts = np.flatnonzero(np.r_[True, company[1:] != company[:-1]])[::COMPANIES_AT_A_TIME]
-    blocks = pairwise([*starts.tolist(), len(company)])
-    tables = stacked(starmap(scored, blocks))
-    return tables | (funnel.tables(model.name) if job.by_year else {})
+
+def _blocks(panel: Panel) -> Iterator[slice]:
+    firsts = np.flatnonzero(np.r_[True, panel.company[1:] != panel.company[:-1]])
+    edges = [*firsts[::COMPANIES_AT_A_TIME].tolist(), len(panel)]
+    return (slice(start, stop) for start, stop in pairwise(edges))
+
+
+def _job(model: Model, parameters: Tables, sample: Sample, settings: Settings) -> Job:
+    """The open accident years: as booked, unless the model or the sample has no use for that."""
+    hidden = {part: getattr(sample.panel, part) * np.nan for part in HIDDEN.get(sample.name, ())}
+    panel, position = replace(sample.panel, **hidden), open_position(sample.panel)
+    if model.claims_only or BOOKED not in sample.bases:
+        held = position.held if BOOKED in sample.bases else claimed(panel)
+        position = position_for(model, parameters, panel, settings).within(held)
+    return Job(parameters, panel, position, settings, details=False, by_year=sample.by_year)
+
+
+def _estimate_changes(model: Model, job: Job, sample: Sample) -> FloatArray:
+    """The movement of the model's own estimate, in the shape of `Sample.booked`."""
+
+    def open_years(panel: Panel) -> FloatArray:
+        assert model.estimate is not None
+        years = job.panel.as_of - np.arange(OPEN_YEARS) - panel.years[0]
+        if model.claims_only:  # it would go back to value every year that has passed age 10
+            oldest = min(job.panel.as_of + 1, panel.as_of) - OPEN_YEARS
+            needed = np.where(panel.years < oldest, np.nan, 1.0)[:, None]
+            panel = replace(panel, paid=panel.paid * needed, reported=panel.reported * needed)
+        estimate = model.estimate(job.parameters, panel, job.settings)[:, years]
+        return np.where(job.position.held[:, :OPEN_YEARS], estimate, 0)
+
+    then = open_years(job.panel)
+    changes = np.full_like(sample.booked, np.nan)
+    for horizon in MAIN_HORIZONS:
+        if horizon in model.horizons and sample.followed[:, horizon - 1].any():
+            changes[:, horizon - 1] = open_years(sample.later(horizon)) - then
+    return np.where(sample.followed[..., None], changes, np.nan)
 
 
 def final_change(final: FinalCost, booked_now: float) -> FloatArray:
@@ -81,70 +137,52 @@ def final_change(final: FinalCost, booked_now: float) -> FloatArray:
     return np.where(np.abs(cost - paid) <= TIE * abs(paid), paid, cost) - booked_now
 
 
-def _tables(
-    books: pl.DataFrame,
-    horizons: IntArray,
-    trials: dict[str, FloatArray],
-    refused: dict[int, Refusal],
-    outcomes: dict[str, FloatArray],
-    pairing: Pairing,
-) -> dict[str, pl.DataFrame]:
-    """The scores and refusals of some whole companies, from their sorted trials."""
-    served = ~np.isin(np.arange(books.height), list(refused))
-    tables = _companies(pairing, books, served, horizons, trials["booked"], outcomes["booked"])
-    if "estimate" in outcomes and INDUSTRY in books["company"]:
-        own = _companies(pairing, books, served, horizons, trials["estimate"], outcomes["estimate"])
-        tables["company_estimate"] = own["company"]
-    for basis, outcome in outcomes.items():
-        known = np.where(served[:, None], outcome, np.nan)
-        tables[basis] = _scored(books, horizons, trials[basis], known)
-    why = {name: [getattr(each, name) for each in refused.values()] for name in ("code", "reason")}
-    tables["refusals"] = books[list(refused)].hstack(pl.DataFrame(why, dict.fromkeys(why, str)))
-    return tables
+@dataclass(frozen=True)
+class Forecasts:
+    """One model's trials for some books, or for some companies, beside their outcomes."""
 
+    cases: pl.DataFrame  # a row for each, with its keys and reserve
+    horizons: IntArray
+    trials: FloatArray  # (cases, horizons, trials)
+    outcome: FloatArray  # (cases, horizons); NaN where it is not on file
+    refused: dict[int, Refusal]  # by row
 
-def _scored(
-    cases: pl.DataFrame, horizons: IntArray, ordered: FloatArray, outcome: FloatArray
-) -> pl.DataFrame:
-    """A row for each case and horizon whose outcome is on file."""
-    reserve = cases["reserve"].to_numpy()
-    if not (some := ~np.isnan(outcome).all(axis=0)).all():
-        horizons, ordered, outcome = horizons[some], ordered.compress(some, 1), outcome[:, some]
-    scores = score_cases(ordered, outcome, np.where(reserve > 0, reserve, np.nan))
-    known = ~np.isnan(outcome)
-    case, horizon = np.nonzero(known)
-    columns = {"horizon": horizons[horizon]} | {name: s[known] for name, s in scores.items()}
-    return cases[case].hstack([pl.Series(name, values) for name, values in columns.items()])
+    def scored(self) -> Tables:
+        """A row for each case and horizon with a known outcome, and one for each refusal."""
+        known = ~np.isnan(self.outcome)
+        known[list(self.refused)] = False
+        case, horizon = np.nonzero(known)
+        reserve = self.cases["reserve"].to_numpy()[case]
+        scores = score_cases(
+            self.trials[known], self.outcome[known], np.where(reserve > 0, reserve, np.nan)
+        )
+        why = [(each.code, each.reason) for each in self.refused.values()]
+        return {
+            "cases": self.cases[case].hstack(
+                pl.DataFrame({"horizon": self.horizons[horizon], **scores})
+            ),
+            "refusals": self.cases[list(self.refused)].hstack(
+                pl.DataFrame(why, {"code": str, "reason": str}, orient="row")
+            ),
+        }
 
-
-def _companies(
-    pairing: Pairing,
-    books: pl.DataFrame,
-    served: BoolArray,
-    horizons: IntArray,
-    totals: FloatArray,
-    outcome: FloatArray,
-) -> dict[str, pl.DataFrame]:
-    """Companies with two or more cases, their lines paired as in the `capital` table."""
-    names, lines = books["company"].to_list(), books["line"].to_list()
-    cases = groupby(books["in_protocol"].arg_true().to_list(), names.__getitem__)
-    groups = [members for _, own in cases if len(members := list(own)) > 1]
-    firsts, reserve = [members[0] for members in groups], books["reserve"].to_numpy()
-    held = np.array([reserve[members].sum() for members in groups])
-    companies = books[firsts, ["model", "company", "valuation", "in_protocol"]]
-    companies = companies.with_columns(reserve=held, line=pl.lit("all"), listed=False)
-    whole = np.array([served[members].all() for members in groups], dtype=bool)
-    scored = np.flatnonzero(np.isin(horizons, MAIN_HORIZONS))
-    at = tuple(horizons[scored].tolist())
-    joint = np.zeros((whole.sum(), len(scored), totals.shape[2]), dtype=np.float32)
-    happened = np.zeros(joint.shape[:2])
-    starts = np.arange(0, totals.size, totals.shape[2]).reshape(*totals.shape[:2], 1)[:, scored]
-    for company, members in enumerate(compress(groups, whole)):
-        ranks = pairing(tuple(lines[book] for book in members), at).swapaxes(0, 1)
-        joint[company] = totals.take(starts[members] + ranks, mode="wrap").sum(axis=0)
-        happened[company] = outcome[members].sum(axis=0)[scored]
-    joint.sort()
-    return {
-        "company": _scored(companies[np.flatnonzero(whole)], horizons[scored], joint, happened),
-        "company_refusals": companies[np.flatnonzero(~whole)],
-    }
+    def of_companies(self, name: str, total: Total) -> "Forecasts":
+        """Those with two or more cases. A book that is only listed is no part of its company."""
+        names, lines = self.cases["company"].to_list(), self.cases["line"].to_list()
+        counted = (self.cases["in_protocol"] | ~self.cases["listed"]).arg_true().to_list()
+        groups = [g for _, own in groupby(counted, names.__getitem__) if len(g := list(own)) > 1]
+        main = np.isin(self.horizons, MAIN_HORIZONS)
+        at = tuple(self.horizons[main].tolist())
+        trials = np.zeros((len(groups), len(at), self.trials.shape[2]), np.float32)
+        outcome, reserve, refused = np.zeros(trials.shape[:2]), np.zeros(len(groups)), {}
+        for row, books in enumerate(groups):
+            own = tuple(lines[book] for book in books)
+            trials[row] = total(names[books[0]], own, at, self.trials[np.ix_(books, main)])
+            outcome[row] = self.outcome[books].sum(axis=0)[main]
+            reserve[row] = self.cases["reserve"].to_numpy()[books].sum()
+            if not self.refused.keys().isdisjoint(books):
+                refused[row] = LINE_REFUSED
+        companies = self.cases[[books[0] for books in groups]].with_columns(
+            sample=pl.lit(name), line=pl.lit(ALL), reserve=reserve, listed=False
+        )
+        return Forecasts(companies, self.horizons[main], trials, outcome, refused)

@@ -1,27 +1,31 @@
-"""Some books at one past year-end, with what became of them, and a model's record on them."""
+"""The samples that hindsight scores: some books at one past year-end, and what became of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 import polars as pl
 
-from rrvar.hindsight.cases import (
-    MAIN_HORIZONS,
-    OPEN_YEARS,
-    changes_between,
-    later_panel,
-    open_position,
-)
-from rrvar.hindsight.record import Pairing, record_of
-from rrvar.models.interface import Job, Model
-from rrvar.models.trials import position_for
+from rrvar.hindsight import wider
+from rrvar.hindsight.cases import OPEN_YEARS, booked_changes, is_case, later_panel, open_position
+from rrvar.models.interface import Model
 from rrvar.quality import screen
 from rrvar.settings import Settings
 from rrvar.stats.arrays import BoolArray, FloatArray
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import BOOK, INDUSTRY
+from rrvar.triangles.aggregate import with_aggregates
 from rrvar.triangles.panel import Panel, known_at
+
+#: What an outcome is the change in: the booked ultimate, or the model's own estimate.
+BOOKED, ESTIMATE = "booked", "own estimate"
+#: The names that cases are recorded under, with those of `HIDDEN`. Each has scores of its own.
+BOOKS, COMPANIES = "books", "companies"
+#: A model that works from the claims alone is tested again with these parts of them hidden.
+HIDDEN = {
+    "paid alone": ("reported", "claims_premium"),
+    "reported alone": ("paid", "claims_premium"),
+}
 
 
 @dataclass(frozen=True)
@@ -34,14 +38,22 @@ class Sample:
     later: Callable[[int], Panel]
     #: Shape (books, horizons 1 to 9): where an own estimate can be followed.
     followed: BoolArray
+    name: str = BOOKS
+    bases: tuple[str, ...] = (BOOKED, ESTIMATE)
+    #: The name that the totals of its companies are recorded under, if they are scored.
+    totals: str | None = None
+    #: Whether the models give each accident year's paths, which cost more than their total.
+    by_year: bool = True
+    serves: Callable[[Model], bool] = lambda model: True
 
     def take(self, books: BoolArray) -> "Sample":
-        return Sample(
-            self.books.filter(books),
-            self.panel.take(books),
-            self.booked[books],
-            cache(lambda horizon: self.later(horizon).take(books)),
-            self.followed[books],
+        return replace(
+            self,
+            books=self.books.filter(books),
+            panel=self.panel.take(books),
+            booked=self.booked[books],
+            later=cache(lambda horizon: self.later(horizon).take(books)),
+            followed=self.followed[books],
         )
 
 
@@ -63,18 +75,15 @@ def sample_at(
     filed = known_at(cells, year)
     panel, last = screened(filed), later_panel(cells, filed, year + OPEN_YEARS)
     ends = (replace(p, ultimate=p.claims) if claims else p for p in (filed, last))
-    held = ~np.isnan(filed.diagonal(filed.claims)) if claims else open_position(filed).held
-    changes = np.where(held[:, None, :OPEN_YEARS], changes_between(*ends), 0)
+    held = claimed(filed) if claims else open_position(filed).held
+    changes = np.where(held[:, None, :OPEN_YEARS], booked_changes(*ends), 0)
 
     @cache
     def later(horizon: int) -> Panel:
-        return screened(
-            last if horizon == OPEN_YEARS else later_panel(cells, filed, year + horizon)
-        )
+        return screened(later_panel(cells, filed, year + horizon))
 
-    books = books_of(panel, open_position(panel).total_reserve)
     booked = changes * np.nan if claims else changes
-    sample = Sample(books, panel, booked, later, ~np.isnan(changes.sum(axis=2)))
+    sample = Sample(_books_of(panel), panel, booked, later, ~np.isnan(changes.sum(axis=2)))
     if like is None:
         return sample
     chosen = set(zip(like.company, like.line, strict=True))
@@ -89,65 +98,62 @@ def _read_as(panel: Panel, like: Panel) -> Panel:
     )
 
 
-def in_hindsight(settings: Settings) -> Settings:
-    """No tail is simulated, since outcomes stop at age 10."""
-    return settings.model_copy(update={"trials": settings.validation.trials, "tail": False})
+def claimed(panel: Panel) -> BoolArray:
+    """The open years whose claims are on file, in the shape of `Position.held`."""
+    return ~np.isnan(panel.diagonal(panel.claims)) & (np.arange(panel.paid.shape[2]) < OPEN_YEARS)
 
 
-def books_of(panel: Panel, reserve: FloatArray) -> pl.DataFrame:
-    """The columns that every sample has. No book is yet in the protocol, or listed."""
+def _books_of(panel: Panel) -> pl.DataFrame:
+    """No book is yet in the protocol, listed, or in one of the wider slices."""
     return pl.DataFrame(
         {
             "company": panel.company.tolist(),
             "line": panel.line.tolist(),
             "valuation": panel.as_of,
-            "reserve": reserve,
+            "reserve": open_position(panel).total_reserve,
             "in_protocol": False,
             "listed": False,
         }
+    ).with_columns(wider=pl.lit(None, pl.String))
+
+
+def samples_of(
+    industry: Sample, settings: Settings, listed: frozenset[tuple[str, str]]
+) -> Iterator[Sample]:
+    """What a calibration is tested on. The first holds the protocol's cases and listed books."""
+
+    def marked(**columns: pl.Series) -> Sample:
+        return replace(industry, books=industry.books.with_columns(**columns))
+
+    position, least = open_position(industry.panel), settings.validation.min_reserve
+    in_protocol = is_case(position, least)
+    in_list = np.array([book in listed for book in industry.books[BOOK].iter_rows()])
+    tested = marked(in_protocol=pl.Series(in_protocol), listed=pl.Series(in_list))
+    tested = tested.take(in_protocol | in_list)
+    yield replace(tested, totals=COMPANIES)
+    for name in HIDDEN:
+        yield replace(
+            tested, name=name, bases=(BOOKED,), by_year=False, serves=lambda m: m.claims_only
+        )
+    slices = wider.wider_slices(position, least)
+    outside = marked(wider=pl.Series(slices.tolist())).take(slices != "")
+    # These are nearly as many as the cases, so only a report's possible leads take them.
+    yield replace(outside, by_year=False, serves=lambda m: m.name in settings.leading_models)
+    yield _aggregates(industry, least)
+
+
+def _aggregates(industry: Sample, min_reserve: float) -> Sample:
+    """Each line's, as the simulate stage builds it, and their total."""
+
+    def summed(panel: Panel) -> Panel:
+        both = with_aggregates(panel)
+        return both.take(both.company == INDUSTRY)
+
+    panel = summed(industry.panel)
+    booked, whole = wider.aggregate_changes(
+        industry.panel, open_position(industry.panel), industry.booked, panel.line
     )
-
-
-def scored(
-    model: Model,
-    parameters: Tables,
-    sample: Sample,
-    settings: Settings,
-    pairing: Pairing,
-    by_year: bool = True,
-) -> dict[str, pl.DataFrame]:
-    """Against the booked outcome, and against the model's own estimate if it has one."""
-    position = open_position(sample.panel)
-    job = Job(parameters, sample.panel, position, settings, False, by_year=by_year)
-    job = own_job(model, job, sample.panel) if model.claims_only else job
-    changes = {"booked": sample.booked}
-    if model.estimate:
-        changes["estimate"] = estimate_changes(model, job, sample)
-    return record_of(model, job, sample.books, changes, pairing, position)
-
-
-def own_job(model: Model, job: Job, panel: Panel) -> Job:
-    """The same open accident years, at the model's own estimate from this panel."""
-    own = position_for(model, job.parameters, panel, job.settings)
-    return replace(job, panel=panel, position=own.within(job.position.held))
-
-
-def estimate_changes(model: Model, job: Job, sample: Sample) -> FloatArray:
-    """The movement of the model's own estimate, in the shape of `Sample.booked`."""
-
-    def open_years(panel: Panel) -> FloatArray:
-        assert model.estimate is not None
-        years = job.panel.as_of - np.arange(OPEN_YEARS) - panel.years[0]
-        if model.claims_only:  # it would go back to value every year that has passed age 10
-            oldest = min(job.panel.as_of + 1, panel.as_of) - OPEN_YEARS
-            needed = np.where(panel.years < oldest, np.nan, 1.0)[:, None]
-            panel = replace(panel, paid=panel.paid * needed, reported=panel.reported * needed)
-        estimate = model.estimate(job.parameters, panel, job.settings)[:, years]
-        return np.where(job.position.held[:, :OPEN_YEARS], estimate, 0)
-
-    then = open_years(job.panel)
-    changes = np.full_like(sample.booked, np.nan)
-    for horizon in MAIN_HORIZONS:
-        if horizon in model.horizons and sample.followed[:, horizon - 1].any():
-            changes[:, horizon - 1] = open_years(sample.later(horizon)) - then
-    return np.where(sample.followed[..., None], changes, np.nan)
+    books = _books_of(panel).with_columns(wider=pl.lit(wider.AGGREGATES))
+    later = cache(lambda horizon: summed(industry.later(horizon)))
+    sample = Sample(books, panel, booked, later, whole, totals=BOOKS, by_year=False)
+    return sample.take(is_case(open_position(panel), min_reserve))

@@ -1,24 +1,24 @@
 """The scoreboard: every model's cases summed up by horizon and slice."""
 
-from collections.abc import Callable, Iterable, Iterator
-from itertools import starmap
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from rrvar.hindsight.cases import LARGEST, LARGEST_RESERVE, OPEN_YEARS, SIZE_BANDS
-from rrvar.hindsight.intervals import breach_intervals
-from rrvar.hindsight.verdict import verdict
+from rrvar.hindsight.verdict import breach_intervals, verdict
 from rrvar.hindsight.wider import AGGREGATES, KINDS, TOTAL
 from rrvar.models import load_model
 from rrvar.settings import Settings
 from rrvar.stats.distributions import ks_distance
 from rrvar.tables.schema import Columns, Tables
 
-#: Applies a function to each tuple of arguments, in order, as `starmap` does.
-Mapper = Callable[[Callable[..., Any], list[Any]], Iterable[Any]]
+#: A slice's kind, name and filter.
+Slice = tuple[str, str, pl.Expr]
 
+#: Each of these has a scoreboard of its own.
+BOARD = ["model", "sample", "basis"]
 BREACHES = {"breach_rate": "q995", "breach_rate_99": "q99", "breach_rate_95": "q95"}
 MEASURES = ("central_90", "ks", "crps", "tail_pinball", "median_q995", "mean_percentile")
 #: The columns of a case that its slice's scores read, besides its company.
@@ -43,8 +43,7 @@ STANDARD_FORMULA_OTHER_SD = 0.11
 STANDARD_FORMULA_MULTIPLE = 3
 
 
-def slices(cases: pl.DataFrame, settings: Settings) -> Iterator[tuple[str, str, pl.Expr]]:
-    """Each slice's kind, name and filter."""
+def slices(cases: pl.DataFrame, settings: Settings) -> Iterator[Slice]:
     protocol, year = pl.col("in_protocol"), pl.col("valuation")
     yield "all", "all", protocol
     for line in sorted(set(cases["line"].unique()) - {"all"}):
@@ -58,53 +57,46 @@ def slices(cases: pl.DataFrame, settings: Settings) -> Iterator[tuple[str, str, 
     yield "period", f"before {split}", protocol & (year < split)
     yield "period", f"from {split}", protocol & (year >= split)
     yield "list", "listed", pl.col("listed")
-    if "wider" in cases.columns:
-        for name, kind in KINDS.items():
-            yield kind, name, pl.col("wider").eq_missing(name)
-        yield "aggregate", TOTAL, pl.col("wider").eq_missing(AGGREGATES) & (pl.col("line") == "all")
+    for name, kind in KINDS.items():
+        yield kind, name, pl.col("wider").eq_missing(name)
+    yield "aggregate", TOTAL, pl.col("wider").eq_missing(AGGREGATES) & (pl.col("line") == "all")
 
 
 def scoreboard(
-    cases: pl.DataFrame, refusals: pl.DataFrame, settings: Settings, each: Mapper = starmap
+    cases: pl.DataFrame, refusals: pl.DataFrame, chosen: Sequence[Slice], seed: int
 ) -> pl.DataFrame:
-    pieces = [
-        (model, cases.filter(model=model), refusals.filter(model=model), settings)
-        for model in settings.models
-        if model in cases["model"] or model in refusals["model"]
+    """A row for each model, sample, basis, horizon and slice that has a case or a refusal."""
+    boards = pl.concat([cases[BOARD], refusals[BOARD]]).unique(maintain_order=True)
+    rows = [
+        board | row
+        for board in boards.to_dicts()
+        for row in _scores(
+            board["model"], cases.filter(**board), refusals.filter(**board), chosen, seed
+        )
     ]
-    rows = [row for scored in each(_model_scores, pieces) for row in scored]
-    return pl.DataFrame(rows, schema=SCORES)
+    return pl.DataFrame(rows, schema={**SCORES, "basis": pl.String, "sample": pl.String})
 
 
-def _model_scores(
-    model: str, cases: pl.DataFrame, refusals: pl.DataFrame, settings: Settings
-) -> list[dict[str, Any]]:
+def _scores(
+    model: str, cases: pl.DataFrame, refusals: pl.DataFrame, chosen: Sequence[Slice], seed: int
+) -> Iterator[dict[str, Any]]:
     """A refused case counts at each horizon that the model covers."""
     numbers = cases.select(*SCORED_ON, "horizon", pl.col("company").rank("dense"))
     columns = {column.name: column.to_numpy() for column in numbers}
-    known = pl.concat(frame.select("line", "valuation", "^wider$") for frame in (cases, refusals))
-    chosen = list(slices(known, settings))
     rules = [rule.alias(f"{kind} {name}") for kind, name, rule in chosen]
     insides = [column.to_numpy() for column in cases.select(rules)]
     refuseds = refusals.select(rules).sum().row(0)
     covered = [h for h in load_model(model).horizons if h <= OPEN_YEARS]
-    rows = []
     for horizon in np.unique(columns["horizon"]).tolist() or covered:
         here = np.flatnonzero(columns["horizon"] == horizon)
         for (kind, name, _), inside, refused in zip(chosen, insides, refuseds, strict=True):
             picked = here[inside[here]]
             if len(picked) or refused:
-                score = score_of({n: v[picked] for n, v in columns.items()}, refused, settings.seed)
-                place = {"model": model, "horizon": horizon, "slice": name, "slice_kind": kind}
-                rows.append(place | score)
-    return rows
-
-
-def score_of(cases: dict[str, np.ndarray], refused: int, seed: int) -> dict[str, Any]:
-    """The measures and verdict of one slice, from its cases' columns. Companies are numbers."""
-    score = {"cases": len(cases["percentile"]), "refused": refused} | _summary(cases, seed)
-    code, text = verdict(score)
-    return score | {"verdict": code, "verdict_text": text}
+                score = {"cases": len(picked), "refused": refused}
+                score |= _summary({n: column[picked] for n, column in columns.items()}, seed)
+                code, text = verdict(score)
+                place = {"horizon": horizon, "slice": name, "slice_kind": kind}
+                yield place | score | {"verdict": code, "verdict_text": text}
 
 
 def _summary(cases: dict[str, np.ndarray], seed: int) -> dict[str, Any]:

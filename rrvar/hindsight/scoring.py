@@ -17,42 +17,26 @@ def pinball(quantile: FloatArray, outcome: FloatArray, probability: FloatArray) 
     return np.maximum(probability * miss, (probability - 1) * miss)
 
 
-def tie_bounds(outcome: FloatArray) -> FloatArray:
-    """Along a new last axis, where the trials that tie with each outcome begin and end."""
-    reach = TIE * np.abs(outcome) + np.finfo(np.float32).tiny
-    return np.stack([outcome - reach, outcome + reach], axis=-1).astype(np.float32)
-
-
 def percentile_of(outcome: FloatArray, trials: FloatArray) -> FloatArray:
     """The share of trials, along the last axis, below the outcome. Ties count a half."""
-    return _percentile_in(outcome, np.sort(trials))
-
-
-def _percentile_in(outcome: FloatArray, ordered: FloatArray) -> FloatArray:
-    """By bisection of every sorted row at once."""
-    bounds, trials = tie_bounds(outcome), ordered.shape[-1]
-    below = np.zeros(bounds.shape, dtype=np.intp)
-    for power in reversed(range(trials.bit_length())):
-        tried = np.minimum(below + 2**power, trials)
-        below = np.where(np.take_along_axis(ordered, tried - 1, axis=-1) < bounds, tried, below)
-    return below.mean(axis=-1) / trials
+    reach = TIE * np.abs(outcome) + np.finfo(np.float32).tiny
+    ties = np.stack([outcome - reach, outcome + reach]).astype(np.float32)
+    return (trials < ties[..., None]).sum(axis=-1).mean(axis=0) / trials.shape[-1]
 
 
 def score_cases(
-    ordered: FloatArray, outcome: FloatArray, reserve: FloatArray
+    trials: FloatArray, outcome: FloatArray, reserve: FloatArray
 ) -> dict[str, FloatArray]:
-    """Scores as shares of the reserve, each of shape (cases, horizons) like `outcome`.
-
-    `ordered` holds the sorted trials, shape (cases, horizons, trials).
-    """
-    forecast = quantiles(ordered, PROBABILITIES) / reserve[:, None, None]
-    happened = outcome / reserve[:, None]
-    loss = pinball(forecast, happened[..., None], PROBABILITIES)
+    """Each case's scores, as shares of its reserve. `trials` has shape (cases, trials)."""
+    ordered = np.sort(trials)
+    forecast = quantiles(ordered, PROBABILITIES) / reserve[:, None]
+    happened = outcome / reserve
+    loss = pinball(forecast, happened[:, None], PROBABILITIES)
     return {
         "outcome": happened,
-        "percentile": _percentile_in(outcome, ordered),
-        "mean": means(ordered) / reserve[:, None],
-        **{name: forecast[..., column] for name, column in NAMED_QUANTILES.items()},
-        "crps": 2 * loss[..., PERCENTILES].mean(axis=2),
-        "tail_pinball": loss[..., -1],
+        "percentile": percentile_of(outcome, ordered),
+        "mean": means(ordered) / reserve,
+        **{name: forecast[:, column] for name, column in NAMED_QUANTILES.items()},
+        "crps": 2 * loss[:, PERCENTILES].mean(axis=1),
+        "tail_pinball": loss[:, -1],
     }

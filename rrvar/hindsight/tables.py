@@ -1,26 +1,29 @@
-"""Assembles the validate stage's tables from the scored valuations."""
-
-from itertools import starmap
+"""The stored tables of hindsight, each a cut of the cases, the refusals or their scores."""
 
 import polars as pl
 
-from rrvar.hindsight.cases import OPEN_YEARS, SIZE_BANDS
+from rrvar.hindsight.cases import OPEN_YEARS, size_band_of
 from rrvar.hindsight.charts import funnel, lift, pp_points
-from rrvar.hindsight.scores import Mapper, scoreboard, standard_formula
+from rrvar.hindsight.sample import BOOKED, BOOKS, COMPANIES, ESTIMATE, HIDDEN
+from rrvar.hindsight.scores import scoreboard, slices, standard_formula
 from rrvar.hindsight.scoring import NAMED_QUANTILES
-from rrvar.hindsight.valuation import HIDDEN
+from rrvar.models import load_model
 from rrvar.settings import Settings
 from rrvar.tables.schema import Columns, Tables, conform
 
+#: What a case is scored with. The name of a stored table says as much, so they are not stored.
+MARKS: Columns = {
+    "sample": pl.String,
+    "in_protocol": pl.Boolean,
+    "listed": pl.Boolean,
+    "wider": pl.String,  # the slice of a book outside the protocol
+}
 CASE: Columns = {
     "model": pl.String,
     "company": pl.String,
     "line": pl.String,
     "valuation": pl.Int32,
     "reserve": pl.Float64,
-    "in_protocol": pl.Boolean,
-    "listed": pl.Boolean,
-    "wider": pl.String,  # the slice of a book outside the protocol
 }
 SCORED: Columns = {
     **CASE,
@@ -30,76 +33,57 @@ SCORED: Columns = {
 }
 REFUSED: Columns = {**CASE, "code": pl.String, "reason": pl.String}
 OUTCOME: Columns = {**CASE, "outcome": pl.Float64}
-GIVEN: Columns = {"given": pl.String}
 EVERYTHING = "paid, reported and premium"
 
 
-def size_band_of(reserve: pl.Expr) -> pl.Expr:
-    bands = SIZE_BANDS.items()
-    return pl.coalesce(pl.when(reserve < limit).then(pl.lit(label)) for label, limit in bands)
+def recorded(found: Tables, name: str, columns: Columns, settings: Settings) -> pl.DataFrame:
+    """One of the scoring loop's tables, in the order of the models."""
+    frame = conform(found.get(name, pl.DataFrame()), {**columns, "basis": pl.String, **MARKS})
+    return frame.sort(pl.col("model").cast(pl.Enum(settings.models)), maintain_order=True)
 
 
-SIZE_BAND = size_band_of(pl.col("reserve"))
+def hindsight_tables(found: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
+    """`found` is what `score_valuation` returned, over all the year-ends."""
+    cases, refusals, outcomes = (
+        recorded(found, name, columns, settings).with_columns(
+            size_band=size_band_of(pl.col("reserve"))
+        )
+        for name, columns in (("cases", SCORED), ("refusals", REFUSED), ("outcomes", OUTCOME))
+    )
+    known = pl.concat([cases["line", "valuation"], refusals["line", "valuation"]])
+    scores = scoreboard(cases, refusals, list(slices(known, settings)), settings.seed)
 
+    def cut(frame: pl.DataFrame, sample: str = BOOKS, basis: str = BOOKED) -> pl.DataFrame:
+        return frame.filter(sample=sample, basis=basis).drop("basis", *MARKS, strict=False)
 
-def hindsight_tables(
-    found: Tables, settings: Settings, each: Mapper = starmap
-) -> dict[str, pl.DataFrame]:
-    def cases(name: str, columns: Columns) -> pl.DataFrame:
-        parts = (found.get(each, pl.DataFrame()) for each in (name, f"wider_{name}"))
-        frame = pl.concat(conform(part, columns) for part in parts)
-        frame = frame.with_columns(size_band=SIZE_BAND)
-        # A horizon whose outcome is not on file yet cannot be scored.
-        return frame.drop_nulls("outcome") if "outcome" in columns else frame
-
-    def stored(frame: pl.DataFrame, flag: str | pl.Expr = "in_protocol") -> pl.DataFrame:
-        return frame.filter(flag).drop("in_protocol", "listed", "wider")
-
-    def wider(frame: pl.DataFrame) -> pl.DataFrame:
+    def outside(frame: pl.DataFrame) -> pl.DataFrame:
         # The smallest band would misname a book below it, and the slice gives its size.
         frame = frame.with_columns(slice="wider").drop("size_band")
-        return stored(frame, pl.col("wider").is_not_null())
+        return cut(frame.drop_nulls("wider"))
 
-    booked, refusals = cases("booked", SCORED), cases("refusals", REFUSED)
-    estimate, company = cases("estimate", SCORED), cases("company", SCORED)
-    estimated = refusals.filter(pl.col("model").is_in(set(estimate["model"])))
     tables = {
-        "hindsight_cases": stored(booked),
-        "hindsight_list_cases": stored(booked, "listed"),
-        "hindsight_refusals": stored(refusals, pl.col("wider").is_null()),
-        "hindsight_wider_cases": wider(booked),
-        "hindsight_wider_refusals": wider(refusals),
-        "hindsight_scores": scoreboard(booked, refusals, settings, each),
-        "hindsight_estimate_scores": scoreboard(estimate, estimated, settings, each),
-        "hindsight_company_cases": stored(company),
-        "hindsight_company_scores": scoreboard(
-            company, cases("company_refusals", REFUSED), settings, each
-        ),
-        "hindsight_standard_formula": standard_formula(cases("outcomes", OUTCOME), settings),
+        "hindsight_cases": cut(cases.filter("in_protocol")),
+        "hindsight_list_cases": cut(cases.filter("listed")),
+        "hindsight_refusals": cut(refusals.filter(pl.col("wider").is_null())),
+        "hindsight_wider_cases": outside(cases),
+        "hindsight_wider_refusals": outside(refusals),
+        "hindsight_scores": cut(scores),
+        "hindsight_estimate_scores": cut(scores, basis=ESTIMATE),
+        "hindsight_company_cases": cut(cases, sample=COMPANIES),
+        "hindsight_company_scores": cut(scores, sample=COMPANIES),
+        "hindsight_standard_formula": standard_formula(outcomes.drop_nulls("outcome"), settings),
     }
-    if "final" in found:
-        whole = pl.lit(EVERYTHING).alias("given")
-        tested = pl.col("model").is_in(set(found["final"]["model"]))
-        scored = cases("final", {**SCORED, **GIVEN}).vstack(
-            booked.filter(tested).with_columns(whole).select(*SCORED, *GIVEN, "size_band")
-        )
-        refused = cases("final_refusals", {**REFUSED, **GIVEN}).vstack(
-            refusals.filter(tested).with_columns(whole).select(*REFUSED, *GIVEN, "size_band")
-        )
+    claims_only = [name for name in settings.forecast_models if load_model(name).claims_only]
+    if claims_only and found:
+        final = scores.filter(pl.col("model").is_in(claims_only), horizon=OPEN_YEARS)
         tables["hindsight_final_scores"] = pl.concat(
-            scoreboard(
-                scored.filter(given=given, horizon=OPEN_YEARS),
-                refused.filter(given=given),
-                settings,
-            )
-            .filter(horizon=OPEN_YEARS)
-            .with_columns(given=pl.lit(given))
-            for given in (EVERYTHING, *HIDDEN)
+            cut(final, sample=name).with_columns(given=pl.lit(given))
+            for name, given in ({BOOKS: EVERYTHING} | {name: name for name in HIDDEN}).items()
         )
-    if not stored(booked).is_empty():
+    if not tables["hindsight_cases"].is_empty():
         tables["hindsight_pp"] = pp_points(tables["hindsight_cases"])
         tables["hindsight_lift"] = lift(tables["hindsight_cases"])
-        tables["hindsight_funnel"] = funnel(found["booked_funnel"])
-    if "estimate_funnel" in found:
-        tables["hindsight_estimate_funnel"] = funnel(found["estimate_funnel"])
+        tables["hindsight_funnel"] = funnel(found["years"].filter(basis=BOOKED))
+        if ESTIMATE in found["years"]["basis"]:
+            tables["hindsight_estimate_funnel"] = funnel(found["years"].filter(basis=ESTIMATE))
     return tables

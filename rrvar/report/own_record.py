@@ -4,7 +4,7 @@ import polars as pl
 
 from rrvar.exhibits.formats import line_name, show
 from rrvar.exhibits.stored import rows
-from rrvar.hindsight.own_record import ESTIMATE
+from rrvar.hindsight.sample import ESTIMATE
 from rrvar.hindsight.verdict import FEWEST_CASES
 from rrvar.tables.schema import Tables
 

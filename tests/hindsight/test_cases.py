@@ -7,6 +7,8 @@ import pytest
 from rrvar.errors import InputError
 from rrvar.hindsight import cases, wider
 from rrvar.hindsight.cases import read_book_list
+from rrvar.hindsight.sample import sample_at
+from rrvar.settings import Settings
 from rrvar.triangles.panel import known_at
 from tests.builders import book, cell, edited, together
 
@@ -24,7 +26,7 @@ def test_the_shipped_panel_has_the_protocols_cases(shipped_cells):
 def test_outcomes_are_unscreened_and_stop_at_age_ten():
     cells = edited(book(through=2012), cell(1999, 10), ultimate=10_100)
     cells = edited(cells, cell(2007, 3), ultimate=90_000)
-    changes = cases.booked_changes(cells, known_at(cells, 2007))[0].sum(axis=1)
+    changes = sample_at(cells, 2007, Settings()).booked[0].sum(axis=1)
     np.testing.assert_array_equal(changes, [100, 80_100, 100, 100, 100, *[np.nan] * 4])
 
 
@@ -57,9 +59,9 @@ def test_books_outside_the_protocol_fall_into_their_own_slices():
 def test_an_aggregate_outlives_a_small_member_only(leaver, expected):
     stayer = edited(book("1", through=2008), cell(2007, 2), ultimate=10_500)
     cells = together(stayer, book("2", size=leaver))
-    panel = known_at(cells, 2007)
+    sample = sample_at(cells, 2007, Settings())
     changes, whole = wider.aggregate_changes(
-        panel, cases.open_position(panel), cases.booked_changes(cells, panel), np.array(["auto"])
+        sample.panel, cases.open_position(sample.panel), sample.booked, np.array(["auto"])
     )
     np.testing.assert_allclose(changes[0, 0].sum(), expected)
     assert not whole.any()

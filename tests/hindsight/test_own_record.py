@@ -3,8 +3,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import rrvar
+from rrvar.cli.scoreboard import board_text, boards
 from rrvar.exhibits.blocks import Chart
-from rrvar.hindsight.markdown import scoreboard_tables
 from rrvar.pipeline.stages import quality, simulate
 from rrvar.report.document import outline
 from rrvar.report.own_record import statement
@@ -64,7 +64,8 @@ def test_what_the_calibration_saw_is_marked_and_scored_apart(cells, calibration,
     assert sorted(marks.rows()) == [(year, year < 2007, True) for year in range(2005, 2009)]
     scores = results["own_record_scores"].filter(model="mack", horizon=1)
     assert scores["cases"].to_list() == [4, 2, 2]
-    assert "| mack | 1 | 2 |" in scoreboard_tables(results, results.settings)["own-unseen"].text
+    printed = {title: board_text(*rest) for title, *rest in boards(results, results.settings)}
+    assert "|mack|1|booked|2|" in printed["Own record: unseen"].replace(" ", "")
     other = assessed(cells.with_columns(company=pl.lit("mine")), calibration, ["mack"])
     assert not other["own_record"]["in_calibration"].any()
 

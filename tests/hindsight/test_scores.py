@@ -3,22 +3,21 @@ import pytest
 from scipy import stats
 
 from rrvar.hindsight.cases import open_position
-from rrvar.hindsight.charts import FunnelSample
-from rrvar.hindsight.intervals import binomial_interval, breach_intervals
-from rrvar.hindsight.markdown import Board, update_page
+from rrvar.hindsight.charts import funnel_years
 from rrvar.hindsight.record import final_change
 from rrvar.hindsight.scoring import percentile_of, score_cases
-from rrvar.hindsight.verdict import verdict
+from rrvar.hindsight.verdict import binomial_interval, breach_intervals, verdict
 from rrvar.models.interface import FinalCost, Forecast, Job
 from rrvar.models.trials import floored
 from rrvar.settings import Settings
 from rrvar.stats.distributions import ks_distance
+from scripts.scoreboard_pages import update_page
 from tests.builders import book, screened
 
 
 def test_scores_of_a_normal_forecast_are_its_closed_forms():
     trials = 50 * stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
-    scores = score_cases(trials[None, None], np.array([[50.0]]), np.array([100.0]))
+    scores = score_cases(trials[None], np.array([50.0]), np.array([100.0]))
     crps = 0.5 * (2 * stats.norm.cdf(1) - 1 + 2 * stats.norm.pdf(1) - 1 / np.sqrt(np.pi))
     assert scores["crps"].item() == pytest.approx(crps, rel=0.015)
     assert scores["percentile"].item() == pytest.approx(stats.norm.cdf(1), abs=1e-3)
@@ -47,9 +46,9 @@ def test_a_whole_reserve_released_ties_with_the_floored_trials_of_its_year(size)
     paths[0, 0, :400] = -reserve * np.linspace(1.1, 3, 400)
     changes = np.zeros((1, 9, 9))
     changes[..., 0] = -reserve
-    funnel = FunnelSample(Job({}, panel, position, Settings()), (1,), {"booked": changes})
-    funnel.add(0, floored(Forecast(paths), reserve).forecast.paths)
-    assert funnel.tables("any")["booked_funnel"]["percentile"].to_list() == [0.2]
+    paths = floored(Forecast(paths), reserve).forecast.paths
+    years = funnel_years(Job({}, panel, position, Settings()), 0, (1,), paths, changes)
+    assert years["percentile"].tolist() == [0.2]
 
 
 @pytest.mark.parametrize("paid", [98_765.4, 98_765.3])  # as singles, one rounds up and one down
@@ -103,5 +102,5 @@ def test_a_page_has_only_its_marked_tables_rewritten(tmp_path):
         "a\n<!-- scoreboard x -->\nold\n<!-- end -->\n<!-- scoreboard y -->\nold\n<!-- end -->"
     )
     before = page.read_text()
-    update_page(page, {"x": Board("X", r"new \1")})
+    update_page(page, {"x": r"new \1"})
     assert page.read_text() == before.replace("old", r"new \1", 1)

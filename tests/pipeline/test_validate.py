@@ -2,10 +2,10 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from rrvar.hindsight.markdown import scoreboard_tables
 from rrvar.pipeline.stages import validate
 from rrvar.settings import Settings
 from rrvar.triangles.panel import CALENDAR_YEAR
+from scripts.scoreboard_pages import page_tables
 from tests.builders import edited
 
 FORECAST = ["model", "company", "line", "valuation", "horizon", "mean", "q05", "q995"]
@@ -60,7 +60,7 @@ def test_an_aggregates_outcome_is_its_members_and_the_total_is_the_lines(small_i
 
 
 def test_a_short_board_sets_a_models_horizons_side_by_side(tables):
-    text = scoreboard_tables(tables, Settings(models=["conway", "mack"]))["horizons"].text
+    text = page_tables(tables, Settings(models=["conway", "mack"]))["horizons"]
     scores = tables["hindsight_scores"].filter(pl.col("horizon").is_in([1, 3, 9]), slice="all")
     crps = "/".join(f"{value:.4f}" for value in scores.filter(model="mack")["crps"])
     assert f" {crps} " in text.splitlines()[-1]

@@ -1,6 +1,5 @@
 """Stage 6: refit at earlier year-ends and score every model against what happened."""
 
-from functools import partial
 from io import BytesIO
 from pathlib import Path
 
@@ -13,15 +12,10 @@ from rrvar.hindsight.tables import hindsight_tables
 from rrvar.hindsight.valuation import score_valuation
 from rrvar.hindsight.verdict import FAILS, UNTESTED
 from rrvar.intake.side_files import read_side_files
-from rrvar.models import load_model
 from rrvar.pipeline.runner import SIDE_FILES, Stage
 from rrvar.pipeline.workers import (
-    begin_here,
-    release_large_workers,
     release_workers,
-    run_here,
     run_pieces,
-    worker_count,
 )
 from rrvar.settings import Settings
 from rrvar.tables.precision import rounded
@@ -39,33 +33,16 @@ TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
 
 
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
-    found = _scored(_valuations(tables, settings) if settings.hindsight else [], settings)
-    for name in found:
-        found[name] = _in_stored_order(found[name], settings)
-    result = hindsight_tables(found, settings, partial(run_here, settings=settings))
+    pieces = _valuations(tables, settings) if settings.hindsight else []
+    results = run_pieces(_score_packed, pieces, settings, "validate")
     release_workers()
+    result = hindsight_tables(stacked(map(_unpacked, reversed(results))), settings)
     verdicts = _verdicts(track_record(result), settings, tables["valuation"]["as_of"][0])
     return rounded(result) | {"validation": verdicts}
 
 
-def begin(tables: Tables, settings: Settings) -> None:
-    """Start the work that `run` will ask for."""
-    begin_here(_score_packed, _valuations(tables, settings), settings)
-
-
-def _scored(pieces: list[tuple], settings: Settings) -> dict[str, pl.DataFrame]:
-    """The pieces' tables, oldest year first."""
-    results = run_pieces(_score_packed, pieces, settings, "validate")
-    by_year = sorted(range(len(pieces)), key=lambda index: pieces[index][1])
-    release_large_workers()
-    return stacked(_unpacked(results[index]) for index in by_year)
-
-
-def _score_packed(
-    given: Packed, year: int, models: list[str], settings: Settings, listed: Books
-) -> Packed:
-    tables = _unpacked(given)
-    return _packed(score_valuation(tables["cells"], year, models, settings, listed, tables))
+def _score_packed(given: Packed, year: int, settings: Settings, listed: Books) -> Packed:
+    return _packed(score_valuation(_unpacked(given), year, settings, listed))
 
 
 def _packed(tables: Tables) -> Packed:
@@ -96,31 +73,12 @@ def _valuations(tables: Tables, settings: Settings) -> list[tuple]:
             f"validation.books_valuation is {limits.books_valuation}, but the year-ends tested "
             f"are: {', '.join(map(str, years)) or 'none'}."
         )
-    # The newest years take most memory, so they go first, before results pile up. A year's models
-    # share its panels, so only the last to be scored are split to even out the work.
-    split = years if settings.scheduler else years[: worker_count(settings)]
-    booked, estimating = _model_groups(settings)
     packed = _packed({"cells": cells.rechunk(), **given})
-    lists = {year: listed if limits.books_valuation in (None, year) else NONE for year in years}
+    # The newest years take most memory, so they go first, before results pile up.
     return [
-        (packed, year, models, settings, lists[year])
+        (packed, year, settings, listed if limits.books_valuation in (None, year) else NONE)
         for year in reversed(years)
-        for models in ([booked, estimating] if year in split else [booked + estimating])
-        if models
     ]
-
-
-def _model_groups(settings: Settings) -> tuple[list[str], list[str]]:
-    """Those without an estimate of their own, and those with one, which share the later panels."""
-    estimating = [name for name in settings.forecast_models if load_model(name).estimate]
-    return [name for name in settings.forecast_models if name not in estimating], estimating
-
-
-def _in_stored_order(found: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """By group of models and then by year, however the work was split."""
-    if "model" not in found.columns:
-        return found
-    return found.sort(pl.col("model").is_in(_model_groups(settings)[1]), maintain_order=True)
 
 
 def _verdicts(scores: pl.DataFrame, settings: Settings, as_of: int) -> pl.DataFrame:

@@ -1,0 +1,113 @@
+"""Rewrites the tables between <!-- scoreboard NAME --> and <!-- end --> in the pages of `--update`.
+
+The other arguments are those of `rrvar scoreboard`.
+"""
+
+import argparse
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import polars as pl
+from tabulate import tabulate
+
+from rrvar.cli.scoreboard import FORMULA, add_arguments, board_text, figure, scores_for
+from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS
+from rrvar.hindsight.own_record import CALIBRATED
+from rrvar.hindsight.sample import BOOKED
+from rrvar.hindsight.scores import track_record
+from rrvar.hindsight.wider import WIDER
+from rrvar.models import COMPARED_WITH, load_model
+from rrvar.settings import Settings
+from rrvar.tables.schema import Tables
+
+#: The figures of a short board, with their columns and formats.
+JOINED = {
+    "Breach rate": ("breach_rate", ".2%"),
+    "Above 95%": ("breach_rate_95", ".1%"),
+    "Central 90%": ("central_90", ".0%"),
+    "KS": ("ks", ".2f"),
+    "CRPS": ("crps", ".4f"),
+    "Median 99.5%": ("median_q995", ".1%"),
+}
+MARKED = re.compile(r"(<!-- scoreboard (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def page_tables(tables: Tables, settings: Settings) -> dict[str, str]:
+    """Those that have any row, by name."""
+    if "own_record_scores" in tables:
+        own = tables["own_record_scores"].filter(slice=CALIBRATED, basis=BOOKED)
+        own = own.filter(pl.col("horizon") <= MAIN_HORIZONS[1])
+        return {"own-horizons": side_by_side(own, ["model"])} if own.height else {}
+    main, kind = pl.col("horizon").is_in(MAIN_HORIZONS), pl.col("slice_kind")
+    scores = tables["hindsight_scores"].filter(main)
+    record = track_record(tables).filter(main, model=settings.headline_model)
+    estimates = tables["hindsight_estimate_scores"].filter(kind == "all", horizon=1)
+    boards = {
+        "horizons": (side_by_side, scores.filter(kind == "all"), ["model"]),
+        "kinds": (side_by_side, record.filter(kind.is_in(["size", *WIDER])), ["slice"]),
+        "estimates-one-year": (board_text, estimates, ["model"]),
+        "listed-final": (board_text, scores.filter(kind == "list", horizon=OPEN_YEARS), ["model"]),
+    }
+    if "hindsight_final_scores" in tables:
+        later = pl.col("slice").is_in(["all", f"from {settings.validation.held_out_from}"])
+        final = tables["hindsight_final_scores"].filter(later)
+        boards["final-later"] = (board_text, final, ["given", "slice"])
+    found = {name: draw(rows, keys) for name, (draw, rows, keys) in boards.items() if rows.height}
+    return found | {"plain": in_plain_words(tables, settings)} if found else {}
+
+
+def in_plain_words(tables: Tables, settings: Settings) -> str:
+    """The headline model at one year, beside the paper's, the baselines and the formula."""
+    formula = tables["hindsight_standard_formula"].with_columns(model=pl.lit(FORMULA), horizon=1)
+    scores = pl.concat([tables["hindsight_scores"], formula], how="diagonal_relaxed")
+    scores = scores.filter(slice_kind="all", horizon=1)
+    models = [load_model(name) for name in settings.forecast_models]
+    titles = {m.name: m.title for m in models if m.name == COMPARED_WITH or not m.fit}
+    titles |= {settings.headline_model: "**rrvar**", FORMULA: FORMULA}
+    shown = scores.select("model", "breach_rate", "median_q995").rows()
+    body = [
+        [titles[m], f"{rate:.2%}", f"{cost:.0%}"]
+        for m, rate, cost in shown
+        if m in titles and rate is not None
+    ]
+    headings = ["Method", "How often its 1-in-200 was exceeded", "Typical capital ÷ reserve"]
+    return tabulate(body, headings, "github", disable_numparse=True)
+
+
+def side_by_side(rows: pl.DataFrame, keys: list[str]) -> str:
+    """A short board, with a row for each value of the keys and its horizons side by side."""
+    body = []
+    for scores in rows.sort("horizon", maintain_order=True).partition_by(keys):
+        figures = ("/".join(figure(v, style) for v in scores[n]) for n, style in JOINED.values())
+        cases = "/".join(f"{count:,}" for count in scores["cases"].unique(maintain_order=True))
+        verdicts = scores["verdict"] if scores["verdict"].n_unique() > 1 else scores["verdict"][:1]
+        body.append([*scores[keys].row(0), cases, *figures, "/".join(verdicts)])
+    headings = [*map(str.capitalize, keys), "Cases", *JOINED, "Verdict"]
+    return tabulate(body, headings, "github", disable_numparse=True)
+
+
+def update_page(page: Path, tables: Mapping[str, str]) -> None:
+    """A marked table that this run did not produce stays as it is."""
+    text = page.read_text(encoding="utf-8")
+    if not MARKED.search(text):
+        raise SystemExit(f"{page} has no <!-- scoreboard NAME --> … <!-- end --> to rewrite.")
+
+    def fresh(match: re.Match[str]) -> str:
+        return f"{match[1]}{tables[match[2]]}\n{match[3]}" if match[2] in tables else match[0]
+
+    page.write_text(MARKED.sub(fresh, text), encoding="utf-8")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_arguments(parser)
+    parser.add_argument("--update", nargs="+", type=Path, required=True, metavar="FILE.md")
+    args = parser.parse_args()
+    tables = page_tables(*scores_for(args))
+    for page in args.update:
+        update_page(page, tables)
+
+
+if __name__ == "__main__":
+    main()
