@@ -11,8 +11,6 @@ from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.stats.measures import known_median, mean_by_year, quantiles, tail_size
 from rrvar.triangles.chain_ladder import Basis, link_ratios, triangle_of
 
-#: How each such note begins. The report finds them by it.
-IMPLAUSIBLE = "This VaR is implausible"
 #: The check is at this level whatever the run's is, since a median may well be a release.
 LEVEL = 0.995
 #: No hindsight case of the shipped panel moved by as much as seven times its reserve.
@@ -27,8 +25,8 @@ LEAST_EFFECT = 0.1
 NO_ODD_CELL = "None of its oddest ratios explains it alone."
 
 
-def implausible(model: Model, job: Job, book: int, trials: Trials) -> list[str]:
-    """A note if the VaR at some horizon is many times the reserve, or is no loss at all."""
+def implausible(model: Model, job: Job, book: int, trials: Trials) -> list[tuple[str, str]]:
+    """A flag and note if the VaR at some horizon is many times the reserve, or no loss at all."""
     ratios = _var_ratios(trials.ranked[0], job.position.total_reserve[book])
     faulty = np.flatnonzero(_is_faulty(ratios))
     if not len(faulty):
@@ -42,7 +40,9 @@ def implausible(model: Model, job: Job, book: int, trials: Trials) -> list[str]:
     if model.own_triangles and dollars >= SMALLEST_SEARCHED:
         suspects = _suspects(job, book, model.own_triangles(job.settings))
         cause = _odd_cell(model, job, book, worst, suspects) or f"{NO_ODD_CELL} {cause}"
-    return [f"{IMPLAUSIBLE} at {span}: {after}the 99.5% point is {_said(ratios[worst])}. {cause}"]
+    flag = f"implausible at {span}"
+    note = f"This VaR is {flag}: {after}the 99.5% point is {_said(ratios[worst])}. {cause}"
+    return [(flag, note)]
 
 
 def _var_ratios(ordered: FloatArray, reserve: float) -> FloatArray:

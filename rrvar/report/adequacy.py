@@ -43,7 +43,7 @@ def judgement(row: Row) -> str:
     return "reasonable" if row["probability_short"] > 1 - REASONABLE[1] else "likely enough"
 
 
-def statement(row: Row, currency: str) -> str:
+def statement(row: Row, currency: str, ibnr: str = "IBNR", shaded: bool = False) -> str:
     def amount(name: str) -> str:
         return money(row[name], currency)
 
@@ -51,7 +51,7 @@ def statement(row: Row, currency: str) -> str:
     if row["paid"] is None:
         said = (
             f"From reported claims of {amount('reported')}, the final cost is estimated at "
-            f"{amount('indicated_ultimate')}, so IBNR is {amount('indicated_ibnr')}. At {level} "
+            f"{amount('indicated_ultimate')}, so {ibnr} is {amount('indicated_ibnr')}. At {level} "
             f"the final cost is {amount('final_cost_at_level')}. A paid triangle would add what is "
             "still unpaid, the assets that this needs, and a second check on the estimate."
             if row["reported"] is not None
@@ -61,7 +61,8 @@ def statement(row: Row, currency: str) -> str:
     else:
         said = (
             f"From the claims alone, {amount('indicated_reserve')} is estimated to be unpaid, and "
-            f"{amount('reasonable_low')} to {amount('reasonable_high')} would be reasonable. "
+            f"{amount('reasonable_low')} to {amount('reasonable_high')} "
+            f"{'(shaded below) ' * shaded}would be reasonable. "
             f"Meeting every claim with {level} confidence takes assets of "
             f"{amount('assets_needed')}."
         )

@@ -8,13 +8,12 @@ import numpy as np
 import polars as pl
 
 from rrvar.exhibits.formats import counted, line_name, listed, money, show
-from rrvar.exhibits.stored import first, model_names, rows, source, valuation_of
+from rrvar.exhibits.stored import first, model_names, rows, valuation_of
 from rrvar.hindsight import wider
 from rrvar.hindsight.cases import LARGEST, LARGEST_RESERVE, OPEN_YEARS, size_band
 from rrvar.hindsight.scores import track_record
 from rrvar.hindsight.verdict import FAILS, UNTESTED
 from rrvar.models import load_model
-from rrvar.models.plausibility import IMPLAUSIBLE
 from rrvar.tables.schema import BOOK, INDUSTRY, Columns, Tables, conform
 
 #: `fails_at` is the shortest horizon that failed, and null where there is no evidence either way.
@@ -29,6 +28,8 @@ CAUTIONS: Columns = {
     "warning": pl.String,
 }
 
+STORED_FLAG = "^This VaR is (implausible[^:]*)"
+AGGREGATE_UNTESTED = "aggregate untested"
 AGGREGATE = "The hindsight test held too few industry aggregates to judge this one."
 SHORT_HISTORY = (
     "This book lacks an initial reserve in some of its last nine accident years, as a start-up or "
@@ -87,7 +88,7 @@ def cautions(tables: Tables) -> pl.DataFrame:
             text = f"The hindsight test held too few books with a reserve below {money(least)}."
             cautioned.append((None, "size untested", text))
         if company == INDUSTRY and not _is_tested(by_slice, model, sort):
-            cautioned.append((None, "aggregate untested", AGGREGATE))
+            cautioned.append((None, AGGREGATE_UNTESTED, AGGREGATE))
         elif sort and not _is_tested(by_slice, model, sort):
             cautioned.append((None, "history untested", SHORT_HISTORY))
         found += [(model, company, line, *caution) for caution in cautioned]
@@ -96,11 +97,13 @@ def cautions(tables: Tables) -> pl.DataFrame:
 
 def implausible(tables: Tables) -> pl.DataFrame:
     """The notes of the sanity check, as cautions."""
-    notes = source(tables, "notes").where(pl.col("note").str.starts_with(IMPLAUSIBLE)).frame
+    notes = rows(tables, "notes")
     if notes.is_empty():
         return pl.DataFrame(schema=CAUTIONS)
-    flag = pl.col("note").str.extract("(implausible[^:]*)")
-    return conform(notes.with_columns(fails_at=0, flag=flag, warning="note"), CAUTIONS)
+    if "implausible" not in notes.columns:  # rrvar 0.2 stored the flag only within the note
+        notes = notes.with_columns(implausible=pl.col("note").str.extract(STORED_FLAG))
+    flagged = notes.filter(pl.col("implausible") != "")
+    return conform(flagged.with_columns(fails_at=0, flag="implausible", warning="note"), CAUTIONS)
 
 
 def _histories(tables: Tables, opens: pl.Expr) -> dict[tuple[str, ...], str]:

@@ -30,7 +30,13 @@ from rrvar.hindsight.verdict import FAILS
 from rrvar.intake.cells.books import UNNAMED
 from rrvar.models import REGISTRY, load_model
 from rrvar.report import adequacy, own_record
-from rrvar.report.cautions import AGGREGATE, aggregates_record, cautions, failed_when, scores_of
+from rrvar.report.cautions import (
+    AGGREGATE_UNTESTED,
+    aggregates_record,
+    cautions,
+    failed_when,
+    scores_of,
+)
 from rrvar.report.checks import data_statement
 from rrvar.tables.rows import layered
 from rrvar.tables.schema import ALL, INDUSTRY, Tables
@@ -226,7 +232,7 @@ def _unbacked(own: pl.DataFrame) -> Iterator[str]:
     for line, warning in own.filter(fails_at=0).select("line", "warning").rows():
         yield f"{line_name(line)}: {warning}"
     # That aggregates are untested is already part of the model's record.
-    untested = own.filter(pl.col("fails_at").is_null(), pl.col("warning") != AGGREGATE)
+    untested = own.filter(pl.col("fails_at").is_null(), pl.col("flag") != AGGREGATE_UNTESTED)
     for found, reason in (
         (own.filter(fails_at=1), "the model's one-year 99.5% failed in hindsight"),
         (untested, "hindsight had too few cases to test the model"),

@@ -68,13 +68,15 @@ def _add_book(rows: Rows, model: Model, job: Job, book: int, result: Trials | Re
     if isinstance(result, Refusal):
         rows.add("refusals", keys, {"code": result.code, "reason": result.reason})
         return
-    notes = [*implausible(model, job, book, result), *result.forecast.notes]
+    for flag, note in implausible(model, job, book, result):
+        rows.add("notes", keys, {"note": note, "implausible": flag})
+    notes = list(result.forecast.notes)
     if not model.claims_only and np.isnan(job.panel.ultimate[book]).all():
         notes.append("Nothing is booked, so the model's own estimate stands for the reserve.")
     if proxy != line and model.fit:
         notes.append(f"The calibration of {proxy} stands in for {line}, as the settings ask.")
     if notes:
-        rows.add("notes", keys, {"note": notes})
+        rows.add("notes", keys, {"note": notes, "implausible": ""})
     rows.add_tables(place, result.forecast.details)
 
 

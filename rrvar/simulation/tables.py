@@ -28,7 +28,7 @@ RESULTS: dict[str, Columns] = {
     "deficiency": {**HORIZON, **_numbers("deficiency probability probability_within")},
     "epd": {**BOOK, **_numbers("reserve epd_ratio epd_ratio_at_var target capital capital_ratio")},
     "refusals": {**BOOK, "code": pl.String, "reason": pl.String},
-    "notes": {**BOOK, "note": pl.String},
+    "notes": {**BOOK, "note": pl.String, "implausible": pl.String},
 }
 
 #: What `capital` holds when no book was served. Otherwise it has more columns.

@@ -38,7 +38,8 @@ def notes_for(ratios, **settings):
     ],
 )
 def test_an_absurd_var_is_called_implausible_with_the_cell_behind_it(ratios, said):
-    (note,) = notes_for(ratios)
+    ((flag, note),) = notes_for(ratios)
+    assert flag == f"implausible {said.partition(':')[0]}"
     assert note.startswith(f"This VaR is implausible {said}")
     assert "accident year 2005 at age 3" in note
 
@@ -50,7 +51,7 @@ def test_a_wide_or_a_narrow_var_passes_at_any_level():
 def test_the_ratio_that_causes_it_is_found_by_leaving_it_out(shipped_cells):
     job, mack = job_of(shipped_cells.filter(company="27955", line="wkcomp")), load_model("mack")
     (trials,) = simulate_books(mack, job)
-    (note,) = implausible(mack, job, 0, trials)
+    ((_, note),) = implausible(mack, job, 0, trials)
     assert "accident year 1996 at age 9, whose reported amount then moves from 9 to 532" in note
     assert "would be about a loss of" in note
     assert not job.panel.excluded.any()

@@ -1,5 +1,7 @@
 """An implausible VaR is flagged wherever its figure is shown, with or without hindsight."""
 
+import polars as pl
+
 import rrvar
 from rrvar.report.headline import headline
 from rrvar.report.listings import listings
@@ -18,3 +20,7 @@ def test_the_flag_stands_beside_the_figure(shipped_cells):
     (models,) = by_model(tables, lead)
     assert models.frame["Implausible VaR in"].to_list() == ["Workers' compensation", None]
     assert listings(tables, lead)[0].frame["Warning"][0] == "implausible at 1 to 10 years"
+    as_released = {**tables, "notes": tables["notes"].drop("implausible")}
+    assert headline(as_released).cautions.equals(lead.cautions)
+    reworded = {**tables, "notes": tables["notes"].with_columns(note=pl.lit("Other words."))}
+    assert headline(reworded).cautions["flag"].equals(lead.cautions["flag"])

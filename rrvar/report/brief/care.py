@@ -1,6 +1,5 @@
 """What a committee should be careful of, the gravest first."""
 
-import re
 from collections.abc import Iterator, Sequence
 from textwrap import shorten
 
@@ -28,8 +27,6 @@ SCOPE = (
 )
 #: Of the assumptions made in reading, the one that changes every amount.
 ASSUMED = "units"
-#: Advice on options is for whoever runs rrvar.
-ADVICE = re.compile(r"[^.]*(--[a-z]|`|\brrvar\b)([^.]|\.(?! |$))*\.?")
 
 
 def cautions(lead: Headline, tables: Tables) -> list[str]:
@@ -119,11 +116,11 @@ def _data(lead: Headline, tables: Tables) -> Iterator[str]:
         return
     found = notable(found).filter(
         pl.col("company").fill_null(lead.company) == lead.company,
-        (pl.col("severity") == "warning") | pl.col("check").str.contains(ASSUMED),
+        (pl.col("severity") == "warning") | (pl.col("check") == ASSUMED),
     )
     for kind in found.partition_by("check"):
         finding = kind.row(0, named=True)
-        text = ADVICE.sub("", finding["message"]).strip() or finding["message"]
+        text = finding["message"]
         line = finding["line"] if lead.lines.height > 1 else None
         place = [line and short_name(line, in_sentence=False), finding["accident_year"]]
         where = " ".join(map(str, filter(None, place)))

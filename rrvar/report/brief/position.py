@@ -52,9 +52,7 @@ def reserve(lead: Headline) -> Section:
         answer = ANSWERS[bisect_left(GRADES, cost["probability_short"])]
     if cost["probability_short"] is not None and cost["booked_reserve"] is not None:
         answer += f" {lead.money(cost['booked_reserve'])} is booked."
-    said = statement(cost, lead.currency).replace("IBNR", "IBNR, the cost not yet reported,")
-    if scale(lead):
-        said = said.replace("would be reasonable", "(shaded below) would be reasonable")
+    said = statement(cost, lead.currency, "IBNR, the cost not yet reported,", bool(scale(lead)))
     if lead.is_booked and lead.curve.height:
         said += " The capital below is a second view, which starts from what is booked."
     elif lead.curve.height:
