@@ -45,10 +45,10 @@ class Triangles:
     latest: FloatArray  # (books, rows); 0 where unknown or not positive
     basis: Basis
     paid_instead: BoolArray  # (books,)
-    reported_instead: BoolArray | None = None
+    reported_instead: BoolArray
 
     def basis_of(self, book: int) -> Basis:
-        if self.reported_instead is not None and self.reported_instead[book]:
+        if self.reported_instead[book]:
             return "reported"
         return "paid" if self.paid_instead[book] else self.basis
 

@@ -57,10 +57,6 @@ def poisson_factors(triangle: FloatArray) -> tuple[FloatArray, FloatArray, BoolA
     return ratio(developed, volume, 1.0), volume, linked & sound[..., None, :]
 
 
-def poisson_fit(triangle: FloatArray) -> PoissonFit:
-    return next(poisson_fits(triangle[None]))
-
-
 def poisson_fits(triangles: FloatArray) -> Iterator[PoissonFit]:
     """One for each of the triangles (books, years, ages)."""
     triangles = triangles[:, ::-1]

@@ -16,7 +16,7 @@ from rrvar.triangles.chain_ladder import ratio, to_ultimate
 #: Books share their resampling indices, so each book's residuals are repeated to fill a pool of
 #: one size. It is about a hundred times the cells of twenty accident years.
 POOL = 2**14
-#: Trials resampled at a time, which keeps the pseudo-triangles in the processor's cache.
+#: Trials resampled at a time, so that the pseudo-triangles of a million trials fit in memory.
 BLOCK = 1024
 #: Resampling can take the amount behind a factor to zero or below, where the factor has no
 #: meaning and no finite variance. It is held at this share of its fitted value.
@@ -34,17 +34,12 @@ class Resample:
 
 @lru_cache(maxsize=2)
 def shared_picks(seed: int, trials: int, years: int, ages: int) -> IntArray:
-    """A place in the pool for each cell of `_past_cells` and each trial."""
+    """A place in the pool for each cell of the triangle and each trial."""
     rows = [
         stream(seed, "bootstrap", year, age).integers(POOL, size=trials, dtype=np.uint16)
-        for year, age in zip(*_past_cells(years, ages), strict=True)
+        for year, age in zip(*np.tril_indices(years, m=ages), strict=True)
     ]
     return np.array(rows)
-
-
-@lru_cache(maxsize=2)
-def _past_cells(years: int, ages: int) -> tuple[IntArray, IntArray]:
-    return np.tril_indices(years, m=ages)
 
 
 def residual_pool(residuals: FloatArray) -> FloatArray:
@@ -57,7 +52,7 @@ def residual_pool(residuals: FloatArray) -> FloatArray:
 
 def resample(fit: PoissonFit, latest: FloatArray, seed: int, trials: int) -> Resample:
     """Refit to pseudo-triangles. `latest` is the filed diagonal, one amount for each step."""
-    year, age = _past_cells(*fit.fitted.shape)
+    year, age = np.tril_indices(len(fit.fitted), m=fit.fitted.shape[1])
     mean = fit.fitted[year, age] / fit.scale
     noisy, steps = np.flatnonzero(mean), len(latest)
     sums, mean = _sums_of_cells(fit, year[noisy], age[noisy], steps), mean[noisy]

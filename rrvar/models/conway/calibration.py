@@ -29,15 +29,18 @@ class Linkage:
 @dataclass(frozen=True, eq=False)
 class Calibration:
     line: str
-    published: bool
+    kind: str  # fitted, published or slides
     size_threshold: float
     smallest_reserve: float
     reserve_share: float  # the typical initial reserve ÷ initial ultimate
     developments: list[Development]
     linkages: list[Linkage]  # one for each development
     residuals: list[dict[int, int]]  # for each segment, how many shape each age's observed errors
-    overlap: float = 1.0  # a sharp border, as in the paper and in calibrations that store none
-    kind: str = "fitted"
+    overlap: float
+
+    @property
+    def published(self) -> bool:
+        return self.kind == "published"
 
 
 def read_calibration(form: Form, parameters: Tables, line: str) -> Calibration:
@@ -50,11 +53,10 @@ def read_calibration(form: Form, parameters: Tables, line: str) -> Calibration:
     robust = basis["estimator"] == "robust"
     return Calibration(
         line=line,
-        published=basis["calibration"] == "published",
         size_threshold=basis["size_threshold"],
         smallest_reserve=basis["smallest_reserve"],
         reserve_share=basis["reserve_share"],
-        overlap=basis.get("overlap") or 1.0,
+        overlap=basis["overlap"] or 1.0,  # the paper has none
         kind=basis["calibration"],
         developments=developments,
         linkages=[

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy.special import ndtri
 
-from rrvar.models.conway.correlation import paired_correlation, paired_correlations
+from rrvar.models.conway.correlation import paired_correlation
 from rrvar.models.conway.dependence import YEARS
 from rrvar.models.conway.development import Development
 from rrvar.models.conway.forms import Exposure, size_spread
 from rrvar.models.conway.history import History
-from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.arrays import FloatArray
+from rrvar.stats.distributions import normal_scores
 from rrvar.triangles.panel import LAST_AGE
 
 #: The ages at which an observed step starts.
@@ -29,9 +29,8 @@ class Scores:
     totals: FloatArray  # (books, calendar years, lags): a year's residuals, summed past each age
 
     def between_ages(self) -> dict[tuple[int, int], Measured]:
-        found, pairs = paired_correlations(self.changes.reshape(-1, len(AGES)).T)
         return {
-            (i + 1, j + 1): (float(found[i, j]), int(pairs[i, j]))
+            (i + 1, j + 1): paired_correlation(self.changes[..., i], self.changes[..., j])
             for i, j in combinations(range(len(AGES)), 2)
         }
 
@@ -82,8 +81,10 @@ def scores_of(history: History, line: str, developments: list[Development]) -> l
             - steps.size_term[age] * size[at]
             - (steps.slope[age] - 1) * cumulative[at]
         )
-        changes[at] = _scores_within(age, increment / spread)
-        residuals[at] = _scores_within(age, error / spread) * sizes[age] / sizes.max()
+        moves = np.full((2, *increments.shape), np.nan)
+        moves[0][at], moves[1][at] = increment / spread, error / spread
+        changes[at] = _scores_by_column(moves[0])[at]
+        residuals[at] = _scores_by_column(moves[1])[at] * sizes[age] / sizes.max()
     main = Exposure(segment[..., 0], base[..., 0], size[..., 0]).main_segment()
     base = np.where(np.isnan(errors), np.nan, base)
     amounts, bases = (_past_each_age(_by_calendar_year(a)) for a in (errors * base, base))
@@ -94,18 +95,8 @@ def scores_of(history: History, line: str, developments: list[Development]) -> l
 
 
 def _scores_by_column(values: FloatArray) -> FloatArray:
-    scores, at = values.copy(), np.nonzero(~np.isnan(values))
-    scores[at] = _scores_within(at[-1], values[at])
-    return scores
-
-
-def _scores_within(groups: IntArray, values: FloatArray) -> FloatArray:
-    """`normal_scores` of each of a few groups of known values, all at once."""
-    distinct, rank = np.unique(values, return_inverse=True)
-    cell = groups * len(distinct) + rank
-    counts = np.bincount(cell, minlength=len(AGES) * len(distinct)).reshape(len(AGES), -1)
-    below = counts.cumsum(axis=1).take(cell) - counts.take(cell) / 2
-    return ndtri(below / np.bincount(groups)[groups])
+    """Normal scores within each place on the last axis."""
+    return np.stack([normal_scores(column) for column in np.moveaxis(values, -1, 0)], axis=-1)
 
 
 def _by_calendar_year(steps: FloatArray) -> FloatArray:

@@ -1,13 +1,10 @@
 """Measuring, smoothing and repairing correlations. Conway & McCluskey, section 5.5."""
 
-from functools import lru_cache
-
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import expit
 
 from rrvar.stats.arrays import FloatArray, IntArray
-from rrvar.stats.distributions import matrix_root
-from rrvar.stats.measures import numbered_and_sorted
+from rrvar.stats.distributions import matrix_root, normal_scores
 
 #: Schedule P's eleven rows, aged ten years.
 MATRIX_AGES = 21
@@ -17,60 +14,12 @@ SMALLEST_EIGENVALUE = 1e-6
 LOGIT_RIDGE = 1e-3
 LOGIT_ITERATIONS = 25
 LOGIT_TOLERANCE = 1e-9
-#: A variance below this share of the mean square is rounding.
-CONSTANT = 1e-10
-#: A double's 52 bits of fraction, less a single's 23.
-SPARE_BITS = 2**29 - 1
-
-
-def order_of(values: FloatArray) -> IntArray:
-    """`argsort` along the last axis, at single precision and nearly three times as fast.
-
-    A single-precision number held as a double has spare bits, which carry its index through
-    a plain sort.
-    """
-    bits = numbered_and_sorted(values).view(np.int64)
-    bits &= SPARE_BITS
-    return bits
 
 
 def score_correlations(rows: FloatArray) -> FloatArray:
-    """The correlations of complete rows' `normal_scores`, all at once. A constant row's are NaN."""
-    length, by_half_rank = rows.shape[1], _half_rank_scores(rows.shape[1])
-    places = order_of(rows)
-    places += length * np.arange(len(rows))[:, None]
-    ascending = rows.take(places)
-    rises = ascending[:, 1:] != ascending[:, :-1]
-    by_rank = np.empty(rows.shape)
-    by_rank[:] = by_half_rank[1::2]
-    for row in np.flatnonzero(~rises.all(axis=1)):
-        edges = np.concatenate([[0], rises[row].nonzero()[0] + 1, [length]])
-        by_rank[row] = by_half_rank.take(edges[:-1] + edges[1:]).repeat(edges[1:] - edges[:-1])
-    scores = np.empty(rows.shape)
-    scores.ravel()[places] = by_rank
-    scores -= scores.mean(axis=1, keepdims=True)
-    products = scores @ scores.T
-    lengths = np.where(rises.any(axis=1), np.sqrt(products.diagonal()), np.nan)
-    return products / np.outer(lengths, lengths)
-
-
-@lru_cache(maxsize=1)
-def _half_rank_scores(length: int) -> FloatArray:
-    return ndtri(np.arange(2 * length) / (2 * length))
-
-
-def paired_correlations(rows: FloatArray) -> tuple[FloatArray, IntArray]:
-    """Each two rows' correlation where both are known, NaN if either is constant, and its pairs.
-
-    The rows are scores, whose mean is small enough beside their spread to be taken off last.
-    """
-    missing = np.isnan(rows)
-    values, known = np.where(missing, 0.0, rows), 1.0 - missing
-    pairs, sums, squares = known @ known.T, values @ known.T, values**2 @ known.T
-    spread = pairs * squares - sums**2
-    spread[spread <= CONSTANT * pairs * squares] = np.nan
-    products = pairs * (values @ values.T) - sums * sums.T
-    return products / np.sqrt(spread * spread.T), pairs.astype(np.int64)
+    """The correlations of the rows' normal scores. A constant row's are NaN."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray(np.corrcoef([normal_scores(row) for row in rows]))
 
 
 def paired_correlation(first: FloatArray, second: FloatArray) -> tuple[float, int]:

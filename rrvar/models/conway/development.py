@@ -1,6 +1,6 @@
 """A segment's fitted steps, read back from the tables."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -40,7 +40,6 @@ class Development:
     error_decay: Decay
     shapes: FloatArray  # (9 ages, probabilities): error quantiles; later ages take the last
     sources: dict[int, str]  # where each age's parameters came from
-    _ahead: dict[int, Steps] = field(default_factory=dict)
 
     def at(self, ages: IntArray) -> Steps:
         """An age without a regression is on the decay curves, with a slope of 1."""
@@ -50,12 +49,6 @@ class Development:
         table[3], table[4] = self.error_decay.at(every), self.fitted[max(self.fitted)][4]
         table[:, list(self.fitted)] = np.array(list(self.fitted.values())).T
         return Steps(*table[:, ages])
-
-    def ahead(self, rows: int) -> Steps:
-        """Each row's steps in each future year."""
-        if rows not in self._ahead:
-            self._ahead[rows] = self.at(step_ages(rows))
-        return self._ahead[rows]
 
     @cached_property
     def level_weights(self) -> FloatArray:

@@ -1,14 +1,12 @@
 """The distribution of the change from 12 to 24 months. Conway & McCluskey, section 5.3."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import digamma, gammaln, stdtr, stdtrit
 
 from rrvar.models.conway.distributions import PROBABILITIES
 from rrvar.stats.arrays import FloatArray
-from rrvar.stats.distributions import ks_distance
 
 #: Here a t distribution is as good as normal.
 MAX_DEGREES = 100.0
@@ -38,22 +36,14 @@ class FirstStep:
         return (1 - self.skew_weight) * t + self.skew_weight * np.exp(-np.exp(-z))
 
     def quantiles(self) -> FloatArray:
-        return _quantiles(self).copy()
-
-    def ks_distance(self, changes: FloatArray) -> float:
-        return ks_distance(self.cdf(changes))
-
-
-@lru_cache(maxsize=64)  # the fit, the correlations and the forecast each ask for every line's
-def _quantiles(step: FirstStep) -> FloatArray:
-    lower = stdtrit(step.degrees_of_freedom, PROBABILITIES[: len(PROBABILITIES) // 2])
-    t = step.location + step.scale * np.concatenate([lower, [0.0], -lower[::-1]])
-    if step.skew_weight == 0:
-        return t
-    gumbel = step.skew_location - step.skew_scale * np.log(-np.log(PROBABILITIES))
-    # A mixture's quantile lies between those of its components.
-    points = np.sort(np.concatenate([t, gumbel]))
-    return np.interp(PROBABILITIES, step.cdf(points), points)
+        lower = stdtrit(self.degrees_of_freedom, PROBABILITIES[: len(PROBABILITIES) // 2])
+        t = self.location + self.scale * np.concatenate([lower, [0.0], -lower[::-1]])
+        if self.skew_weight == 0:
+            return t
+        gumbel = self.skew_location - self.skew_scale * np.log(-np.log(PROBABILITIES))
+        # A mixture's quantile lies between those of its components.
+        points = np.sort(np.concatenate([t, gumbel]))
+        return np.interp(PROBABILITIES, self.cdf(points), points)
 
 
 def fit_first_step(

@@ -20,6 +20,7 @@ from rrvar.models.conway.regression import regress, size_exponent
 from rrvar.models.conway.settings import ConwaySettings
 from rrvar.models.conway.tables import FIT_COLUMNS, Row, as_tables
 from rrvar.stats.arrays import FloatArray
+from rrvar.stats.distributions import ks_distance
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import LAST_AGE, Panel
 
@@ -103,7 +104,7 @@ def _first(sample: Sample, exponent: float, segment: str, options: ConwaySetting
     step, errors = fit_first_step(changes, segment != "large", options.min_degrees_of_freedom)
     row = asdict(step) | {
         "size_exponent": exponent,
-        "ks": step.ks_distance(changes) if step.scale > 0 else None,
+        "ks": ks_distance(step.cdf(changes)) if step.scale > 0 else None,
     }
     row.update(zip(("location_se", "scale_se", "degrees_of_freedom_se"), errors, strict=True))
     return StepFit(row, changes, step.quantiles())

@@ -1,25 +1,29 @@
 """Each book's forecast, or the reason why it has none."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import starmap
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrvar.models.conway import notes, published
+from rrvar.models.conway import published
 from rrvar.models.conway.achieved import achieved_correlations
-from rrvar.models.conway.cache import Cache, cache_for
-from rrvar.models.conway.calibration import Calibration
+from rrvar.models.conway.calibration import Calibration, read_calibration
 from rrvar.models.conway.dependence import ROWS
 from rrvar.models.conway.forms import POOLED, Exposure, Form
-from rrvar.models.conway.paths import Paths, paths_of, terms_of
+from rrvar.models.conway.notes import (
+    calibration_notes,
+    linkage_notes,
+    settings_notes,
+    start_notes,
+    tail_notes,
+)
+from rrvar.models.conway.paths import Paths, paths_of
 from rrvar.models.conway.settings import ConwaySettings
-from rrvar.models.conway.shocks import Errors
+from rrvar.models.conway.shocks import Draws, Errors, draw_errors
 from rrvar.models.conway.start import Start, starting_values
 from rrvar.models.interface import Forecast, Job, Refusal
-from rrvar.stats.arrays import FloatArray, IntArray, TextArray
-from rrvar.stats.measures import count_true
 
 TOO_LITTLE_DATA = Refusal(
     "too_little_data",
@@ -38,94 +42,68 @@ SMALL_BOOK = Refusal(
 )
 
 
+#: Books of one line and segment share their errors, which take 220 bytes a trial. This many trials
+#: in all are kept, or 400 MB. Those that do not fit are drawn again, which changes no figure.
+TRIALS_KEPT = 1_800_000
+
+
 def forecast(form: Form, job: Job) -> Iterator[Forecast | Refusal]:
-    lines = set(job.parameters[form.table("lines")]["line"])
-    settings = job.settings
-    cache = cache_for(form, job.parameters, settings.seed, settings.trials, settings.tail)
-    taken = np.where(np.isin(job.panel.model_line, list(lines)), job.panel.model_line, POOLED)
-    by_line = {
-        line: _forecasts(form, job, np.flatnonzero(taken == line), cache, line) for line in lines
-    }
-    for line in taken.tolist():
-        if line in lines:
-            yield next(by_line[line])
+    settings, lines = job.settings, set(job.parameters[form.table("lines")]["line"])
+    rows = max(ROWS, len(job.position.ages))
+    draws = Draws(form.name, rows, settings.seed, settings.trials, settings.tail)
+    calibration_of = cache(partial(read_calibration, form, job.parameters))
+    kept: dict[tuple[str, int], Errors] = {}
+
+    def errors_of(calibration: Calibration, segment: int) -> Errors:
+        """Errors for every segment's years, in a book that is mostly of this segment."""
+        key, dependence = (calibration.line, segment), calibration.linkages[segment].dependence
+        errors = kept.get(key) or draw_errors(draws, dependence, calibration.developments)
+        if (len(kept) + 1) * settings.trials <= TRIALS_KEPT:
+            kept[key] = errors
+        return errors
+
+    for book, line in enumerate(job.panel.model_line.tolist()):
+        if (taken := line if line in lines else POOLED) in lines:
+            yield _forecast_book(form, job, book, calibration_of(taken), errors_of)
         else:
             yield OTHER_LINE if lines else TOO_LITTLE_DATA
 
 
-def _forecasts(
-    form: Form, job: Job, books: IntArray, cache: Cache, line: str
-) -> Iterator[Forecast | Refusal]:
-    """For the books that take one line's calibration, which are set up together."""
-    tail, calibration = job.settings.tail, cache.calibration(line)
-    start = starting_values(job.position, books, calibration.reserve_share)
-    exposure = form.exposure(
-        start.initial_reserve,
-        start.initial_ultimate,
-        calibration.size_threshold,
-        calibration.smallest_reserve,
-        calibration.overlap,
-        job.panel.exchange_rate[books, None],
-    )
-    main_segments = exposure.main_segment().tolist()
-    if calibration.published:
-        exposure = replace(exposure, segment=np.zeros_like(exposure.segment))
-    terms = terms_of(exposure, start.cumulative_change, calibration.developments, tail)
-    floors = _floors(job, books)
-
-    def one(i: int, book: int) -> Forecast | Refusal:
-        if calibration.published and main_segments[i] > 0:
-            return SMALL_BOOK
-        errors = cache.errors(line, main_segments[i], max(ROWS, floors.shape[1]))
-        paths = paths_of(terms.take(i), floors[i], errors, tail, count_floors=job.details)
-        if not job.details:
-            return Forecast(paths.changes)
-        own = replace(
-            exposure, segment=exposure.segment[i], base=exposure.base[i], size=exposure.size[i]
-        )
-        return _explained(form, job, book, calibration, start.take(i), own, errors, paths)
-
-    yield from starmap(one, enumerate(books.tolist()))
-
-
-def _explained(
+def _forecast_book(
     form: Form,
     job: Job,
     book: int,
     calibration: Calibration,
-    start: Start,
-    exposure: Exposure,
-    errors: Errors,
-    paths: Paths,
-) -> Forecast:
-    settings, main_segment = job.settings, errors.main_segment
-    rate = float(job.panel.exchange_rate[book])
-    linkage = calibration.linkages[main_segment]
-    said = (
-        *notes.start_notes(start, _year_names(job, book), calibration, rate),
-        *notes.calibration_notes(form, calibration, exposure.segment, start.moving),
-        *notes.tail_notes(calibration.residuals[main_segment], settings.level),
-        *notes.linkage_notes(linkage),
-        *notes.settings_notes(settings, calibration, int(paths.floored.sum())),
+    errors_of: Callable[[Calibration, int], Errors],
+) -> Forecast | Refusal:
+    settings, rate = job.settings, float(job.panel.exchange_rate[book])
+    above_paid = settings.of(ConwaySettings).lowest_ultimate == "paid"
+    start = starting_values(job.position, book, calibration.reserve_share, above_paid)
+    limits = calibration.size_threshold, calibration.smallest_reserve, calibration.overlap
+    exposure = form.exposure(start.initial_reserve, start.initial_ultimate, *limits, rate)
+    segment = int(exposure.main_segment())
+    if calibration.published:
+        if segment > 0:
+            return SMALL_BOOK
+        exposure = replace(exposure, segment=np.zeros_like(exposure.segment))
+    errors, linkage = errors_of(calibration, segment), calibration.linkages[segment]
+    paths = paths_of(start, exposure, calibration.developments, errors, settings.tail)
+    if not job.details:
+        return Forecast(paths.changes)
+    years = job.panel.as_of + 1 - job.position.ages
+    names = np.where(job.position.is_prior[book], "the Prior row", years.astype(str))
+    notes = (
+        *start_notes(start, names, calibration, rate),
+        *calibration_notes(form, calibration, exposure.segment, start.moving),
+        *tail_notes(calibration.residuals[segment], settings.level),
+        *linkage_notes(linkage),
+        *settings_notes(settings, calibration, int(paths.floored.sum())),
     )
     details = {
         form.table("years"): _year_rows(form, job, book, calibration.line, start, exposure, paths),
         form.table("achieved"): achieved_correlations(paths, linkage, errors.serial_correlation),
     }
-    return Forecast(paths.changes, said, details)
-
-
-def _year_names(job: Job, book: int) -> TextArray:
-    years = job.panel.as_of + 1 - job.position.ages
-    return np.where(job.position.is_prior[book], "the Prior row", years.astype(str))
-
-
-def _floors(job: Job, books: IntArray) -> FloatArray:
-    """The lowest possible change. A year already below its bound may stay there but not fall."""
-    ultimate, paid = job.position.ultimate[books], job.position.paid[books]
-    to_paid = job.settings.of(ConwaySettings).lowest_ultimate == "paid"
-    bound = np.maximum(paid, 0.0) if to_paid else 0.0
-    return np.minimum(bound - ultimate, 0.0)
+    return Forecast(paths.changes, notes, details)
 
 
 def _year_rows(
@@ -147,6 +125,6 @@ def _year_rows(
         "fallback": start.imputed | start.outgrown,
         "floored_first_year": paths.floored[0],
         "floored_steps": paths.floored.sum(axis=0),
-        "below_paid_share": count_true(below_paid) / job.settings.trials,
+        "below_paid_share": below_paid.mean(axis=1),
     }
     return {name: values[position.held[book]] for name, values in columns.items()}

@@ -4,17 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.models.conway.dependence import YEARS, step_ages
+from rrvar.models.conway.dependence import step_ages
 from rrvar.models.conway.development import Development
 from rrvar.models.conway.forms import Exposure, size_spread
 from rrvar.models.conway.regression import expected_change
 from rrvar.models.conway.shocks import Errors
-from rrvar.stats.arrays import BoolArray, FloatArray, IntArray, as_column
-from rrvar.stats.measures import count_true
+from rrvar.models.conway.start import Start
+from rrvar.stats.arrays import FloatArray, IntArray, as_column
 from rrvar.triangles.panel import LAST_AGE
-
-#: Rows are walked together up to this many trials in all, which the processor's cache holds.
-TRIALS_AT_A_TIME = 110_000
 
 
 @dataclass(frozen=True)
@@ -24,84 +21,37 @@ class Paths:
     slopes: FloatArray  # (years, rows); 1 where nothing moves
 
 
-@dataclass(frozen=True)
-class Terms:
-    """A year's change is its drift, (slope − 1) × the change so far, and its scaled errors."""
-
-    drifts: FloatArray  # (..., years, rows)
-    slopes: FloatArray
-    scales: FloatArray  # (..., years, rows, segments)
-
-    def take(self, book: int) -> "Terms":
-        return Terms(self.drifts[book], self.slopes[book], self.scales[book])
-
-
-def terms_of(
-    exposure: Exposure, cumulative_change: FloatArray, developments: list[Development], tail: bool
-) -> Terms:
-    """Each row's blend of its segments' steps, for one book or for many."""
-    rows = exposure.base.shape[-1]
-    base, size, so_far = (
-        each[..., None, :] for each in (exposure.base, exposure.size, cumulative_change)
-    )
-    moving = (base > 0) & (tail | (step_ages(rows) < LAST_AGE))
-    drifts, slopes, scales = np.zeros(moving.shape), np.ones(moving.shape), []
-    for segment, development in enumerate(developments):
-        share, steps = exposure.share_of(segment)[..., None, :], development.ahead(rows)
-        drift = expected_change(base, so_far, steps.intercept + steps.size_term * size, steps.slope)
-        scale = steps.scale * size_spread(size, steps.size_exponent) * base
-        drifts += np.where(moving, share * drift, 0)
-        slopes += np.where(moving, share * (steps.slope - 1), 0)
-        scales.append(np.where(moving, share * scale, 0))
-    return Terms(drifts, slopes, np.stack(scales, axis=-1))
-
-
-def simulate_paths(
-    exposure: Exposure,
-    cumulative_change: FloatArray,
-    floor: FloatArray,
-    developments: list[Development],
-    errors: Errors,
-    tail: bool,
-    count_floors: bool = True,
-) -> Paths:
-    terms = terms_of(exposure, cumulative_change, developments, tail)
-    return paths_of(terms, floor, errors, tail, count_floors)
-
-
 def paths_of(
-    terms: Terms, floor: FloatArray, errors: Errors, tail: bool, count_floors: bool
+    start: Start, exposure: Exposure, developments: list[Development], errors: Errors, tail: bool
 ) -> Paths:
-    """A path goes on from its floored value, so no step builds on an impossible ultimate."""
-    rows, trials = len(floor), errors.ranks.shape[2]
-    paths = np.empty((YEARS, rows, trials), dtype=np.float32)
-    floored = np.zeros((YEARS, rows), dtype=np.int64)
-    drift, slope = as_column(terms.drifts), as_column(terms.slopes)
-    scales = (terms.scales * errors.kept[:, :rows, None]).astype(np.float32)
-    wanted: BoolArray = np.asarray(scales.any(axis=0))
-    used = np.flatnonzero(wanted.any(axis=0)).tolist()
-    # Rows past the last that has a drift or an error stay at 0.
-    moves = np.flatnonzero(wanted.any(axis=1) | drift.any(axis=(0, 2)))
-    moving = int(moves.max(initial=-1)) + 1
-    sloping, together = (terms.slopes != 1).any(axis=1).tolist(), max(TRIALS_AT_A_TIME // trials, 1)
-    paths[:, moving:] = 0
-    for first in range(0, moving, together):
-        last = min(first + together, moving)
-        # A whole array, since `maximum` against a column takes three times as long.
-        lowest = as_column(floor[first:last]).repeat(trials, axis=1)
-        for year in range(YEARS):
-            live = slice(first, last if tail else min(max(LAST_AGE - 1 - year, first), last))
-            change, previous = paths[year, live], paths[year - 1, live]
-            own, scale = errors.of_year(year, live, wanted), scales[year, live]
-            if len(used) == 1:
-                np.multiply(own[:, used[0]], scale[:, used], out=change)
-            else:  # the segments' errors share their ranks, so quantiles are averaged
-                np.einsum("rs,rst->rt", scale, own, out=change)
-            change += drift[year, live]
-            if year:
-                change += slope[year, live] * previous if sloping[year] else previous
-            if count_floors:
-                floored[year, live] = count_true(change < lowest[: len(change)])
-            np.maximum(change, lowest[: len(change)], out=change)
-            paths[year, live.stop : last] = paths[year - 1, live.stop : last]
-    return Paths(paths, floored, terms.slopes)
+    """A year's change is its drift, (slope − 1) × the change so far, and its scaled errors.
+
+    Each row blends its segments' steps. Their errors share ranks, so quantiles are averaged. A path
+    goes on from its floored value, so no step builds on an impossible ultimate.
+    """
+    base, size, ages = exposure.base, exposure.size, step_ages(len(exposure.base))
+    moving = (base > 0) & (tail | (ages < LAST_AGE))
+    drifts, slopes, by_segment = np.zeros(ages.shape), np.ones(ages.shape), []
+    for segment, development in enumerate(developments):
+        share, steps = moving * exposure.share_of(segment), development.at(ages)
+        intercept = steps.intercept + steps.size_term * size
+        drifts += share * expected_change(base, start.cumulative_change, intercept, steps.slope)
+        slopes += share * (steps.slope - 1)
+        by_segment.append(share * (steps.scale * size_spread(size, steps.size_exponent) * base))
+    scales = (np.stack(by_segment, axis=-1) * errors.kept[:, : len(base), None]).astype(np.float32)
+
+    paths = np.zeros((*ages.shape, errors.ranks.shape[2]), dtype=np.float32)
+    drift, slope, lowest = map(as_column, (drifts, slopes, start.lowest_change))
+    floored = np.zeros(ages.shape, dtype=np.int64)
+    for year, rows in enumerate((moving * np.arange(1, len(base) + 1)).max(axis=1).tolist()):
+        # The first year builds on the last one's place, which still holds zeros.
+        change, previous = paths[year, :rows], paths[year - 1]
+        paths[year, rows:] = previous[rows:]
+        if rows:
+            np.einsum("rs,rst->rt", scales[year, :rows], errors.of_year(year, rows), out=change)
+            change += drift[year, :rows]
+            change += slope[year, :rows] * previous[:rows]
+            for row in np.flatnonzero(change.min(axis=1) < lowest[:rows, 0]).tolist():
+                floored[year, row] = np.count_nonzero(change[row] < lowest[row])
+                np.maximum(change[row], lowest[row], out=change[row])
+    return Paths(paths, floored, slopes)

@@ -31,7 +31,6 @@ class ConwaySettings(Group):
         10.0,
         "Within this factor of the threshold a year passes gradually from the small segment to the "
         "large. At 1, the paper's rule, risk jumps there and a larger book can need less capital.",
-        before=1.0,
         ge=1,
         le=100,
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.position import Position
 
 #: An initial reserve this many times today's whole ultimate may be a slip and not a release.
@@ -13,11 +13,12 @@ SUSPECT_MULTIPLE = 3
 
 @dataclass(frozen=True)
 class Start:
-    """Arrays of shape (..., rows). A row that cannot move has an initial reserve of 0."""
+    """Arrays of shape (rows,). A row that cannot move has an initial reserve of 0."""
 
     initial_reserve: FloatArray
     initial_ultimate: FloatArray
     cumulative_change: FloatArray
+    lowest_change: FloatArray  # a year already below its bound may stay there but not fall
     imputed: BoolArray  # no positive initial reserve was filed
     outgrown: BoolArray  # today's reserve is above the initial one, and replaces it
     suspect: BoolArray  # the book's largest initial reserve dwarfs its year's ultimate
@@ -25,9 +26,6 @@ class Start:
     @property
     def moving(self) -> BoolArray:
         return self.initial_reserve > 0
-
-    def take(self, book: int) -> "Start":
-        return Start(*(each[book] for each in vars(self).values()))
 
 
 def rebased(
@@ -45,7 +43,7 @@ def rebased(
     )
 
 
-def starting_values(position: Position, book: int | IntArray, reserve_share: float) -> Start:
+def starting_values(position: Position, book: int, reserve_share: float, above_paid: bool) -> Start:
     """Errors are in proportion to the initial reserve, so a year with a reserve must have one."""
     ultimate, held = position.ultimate[book], position.held[book]
     reserve = ultimate - position.paid[book]
@@ -55,11 +53,13 @@ def starting_values(position: Position, book: int | IntArray, reserve_share: flo
     used, initial_ultimate = rebased(np.maximum(initial, 0.0), initial_ultimate, reserve)
     outgrown = filed & (reserve > initial)
     dwarfs = filed & (initial > SUSPECT_MULTIPLE * np.maximum(ultimate, reserve))
+    bound = np.maximum(position.paid[book], 0.0) if above_paid else 0.0
     return Start(
         initial_reserve=used,
         initial_ultimate=initial_ultimate,
         cumulative_change=ultimate - initial_ultimate,
+        lowest_change=np.minimum(bound - ultimate, 0.0),
         imputed=held & ~filed & (used > 0),
         outgrown=outgrown,
-        suspect=dwarfs & (initial == used.max(axis=-1, keepdims=True)),
+        suspect=dwarfs & (initial == used.max()),
     )

@@ -73,7 +73,4 @@ def _table(schema: Columns, rows: Sequence[Row]) -> pl.DataFrame:
 
 
 def rows_of(table: pl.DataFrame, line: str) -> list[Row]:
-    """One line's rows. On tables this small, `filter` would take most of the time."""
-    own = [row for row, name in enumerate(table["line"].to_list()) if name == line]
-    span = table.slice(own[0], own[-1] + 1 - own[0]).to_dicts() if own else []
-    return [row for row in span if row["line"] == line]
+    return table.filter(line=line).to_dicts()

@@ -7,7 +7,6 @@ of Merz & Wüthrich (2014), and all together that of Mack (1993).
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -71,7 +70,7 @@ def emergence_of(latest: FloatArray, development: Development) -> Emergence:
     """`latest` is the diagonal, youngest first, with 0 for a year that does not develop."""
     remaining = to_ultimate(development.factor)
     ultimate = latest * remaining
-    step, year = _future_ratios(len(development.factor))
+    step, year = np.tril_indices(len(development.factor))
     source = step - year  # the row that shows the link ratio
     amount = ultimate[source] / remaining[step]
     # Older rows pass a step first, and add to the volume behind its factor.
@@ -83,11 +82,6 @@ def emergence_of(latest: FloatArray, development: Development) -> Emergence:
     row = np.arange(len(latest))[:, None]
     reach = np.where(row == source, 1.0, weight * (row < source))
     return Emergence(ultimate[:, None] * reach * surprise, year, step)
-
-
-@lru_cache(maxsize=2)
-def _future_ratios(steps: int) -> tuple[IntArray, IntArray]:
-    return np.tril_indices(steps)
 
 
 def standard_errors(loadings: FloatArray) -> FloatArray:

@@ -13,7 +13,6 @@ from rrvar.models.structural.factors import (
     extrapolated,
     late_reserve_variance,
     observed_factors,
-    over_years,
 )
 from rrvar.models.structural.loss_ratios import FEWEST_YEARS, mean_of, usable_premium
 from rrvar.stats.arrays import BoolArray, FloatArray
@@ -57,7 +56,7 @@ def fit(panel: Panel, settings: RunSettings) -> Tables:
     }
     rest: dict[str, object] = {"line": names, "books": np.sum(books, axis=1, dtype=np.int32)}
     for basis, triangle in (("paid", paid), ("reported", reported)):
-        before, after = map(over_years, link_pairs(triangle))
+        before, after = (amounts.sum(axis=1) for amounts in link_pairs(triangle))
         variances = extrapolated(observed_factors(triangle, by_volume=True))
         factors = [ratio(after[own].sum(axis=0), before[own].sum(axis=0)) for own in books]
         steps[f"{basis}_factor"] = np.concatenate(factors)

@@ -29,7 +29,7 @@ def details_of(
     ends = Outcome(BOTH_ENDS, outcome.change[BOTH_ENDS], coming)
     nominal = costs_of(simulation, book, ends, discounted=False, total=totals[BOTH_ENDS])
     discounted = costs_of(simulation, book, ends, discounted=True)
-    tables = {
+    return {
         "structural_books": _book(simulation, book, nominal, tests),
         "structural_economy": _economy(simulation, book),
         "structural_factors": _factors(simulation, book),
@@ -37,13 +37,6 @@ def details_of(
         "structural_risk": _risk(nominal, discounted, simulation.job.settings.level),
         "structural_stationarity": _stationarity(book, tests),
     }
-    return {name: _full_length(columns) for name, columns in tables.items()}
-
-
-def _full_length(columns: Columns) -> Columns:
-    arrays = {name: np.asarray(values) for name, values in columns.items()}
-    length = max(array.size for array in arrays.values())
-    return {name: a if a.ndim else a.repeat(length) for name, a in arrays.items()}
 
 
 def _book(simulation: Simulation, book: int, costs: Costs, tests: Stationarity) -> Columns:

@@ -52,7 +52,6 @@ def development_of(
     benchmarks: Benchmarks,
     selected: Selected,
     settings: RunSettings,
-    timed: bool = True,
 ) -> Development:
     options = settings.of(StructuralSettings)
     by_volume = options.average == "volume"
@@ -89,10 +88,8 @@ def development_of(
     late = late_reserve_variance(history.booked, history.actual_paid)
     older = first_of(late, benchmarks.late_variance, 0.0) / (1 - benchmarks.decay**2)
 
-    paid, paid_tail = np.full_like(mean, np.nan), np.full_like(tail, np.nan)
-    if timed:
-        paid = first_of(factors_of(history.paid).mean, benchmarks.factors["paid"], 1.0)
-        paid_tail = first_of(tail_of(history.actual_paid), benchmarks.tails["paid"], 1.0)
+    paid = first_of(factors_of(history.paid).mean, benchmarks.factors["paid"], 1.0)
+    paid_tail = first_of(tail_of(history.actual_paid), benchmarks.tails["paid"], 1.0)
     used_tail = tail if settings.tail else np.ones_like(tail)
     return Development(
         factors=factors,

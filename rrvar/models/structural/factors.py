@@ -27,11 +27,6 @@ class Factors:
     weight: FloatArray  # their total weight in the average
 
 
-def over_years(values: FloatArray) -> FloatArray:
-    """`sum(axis=1)`, which is several times slower where the last axis is short."""
-    return np.asarray(np.einsum("by...->b...", values))
-
-
 def observed_factors(triangle: FloatArray, by_volume: bool) -> Factors:
     """The weighted mean and sample variance of the ratios, and Murphy's variance of the mean.
 
@@ -40,14 +35,14 @@ def observed_factors(triangle: FloatArray, by_volume: bool) -> Factors:
     before, after = link_pairs(triangle)
     linked = (before > 0).astype(np.float64)
     weights = before if by_volume else linked
-    count, weight = over_years(linked).astype(np.int64), over_years(weights)
+    count, weight = linked.sum(axis=1).astype(np.int64), weights.sum(axis=1)
     shares = weights / np.where(weight > 0, weight, 1.0)[:, None]
     ratios = after / (before + (1 - linked))  # 0 where there is no pair
-    mean = np.where(count > 0, over_years(shares * ratios), np.nan)
-    spread = over_years(shares * (ratios / mean[:, None] - 1) ** 2)
+    mean = np.where(count > 0, (shares * ratios).sum(axis=1), np.nan)
+    spread = (shares * (ratios / mean[:, None] - 1) ** 2).sum(axis=1)
     return Factors(
         mean=mean,
-        process=np.where(count > 1, ratio(spread, over_years(shares * (1 - shares))), np.nan),
+        process=np.where(count > 1, ratio(spread, (shares * (1 - shares)).sum(axis=1)), np.nan),
         parameter=ratio(spread, count - 1.0),
         count=count,
         weight=weight,

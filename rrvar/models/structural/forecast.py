@@ -91,7 +91,7 @@ def estimate(parameters: Tables, panel: Panel, settings: RunSettings) -> FloatAr
     """
     if not has_prices(panel.as_of, parameters):
         return np.full(panel.premium.shape, np.nan)
-    projection = project(parameters, panel, without_todays_views(settings), timed=False)
+    projection = project(parameters, panel, without_todays_views(settings))
     if settings.tail:
         ultimates = last_known(panel.ultimate[:, ::-1, LAST_AGE - 1 :])
     else:

@@ -48,10 +48,10 @@ def history_of(
     restore = np.exp(alpha[:, None] * excess)[rows, ::-1]
 
     booked, paid, case = (
-        triangle[:, ::-1, :LAST_AGE].copy()  # a reversed view slows every later pass
+        triangle[:, ::-1, :LAST_AGE]
         for triangle in (panel.ultimate, panel.paid, panel.reported - panel.paid)
     )
-    excluded = panel.excluded[:, ::-1, :LAST_AGE].copy()
+    excluded = panel.excluded[:, ::-1, :LAST_AGE]
     filed = held_years(diagonal(booked), diagonal(paid))
     reported = wants_reported & ~(filed & np.isnan(diagonal(case))).any(axis=1)
     # A 10-K gives IBNR on its latest diagonal alone, which shows no development.

@@ -7,7 +7,6 @@ from typing import get_args
 
 import numpy as np
 
-from rrvar.models.structural.factors import over_years
 from rrvar.models.structural.settings import Method, StructuralSettings
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.chain_ladder import ratio
@@ -48,8 +47,7 @@ def arma(
 
 def mean_of(values: FloatArray, fewest: int = 1) -> FloatArray:
     """The mean of the known values along axis 1; NaN where there are too few."""
-    unknown = np.isnan(values)
-    count, total = over_years(1.0 - unknown), over_years(np.where(unknown, 0.0, values))
+    count, total = (~np.isnan(values)).sum(axis=1), np.nansum(values, axis=1)
     return np.where(count >= fewest, total / np.maximum(count, 1), np.nan)
 
 

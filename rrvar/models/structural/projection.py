@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rrvar.config.run import RunSettings
-from rrvar.models.structural import loss_ratios
 from rrvar.models.structural.benchmarks import Benchmarks, benchmarks_for
 from rrvar.models.structural.development import Development, development_of
 from rrvar.models.structural.economy import Economy, economy_at
@@ -15,8 +14,15 @@ from rrvar.models.structural.loss_ratios import (
     BORNHUETTER_FERGUSON,
     CHAIN_LADDER,
     EXPECTED_LOSS_RATIO,
+    FEWEST_YEARS,
     OLDEST_AGE_WITH_A_CHOICE,
     arma,
+    error_variance,
+    indicated_methods,
+    is_credible,
+    mean_of,
+    skills,
+    usable_premium,
 )
 from rrvar.models.structural.selections import Selected, selected_for
 from rrvar.models.structural.settings import StructuralSettings
@@ -83,16 +89,13 @@ class Projection:
     pricing: Pricing
 
 
-def project(
-    parameters: Tables, panel: Panel, settings: RunSettings, timed: bool = True
-) -> Projection:
-    """An estimate alone need not be `timed`, which leaves out the paid factors."""
+def project(parameters: Tables, panel: Panel, settings: RunSettings) -> Projection:
     own = settings.of(StructuralSettings)
     economy = economy_at(panel.as_of, own, parameters)
     benchmarks = benchmarks_for(parameters, panel)
     selected = selected_for(panel, own)
     history = history_of(panel, economy, selected.reported, own)
-    development = development_of(history, benchmarks, selected, settings, timed)
+    development = development_of(history, benchmarks, selected, settings)
     record = _record(panel, history, development, selected)
     years = _chain_ladder_years(panel, history, development, record)
     years, coming = _with_methods(years, record, selected, own)
@@ -103,13 +106,13 @@ def project(
 def _record(panel: Panel, history: History, development: Development, selected: Selected) -> Record:
     losses = last_known(panel.ultimate)
     losses = np.where(np.isnan(losses).all(axis=1, keepdims=True), last_known(panel.claims), losses)
-    premium = loss_ratios.usable_premium(panel.premium, losses)[:, ::-1]
+    premium = usable_premium(panel.premium, losses)[:, ::-1]
     # Years past the diagonal stop at age 10 and the tail.
     ultimates = history.actual_basis[:, :, -1] * development.tail_factor[:, None]
     unpaid = history.latest * development.to_ultimate - history.latest_paid
     ultimates[:, AGES] = diagonal(history.actual_paid) + unpaid
-    ratios = np.where(loss_ratios.is_credible(ultimates / premium), ultimates / premium, np.nan)
-    long_run = first_of(selected.loss_ratio, loss_ratios.mean_of(ratios))
+    ratios = np.where(is_credible(ultimates / premium), ultimates / premium, np.nan)
+    long_run = first_of(selected.loss_ratio, mean_of(ratios))
 
     projected = history.basis * development.to_ultimate[:, None]
     misses = (projected - last_known(projected)[..., None]) * (history.restore / premium)[..., None]
@@ -120,7 +123,7 @@ def _record(panel: Panel, history: History, development: Development, selected: 
         ratios,
         np.where(long_run > 0, long_run, np.nan),
         share,
-        *loss_ratios.skills(np.where(earlier, misses, np.nan), ratios, share),
+        *skills(np.where(earlier, misses, np.nan), ratios, share),
     )
 
 
@@ -161,7 +164,7 @@ def _with_methods(
     bare = (years.developed <= 0) & (years.booked > years.paid)
     wanted = years.method
     if settings.method == "skill":
-        wanted = loss_ratios.indicated_methods(record.skill, record.blended_skill)
+        wanted = indicated_methods(record.skill, record.blended_skill)
     wanted = np.where(bare & (wanted == CHAIN_LADDER), BORNHUETTER_FERGUSON, wanted)
     wanted = np.where(has_choice, wanted, CHAIN_LADDER)
     wanted = first_of(selected.methods, wanted.astype(np.float64)).astype(np.intp)
@@ -193,7 +196,7 @@ def _down_the_column(
         method[passed, year] = BORNHUETTER_FERGUSON
         weight[:, year] = share = np.choose(method[:, year], [1.0, record.share[:, year], 0.0])
         ultimate[:, year] = share * years.chain_ladder[:, year] + (1 - share) * losses
-        wild = ~loss_ratios.is_credible(ultimate[:, year] / premium[:, year])
+        wild = ~is_credible(ultimate[:, year] / premium[:, year])
         premium[wild & (method[:, year] == CHAIN_LADDER), year] = np.nan
         last, before = first_of(ultimate[:, year] / premium[:, year], expected[:, year]), last
     years = replace(
@@ -218,11 +221,11 @@ def _pricing(
     # Years that lean on the ARMA model would flatter its errors.
     independent = record.ratios.copy()
     independent[:, AGES] = np.where(years.method == CHAIN_LADDER, independent[:, AGES], np.nan)
-    variance, count = loss_ratios.error_variance(independent, record.long_run, settings)
+    variance, count = error_variance(independent, record.long_run, settings)
     variance *= 1 + settings.parameter_risk / np.maximum(count, 1)
     own = first_of(selected.loss_ratio_cv**2, variance)
     gaps = record.ratios / record.long_run[:, None] - 1
-    spread = loss_ratios.mean_of(gaps**2, loss_ratios.FEWEST_YEARS)
+    spread = mean_of(gaps**2, FEWEST_YEARS)
     variance = first_of(own, spread, benchmarks.loss_ratio_variance)
     premium = first_of(selected.premium, years.premium[:, 0] * (1 + settings.premium_growth))
     return Pricing(

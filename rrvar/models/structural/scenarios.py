@@ -101,9 +101,7 @@ def revised_levels(surprises: FloatArray, beta: float, horizons: tuple[int, ...]
     Up to the horizon it is observed. Beyond, it grows by the revision that exponential smoothing
     has made to the expected rate. The last horizon is the run-off, where all of it is observed.
     """
-    observed = surprises.copy()
-    for year in range(1, len(observed)):  # several times faster than np.cumsum down columns
-        observed[year] += observed[year - 1]
+    observed = np.cumsum(surprises, axis=0)
     levels = np.empty((len(horizons), len(NODES), surprises.shape[1]), dtype=np.float32)
     revision = np.zeros_like(surprises[0])
     for year in range(1, max(horizons[:-1], default=0) + 1):

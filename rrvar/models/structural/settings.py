@@ -106,7 +106,6 @@ class StructuralSettings(Group):
     min_volume: float = simulate_setting(
         0.1,
         "An amount below this share of the usual one at its age gives no ratio. The paper has 0.",
-        before=0.0,
         ge=0,
         lt=1,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from rrvar.errors import InputError
 from rrvar.models.interface import Job
-from rrvar.models.structural.draws import Draws, shared_draws
+from rrvar.models.structural.draws import Draws
 from rrvar.models.structural.files import ScenarioSet, read_scenarios
 from rrvar.models.structural.history import AGES
 from rrvar.models.structural.horizons import EVERY_HORIZON, PASSED, SHOCK_YEARS
@@ -43,7 +43,7 @@ class Simulation:
         """`scenarios` may come from a job that has the same inflation settings."""
         self.job, self.settings = job, job.settings.of(StructuralSettings)
         self.projection = projection = project(job.parameters, job.panel, job.settings)
-        self.draws = draws or shared_draws(job.settings.seed, job.settings.trials)
+        self.draws = draws or Draws(job.settings.seed, job.settings.trials)
         self.scenarios = scenarios or Scenarios(
             projection.economy, self.settings, self.draws, _supplied(job)
         )

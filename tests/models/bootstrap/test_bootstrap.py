@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
 
-from rrvar.models.bootstrap.fit import poisson_fit
+from rrvar.models.bootstrap.fit import poisson_fits
 from rrvar.models.bootstrap.model import BOUNDED, FALLING, MODEL
 from rrvar.models.bootstrap.resample import residual_pool
 from tests.models.classic_triangles import MERZ_WUTHRICH, RAA, TAYLOR_ASHE, cells_of, job_of
+
+
+def poisson_fit(triangle):
+    return next(poisson_fits(triangle[None]))
 
 
 def forecast_of(rows, trials=2_000):

@@ -6,13 +6,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from pydantic import ValidationError
 
-from rrvar.models.conway.comovement import _scores_by_column
 from rrvar.models.conway.correlation import (
     fit_logit,
-    normal_scores,
-    order_of,
-    paired_correlation,
-    paired_correlations,
     repaired,
     score_correlations,
     smoothed_matrix,
@@ -55,34 +50,6 @@ def test_negative_correlations_are_floored_at_zero():
 def test_a_correlation_that_rises_with_age_is_not_extrapolated():
     neighbours = np.diagonal(smoothed_matrix(np.array([-1, 0.2, -0.4]), oldest_seen=9), 1)
     assert neighbours[0] < neighbours[7] == neighbours[-1]
-
-
-@given(arrays(float, (3, 12), elements=st.integers(0, 5)))
-def test_targets_and_achieved_correlations_are_measured_alike(rows):
-    rows[:, :2] = [0, 1]
-    one_by_one = np.corrcoef([normal_scores(row) for row in rows])
-    np.testing.assert_allclose(score_correlations(rows), one_by_one, atol=1e-12)
-
-
-@given(arrays(float, (3, 12), elements=st.sampled_from([np.nan, -1.3, 0.1, 0.7])))
-def test_correlations_of_rows_with_gaps_are_those_of_each_pair(rows):
-    one_by_one = [[paired_correlation(first, second) for second in rows] for first in rows]
-    np.testing.assert_allclose(np.dstack(paired_correlations(rows)), one_by_one, atol=1e-12)
-
-
-@given(arrays(float, (12, 9), elements=st.sampled_from([np.nan, -1.0, 0.0, 2.0, 5.0])))
-def test_each_age_is_scored_as_if_alone(moves):
-    one_by_one = [normal_scores(age) for age in moves.T]
-    np.testing.assert_allclose(_scores_by_column(moves).T, one_by_one, atol=1e-12)
-
-
-@given(
-    arrays(np.float32, (2, 20), elements=st.floats(width=32, allow_nan=False, allow_infinity=False))
-)
-def test_the_quick_order_sorts_any_finite_numbers(rows):
-    order = order_of(rows)
-    assert (np.sort(order) == np.arange(20)).all()
-    assert np.array_equal(np.take_along_axis(rows, order, axis=1), np.sort(rows))
 
 
 def test_iman_conover_only_reorders_and_meets_its_target():

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rrvar.models.conway import cache, paths, shocks
-from rrvar.models.conway.forms import PAPER
+from rrvar.models.conway import forecast as forecasting
+from rrvar.models.conway import shocks
 from rrvar.stats.measures import risk_of
 from rrvar.triangles.panel import known_at
 from tests.builders import book, cell, edited, screened, together
@@ -59,34 +59,14 @@ def test_a_full_cache_changes_no_path_and_still_spares_some_draws(parameters, mo
         return drawn[-1]
 
     monkeypatch.setattr(shocks, "FEW_TRIALS", 0)
-    monkeypatch.setattr(cache, "CACHE_BYTES", 450_000)
-    monkeypatch.setattr(cache, "draw_errors", counted)
-    monkeypatch.setattr(cache, "_latest", None)
+    monkeypatch.setattr(forecasting, "TRIALS_KEPT", 3 * 500)
+    monkeypatch.setattr(forecasting, "draw_errors", counted)
     tight = forecasts(parameters, panel, **QUICK)
-    assert cache.CACHE_BYTES // drawn[0].nbytes == 3  # of the four kinds of book
-    assert 4 < len(drawn) < len(panel)
+    assert 4 < len(drawn) < len(panel)  # three of the four kinds of book are kept
     assert all(np.array_equal(a.paths, b.paths) for a, b in zip(roomy, tight, strict=True))
 
 
-@pytest.mark.parametrize("tail", [False, True])
-@pytest.mark.parametrize("few_trials", [0, shocks.FEW_TRIALS])
-def test_rows_walked_a_few_at_a_time_take_the_same_paths(parameters, monkeypatch, few_trials, tail):
-    panel = known_at(book("A", "othliab", size=5_000.0), 2007)
-    whole = forecast(parameters, panel, trials=700, tail=tail)
-    monkeypatch.setattr(shocks, "FEW_TRIALS", few_trials)
-    monkeypatch.setattr(paths, "TRIALS_AT_A_TIME", 3 * 700)
-    monkeypatch.setattr(cache, "_latest", None)
-    in_parts = forecast(parameters, panel, trials=700, tail=tail)
-    assert np.array_equal(in_parts.paths, whole.paths) and in_parts.notes == whole.notes
-
-
-def test_errors_are_the_same_by_accident_year_as_by_future_year(parameters):
-    errors = cache.cache_for(PAPER, parameters, 1, 200, True).errors("othliab", 0, 11)
-    by_year = [errors.of_year(year, slice(3, 4), np.ones((11, 2), bool)) for year in range(10)]
-    assert np.array_equal(errors.of_row(1, 3, 10), np.array(by_year)[:, 0, 1])
-
-
-def test_other_parameters_are_never_served_from_the_cache(parameters):
+def test_errors_twice_as_wide_give_twice_the_spread(parameters):
     panel = known_at(LARGE, 2007)
     doubled = {"conway_errors": parameters["conway_errors"].with_columns(pl.col("error") * 2)}
     before, after = (
@@ -100,7 +80,6 @@ def test_trials_that_share_ranks_keep_the_mean(parameters, monkeypatch):
     panel = known_at(LARGE, 2007)
     exact = forecast(parameters, panel, trials=700).paths[0].mean(axis=1)
     monkeypatch.setattr(shocks, "MAX_RANKS", 512)
-    monkeypatch.setattr(cache, "_latest", None)
     shared = forecast(parameters, panel, trials=700).paths[0]
     assert len(np.unique(shared[0])) <= 512
     np.testing.assert_allclose(shared.mean(axis=1), exact, atol=20)

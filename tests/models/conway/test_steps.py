@@ -36,12 +36,11 @@ def half_width(segment, age):
     return (1 + age / 4) * (2 if segment == "small" else 1)
 
 
-def calibration(sizes=None, **dependence):
+def calibration(overlap=3.0, **dependence):
     rows = {name: [] for name in FIT_COLUMNS}
     line = {"line": "auto", "calibration": "published", "estimator": "least_squares"}
     limits = {"size_threshold": 1e4, "smallest_reserve": 10.0, "reserve_share": 0.5}
-    sizes = {"overlap": 3.0} if sizes is None else sizes
-    rows["lines"] = [line | limits | sizes]
+    rows["lines"] = [line | limits | {"overlap": overlap}]
     for segment, terms in SEGMENTS.items():
         key = {"line": "auto", "segment": segment, "source": "own", **terms}
         rows["first_step"] += [key | {"location": 0.01, "scale": 0.02, "degrees_of_freedom": 5.0}]
@@ -120,14 +119,11 @@ def test_each_age_takes_its_own_step_at_its_own_size(parameters, reserve, size, 
 @pytest.mark.parametrize(
     ("reserve", "segment", "size"), [(9e3, "small", np.log10(0.9)), (1e5, "large", 0)]
 )
-def test_a_calibration_of_format_1_keeps_its_sharp_border_and_says_so(reserve, segment, size):
-    stored = calibration(sizes={})
-    stored["conway_lines"] = stored["conway_lines"].drop("overlap")
+def test_an_overlap_of_one_gives_the_papers_sharp_border_and_says_so(reserve, segment, size):
+    stored = calibration(overlap=1.0)
     expected = [by_hand(segment, age, reserve, size) for age in range(1, 11)]
     np.testing.assert_allclose(first_year(stored, level_book(reserve)), expected, rtol=0.01)
-    assert any(
-        "risk jumps" in note for note in forecast(stored, level_book(reserve), trials=200).notes
-    )
+    assert any("risk jumps" in n for n in forecast(stored, level_book(reserve), trials=200).notes)
 
 
 def test_size_is_judged_in_dollars(parameters):
