@@ -27,7 +27,7 @@ def test_the_commands_lead_from_the_workbook_to_an_approved_brief(
     quick |= {"quality.min_books": 5, "trials": 200}
     whole = plans.calibration
     monkeypatch.setattr(plans, "calibration", lambda h, _, c, o: whole(h, [panel], c | quick, o))
-    monkeypatch.setattr("rrvar.cli.assess.launcher", lambda *_: nullcontext(carry_out))
+    monkeypatch.setattr("rrvar.cli.start.launcher", lambda *_: nullcontext(carry_out))
 
     serve, *commands = re.findall(r"^rrvar (.*)", TUTORIAL, re.MULTILINE)
     assert serve == "serve"  # which tests/flows/test_pages.py runs, and follows in Chromium

@@ -1,4 +1,4 @@
-"""The command line. Each command is a module, imported only when it is the one asked for."""
+"""The command line. Only the module of the command that is asked for is imported."""
 
 import errno
 import io
@@ -34,6 +34,14 @@ COMMANDS = {
     "remove": "delete a run, and record that in the ledger",
 }
 
+#: Commands that share a module, in which each has NAME_arguments and NAME_command. Any other has a
+#: module of its own name, with add_arguments and execute.
+SHARED = {
+    **dict.fromkeys(("run", "assess", "rerun", "resume", "recalibrate"), "start"),
+    **dict.fromkeys(("show", "diff"), "read"),
+    **dict.fromkeys(("approve", "export", "remove"), "decide"),
+}
+
 #: What shells report for a process ended by Ctrl-C, and by a closed pipe.
 INTERRUPTED, PIPE_CLOSED = 130, 141
 
@@ -44,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         # Redirected on Windows, they take a code page that lacks most of the world's letters.
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     args = _parser(words).parse_args(words)
     logger, progress = logging.getLogger("rrvar"), _Progress()
     logger.addHandler(progress)
@@ -96,9 +104,11 @@ def _parser(words: Sequence[str]) -> ArgumentParser:
                 metavar="DIR",
                 help="where runs are kept (default: RRVAR_HOME, else ./rrvar-home)",
             )
-            module = import_module(f"{__name__}.{name}")
-            module.add_arguments(command)
-            command.set_defaults(execute=module.execute)
+            module = import_module(f"{__name__}.{SHARED.get(name, name)}")
+            own = ("add_arguments", "execute")
+            arguments, execute = (f"{name}_arguments", f"{name}_command") if name in SHARED else own
+            getattr(module, arguments)(command)
+            command.set_defaults(execute=getattr(module, execute))
     return parser
 
 

@@ -42,6 +42,6 @@ def execute(args: Namespace) -> int:
 
 
 def _print_csv(table: "pl.DataFrame") -> None:
-    from rrvar.cli.show import print_csv  # it brings DuckDB, which the summary does not need
+    from rrvar.cli.text import print_csv
 
     print_csv(table)

@@ -4,7 +4,7 @@ import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from rrvar.cli.show import print_csv
+from rrvar.cli.text import print_csv
 from rrvar.errors import InputError
 from rrvar.pipeline.recompute import inputs_of
 from rrvar.store import database

@@ -27,9 +27,8 @@ from rrvar.pipeline.runner import Context, Expectations, Stage, run_stages
 from rrvar.report.headline import subject
 from rrvar.store import database, files, history, inputs, page
 from rrvar.store.companies import last_assessment
-from rrvar.store.comparison import compared_with
+from rrvar.store.comparison import since
 from rrvar.store.home import DATABASE, MANIFEST, OUTPUTS, WORKBOOK, Run
-from rrvar.store.last_headline import last_headline
 from rrvar.store.verify import require_sealed
 from rrvar.tables.rows import layered
 from rrvar.tables.schema import Tables
@@ -61,7 +60,7 @@ class _Recording:
     def reuse(self, source: Run, stage: Stage, copy: bool) -> None:
         recorded = source.finished_stages[stage.name]["tables"]
         self.reused = database.read_unchanged(source.database, recorded, list(recorded))
-        self.records |= self.tables.add(self.reused, recorded) if copy else recorded
+        self.records |= self.tables.add(self.reused) if copy else recorded
 
 
 class Attempt:
@@ -169,7 +168,8 @@ class Attempt:
             if not (previous := self.plan.home.approved_calibration()):
                 return {}
             require_sealed(self.plan.home, previous)
-            compared = compared_with(previous, tables, self.manifest["inputs"])
+            with since(previous, self.manifest, tables) as comparison:
+                compared = comparison.calibration_tables()
         except CheckFailed as error:
             message = f"There is no comparison with the approved calibration. {error}"
             self._warn("no_comparison", message)
@@ -200,7 +200,8 @@ class Attempt:
             return {}
         try:
             require_sealed(home, previous)
-            found = last_headline(previous, tables, self.manifest, company)
+            with since(previous, self.manifest, tables) as comparison:
+                found = comparison.headline_tables(company)
         except CheckFailed as error:
             message = f"There is no comparison with the company's last figures. {error}"
             self._warn("no_comparison", message)

@@ -14,8 +14,8 @@ from rrvar.pipeline.rounding import Allowance, same, sizes_of
 from rrvar.pipeline.runner import Context, Expectations, InMemory, run_stages
 from rrvar.settings import Settings, load
 from rrvar.store import database, inputs
+from rrvar.store.comparison import risk_movement
 from rrvar.store.content import content_sha256
-from rrvar.store.differences import risk_movement
 from rrvar.store.home import Run
 from rrvar.tables.schema import Tables
 

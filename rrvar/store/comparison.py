@@ -1,48 +1,223 @@
-"""A calibration beside the approved one: drift, movement in capital, and forecasts' fate."""
+"""The one comparison of two runs, for `diff`, `approve`, the pages and the stored tables."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from rrvar.store import database, past_cells
-from rrvar.store.differences import INDEXES, parameter_drift, parameter_tables, risk_movement
+from rrvar.exhibits.stored import currency_of, first, model_names, rows
+from rrvar.settings import load
+from rrvar.store import database
 from rrvar.store.home import Run
-from rrvar.tables.schema import BOOK, INDUSTRY, Tables
-from rrvar.triangles.panel import CALENDAR_YEAR
+from rrvar.tables.schema import ALL, BOOK, CELL_KEY, INDUSTRY, Tables
+from rrvar.triangles.panel import CALENDAR_YEAR, cells_known_at
+
+AMOUNTS = ("ultimate", "paid", "bulk", "premium", "reported")
+RISK_KEY = ["model", "company", "line", "horizon"]
+PARAMETERS = {
+    **dict.fromkeys(("model", "table", "key", "parameter"), pl.String),
+    **dict.fromkeys(("previous", "current"), pl.Float64),
+}
 
 #: An outcome is scored only if the years that it covers held the forecast's reserve to within
 #: this share. That allows for the oldest year leaving the triangle, and not for a merger.
 COVERAGE_TOLERANCE = 0.2
 
+#: Enough of a file's hash to tell it from a corrected copy that was saved over it.
+HASH_DIGITS = 8
 
-def compared_with(
-    previous: Run, current: Tables, inputs: past_cells.Inputs = ()
-) -> dict[str, pl.DataFrame]:
-    def read(*names: str) -> dict[str, pl.DataFrame]:
-        return database.read_unchanged(previous.database, previous.tables, names)
-
-    earlier = read(*INDEXES, *past_cells.TABLES, "valuation", "risk")
-    earlier |= read(*parameter_tables(earlier))
-    if current["valuation"]["as_of"][0] > earlier["valuation"]["as_of"][0]:
-        earlier |= read("quantiles")
-    cells = past_cells.changes(earlier, previous.manifest["inputs"], current, inputs)
-    return comparison_tables(previous.id, earlier, current) | {"comparison_cells": cells}
+#: Settings that change no figure, or whose change the headline gives in another column.
+ACCOUNTED_FOR = ("as_of", "level", "models", "companies", "line", "workers", "scheduler")
 
 
-def comparison_tables(run_id: str, previous: Tables, current: Tables) -> dict[str, pl.DataFrame]:
-    then, now = (tables["valuation"]["as_of"][0] for tables in (previous, current))
-    tables = {
-        "comparison": pl.DataFrame({"previous_run": run_id, "previous_as_of": then, "as_of": now}),
-        "comparison_parameters": parameter_drift(previous, current),
-        "comparison_capital": risk_movement(previous["risk"], current["risk"]),
-    }
-    if now > then:
-        tables["comparison_outcomes"] = _scored(
-            previous, outcomes(current["cells"], then, now), now - then
+@dataclass(frozen=True)
+class Side:
+    """A stored run, or the one being made."""
+
+    manifest: Mapping[str, Any]
+    tables: Tables
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return load.flattened(self.manifest["settings"])
+
+    @property
+    def fit(self) -> Any:
+        """The hashes of its parameters, which are the same if it reused or repeated a fit."""
+        return next(stage["tables"] for stage in self.manifest["stages"] if stage["name"] == "fit")
+
+    def capital(self, company: str) -> pl.DataFrame:
+        return rows(self.tables, "capital", model=model_names(self.tables)[0], company=company)
+
+    def headline(self, company: str) -> dict[str, Any]:
+        """A company's leading figures, or nothing if the run has none."""
+        if (capital := self.capital(company)).is_empty():
+            return {}
+        total = capital.filter(line=ALL).sort("horizon")
+        adequacy = first(self.tables, "adequacy", company=company, line=ALL)
+        return {
+            "as_of": self.manifest["as_of"],
+            "model": total["model"][0],
+            "level": self.settings["level"],
+            "currency": currency_of(self.tables),
+            "reserve": total["reserve"][0],
+            "one_year": total["standalone"][0],
+            "last_horizon": total["horizon"][-1],
+            "run_off": total["standalone"][-1],
+            "probability_short": adequacy.get("probability_short"),
+        }
+
+    def files(self) -> pl.DataFrame:
+        """Where each cell's file came from. `cell_sources` numbers files of the same name."""
+        sources, seen = {}, Counter[str]()
+        for item in (item for item in self.manifest["inputs"] if not item["setting"]):
+            name, source = (item[k].encode(errors="replace").decode() for k in ("name", "source"))
+            seen[name] += 1
+            label = name if seen[name] == 1 else f"{name} ({seen[name]})"
+            sources[label] = f"{source} [{item['sha256'][:HASH_DIGITS]}]"
+        places = self.tables["cell_sources"].select(*CELL_KEY, pl.col("file").replace(sources))
+        return places.unique(CELL_KEY, keep="first")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each method gives one kind of difference, and reads only the tables that it needs."""
+
+    earlier: Side
+    later: Side
+
+    @property
+    def sides(self) -> tuple[Side, Side]:
+        return self.earlier, self.later
+
+    @property
+    def years(self) -> tuple[int, int]:
+        return self.earlier.manifest["as_of"], self.later.manifest["as_of"]
+
+    def cells(self) -> pl.DataFrame:
+        return changed_cells(*(side.tables["cells"] for side in self.sides))
+
+    def past_cells(self) -> pl.DataFrame:
+        """Changes to cells that the earlier run already knew, each with its file on both sides."""
+        latest, newest = (s.tables["cells"].select(CALENDAR_YEAR.max()).item() for s in self.sides)
+        # Each new statement rebases its Prior row, which corrects nothing.
+        rebased = pl.col("is_prior") & (newest > latest)
+        found = self.cells().filter(latest >= CALENDAR_YEAR, ~rebased)
+        for files in (self.earlier.files().rename({"file": "previous_file"}), self.later.files()):
+            found = found.join(files, on=CELL_KEY, how="left", maintain_order="left")
+        return found
+
+    def parameters(self) -> pl.DataFrame:
+        """Every number in the parameter tables that both runs have, before and after."""
+        before, after = self.earlier.tables, self.later.tables
+        indexes = (rows(after, index) for index in ("fit_tables", "correlate_tables"))
+        owners = {row["name"]: row["model"] for index in indexes for row in index.to_dicts()}
+        frames = [
+            _paired(before[name], after[name]).with_columns(model=pl.lit(model), table=pl.lit(name))
+            for name, model in owners.items()
+            if name in before
+        ]
+        drift = pl.concat([pl.DataFrame(schema=PARAMETERS), *frames], how="diagonal")
+        return drift.with_columns(change=pl.col("current") - pl.col("previous"))
+
+    def risk(self) -> pl.DataFrame:
+        return risk_movement(*(side.tables["risk"] for side in self.sides))
+
+    def outcomes(self) -> pl.DataFrame:
+        """The earlier run's forecasts beside what has happened since."""
+        then, now = self.years
+        happened = _developed(self.later.tables["cells"], then, now)
+        return _scored(self.earlier.tables, happened, now - then)
+
+    def calibration_tables(self) -> dict[str, pl.DataFrame]:
+        """What a calibration stores of its comparison with the approved one."""
+        (then, now), run_id = self.years, self.earlier.manifest["run_id"]
+        pair = {"previous_run": run_id, "previous_as_of": then, "as_of": now}
+        return {
+            "comparison": pl.DataFrame(pair),
+            "comparison_parameters": self.parameters(),
+            "comparison_capital": self.risk(),
+            **({"comparison_outcomes": self.outcomes()} if now > then else {}),
+            "comparison_cells": self.past_cells(),
+        }
+
+    def headline_tables(self, company: str) -> dict[str, pl.DataFrame]:
+        """A company's earlier headline and what differs since, if both runs have one."""
+        then, now = (side.headline(company) for side in self.sides)
+        if not (then and now):
+            return {}
+        old, new = (set(side.capital(company)["line"]) - {ALL} for side in self.sides)
+        before, after = (
+            side.tables["cells"].filter(pl.col("line").is_in(old & new), company=company)
+            for side in self.sides
         )
-    return tables
+        restated = changed_cells(*(cells_known_at(c, then["as_of"]) for c in (before, after)))
+        row = {
+            "company": company,
+            "previous_run": self.earlier.manifest["run_id"],
+            **then,
+            "development": _development(before, after, *self.years),
+            "restated_cells": restated.filter(difference="changed", is_prior=False).height,
+            "lines_added": "\n".join(sorted(new - old)),
+            "lines_dropped": "\n".join(sorted(old - new)),
+            "new_calibration": self.earlier.fit != self.later.fit,
+            "other_settings": self._other_settings(),
+        }
+        unknown = dict.fromkeys(("probability_short", "development"), pl.Float64)
+        return {"comparison_headline": pl.DataFrame([row], schema_overrides=unknown)}
+
+    def _other_settings(self) -> bool:
+        before, after = (side.settings for side in self.sides)
+        shared = (before.keys() & after.keys()).difference(ACCOUNTED_FOR)
+        return any(before[key] != after[key] for key in shared if not key.startswith("intake."))
 
 
-def outcomes(cells: pl.DataFrame, then: int, now: int) -> pl.DataFrame:
+@contextmanager
+def since(earlier: Run, manifest: Mapping[str, Any], tables: Tables) -> Iterator[Comparison]:
+    """From a stored run to the run that has this manifest and these tables."""
+    with database.unchanged(earlier) as stored:
+        yield Comparison(Side(earlier.manifest, stored), Side(manifest, tables))
+
+
+@contextmanager
+def between(earlier: Run, later: Run) -> Iterator[Comparison]:
+    with database.unchanged(later) as tables, since(earlier, later.manifest, tables) as compared:
+        yield compared
+
+
+def changed_cells(previous: pl.DataFrame, current: pl.DataFrame) -> pl.DataFrame:
+    """Each cell that was `added`, `removed` or `changed`, with its amounts on both sides."""
+    amounts = [name for name in AMOUNTS if name in previous and name in current]
+    old = previous.select(*CELL_KEY, pl.col(amounts).name.prefix("previous_"), was=True)
+    both = old.join(
+        current.select(*CELL_KEY, *amounts, now=True), on=CELL_KEY, how="full", coalesce=True
+    )
+    moved = pl.any_horizontal(pl.col(n).ne_missing(pl.col(f"previous_{n}")) for n in amounts)
+    difference = (
+        pl.when(pl.col("was").is_null())
+        .then(pl.lit("added"))
+        .when(pl.col("now").is_null())
+        .then(pl.lit("removed"))
+        .when(moved)
+        .then(pl.lit("changed"))
+    )
+    both = both.with_columns(difference=difference).drop("was", "now")
+    return both.drop_nulls("difference").sort(CELL_KEY)
+
+
+def risk_movement(previous: pl.DataFrame, current: pl.DataFrame) -> pl.DataFrame:
+    """Each book's reserve and VaR in both runs; null on the side that lacks the book."""
+    figures = ["level", "reserve", "var", "capital_ratio"]
+    old = previous.select(*RISK_KEY, pl.col(figures).name.prefix("previous_"))
+    both = old.join(current.select(*RISK_KEY, *figures), on=RISK_KEY, how="full", coalesce=True)
+    return both.with_columns(var_change=pl.col("var") - pl.col("previous_var")).sort(RISK_KEY)
+
+
+def _developed(cells: pl.DataFrame, then: int, now: int) -> pl.DataFrame:
     """Each book's change over the years valued at both dates, and their reserve at the first.
 
     Both ends come from today's cells, in which a restatement is not development.
@@ -59,6 +234,15 @@ def outcomes(cells: pl.DataFrame, then: int, now: int) -> pl.DataFrame:
             actual=(pl.col("later") - pl.col("ultimate")).sum(),
         )
     )
+
+
+def _development(before: pl.DataFrame, after: pl.DataFrame, then: int, now: int) -> float | None:
+    """The change in booked ultimates. Files that give only today's need the earlier run's."""
+    joined = pl.concat(
+        [cells_known_at(before, then), after.filter(then < CALENDAR_YEAR)], how="diagonal"
+    )
+    moved = (_developed(cells, then, now)["actual"] for cells in (after, joined) if then < now)
+    return next((float(changes.sum()) for changes in moved if len(changes)), None)
 
 
 def _scored(previous: Tables, happened: pl.DataFrame, horizon: int) -> pl.DataFrame:
@@ -98,3 +282,48 @@ def _percentile(actual: float | None, changes: list[float], levels: list[float])
         return None
     tied = [level for change, level in zip(changes, levels, strict=True) if change == actual]
     return (tied[0] + tied[-1]) / 2 if tied else float(np.interp(actual, changes, levels))
+
+
+def _paired(previous: pl.DataFrame, current: pl.DataFrame) -> pl.DataFrame:
+    shared = [name for name in current.columns if name in previous.columns]
+    keys = _key_columns(previous, current, shared)
+    numbers = [
+        name
+        for name in shared
+        if name not in keys
+        and current[name].dtype.is_numeric()
+        and previous[name].dtype.is_numeric()
+    ]
+    if not numbers:
+        return pl.DataFrame(schema=PARAMETERS)
+    labels = [pl.format("{}={}", pl.lit(k), pl.col(k).cast(pl.String).fill_null("")) for k in keys]
+    key = pl.concat_str(labels, separator=", ") if keys else pl.lit("")
+
+    def long(frame: pl.DataFrame, side: str) -> pl.DataFrame:
+        values = frame.select(pl.col(numbers).cast(pl.Float64).name.prefix("."), key=key)
+        values = values.unpivot(index="key", variable_name="parameter", value_name=side)
+        return values.with_columns(pl.col("parameter").str.strip_prefix("."))
+
+    return long(current, "current").join(
+        long(previous, "previous"),
+        on=["key", "parameter"],
+        how="full",
+        coalesce=True,
+        maintain_order="left_right",
+    )
+
+
+def _key_columns(
+    previous: pl.DataFrame, current: pl.DataFrame, shared: Collection[str]
+) -> list[str]:
+    """Columns that tell rows apart on both sides, preferring early ones and not fractions."""
+    flat = [name for name in shared if not current[name].dtype.is_nested()]
+    keys = sorted(flat, key=lambda name: current[name].dtype.is_float())
+    if max(previous.height, current.height) <= 1:
+        return [name for name in keys[:1] if current[name].dtype == pl.String]
+    # Dropped from the right, so that a remark such as `source` cannot unpair two rows.
+    for name in keys[:0:-1]:
+        fewer = [key for key in keys if key != name]
+        if not any(frame.select(fewer).is_duplicated().any() for frame in (previous, current)):
+            keys = fewer
+    return keys

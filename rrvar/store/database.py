@@ -4,7 +4,6 @@ import errno
 import shutil
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -19,7 +18,7 @@ from rrvar.errors import CheckFailed
 from rrvar.store import files
 from rrvar.store.batches import Batches
 from rrvar.store.content import columns_sha256, content_sha256
-from rrvar.store.home import read_run
+from rrvar.store.home import Run, read_run
 from rrvar.tables.precision import as_doubles, narrowed
 from rrvar.tables.schema import Tables
 
@@ -113,22 +112,21 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         query = "SELECT view_name FROM system.main.duckdb_views() WHERE NOT internal"
         return sorted(name for (name,) in self._connection.execute(query).fetchall())
 
-    def add(self, tables: Tables, checked: Records | None = None) -> Records:
-        """Store all of these tables or none. `checked` spares hashing a copied table twice."""
+    def add(self, tables: Tables) -> Records:
+        """Store all of these tables or none."""
         with self._transaction():
-            return self._write_whole(tables, checked)
+            return self._write_whole(tables)
 
     def add_parts(self, parts: Iterable[Tables]) -> Records:
         """As `add` of the parts joined end to end, but large tables are written as they come."""
         with self._transaction():
-            batches = Batches(BLOCK_ROWS, self._write_batch, self._read_back)
+            batches = Batches(BLOCK_ROWS, self._write, self._read_back)
             for part in parts:
                 batches.add(part)
             stored = self._write_whole(batches.finish())
-        with _disk_faults(), ThreadPoolExecutor(2) as hashers:
-            hashes = hashers.map(self.sha256, batches.written)
-            for name, sha256 in zip(batches.written, hashes, strict=True):
-                stored[name] = {"rows": batches.heights[name], "sha256": sha256}
+        with _disk_faults():
+            for name in batches.written:
+                stored[name] = {"rows": batches.heights[name], "sha256": self.sha256(name)}
         return {name: stored[name] for name in batches.heights}
 
     @contextmanager
@@ -146,30 +144,19 @@ class StoredTables(Mapping[str, pl.DataFrame]):
             self._connection.execute("CHECKPOINT")  # closing would hide a failure to do this
         self._names, self._sizes = self._catalogue()
 
-    def _write_whole(self, tables: Tables, checked: Records | None = None) -> Records:
-        frames = storable(tables)
-        with ThreadPoolExecutor(1) as hasher:
-            # Clones, since Polars lets one thread at a time convert a frame.
-            clones = [] if checked else [frame.clone() for frame in frames.values()]
-            hashes = hasher.map(content_sha256, clones)
-            for name, frame in frames.items():
-                self._write(name, frame)
-            return {
-                name: {
-                    "rows": f.height,
-                    "sha256": checked[name]["sha256"] if checked else next(hashes),
-                }
-                for name, f in frames.items()
-            }
-
-    def _write_batch(self, name: str, frame: pl.DataFrame, append: bool) -> None:
-        self._write(name, storable({name: frame})[name], append)
+    def _write_whole(self, tables: Tables) -> Records:
+        for name, frame in tables.items():
+            self._write(name, frame)
+        return {
+            name: {"rows": frame.height, "sha256": content_sha256(frame)}
+            for name, frame in storable(tables).items()
+        }
 
     def _read_back(self, name: str) -> pl.DataFrame:
         return as_doubles(name, self._connection.sql(f"SELECT * FROM {_quoted(name)}").pl())
 
     def _write(self, name: str, frame: pl.DataFrame, append: bool = False) -> None:
-        target = _quoted(name)
+        target, frame = _quoted(name), storable({name: frame})[name]
         verb = f"INSERT INTO {target}" if append else f"CREATE OR REPLACE TABLE {target} AS"
         # Not a relation's `query`, which reports a full disk as an aborted transaction.
         self._connection.register("incoming", _stream(narrowed(name, frame)))
@@ -259,19 +246,48 @@ def write_whole_copy(path: Path, copy: Path) -> None:
             whole.add({name: stored.once(name)})
 
 
+class _Unchanged(Mapping[str, pl.DataFrame]):
+    """The recorded tables, each checked against its hash when it is first asked for."""
+
+    def __init__(self, stored: Callable[[], StoredTables], recorded: Records, run_id: str) -> None:
+        self._stored, self._recorded, self._run_id = stored, recorded, run_id
+        self._read: dict[str, pl.DataFrame] = {}
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        if name not in self._read:
+            expected, table = self._recorded[name]["sha256"], self._stored().get(name)
+            if table is None or content_sha256(table) != expected:
+                raise CheckFailed(
+                    f"Table {name} of run {self._run_id} has changed since it was stored, so it "
+                    f"cannot be used. `rrvar verify {self._run_id}` lists every change."
+                )
+            self._read[name] = table
+        return self._read[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._recorded
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._recorded)
+
+    def __len__(self) -> int:
+        return len(self._recorded)
+
+
+@contextmanager
+def unchanged(run: Run) -> Iterator[Tables]:
+    """A run's tables, of which one that has changed raises CheckFailed when it is read."""
+    with ExitStack() as stack:  # a run that stored nothing has no file to open
+        stored = cache(lambda: stack.enter_context(reading(run.database)))
+        yield _Unchanged(stored, run.tables, run.id)
+
+
 def read_unchanged(
     path: Path, recorded: Records, names: Collection[str]
 ) -> dict[str, pl.DataFrame]:
-    """Tables that another run will rely on, each checked against its recorded hash."""
     with reading(path) as stored:
-        tables = {name: stored.once(name) for name in names if name in stored}
-    for name in names:
-        if name not in tables or content_sha256(tables[name]) != recorded[name]["sha256"]:
-            raise CheckFailed(
-                f"Table {name} of run {path.parent.name} has changed since it was stored, so it "
-                f"cannot be used. `rrvar verify {path.parent.name}` lists every change."
-            )
-    return tables
+        tables = _Unchanged(lambda: stored, recorded, path.parent.name)
+        return {name: tables[name] for name in names}
 
 
 @contextmanager

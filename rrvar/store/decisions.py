@@ -1,13 +1,36 @@
 """What a person decides about a stored run. Decisions go in the ledger, never in its folder."""
 
+import logging
 from contextlib import suppress
 
+import polars as pl
+
 from rrvar.errors import CheckFailed, InputError
-from rrvar.store import files, page
+from rrvar.store import files, history, page
+from rrvar.store.comparison import between
 from rrvar.store.home import Home, Run
 from rrvar.store.ledger import Entry, login
 from rrvar.store.second_person import require_other_than_author
 from rrvar.store.verify import require_intact
+
+log = logging.getLogger("rrvar")
+
+
+def past_cells_changed(home: Home, run: Run) -> list[tuple[Run, pl.DataFrame]]:
+    """What approving a run changes, against the approved calibration and against the history."""
+    if not run.is_calibration:
+        return []
+    holder = history.read(home).holder
+    built_on = run.manifest.get("extends") if not home.approved_id() else None
+    others = dict.fromkeys([home.approved_id(), built_on if holder == run.id else holder])
+    found = []
+    for other in (home.read(i) for i in others if i and i != run.id):
+        try:
+            with between(other.completed(), run) as compared:
+                found.append((other, compared.past_cells()))
+        except CheckFailed as error:  # approving another run is the remedy for a lost one
+            log.warning("Its past cells cannot be compared with those of %s. %s", other.id, error)
+    return [(other, cells) for other, cells in found if cells.height]
 
 
 def approve(home: Home, run: Run, by: str = "", reason: str = "", user: str = "") -> Entry:

@@ -6,43 +6,37 @@ import os
 import secrets
 import shutil
 import stat
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
-if TYPE_CHECKING:
-    from filelock import BaseFileLock
+import stamina
+from filelock import BaseFileLock, FileLock
 
 #: Long enough to outwait another process that is only testing the same lock.
 PROBE_SECONDS = 0.1
 
-#: The waits for a busy file. A virus scanner or an indexer lets go within a few seconds.
-BUSY_DELAYS = (0.02, 0.1, 0.4, 1.5, 3.0)
-
 Result = TypeVar("Result")
 
+# Or each wait for a busy file would be logged.
+stamina.instrumentation.set_on_retry_hooks([])
 
+
+def _is_busy(error: Exception) -> bool:
+    """Not if our rights are at fault, which no wait will mend."""
+    if not isinstance(error, PermissionError):
+        return False
+    path = Path(error.filename or ".")
+    return os.access(path, os.R_OK) if path.exists() else os.access(path.parent, os.W_OK)
+
+
+# A virus scanner or an indexer lets go within a few seconds: these waits add up to seven.
+@stamina.retry(on=_is_busy, attempts=6, wait_initial=0.02, wait_exp_base=4, wait_jitter=0)
 def patiently(action: Callable[..., Result], *arguments: Any) -> Result:
     """On Windows, a file that another program has open can be neither replaced nor, often, read."""
-    for delay in BUSY_DELAYS:
-        try:
-            return action(*arguments)
-        except PermissionError as error:
-            if _is_forbidden(error.filename):
-                raise
-            time.sleep(delay)
     return action(*arguments)
-
-
-def _is_forbidden(name: str | None) -> bool:
-    """Whether our rights are at fault, which no wait will mend."""
-    if not name:
-        return False
-    path = Path(name)
-    return not (os.access(path, os.R_OK) if path.exists() else os.access(path.parent, os.W_OK))
 
 
 def now() -> str:
@@ -100,10 +94,8 @@ def write_whole(path: Path, content: bytes, mode: int = 0o666) -> None:
         pass
 
 
-def lock(path: Path) -> "BaseFileLock":
+def lock(path: Path) -> BaseFileLock:
     """A lock that the system releases when its holder dies."""
-    from filelock import FileLock  # slow to import, and listing finished runs needs no lock
-
     return FileLock(path, thread_local=False)
 
 

@@ -1,9 +1,9 @@
 """The list of runs, as rows for the terminal and as a page."""
 
 from contextlib import suppress
-from html import escape
 from pathlib import Path
-from urllib.parse import quote
+
+from jinja2 import Template
 
 from rrvar.store import files, history
 from rrvar.store.companies import named
@@ -13,30 +13,6 @@ PAGE = "index.html"
 #: A calibration's company.
 INDUSTRY = "Industry"
 LINKS = {"Brief": BRIEF, "Report": REPORT, "Workbook": WORKBOOK, "Manifest": MANIFEST}
-HEADINGS = (
-    "Run",
-    "Company",
-    "Status",
-    "Kind",
-    "As of",
-    "Validation",
-    "Approved",
-    "By",
-    "Why",
-    "Files",
-)
-
-STYLE = """
-body { font: 14px/1.45 system-ui, sans-serif; margin: 2rem; color: #1c2733; }
-table { border-collapse: collapse; width: 100%; }
-th, td { text-align: left; vertical-align: top; padding: .45rem .7rem; }
-tr { border-bottom: 1px solid #d9dfe5; }
-th, td:not(.why, :last-child) { white-space: nowrap; }
-.why { min-width: 10rem; overflow-wrap: anywhere; }
-.broken, small.error { color: #a3261b; }
-small { display: block; color: #566573; }
-a { color: #14568c; }
-"""
 
 
 def rows(home: Home) -> list[dict[str, str]]:
@@ -73,19 +49,15 @@ def _row(run: Run, approved: str) -> dict[str, str]:
 
 
 def html(home: Home) -> bytes:
-    approvals = home.approvals()
-    body = "\n".join(_html_row(home, row, approvals.get(row["run"])) for row in rows(home)[::-1])
-    overdue = history.notice(home)
-    banner = f'<p class="broken" role="alert"><b>{escape(overdue)}</b></p>' if overdue else ""
-    page = f"""<!doctype html>
-<html lang="en"><meta charset="utf-8"><title>rrvar runs</title>
-<meta name="viewport" content="width=device-width, initial-scale=1"><style>{STYLE}</style>
-<h1>Runs</h1>{banner}
-<table><thead><tr>{"".join(f"<th>{heading}</th>" for heading in HEADINGS)}</tr></thead>
-<tbody>{body or '<tr><td colspan="10">No runs yet.</td></tr>'}</tbody></table>
-<p><small>Edit only a copy of a workbook: a run whose files change cannot be approved.
-Times are UTC. Ledger head: {escape(home.ledger.head())}</small></p></html>
-"""
+    template = Template(Path(__file__).with_suffix(".html").read_text(), autoescape=True)
+    page = template.render(
+        rows=rows(home),
+        approvals=home.approvals(),
+        notice=history.notice(home),
+        head=home.ledger.head(),
+        runs_folder=home.runs_folder,
+        links=LINKS,
+    )
     return page.encode(errors="replace")
 
 
@@ -98,31 +70,3 @@ def refresh(home: Home) -> None:
     """The page is a convenience that can be written again, so it never fails a run."""
     with suppress(OSError):
         write(home)
-
-
-def _html_row(home: Home, row: dict[str, str], approval: dict[str, str] | None) -> str:
-    text = {name: escape(value) for name, value in row.items()}
-    links = " ".join(
-        f'<a href="runs/{quote(row["run"])}/{name}">{label}</a>'
-        for label, name in LINKS.items()
-        if (home.runs_folder / row["run"] / name).is_file()
-        and (name == MANIFEST or row["status"] == "completed")
-    )
-    signed = (
-        escape(f"{approval.get('by') or approval['user']}, {approval['at'][:10]}")
-        if approval
-        else ""
-    )
-    broken = ' class="broken"' if row["status"] not in ("completed", "running") else ""
-    failed = ' class="broken"' if row["validation"] == "failed" else ""
-    parent = f"<small>from {text['parent']}</small>" if row["parent"] else ""
-    return (
-        f"<tr><td>{text['run']}<small>{text['started']}</small></td>"
-        f'<td class="why">{text["company"]}</td>'
-        f"<td{broken}>{text['status']}</td><td>{text['kind']}{parent}</td>"
-        f"<td>{text['as_of']}</td><td{failed}>{text['validation']}</td>"
-        f"<td>{text['approved']}<small>{signed}</small></td>"
-        f"<td>{text['by']}<small>{text['trigger']}</small></td>"
-        f'<td class="why">{text["reason"]}<small class="error">{text["error"]}</small></td>'
-        f"<td>{links}</td></tr>"
-    )

@@ -1,8 +1,7 @@
 import polars as pl
 import pytest
 
-from rrvar.store.comparison import comparison_tables
-from rrvar.store.differences import changed_cells, parameter_drift
+from rrvar.store.comparison import Comparison, Side, changed_cells
 from rrvar.tables.schema import CELLS, conform
 
 
@@ -18,11 +17,7 @@ def forecasts(as_of, reserves):
         model=pl.lit("m"), line=pl.lit("a"), horizon=1, level=0.995, mean=0.0, var=99.0
     ).with_columns(capital_ratio=99 / pl.col("reserve"))
     curve = pl.DataFrame({"probability": [0.005, 0.995], "change": [-99.0, 99.0]})
-    return {
-        "valuation": pl.DataFrame({"as_of": [as_of]}),
-        "risk": risk,
-        "quantiles": risk.join(curve, how="cross"),
-    }
+    return Side({"as_of": as_of}, {"risk": risk, "quantiles": risk.join(curve, how="cross")})
 
 
 def test_forecasts_are_scored_on_the_years_held_then_and_only_where_they_still_match():
@@ -38,8 +33,8 @@ def test_forecasts_are_scored_on_the_years_held_then_and_only_where_they_still_m
         ("merged", 2020, 1, False, 900, 0),
         ("merged", 2020, 2, False, 1200, 0),
     )
-    tables = comparison_tables("earlier", previous, forecasts(2021, {"calm": 1.0}) | {"cells": now})
-    found = {row["company"]: row for row in tables["comparison_outcomes"].to_dicts()}
+    outcomes = Comparison(previous, Side({"as_of": 2021}, {"cells": now})).outcomes()
+    found = {row["company"]: row for row in outcomes.to_dicts()}
     assert (found["calm"]["actual"], found["calm"]["breach"]) == (50, False)
     assert found["calm"]["percentile"] == pytest.approx(0.75)
     assert found["bad"]["breach"]
@@ -56,7 +51,7 @@ def test_parameters_pair_by_their_keys_whatever_their_counts_and_remarks():
 
     before = fitted("pooled", [("a", 1, 30, 1.0), ("a", 2, 20, 2.0)])
     after = fitted("own", [("a", 2, 21, 2.5), ("a", 1, 31, 1.0), ("a", 3, 9, 4.0)])
-    slopes = parameter_drift(before, after).filter(parameter="slope")
+    slopes = Comparison(Side({}, before), Side({}, after)).parameters().filter(parameter="slope")
     assert dict(slopes["key", "change"].rows()) == {
         "line=a, age=1": 0.0,
         "line=a, age=2": 0.5,

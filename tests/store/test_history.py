@@ -18,7 +18,7 @@ from hypothesis.stateful import (
 from rrvar.errors import CheckFailed, InputError
 from rrvar.pipeline import annual, filings, overdue, plans
 from rrvar.pipeline.attempt import Attempt
-from rrvar.store import decisions, history, page, past_cells
+from rrvar.store import changes, decisions, history, page
 from rrvar.store.home import Home
 from rrvar.store.inputs import retained_by
 from tests.store.builders import ORIGIN
@@ -156,8 +156,8 @@ def test_an_approved_correction_is_listed_and_outlives_the_runs_that_made_it(off
     decisions.approve(office.home, first)
     corrected = office.file(2001, 102)
     second = office.recalibrate(force=True)
-    ((other, cells),) = past_cells.before_approval(office.home, second)
-    (line,) = past_cells.described(cells)
+    ((other, cells),) = decisions.past_cells_changed(office.home, second)
+    (line,) = changes.described(cells)
     assert other.id == first.id
     assert line.startswith(f"a wkcomp 2001 age 1: ultimate 101 -> 102; {original} [")
     assert f"-> {corrected} [" in line
@@ -189,7 +189,7 @@ def test_a_run_planned_before_a_correction_does_not_take_the_history_back(office
     office.recalibrate(force=True)
     late = office.carry_out(stale)
     assert office.in_force == {2001: 102}
-    assert past_cells.before_approval(office.home, late)[0][1]["ultimate"].to_list() == [101]
+    assert decisions.past_cells_changed(office.home, late)[0][1]["ultimate"].to_list() == [101]
 
 
 def test_a_damaged_holder_of_the_history_is_not_passed_over(office):

@@ -12,6 +12,7 @@ from pathlib import Path
 from urllib import request
 
 import pytest
+import stamina
 
 from rrvar.cli import main
 from rrvar.pipeline import plans
@@ -25,7 +26,6 @@ from tests.store.builders import ORIGIN
 @pytest.fixture
 def busy(monkeypatch):
     """Makes a method of Path fail, as it does on a file that a virus scanner has open."""
-    monkeypatch.setattr(files, "BUSY_DELAYS", (0, 0))
 
     def hold(method, when):
         real = getattr(Path, method)
@@ -37,7 +37,8 @@ def busy(monkeypatch):
 
         monkeypatch.setattr(Path, method, refusing)
 
-    return hold
+    with stamina.set_testing(True, attempts=3):
+        yield hold
 
 
 def test_a_run_outwaits_a_scanner_that_holds_each_of_its_files_once(home, run, busy, rrvar):
@@ -80,7 +81,7 @@ def test_a_letter_outside_the_code_page_crashes_nothing(home, run, monkeypatch):
     decisions.approve(home, run, by="Łucja Müller")
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
     assert main(["verify", "--home", str(home.path)]) == 0
-    assert r"\u0141ucja Müller" in sys.stdout.buffer.getvalue().decode("cp1252")
+    assert "Łucja Müller" in sys.stdout.buffer.getvalue().decode()
 
 
 def test_a_home_in_an_odd_path_reruns_and_exports(home, run, tmp_path):

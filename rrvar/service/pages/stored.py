@@ -11,7 +11,7 @@ from rrvar.exhibits.formats import UNKNOWN, signed
 from rrvar.report.headline import Headline, headline
 from rrvar.report.sections.overview import tiles
 from rrvar.service.pages.views import Figures, Grid
-from rrvar.store import archive, database, decisions, diff, past_cells, verify
+from rrvar.store import archive, changes, database, decisions, verify
 from rrvar.store.companies import companies_of
 from rrvar.store.home import Home, Run
 
@@ -50,7 +50,7 @@ def faults(home: Home, run: Run) -> list[str]:
 def compared(a: Run, b: Run) -> Sections:
     found: Sections = {
         title: [grid_of(part) if isinstance(part, pl.DataFrame) else part for part in parts]
-        for title, parts in diff.sections(a, b).items()
+        for title, parts in changes.sections(a, b).items()
     }
     if a.status == b.status == "completed":
         return {"The headline": [_side_by_side(figures(a), figures(b))], **found}
@@ -60,8 +60,8 @@ def compared(a: Run, b: Run) -> Sections:
 def changes_to_approve(home: Home, run: Run) -> tuple[str, Sections]:
     """The id of the run that this one would succeed, if any, and what has changed since."""
     restated: Sections = {}
-    for other, cells in past_cells.before_approval(home, run):
-        said: list[str | Grid] = [*past_cells.described(cells[:MOST_CELLS])]
+    for other, cells in decisions.past_cells_changed(home, run):
+        said: list[str | Grid] = [*changes.described(cells[:MOST_CELLS])]
         if cells.height > MOST_CELLS:
             said.append(f"`rrvar approve {run.id} --dry-run` lists the rest too.")
         restated[f"Past cells that differ from run {other.id}: {cells.height:,}"] = said
@@ -86,7 +86,7 @@ def approve(home: Home, run: Run, by: str, reason: str, seen: str) -> None:
 def grid_of(frame: pl.DataFrame) -> Grid:
     def text(value: Any) -> str:
         if isinstance(value, int | float):
-            return signed(diff.as_text(value))
+            return signed(changes.as_text(value))
         return UNKNOWN if value is None else str(value)
 
     headings = [name.replace("_", " ").capitalize().replace("var", "VaR") for name in frame.columns]

@@ -1,4 +1,4 @@
-"""What changed from one run to another, as `rrvar diff` and the pages say it."""
+"""A comparison of runs in words, as `rrvar diff`, `rrvar approve` and the pages give it."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -8,13 +8,14 @@ import polars as pl
 from rrvar.exhibits.formats import unit_name
 from rrvar.exhibits.stored import currency_of
 from rrvar.settings import load
-from rrvar.store import database, differences
+from rrvar.store.comparison import AMOUNTS, Comparison, between
 from rrvar.store.home import Run
-from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.tables.schema import INDUSTRY
 
 #: Rows of each kind that the summary prints; --csv prints them all.
 SHOWN = 10
 
+#: The table that both runs must have for each kind of difference.
 NEEDS = {"cells": "cells", "parameters": "fit_tables", "results": "risk"}
 
 #: A line of text, or a table.
@@ -23,26 +24,42 @@ Part = str | pl.DataFrame
 
 def sections(a: Run, b: Run) -> dict[str, list[Part]]:
     """What changed from A to B, by topic. A topic with no change has an empty list."""
-    found = every_difference(a, b)
-    said: dict[str, Iterable[Part]] = {
-        "Data": [*_files(a, b), *_cells(found.get("cells"))],
-        "Settings": _changed(*(load.flattened(run.manifest["settings"]) for run in (a, b))),
-        "Code": _changed(*(load.flattened(run.manifest["versions"]) for run in (a, b))),
-        "Parameters": _parameters(found.get("parameters")),
-        "Results": [*_changed(_facts(a), _facts(b)), *_results(found.get("results"), a, b)],
-        "Tables": _hashes(a, b),
-    }
-    return {title: list(parts) for title, parts in said.items()}
+    with between(a, b) as compared:
+        said: dict[str, Iterable[Part]] = {
+            "Data": [*_files(a, b), *_cells(compared)],
+            "Settings": _changed(*(side.settings for side in compared.sides)),
+            "Code": _changed(*(load.flattened(run.manifest["versions"]) for run in (a, b))),
+            "Parameters": _parameters(compared),
+            "Results": [*_changed(_facts(a), _facts(b)), *_results(compared)],
+            "Tables": _hashes(a, b),
+        }
+        return {title: list(parts) for title, parts in said.items()}
 
 
-def every_difference(a: Run, b: Run) -> dict[str, pl.DataFrame]:
-    """Those kinds of NEEDS that both runs got far enough to have."""
-    before, after = _tables(a), _tables(b)
-    return {
-        kind: _differences(kind, before, after)
-        for kind, table in NEEDS.items()
-        if table in before and table in after
-    }
+def differing(compared: Comparison, kind: str) -> pl.DataFrame | None:
+    """Every row of one kind that differs, or None if a run stopped before it had any."""
+    if not all(NEEDS[kind] in side.tables for side in compared.sides):
+        return None
+    if kind == "cells":
+        return compared.cells()
+    if kind == "parameters":
+        return compared.parameters().filter(pl.col("previous").ne_missing(pl.col("current")))
+    moved = [pl.col(name).ne_missing(pl.col(f"previous_{name}")) for name in ("reserve", "var")]
+    return compared.risk().filter(pl.any_horizontal(moved))
+
+
+def described(cells: pl.DataFrame) -> Iterator[str]:
+    """A line for each changed cell, with its files where they are given."""
+    for cell in cells.iter_rows(named=True):
+        moves = ", ".join(
+            f"{name} {_amount(cell[f'previous_{name}'])} -> {_amount(cell[name])}"
+            for name in AMOUNTS
+            if cell.get(f"previous_{name}") != cell.get(name)
+        )
+        if "file" in cell:
+            moves += f"; {cell['previous_file'] or 'no file'} -> {cell['file'] or 'no file'}"
+        year = f"{'Prior ' if cell['is_prior'] else ''}{cell['accident_year']}"
+        yield f"{cell['company']} {cell['line']} {year} age {cell['age']}: {moves}"
 
 
 def as_text(value: Any) -> str:
@@ -51,23 +68,8 @@ def as_text(value: Any) -> str:
     return value or ""
 
 
-def _tables(run: Run) -> Tables:
-    def read(names: Any) -> dict[str, pl.DataFrame]:
-        held = [name for name in names if name in run.tables]
-        return database.read_unchanged(run.database, run.tables, held) if held else {}
-
-    tables = read(["cells", "risk", *differences.INDEXES])
-    return tables | read(differences.parameter_tables(tables))
-
-
-def _differences(kind: str, before: Tables, after: Tables) -> pl.DataFrame:
-    if kind == "cells":
-        return differences.changed_cells(before["cells"], after["cells"])
-    if kind == "parameters":
-        drift = differences.parameter_drift(before, after)
-        return drift.filter(pl.col("previous").ne_missing(pl.col("current")))
-    moved = [pl.col(name).ne_missing(pl.col(f"previous_{name}")) for name in ("reserve", "var")]
-    return differences.risk_movement(before["risk"], after["risk"]).filter(pl.any_horizontal(moved))
+def _amount(amount: float | None) -> str:
+    return "none" if amount is None else f"{amount:,.12g}"
 
 
 def _facts(run: Run) -> dict[str, Any]:
@@ -88,21 +90,17 @@ def _files(a: Run, b: Run) -> Iterator[str]:
             yield f"File {verb}: {path.removeprefix('inputs/')}"
 
 
-def _cells(cells: pl.DataFrame | None) -> Iterator[str]:
-    if cells is None:
+def _cells(compared: Comparison) -> Iterator[str]:
+    if (cells := differing(compared, "cells")) is None:
         yield "One run has no cells."
     elif cells.height:
         counts = cells.group_by("difference").len().sort("difference").rows()
         yield "Cells: " + ", ".join(f"{count:,} {verb}" for verb, count in counts)
-        for cell in cells.filter(difference="changed").head(SHOWN).to_dicts():
-            before = {name: cell[f"previous_{name}"] for name in differences.AMOUNTS}
-            after = {name: cell[name] for name in differences.AMOUNTS}
-            place = f"{cell['company']} {cell['line']} {cell['accident_year']} age {cell['age']}"
-            yield f"{place}: {'; '.join(_changed(before, after))}"
+        yield from described(cells.filter(difference="changed").head(SHOWN))
 
 
-def _parameters(drift: pl.DataFrame | None) -> Iterator[Part]:
-    if drift is None:
+def _parameters(compared: Comparison) -> Iterator[Part]:
+    if (drift := differing(compared, "parameters")) is None:
         yield "One run has no parameters."
     elif drift.height:
         # Against its usual size in the table, or counts of observations would always lead.
@@ -116,13 +114,13 @@ def _parameters(drift: pl.DataFrame | None) -> Iterator[Part]:
         yield by_table.rename({"parameter": "largest change", "key": "at"})
 
 
-def _results(moved: pl.DataFrame | None, earlier: Run, later: Run) -> Iterator[Part]:
-    if moved is None:
+def _results(compared: Comparison) -> Iterator[Part]:
+    if (moved := differing(compared, "results")) is None:
         yield "One run has no results."
         return
     if moved.is_empty():
         return
-    models = later.manifest["settings"]["models"]
+    models = compared.later.settings["models"]
     one_sided = moved.filter(pl.col("var_change").is_null()).height
     yield f"Rows of risk that differ: {moved.height:,}, of which in one run only: {one_sided:,}."
     first_year = moved.filter(horizon=1).drop_nulls("var_change")
@@ -133,15 +131,11 @@ def _results(moved: pl.DataFrame | None, earlier: Run, later: Run) -> Iterator[P
         descending=True,
     )
     if ranked.height:
-        yield f"One-year VaR, in {_units(earlier, later)}; aggregates, then the largest movements:"
+        units = dict.fromkeys(unit_name(currency_of(side.tables)) for side in compared.sides)
+        yield f"One-year VaR, in {', and then '.join(units)}; aggregates, then the largest:"
         amounts = pl.col("previous_reserve", "reserve", "previous_var", "var", "var_change")
         whole = amounts.round().cast(pl.Int64, strict=False)
         yield ranked.head(SHOWN).select("model", "company", "line", whole)
-
-
-def _units(*runs: Run) -> str:
-    valuations = (database.read_unchanged(r.database, r.tables, ["valuation"]) for r in runs)
-    return ", and then ".join(dict.fromkeys(unit_name(currency_of(each)) for each in valuations))
 
 
 def _hashes(a: Run, b: Run) -> Iterator[str]:

@@ -1,19 +1,21 @@
-"""`rrvar approve`: a sign-off."""
+"""The commands that decide a stored run's fate: approve, export and remove."""
 
 import logging
 import sys
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
+from pathlib import Path
 
 from rrvar.cli.text import printable
-from rrvar.store import decisions, past_cells
+from rrvar.store import archive, decisions, history
+from rrvar.store.changes import described
 from rrvar.store.home import Home, Run
 
 #: Changed cells that fit a terminal's memory. --dry-run lists them all.
 SHOWN = 200
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def approve_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("run", metavar="RUN", help="a run's id, or latest")
     parser.add_argument(
         "--by", default="", metavar="NAME", help="who signs; the login is recorded too"
@@ -24,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def execute(args: Namespace) -> int:
+def approve_command(args: Namespace) -> int:
     home = Home.at(args.home)
     run = home.find(args.run)
     changes = _list_changes(home, run.completed(), None if args.dry_run else SHOWN)
@@ -43,11 +45,11 @@ def execute(args: Namespace) -> int:
 
 
 def _list_changes(home: Home, run: Run, most: int | None) -> bool:
-    changes = past_cells.before_approval(home, run)
+    changes = decisions.past_cells_changed(home, run)
     for other, cells in changes:
         role = "the approved calibration" if other.id == home.approved_id() else "the history in"
         print(f"Past cells that differ from {role} {other.id}: {cells.height:,}")
-        for line in past_cells.described(cells[:most]):
+        for line in described(cells[:most]):
             print(f"  {printable(line)}")
         if most and cells.height > most:
             print(f"  `rrvar approve {run.id} --dry-run` lists the rest too.")
@@ -58,3 +60,41 @@ def _agrees() -> bool:
     with suppress(EOFError):
         return input("Approve with these changes? [y/N] ").strip().lower() in ("y", "yes")
     return False
+
+
+def export_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help="a run's id, latest or approved")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE.zip", help="default: rrvar-RUN.zip"
+    )
+
+
+def export_command(args: Namespace) -> int:
+    home = Home.at(args.home)
+    run = home.find(args.run)
+    target = args.output or Path(f"rrvar-{run.id}.zip")
+    archive.export(home, run, target)
+    print(target)
+    return 0
+
+
+def remove_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help="a run's id")
+    parser.add_argument("--reason", required=True, metavar="TEXT", help="why, for the ledger")
+    parser.add_argument(
+        "--by", default="", metavar="NAME", help="who decided; the login is recorded too"
+    )
+
+
+def remove_command(args: Namespace) -> int:
+    home = Home.at(args.home)
+    holder = history.read(home).holder
+    removed = decisions.remove(home, args.run, args.reason, args.by)
+    print(f"Removed {removed}.")
+    if removed == holder:
+        earlier = history.holder_of(home)
+        print(
+            f"It held the history, which is now {f'that of {earlier.id}' if earlier else 'empty'}. "
+            "The next recalibration takes its files in again if they are still in the inbox."
+        )
+    return 0

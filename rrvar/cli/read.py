@@ -1,0 +1,65 @@
+"""The commands that read stored runs' tables: show and diff."""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from difflib import get_close_matches
+
+from rrvar.cli.text import aligned, print_csv, printable
+from rrvar.errors import InputError
+from rrvar.store import changes, database
+from rrvar.store.comparison import between
+from rrvar.store.home import Home
+
+
+def show_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help="a run's id, latest or approved")
+    parser.add_argument("table", nargs="?", metavar="TABLE", help="without one, list the tables")
+
+
+def show_command(args: Namespace) -> int:
+    run = Home.at(args.home).find(args.run).stopped()
+    if run.status != "completed":
+        logging.getLogger("rrvar").warning("Run %s did not complete (%s).", run.id, run.status)
+    if args.table is None:
+        rows = [
+            [name, stage["name"], f"{entry['rows']:,}"]
+            for stage in run.manifest["stages"]
+            for name, entry in stage["tables"].items()
+        ]
+        print(aligned(["table", "stage", "rows"], rows))
+        return 0
+    if args.table not in run.tables:
+        close = get_close_matches(args.table, run.tables, n=1)
+        hint = f"Did you mean {close[0]}?" if close else f"`rrvar show {run.id}` lists its tables."
+        raise InputError(f"Run {run.id} has no table {args.table!r}. {hint}")
+    with database.unchanged(run) as tables:
+        print_csv(tables[args.table])
+    return 0
+
+
+def diff_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("a", metavar="A", help="the earlier run: an id, latest or approved")
+    parser.add_argument("b", metavar="B", help="the later run")
+    parser.add_argument("--csv", choices=changes.NEEDS, help="print every difference of one kind")
+
+
+def diff_command(args: Namespace) -> int:
+    home = Home.at(args.home)
+    a, b = home.find(args.a).stopped(), home.find(args.b).stopped()
+    if args.csv:
+        with between(a, b) as compared:
+            if (found := changes.differing(compared, args.csv)) is None:
+                raise InputError(f"One of these runs stopped before it had {args.csv}.")
+        print_csv(found)
+        return 0
+    sections = changes.sections(a, b)
+    print(f"A: {a.id} ({a.status})\nB: {b.id} ({b.status})")
+    for title, parts in sections.items():
+        print(f"\n{title}", *map(_printed, parts or ["No change."]), sep="\n")
+    return 0
+
+
+def _printed(part: changes.Part) -> str:
+    if isinstance(part, str):
+        return f"  {printable(part)}"
+    return aligned(part.columns, [list(map(changes.as_text, row)) for row in part.rows()], "  ")
