@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.estimate.factors import Claims, Factors, to_ultimate
-from rrvar.estimate.statement import latest, or_zero, times
+from rrvar.estimate.factors import TAIL_DECAY, Claims, Factors, to_ultimate
+from rrvar.estimate.statement import LINKS, YEARS_AGO, latest, or_zero, times
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE
@@ -26,6 +26,9 @@ OVERDUE = 0.2
 #: The reported tail is the industry's, times the oldest years' case reserves against the
 #: industry's, up to this multiple. The paid tail then moves to meet it, within these bounds.
 MOST_CASE, PAID_TAIL_BOUNDS = 3.0, (0.7, 1.5)
+#: A statement's cells, by row and then age, and the one at which each link starts.
+_ROW, _AGE = np.nonzero(YEARS_AGO >= 0)
+_START = np.flatnonzero(_AGE < _ROW)
 
 
 @dataclass(frozen=True)
@@ -110,3 +113,49 @@ def _cape_cod(
     weights = near ** np.abs(row[:, None] - row)
     losses, used = (times(np.where(both, s, 0.0), weights) for s in (emerged, volume * share))
     return volume * np.maximum(ratio(losses, used), 0.0)
+
+
+def paid_of(claims: Claims, factors: tuple[Factors, Factors], found: Indication) -> FloatArray:
+    """The latest paid, or where that is unknown, what the industry's pattern implies."""
+    paid, reported = latest(claims.paid), np.minimum(latest(claims.reported), found.ultimate)
+    return np.where(np.isnan(paid), paid_share_of_reported(factors) * reported, paid)
+
+
+def past_estimates(
+    claims: Claims, factors: tuple[Factors, Factors], found: Indication
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The estimate at both ends of each of LINKS, on today's factors, and the paid at its start."""
+    paid, reported = claims.paid[:, _ROW, _AGE], claims.reported[:, _ROW, _AGE]
+    weights = found.ladder_weights + found.expected_weights
+    premium, expected = found.has_premium[:, _ROW], found.expected[:, _ROW]
+    past = (0 * found.ultimate)[:, _ROW]
+    for cells, weight, factor, power in zip(
+        (paid, reported), weights, found.to_ultimate, (PAID_POWER, REPORTED_POWER), strict=True
+    ):
+        if not np.isnan(cells).all():
+            grown = np.maximum(factor, 1)
+            on_ladder = (grown**-POWER_WITHOUT_PREMIUM)[:, _AGE]
+            if premium.any():
+                on_ladder = np.where(premium, (grown**-power)[:, _AGE], on_ladder)
+            whole = expected + on_ladder * (np.maximum(cells, 0) * factor[:, _AGE] - expected)
+            part = weight[:, _ROW] * (cells + (1 - 1 / factor)[:, _AGE] * whole)
+            part[(weight == 0)[:, _ROW]] = 0
+            past += part
+    by_reported = reported[:, _START] * paid_share_of_reported(factors)[:, LINKS.age]
+    past_paid = np.where((weights[0] > 0)[:, LINKS.row], paid[:, _START], by_reported)
+    past = np.where(paid > past, paid, past)
+    return past[:, _START], past[:, _START + 1], past_paid
+
+
+def usual_share(factors: tuple[Factors, Factors], found: Indication) -> FloatArray:
+    """The share of its ultimate that such a book has usually paid by each age."""
+    return factors[0].usual_share
+
+
+def payout(found: Indication, steps: int) -> FloatArray:
+    """The share of each row's unpaid that is left after 0 to `steps` years, on the book's own paid
+    pattern: shape (statements, steps + 1, rows)."""
+    left = np.maximum.accumulate((1 - 1 / found.to_ultimate[0])[:, ::-1], axis=1)[:, ::-1]
+    left = np.hstack([left, left[:, -1:] * TAIL_DECAY ** np.arange(1, steps + 1)])
+    later = left[:, np.arange(steps + 1)[:, None] + np.arange(found.ultimate.shape[1])]
+    return ratio(later, later[:, :1], (TAIL_DECAY ** np.arange(steps + 1.0))[:, None])

@@ -62,6 +62,9 @@ def links_of(ages: int) -> Links:
     return Links(row, age, row - age - 1, each[age], each[row - age - 1])
 
 
+LINKS = links_of(LAST_AGE)
+
+
 def times(values: FloatArray | BoolArray, matrix: FloatArray) -> FloatArray:
     """`values @ matrix`, with the statements still adjacent."""
     return (matrix.T @ values.T).T

@@ -19,6 +19,7 @@ from rrvar.estimate.factors import (
 )
 from rrvar.estimate.methods import indicate
 from rrvar.estimate.statement import (
+    LINKS,
     ROWS,
     Statements,
     latest,
@@ -28,7 +29,6 @@ from rrvar.estimate.statement import (
 )
 from rrvar.models.engine.equations import Form
 from rrvar.models.engine.inputs import (
-    LINKS,
     MEMORY,
     SIZE,
     Squash,

@@ -13,9 +13,8 @@ from rrvar.estimate.factors import (
     factors_of,
     read_industry,
 )
-from rrvar.estimate.methods import Indication, indicate, paid_share_of_reported
+from rrvar.estimate.methods import Indication, indicate, paid_of, paid_share_of_reported
 from rrvar.estimate.statement import latest, line_index, or_zero
-from rrvar.models.engine.inputs import paid_of
 from rrvar.models.indicated.parameters import failures_of
 from rrvar.stats.arrays import BoolArray, FloatArray, TextArray
 from rrvar.tables.schema import Tables
