@@ -4,6 +4,8 @@ import textwrap
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from tabulate import tabulate
+
 from rrvar.errors import CheckFailed
 from rrvar.papers import PAPERS, compared, paper
 
@@ -23,12 +25,14 @@ def execute(args: Namespace) -> int:
 
 def _print(name: str) -> bool:
     rows = compared(name).to_dicts()
-    width = max(len(row["figure"]) for row in rows)
-    print(f"{paper(name).__doc__}\n\n{'Figure':{width}}  {'Printed':>11}  {'Ours':>12}  Result")
-    for row in rows:
-        fed = f" (fed in: {row['fed_in']})" if row["fed_in"] else ""
-        printed, ours = _shown(row)
-        print(f"{row['figure']:{width}}  {printed:>11}  {ours:>12}  {RESULTS[row['agrees']]}{fed}")
+    table = tabulate(
+        map(_shown, rows),
+        ["Figure", "Printed", "Ours", "Result"],
+        "plain",
+        disable_numparse=True,
+        colalign=("left", "right", "right", "left"),
+    )
+    print(f"{paper(name).__doc__}\n\n{table}")
     agreed = [row for row in rows if row["agrees"]]
     summary = (
         f"{len(agreed)} of {len(rows)} figures agree within the rounding of the paper's inputs or "
@@ -40,9 +44,10 @@ def _print(name: str) -> bool:
     return all(row["agrees"] is not False for row in rows)
 
 
-def _shown(row: dict[str, Any]) -> tuple[str, str]:
+def _shown(row: dict[str, Any]) -> tuple[str, ...]:
     """Ours has one more decimal than was printed, unless it is a large amount."""
     places = len(row["printed"].partition(".")[2])
     printed = float(row["printed"])
     more = 0 if abs(printed) >= 10_000 else max(places + 1, 4 * (printed == 0))
-    return f"{printed:,.{places}f}", f"{row['ours']:z,.{more}f}"
+    result = RESULTS[row["agrees"]] + (f" (fed in: {row['fed_in']})" if row["fed_in"] else "")
+    return row["figure"], f"{printed:,.{places}f}", f"{row['ours']:z,.{more}f}", result
