@@ -143,3 +143,25 @@ def test_frames_are_read_like_files():
     assert_frame_equal(read_frame(indexed, Settings())["cells"], BOOK)
     with pytest.raises(InputError, match="frame, row 1: 'inf' under 'paid' is not a number"):
         read_frame(BOOK.with_columns(pl.col("paid") / 0).lazy(), Settings())
+
+
+@pytest.mark.parametrize(("newline", "ending"), [("\n", ""), ("\r", "\r\r"), ("\r\n", "\r\n")])
+def test_rows_keep_their_numbers_and_fields(tmp_path, newline, ending):
+    lines = [
+        "A title",
+        "",
+        "name,AY,paid",
+        '"Smith, ""J""\nLtd",2020, "1,000"',
+        "",
+        "é ,2020",
+        ",1,,x",
+    ]
+    path = write_text(tmp_path / "a.csv", newline.join(lines) + ending)
+    [sheet] = open_sheets(path, Place("a.csv"), IntakeSettings(), Log())
+    assert sheet.grid.rows() == [
+        ("A title", None, None, None, 1, 1),
+        ("name", "AY", "paid", None, 3, 3),
+        ('Smith, "J" Ltd', "2020", "1,000", None, 4, 3),
+        ("é", "2020", None, None, 6, 2),
+        (None, "1", None, "x", 7, 4),
+    ]

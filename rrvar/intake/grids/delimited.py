@@ -1,42 +1,115 @@
 """Text files with commas, semicolons, tabs, bars or only spaces between fields."""
 
-import csv
-import io
 import re
 from collections.abc import Iterator
 from itertools import groupby
+from pathlib import Path
 
-from rrvar.intake.grids.encoding import decode
-from rrvar.intake.grids.large_text import read_large
-from rrvar.intake.grids.sheet import Budget, Row, Sheet, from_rows
-from rrvar.intake.meaning.headers import heading
+import chardet
+import clevercsv
+import polars as pl
+
+from rrvar.intake.grids.sheet import Budget, Row, Sheet, from_grid, from_rows
+from rrvar.intake.limits import MAX_FILE_BYTES
 from rrvar.intake.meaning.time_labels import origin
-from rrvar.intake.places import Log, Place
+from rrvar.intake.places import Log, Place, quoted
 
-SEPARATORS = ",;\t|"
-SAMPLE_CHARACTERS = 30_000
+SEPARATORS = [",", ";", "\t", "|"]
+SAMPLE_BYTES = 30_000
+#: One code page for each script: a few accented names cannot tell the Latin ones apart.
+ENCODINGS = [
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("cp1252", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5hkscs"),
+]
 #: A quoted field that spans lines and holds this many separators has swallowed other rows.
 SWALLOWED = 5
-#: From this many characters, Polars reads a file ten times as fast as the csv module.
-LARGE = 200_000
 FIGURE = re.compile(r"[$€£]?[-−(]?[$€£]?\d(?:[\d,.]*\d)?[)%]?|[$€£]?[-–—]|XXX")
 
 
-def read_delimited(content: bytes, place: Place, encoding: str | None, log: Log) -> Sheet:
-    text = decode(content, place, encoding, log)
-    start = text[:SAMPLE_CHARACTERS]
-    if len(re.findall("[\x01-\x08\x0e-\x1a]", start)) > len(start) / 50:
-        raise place.error("this is not a text file. Supply the table as CSV, Excel or Parquet.")
+def read_delimited(path: Path, place: Place, encoding: str | None, log: Log) -> Sheet:
+    data = _decoded(path.read_bytes(), place, encoding, log).encode()
+    data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+    start = data[:SAMPLE_BYTES].decode(errors="ignore").replace("\0", " ")
+    if not data or data.isspace():
+        raise place.error("the file is empty. Export it again, or leave it out.")
     if re.match(r"\s*(<[?!a-zA-Z]|\[?\s*\{\s*\")", start):
         raise place.error("this is HTML, XML or JSON. Supply the table as CSV, Excel or Parquet.")
-    Budget().spend(place, max(text.count("\n"), text.count("\r") if "\r" in text else 0), 1)
-    declared = re.match(r'"?sep=(.)"?[\r\n]', start, re.IGNORECASE)
-    separator = declared[1] if declared and declared[1] != '"' else _separator(start)
-    if not declared and _is_spaced(start, separator):
-        return from_rows(place, _spaced_rows(text), Budget(), "\t")
-    if len(text) > LARGE and (sheet := read_large(text, separator, place)):
-        return sheet
-    return from_rows(place, _rows(text, separator, place), Budget(), separator)
+    Budget().spend(place, data.count(b"\n"), 1)
+    declared = re.match(r'"?sep=([,;\t|])"?\n', start, re.IGNORECASE)
+    dialect = clevercsv.Sniffer().sniff(start, [declared[1]] if declared else SEPARATORS)
+    separator = (dialect and dialect.delimiter) or ","
+    if re.match(r'"[^"]*"( "[^"]*")+\n', start):  # R's write.table, whose row names have no header
+        header, row = (len(re.findall(r'"[^"]*"|\S+', line)) for line in start.split("\n")[:2])
+        data, separator = b'"" ' * (row > header) + data, " "
+    elif _is_spaced(start, separator):
+        return from_rows(place, _spaced_rows(data.decode()), Budget(), "\t")
+    grid = _grid(data, separator, place)
+    del data  # as large as the grid
+    return from_grid(place, grid, separator)
+
+
+def _decoded(content: bytes, place: Place, given: str | None, log: Log) -> str:
+    """Amounts are ASCII in every code page, so a guess can affect only names."""
+    found = chardet.detect(content, max_bytes=MAX_FILE_BYTES, include_encodings=ENCODINGS)[
+        "encoding"
+    ]
+    if found is None:
+        raise place.error("this is not a text file. Supply the table as CSV, Excel or Parquet.")
+    is_unicode = found.lower().startswith(("ascii", "utf"))
+    try:
+        text = content.decode(found if is_unicode else given or found)
+    except LookupError:
+        message = f"no encoding is named {given!r}. Give --encoding a name such as cp1252."
+        raise place.error(message, "intake.encoding") from None
+    except UnicodeError as error:
+        message = f"the text is not valid {given or found}. Save it as UTF-8, or give --encoding."
+        raise place.error(message, "intake.encoding") from error
+    if not (is_unicode or given):
+        example = re.search(r"[A-Za-z ]{0,12}[^\0-\x7f]+[A-Za-z ]{0,12}", text)
+        message = (
+            f"The file is not UTF-8 and was read as {found}, which gives "
+            f"{quoted(example[0].strip() if example else '')}. If that is wrong, give --encoding."
+        )
+        log.info("encoding", "assumed", place, message, setting="intake.encoding")
+    return text
+
+
+def _grid(data: bytes, separator: str, place: Place) -> pl.DataFrame:
+    """Every field as text, with each row's number and its count of fields."""
+    opening = rb'(?m)(^|%s) *"' % re.escape(separator.encode())
+    is_quoted = b'"' in data and re.search(opening, data) is not None
+    if is_quoted and b' "' in data and separator != " ":
+        data = re.sub(opening + b'(?!")', rb'\1"', data)
+    line = pl.col("line").str
+    shape = [
+        line.count_matches(separator, literal=True).cast(pl.Int64) + 1,
+        line.contains('"').alias("stray"),
+    ]
+    lines = pl.scan_lines(re.sub(rb'"[^"]*"', b"_", data) if is_quoted else data)
+    fields, strays = lines.select(shape).collect(engine="streaming")
+    unclosed = "a quotation mark is never closed. Close it or remove it."
+    if is_quoted and len(stray := strays.arg_true()):
+        raise place.at(stray[0] + 1).error(unclosed)
+    names = [str(i) for i in range(max(fields.unique()))]
+    Budget().spend(place, len(fields), len(names))
+    try:
+        grid = pl.read_csv(
+            data,
+            has_header=False,
+            separator=separator,
+            quote_char='"' if is_quoted else None,
+            schema=dict.fromkeys(names, pl.String),
+            missing_columns="insert",  # a title above the header has fewer fields
+        )
+        grid = grid.with_columns(row=pl.int_range(1, pl.len() + 1), fields=fields)
+    except pl.exceptions.PolarsError as error:
+        message = "a quotation mark stands inside a field. Remove it, or quote the whole field."
+        raise place.error(message) from error
+    texts = pl.col(names).str
+    swallows = texts.contains("\n") & (texts.count_matches(separator, literal=True) >= SWALLOWED)
+    if is_quoted and len(rows := grid.filter(pl.any_horizontal(swallows))["row"]):
+        raise place.at(rows[0]).error(unclosed)
+    return grid
 
 
 def _is_spaced(sample: str, separator: str) -> bool:
@@ -66,33 +139,3 @@ def _spaced_rows(text: str) -> Iterator[Row]:
 
 def _is_figure(word: str) -> bool:
     return FIGURE.fullmatch(word) is not None
-
-
-def _separator(sample: str) -> str:
-    """The separator that lays bare the most years and known headers.
-
-    Counting characters would not do: "1,234,567" has more commas than its row has tabs.
-    """
-
-    def score(separator: str) -> tuple[int, int]:
-        lines = [line.split(separator) for line in sample.splitlines() if separator in line]
-        fields = [[field.strip('" ') for field in line] for line in lines]
-        headers = sum(heading(field) is not None for line in fields for field in set(line))
-        return headers + sum(any(map(origin, line)) for line in fields), len(lines)
-
-    return max(SEPARATORS, key=score)
-
-
-def _rows(text: str, separator: str, place: Place) -> Iterator[Row]:
-    lines = io.StringIO(text, newline=None)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    unclosed = "a quotation mark is never closed. Close it or remove it."
-    number = line = 0
-    try:
-        for number, cells in enumerate(reader, 1):
-            spans_lines, line = reader.line_num > line + 1, reader.line_num
-            if spans_lines and any("\n" in c and c.count(separator) >= SWALLOWED for c in cells):
-                raise place.at(number).error(unclosed)
-            yield Row(number, cells)
-    except csv.Error as error:
-        raise place.at(number + 1).error(f"a field is far too long, or {unclosed}") from error

@@ -50,21 +50,20 @@ def is_shipped_panel(path: Path) -> bool:
 def open_sheets(path: Path, place: Place, options: IntakeSettings, log: Log) -> list[Sheet]:
     _check_file(path)
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(16)
     except OSError as error:
         raise place.error(f"{error.strerror}. Check that you may read the file.") from error
-    if not content or content.isspace():
-        raise place.error("the file is empty. Export it again, or leave it out.")
     if content.startswith(b"PAR1"):
-        return [read_parquet(content, place)]
+        return [read_parquet(path.read_bytes(), place)]
     if content.startswith(b"PK\x03\x04"):
-        return read_xlsx(content, place, options.sheets, log)
+        return read_xlsx(path.read_bytes(), place, options.sheets, log)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        return read_xls(content, place, options.sheets, log)
+        return read_xls(path.read_bytes(), place, options.sheets, log)
     for signature, name in OTHER_FORMATS.items():
         if content.startswith(signature):
             raise place.error(f"this is {name}. Supply the table as CSV, Excel or Parquet.")
-    return [read_delimited(content, place, options.encoding, log)]
+    return [read_delimited(path, place, options.encoding, log)]
 
 
 def _in_folder(folder: Path) -> list[Path]:

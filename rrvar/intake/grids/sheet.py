@@ -110,7 +110,8 @@ def from_grid(place: Place, grid: pl.DataFrame, separator: str | None = None) ->
     texts = (_tidied(grid[name]) if untidy[name].item() else grid[name] for name in names)
     grid = grid.select(*map(_without_times_or_blanks, texts), "row", "fields")
     filled = pl.any_horizontal(pl.col(names).is_not_null()) if names else pl.lit(False)
-    return Sheet(place, grid.filter(filled), separator)
+    kept = grid.with_columns(kept=filled)["kept"]
+    return Sheet(place, grid if kept.all() else grid.filter(kept), separator)
 
 
 def _within_columns(place: Place, rows: Iterable[Row]) -> Iterator[Row]:
