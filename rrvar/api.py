@@ -12,16 +12,17 @@ import polars as pl
 from rrvar.errors import InputError
 from rrvar.exhibits.stored import last_year_end, valuation_of
 from rrvar.pipeline import plans
+from rrvar.pipeline.attempt import carry_out
 from rrvar.pipeline.first_calibration import year_for
 from rrvar.pipeline.order import COMPUTED, CORRELATE, FIT, INGEST, QUALITY, SIMULATE, VALIDATE
 from rrvar.pipeline.results import Results
 from rrvar.pipeline.runner import Context, InMemory, Stage, run_stages
 from rrvar.pipeline.stages import quality
+from rrvar.pipeline.stored import inputs_of, outdated
 from rrvar.settings import Settings
 from rrvar.settings import load as settings_of
 from rrvar.store import database
-from rrvar.store.home import Home
-from rrvar.store.inputs import reading_from, retained_by
+from rrvar.store.home import Home, Run
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +90,8 @@ def assess(data: Data, calibration: Results | None = None, **settings: Any) -> R
     Args:
         data: Your books, in any form that `read` takes.
         calibration: What `calibrate`, `run` or `load` returned. By default a new one of the
-            shipped panel as it stood at your valuation, which takes a minute.
+            shipped panel as it stood at your valuation, which takes a minute. A stored one
+            that older versions of the models fitted is first refitted in its home, once.
         **settings: As for `read`. Those that shaped the calibration are taken from it, and
             another value for one of them is an `InputError`.
 
@@ -106,6 +108,8 @@ def assess(data: Data, calibration: Results | None = None, **settings: Any) -> R
         valuation = valuation_of(quality.run(source.tables, context.settings, "assessment"))
         chosen = plans.for_calibration(changes) | {"as_of": year_for(valuation)}
         calibration = calibrate(**settings_of.nested(chosen))
+    elif calibration.stored and outdated(calibration.stored):
+        calibration = _refitted(calibration.stored, changes)
     stored = settings_of.values_of(calibration.settings)
     if mismatch := plans.mismatch(stored, changes):
         raise InputError(f"The calibration {mismatch}. Drop that setting, or calibrate with it.")
@@ -133,10 +137,19 @@ def load(run: str = "latest", home: Place | None = None) -> Results:
     """
     stored = Home.at(None if home is None else Path(home)).find(run).completed()
     tables = database.read_unchanged(stored.database, stored.tables, stored.tables)
-    _, chosen = reading_from(retained_by(stored), settings_of.build(plans.stored_values(stored)))
     stages = stored.finished_stages
     fitted = [name for stage in plans.CALIBRATED for name in stages[stage]["tables"]]
-    return Results(tables, chosen, fitted, stored.manifest)
+    return Results(tables, inputs_of(stored)[1], fitted, stored)
+
+
+def _refitted(old: Run, changes: settings_of.Changes) -> Results:
+    home = Home(old.folder.parents[1])
+    fitted = plans.up_to_date(
+        home, plans.calibration_of(home, old), changes, plans.Origin(), carry_out
+    )
+    for warning in plans.refit_warnings(home, fitted):
+        warnings.warn(warning.message, stacklevel=3)
+    return load(fitted.id, home.path)
 
 
 def _results(stages: Sequence[Stage], data: Data | None, keywords: dict[str, Any]) -> Results:

@@ -112,7 +112,7 @@ def _tested(args: argparse.Namespace) -> tuple[Tables, Settings]:
 
 
 def _stored(args: argparse.Namespace) -> tuple[Tables, Settings]:
-    from rrvar.pipeline.plans import stored_values
+    from rrvar.pipeline.stored import stored_values
     from rrvar.store import database
     from rrvar.store.home import Home
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rrvar.cli.text import print_csv
 from rrvar.errors import InputError
-from rrvar.pipeline.recompute import inputs_of
+from rrvar.pipeline.stored import inputs_of, require_current
 from rrvar.store import database
 from rrvar.store.home import Home
 from rrvar.store.verify import require_intact
@@ -28,6 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> int:
     from rrvar.simulation.export import company_trials
+    from rrvar.simulation.jobs import headline_of
 
     home = Home.at(args.home)
     run = home.find(args.run).completed()
@@ -39,9 +40,10 @@ def execute(args: Namespace) -> int:
         raise InputError(
             f"Run {run.id} has no model {args.model!r}. It has {', '.join(settings.models)}."
         )
-    if run.manifest["versions"]["code_sha256"] != code_sha256():
-        logging.getLogger("rrvar").warning("Other code made this run, so the trials may differ.")
     with database.reading(run.database) as tables:
+        require_current(run, [args.model or headline_of(tables, settings)])
+        if run.manifest["versions"]["code_sha256"] != code_sha256():
+            logging.getLogger("rrvar").warning("Other code made this run. The trials may differ.")
         trials = company_trials(tables, settings, args.company, args.model)
     if args.output is None:
         print_csv(trials)

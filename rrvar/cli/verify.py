@@ -83,17 +83,19 @@ def _verify_run(home: Home, run: Run, args: Namespace) -> bool:
 
 def _recompute(home: Home, run: Run) -> bool:
     from rrvar.pipeline.recompute import Reproduction, recompute
+    from rrvar.pipeline.stored import outdated
     from rrvar.service.processes import watch_descendants
     from rrvar.tasks.expectations_worker import ExpectationsWorker
 
-    if others := _other_versions(home, run):
-        made = f"{run.id}: made by rrvar {' and '.join(others)}, and this is {__version__}"
-        _say(made, [to_install(others[0])])
+    others = _other_versions(home, run)
     watch_descendants()
     expectations = ExpectationsWorker()
     try:
         result = recompute(run, expectations if "expectation_results" in run.tables else None)
     except RrvarError as error:
+        if outdated(run):
+            _say(f"{run.id}: cannot be recomputed by this version", [str(error)])
+            return False
         if not others:
             raise
         result = Reproduction(faults=[str(error)])

@@ -83,6 +83,10 @@ class Model:
     measures: str
     #: One result for each book of the job, in order. Every book has a positive reserve.
     forecast: Callable[[Job], Iterator[Forecast | Refusal]]
+    #: Raise it with any change to the model's parameter tables, or to the figures that it gives.
+    #: A stored calibration of another version is then refitted before it is used. Every model of
+    #: rrvar 0.2.0 is version 2.
+    version: int = 2
     #: Parameters from the screened panel, which holds no industry aggregate.
     fit: Callable[[Panel, RunSettings], Tables] | None = None
     #: Dependence, given what `fit` returned.

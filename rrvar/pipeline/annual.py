@@ -7,7 +7,8 @@ from pathlib import Path
 from rrvar.config.service import ServiceSettings
 from rrvar.errors import CheckFailed, InputError, RunWarning
 from rrvar.pipeline import filings
-from rrvar.pipeline.plans import Origin, Plan, stored_values
+from rrvar.pipeline.plans import Origin, Plan, refit, stored_refit
+from rrvar.pipeline.stored import outdated, stored_values
 from rrvar.settings import load
 from rrvar.store import history
 from rrvar.store.files import file_sha256
@@ -39,7 +40,8 @@ def prepared_inbox(home: Home, service: ServiceSettings) -> Path:
 def recalibration(
     home: Home, inbox: Path, changes: load.Changes, origin: Origin, force: bool = False
 ) -> Plan | NoNewYear:
-    """Without `force`, a run is planned only for a later year, or for books still awaited."""
+    """Without `force`, a run is planned only for a later year, for books still awaited, or to
+    refit a history that older versions of the models fitted."""
     base = history_run(home)
     # The history must be read as it was before. The year comes from the data alone.
     reading = _reading_settings(base) if base else {}
@@ -63,7 +65,11 @@ def recalibration(
     if base and extent and extent.year <= reached:
         awaited = merged.new and base.manifest.get("missing_filings") not in (None, missing)
         if not force and not awaited:
-            return _recorded(home, origin, _why_no_new_year(base, inbox, merged.new))
+            idle = _recorded(home, origin, _why_no_new_year(base, inbox, merged.new))
+            if not outdated(base) or stored_refit(home, base):
+                return idle
+            plan = refit(home, base, changes, origin)
+            return replace(plan, warnings=[RunWarning("no_new_year", idle.message), *plan.warnings])
         again = f"There is no new year: this recalibrates {extent.year}."
         warnings.append(RunWarning("no_new_year", again))
     if missing:

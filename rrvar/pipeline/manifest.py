@@ -7,6 +7,7 @@ import polars as pl
 
 from rrvar.pipeline.plans import Plan
 from rrvar.settings import Settings, load
+from rrvar.simulation.calibration import CAPITAL, version_of
 from rrvar.store import files
 from rrvar.store.companies import companies_in
 from rrvar.store.home import FORMAT_VERSION
@@ -34,6 +35,7 @@ def opening(plan: Plan, run_id: str) -> dict[str, Any]:
         "trigger": origin.trigger,
         "annual": plan.annual,
         "for_assessment": plan.for_assessment,
+        "refit_of": plan.refit_of,
         "extends": plan.extends or inherited.get("extends"),
         "missing_filings": plan.missing_filings or inherited.get("missing_filings"),
         "parent": plan.parent.id if plan.parent else None,
@@ -49,6 +51,7 @@ def opening(plan: Plan, run_id: str) -> dict[str, Any]:
         "overrides": _overrides(plan),
         "exclusions": [],
         "versions": versions(),
+        "model_versions": {name: version_of(name) for name in (*plan.settings.models, CAPITAL)},
         "inputs": [],
         "stages": [],
         "files": {},

@@ -12,13 +12,13 @@ from rrvar.config.base import STAGES, StageName
 from rrvar.errors import CheckFailed, InputError, RrvarError, RunWarning
 from rrvar.exhibits.stored import last_year_end
 from rrvar.pipeline import first_calibration
+from rrvar.pipeline.stored import made_for_assessment, outdated, stored_values, values_today
 from rrvar.settings import Settings, load
 from rrvar.store.home import Home, Run
 from rrvar.store.inputs import Input, data_inputs, retained_by, setting_inputs
 from rrvar.store.ledger import login
 from rrvar.store.verify import require_sealed
 from rrvar.store.versions import code_sha256
-from rrvar.tables.schema import INDUSTRY
 
 log = logging.getLogger("rrvar")
 
@@ -56,9 +56,14 @@ class Plan:
     calibration: str | None = None
     annual: bool = False  # its inputs are the history that the next recalibration adds to
     for_assessment: bool = False  # an assessment makes it for itself, from the shipped panel
+    refit_of: str | None = None  # the calibration that it stands in for, under today's models
     warnings: Sequence[RunWarning] = ()
     extends: str | None = None  # the run whose history an annual run adds to
     missing_filings: str | None = None  # what its newest year still lacks
+
+
+#: Carries out the plan of a calibration that another run needs first.
+Calibrate = Callable[[Plan], Run]
 
 
 def calibration(home: Home, paths: Sequence[Path], changes: load.Changes, origin: Origin) -> Plan:
@@ -73,10 +78,10 @@ def assessment(
     named: str | None,
     changes: load.Changes,
     origin: Origin,
-    calibrate: Callable[[Plan], Run],
+    calibrate: Calibrate,
     valuation: Mapping[str, Any] | None = None,
 ) -> Plan:
-    """`calibrate` carries out a plan, and is called only if no stored calibration suits.
+    """`calibrate` carries out a plan, and is called only for a first calibration or a refit.
 
     A caller that has read the files gives their `valuation`, so that they are not read again.
     """
@@ -92,6 +97,7 @@ def assessment(
                 _first_calibration(home, changes, origin, valuation)
             )
     assert fitted is not None
+    fitted = up_to_date(home, fitted, changes, origin, calibrate)
     signed = "approved" if fitted.id in home.approvals() else "not approved"
     log.info("Calibration %s (as of %s, %s)", fitted.id, fitted.manifest["as_of"], signed)
     return _against(fitted, home, inputs, changes, origin)
@@ -119,8 +125,7 @@ def _first_calibration(
 
 
 def _suited(home: Home, changes: load.Changes) -> list[Run]:
-    """The latest first."""
-    return [r for r in reversed(home.runs()) if r.is_calibration and not _mismatch(r, changes)]
+    return [run for run in home.calibrations() if not mismatch(values_today(run), changes)]
 
 
 def _sound(runs: list[Run]) -> list[Run]:
@@ -136,9 +141,9 @@ def _for_year(suited: list[Run], valuation: Mapping[str, Any], changes: load.Cha
     """
 
     def serves(run: Run) -> bool:
-        if not _made_for_assessment(run):
+        if not made_for_assessment(run):
             return True
-        made, asked = load.build(stored_values(run)), load.build(changes)
+        made, asked = load.build(values_today(run)), load.build(changes)
         named = asked.models if "models" in changes and asked.hindsight and made.hindsight else []
         same_year = run.manifest["as_of"] == first_calibration.year_for(valuation)
         return same_year and set(named) <= set(made.forecast_models)
@@ -146,13 +151,6 @@ def _for_year(suited: list[Run], valuation: Mapping[str, Any], changes: load.Cha
     runs, valued = _sound(list(filter(serves, suited))), last_year_end(valuation)
     known = [run for run in runs if valued is None or run.manifest["as_of"] <= valued]
     return max(known, key=lambda run: run.manifest["as_of"], default=next(iter(runs), None))
-
-
-def _made_for_assessment(run: Run) -> bool:
-    """Before format 3, such a run is known by what it did: the shipped panel's aggregates alone."""
-    made = run.manifest
-    alike = made["settings"].get("companies") == [INDUSTRY] and not made["parent"]
-    return made.get("for_assessment", alike and all(item.setting for item in retained_by(run)))
 
 
 def stored_calibration(home: Home, name: str | None, changes: load.Changes) -> Run | None:
@@ -165,7 +163,7 @@ def stored_calibration(home: Home, name: str | None, changes: load.Changes) -> R
             f"Run {chosen.id} is an assessment. Its calibration is "
             f"{chosen.manifest['calibration']}."
         )
-    if unsuited := _mismatch(chosen, changes):
+    if unsuited := mismatch(values_today(chosen), changes):
         raise InputError(
             f"Calibration {chosen.id} {unsuited}. Drop that setting, or make a calibration that "
             "has it with `rrvar run` and name it with --calibration."
@@ -184,7 +182,7 @@ def _against(
         *setting_inputs(own),
         *(item for item in retained_by(fitted) if item.setting in inherited),
     ]
-    warnings = _code_warnings(fitted)
+    warnings = [*refit_warnings(home, fitted), *_code_warnings(fitted)]
     if fitted.manifest["validation_passed"] is False:
         failed = f"Calibration {fitted.id} failed its validation."
         warnings.append(RunWarning("calibration_failed", failed))
@@ -201,12 +199,57 @@ def _against(
     )
 
 
+def up_to_date(
+    home: Home, fitted: Run, changes: load.Changes, origin: Origin, calibrate: Calibrate
+) -> Run:
+    """The calibration itself or, if other versions of its models fitted it, its refit."""
+    if not outdated(fitted):
+        return fitted
+    return stored_refit(home, fitted) or calibrate(refit(home, fitted, changes, origin))
+
+
+def stored_refit(home: Home, old: Run) -> Run | None:
+    refits = (r for r in home.runs() if r.is_calibration and r.manifest.get("refit_of") == old.id)
+    return next((run for run in refits if not outdated(run)), None)
+
+
+def refit(home: Home, old: Run, changes: load.Changes, origin: Origin) -> Plan:
+    """Of the caller's settings it takes only where to work, since it serves every later caller."""
+    log.info("Other versions of the models fitted %s, so it is refitted, once.", old.id)
+    reason = "; ".join(filter(None, [f"Refit of {old.id}", origin.reason]))
+    place = {key: changes.get(key) for key in ("workers", "scheduler")}
+    return rerun(home, old, None, place, replace(origin, reason=reason))
+
+
+def refit_warnings(home: Home, fitted: Run) -> list[RunWarning]:
+    if not (old := fitted.manifest.get("refit_of")) or fitted.id in home.approvals():
+        return []
+    message = (
+        f"Other versions of the models fitted calibration {old}, so its refit {fitted.id} is "
+        f"used. The refit is not yet approved: review it, then `rrvar approve {fitted.id}`."
+    )
+    return [RunWarning("refit_not_approved", message)]
+
+
+def _never(plan: Plan) -> Run:
+    raise CheckFailed(f"Calibration {plan.refit_of} must be refitted first. Rerun it.")
+
+
 def rerun(
-    home: Home, parent: Run, from_stage: StageName | None, changes: load.Changes, origin: Origin
+    home: Home,
+    parent: Run,
+    from_stage: StageName | None,
+    changes: load.Changes,
+    origin: Origin,
+    calibrate: Calibrate = _never,
 ) -> Plan:
-    """Without `from_stage`, it starts as late as the changes and the parent's progress allow."""
+    """Without `from_stage`, it starts as late as the changes and the parent's progress allow.
+
+    From a run of other versions of the models it takes only the cells. `calibrate` carries out the
+    refit that such an assessment needs.
+    """
     require_sealed(home, parent.stopped())
-    before = stored_values(parent)
+    before = values_today(parent)
     settings = load.build(before | dict(changes))
     after = load.values_of(settings)
     # A file that is named again may have new contents, so it counts as a change.
@@ -214,11 +257,11 @@ def rerun(
         k for k in after if after[k] != before[k] or (k.endswith("_file") and changes.get(k))
     ]
     start = _start(parent, from_stage, changed)
+    if outdated(parent):
+        start = min(start, "quality", key=STAGES.index)
     reused = dict.fromkeys(STAGES[: STAGES.index(start)], parent)
-    if parent.manifest["kind"] == "assessment":
-        reused |= dict.fromkeys(CALIBRATED, _calibration_of(home, parent, changed, settings))
-    kept = [item for item in retained_by(parent) if item.setting not in changed]
-    return Plan(
+    kept = [item for item in retained_by(parent) if item.setting in (None, *after.keys() - changed)]
+    plan = Plan(
         home,
         origin,
         parent.manifest["kind"],
@@ -229,13 +272,67 @@ def rerun(
         start,
         parent.manifest["calibration"],
         annual=parent.manifest["annual"] and parent.status != "completed",
-        warnings=_code_warnings(parent) if reused else [],
+        warnings=[*(_code_warnings(parent) if reused else []), *_retired_warnings(parent)],
+    )
+    if plan.kind == "assessment":
+        return _with_calibration(plan, parent, changed, calibrate)
+    return _as_refit(plan, parent, changed)
+
+
+def _as_refit(plan: Plan, parent: Run, changed: Sequence[str]) -> Plan:
+    """A rerun that refits a calibration, or finishes a refit, and changes no figure's setting."""
+    if models := outdated(parent):
+        message = (
+            f"Run {parent.id} had other versions of {', '.join(models)}, so this run refits it "
+            "from its stored cells. A refit is not approved until someone signs it off."
+        )
+        plan = replace(plan, warnings=[RunWarning("refitted", message), *plan.warnings])
+    if any(load.stage_of(key) != "report" for key in changed):
+        return plan
+    if parent.status != "completed":
+        old = parent.manifest.get("refit_of")
+    else:
+        old = parent.id if models else None
+    return replace(plan, refit_of=old, for_assessment=bool(old) and made_for_assessment(parent))
+
+
+def _with_calibration(
+    plan: Plan, parent: Run, changed: Sequence[str], calibrate: Calibrate
+) -> Plan:
+    """The rerun of an assessment, with the run in which it finds the calibration's tables."""
+    home, models = plan.home, {"models": plan.settings.models}
+    fixed = [key for key in changed if load.stage_of(key) in CALIBRATED]
+    if fixed and fixed != ["models"]:
+        raise InputError(
+            f"Run {parent.id} is an assessment, and {', '.join(fixed)} belongs to its "
+            f"calibration. Rerun {parent.manifest['calibration']}, then assess against that."
+        )
+    if not fixed and not outdated(parent) and parent.finished_stages.keys() >= set(CALIBRATED):
+        return replace(plan, reused={**plan.reused, **dict.fromkeys(CALIBRATED, parent)})
+    named = stored_calibration(home, calibration_of(home, parent).id, models)
+    assert named is not None
+    values = load.values_of(plan.settings)
+    fitted = up_to_date(home, named, {k: values[k] for k in changed}, plan.origin, calibrate)
+    require_sealed(home, fitted)
+    inherited, own = shared_out(stored_values(fitted), values)
+    return replace(
+        plan,
+        settings=load.build(inherited | own),
+        reused={**plan.reused, **dict.fromkeys(CALIBRATED, fitted)},
+        calibration=fitted.id,
+        warnings=[*refit_warnings(home, fitted), *plan.warnings],
     )
 
 
-def stored_values(run: Run) -> dict[str, object]:
-    """Every one of today's settings, as it stood in the run."""
-    return load.values_of(load.build(load.as_stored(run.manifest["settings"])))
+def calibration_of(home: Home, run: Run) -> Run:
+    """The run itself, or the one that it was assessed against."""
+    name = run.manifest["calibration"] or run.id
+    if name not in home.run_ids():
+        raise InputError(
+            f"Run {run.id} needs its calibration {name}, which {home.path} does not hold. Restore "
+            f"that run, or `rrvar assess` the files in {run.folder / 'inputs'} afresh."
+        )
+    return home.read(name).completed()
 
 
 def _start(parent: Run, asked: StageName | None, changed: Sequence[str]) -> StageName:
@@ -256,23 +353,6 @@ def _start(parent: Run, asked: StageName | None, changed: Sequence[str]) -> Stag
     raise InputError(f"{cause}, so the rerun must start from {earliest}, not {asked}.")
 
 
-def _calibration_of(home: Home, parent: Run, changed: Sequence[str], settings: Settings) -> Run:
-    """Where the rerun of an assessment finds the calibration's tables."""
-    fixed = [key for key in changed if load.stage_of(key) in CALIBRATED]
-    if fixed and fixed != ["models"]:
-        raise InputError(
-            f"Run {parent.id} is an assessment, and {', '.join(fixed)} belongs to its "
-            f"calibration. Rerun {parent.manifest['calibration']}, then assess against that."
-        )
-    if not fixed and all(stage in parent.finished_stages for stage in CALIBRATED):
-        return parent
-    fitted = stored_calibration(home, parent.manifest["calibration"], {"models": settings.models})
-    if fitted is None:
-        raise CheckFailed(f"Run {parent.id} does not name its calibration.")
-    require_sealed(home, fitted)
-    return fitted
-
-
 def for_calibration(changes: load.Changes) -> dict[str, Any]:
     """Of an assessment's settings, those that apply to a calibration made for it."""
     return {k: v for k, v in changes.items() if load.stage_of(k) in CALIBRATED or k in EFFORT}
@@ -288,11 +368,6 @@ def shared_out(
     inherited = {key: value for key, value in stored.items() if load.stage_of(key) in CALIBRATED}
     own = {key: value for key, value in changes.items() if key not in inherited or key == "models"}
     return inherited, own
-
-
-def _mismatch(fitted: Run, changes: load.Changes) -> str | None:
-    stored = load.values_of(Settings()) | load.as_stored(fitted.manifest["settings"])
-    return mismatch(stored, changes)
 
 
 def mismatch(stored: load.Changes, changes: load.Changes) -> str | None:
@@ -313,3 +388,15 @@ def _code_warnings(source: Run) -> list[RunWarning]:
         return []
     made = f"Tables are reused from {source.id}, which other code made (rrvar {made_by['rrvar']})."
     return [RunWarning("other_code", made)]
+
+
+def _retired_warnings(parent: Run) -> list[RunWarning]:
+    return [
+        RunWarning(
+            "setting_retired",
+            f"Run {parent.id} had {each['setting']} = {load.shown(each['value'])}. That setting "
+            "no longer exists, so it does not apply here.",
+        )
+        for each in parent.manifest["overrides"]
+        if each["setting"] not in load.FIELDS
+    ]

@@ -2,18 +2,17 @@
 
 import logging
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from rrvar.pipeline.order import COMPUTED
-from rrvar.pipeline.plans import CALIBRATED, stored_values
+from rrvar.pipeline.plans import CALIBRATED
 from rrvar.pipeline.rounding import Allowance, same, sizes_of
 from rrvar.pipeline.runner import Context, Expectations, InMemory, run_stages
-from rrvar.settings import Settings, load
-from rrvar.store import database, inputs
+from rrvar.pipeline.stored import inputs_of, require_current
+from rrvar.store import database
 from rrvar.store.comparison import risk_movement
 from rrvar.store.content import content_sha256
 from rrvar.store.home import Run
@@ -33,14 +32,9 @@ class Reproduction:
     largest_movement: dict[str, Any] | None = None
 
 
-def inputs_of(run: Run) -> tuple[list[Path], Settings]:
-    """A run's data files and settings, for use here: its own cluster is never contacted."""
-    settings = load.build(stored_values(run) | {"scheduler": None})
-    return inputs.reading_from(inputs.retained_by(run), settings)
-
-
 def recompute(run: Run, expectations: Expectations | None = None) -> Reproduction:
     """Reused stages are worked out too. An assessment's calibration is taken as stored."""
+    require_current(run)
     kind = run.manifest["kind"]
     paths, settings = inputs_of(run)
     context, result, made = Context(paths, settings, kind, expectations), Reproduction(), InMemory()

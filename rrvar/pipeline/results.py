@@ -3,14 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from rrvar.errors import InputError
+from rrvar.pipeline.stored import require_current
 from rrvar.settings import Settings, load
 from rrvar.simulation.export import company_trials
 from rrvar.simulation.jobs import headline_of
+from rrvar.store.home import Run
 from rrvar.tables.schema import Tables
 
 
@@ -22,10 +23,11 @@ class Results(Mapping[str, pl.DataFrame]):
         tables: Tables,
         settings: Settings,
         calibration_tables: Sequence[str],
-        manifest: Mapping[str, Any] | None = None,
+        stored: Run | None = None,
     ) -> None:
         self._tables = dict(tables)
-        self._manifest = manifest
+        #: The run that `load` read.
+        self.stored = stored
         self.settings = settings
         #: The tables that `assess` takes from a calibration.
         self.calibration_tables = tuple(calibration_tables)
@@ -48,6 +50,8 @@ class Results(Mapping[str, pl.DataFrame]):
 
     def trials(self, company: str, model: str | None = None) -> pl.DataFrame:
         """One company's simulated changes, by `trial`, `line` (`all` in total) and `horizon`."""
+        if self.stored:
+            require_current(self.stored, [model or headline_of(self, self.settings)])
         return company_trials(self, self.settings, str(company), model)
 
     def probability(
@@ -75,5 +79,5 @@ class Results(Mapping[str, pl.DataFrame]):
             raise InputError(f"{target} holds a stored run, which is never written again.")
         target.mkdir(parents=True, exist_ok=True)
         unaudited = {"settings": load.nested(load.values_of(self.settings))}
-        write_report(target, self, self._manifest or unaudited)
+        write_report(target, self, self.stored.manifest if self.stored else unaudited)
         return target / "report.html"

@@ -40,13 +40,6 @@ def stage_of(key: str) -> StageName:
     return cast(StageName, extra.get("stage", STAGES[0])) if isinstance(extra, dict) else STAGES[0]
 
 
-def as_stored(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A manifest's settings, with any that did not exist then at the value that they had."""
-    marks = {key: cast(dict, field.json_schema_extra or {}) for key, field in FIELDS.items()}
-    before = {key: mark["before"] for key, mark in marks.items() if "before" in mark}
-    return before | flattened(settings)
-
-
 def flattened(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Dotted keys for nested tables. A setting whose value is a mapping stays whole."""
     flat: dict[str, Any] = {}

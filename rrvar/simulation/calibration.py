@@ -10,6 +10,12 @@ from rrvar.triangles.panel import Panel
 
 #: Payout patterns and the dependence between lines belong to no model.
 CAPITAL = "capital"
+#: To them what `Model.version` is to a model.
+CAPITAL_VERSION = 2
+
+
+def version_of(owner: str) -> int:
+    return CAPITAL_VERSION if owner == CAPITAL else load_model(owner).version
 
 
 def fit(owner: str, panel: Panel, settings: Settings) -> Tables:

@@ -66,7 +66,7 @@ def holder_of(home: Home) -> Run | None:
     """With no approval or recalibration, the latest calibration. It may be unreadable."""
     if run_id := read(home).holder:
         return home.read(run_id)
-    return next((run for run in reversed(home.runs()) if run.is_calibration), None)
+    return next(iter(home.calibrations()), None)
 
 
 def last_look(home: Home) -> Entry | None:

@@ -136,6 +136,11 @@ class Home:
         runs = [self.read(run_id) for run_id in self.run_ids()]
         return sorted(runs, key=lambda run: run.manifest.get("started", ""))
 
+    def calibrations(self) -> list[Run]:
+        """The latest first. A refit is left out, since it takes the place of its original."""
+        runs = {run.id: run for run in reversed(self.runs()) if run.is_calibration}
+        return [run for run in runs.values() if run.manifest.get("refit_of") not in runs]
+
     def read(self, run_id: str) -> Run:
         run = read_run(self.runs_folder / run_id)
         if run.status != "running" or files.is_locked(self.lock_path(run_id)):

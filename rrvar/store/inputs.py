@@ -2,7 +2,7 @@
 
 import shutil
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -77,9 +77,9 @@ def retain(inputs: Sequence[Input], folder: Path) -> list[dict[str, Any]]:
 
 def reading_from(inputs: Sequence[Input], settings: Settings) -> tuple[list[Path], Settings]:
     """The data files, and the settings with each file that they name pointed at its copy."""
-    copies: Mapping[str, str] = {item.setting: str(item.path) for item in inputs if item.setting}
+    copies = {item.setting: str(item.path) for item in inputs if item.setting in load.FIELDS}
     data = [item.path for item in inputs if not item.setting]
-    return data, load.build(load.values_of(settings) | dict(copies))
+    return data, load.build(load.values_of(settings) | copies)
 
 
 def _copy(item: Input, copy: Path) -> None:

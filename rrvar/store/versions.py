@@ -87,5 +87,5 @@ def to_install(version: str) -> str:
     place = f"commit {RELEASES[version]}" if version in RELEASES else "that release"
     return (
         f"Install rrvar {version} to reproduce it: check out {place} in another clone, and there "
-        "run `python start.py verify RUN --recompute`, with --home or an archive."
+        "give the same command to `python start.py`, with --home."
     )

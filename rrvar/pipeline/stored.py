@@ -1,0 +1,87 @@
+"""What a stored run means to today's code: its settings, and the versions of its models.
+
+Only today's formulas are kept. A run that others made opens whole, but nothing is simulated from
+its parameters until they are fitted again.
+"""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from rrvar.data import PANEL
+from rrvar.errors import CheckFailed
+from rrvar.models import REGISTRY, folder_of
+from rrvar.settings import Settings, load
+from rrvar.simulation.calibration import CAPITAL, version_of
+from rrvar.store.home import Run
+from rrvar.store.inputs import reading_from, retained_by
+from rrvar.store.versions import to_install
+from rrvar.tables.schema import INDUSTRY
+
+
+def stored_values(run: Run) -> dict[str, Any]:
+    """Today's settings as the run had them. One that it did not have is at its default."""
+    stored = load.flattened(run.manifest["settings"])
+    return load.values_of(load.build({k: v for k, v in stored.items() if k in load.FIELDS}))
+
+
+def values_today(run: Run) -> dict[str, Any]:
+    """The settings of a new run made from it.
+
+    A refit keeps what was chosen. The list of models, and the settings of those that have
+    changed, otherwise take today's defaults: the old ones suited other formulas.
+    """
+    values = stored_values(run)
+    if changed := outdated(run):
+        groups = {"models", *(folder_of(name) for name in changed if name != CAPITAL)}
+        chosen = {override["setting"] for override in run.manifest["overrides"]}
+        for key, default in load.values_of(Settings()).items():
+            if key.partition(".")[0] in groups and key not in chosen:
+                values[key] = default
+    return values
+
+
+def inputs_of(run: Run) -> tuple[list[Path], Settings]:
+    """A run's data files and settings, for use here: its own cluster is never contacted."""
+    return reading_from(retained_by(run), load.build(stored_values(run) | {"scheduler": None}))
+
+
+def made_for_assessment(run: Run) -> bool:
+    """Before format 3, such a run is known by what it did: the shipped panel's aggregates alone."""
+    made = run.manifest
+    shipped = any(item["name"] == PANEL.name for item in made["inputs"])
+    alike = shipped and made["settings"]["companies"] == [INDUSTRY] and not made["parent"]
+    return made.get("for_assessment", alike)
+
+
+def outdated(run: Run) -> list[str]:
+    """Its models, with `capital`, whose version is not today's."""
+    versions = _model_versions(run)
+    return [name for name in versions if versions[name] != version_of(name)]
+
+
+def require_current(run: Run, models: Collection[str] = REGISTRY) -> None:
+    """Today's formulas must not pass for the run's own."""
+    if changed := [name for name in outdated(run) if name in (*models, CAPITAL)]:
+        raise CheckFailed(
+            f"Run {run.id} was made with other versions of {', '.join(changed)}, so this rrvar "
+            f"cannot simulate it again. {to_install(run.manifest['versions']['rrvar'])} "
+            f"For today's figures, `rrvar rerun {run.id}` refits it as a new run."
+        )
+
+
+def _model_versions(run: Run) -> Mapping[str, int]:
+    """Before format 3 none was stored. rrvar 0.1.0 had version 1 of each, and 0.2.0 version 2.
+
+    But 0.2.0 could reuse a fit of 0.1.0, which lacks the table `calibration_books`, and had a
+    setting that fitted version 1 of `conditional`.
+    """
+    made = run.manifest
+    if "model_versions" in made:
+        return made["model_versions"]
+    old_fit = "fit" in run.finished_stages and "calibration_books" not in run.tables
+    release = 1 if made["format_version"] == 1 or old_fit else 2
+    versions = dict.fromkeys([*made["settings"]["models"], CAPITAL], release)
+    if "conditional" in versions and made["settings"]["conditional"].get("version") == 1:
+        versions["conditional"] = 1
+    return versions
