@@ -111,7 +111,7 @@ def rerun(
     with _serving() as home:
         stage = None if from_stage == "automatic" else from_stage
         parent, origin = home.find(run.strip()), _origin(reason, requested_by)
-        _carry_out(plans.rerun(home, parent, stage, changes_in(settings), origin))
+        _carry_out(plans.rerun(home, parent, stage, changes_in(settings), origin, _carry_out))
 
 
 @served(name="rrvar-recalibrate")

@@ -30,7 +30,7 @@ def launcher(
     """Yields the function that carries out a plan.
 
     The server and Great Expectations start now, each in its own process, so plan and import
-    inside the block while they do. `screens` is false when the quality stage is reused.
+    inside the block while they do. `screens` is false if the quality stage may be reused.
     """
     stop_like_ctrl_c()
     watch_descendants()
@@ -40,11 +40,11 @@ def launcher(
     with server_for(home, settings.service.webhook) as server:
 
         def launch(plan: "Plan") -> Run:
-            if screens:
+            if "quality" not in plan.reused:
                 expectations.start()
             from rrvar.flows.command import require_server, run_plan
 
-            expectations.stays = plan.for_assessment
+            expectations.stays = plan.for_assessment or bool(plan.refit_of)
             if server:
                 server.wait_until_ready()
             require_server()

@@ -1,6 +1,8 @@
 """The commands that start a run: run, assess, rerun, resume and recalibrate."""
 
 from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 
 from rrvar.cli import options
@@ -113,6 +115,9 @@ def _add_run_options(parser: ArgumentParser) -> None:
 
 def _again(home: Home, parent: Run, stage: StageName | None, args: Namespace) -> int:
     settings = options.settings_from(args)
-    plan = plans.rerun(home, parent, stage, load.chosen_in(settings), origin_from(args))
-    with launcher(home, settings, screens="quality" not in plan.reused) as launch:
-        return summarise(launch(plan))
+    changes, origin = load.chosen_in(settings), origin_from(args)
+    with ExitStack() as stack:
+        # Opened on first use, so that a mistake in the command waits for no server.
+        opened = cache(lambda: stack.enter_context(launcher(home, settings, screens=False)))
+        plan = plans.rerun(home, parent, stage, changes, origin, lambda refit: opened()(refit))
+        return summarise(opened()(plan))

@@ -15,15 +15,9 @@ class Group(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-def setting(
-    default: Any, description: str, *, stage: StageName, before: Any = None, **bounds: Any
-) -> Any:
-    """A field, marked with the earliest stage whose tables it can change.
-
-    `before` is its value in runs stored before it existed, where that is not the default.
-    """
-    marks: dict[str, Any] = {"stage": stage} | ({} if before is None else {"before": before})
-    return Field(default, description=description, json_schema_extra=marks, **bounds)
+def setting(default: Any, description: str, *, stage: StageName, **bounds: Any) -> Any:
+    """A field, marked with the earliest stage whose tables it can change."""
+    return Field(default, description=description, json_schema_extra={"stage": stage}, **bounds)
 
 
 ingest_setting = partial(setting, stage="ingest")

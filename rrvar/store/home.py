@@ -138,8 +138,9 @@ class Home:
 
     def calibrations(self) -> list[Run]:
         """The latest first. A refit is left out, since it takes the place of its original."""
-        runs = {run.id: run for run in reversed(self.runs()) if run.is_calibration}
-        return [run for run in runs.values() if run.manifest.get("refit_of") not in runs]
+        runs = [run for run in reversed(self.runs()) if run.is_calibration]
+        held = {run.id for run in runs}
+        return [run for run in runs if run.manifest.get("refit_of") not in held]
 
     def read(self, run_id: str) -> Run:
         run = read_run(self.runs_folder / run_id)

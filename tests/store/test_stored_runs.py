@@ -11,11 +11,13 @@ import pytest
 
 import rrvar
 from rrvar.cli import main
+from rrvar.cli.text import print_csv
 from rrvar.errors import CheckFailed, InputError
 from rrvar.models import load_model
 from rrvar.pipeline import annual, plans
 from rrvar.pipeline.attempt import carry_out
 from rrvar.pipeline.stored import made_for_assessment, outdated, stored_values
+from rrvar.service.pages.understanding import understand
 from rrvar.settings import load
 from rrvar.store import decisions, history
 from rrvar.store.home import Home
@@ -33,6 +35,10 @@ def unpacked(version, folder):
 
 def codes(run_or_plan):
     return [warning.code for warning in run_or_plan.warnings]
+
+
+def rows_printed(capsys):
+    return pl.read_csv(io.StringIO(capsys.readouterr().out), infer_schema=False).height
 
 
 def edited(run, **keys):
@@ -65,18 +71,19 @@ def refitted(first_release, tmp_path):
     return home, home.read(old.id), home.read(assessed.manifest["calibration"])
 
 
-def test_a_stored_home_is_listed_and_verified_and_every_table_shows_and_loads(stored, capsys):
+def test_a_stored_home_is_listed_and_verified_and_every_table_loads_and_prints(stored, capsys):
     home, run = stored
     for words in (["runs"], ["verify"], ["diff", run.id, "latest"]):
         assert main([*words, "--home", str(home.path)]) == 0
         assert run.id in capsys.readouterr().out
+    assert main(["show", "latest", "risk", "--home", str(home.path)]) == 0
+    assert rows_printed(capsys) == run.tables["risk"]["rows"] > 0
     for each in home.runs():
-        assert rrvar.load(each.id, home.path).keys() == each.tables.keys()
         assert not re.search(r'": "(/|[A-Z]:\\)', (each.folder / "manifest.json").read_text())
-    for name, entry in home.find("latest").tables.items():
-        assert main(["show", "latest", name, "--home", str(home.path)]) == 0
-        shown = pl.read_csv(io.StringIO(capsys.readouterr().out), infer_schema=False)
-        assert shown.height == entry["rows"]
+        loaded = rrvar.load(each.id, home.path)
+        for name, entry in each.tables.items():
+            print_csv(loaded[name])
+            assert rows_printed(capsys) == entry["rows"]
 
 
 def test_a_setting_that_no_longer_exists_stops_nothing_and_is_named_if_it_was_chosen(tmp_path):
@@ -161,6 +168,16 @@ def test_the_yearly_routine_refits_an_old_history_once(refitted, tmp_path):
     home, old = unpacked(1, tmp_path / "untouched")
     assert annual.recalibration(home, inbox, {}, ORIGIN).refit_of == old.id
     assert isinstance(annual.recalibration(refitted[0], inbox, {}, ORIGIN), annual.NoNewYear)
+
+
+def test_the_browsers_first_figure_is_that_of_the_refit_before_it_is_stored(
+    refitted, book, tmp_path
+):
+    home, old = unpacked(1, tmp_path / "untouched")
+    before, after = (understand(each, book, FEW, {}) for each in (home, refitted[0]))
+    assert "not yet approved" in before.figures.basis and len(home.runs()) == 1
+    assert before.parameters["calibration"] == old.id
+    assert before.figures.tiles == after.figures.tiles[:4]  # a fifth gives the hindsight test
 
 
 def test_a_rerun_of_an_old_calibration_reuses_only_its_cells(tmp_path):

@@ -179,6 +179,7 @@ MODEL = Model(
     title="Conditional",
     measures="The change in the booked ultimate, given the book's own history, its paid and "
     "reported indications and the state of the reserving cycle.",
+    version=2,
     forecast=forecast,
     fit=fit,
 )

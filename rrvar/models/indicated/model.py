@@ -110,6 +110,7 @@ MODEL = Model(
     title="Indicated",
     measures="The change in our own estimate of ultimate, which is made from paid, reported and "
     "premium alone. At one year it is Solvency II's claims development result.",
+    version=2,
     forecast=forecast,
     fit=fit,
     estimate=estimate,

@@ -49,7 +49,7 @@ class Calibration:
     tables: Tables
     #: Those of the assessment, with what it inherits.
     settings: Settings
-    #: None if the audited run will have to make it.
+    #: The one that the audited run names, or None if it will make a first one.
     run: str | None
     described: str
 
@@ -122,19 +122,7 @@ def _calibration_for(
     try:
         plan = plans.assessment(home, files, named, changes, plans.Origin(), refuse, valuation)
     except _NoneStored as missing:
-        values = load.values_of(missing.args[0].settings)
-        inherited, own = plans.shared_out(values, changes)
-        paths, fitting = reading_from(missing.args[0].inputs, missing.args[0].settings)
-        quick = HERE | {"models": fitting.leading_models}
-        tables = _fitted(
-            tuple(paths), load.build(load.values_of(fitting) | quick).model_dump_json()
-        )
-        described = (
-            "No stored calibration suits, so this uses a fit of the shipped industry panel. The "
-            "audited run first stores the same fit and tests it against history, which takes about "
-            "a minute, once. The figure changes only if another calibration is stored meanwhile."
-        )
-        return Calibration(tables, load.build(inherited | own), None, described)
+        return _in_memory(missing.args[0], changes)
     fitted = plan.reused["fit"]
     signed = "approved" if fitted.id in home.approvals() else "not approved"
     described = (
@@ -142,7 +130,27 @@ def _calibration_for(
         "these answers, the audited run gives the same figure."
     )
     settings = reading_from(plan.inputs, plan.settings)[1]
-    return Calibration(_stored(home, fitted.id), settings, fitted.id, described)
+    return Calibration(_stored(home, fitted.id, plans.CALIBRATED), settings, fitted.id, described)
+
+
+def _in_memory(plan: plans.Plan, changes: load.Changes) -> Calibration:
+    """The fit that the audited run will first store: a first calibration, or a refit."""
+    inherited, own = plans.shared_out(load.values_of(plan.settings), changes)
+    paths, fitting = reading_from(plan.inputs, plan.settings)
+    settings = load.build(inherited | own)
+    quick = load.build(load.values_of(fitting) | HERE | {"models": settings.leading_models})
+    tables = _fitted(tuple(paths), quick.model_dump_json(), plan.home, plan.refit_of)
+    described = (
+        f"Other versions of the models fitted calibration {plan.refit_of}, so this uses a refit of "
+        "its cells, which is not yet approved."
+        if plan.refit_of
+        else "No stored calibration suits, so this uses a fit of the shipped industry panel."
+    )
+    described += (
+        " The audited run first stores the same fit and tests it against history, which takes "
+        "about a minute, once. The figure changes only if another calibration is stored meanwhile."
+    )
+    return Calibration(tables, settings, plan.refit_of, described)
 
 
 def _first_figure(screened: Tables, calibration: Calibration) -> Figures:
@@ -163,16 +171,17 @@ def _first_figure(screened: Tables, calibration: Calibration) -> Figures:
 
 
 @lru_cache(maxsize=4)
-def _fitted(paths: tuple[Path, ...], settings_json: str) -> Tables:
-    source, context = InMemory(), Context(paths, Settings.model_validate_json(settings_json))
-    run_stages([INGEST, QUALITY], source, context)
+def _fitted(paths: tuple[Path, ...], settings_json: str, home: Home, old: str | None) -> Tables:
+    source = InMemory(_stored(home, old, ("ingest",)) if old else None)
+    context = Context(paths, Settings.model_validate_json(settings_json))
+    run_stages([QUALITY] if old else [INGEST, QUALITY], source, context)
     return {name: source.tables[name] for name in run_stages([FIT, CORRELATE], source, context)}
 
 
 @lru_cache(maxsize=2)
-def _stored(home: Home, run_id: str) -> dict[str, pl.DataFrame]:
+def _stored(home: Home, run_id: str, stages: tuple[str, ...]) -> dict[str, pl.DataFrame]:
     run = home.read(run_id)
-    names = [name for stage in plans.CALIBRATED for name in run.finished_stages[stage]["tables"]]
+    names = [name for stage in stages for name in run.finished_stages[stage]["tables"]]
     return database.read_unchanged(run.database, run.tables, names)
 
 
