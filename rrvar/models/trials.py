@@ -10,7 +10,7 @@ import numpy as np
 from rrvar.config.run import RunSettings
 from rrvar.models.interface import Forecast, Job, Model, Refusal
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
-from rrvar.stats.measures import count_true, sort_trials
+from rrvar.stats.measures import sort_trials
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import Panel
 from rrvar.triangles.position import Position, booked_or_estimated, position_of
@@ -89,7 +89,7 @@ def floored(forecast: Forecast, reserve: float) -> Trials | Refusal:
         forecast = replace(forecast, paths=forecast.paths.copy())
     # Whole rows at a time: a trial above the floor is multiplied by exactly 1.
     rows, floors = slice(reached[0], reached[-1] + 1), np.full(total.shape[1], floor)
-    share[rows] = count_true(total[rows] < floor) / total.shape[1]
+    share[rows] = (total[rows] < floor).mean(axis=1)
     forecast.paths[rows] *= (floor / np.minimum(total[rows], floors))[:, None]
     np.maximum(total[rows], floors, out=total[rows])
     return Trials(forecast, total, share)

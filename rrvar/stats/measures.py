@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.arrays import FloatArray, IntArray
 
 PROBABILITIES = np.array([0.005, *(np.arange(1, 100) / 100), 0.995])
 
@@ -55,11 +55,6 @@ def known_median(values: FloatArray, axis: int) -> FloatArray:
     ordered, known = np.sort(values, axis), (~np.isnan(values)).sum(axis, keepdims=True)
     low, high = (np.take_along_axis(ordered, at // 2, axis) for at in (known - 1, known))
     return (low + high) / 2
-
-
-def count_true(mask: BoolArray) -> IntArray:
-    """`mask.sum(axis=-1)`, several times as fast."""
-    return np.bitwise_count(np.packbits(mask, axis=-1)).sum(axis=-1, dtype=np.int64)
 
 
 def tail_size(trials: int, level: float) -> int:

@@ -63,11 +63,6 @@ def test_a_trial_that_is_not_finite_becomes_a_refusal(value):
     assert isinstance(floored(Forecast(paths), 1.0), Refusal)
 
 
-@given(arrays(bool, st.tuples(st.integers(0, 3), st.integers(1, 140))))
-def test_counting_by_bits_is_a_sum(mask):
-    np.testing.assert_array_equal(measures.count_true(mask), mask.sum(axis=1))
-
-
 @given(PATHS, st.floats(0.01, 0.999))
 def test_quantiles_of_unsorted_trials_are_hazens(paths, level):
     expected = np.quantile(paths.astype(float), level, axis=2, method="hazen")

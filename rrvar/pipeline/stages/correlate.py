@@ -14,7 +14,7 @@ def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     panel = calibration_panel(tables, settings)
     owners = [*settings.models, CAPITAL]
     pieces = [(o, panel, parameters_of(o, tables, "fit_tables"), settings) for o in owners]
-    dependence = dict(zip(owners, run_here(correlate, pieces, settings), strict=True))
+    dependence = dict(zip(owners, run_here(correlate, pieces), strict=True))
     return indexed(dependence, "correlate_tables")
 
 

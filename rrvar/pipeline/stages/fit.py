@@ -15,7 +15,7 @@ def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     panel = calibration_panel(tables, settings)
     owners = [*settings.models, calibration.CAPITAL]
     pieces = [(owner, panel, settings) for owner in owners]
-    fitted = dict(zip(owners, run_here(calibration.fit, pieces, settings), strict=True))
+    fitted = dict(zip(owners, run_here(calibration.fit, pieces), strict=True))
     years = (~np.isnan(panel.ultimate)).any(axis=2).sum(axis=1)
     lines = (
         pl.DataFrame({"as_of": panel.as_of, "line": panel.line.tolist(), "accident_years": years})

@@ -10,7 +10,7 @@ from rrvar.models import load_model
 from rrvar.models.interface import Job
 from rrvar.models.trials import books_of
 from rrvar.pipeline.runner import MODEL_TABLES, SIDE_FILES, Stage
-from rrvar.pipeline.workers import each_result, renew_workers
+from rrvar.pipeline.workers import each_result
 from rrvar.settings import Settings
 from rrvar.simulation.block import company_spans, simulate_block
 from rrvar.simulation.jobs import chosen_books, headline_of, job_for
@@ -45,7 +45,6 @@ def parts(tables: Tables, settings: Settings) -> Iterator[Tables]:
     yield {name: pl.DataFrame(schema=always[name]) for name in always if name not in made}
     if tables["valuation"]["kind"][0] == "assessment" and settings.validation.own_record:
         yield _own_record(tables, panel, jobs, settings)
-    renew_workers(settings)
 
 
 def _own_record(tables: Tables, panel: Panel, jobs: dict[str, Job], settings: Settings) -> Tables:
