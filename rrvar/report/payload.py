@@ -1,18 +1,24 @@
-"""The tables that the company view reads in the browser, cut down to what it shows."""
+"""The tables that the company view reads in the browser, cut down to what it shows.
 
+They are packed small enough to travel inside the page, and assets/data.js unpacks them.
+"""
+
+import base64
+import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from rrvar.exhibits.formats import LINE_NAMES, TONES, currency_mark
 from rrvar.exhibits.stored import OnDisk, breakdowns, of_models, rows, valuation_of
 from rrvar.hindsight.cases import MAIN_HORIZONS, size_band
 from rrvar.report.cautions import scores_of
 from rrvar.report.headline import ALL, Headline, largest_company
-from rrvar.report.packing import CURVE_KEY, Packer, packed_curves, packed_runs
 from rrvar.stats.measures import PROBABILITIES
 from rrvar.tables.schema import BOOK, INDUSTRY, Tables
 from rrvar.triangles.panel import CALENDAR_YEAR
@@ -20,6 +26,45 @@ from rrvar.triangles.panel import CALENDAR_YEAR
 #: Shares are kept to this many binary places, which is finer than they are ever shown.
 SHARE_BITS = 17
 CASE_SHARES = ("outcome", "q05", "q95", "q995")
+#: Quantiles are kept as whole steps of asinh(change / reserve / KNEE). Near zero a step is
+#: 0.004% of the reserve, and far from zero 0.4% of the change: less than the simulation's own
+#: error. They draw the charts and give probabilities. No printed amount comes from them.
+KNEE = 0.01
+STEP = 0.004
+
+CURVE_KEY = ["model", "company", "line", "horizon"]
+
+
+@dataclass
+class Packer:
+    """Collects columns into one compressed stream, and says where in it each lies."""
+
+    chunks: list[bytes] = field(default_factory=list)
+
+    def table(self, frame: pl.DataFrame) -> dict[str, Any]:
+        return {"rows": frame.height, "columns": {c.name: self._column(c) for c in frame}}
+
+    def array(self, values: NDArray[Any]) -> dict[str, Any]:
+        """In the narrowest type that loses nothing, with like bytes together so they compress."""
+        for kind in ("u1", "i2", "f4", "f8"):
+            with np.errstate(invalid="ignore", over="ignore"):
+                narrow = values.astype(f"<{kind}")
+            if ((narrow == values) | ((narrow != narrow) & (values != values))).all():
+                break
+        start = sum(map(len, self.chunks))
+        self.chunks.append(narrow.view(np.uint8).reshape(-1, narrow.itemsize).T.tobytes())
+        return {"kind": kind, "start": start, "length": len(values)}
+
+    def text(self) -> str:
+        return base64.b64encode(zlib.compress(b"".join(self.chunks), level=1)).decode()
+
+    def _column(self, column: pl.Series) -> dict[str, Any]:
+        if column.dtype.is_numeric() or column.dtype == pl.Boolean:
+            return self.array(column.cast(pl.Float64).to_numpy())
+        column = column.cast(pl.String).fill_null("")
+        labels = column.unique().sort()
+        codes = column.cast(pl.Enum(labels)).to_physical().to_numpy()
+        return self.array(codes) | {"labels": labels.to_list()}
 
 
 @dataclass(frozen=True)
@@ -51,13 +96,30 @@ def payload(tables: Tables, lead: Headline) -> Payload:
 
 
 def _curves(tables: Tables, packer: Packer) -> dict[str, Any] | None:
+    """Every distribution, as the first quantile's step count and the rise to each next one."""
     if isinstance(tables, OnDisk) and tables.is_large("quantiles"):
         # The simulate stage stores each distribution's rows together and in order.
         keys = tables.once("quantiles", probability=PROBABILITIES[0]).select(CURVE_KEY)
         changes = pl.concat(each.cast(pl.Float32) for each in tables.blocks("quantiles", "change"))
-        return packed_runs(keys, changes, PROBABILITIES, tables["risk"], packer)
-    quantiles = rows(tables, "quantiles")
-    return packed_curves(quantiles, tables["risk"], packer) if quantiles.height else None
+    elif (quantiles := rows(tables, "quantiles")).height:
+        rising = pl.col("change").cast(pl.Float32).sort_by("probability")
+        curves = quantiles.group_by(CURVE_KEY, maintain_order=True).agg(rising)
+        keys, changes = curves.select(CURVE_KEY), curves["change"].explode()
+    else:
+        return None
+    reserve = keys.join(tables["risk"], on=CURVE_KEY, how="left", maintain_order="left")["reserve"]
+    change = changes.to_numpy().reshape(keys.height, len(PROBABILITIES))
+    scaled = change / (KNEE * reserve.to_numpy()[:, None]).astype(np.float32)
+    np.arcsinh(scaled, out=scaled)
+    scaled /= STEP
+    steps = np.rint(scaled, out=scaled).astype(np.int16)
+    return {
+        "keys": packer.table(keys.with_columns(first=steps[:, 0])),
+        "rises": packer.array(np.diff(steps).ravel()),
+        "probabilities": PROBABILITIES.round(6).tolist(),
+        "knee": KNEE,
+        "step": STEP,
+    }
 
 
 def _first_shown(lead: Headline) -> str:

@@ -121,3 +121,11 @@ def test_a_crowded_brief_prints_on_two_pages(crowded):
         page.set_content(written(crowded))
         for paper in ("A4", "Letter"):
             assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 2
+
+
+def test_the_reasons_follow_the_model_s_inputs_whatever_their_labels_say(own, calibration):
+    tables = assessed(own, calibration)
+    effect = pl.when(input="short_history").then(0.07).otherwise(0.0)
+    drivers = tables["conditional_breakdown"].with_columns(driver=pl.lit("Size"), effect=effect)
+    text = read(tables | {"conditional_breakdown": drivers})
+    assert "The main reasons, in points, are the length of its history (adds 7)." in text

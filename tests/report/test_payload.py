@@ -6,8 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rrvar.report.packing import Packer
-from rrvar.report.payload import past_development
+from rrvar.report.payload import Packer, past_development
 from tests.builders import book, cell, edited, prior_row, together
 
 

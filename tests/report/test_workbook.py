@@ -5,7 +5,7 @@ from rrvar.exhibits.blocks import Chart, Series
 from rrvar.report.document import outline, unfolded
 from rrvar.report.headline import headline
 from rrvar.report.listings import listings
-from rrvar.report.workbook_charts import chart_table
+from rrvar.report.workbook import chart_table
 from tests.report import runs
 
 

@@ -85,6 +85,7 @@ class Breakdowns:
         effects = [self.start[book], *self.effect[book]]
         return {
             "driver": [TYPICAL_ROW, *(DRIVERS[name][0] for name in PROFILE), ERROR_ROW],
+            "input": ["typical", *PROFILE, "error"],
             "value": np.array([np.nan, *self.value[book], np.nan]),
             "typical": np.array([np.nan, *self.typical[book], np.nan]),
             "effect": np.array([*effects, simulated - sum(effects)]),

@@ -1,4 +1,4 @@
-// The stored tables, as packing.py packed them into this page.
+// The stored tables, as payload.py packed them into this page.
 const LAYOUT = JSON.parse(document.getElementById("layout").textContent);
 const ARRAYS = { u1: Uint8Array, i2: Int16Array, f4: Float32Array, f8: Float64Array };
 let packed;

@@ -15,15 +15,13 @@ from rrvar.report.brief.words import lines_named, percent, short_name
 from rrvar.report.headline import Headline
 from rrvar.tables.schema import ALL, INDUSTRY, Tables
 
-#: A model's drivers as a committee would group them, by a word of their labels.
+#: A model's inputs as a committee would group them.
 THEMES = {
     "size": "its size",
-    "volatility": "how much its figures have moved before",
-    "history": "the length of its history",
-    "business": "the length of its history",
-    "development": "its recent development",
-    "mix": "how mature its claims are",
-    "share": "how mature its claims are",
+    **dict.fromkeys(["volatility", "claims_volatility"], "how much its figures have moved before"),
+    **dict.fromkeys(["short_history", "missing_years"], "the length of its history"),
+    **dict.fromkeys(["last_development", "earlier_development"], "its recent development"),
+    **dict.fromkeys(["exposure", "ibnr_share", "unpaid_share"], "how mature its claims are"),
 }
 OTHER_THEME = "how its claims compare with what is booked"
 BEYOND_SIZE = (
@@ -58,12 +56,12 @@ def _needs(book: Mapping[str, Any]) -> str:
 
 def _drivers(lead: Headline, tables: Tables, book: Mapping[str, Any]) -> str:
     found = rows(tables, f"{lead.model}_breakdown", company=lead.company, line=book["line"])
-    if found.is_empty():
+    if found.is_empty() or "input" not in found.columns:
         return ""
-    typical, *drivers, _error = found.select("driver", "effect").rows()
+    typical, *drivers, _error = found.select("input", "effect").rows()
     effects: dict[str, float] = {}
-    for label, effect in drivers:
-        theme = next((t for word, t in THEMES.items() if word in label.lower()), OTHER_THEME)
+    for name, effect in drivers:
+        theme = THEMES.get(name, OTHER_THEME)
         effects[theme] = effects.get(theme, 0.0) + effect
     largest = sorted(effects.items(), key=lambda each: -abs(each[1]))[:REASONS]
     reasons = [

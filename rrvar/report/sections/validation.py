@@ -1,18 +1,31 @@
-"""How each model held against what happened: the verdict and the scoreboards."""
+"""How each model held against what happened: the verdict, the scoreboards and the charts."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import polars as pl
 
-from rrvar.exhibits.blocks import Block, Fold, Heading, Section, Table, Text
+from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Section, Series, Table, Text
 from rrvar.exhibits.formats import counted, listed, named_lines
-from rrvar.exhibits.stored import Shown, Source, exhibit, model_names, of_models, rows
-from rrvar.hindsight.cases import OPEN_YEARS
+from rrvar.exhibits.stored import (
+    Across,
+    Shown,
+    Source,
+    Up,
+    exhibit,
+    model_names,
+    of_models,
+    rows,
+    series,
+    source,
+)
+from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS
+from rrvar.hindsight.charts import FUNNEL_HORIZONS
+from rrvar.hindsight.verdict import PROMISED
 from rrvar.hindsight.wider import WIDER
 from rrvar.models import load_model
 from rrvar.report.cautions import scores_of
 from rrvar.report.headline import SURVIVORS, UNTESTED, Headline
-from rrvar.report.sections import validation_charts as charts
 from rrvar.tables.schema import Tables
 
 STANDARD_FORMULA = "Solvency II standard formula"
@@ -63,6 +76,19 @@ LATER = (
     "indicated was revised after its later scores were seen."
 )
 
+#: The scatter leaves out moves beyond this share of the reserve, and says how many. A few tiny
+#: books would otherwise squeeze all the rest into a dot.
+SCATTER_LIMIT = 0.75
+#: Models whose p-p plots are shown unfolded: the headline and the one beside it.
+PP_SHOWN = 2
+
+ABOVE: Up = ("Outcomes above the 99.5% quantile", "rate")
+BREACH_MARKS = [
+    ("Breach rate and interval", "breach_rate", "points"),
+    ("Breach rate and interval", "breach_rate_low", "ranges", "breach_rate_high"),
+    ("Target, 0.5%", pl.repeat(PROMISED, pl.len()), "guide"),
+]
+
 
 def section(tables: Tables, lead: Headline) -> Section:
     scores = of_models(tables, "hindsight_scores")
@@ -73,7 +99,7 @@ def section(tables: Tables, lead: Headline) -> Section:
     blocks += [*_scoreboard(tables, scores), *_final_cost(tables), *_wider(tables, lead.model)]
     blocks += [*_later(_main(scores)), *_apart(tables, _main(scores))]
     detailed = [lead.model] if lead.assessment else model_names(tables)
-    blocks += [*_slices(tables, _main(scores), detailed), *charts.diagnostics(tables, detailed)]
+    blocks += [*_slices(tables, _main(scores), detailed), *_diagnostics(tables, detailed)]
     if len(detailed) < scores["model"].n_unique():
         blocks.append(Text("The calibration's own report has this detail for the other models."))
     return Section("Validation", blocks)
@@ -114,8 +140,8 @@ def _scoreboard(tables: Tables, scores: pl.DataFrame) -> Iterator[Block]:
     overall = _with_standard_formula(tables, scores).filter(slice_kind="all")
     yield Heading("Scoreboard")
     yield from (Text(KEY), Text(VERDICTS))
-    yield from charts.safety_and_cost(overall.filter(horizon=1))
-    for horizon in [h for h in charts.MAIN_HORIZONS if h in overall["horizon"]]:
+    yield from _safety_and_cost(overall.filter(horizon=1))
+    for horizon in [h for h in MAIN_HORIZONS if h in overall["horizon"]]:
         board = overall.filter(horizon=horizon)
         source, note = "hindsight_scores", ""
         if STANDARD_FORMULA in board["model"]:
@@ -179,7 +205,7 @@ def _wider(tables: Tables, model: str) -> Iterator[Block]:
 
 
 def _main(scores: pl.DataFrame) -> pl.DataFrame:
-    return scores.filter(pl.col("horizon").is_in(charts.MAIN_HORIZONS)) if scores.height else scores
+    return scores.filter(pl.col("horizon").is_in(MAIN_HORIZONS)) if scores.height else scores
 
 
 def _by_horizon(
@@ -233,7 +259,7 @@ def _slices(tables: Tables, scores: pl.DataFrame, models: Sequence[str]) -> Iter
     yield Heading("By line, size and valuation year")
     source, own = "hindsight_scores", scores.filter(model=names[0])
     yield exhibit(f"One year ahead: {names[0]}", source, own.filter(horizon=1), SLICE | SCORES)
-    yield from charts.by_valuation(own.filter(slice_kind="year"))
+    yield from _by_valuation(own.filter(slice_kind="year"))
     for name in names:
         part = scores.filter(model=name)
         part = part.filter(pl.col("horizon") > 1) if name == names[0] else part
@@ -246,3 +272,112 @@ def _slices(tables: Tables, scores: pl.DataFrame, models: Sequence[str]) -> Iter
         shown = SLICE | {heading: SCORES[heading] for heading in kept}
         table = exhibit("By slice: standard formula", "hindsight_standard_formula", formula, shown)
         yield Fold(STANDARD_FORMULA, [table])
+
+
+def _safety_and_cost(board: pl.DataFrame) -> Iterator[Chart]:
+    """`board` has a row for each model at one year."""
+    scores = Source("hindsight_scores", board)
+    models: Across = (pl.col("model").replace(STANDARD_FORMULA, "Solvency II"), "", "number")
+    yield from scores.chart("Does it hold? Breach rate at one year", models, ABOVE, BREACH_MARKS)
+    bars, title = (
+        [("Median 99.5% quantile", "median_q995", "bars")],
+        "What does it cost? Median one-year 99.5%",
+    )
+    yield from scores.chart(title, models, ("Share of the reserve", "percent"), bars)
+
+
+def _by_valuation(scores: pl.DataFrame) -> Iterator[Chart]:
+    """`scores` has one model's rows for each valuation year and horizon."""
+    if scores.is_empty():
+        return
+    scores = scores.with_columns(year=pl.col("slice").cast(pl.Int32), half=0.5).sort("year")
+    one_year = Source("hindsight_scores", scores.filter(horizon=1), scores["model"][0])
+    years: Across = ("year", "Valuation year", "year")
+    yield from one_year.chart("One-year breach rate by valuation", years, ABOVE, BREACH_MARKS)
+    drawn = [*_horizon_lines(scores, "year", "mean_percentile"), ("Unbiased", "half", "guide")]
+    up: Up = ("Mean percentile of the outcomes", "percent")
+    note = "Above 50%, reserves moved more adversely than the model expected."
+    yield from one_year.chart("The cycle in the outcomes", years, up, drawn, note=note)
+
+
+def _horizon_lines(frame: pl.DataFrame, x: str, y: str) -> list[Series]:
+    return [
+        series(counted(horizon, "year").capitalize(), frame.filter(horizon=horizon).sort(x), x, y)
+        for horizon in MAIN_HORIZONS
+        if horizon in frame["horizon"]
+    ]
+
+
+def _diagnostics(tables: Tables, models: Sequence[str]) -> Iterator[Block]:
+    """P-p plots for all these models, and the rest for the first of them."""
+    model = models[0]
+    plots = [plot for name in models for plot in _pp_plot(tables, name)]
+    if plots:
+        yield Heading("The whole distribution")
+        yield from plots[:PP_SHOWN]
+    if plots[PP_SHOWN:]:
+        yield Fold("P-p plots of the other models", plots[PP_SHOWN:])
+    for heading, pictures in (
+        ("The funnel of doubt", list(_funnels(tables, model))),
+        ("The last year tested", list(_last_year(tables, model))),
+    ):
+        if pictures:
+            yield Heading(heading)
+            yield from pictures
+
+
+def _pp_plot(tables: Tables, model: str) -> Iterator[Chart]:
+    plot = source(tables, "hindsight_pp", model, model=model)
+    if plot.frame.height:
+        right = Series("A right model", [0.0, 1.0], [0.0, 1.0], "guide")
+        drawn = [*_horizon_lines(plot.frame, "probability", "observed"), right]
+        x: Across = ("probability", "Forecast percentile", "percent")
+        yield from plot.chart("P-p plot", x, ("Share of outcomes at or below it", "percent"), drawn)
+
+
+def _funnels(tables: Tables, model: str) -> Iterator[Chart]:
+    drawn = [
+        ("Model, 5% to 95%", "model_q05", "band", "model_q95"),
+        ("Model median", "model_q50", "guide"),
+        ("Actual 95%", "actual_q95"),
+        ("Actual median", "actual_q50"),
+        ("Actual 5%", "actual_q05"),
+    ]
+    age: Across = ("age", "Age of the accident year at the valuation", "count")
+    up: Up = ("Change as a share of that year's reserve", "percent")
+    for horizon in FUNNEL_HORIZONS:
+        funnel = source(tables, "hindsight_funnel", model, model=model, horizon=horizon).sort("age")
+        yield from funnel.chart(f"Change over {counted(horizon, 'year')} by age", age, up, drawn)
+
+
+def _last_year(tables: Tables, model: str) -> Iterator[Chart]:
+    lift = source(tables, "hindsight_lift", model, model=model).sort("decile")
+    if lift.frame.is_empty():
+        return
+    year = lift.frame["valuation"][0]
+    yield from lift.chart(
+        f"Lift chart for {year + 1}",
+        ("decile", "Books in tenths, from the lowest expected change to the highest", "count"),
+        ("One-year change as a share of the reserve", "percent"),
+        [("Actual", "actual", "bars"), ("Expected", "expected")],
+        note=f"Fitted on what was known at year-end {year}. If the model tells books apart, "
+        "the bars rise with the line.",
+    )
+    cases = rows(tables, "hindsight_cases", model=model, valuation=year, horizon=1)
+    if cases.height:
+        yield _scatter(cases, f"Actual against expected in {year + 1}: {model}")
+
+
+def _scatter(cases: pl.DataFrame, title: str) -> Chart:
+    near = cases.filter(pl.max_horizontal(pl.col("mean", "outcome").abs()) <= SCATTER_LIMIT)
+    ends: list[Any] = [near["mean"].min(), near["mean"].max()]
+    note = f"Each dot is one of {counted(cases.height, 'book')}."
+    if near.height < cases.height:
+        off = counted(cases.height - near.height, "book")
+        note += f" Off the chart, beyond ±{SCATTER_LIMIT:.0%}: {off}."
+    drawn = [
+        series("Book", near, "mean", "outcome", "points"),
+        Series("Actual equals expected", ends, ends, "guide"),
+    ]
+    x, y = (f"{kind} change as a share of the reserve" for kind in ("Expected", "Actual"))
+    return Chart(title, "hindsight_cases", drawn, x, y, "percent", "percent", note=note)
