@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 HALF, FULL, PNG = (460, 204), (944, 204), (560, 220)  # a chart's width, and its plot's height
-#: Room for one character of a label, and for one line of them.
-CHARACTER, LINE = 6.6, 14
+#: Room for one character of a label, and for one line of them. The key's type is larger.
+CHARACTER, LINE, KEY_CHARACTER, KEY_LINE = 6.6, 14, 7.2, 18
 #: A line with more points than this is drawn without markers, and a cloud with small dots.
 MARKED_POINTS, CLOUD_POINTS = 25, 60
 
@@ -50,12 +50,13 @@ LOOK = {
     "lines.markeredgewidth": 0.6,
     "lines.markersize": 6.6,
     "legend.labelcolor": "#1c2733",
+    "legend.fontsize": 13,
     "legend.frameon": False,
     "legend.borderpad": 0,
     "legend.borderaxespad": 0.1,
     "legend.labelspacing": 0.4,
     "legend.columnspacing": 0.6,
-    "legend.handlelength": 2.6,
+    "legend.handlelength": 2.3,
     "legend.handletextpad": 0.5,
 }
 
@@ -134,8 +135,9 @@ def _draw(figure: "Figure", chart: Chart, width: int, height: int) -> None:
     left = min(10 + CHARACTER * max(map(len, up.values())), width / 2)
     labels, slant, depth = _fitted(list(across.values()), width - left - 14)
     keyed = list(dict.fromkeys(series.label for series in chart.series if series.label))
-    columns = max(int(width / (44 + CHARACTER * max(map(len, keyed), default=0))), 1)
-    key = 17 * math.ceil(len(keyed) / columns) + 6 if len(keyed) > 1 else 0
+    entries = sorted((44 + KEY_CHARACTER * len(label) for label in keyed), reverse=True)
+    columns = max(int((np.cumsum(entries) <= width).sum()), 1)
+    key = KEY_LINE * math.ceil(len(keyed) / columns) + 6 if len(keyed) > 1 else 0
     top, bottom = 26 if chart.y_label else 8, depth + (24 if chart.x_label else 6) + key
     tall = top + height + bottom
     figure.set_size_inches(width / 72, tall / 72)
@@ -168,7 +170,14 @@ def _draw(figure: "Figure", chart: Chart, width: int, height: int) -> None:
         samples[series.label] = (*samples.get(series.label, ()), sample)
     if key:
         handles: list[Any] = [samples[label] for label in keyed]
-        figure.legend(handles, map(printable, keyed), loc="lower left", ncols=columns)
+        figure.legend(
+            handles,
+            map(printable, keyed),
+            loc="lower left",
+            bbox_to_anchor=(0, 0),
+            bbox_transform=figure.transFigure,
+            ncols=columns,
+        )
 
 
 def _points(series: Series, names: Sequence[str], log: bool) -> FloatArray:
