@@ -48,6 +48,8 @@ INTERRUPTED, PIPE_CLOSED = 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     collect_seldom()
+    # A notebook hands its commands a backend that may be absent here, which stops matplotlib.
+    os.environ.pop("MPLBACKEND", None)
     words = list(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
         # Redirected on Windows, they take a code page that lacks most of the world's letters.

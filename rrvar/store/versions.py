@@ -14,10 +14,10 @@ import rrvar
 LIBRARIES = (
     "duckdb",
     "great-expectations",
+    "matplotlib",
     "numpy",
     "openpyxl",
     "pandas",
-    "pillow",
     "polars",
     "prefect",
     "pyarrow",
