@@ -1,11 +1,14 @@
 """What the Mack and bootstrap baselines share: their triangle, and the notes on its limits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from rrvar.config.run import RunSettings
 from rrvar.models.interface import Job, Refusal
 from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.tables.schema import Tables
 from rrvar.triangles.chain_ladder import Basis, link_pairs, triangle_of
 from rrvar.triangles.panel import LAST_AGE, Panel
 from rrvar.triangles.position import Position, booked_or_estimated
@@ -68,14 +71,22 @@ def triangles_of(panel: Panel, basis: Basis, tail: bool) -> Triangles:
     return Triangles(filed, panel.usable(filed), latest, basis, paid_instead, reported_instead)
 
 
-def booked_or_projected(panel: Panel, triangles: Triangles, ultimate: FloatArray) -> Position:
-    """The booked position, or for a book without one, that of these ultimates by accident year.
+def booked_or_projected(
+    estimate: Callable[..., FloatArray], basis_of: Callable[[RunSettings], Basis]
+) -> Callable[..., Position]:
+    """A `Model.position`: the booked one, or for a book without one, that of the estimate.
 
     With nothing paid on file, the reserve is what the triangle has yet to show.
     """
-    latest, paid = panel.diagonal(triangles.filed), panel.diagonal(panel.paid)
-    projected = np.where(np.isnan(latest), np.nan, panel.by_age(ultimate))
-    return booked_or_estimated(panel, projected, np.where(np.isnan(paid), latest, paid))
+
+    def position(parameters: Tables, panel: Panel, settings: RunSettings) -> Position:
+        ultimate = estimate(parameters, panel, settings.model_copy(update={"tail": True}))
+        latest = panel.diagonal(triangles_of(panel, basis_of(settings), tail=True).filed)
+        projected = np.where(np.isnan(latest), np.nan, panel.by_age(ultimate))
+        paid = panel.diagonal(panel.paid)
+        return booked_or_estimated(panel, projected, np.where(np.isnan(paid), latest, paid))
+
+    return position
 
 
 def notes_on(job: Job, triangles: Triangles, book: int, observed: BoolArray) -> list[str]:

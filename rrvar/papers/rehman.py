@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from rrvar.models.rehman.book import Lognormal
 from rrvar.models.rehman.company import allocate
-from rrvar.models.rehman.lognormal import Lognormal
 from rrvar.models.rehman.model import MODEL
 from rrvar.papers.running import Figures, cells_of, data, run_job
 from rrvar.stats.arrays import FloatArray

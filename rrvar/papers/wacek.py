@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from rrvar.models.wacek.deficits import simulated_values
+from rrvar.models.wacek.details import simulated_values
 from rrvar.models.wacek.funding import (
     Funding,
     capital_account,
@@ -27,8 +27,7 @@ from rrvar.models.wacek.simulation import (
     step_of,
     t_deviates,
 )
-from rrvar.models.wacek.transfer import transfer_ratios
-from rrvar.models.wacek.valuation import Valuation, Valuations
+from rrvar.models.wacek.valuation import Valuation, Valuations, transfer_ratios
 from rrvar.papers.running import Figures, Outcome, cells_of, data, run_job
 from rrvar.stats.arrays import FloatArray
 

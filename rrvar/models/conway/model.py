@@ -1,10 +1,258 @@
-"""Conway & McCluskey's model of booked estimates, and the slides' scaled form of it."""
+"""Conway & McCluskey's model and its scaled form: each book's forecast, notes or refusal."""
 
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cache, partial
 
-from rrvar.models.conway import correlate, fit, forecast
-from rrvar.models.conway.forms import PAPER, SCALED, Form
-from rrvar.models.interface import Model
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrvar.config.run import RunSettings
+from rrvar.models.conway import published
+from rrvar.models.conway.calibration import Calibration, read_calibration
+from rrvar.models.conway.correlate import correlate
+from rrvar.models.conway.dependence import ROWS
+from rrvar.models.conway.fit import fit
+from rrvar.models.conway.forms import (
+    PAPER,
+    POOLED,
+    SCALED,
+    SUSPECT_MULTIPLE,
+    Exposure,
+    Form,
+    Start,
+    starting_values,
+)
+from rrvar.models.conway.settings import ConwaySettings
+from rrvar.models.conway.simulation import (
+    Draws,
+    Errors,
+    Paths,
+    achieved_correlations,
+    draw_errors,
+    paths_of,
+)
+from rrvar.models.interface import Forecast, Job, Model, Refusal
+from rrvar.stats.arrays import BoolArray, IntArray, TextArray
+from rrvar.triangles.panel import LAST_AGE
+
+
+def start_notes(
+    start: Start, years: TextArray, calibration: Calibration, exchange_rate: float = 1.0
+) -> Iterator[str]:
+    def listed(rows: BoolArray) -> str:
+        return ", ".join(years[rows][::-1])
+
+    if start.imputed.any():
+        yield (
+            f"No positive initial reserve is known for {listed(start.imputed)}. It is taken as "
+            f"{calibration.reserve_share:.0%} of today's ultimate, as is typical of the line, or "
+            "today's reserve if that is more, with no change to date."
+        )
+    if start.outgrown.any():
+        yield (
+            f"Today's reserve for {listed(start.outgrown)} is above the initial reserve, "
+            "so errors are scaled to today's."
+        )
+    if start.suspect.any():
+        yield (
+            f"The initial reserve for {listed(start.suspect)} is over {SUSPECT_MULTIPLE} times "
+            "today's ultimate, and is the book's largest. Errors are in proportion to it, so the "
+            "risk may be far overstated. Check the figure at 12 months."
+        )
+    tiny = start.moving & (start.initial_reserve * exchange_rate < calibration.smallest_reserve)
+    if tiny.any():
+        yield (
+            f"The initial reserve for {listed(tiny)} is below any that was fitted to, "
+            "so its risk may be understated."
+        )
+    small = start.moving & (start.initial_reserve * exchange_rate < calibration.size_threshold)
+    if calibration.published and small.any():
+        yield (
+            f"The initial reserve for {listed(small)} is under $10 million. The paper's "
+            "parameters are for larger years, and understate the risk of these."
+        )
+
+
+def calibration_notes(
+    form: Form, calibration: Calibration, segment: IntArray, moving: BoolArray
+) -> Iterator[str]:
+    pooled = calibration.line == POOLED
+    if calibration.kind == "fitted" and not form.scaled and calibration.overlap == 1:
+        yield (
+            "In this calibration risk jumps at the size threshold, and is understated just above "
+            "it. Calibrate again, with conway.size_overlap above 1, to pass smoothly through it."
+        )
+    if pooled:
+        yield "The line has no calibration, so the fit pooled over all lines is used."
+    for index, development in enumerate(calibration.developments):
+        rows = np.flatnonzero(moving & (segment == index))
+        ages = range(rows[0] + 1, LAST_AGE) if len(rows) else range(0)
+        sources = {age: development.sources.get(age, "decay") for age in ages}
+        kind = "" if form.scaled else f" {form.segments[index]}"
+        for source, remedy in (
+            ("all lines", "the fit pooled over all lines"),
+            ("all lines and sizes", "the fit pooled over all lines and sizes"),
+            ("decay", "the decay curves of the younger ages"),
+        ):
+            borrowed = [age for age in ages if sources[age] == source]
+            if borrowed and not (pooled and source == "all lines"):
+                yield (
+                    f"The line has too few{kind} accident years to fit the steps from "
+                    f"{_ages(borrowed)}, which use {remedy}."
+                )
+        if sources.get(1) == "assumed":
+            yield (
+                "The paper does not give its 12–24 month distribution. A t distribution on its "
+                "decay curves is assumed; set conway.published_first_step to change it."
+            )
+
+
+def tail_notes(residuals: dict[int, int], level: float) -> Iterator[str]:
+    """An observed distribution stops at its largest value, so a few cannot show a far quantile."""
+    needed = round(1 / (1 - level))
+    thin = sorted(age for age, count in residuals.items() if count < needed)
+    if thin:
+        yield (
+            f"The errors of the steps from {_ages(thin)} are drawn from fewer than {needed:,} "
+            f"residuals, and never exceed the largest. That is too few to show a 1-in-{needed:,} "
+            "move, so the risk may be understated."
+        )
+
+
+def settings_notes(settings: RunSettings, calibration: Calibration, floored: int) -> Iterator[str]:
+    asked = settings.of(ConwaySettings).calibration
+    if asked not in ("fitted", calibration.kind):
+        yield (
+            f"The settings ask for the {asked} calibration, but these parameters are "
+            f"{calibration.kind}. Only `conway` has the paper's and only `conway-scaled` the "
+            "slides', and an assessment takes its calibration's."
+        )
+    if calibration.kind == "slides":
+        yield (
+            "Intercepts, slopes and calendar-year correlations are the slides'. They give no "
+            "errors, first step or accident-year correlations, so those are fitted to the data."
+        )
+    if floored:
+        bound = "paid to date" if settings.of(ConwaySettings).lowest_ultimate == "paid" else "zero"
+        yield (
+            f"In {floored:,} steps of the {settings.trials:,} trials an accident year's ultimate "
+            f"would have fallen below {bound}, and was held there."
+        )
+
+
+def _ages(ages: Iterable[int]) -> str:
+    names = [str(age) for age in ages]
+    return f"age{'s' if len(names) > 1 else ''} {', '.join(names)}"
+
+
+UNCORRELATED = (
+    "The calibration has too little data to correlate accident years, so they are independent, "
+    "which understates the risk. Set conway.accident_year_correlation."
+)
+TOO_LITTLE_DATA = Refusal(
+    "too_little_data",
+    "The calibration has too few accident years to fit the first three steps, even with all lines "
+    "pooled. Assess the book against a calibration on the industry, with `rrvar assess`.",
+)
+OTHER_LINE = Refusal(
+    "no_published_parameters",
+    f"The published parameters are for {published.LINE} only. Use the fitted calibration, or "
+    f"name {published.LINE} as this line's proxy in proxy_lines.",
+)
+SMALL_BOOK = Refusal(
+    "no_published_parameters",
+    "The paper's parameters are for initial reserves of $10 million or more, and most of this "
+    "book's are in smaller accident years. Use the fitted calibration.",
+)
+
+
+#: Books of one line and segment share their errors, which take 220 bytes a trial. This many trials
+#: in all are kept, or 400 MB. Those that do not fit are drawn again, which changes no figure.
+TRIALS_KEPT = 1_800_000
+
+
+def forecast(form: Form, job: Job) -> Iterator[Forecast | Refusal]:
+    settings, lines = job.settings, set(job.parameters[form.table("lines")]["line"])
+    rows = max(ROWS, len(job.position.ages))
+    draws = Draws(form.name, rows, settings.seed, settings.trials, settings.tail)
+    calibration_of = cache(partial(read_calibration, form, job.parameters))
+    kept: dict[tuple[str, int], Errors] = {}
+
+    def errors_of(calibration: Calibration, segment: int) -> Errors:
+        """Errors for every segment's years, in a book that is mostly of this segment."""
+        key, dependence = (calibration.line, segment), calibration.linkages[segment].dependence
+        errors = kept.get(key) or draw_errors(draws, dependence, calibration.developments)
+        if (len(kept) + 1) * settings.trials <= TRIALS_KEPT:
+            kept[key] = errors
+        return errors
+
+    for book, line in enumerate(job.panel.model_line.tolist()):
+        if (taken := line if line in lines else POOLED) in lines:
+            yield _forecast_book(form, job, book, calibration_of(taken), errors_of)
+        else:
+            yield OTHER_LINE if lines else TOO_LITTLE_DATA
+
+
+def _forecast_book(
+    form: Form,
+    job: Job,
+    book: int,
+    calibration: Calibration,
+    errors_of: Callable[[Calibration, int], Errors],
+) -> Forecast | Refusal:
+    settings, rate = job.settings, float(job.panel.exchange_rate[book])
+    above_paid = settings.of(ConwaySettings).lowest_ultimate == "paid"
+    start = starting_values(job.position, book, calibration.reserve_share, above_paid)
+    limits = calibration.size_threshold, calibration.smallest_reserve, calibration.overlap
+    exposure = form.exposure(start.initial_reserve, start.initial_ultimate, *limits, rate)
+    segment = int(exposure.main_segment())
+    if calibration.published:
+        if segment > 0:
+            return SMALL_BOOK
+        exposure = replace(exposure, segment=np.zeros_like(exposure.segment))
+    errors, linkage = errors_of(calibration, segment), calibration.linkages[segment]
+    paths = paths_of(start, exposure, calibration.developments, errors, settings.tail)
+    if not job.details:
+        return Forecast(paths.changes)
+    years = job.panel.as_of + 1 - job.position.ages
+    names = np.where(job.position.is_prior[book], "the Prior row", years.astype(str))
+    notes = (
+        *start_notes(start, names, calibration, rate),
+        *calibration_notes(form, calibration, exposure.segment, start.moving),
+        *tail_notes(calibration.residuals[segment], settings.level),
+        *[UNCORRELATED] * (linkage.correlation_source == "no data"),
+        *settings_notes(settings, calibration, int(paths.floored.sum())),
+    )
+    details = {
+        form.table("years"): _year_rows(form, job, book, calibration.line, start, exposure, paths),
+        form.table("achieved"): achieved_correlations(paths, linkage, errors.serial_correlation),
+    }
+    return Forecast(paths.changes, notes, details)
+
+
+def _year_rows(
+    form: Form, job: Job, book: int, line: str, start: Start, exposure: Exposure, paths: Paths
+) -> dict[str, ArrayLike]:
+    position = job.position
+    reserve = position.ultimate[book] - position.paid[book]
+    all_released = -np.maximum(reserve, 0.0).astype(np.float32)
+    below_paid = paths.changes[-1] < all_released[:, None]
+    columns = {
+        "accident_year": job.panel.as_of + 1 - position.ages,
+        "is_prior": position.is_prior[book],
+        "calibration_line": np.full(len(reserve), line),
+        "segment": np.array(form.segments)[exposure.segment],
+        "reserve": reserve,
+        "initial_reserve": start.initial_reserve,
+        "cumulative_change": start.cumulative_change,
+        "base": exposure.base,
+        "fallback": start.imputed | start.outgrown,
+        "floored_first_year": paths.floored[0],
+        "floored_steps": paths.floored.sum(axis=0),
+        "below_paid_share": below_paid.mean(axis=1),
+    }
+    return {name: values[position.held[book]] for name, values in columns.items()}
 
 
 def _model(form: Form, title: str) -> Model:
@@ -12,9 +260,9 @@ def _model(form: Form, title: str) -> Model:
         name=form.name,
         title=title,
         measures="The change in the booked ultimate, learned from how the industry's moved.",
-        forecast=partial(forecast.forecast, form),
-        fit=partial(fit.fit, form),
-        correlate=partial(correlate.correlate, form),
+        forecast=partial(forecast, form),
+        fit=partial(fit, form),
+        correlate=partial(correlate, form),
     )
 
 

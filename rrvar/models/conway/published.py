@@ -5,11 +5,15 @@ from operator import itemgetter
 
 import numpy as np
 
-from rrvar.models.conway.decay import MONTHS, decay_rows
-from rrvar.models.conway.distributions import STORED_PROBABILITIES, from_stored, strata
-from rrvar.models.conway.forms import POOLED
+from rrvar.models.conway.distributions import (
+    MONTHS,
+    STORED_PROBABILITIES,
+    decay_rows,
+    from_stored,
+    strata,
+)
+from rrvar.models.conway.forms import POOLED, Row
 from rrvar.models.conway.settings import ConwaySettings
-from rrvar.models.conway.tables import Row
 
 LINE = "ppauto"
 SIZE_THRESHOLD = 10_000.0

@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Heatmap, Section, Series, Text
+from rrvar.exhibits.chapter import Glossary
 from rrvar.exhibits.formats import line_name, named_lines
-from rrvar.exhibits.stored import Shown, Source, exhibit, first, rows, series
-from rrvar.models.conway.decay import MONTHS, Decay
+from rrvar.exhibits.stored import Shown, Source, exhibit, first, rows, series, source
 from rrvar.models.conway.dependence import ROWS
-from rrvar.models.conway.forms import PAPER, POOLED, SCALED, Form
-from rrvar.models.conway.tables import Row
+from rrvar.models.conway.distributions import MONTHS, Decay
+from rrvar.models.conway.forms import PAPER, POOLED, SCALED, Form, Row
 from rrvar.tables.schema import Tables
 
 #: The decay chart runs to the age that Schedule P's oldest row reaches in ten years.
@@ -33,7 +33,24 @@ KINDS = {
     "calendar_year": "Calendar years",
     "serial": "An accident year's errors",
 }
-SEGMENT: Shown = {"Segment": ("segment", "text")}
+shown = Glossary(
+    {
+        "location": "Shift",
+        "skew_weight": "Fisher–Tippett weight",
+        "ks": "KS",
+        "intercept_se": "Intercept s.e.",
+        "slope_se": "Slope s.e.",
+        "size_exponent": "Size power",
+        "observations": "Years fitted to",
+        "r_squared": "R²",
+        "unchanged_share": "Unchanged",
+        "largest_target": "Largest book's target",
+        "largest_achieved": "Largest book's achieved",
+    },
+    count="observations books",
+    percent="skew_weight unchanged_share",
+)
+LINE: Shown = {"Line": (named_lines(), "text")}
 
 
 def section(tables: Tables) -> Section:
@@ -78,60 +95,37 @@ def _lines_used(tables: Tables, form: Form) -> list[str]:
 
 
 def _first_steps(tables: Tables, form: Form, lines: list[str]) -> Iterator[Block]:
-    source = form.table("first_step")
-    shown: Shown = {
-        "Line": (named_lines(), "text"),
-        **SEGMENT,
-        "Source": ("source", "text"),
-        "Years": ("observations", "count"),
-        "Shift": ("location", "number"),
-        "Scale": ("scale", "number"),
-        "Degrees of freedom": ("degrees_of_freedom", "number"),
-        "Fisher–Tippett weight": ("skew_weight", "percent"),
-        "KS": ("ks", "number"),
-    }
-    frame = tables[source].filter(pl.col("line").is_in(lines)).sort("line", "segment")
-    note = "A shifted, scaled t distribution. KS is its greatest distance from the data."
-    yield exhibit(f"{form.name}: the change from 12 to 24 months", source, frame, shown, note)
+    fits = source(tables, form.table("first_step")).where(pl.col("line").is_in(lines))
+    return fits.sort("line", "segment").table(
+        f"{form.name}: the change from 12 to 24 months",
+        shown(LINE, "segment source observations location scale degrees_of_freedom skew_weight ks"),
+        "A shifted, scaled t distribution. KS is its greatest distance from the data.",
+    )
 
 
 def _achieved(tables: Tables, form: Form) -> Iterator[Block]:
-    source, years = form.table("achieved"), form.table("years")
-    achieved = rows(tables, source, lag=1)
-    if achieved.is_empty():
+    achieved, years = source(tables, form.table("achieved"), lag=1), form.table("years")
+    if achieved.frame.is_empty():
         return
     reserves = tables[years].group_by("company", "line").agg(pl.sum("reserve"))
-    frame = (
-        achieved.join(reserves, on=["company", "line"])
-        .sort("reserve", "company")
-        .group_by("line", "kind")
-        .agg(
-            pl.median("target", "achieved"),
-            pl.last("target", "achieved").name.prefix("largest_"),
-            books=pl.len(),
-        )
-        .sort("line", "kind")
+    both = pl.col("target", "achieved")
+    by_size = achieved.frame.join(reserves, on=["company", "line"]).sort("reserve", "company")
+    frame = by_size.group_by("line", "kind").agg(
+        both.median().name.prefix("median_"),
+        both.last().name.prefix("largest_"),
+        both.last(),
+        books=pl.len(),
     )
-    one_each: Shown = {"Target": ("target", "number"), "Achieved": ("achieved", "number")}
-    several: Shown = {
-        "Books": ("books", "count"),
-        "Median target": ("target", "number"),
-        "Median achieved": ("achieved", "number"),
-        "Largest book's target": ("largest_target", "number"),
-        "Largest book's achieved": ("largest_achieved", "number"),
-    }
-    shown: Shown = {
-        "Line": (named_lines(), "text"),
-        "Between consecutive": (pl.col("kind").replace(KINDS), "text"),
-        **(several if (frame["books"] > 1).any() else one_each),
-    }
+    several = "books median_target median_achieved largest_target largest_achieved"
+    kind: Shown = {"Between consecutive": (pl.col("kind").replace(KINDS), "text")}
+    columns = shown(LINE, kind, several if (frame["books"] > 1).any() else "target achieved")
     note = (
         "Correlations of normal scores. Sampling alone moves them by up to about 0.05, in all "
         "books alike. The calendar-year figure is solved for a book of level size, and falls "
         "short in small books whose ultimates often reach their floor."
     )
     title = f"{form.name}: correlations achieved against their targets"
-    yield exhibit(title, f"{source}, {years}", frame, shown, note)
+    yield exhibit(title, f"{achieved.name}, {years}", frame.sort("line", "kind"), columns, note)
 
 
 def _line(tables: Tables, form: Form, line: str) -> Iterator[Block]:
@@ -145,38 +139,24 @@ def _line(tables: Tables, form: Form, line: str) -> Iterator[Block]:
 
 
 def _regressions(tables: Tables, form: Form, line: str, name: str) -> Iterator[Block]:
-    source = form.table("steps")
-    frame = rows(tables, source, line=line).sort("segment", "age")
+    steps = source(tables, form.table("steps"), line=line).sort("segment", "age")
     start = pl.col("age") * MONTHS
-    step: Shown = {**SEGMENT, "Months": (pl.format("{}–{}", start, start + MONTHS), "text")}
-    size: Shown = {"Size term": ("size_term", "number"), "Size power": ("size_exponent", "number")}
-    coefficients: Shown = {
-        **step,
-        "Intercept": ("intercept", "number"),
-        "Intercept s.e.": ("intercept_se", "number"),
-        "Slope": ("slope", "number"),
-        "Slope s.e.": ("slope_se", "number"),
-        "Error scale": ("scale", "number"),
-        **({} if form.scaled else size),
-    }
-    diagnostics: Shown = {
-        **step,
-        "Source": ("source", "text"),
-        "Years fitted to": ("observations", "count"),
-        "R²": ("r_squared", "number"),
-        "Skewness": ("skewness", "number"),
-        "Kurtosis": ("kurtosis", "number"),
-        "Unchanged": ("unchanged_share", "percent"),
-    }
-    note = "Normal residuals have kurtosis 3. A step with too few years borrows a pooled fit."
-    yield exhibit(f"{name}: regressions", source, frame, coefficients)
-    yield exhibit(f"{name}: diagnostics", source, frame, diagnostics, note)
+    step = shown("segment", {"Months": (pl.format("{}–{}", start, start + MONTHS), "text")})
+    error = shown.headed("Error scale", "scale")
+    size = "" if form.scaled else "size_term size_exponent"
+    yield from steps.table(
+        f"{name}: regressions", shown(step, "intercept intercept_se slope slope_se", error, size)
+    )
+    yield from steps.table(
+        f"{name}: diagnostics",
+        shown(step, "source observations r_squared skewness kurtosis unchanged_share"),
+        "Normal residuals have kurtosis 3. A step with too few years borrows a pooled fit.",
+    )
 
 
 def _first_step_chart(tables: Tables, form: Form, line: str, name: str) -> Iterator[Block]:
-    source = form.table("first_step_quantiles")
-    frame = rows(tables, source, line=line)
-    if frame.is_empty():
+    table = form.table("first_step_quantiles")
+    if (frame := rows(tables, table, line=line)).is_empty():
         return
     drawn = [
         series(segment.capitalize(), frame.filter(segment=segment), "fitted", "observed", "points")
@@ -185,7 +165,7 @@ def _first_step_chart(tables: Tables, form: Form, line: str, name: str) -> Itera
     ends = frame["fitted"].sort().gather([0, -1]).to_list()
     drawn.append(Series("Perfect fit", ends, ends, "guide"))
     title, note = f"{name}: 12–24 month quantiles", "From 0.5% to 99.5%, after allowing for size."
-    yield Chart(title, source, drawn, "Fitted", "Observed", note=note)
+    yield Chart(title, table, drawn, "Fitted", "Observed", note=note)
 
 
 def _decay_chart(tables: Tables, form: Form, line: str, name: str) -> Iterator[Block]:
@@ -208,16 +188,13 @@ def _decay_chart(tables: Tables, form: Form, line: str, name: str) -> Iterator[B
 
 
 def _correlations(tables: Tables, form: Form, summary: Row, name: str) -> Iterator[Block]:
-    key, source = (
-        {"line": summary["line"], "segment": summary["segment"]},
-        form.table("correlations"),
-    )
-    cells = rows(tables, source, **key)
+    key, table = {name: summary[name] for name in ("line", "segment")}, form.table("correlations")
+    cells = rows(tables, table, **key)
     cells = cells.filter(pl.max_horizontal("age", "other_age") <= ROWS).sort("age", "other_age")
     values = cells["correlation"].to_numpy().reshape(ROWS, ROWS).tolist()
     ages = [str(age) for age in range(1, ROWS + 1)]
     note = f"By age, in the first year. Source of the curve: {summary['correlation_source']}."
-    yield Heatmap(f"{name}: correlation between accident years", source, ages, ages, values, note)
+    yield Heatmap(f"{name}: correlation between accident years", table, ages, ages, values, note)
     lags = rows(tables, form.table("calendar"), **key).sort("lag")
     yield from Source(f"{form.table('calendar')}, {form.table('dependence')}", lags).chart(
         f"{name}: correlation between calendar years",

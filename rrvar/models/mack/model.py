@@ -1,6 +1,15 @@
-"""Mack's chain ladder, with the Merz–Wüthrich view of each horizon."""
+"""Mack's chain ladder, with the Merz–Wüthrich view of each horizon.
+
+Each future link ratio surprises by an amount that is uncorrelated with every other. It moves its
+own accident year in full, and each younger one through the factor that it revises. To first
+order, the first year's moves have the variance of Merz & Wüthrich (2008), each later year's that
+of Merz & Wüthrich (2014), and all together that of Mack (1993). The method gives no distribution,
+so the shape of the trials is a choice.
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,20 +24,140 @@ from rrvar.models.baseline import (
     year_columns,
 )
 from rrvar.models.interface import HORIZONS, Forecast, Job, Model, Refusal
-from rrvar.models.mack.errors import (
-    Development,
-    Emergence,
-    development_of,
-    emergence_of,
-    standard_errors,
-)
-from rrvar.models.mack.paths import lognormal_paths, normal_paths, shared_shocks
 from rrvar.models.mack.settings import MackSettings
-from rrvar.stats.arrays import FloatArray
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.distributions import normal_strata
+from rrvar.stats.streams import stream
 from rrvar.tables.schema import Tables
-from rrvar.triangles.chain_ladder import to_ultimate, ultimates, volume_weighted
+from rrvar.triangles.chain_ladder import link_pairs, ratio, to_ultimate, ultimates, volume_weighted
 from rrvar.triangles.panel import Panel
-from rrvar.triangles.position import Position
+
+
+@dataclass(frozen=True)
+class Development:
+    """A triangle's estimates for each step, or those of several along a first axis."""
+
+    factor: FloatArray
+    variance: FloatArray  # Mack's σ²
+    volume: FloatArray  # the amount behind the factor
+    pairs: IntArray  # the link ratios behind it
+
+    def take(self, book: int) -> "Development":
+        return Development(*(values[book] for values in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Emergence:
+    """A row's change in ultimate is `loadings` times uncorrelated shocks of variance 1."""
+
+    loadings: FloatArray  # (rows, shocks)
+    year: IntArray  # (shocks,); in which future year each is seen, from 0
+    step: IntArray  # (shocks,); the step of its link ratio
+
+    def by_horizon(self, horizons: tuple[int, ...]) -> FloatArray:
+        """Loadings of the cumulative change, shape (horizons, rows, shocks)."""
+        return self.loadings * (self.year < np.array(horizons)[:, None, None])
+
+
+def development_of(triangle: FloatArray) -> Development:
+    before, after = link_pairs(triangle)
+    volume, pairs = before.sum(axis=-2), (before > 0).sum(axis=-2)
+    factor = ratio(after.sum(axis=-2), volume, 1.0)
+    surprise = after - factor[..., None, :] * before
+    # Equal link ratios must give no variance at all, not the square of a rounding error.
+    surprise[np.abs(surprise) < 1e-12 * after] = 0.0
+    squares = ratio(surprise**2, before, 0.0).sum(axis=-2)
+    variance = _fill_single_steps(ratio(squares, pairs - 1.0, 0.0), pairs)
+    return Development(factor, variance, volume, pairs)
+
+
+def _fill_single_steps(variance: FloatArray, pairs: IntArray) -> FloatArray:
+    """Mack's rule for a step with one link ratio, where two observed steps come before it."""
+    filled, largest = variance.copy(), variance.max(axis=-1)
+    last_two = np.full((2, *largest.shape), np.nan)
+    for step in range(pairs.shape[-1]):
+        older, last = last_two
+        rule = np.minimum(ratio(last**2, older, 0.0), last_two.min(axis=0))
+        np.copyto(
+            filled[..., step], np.where(np.isnan(older), largest, rule), where=pairs[..., step] == 1
+        )
+        last_two = np.where(pairs[..., step] > 0, [last, filled[..., step]], last_two)
+    return filled
+
+
+def emergence_of(latest: FloatArray, development: Development) -> Emergence:
+    """`latest` is the diagonal, youngest first, with 0 for a year that does not develop."""
+    remaining = to_ultimate(development.factor)
+    ultimate = latest * remaining
+    step, year = np.tril_indices(len(development.factor))
+    source = step - year  # the row that shows the link ratio
+    amount = ultimate[source] / remaining[step]
+    # Older rows pass a step first, and add to the volume behind its factor.
+    older = np.append(0.0, np.cumsum(ultimate))
+    volume = development.volume[step] + (older[step + 1] - older[source + 1]) / remaining[step]
+    relative = (development.variance / development.factor**2)[step]
+    surprise = np.sqrt(ratio(relative * (amount + volume), amount * volume, 0.0))
+    weight = ratio(amount, amount + volume, 0.0)
+    row = np.arange(len(latest))[:, None]
+    reach = np.where(row == source, 1.0, weight * (row < source))
+    return Emergence(ultimate[:, None] * reach * surprise, year, step)
+
+
+def standard_errors(loadings: FloatArray) -> FloatArray:
+    """The standard error of each row of (rows, shocks) loadings, and then of their total."""
+    return np.linalg.norm(np.vstack([loadings, loadings.sum(axis=0)]), axis=1)
+
+
+@lru_cache(maxsize=2)
+def shared_shocks(seed: int, trials: int, steps: int) -> FloatArray:
+    """Stratified normal draws in the order of `Emergence`, shape (shocks, trials)."""
+    strata = normal_strata(trials)
+    strata = (strata / strata.std()).astype(np.float32)
+    keys = np.transpose(np.tril_indices(steps)).tolist()
+    return np.array([stream(seed, "mack", step, year).permutation(strata) for step, year in keys])
+
+
+def normal_paths(loadings: FloatArray, shocks: FloatArray) -> FloatArray:
+    """Paths from loadings of shape (horizons, rows, shocks).
+
+    Each horizon adds to the one before, since only a few shocks are new to it. The products leave
+    out what does not move, or their rounding would depend on how many ages the panel spans.
+    """
+    paths = np.empty((*loadings.shape[:2], shocks.shape[1]), dtype=np.float32)
+    rows = np.flatnonzero(loadings.any(axis=(0, 2))).max(initial=0) + 1
+    moving, paths[:, rows:] = paths[:, :rows], 0
+    added = loadings[:, :rows].astype(np.float32)
+    added[1:] = loadings[1:, :rows] - loadings[:-1, :rows]
+    for horizon, new in enumerate(np.asarray(added.any(axis=1))):
+        np.matmul(added[horizon].compress(new, 1), shocks.compress(new, 0), out=moving[horizon])
+        if horizon:
+            moving[horizon] += moving[horizon - 1]
+    return paths
+
+
+def lognormal_paths(loadings: FloatArray, shocks: FloatArray, reserve: float) -> FloatArray:
+    """Paths in which the reserve plus the total change is lognormal at each horizon.
+
+    Each row is its regression on the total plus a residual that is independent of the total.
+    Swapping the normal total for a lognormal of the same variance therefore keeps every
+    covariance between rows at that horizon.
+    """
+    used = np.flatnonzero(loadings.any(axis=(0, 1)))
+    loadings, total = loadings[..., used], loadings.sum(axis=1)[:, used]
+    drawn = np.empty((len(used) + len(total), shocks.shape[1]), dtype=np.float32)
+    shocks, swap = shocks.take(used, 0, out=drawn[: len(used)], mode="clip"), drawn[len(used) :]
+    variance = np.vecdot(total, total)[:, None]
+    slope = ratio(np.vecdot(loadings, total[:, None]), variance, 0.0)
+    log_variance = np.log1p(variance / reserve**2)
+    normal = (total / reserve).astype(np.float32) @ shocks
+    to_log = reserve * np.sqrt(ratio(log_variance, variance, 0.0))
+    np.multiply(normal, to_log.astype(np.float32), out=swap)
+    swap -= (log_variance / 2).astype(np.float32)
+    np.expm1(swap, out=swap)
+    swap -= normal  # the lognormal total less the normal one, in reserves
+    on_swap = reserve * slope[:, :, None] * np.eye(len(total))[:, None, :]
+    return normal_paths(np.concatenate([loadings, on_swap], axis=2), drawn)
+
 
 BORROWED_VARIANCE = (
     "One of the first two steps has a single link ratio, so it takes the largest variance of "
@@ -101,12 +230,6 @@ def estimate(parameters: Tables, panel: Panel, settings: RunSettings) -> FloatAr
     return ultimates(triangles.filed, volume_weighted(triangles.usable, 1.0))
 
 
-def position(parameters: Tables, panel: Panel, settings: RunSettings) -> Position:
-    triangles = triangles_of(panel, settings.of(MackSettings).basis, tail=True)
-    to_last_age = estimate(parameters, panel, settings.model_copy(update={"tail": True}))
-    return booked_or_projected(panel, triangles, to_last_age)
-
-
 MODEL = Model(
     name="mack",
     title="Mack and Merz–Wüthrich",
@@ -114,6 +237,6 @@ MODEL = Model(
     "taken to stand for the movement of the booked reserve.",
     forecast=forecast,
     estimate=estimate,
-    position=position,
+    position=booked_or_projected(estimate, lambda settings: settings.of(MackSettings).basis),
     own_triangles=lambda settings: (settings.of(MackSettings).basis,),
 )

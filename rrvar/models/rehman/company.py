@@ -10,14 +10,25 @@ from scipy.special import ndtr, ndtri
 from rrvar.config.run import RunSettings
 from rrvar.models.flags import by_book
 from rrvar.models.interface import Job, Refusal
-from rrvar.models.rehman.book import Book, books_of, selected_means, unfit
-from rrvar.models.rehman.details import Columns, totals
-from rrvar.models.rehman.errors import RUN_OFF, History
-from rrvar.models.rehman.estimation import error_model, padded
-from rrvar.models.rehman.lines import POOLED, Typical, typical_errors
-from rrvar.models.rehman.lognormal import Lognormal, common_deviate
+from rrvar.models.rehman.book import (
+    Book,
+    Lognormal,
+    books_of,
+    common_deviate,
+    selected_means,
+    unfit,
+)
+from rrvar.models.rehman.details import Columns, changes, run_off, shocks, totals
+from rrvar.models.rehman.fit import (
+    POOLED,
+    RUN_OFF,
+    History,
+    Typical,
+    error_model,
+    padded,
+    typical_errors,
+)
 from rrvar.models.rehman.settings import RehmanSettings
-from rrvar.models.rehman.simulation import run_off, shocks, total_ultimate
 from rrvar.stats.arrays import FloatArray
 from rrvar.tables.rows import Rows
 from rrvar.tables.schema import ALL, Tables
@@ -120,7 +131,8 @@ def _caveats(whole: Book | None, books: dict[str, Book], refused: list[str]) -> 
 
 def _combined_totals(whole: Book, books: dict[str, Book], settings: RunSettings) -> Columns:
     draws = shocks(settings.seed, settings.trials, len(whole.open))
-    total, final = total_ultimate(whole, draws), np.sort(run_off(whole, draws).sum(axis=0))
+    total = changes(whole, np.zeros(len(whole.open)), draws).sum(axis=1)
+    final = np.sort(run_off(whole, draws).sum(axis=0))
     lines = _side_by_side([book.closed.total() for book in books.values()])
     columns = totals(whole, 0.0, total, final, settings.level)
     return columns | {"independent_sd": lines.independent_sd()}

@@ -1,19 +1,70 @@
-"""One book's rows of the model's tables."""
+"""One book's trials, which sum its years' lognormals exactly, and its rows of the tables.
 
+The method is also applied to paid or reported triangles, as a reserve estimate (section 10).
+"""
+
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from rrvar.models.implied_tail import implied_tail, last_age_amounts
 from rrvar.models.interface import HORIZONS, Job
-from rrvar.models.rehman.book import Book
-from rrvar.models.rehman.errors import RUN_OFF
-from rrvar.models.rehman.lognormal import Lognormal
+from rrvar.models.rehman.book import LARGEST_MU, Book, Lognormal
+from rrvar.models.rehman.fit import (
+    RUN_OFF,
+    STEPS,
+    History,
+    Typical,
+    Typicals,
+    by_horizon,
+    error_model,
+    padded,
+    stand_ins,
+)
 from rrvar.models.rehman.settings import RehmanSettings
-from rrvar.models.rehman.simulation import run_off
+from rrvar.models.volume import material
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.stats.deficit import expected_deficit
+from rrvar.stats.distributions import normal_strata
 from rrvar.stats.measures import quantiles, upper_quantiles
+from rrvar.stats.streams import stream
+from rrvar.triangles.chain_ladder import Basis, to_ultimate, triangle_of, volume_weighted
+from rrvar.triangles.panel import LAST_AGE
+
+
+@lru_cache(maxsize=2)
+def shocks(seed: int, trials: int, rows: int) -> FloatArray:
+    """Stratified normal draws, shape (rows, 11, trials): one a horizon, and one for the rest."""
+    strata = normal_strata(trials).astype(np.float32)
+    draws = np.empty((rows, RUN_OFF + 1, trials), dtype=np.float32)
+    for row, step in np.ndindex(rows, RUN_OFF + 1):
+        draws[row, step] = stream(seed, "rehman", row, step).permutation(strata)
+    draws.flags.writeable = False
+    return draws
+
+
+def changes(book: Book, booked: FloatArray, draws: FloatArray) -> FloatArray:
+    """Each year's ultimate less the booked one, shape (horizons, rows, trials)."""
+    paths = np.zeros((len(HORIZONS), len(booked), draws.shape[2]), dtype=np.float32)
+    mu = book.exact.mu.astype(np.float32)
+    for row in np.flatnonzero(book.open).tolist():
+        moving = min(len(book.model.mean) - row, RUN_OFF)
+        errors = book.loadings[row, :moving, :moving] @ draws[row, :moving] + mu[:moving, row, None]
+        ultimates = np.exp(errors) * np.float32(book.ultimate[row])
+        paths[:moving, row] = ultimates - np.float32(booked[row])
+        paths[moving:, row] = paths[moving - 1, row]
+    return paths
+
+
+def run_off(book: Book, draws: FloatArray) -> FloatArray:
+    """Each year's final ultimate on the same paths, shape (rows, trials)."""
+    errors = (book.loadings[:, RUN_OFF:] @ draws)[:, 0]
+    errors += book.exact.mu[RUN_OFF, :, None].astype(np.float32)
+    errors[~book.open] = 0
+    return book.ultimate[:, None].astype(np.float32) * np.exp(errors)
+
 
 Columns = dict[str, Any]
 
@@ -152,3 +203,61 @@ def _ceded_years(job: Job, index: int) -> BoolArray:
 
 def _row(**values: Any) -> Columns:
     return {name: np.array([value]) for name, value in values.items()}
+
+
+def estimates(job: Job, typical: Typicals) -> list[Columns]:
+    """Each book's rows for all the chosen triangles; no columns when none is chosen."""
+    bases = dict.fromkeys(job.settings.of(RehmanSettings).triangles)
+    each = [_estimates(job, basis, typical) for basis in bases]
+    columns = {name: np.stack([one[name] for one in each], 1) for name in next(iter(each), ())}
+    return [
+        {name: values[index][:, held].ravel() for name, values in columns.items()}
+        for index, held in enumerate(job.position.held)
+    ]
+
+
+def _estimates(job: Job, basis: Basis, typical: Typicals) -> Columns:
+    """Columns of shape (books, rows)."""
+    panel, position = job.panel, job.position
+    filed = triangle_of(panel, basis)
+    usable, latest = panel.usable(filed)[:, :, :LAST_AGE], panel.diagonal(filed)
+    stand_in = stand_ins(typical, panel.model_line.tolist(), basis)
+    years = _developed(usable, latest, stand_in, job.settings.of(RehmanSettings))
+    own = implied_tail(*last_age_amounts(panel, basis))[:, None]
+    tail = np.where(np.isnan(own) | (not job.settings.tail), 1.0, own)
+    # The chain ladder borrows the same steps, so that the two totals cover the same years.
+    factors = volume_weighted(usable, default=np.exp(stand_in.mean))
+    chain_ladder = latest * padded(to_ultimate(factors), latest.shape[1])
+    served = ~np.isnan(years.mean) & ~position.is_prior
+    ultimate = np.where(served, years.mean * tail, position.ultimate)
+    return {
+        "triangle": np.full(served.shape, basis),
+        "accident_year": np.broadcast_to(panel.as_of + 1 - position.ages, served.shape),
+        "is_prior": position.is_prior,
+        "method": np.where(served, "lognormal", "booked"),
+        "latest": latest,
+        "mu": years.mu,
+        "sigma": years.sigma,
+        "tail_factor": np.where(served, tail, np.nan),
+        "ultimate": ultimate,
+        "chain_ladder_ultimate": np.where(served, chain_ladder * tail, ultimate),
+        "reserve": ultimate - position.paid,
+        "held_reserve": position.reserve,
+    }
+
+
+def _developed(
+    triangle: FloatArray, latest: FloatArray, typical: Typical, settings: RehmanSettings
+) -> Lognormal:
+    """Each year's amount at age 10; NaN for a year that the method cannot develop."""
+    # Amounts are expected to grow, so unbiased or selected means of ultimates do not apply.
+    method = "weighted" if settings.mean == "weighted" else "sample"
+    history = History.of(material(triangle, settings.min_volume))
+    model = error_model(history, typical, settings, method)
+    row = np.arange(latest.shape[1])
+    mu, sigma = (x[:, RUN_OFF] for x in by_horizon(model, len(row), repaired=False))
+    unseen = (model.observations == 0) & np.isnan(typical.mean)
+    last_unseen = np.where(unseen, np.arange(STEPS), -1).max(axis=1, keepdims=True)
+    served = (latest > 0) & (row < STEPS) & (row > last_unseen) & model.complete[:, None]
+    served &= (sigma <= settings.max_sigma) & (np.abs(mu) <= LARGEST_MU)
+    return Lognormal(latest, np.where(served, mu, np.nan), np.where(served, sigma, np.nan))

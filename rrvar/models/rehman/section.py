@@ -2,22 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import polars as pl
 
-from rrvar.exhibits.blocks import Block, Format, Heatmap, Section, Text
+from rrvar.exhibits.blocks import Block, Format, Heatmap, Section
+from rrvar.exhibits.chapter import ACCIDENT_YEAR, Glossary, chapter, company_name, together
 from rrvar.exhibits.featured import (
-    YEAR_OR_PRIOR,
     Featured,
-    book_by_book,
     featured_books,
     oldest_first,
-    side_by_side,
 )
 from rrvar.exhibits.formats import level_name, named_lines
-from rrvar.exhibits.stored import AGE, CHANGE, Across, Shown, Source, rows, source
+from rrvar.exhibits.stored import AGE, CHANGE, Across, Shown, Source, first, rows, source
 from rrvar.tables.schema import Tables
 
 TITLE = "Rehman–Klugman error model"
@@ -29,113 +26,92 @@ METHOD = (
     "form is the paper's approximation to the total; the simulation sums the accident years "
     "exactly, and is what the rest of this report uses. The stored tables cover every book."
 )
-LOGNORMAL: Shown = {
-    "Today": ("ultimate", "amount"),
-    "μ": ("mu", "number"),
-    "σ": ("sigma", "number"),
-}
-MOMENTS: Shown = {"Mean": ("mean", "amount"), "Standard deviation": ("sd", "amount")}
+shown = Glossary(
+    {
+        "mu": "μ",
+        "sigma": "σ",
+        "sd": "Standard deviation",
+        "exact_mean": "Mean, exact",
+        "independent_sd": "Were the lines independent",
+        "horizon": "Years ahead",
+        "basis": "Ultimates",
+        "excess_cost": "Expected excess",
+        "allocated": "With margin",
+        "developed": "Years developed",
+        "chain_ladder_ultimate": "Chain-ladder ultimate",
+    },
+    amount="ultimate mean exact_mean sd independent_sd quantile reserve held_reserve "
+    "indicated_reserve agreed_reserve limit excess_cost margin allocated chain_ladder_ultimate",
+    count="accident_years developed",
+    rate="percentile",
+)
+TODAY = shown.headed("Today", "ultimate")
 
 
 def section(tables: Tables) -> Section:
-    books = featured_books(tables, "rehman_totals")
-    if not books:
-        return Section(TITLE, [])
-    by_book = book_by_book(books, partial(_book, tables))
-    blocks = [
-        Text(METHOD),
-        *_compared(tables, books),
-        *_company(tables, books[0].company),
-        *by_book,
-    ]
-    return Section(TITLE, blocks)
+    return chapter(tables, featured_books(tables, "rehman_totals"), TITLE, METHOD, _compared, _book)
 
 
 def _compared(tables: Tables, books: list[Featured]) -> Iterator[Block]:
-    run_off = Source("rehman_totals", side_by_side(tables, books, "rehman_totals", horizon=RUN_OFF))
-    held, commuted = (
-        Source(name, side_by_side(tables, books, name))
-        for name in ("rehman_held", "rehman_commutation")
-    )
-    shown: Shown = {
-        "Book": ("book", "text"),
-        **LOGNORMAL,
-        "Mean, closed form": ("mean", "amount"),
-        "Mean, exact": ("exact_mean", "amount"),
-        **_both_ways(level_name(run_off.frame["level"][0]), "quantile", "amount"),
-    }
-    note = (
+    run_off = together(tables, books, "rehman_totals", horizon=RUN_OFF)
+    mean, level = shown.headed("Mean, closed form", "mean"), level_name(run_off.frame["level"][0])
+    yield from run_off.table(
+        "Ultimate losses at run-off",
+        shown("book", TODAY, "mu sigma", mean, "exact_mean", _both_ways(level, "quantile")),
         "Accident years that are still developing. μ and σ are the mean and standard deviation "
-        "of the logarithm of the final ultimate over today's."
+        "of the logarithm of the final ultimate over today's.",
     )
-    yield from run_off.table("Ultimate losses at run-off", shown, note)
-    shown = {"Book": ("book", "text"), "Held reserve": ("held_reserve", "amount")}
-    if "indicated" in held.frame["basis"]:
-        shown["Indicated reserve"] = ("indicated_reserve", "amount")
-        shown["Ultimates"] = ("basis", "text")
-    shown |= _both_ways("Percentile", "held_percentile", "percent")
-    shown |= _both_ways(
-        f"Capital at {level_name(held.frame['percentile'][0])}", "capital", "amount"
+    held = together(tables, books, "rehman_held")
+    indicated = "indicated_reserve basis" if "indicated" in held.frame["basis"] else ""
+    percentile = _both_ways("Percentile", "held_percentile", "percent")
+    capital = _both_ways(f"Capital at {level_name(held.frame['percentile'][0])}", "capital")
+    yield from held.table(
+        "Where the held reserve stands",
+        shown("book held_reserve", indicated, percentile, capital),
+        "Capital is that percentile of the reserve at run-off, less the held reserve.",
     )
-    note = "Capital is that percentile of the reserve at run-off, less the held reserve."
-    yield from held.table("Where the held reserve stands", shown, note)
-    shown = {
-        "Book": ("book", "text"),
-        "Accident years": ("accident_years", "count"),
-        "Held reserve": ("held_reserve", "amount"),
-        "Agreed reserve": ("agreed_reserve", "amount"),
-        "Limit": ("limit", "amount"),
-        "Expected excess": ("excess_cost", "amount"),
-        **_both_ways("Price", "price", "amount"),
-    }
-    note = (
-        "The agreed reserve plus the expected cost above it, with no discount, expense or profit."
+    price = _both_ways("Price", "price")
+    yield from together(tables, books, "rehman_commutation").table(
+        "Price of a commutation or loss portfolio transfer",
+        shown("book accident_years held_reserve agreed_reserve limit excess_cost", price),
+        "The agreed reserve plus the expected cost above it, with no discount, expense or profit.",
     )
-    yield from commuted.table("Price of a commutation or loss portfolio transfer", shown, note)
+    yield from _company(tables, books[0], _both_ways(level, "quantile"))
 
 
-def _both_ways(heading: str, column: str, form: Format) -> Shown:
+def _both_ways(heading: str, column: str, form: Format = "amount") -> Shown:
     return {
         f"{heading}, closed form": (column, form),
         f"{heading}, simulated": (f"simulated_{column}", form),
     }
 
 
-def _company(tables: Tables, company: str) -> Iterator[Block]:
-    """The largest book's company, if it has several lines."""
-    allocation = rows(tables, "rehman_allocation", company=company, accident_year="all")
+def _company(tables: Tables, book: Featured, quantile: Shown) -> Iterator[Block]:
+    """The book's company, if it has several lines."""
+    allocation = rows(tables, "rehman_allocation", company=book.company, accident_year="all")
     if allocation.height <= 2:
         return
-    name = tables["books"].filter(company=company)["company_name"][0]
-    combined = source(tables, "rehman_combined", name, company=company)
-    if combined.frame.height:
-        about = combined.frame.row(0, named=True)
-        shown: Shown = {
-            "Years ahead": ("horizon", "text"),
-            "Today": ("ultimate", "amount"),
-            **MOMENTS,
-            "Were the lines independent": ("independent_sd", "amount"),
-            **_both_ways(level_name(about["level"]), "quantile", "amount"),
-        }
+    name = company_name(tables, book)
+    if about := first(tables, "rehman_combined", company=book.company):
+        combined = source(tables, "rehman_combined", name, company=book.company)
         note = f"The method applied to the sum of the triangles of {about['lines']}. "
-        combined = combined.where(pl.col("horizon").is_in(["1", "3", "5", RUN_OFF]))
-        yield from combined.table("Lines combined", shown, f"{note}{about['note'] or ''}".strip())
+        yield from combined.where(pl.col("horizon").is_in(["1", "3", "5", RUN_OFF])).table(
+            "Lines combined",
+            shown("horizon", TODAY, "mean sd independent_sd", quantile),
+            f"{note}{about['note'] or ''}".strip(),
+        )
     lines = pl.concat([allocation.slice(1), allocation.head(1)])
     yield from _margin(lines, name, "Line", named_lines())
 
 
 def _margin(frame: pl.DataFrame, name: str, heading: str, part: str | pl.Expr) -> Iterator[Block]:
     notes = frame["note"].drop_nulls().unique(maintain_order=True)
-    shown: Shown = {
-        heading: (part, "text"),
-        "Ultimate": ("ultimate", "amount"),
-        "Margin": ("margin", "amount"),
-        "With margin": ("allocated", "amount"),
-        "Percentile": ("percentile", "rate"),
-    }
-    note = " ".join(["The parts stand at the one percentile that makes them add up.", *notes])
-    margin = Source("rehman_allocation", frame, name)
-    return margin.table(f"Margin by {heading.lower()}", shown, note, total=True)
+    return Source("rehman_allocation", frame, name).table(
+        f"Margin by {heading.lower()}",
+        shown({heading: (part, "text")}, "ultimate margin allocated percentile"),
+        " ".join(["The parts stand at the one percentile that makes them add up.", *notes]),
+        total=True,
+    )
 
 
 def _book(tables: Tables, book: Featured) -> Iterator[Block]:
@@ -158,8 +134,8 @@ def _book(tables: Tables, book: Featured) -> Iterator[Block]:
     yield from totals.chart("Change in ultimate by horizon", ahead, CHANGE, drawn)
     yield from _correlations(tables, book)
     years = book.source(tables, "rehman_years", horizon=RUN_OFF).sort("accident_year")
-    shown: Shown = {"Accident year": (YEAR_OR_PRIOR, "text"), **LOGNORMAL, **MOMENTS}
-    yield from years.table("Each accident year at run-off", shown | {level: ("quantile", "amount")})
+    columns = shown(ACCIDENT_YEAR, TODAY, "mu sigma mean sd", shown.headed(level, "quantile"))
+    yield from years.table("Each accident year at run-off", columns)
     if (margin := book.rows(tables, "rehman_allocation")).height:
         yield from _margin(oldest_first(tables, book, margin), book.name, "Accident year", "year")
     if (estimates := book.source(tables, "rehman_estimates")).frame.height:
@@ -184,13 +160,8 @@ def _estimates(years: Source) -> Iterator[Block]:
         pl.col("ultimate", "chain_ladder_ultimate", "reserve", "held_reserve").sum(),
         developed=(pl.col("method") == "lognormal").sum(),
     )
-    shown: Shown = {
-        "Triangle": ("triangle", "text"),
-        "Years developed": ("developed", "count"),
-        "Ultimate": ("ultimate", "amount"),
-        "Chain-ladder ultimate": ("chain_ladder_ultimate", "amount"),
-        "Reserve": ("reserve", "amount"),
-        "Held reserve": ("held_reserve", "amount"),
-    }
-    note = "The other accident years are counted at their booked ultimates."
-    return replace(years, frame=totals).table("The method as a reserve estimate", shown, note)
+    return replace(years, frame=totals).table(
+        "The method as a reserve estimate",
+        shown("triangle developed ultimate chain_ladder_ultimate reserve held_reserve"),
+        "The other accident years are counted at their booked ultimates.",
+    )

@@ -1,17 +1,186 @@
-"""The rows that every book adds to the model's tables."""
+"""The rows that every book adds to the model's tables.
+
+The tests of stationarity (section 3.4) use each ratio's rank among those of its step, so that one
+wild ratio decides nothing. The cost of unpaid claims (sections 2.1 and 4.2) is, at one year, that
+year's payments and the new estimate of the rest.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import chdtrc
 
-from rrvar.models.structural.costs import PAPER_LEVEL, Costs, correlation, costs_of, summary
-from rrvar.models.structural.factors import STEPS
-from rrvar.models.structural.horizons import BOTH_ENDS, HORIZONS
-from rrvar.models.structural.loss_ratios import METHODS
+from rrvar.models.structural.fit import METHODS, STEPS
+from rrvar.models.structural.scenarios import BOTH_ENDS, HORIZONS, TO_NODES, YEARS
 from rrvar.models.structural.simulation import Outcome, Simulation
-from rrvar.models.structural.stationarity import DIMENSIONS, SIGNIFICANCE, Stationarity
-from rrvar.stats.arrays import FloatArray
+from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.stats.measures import upper_quantiles
-from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.chain_ladder import link_ratios, ratio
+from rrvar.triangles.discount import curve_of
+
+DIMENSIONS = ("accident year", "development year", "calendar year")
+SIGNIFICANCE = 0.05
+#: With fewer ranked ratios than this, the chi-squared approximation is too rough to report.
+FEWEST_RATIOS = 15
+#: Ratios that agree to this many decimals are tied. The rest is rounding.
+DECIMALS = 10
+
+
+@dataclass(frozen=True)
+class Stationarity:
+    """Shape (books, DIMENSIONS), except the last two. NaN where there is too little to test."""
+
+    statistic: FloatArray
+    freedom: FloatArray
+    p_value: FloatArray
+    ratios: IntArray
+    diagonal_correlation: FloatArray
+
+
+def ranks_of(triangle: FloatArray) -> FloatArray:
+    """Each ratio's mid-rank within its step, from −1 to 1; NaN where there is no ratio."""
+    ratios = np.round(link_ratios(triangle), DECIMALS)
+    mine, others = ratios[:, :, None], ratios[:, None]
+    lead = (mine > others).sum(axis=2) - (mine < others).sum(axis=2)
+    count = (~np.isnan(ratios)).sum(axis=1, keepdims=True)
+    return np.where(np.isnan(ratios), np.nan, lead / np.maximum(count, 1))
+
+
+def scores_of(triangle: FloatArray) -> FloatArray:
+    """Ranks scaled to variance 1 within each step; NaN in a step whose ratios are all alike."""
+    ranks = ranks_of(triangle)
+    count = (~np.isnan(ranks)).sum(axis=1, keepdims=True)
+    return ratio(ranks, np.sqrt(np.nansum(ranks**2, axis=1, keepdims=True) / np.maximum(count, 1)))
+
+
+def groups_of(scores: FloatArray) -> tuple[IntArray, IntArray]:
+    """Each ratio's accident year and closing calendar year, in years before the as-of year."""
+    accident, step = np.meshgrid(*map(np.arange, scores.shape[1:]), indexing="ij")
+    return accident, accident - step - 1
+
+
+def stationarity_of(triangle: FloatArray) -> Stationarity:
+    """Friedman's test across accident and calendar years, and Spearman's between steps."""
+    scores = scores_of(triangle)
+    known, filled = ~np.isnan(scores), np.nan_to_num(scores)
+    totals, counts = [], []
+    for group in groups_of(scores):
+        member = (group[..., None] == np.arange(scores.shape[1])).astype(np.float64)
+        totals.append(np.tensordot(filled, member))
+        counts.append(np.tensordot(known, member))
+    accident, calendar = (_friedman(*pair) for pair in zip(totals, counts, strict=True))
+    products = scores[:, :, 1:] * scores[:, :, :-1]
+    pairs = (~np.isnan(products)).sum(axis=(1, 2)).astype(np.float64)
+    serial = ratio(np.nansum(products, axis=(1, 2)) ** 2, pairs)
+
+    count = known.sum(axis=(1, 2))
+    enough = np.where(count >= FEWEST_RATIOS, 1.0, np.nan)
+    statistic = np.stack([accident[0], serial, calendar[0]], axis=1) * enough[:, None]
+    freedom = np.stack([accident[1], np.ones(len(serial)), calendar[1]], axis=1) * enough[:, None]
+    on_a_diagonal = (totals[1] ** 2).sum(axis=1) - (filled**2).sum(axis=(1, 2))
+    correlation = ratio(on_a_diagonal, (counts[1] * (counts[1] - 1)).sum(axis=1)) * enough
+    return Stationarity(statistic, freedom, chdtrc(freedom, statistic), count, correlation)
+
+
+def _friedman(totals: FloatArray, counts: FloatArray) -> tuple[FloatArray, FloatArray]:
+    groups = (counts > 0).sum(axis=1).astype(np.float64)
+    between = ratio(totals**2, counts, 0.0).sum(axis=1)
+    return ratio(between * (groups - 1), groups), groups - 1
+
+
+#: The paper states risk as this quantile over the mean.
+PAPER_LEVEL = 0.99
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Trials have shape (horizons, trials)."""
+
+    estimate: float  # of past accident years
+    reserve: FloatArray
+    development_only: FloatArray
+    inflation_only: FloatArray
+    coming_estimate: float  # NaN where the coming year is not priced
+    pricing: FloatArray | None
+
+
+def costs_of(
+    simulation: Simulation,
+    book: int,
+    outcome: Outcome,
+    discounted: bool,
+    total: FloatArray | None = None,
+) -> Costs:
+    """`total` is the change with both risks on the same basis, if the caller already has it."""
+    rows = outcome.change.shape[1]
+    pattern = simulation.pattern[book, : rows + 1]
+    if discounted:
+        mid_year = 1 - curve_of(simulation.job.settings.capital).discount[0, :YEARS]
+        pattern = pattern * np.concatenate([[1.0], mid_year])
+    value = pattern.sum(axis=1)
+    timing = pattern @ TO_NODES
+    unpaid = simulation.unpaid[book, :rows]
+    estimate = float(value[1:] @ unpaid)
+
+    extra_cost = simulation.extra_cost(book, outcome.horizons)
+    inflation = (unpaid @ timing[1:]).astype(np.float32) @ extra_cost
+    development = value[1:].astype(np.float32) @ outcome.change
+    if total is None:
+        by_row = timing[1:].astype(np.float32) @ extra_cost
+        total = development + inflation + np.einsum("hrt,hrt->ht", by_row, outcome.change)
+
+    pricing, projection = None, simulation.projection
+    if outcome.coming is not None:
+        accident_date = simulation.scenarios.coming_year(projection.history.blends[book])
+        payment_dates = float(value[0]) + timing[0].astype(np.float32) @ extra_cost
+        pricing = outcome.coming * accident_date * payment_dates
+    coming = projection.pricing.premium[book] * projection.pricing.loss_ratio[book]
+    return Costs(
+        estimate=estimate,
+        reserve=estimate + total,
+        development_only=estimate + development,
+        inflation_only=estimate + inflation,
+        coming_estimate=float(value[0] * coming),
+        pricing=pricing,
+    )
+
+
+def summary(trials: FloatArray, level: float) -> dict[str, FloatArray]:
+    """Measures along the last axis. `ratio` is the paper's, and NaN unless the mean is positive."""
+    high, at_level = np.moveaxis(upper_quantiles(trials, [PAPER_LEVEL, level]), -1, 0)
+    mean = trials.mean(axis=-1).astype(np.float64)
+    return {
+        "mean": mean,
+        "sd": standard_deviation(trials),
+        "q99": high,
+        "quantile": at_level,
+        "ratio": ratio(high, mean),
+    }
+
+
+def standard_deviation(trials: FloatArray) -> FloatArray:
+    """Along the last axis."""
+    moves = _centred(trials)
+    return np.sqrt(_products(moves, moves) / trials.shape[-1])
+
+
+def correlation(first: FloatArray, second: FloatArray) -> FloatArray:
+    """Pearson's, along the last axis; NaN where either never moves."""
+    x, y = _centred(first), _centred(second)
+    return ratio(_products(x, y), np.sqrt(_products(x, x) * _products(y, y)))
+
+
+def _centred(trials: FloatArray) -> FloatArray:
+    # Taking off a trial first leaves exact zeros where nothing moves.
+    moves = trials - trials[..., :1]
+    moves -= (moves @ np.ones(moves.shape[-1], dtype=moves.dtype))[..., None] / moves.shape[-1]
+    return moves
+
+
+def _products(x: FloatArray, y: FloatArray) -> FloatArray:
+    return np.asarray(np.vecdot(x, y), dtype=np.float64)
+
 
 Columns = dict[str, ArrayLike]
 

@@ -1,11 +1,11 @@
 """Gault, Llaguno & Lowe's structural simulation of inflation, reserve risk and pricing risk."""
 
 from rrvar.models.interface import Model
-from rrvar.models.structural.benchmarks import fit
+from rrvar.models.structural.development import check
 from rrvar.models.structural.exhibits import exhibits
+from rrvar.models.structural.fit import fit
 from rrvar.models.structural.forecast import estimate, forecast
-from rrvar.models.structural.horizons import HORIZONS
-from rrvar.models.structural.selections import check
+from rrvar.models.structural.scenarios import HORIZONS
 from rrvar.models.structural.settings import StructuralSettings
 from rrvar.models.trials import from_estimate
 

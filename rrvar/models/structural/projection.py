@@ -5,26 +5,35 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rrvar.config.run import RunSettings
-from rrvar.models.structural.benchmarks import Benchmarks, benchmarks_for
-from rrvar.models.structural.development import Development, development_of
+from rrvar.models.structural.development import (
+    AGES,
+    Development,
+    History,
+    Selected,
+    development_of,
+    diagonal,
+    held_years,
+    history_of,
+    selected_for,
+)
 from rrvar.models.structural.economy import Economy, economy_at
-from rrvar.models.structural.factors import first_of
-from rrvar.models.structural.history import AGES, History, diagonal, held_years, history_of
-from rrvar.models.structural.loss_ratios import (
+from rrvar.models.structural.fit import (
     BORNHUETTER_FERGUSON,
     CHAIN_LADDER,
     EXPECTED_LOSS_RATIO,
     FEWEST_YEARS,
     OLDEST_AGE_WITH_A_CHOICE,
+    Benchmarks,
     arma,
+    benchmarks_for,
     error_variance,
+    first_of,
     indicated_methods,
     is_credible,
     mean_of,
     skills,
     usable_premium,
 )
-from rrvar.models.structural.selections import Selected, selected_for
 from rrvar.models.structural.settings import StructuralSettings
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.tables.schema import Tables

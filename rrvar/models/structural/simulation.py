@@ -1,4 +1,8 @@
-"""Steps 3 and 4: simulate development and loss ratios, then apply inflation. Section 3.6."""
+"""Steps 3 and 4: simulate development and loss ratios, then apply inflation. Sections 3.6 and 3.7.
+
+Factors are lognormal and re-estimated by a weighted mean of logs, so the log of an estimate is
+linear in standard normal shocks. One matrix product then simulates a whole triangle.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,20 +11,105 @@ import numpy as np
 
 from rrvar.errors import InputError
 from rrvar.models.interface import Job
-from rrvar.models.structural.draws import Draws
-from rrvar.models.structural.files import ScenarioSet, read_scenarios
-from rrvar.models.structural.history import AGES
-from rrvar.models.structural.horizons import EVERY_HORIZON, PASSED, SHOCK_YEARS
-from rrvar.models.structural.loadings import DIAGONALS, OLDER, ROWS, SHOCKS, TAILS, loadings_of
-from rrvar.models.structural.loss_ratios import CHAIN_LADDER, arma
-from rrvar.models.structural.payments import TO_NODES, payment_pattern
-from rrvar.models.structural.projection import project
-from rrvar.models.structural.scenarios import Scenarios
+from rrvar.models.structural.development import AGES
+from rrvar.models.structural.economy import ScenarioSet, read_scenarios
+from rrvar.models.structural.fit import CHAIN_LADDER, STEPS, arma
+from rrvar.models.structural.projection import Projection, project
+from rrvar.models.structural.scenarios import (
+    EVERY_HORIZON,
+    HORIZONS,
+    PASSED,
+    SHOCK_YEARS,
+    TO_NODES,
+    Draws,
+    Scenarios,
+    payment_pattern,
+)
 from rrvar.models.structural.settings import StructuralSettings
 from rrvar.models.volume import negligible
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE
+
+#: Rows are the years at ages 1 to 10, and then all older years as one.
+OLDER = LAST_AGE
+ROWS = LAST_AGE + 1
+
+#: Where each kind of shock starts: one for each future cell, each step's mean, each calendar
+#: year's diagonal, and each calendar year of the tail.
+CELLS = 0
+PARAMETERS = STEPS * (STEPS + 1) // 2
+DIAGONALS = PARAMETERS + STEPS
+TAILS = DIAGONALS + STEPS
+SHOCKS = TAILS + SHOCK_YEARS
+
+
+def loadings_of(projection: Projection, settings: StructuralSettings) -> FloatArray:
+    """Shape (books, horizons, ROWS, SHOCKS). A row's squares add up to its log variance."""
+    development = projection.development
+    factors = development.factors
+    relative = factors.process + factors.parameter
+    scale = ratio(np.log1p(relative), relative, 0.0)
+    process, parameter = np.sqrt(factors.process * scale), np.sqrt(factors.parameter * scale)
+    credibility = _credibilities(projection, settings)
+    shared = settings.diagonal_correlation
+
+    books = len(relative)
+    loadings = np.zeros((books, len(HORIZONS), ROWS, SHOCKS), dtype=np.float32)
+    realised = np.zeros((books, STEPS, TAILS))  # by row
+    revision = np.zeros((books, STEPS, TAILS))  # by step
+    cell = CELLS
+    for year in range(STEPS):
+        steps = np.arange(year, STEPS)
+        rows = steps - year
+        diagonal = np.zeros((books, len(steps), TAILS))
+        diagonal[:, rows, cell + rows] = process[:, steps] * np.sqrt(1 - shared)
+        diagonal[:, rows, DIAGONALS + year] = process[:, steps] * np.sqrt(shared)
+        diagonal[:, rows, PARAMETERS + steps] = parameter[:, steps]
+        cell += len(steps)
+        realised[:, : len(rows)] += diagonal
+        revision[:, year:] += credibility[:, rows, steps, None] * (diagonal - revision[:, year:])
+        if year + 1 in HORIZONS:
+            known = loadings[:, HORIZONS.index(year + 1), :STEPS, :TAILS]
+            known[:] = realised
+            # A row that has just taken step j is projected by the revised steps after j.
+            known[:, : len(steps)] += (steps[:, None] < np.arange(STEPS)) @ revision
+    loadings[:, -1] = loadings[:, -2]
+
+    variance = np.repeat(development.tail_variance[:, None], ROWS, axis=1)
+    variance[:, OLDER] = development.older_variance
+    tails = np.sqrt(np.log1p(variance)[:, :, None] * _tail_shares(development.decay))
+    loadings[..., TAILS:] = tails[:, None] * PASSED[:, None]
+    loadings *= settings.development_volatility
+    return loadings
+
+
+def _credibilities(projection: Projection, settings: StructuralSettings) -> FloatArray:
+    """The weight of each row's ratio at each step when it arrives, (books, rows, steps)."""
+    years, factors = projection.years, projection.development.factors
+    to_come = np.triu(np.ones((STEPS, STEPS), dtype=bool))
+    observed = to_come & ((years.developed > 0) & ~years.from_booked)[:, :STEPS, None]
+    if settings.credibility is not None:
+        return observed * settings.credibility
+    weights = observed.astype(np.float64)
+    if settings.average == "volume":
+        normalised = years.developed[:, :STEPS] / projection.history.restore[:, :STEPS]
+        weights *= normalised[:, :, None] / projection.development.to_ultimate[:, None, :STEPS]
+    # Older rows reach a step first.
+    so_far = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
+    return ratio(weights, factors.weight[:, None] + so_far, 0.0)
+
+
+def _tail_shares(decay: FloatArray) -> FloatArray:
+    """The share of a row's tail variance that emerges in each year, (books, ROWS, years).
+
+    It starts after age 10 and shrinks with the reserve. The run-off horizon takes what is left.
+    """
+    wait = np.maximum(LAST_AGE - 1 - np.arange(ROWS), 0)[:, None]
+    years_in_tail = np.maximum(np.arange(SHOCK_YEARS) - wait, 0)
+    left = decay[:, None, None] ** (2 * years_in_tail)
+    return -np.diff(left, axis=2, append=0.0)
+
 
 FACTOR_SHOCKS = "factors"
 
@@ -151,7 +240,7 @@ class Simulation:
             return None
         premiums = years.premium[book].tolist()
         last = before = long_run = np.asarray(pricing.long_run[book], dtype=np.float32)
-        for year in range(_first_year_needed(premiums, max(leaning, default=-1)), -1, -1):
+        for year in reversed(range(LAST_AGE)):
             unpriced = np.isnan(premiums[year])
             if unpriced or year in leaning:
                 selected = expected = arma(last, before, long_run, self.settings)
@@ -188,14 +277,6 @@ class Simulation:
         variance = np.log1p(self.projection.pricing.variance)[:, None, None]
         yearly = np.sqrt(variance * shares) * self.settings.development_volatility
         return (yearly[:, :, None] * PASSED).astype(np.float32)
-
-
-def _first_year_needed(premiums: list[float], oldest_leaning: int) -> int:
-    """Two chain-ladder years in a row with premium make everything before them irrelevant."""
-    for year in range(oldest_leaning + 2, LAST_AGE):
-        if not np.isnan(premiums[year] + premiums[year - 1]):
-            return year
-    return LAST_AGE - 1
 
 
 def _supplied(job: Job) -> ScenarioSet | None:

@@ -6,9 +6,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import stdtrit
 
-from rrvar.models.wacek.factors import PAID, STEPS
 from rrvar.models.wacek.settings import WacekSettings
-from rrvar.models.wacek.valuation import Valuation, bornhuetter_ferguson
+from rrvar.models.wacek.valuation import PAID, STEPS, Valuation, bornhuetter_ferguson
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray, as_column
 from rrvar.stats.streams import stream
 from rrvar.triangles.chain_ladder import ratio
@@ -128,9 +127,7 @@ def surprises(step: Step, draws: FloatArray) -> FloatArray:
     """
     terms = np.empty((TERMS, STEPS, draws.shape[1]), dtype=np.float32)
     amount, ldf, product = terms[0:2], terms[2:4], terms[4:6]
-    shock = np.multiply(step.spread, draws[:STEPS], out=amount)
-    capped = shock.max(axis=-1) > step.cap[..., 0]
-    shock[capped] = np.minimum(shock[capped], step.cap[capped])
+    shock = np.minimum(step.spread * draws[:STEPS], step.cap, out=amount)
     np.matmul(step.loadings, shock, out=ldf)
     np.exp(terms[:4], out=terms[:4])
     np.multiply(amount, ldf, out=product)

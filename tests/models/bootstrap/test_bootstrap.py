@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 
-from rrvar.models.bootstrap.fit import poisson_fits
-from rrvar.models.bootstrap.model import BOUNDED, FALLING, MODEL
-from rrvar.models.bootstrap.resample import residual_pool
+from rrvar.models.bootstrap.model import BOUNDED, FALLING, MODEL, poisson_fits, residual_pool
 from tests.models.classic_triangles import MERZ_WUTHRICH, RAA, TAYLOR_ASHE, cells_of, job_of
 
 

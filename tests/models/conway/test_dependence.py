@@ -6,13 +6,13 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from pydantic import ValidationError
 
-from rrvar.models.conway.correlation import (
+from rrvar.models.conway.dependence import (
     fit_logit,
     repaired,
     score_correlations,
     smoothed_matrix,
 )
-from rrvar.models.conway.shocks import iman_conover
+from rrvar.models.conway.simulation import iman_conover
 from rrvar.papers.running import data
 from rrvar.settings import Settings
 from tests.models.conway import known

@@ -6,12 +6,18 @@ import pytest
 from polars.testing import assert_frame_equal
 from scipy.special import gamma
 
-from rrvar.models.conway.decay import error_decay, intercept_decay
-from rrvar.models.conway.distributions import NORMAL, PROBABILITIES, strata
-from rrvar.models.conway.first_step import FirstStep, fit_first_step
-from rrvar.models.conway.history import Sample
+from rrvar.models.conway.distributions import (
+    NORMAL,
+    PROBABILITIES,
+    FirstStep,
+    error_decay,
+    fit_first_step,
+    intercept_decay,
+    strata,
+)
+from rrvar.models.conway.fit import regress
+from rrvar.models.conway.forms import Sample
 from rrvar.models.conway.model import MODEL
-from rrvar.models.conway.regression import regress
 from rrvar.settings import Settings
 from rrvar.triangles.panel import known_at
 from tests.builders import book

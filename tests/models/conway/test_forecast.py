@@ -4,8 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rrvar.models.conway import forecast as forecasting
-from rrvar.models.conway import shocks
+from rrvar.models.conway import model, simulation
 from rrvar.stats.measures import risk_of
 from rrvar.triangles.panel import known_at
 from tests.builders import book, cell, edited, screened, together
@@ -55,12 +54,12 @@ def test_a_full_cache_changes_no_path_and_still_spares_some_draws(parameters, mo
     drawn = []
 
     def counted(*arguments):
-        drawn.append(shocks.draw_errors(*arguments))
+        drawn.append(simulation.draw_errors(*arguments))
         return drawn[-1]
 
-    monkeypatch.setattr(shocks, "FEW_TRIALS", 0)
-    monkeypatch.setattr(forecasting, "TRIALS_KEPT", 3 * 500)
-    monkeypatch.setattr(forecasting, "draw_errors", counted)
+    monkeypatch.setattr(simulation, "FEW_TRIALS", 0)
+    monkeypatch.setattr(model, "TRIALS_KEPT", 3 * 500)
+    monkeypatch.setattr(model, "draw_errors", counted)
     tight = forecasts(parameters, panel, **QUICK)
     assert 4 < len(drawn) < len(panel)  # three of the four kinds of book are kept
     assert all(np.array_equal(a.paths, b.paths) for a, b in zip(roomy, tight, strict=True))
@@ -79,7 +78,7 @@ def test_errors_twice_as_wide_give_twice_the_spread(parameters):
 def test_trials_that_share_ranks_keep_the_mean(parameters, monkeypatch):
     panel = known_at(LARGE, 2007)
     exact = forecast(parameters, panel, trials=700).paths[0].mean(axis=1)
-    monkeypatch.setattr(shocks, "MAX_RANKS", 512)
+    monkeypatch.setattr(simulation, "MAX_RANKS", 512)
     shared = forecast(parameters, panel, trials=700).paths[0]
     assert len(np.unique(shared[0])) <= 512
     np.testing.assert_allclose(shared.mean(axis=1), exact, atol=20)

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rrvar.models.conway.forms import PAPER
-from rrvar.models.conway.history import Sample, history_of
+from rrvar.models.conway.fit import size_exponent
+from rrvar.models.conway.forms import PAPER, Sample, history_of
 from rrvar.models.conway.model import MODEL, SCALED_MODEL
-from rrvar.models.conway.regression import size_exponent
 from rrvar.models.conway.settings import ConwaySettings
 from rrvar.models.interface import Job
 from rrvar.models.trials import simulate_books

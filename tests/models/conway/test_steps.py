@@ -7,14 +7,11 @@ import pytest
 from scipy.special import expit, stdtrit
 from scipy.stats import gumbel_r
 
-from rrvar.models.conway.correlation import repaired, smoothed_matrix
-from rrvar.models.conway.dependence import Dependence, joint_correlations
-from rrvar.models.conway.distributions import PROBABILITIES, STORED_PROBABILITIES
-from rrvar.models.conway.first_step import FirstStep
-from rrvar.models.conway.forms import PAPER
+from rrvar.models.conway.dependence import Dependence, joint_correlations, repaired, smoothed_matrix
+from rrvar.models.conway.distributions import PROBABILITIES, STORED_PROBABILITIES, FirstStep
+from rrvar.models.conway.forms import FIT_COLUMNS, PAPER, as_tables
 from rrvar.models.conway.model import MODEL
-from rrvar.models.conway.shocks import Draws, mixed_scores
-from rrvar.models.conway.tables import FIT_COLUMNS, as_tables
+from rrvar.models.conway.simulation import Draws, mixed_scores
 from rrvar.settings import Settings
 from rrvar.triangles.panel import known_at
 from tests.models.conway.running import forecast

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
-from rrvar.models.mack.errors import development_of, emergence_of, standard_errors
-from rrvar.models.mack.model import MODEL, TOO_WIDE
+from rrvar.models.mack.model import MODEL, TOO_WIDE, development_of, emergence_of, standard_errors
 from tests.models.classic_triangles import MERZ_WUTHRICH, RAA, TAYLOR_ASHE, cells_of, job_of
 
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from rrvar.models.rehman.errors import pairwise_covariance, repaired_correlation
-from rrvar.models.rehman.lognormal import Lognormal, common_deviate
+from rrvar.models.rehman.book import Lognormal, common_deviate
+from rrvar.models.rehman.fit import pairwise_covariance, repaired_correlation
 
 HOLEY_ERRORS = arrays(float, (7, 5), elements=st.just(np.nan) | st.floats(-2, 2, width=16))
 

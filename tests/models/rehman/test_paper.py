@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rrvar.models.rehman.errors import History
+from rrvar.models.rehman.fit import History
 from tests.models.rehman.example import OPEN_ULTIMATE, at_run_off, cells, printed, run, ultimates
 
 

@@ -7,13 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rrvar.errors import InputError
-from rrvar.models.structural.costs import upper_quantiles
-from rrvar.models.structural.horizons import RUN_OFF
+from rrvar.models.structural.details import stationarity_of, upper_quantiles
 from rrvar.models.structural.model import MODEL
-from rrvar.models.structural.payments import payment_pattern
 from rrvar.models.structural.projection import project
+from rrvar.models.structural.scenarios import RUN_OFF, payment_pattern
 from rrvar.models.structural.simulation import Simulation
-from rrvar.models.structural.stationarity import stationarity_of
 from rrvar.settings import Settings
 from rrvar.triangles.panel import known_at
 from tests.models.structural.books import (

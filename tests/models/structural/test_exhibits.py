@@ -6,9 +6,9 @@ import pytest
 
 import rrvar
 from rrvar.exhibits.blocks import Chart, Table
-from rrvar.models.structural.dependence import across_lines, empirical_shocks
-from rrvar.models.structural.draws import Draws
+from rrvar.models.structural.exhibits import across_lines, empirical_shocks
 from rrvar.models.structural.model import MODEL
+from rrvar.models.structural.scenarios import Draws
 from rrvar.models.structural.section import section
 from rrvar.models.structural.settings import StructuralSettings
 from rrvar.models.structural.simulation import Simulation

@@ -6,12 +6,10 @@ import pytest
 from scipy.stats import linregress
 
 from rrvar.models.structural.economy import Prices, blend_of, fit_dynamics
-from rrvar.models.structural.factors import late_reserve_variance, tail_variance
-from rrvar.models.structural.horizons import HORIZONS
-from rrvar.models.structural.loadings import OLDER, TAILS
-from rrvar.models.structural.loss_ratios import skills
+from rrvar.models.structural.fit import late_reserve_variance, skills, tail_variance
+from rrvar.models.structural.scenarios import HORIZONS
 from rrvar.models.structural.settings import StructuralSettings
-from rrvar.models.structural.simulation import Simulation
+from rrvar.models.structural.simulation import OLDER, TAILS, Simulation
 from tests.models.structural.books import AS_OF, PLAIN, book, noisy_paid, run
 
 

@@ -9,11 +9,16 @@ from pydantic import ValidationError
 
 from rrvar.errors import InputError
 from rrvar.intake.side_files import CPI
-from rrvar.models.structural.draws import Draws
-from rrvar.models.structural.economy import Blend, economy_at, fit_dynamics
-from rrvar.models.structural.files import Prices, read_prices, read_scenarios
+from rrvar.models.structural.economy import (
+    Blend,
+    Prices,
+    economy_at,
+    fit_dynamics,
+    read_prices,
+    read_scenarios,
+)
 from rrvar.models.structural.model import MODEL
-from rrvar.models.structural.scenarios import Scenarios
+from rrvar.models.structural.scenarios import Draws, Scenarios
 from rrvar.models.structural.settings import StructuralSettings
 from rrvar.triangles.panel import known_at
 from tests.models.structural.books import (

@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rrvar.models.structural.loss_ratios import error_variance
+from rrvar.models.structural.fit import error_variance
 from rrvar.models.structural.model import MODEL
 from rrvar.models.structural.settings import StructuralSettings
 from tests.models.structural.books import PAYMENTS, PLAIN, book, noisy_paid, risk, run

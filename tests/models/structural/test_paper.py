@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from rrvar.models.structural.factors import observed_factors
-from rrvar.models.structural.inflation import butsic
+from rrvar.models.structural.economy import butsic
+from rrvar.models.structural.fit import observed_factors
 from rrvar.papers.structural import SOLVED_TAIL, run
 from tests.models.classic_triangles import TAYLOR_ASHE
 from tests.models.structural.books import risk

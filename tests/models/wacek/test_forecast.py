@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from scipy.special import stdtr
 
-from rrvar.models.wacek.model import MODEL
-from rrvar.models.wacek.notes import drift_note
+from rrvar.models.wacek.funding import stock_charges
+from rrvar.models.wacek.model import MODEL, drift_note
 from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.simulation import outcomes, shocks, step_of, tail_changes
-from rrvar.models.wacek.stocks import charges
 from rrvar.models.wacek.valuation import Valuations
 from rrvar.triangles.panel import known_at
 from tests.models.one_job import cells_of
@@ -107,8 +106,8 @@ def test_the_target_capital_ratio_gives_the_target_deficit():
 
 @given(st.floats(0.1, 0.8), st.floats(0.0005, 0.01))
 def test_the_stock_capital_ratio_gives_the_target_deficit(volatility, target):
-    _, needed = charges(volatility, WacekSettings(target_epd=target, stock_return=0))
-    epd, _ = charges(volatility, WacekSettings(capital_ratio=needed, stock_return=0))
+    _, needed = stock_charges(volatility, WacekSettings(target_epd=target, stock_return=0))
+    epd, _ = stock_charges(volatility, WacekSettings(capital_ratio=needed, stock_return=0))
     assert epd == pytest.approx(target)
 
 

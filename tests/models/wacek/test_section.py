@@ -1,7 +1,7 @@
 import pytest
 
 import rrvar
-from rrvar.exhibits.blocks import Chart, Table, Text
+from rrvar.exhibits.blocks import Chart, Table
 from rrvar.models.wacek.section import section
 from tests.models.wacek.example import cells
 
@@ -12,11 +12,11 @@ def test_the_section_compares_the_charges_and_states_the_bound():
     stocks = {"stock_returns": {1999: 0.21}, "clip": 0.002}
     tables = rrvar.run(cells("1"), models=["wacek"], wacek=stocks, **QUICK)
     blocks = section(tables).blocks
-    charges, account, *_ = (block.frame for block in blocks if isinstance(block, Table))
+    charges, notes, account, *_ = (block.frame for block in blocks if isinstance(block, Table))
     assert charges["Risk"].to_list() == ["Underwriting", "Reserves", "Stocks"]
     assert charges["EPD with capital of 15%"][-1] == pytest.approx(0.0081, abs=5e-5)
     assert account["Closing value"].item() == pytest.approx(121)
-    assert any(isinstance(block, Text) and "0.002" in block.text for block in blocks)
+    assert any("0.002" in note for note in notes["Note"])
     assert sum(isinstance(block, Chart) for block in blocks) == 3
 
 

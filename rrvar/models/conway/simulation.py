@@ -1,17 +1,29 @@
-"""Correlated errors: a normal copula, Iman–Conover reordering and serial mixing. Section 5.6.
+"""The model applied year after year, and the correlations that its paths achieve.
 
-Arrays have shape (years, rows, trials). A row's errors do not depend on how many rows follow.
+Errors come from a normal copula, Iman–Conover reordering and serial mixing. Conway & McCluskey,
+sections 5.4 and 5.6. Arrays have shape (years, rows, trials). A row's errors do not depend on how
+many rows follow.
 """
 
 from dataclasses import dataclass, field
+from math import isnan
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rrvar.models.conway.correlation import MATRIX_AGES, by_lag
-from rrvar.models.conway.dependence import ROWS, YEARS, Dependence, step_ages
-from rrvar.models.conway.development import Development, shape_index
+from rrvar.models.conway.calibration import Development, Linkage, shape_index
+from rrvar.models.conway.dependence import (
+    MATRIX_AGES,
+    ROWS,
+    YEARS,
+    Dependence,
+    by_lag,
+    score_correlations,
+    step_ages,
+)
 from rrvar.models.conway.distributions import strata
-from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.models.conway.forms import Exposure, Start, size_spread
+from rrvar.stats.arrays import FloatArray, IntArray, as_column
 from rrvar.stats.measures import sort_trials
 from rrvar.stats.streams import stream
 from rrvar.triangles.panel import LAST_AGE
@@ -113,3 +125,76 @@ def _serial_correlation(scores: FloatArray) -> float:
     squares = np.vecdot(young, young)
     serial = np.vecdot(young[:-1], young[1:]) / np.sqrt(squares[:-1] * squares[1:])
     return float(serial[step_ages(LAST_AGE - 2)[1 : LAST_AGE - 1] < LAST_AGE].mean())
+
+
+@dataclass(frozen=True)
+class Paths:
+    changes: FloatArray  # cumulative, shape (years, rows, trials)
+    floored: IntArray  # (years, rows): the trials that were held at the floor
+    slopes: FloatArray  # (years, rows); 1 where nothing moves
+
+
+def paths_of(
+    start: Start, exposure: Exposure, developments: list[Development], errors: Errors, tail: bool
+) -> Paths:
+    """A year's change is its drift, (slope − 1) × the change so far, and its scaled errors.
+
+    Each row blends its segments' steps. Their errors share ranks, so quantiles are averaged. A path
+    goes on from its floored value, so no step builds on an impossible ultimate.
+    """
+    base, size, ages = exposure.base, exposure.size, step_ages(len(exposure.base))
+    moving = (base > 0) & (tail | (ages < LAST_AGE))
+    drifts, slopes, by_segment = np.zeros(ages.shape), np.ones(ages.shape), []
+    for segment, development in enumerate(developments):
+        share, steps = moving * exposure.share_of(segment), development.at(ages)
+        intercept = steps.intercept + steps.size_term * size
+        drifts += share * (intercept * base + (steps.slope - 1) * start.cumulative_change)
+        slopes += share * (steps.slope - 1)
+        by_segment.append(share * (steps.scale * size_spread(size, steps.size_exponent) * base))
+    scales = (np.stack(by_segment, axis=-1) * errors.kept[:, : len(base), None]).astype(np.float32)
+
+    paths = np.zeros((*ages.shape, errors.ranks.shape[2]), dtype=np.float32)
+    drift, slope, lowest = map(as_column, (drifts, slopes, start.lowest_change))
+    floored = np.zeros(ages.shape, dtype=np.int64)
+    for year, rows in enumerate((moving * np.arange(1, len(base) + 1)).max(axis=1).tolist()):
+        # The first year builds on the last one's place, which still holds zeros.
+        change, previous = paths[year, :rows], paths[year - 1]
+        paths[year, rows:] = previous[rows:]
+        if rows:
+            np.einsum("rs,rst->rt", scales[year, :rows], errors.of_year(year, rows), out=change)
+            change += drift[year, :rows]
+            change += slope[year, :rows] * previous[:rows]
+            for row in np.flatnonzero(change.min(axis=1) < lowest[:rows, 0]).tolist():
+                floored[year, row] = np.count_nonzero(change[row] < lowest[row])
+                np.maximum(change[row], lowest[row], out=change[row])
+    return Paths(paths, floored, slopes)
+
+
+#: Ranking is slow, and this many trials measure a correlation with a standard error of 0.02.
+MEASURED_TRIALS = 2_000
+COLUMNS = ("kind", "lag", "target", "achieved")
+
+
+def achieved_correlations(paths: Paths, linkage: Linkage, serial: float) -> dict[str, ArrayLike]:
+    """Measured as the targets were, on normal scores. What does not move has no row."""
+    sample = paths.changes[:, :, :MEASURED_TRIALS]
+    rows = [("serial", 1, linkage.serial_target, serial)]
+    between_ages = score_correlations(sample[0, :ROWS])
+    age, older = np.nonzero(np.triu(~np.isnan(between_ages), 1))
+    pairs, targets, achieved = (
+        np.bincount(older - age, values).tolist()
+        for values in (None, linkage.dependence.matrix[age, older], between_ages[age, older])
+    )
+    rows += [
+        ("accident_year", lag, targets[lag] / count, achieved[lag] / count)
+        for lag, count in enumerate(pairs)
+        if count
+    ]
+    ones = np.ones(sample.shape[1], dtype=np.float32)  # a product is faster than a sum
+    yearly = np.vstack([ones @ sample[0], ones @ np.diff(sample, axis=0)])
+    if linkage.of_errors:
+        yearly[1:] -= ((paths.slopes[1:, None] - 1).astype(np.float32) @ sample[:-1])[:, 0]
+    for lag, later in enumerate(score_correlations(yearly)[0].tolist()):
+        if lag > 0 and not isnan(later):
+            rows.append(("calendar_year", lag, linkage.calendar_targets[lag - 1], later))
+    return {name: [row[i] for row in rows] for i, name in enumerate(COLUMNS)}

@@ -1,16 +1,23 @@
 """Log errors by age and their moments. Rehman & Klugman, sections 3 to 5.
 
-Step j is the change from age j + 1 to age j + 2. Errors have shape (..., years, steps).
+Step j is the change from age j + 1 to age j + 2. Errors have shape (..., years, steps). Each line's
+typical errors stand in where a book has too few of its own.
 """
 
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
+import polars as pl
 
+from rrvar.config.run import RunSettings
 from rrvar.models.interface import HORIZONS
+from rrvar.models.rehman.settings import RehmanSettings
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.stats.distributions import matrix_root
-from rrvar.triangles.chain_ladder import link_pairs, ratio
+from rrvar.tables.schema import Tables
+from rrvar.triangles.chain_ladder import Basis, link_pairs, ratio, triangle_of
+from rrvar.triangles.panel import LAST_AGE, Panel
 
 #: A variance below this is rounding in errors that are all the same.
 NO_VARIANCE = 1e-18
@@ -145,3 +152,118 @@ def loadings(model: ErrorModel, rows: int) -> FloatArray:
         weights[..., row, :, : min(steps - row, RUN_OFF)] = cumulative[..., last_step, :RUN_OFF]
         weights[..., row, -1, -1] = np.linalg.norm(cumulative[..., -1, RUN_OFF:], axis=-1)
     return weights
+
+
+POOLED = "all"
+STEPS = LAST_AGE - 1
+
+
+@dataclass(frozen=True)
+class Typical:
+    """The median book's mean and sd at the nine steps to age 10; NaN where no book has one."""
+
+    mean: FloatArray
+    sd: FloatArray
+
+
+Typicals = dict[tuple[str, str], Typical]
+
+
+def fit(panel: Panel, settings: RunSettings) -> Tables:
+    moments = pl.concat(_book_moments(panel, basis, settings) for basis in get_args(Basis))
+    # Many small books never move at old ages; their zeros would make the typical risk nil.
+    moving = pl.col("sd").filter(pl.col("sd") > 0)
+    typical = (
+        pl.concat(
+            [moments.filter(pl.col("line") != POOLED), moments.with_columns(line=pl.lit(POOLED))]
+        )
+        .group_by("line", "triangle", "age")
+        .agg(books=moving.len(), mean=pl.col("mean").median(), sd=moving.median())
+    )
+    return {"rehman_lines": typical.sort("line", "triangle", "age")}
+
+
+def _book_moments(panel: Panel, basis: Basis, settings: RunSettings) -> pl.DataFrame:
+    errors = History.of(panel.usable(triangle_of(panel, basis))).over(STEPS).errors
+    mean, count = mean_error(errors), (~np.isnan(errors)).sum(axis=1)
+    variance = mean_error((errors - mean[:, None]) ** 2) * ratio(count, count - 1.0)
+    sd = np.sqrt(variance * (variance >= NO_VARIANCE))
+    book, step = np.indices(mean.shape).reshape(2, -1)
+    columns = {
+        "line": pl.Series(panel.line.tolist()).gather(book),
+        "age": step + 1,
+        "mean": mean.ravel(),
+        "sd": np.where(count >= settings.of(RehmanSettings).min_observations, sd, np.nan).ravel(),
+    }
+    return pl.DataFrame(columns, nan_to_null=True).with_columns(triangle=pl.lit(basis))
+
+
+def typical_errors(parameters: Tables) -> Typicals:
+    """By line and triangle. A step that a line lacks takes the pooled figure."""
+    table = parameters["rehman_lines"].sort("line", "triangle", "age")
+    keys = table.select("line", "triangle").gather_every(STEPS).rows()
+    values = table.select("mean", "sd").to_numpy().astype(float).reshape(-1, STEPS, 2)
+    fitted = dict(zip(keys, values, strict=True))
+    return {
+        key: Typical(*np.where(np.isnan(own), fitted[POOLED, key[1]], own).T)
+        for key, own in fitted.items()
+    }
+
+
+def stand_ins(typical: Typicals, lines: list[str], basis: Basis) -> Typical:
+    """Each of these lines' figures, shape (lines, steps); the pooled ones if it has none."""
+    each = [typical.get((line, basis), typical[POOLED, basis]) for line in lines]
+    return Typical(np.array([one.mean for one in each]), np.array([one.sd for one in each]))
+
+
+#: The line's sd is scaled to the book over its oldest few steps, which are most like the gap.
+SCALING_STEPS = 3
+
+
+def error_model(
+    history: History,
+    typical: Typical,
+    settings: RehmanSettings,
+    method: str,
+    selected: FloatArray | float = np.nan,
+) -> ErrorModel:
+    """`selected` means are by step, with NaN where there is none."""
+    errors = history.errors
+    steps = errors.shape[-1]
+    covariance = pairwise_covariance(errors, settings.min_observations)
+    own_sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+    sd = _completed_sd(own_sd, padded(typical.sd, steps), settings.tail_decay)
+    complete, sd = np.asarray(~np.isnan(sd).any(axis=-1)), np.nan_to_num(sd)
+    covariance = np.where(np.eye(steps), outer(sd), np.nan_to_num(covariance))
+    correlation, indefinite = repaired_correlation(covariance)
+    sample = mean_error(errors)
+    own = mean_error(errors, history.before) if method == "weighted" else sample
+    mean = -(sd**2) / 2
+    if method != "unbiased":
+        for better in (padded(typical.mean, steps), own, selected):
+            mean = np.where(np.isnan(better), mean, better)
+    observations = (~np.isnan(errors)).sum(axis=-2)
+    return ErrorModel(observations, sample, mean, sd, covariance, correlation, indefinite, complete)
+
+
+def padded(values: FloatArray, steps: int) -> FloatArray:
+    """Cut to this many steps, or extended with NaN."""
+    extended = np.full((*values.shape[:-1], steps), np.nan)
+    extended[..., : values.shape[-1]] = values[..., :steps]
+    return extended
+
+
+def _completed_sd(own: FloatArray, typical: FloatArray, decay: float) -> FloatArray:
+    """Where the book has no sd, the line's at the book's level, decaying past the line's last."""
+    shape = np.where(np.isnan(typical).all(axis=-1, keepdims=True), own, typical)
+    known, steps = ~np.isnan(shape), np.arange(own.shape[-1])
+    first = np.argmax(known, axis=-1, keepdims=True)
+    nearest = np.maximum.accumulate(np.where(known, steps, first), axis=-1)
+    shape = np.take_along_axis(shape, nearest, axis=-1) * decay ** np.maximum(steps - nearest, 0)
+    compared = ~np.isnan(own) & (shape > 0)
+    compared &= np.cumsum(compared[..., ::-1], axis=-1)[..., ::-1] <= SCALING_STEPS
+    book, line = (sd.sum(axis=-1, where=compared, keepdims=True) for sd in (own, shape))
+    # A young book's one or two sds, each of a few errors, cannot set the level of all its ages.
+    credibility = compared.sum(axis=-1, keepdims=True) / SCALING_STEPS
+    level = credibility * ratio(book, line, 1.0) + (1 - credibility)
+    return np.where(np.isnan(own), shape * level, own)
