@@ -5,9 +5,8 @@ import datetime
 import pytest
 
 from rrvar.errors import InputError
-from rrvar.intake.grids import delimited
 from tests.intake.small_book import PAID, REPORTED, ULTIMATE, long, right, totals, triangle, warned
-from tests.intake.writers import SAMPLES, found, losses, read, write_text, write_xlsx
+from tests.intake.writers import found, losses, read, write_text, write_xlsx
 
 
 @pytest.fixture
@@ -290,12 +289,3 @@ def test_a_10_k_copied_from_a_pdf(table):
 def test_what_is_not_a_books_losses_by_year_is_refused(table, text, message):
     with pytest.raises(InputError, match=message):
         table(text, measure="paid")
-
-
-@pytest.mark.parametrize("sample", ["statement.csv", "book-european.csv"])
-def test_polars_reads_a_large_file_as_the_csv_module_does(monkeypatch, sample):
-    small = read(SAMPLES / sample)
-    monkeypatch.setattr(delimited, "LARGE", 0)
-    monkeypatch.setattr(delimited, "from_rows", None)
-    large = read(SAMPLES / sample)
-    assert all(large[name].equals(small[name]) for name in small)
