@@ -9,7 +9,7 @@ import polars as pl
 from rrvar.hindsight.cases import OPEN_YEARS
 from rrvar.hindsight.scoring import percentile_of
 from rrvar.models.interface import Job
-from rrvar.stats.arrays import FloatArray
+from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.stats.measures import PROBABILITIES
 from rrvar.tables.rows import Rows
 
@@ -44,26 +44,29 @@ def lift(cases: pl.DataFrame) -> pl.DataFrame:
 
 
 def funnel_years(
-    job: Job, book: int, horizons: tuple[int, ...], paths: FloatArray, changes: FloatArray
-) -> dict[str, np.ndarray]:
-    """One book's rows for `funnel`: each accident year and horizon with a known outcome.
+    job: Job, books: IntArray, horizons: list[int], paths: FloatArray, changes: FloatArray
+) -> pl.DataFrame:
+    """The rows for `funnel`: each of these books' accident years and horizons with an outcome.
 
-    `paths` are the book's at `horizons`, and `changes` has shape (books, 1 to 9, open years).
+    `paths` has shape (books, horizons, open years, trials). `changes` is of all the job's books.
     """
-    shown = np.array([h for h in FUNNEL_HORIZONS if h in horizons])
-    actual, reserve = changes[book, shown - 1], job.position.reserve[book, :OPEN_YEARS]
-    at, age = np.nonzero(~np.isnan(actual) & (reserve >= SMALLEST_RESERVE))
-    trials = paths[np.searchsorted(horizons, shown)[at], age]
+    actual = changes[np.ix_(books, np.array(horizons) - 1)]
+    reserve = job.position.reserve[books, None, :OPEN_YEARS]
+    shown = ~np.isnan(actual) & (reserve >= SMALLEST_RESERVE)
+    row, horizon, age = np.nonzero(shown)
+    held, trials = reserve[row, 0, age], paths[shown]
     # Books share draws, so each case gives different trials.
-    first = (job.panel.as_of * 997 + book) * DRAWS
-    draws = trials[:, (first + np.arange(DRAWS)) * 7919 % paths.shape[2]].T / reserve[age]
-    return {
-        "horizon": shown[at],
-        "age": age + 1,
-        "actual": actual[at, age] / reserve[age],
-        "percentile": percentile_of(actual[at, age], trials),
-        **{f"draw{i}": draw for i, draw in enumerate(draws)},
-    }
+    first = (job.panel.as_of * 997 + books[row, None]) * DRAWS
+    draws = np.take_along_axis(trials, (first + np.arange(DRAWS)) * 7919 % trials.shape[1], 1)
+    return pl.DataFrame(
+        {
+            "horizon": np.array(horizons)[horizon],
+            "age": age + 1,
+            "actual": actual[shown] / held,
+            "percentile": percentile_of(actual[shown], trials),
+            **{f"draw{i}": draw / held for i, draw in enumerate(draws.T)},
+        }
+    )
 
 
 def funnel(years: pl.DataFrame) -> pl.DataFrame:

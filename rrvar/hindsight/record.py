@@ -8,15 +8,15 @@ import numpy as np
 import polars as pl
 
 from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS, open_position
-from rrvar.hindsight.charts import funnel_years
-from rrvar.hindsight.sample import BOOKED, HIDDEN, Sample, claimed
+from rrvar.hindsight.charts import FUNNEL_HORIZONS, funnel_years
+from rrvar.hindsight.sample import BOOKED, BOOKS, HIDDEN, Sample, claimed
 from rrvar.hindsight.scoring import TIE, score_cases
 from rrvar.models import load_model
 from rrvar.models.interface import FinalCost, Job, Model, Refusal
 from rrvar.models.trials import position_for, simulate_books
 from rrvar.settings import Settings
 from rrvar.stats.arrays import FloatArray, IntArray
-from rrvar.tables.rows import Rows, stacked
+from rrvar.tables.rows import stacked
 from rrvar.tables.schema import ALL, Tables
 from rrvar.triangles.panel import Panel
 
@@ -25,7 +25,7 @@ from rrvar.triangles.panel import Panel
 Total = Callable[[str, tuple[str, ...], tuple[int, ...], FloatArray], FloatArray]
 
 #: Trials are kept until they are scored, for this many companies at a time.
-COMPANIES_AT_A_TIME = 250
+COMPANIES_AT_A_TIME = 100
 LINE_REFUSED = Refusal("line_refused", "The model refused one of the lines.")
 
 
@@ -67,30 +67,35 @@ def _record(
     horizons = np.array(model.horizons)[rows]
     booked_now = open_position(sample.panel).ultimate.sum(axis=1)
     in_funnel = books["in_protocol"].to_numpy() & sample.by_year
+    shown = [h for h in FUNNEL_HORIZONS if h in model.horizons]
+    at = np.searchsorted(model.horizons, shown)
     results = enumerate(simulate_books(model, job))
     for block in _blocks(sample.panel):
         shape = (block.stop - block.start, len(horizons), settings.trials)
         trials = {basis: np.zeros(shape, np.float32) for basis in changes}
-        refused, years = {}, Rows()
+        refused, paths = {}, {}
         for row, (book, result) in enumerate(islice(results, shape[0])):
             if isinstance(result, Refusal):
                 refused[row] = result
                 continue
-            for basis, change in changes.items():
-                trials[basis][row] = result.total[rows]
-                if basis == BOOKED and result.forecast.final:
-                    trials[basis][row, -1] = final_change(result.forecast.final, booked_now[book])
-                if in_funnel[book]:
-                    shown = funnel_years(job, book, model.horizons, result.forecast.paths, change)
-                    years.add("years", {"model": model.name, "basis": basis}, shown)
-        yield years.tables()
+            for own in trials.values():
+                own[row] = result.total[rows]
+            if BOOKED in trials and result.forecast.final:
+                trials[BOOKED][row, -1] = final_change(result.forecast.final, booked_now[book])
+            if in_funnel[book]:
+                paths[book] = result.forecast.paths[at, :OPEN_YEARS]
+        by_year = np.array([*paths.values()])
         for basis, change in changes.items():
-            own = books[block].with_columns(basis=pl.lit(basis))
+            cases = books[block].with_columns(basis=pl.lit(basis))
             outcome = change[block, horizons - 1].sum(axis=2)
-            forecasts = Forecasts(own, horizons, trials[basis], outcome, refused)
+            forecasts = Forecasts(cases, horizons, trials[basis], outcome, refused)
             yield forecasts.scored()
-            if total and sample.totals:
+            # No table shows a company against its own estimate, but for the industry's total.
+            if total and sample.totals and (basis == BOOKED or sample.totals == BOOKS):
                 yield forecasts.of_companies(sample.totals, total).scored()
+            if paths:
+                years = funnel_years(job, np.array([*paths]), shown, by_year, change)
+                yield {"years": years.with_columns(model=pl.lit(model.name), basis=pl.lit(basis))}
 
 
 def _blocks(panel: Panel) -> Iterator[slice]:
@@ -174,14 +179,15 @@ class Forecasts:
         main = np.isin(self.horizons, MAIN_HORIZONS)
         at = tuple(self.horizons[main].tolist())
         trials = np.zeros((len(groups), len(at), self.trials.shape[2]), np.float32)
-        outcome, reserve, refused = np.zeros(trials.shape[:2]), np.zeros(len(groups)), {}
+        outcome, refused = np.zeros(trials.shape[:2]), {}
         for row, books in enumerate(groups):
             own = tuple(lines[book] for book in books)
             trials[row] = total(names[books[0]], own, at, self.trials[np.ix_(books, main)])
             outcome[row] = self.outcome[books].sum(axis=0)[main]
-            reserve[row] = self.cases["reserve"].to_numpy()[books].sum()
             if not self.refused.keys().isdisjoint(books):
                 refused[row] = LINE_REFUSED
+        held = self.cases["reserve"].to_numpy()
+        reserve = np.array([held[books].sum() for books in groups])
         companies = self.cases[[books[0] for books in groups]].with_columns(
             sample=pl.lit(name), line=pl.lit(ALL), reserve=reserve, listed=False
         )

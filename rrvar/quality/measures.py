@@ -25,7 +25,11 @@ def cell_measures(panel: Panel) -> Measures:
     ultimate, rate = panel.ultimate, panel.exchange_rate[:, None, None]
     has_history = has_booked_history(panel)[:, None, None]
     unknown = np.isnan(np.where(has_history, panel.reserve, panel.claims))
-    return ultimate_measures(panel) | {
+    last_nonzero = carried_forward(np.where(ultimate == 0, np.nan, ultimate))
+    return {
+        "ultimate": ultimate,
+        "vanished_ultimate": np.where(ultimate == 0, last_nonzero * rate, np.nan),
+        "spike": _spikes(ultimate * rate),
         "paid": panel.paid,
         "paid_over_ultimate": -panel.reserve,
         "move": _moves(ultimate * rate),
@@ -33,17 +37,6 @@ def cell_measures(panel: Panel) -> Measures:
         # Where ultimates are on file, the checks of them cover the book.
         "claims_spike": np.where(has_history, np.nan, _spikes(panel.claims * rate)),
         "paid_over_reported": np.where(has_history, np.nan, panel.paid - panel.reported),
-    }
-
-
-def ultimate_measures(panel: Panel) -> Measures:
-    """Those of `cell_measures` that can bar a cell from calibration."""
-    ultimate, rate = panel.ultimate, panel.exchange_rate[:, None, None]
-    last_nonzero = carried_forward(np.where(ultimate == 0, np.nan, ultimate))
-    return {
-        "ultimate": ultimate,
-        "vanished_ultimate": np.where(ultimate == 0, last_nonzero * rate, np.nan),
-        "spike": _spikes(ultimate * rate),
     }
 
 
@@ -57,23 +50,17 @@ def year_measures(panel: Panel) -> Measures:
     booked = ~np.isnan(panel.reserve).all(axis=(1, 2), keepdims=True)
     latest = np.where(booked, panel.reserve, np.fmax(panel.paid, panel.reported))
     valued = (~np.isnan(latest) & (panel.calendar_years == panel.as_of)).any(axis=2)
-    return premium_measures(panel) | {
+    first_claims = first_known(panel.claims)
+    first_booked = np.where(has_history, first_known(panel.ultimate), first_claims)
+    return {
+        "premium": panel.premium,
+        "premium_departure": _premium_departures(panel, first_booked),
+        "premium_from_claims": _premium_departures(panel, first_claims),
         "empty": _flag(present & ~active),
         "initial_reserve": np.where(active, initial, np.nan),
         "initial_unknown": _flag(present & np.isnan(initial) & has_history),
         "missing_between": _flag(~present & _between(present)),
         "unvalued": _flag(present & ~valued & _due(panel, known)),
-    }
-
-
-def premium_measures(panel: Panel) -> Measures:
-    """Those of `year_measures` that can make a premium unknown."""
-    claims = first_known(panel.claims)
-    booked = np.where(has_booked_history(panel)[:, None], first_known(panel.ultimate), claims)
-    return {
-        "premium": panel.premium,
-        "premium_departure": _premium_departures(panel, booked),
-        "premium_from_claims": _premium_departures(panel, claims),
     }
 
 
@@ -125,14 +112,10 @@ def _fold(a: FloatArray, b: FloatArray) -> FloatArray:
 
 
 def _spikes(ultimate: FloatArray) -> FloatArray:
-    moved = np.zeros(ultimate.shape, dtype=bool)
-    moved[..., 1:-1] = np.abs(ultimate[..., 1:-1] - ultimate[..., :-2]) >= MATERIAL
-    places = np.flatnonzero(moved)
-    before, cell, after = (ultimate.take(places + step) for step in (-1, 0, 1))
-    size = np.minimum(_fold(cell, before), _fold(cell, after))
-    spike = np.full(ultimate.shape, np.nan)
-    spike.put(places, np.where(_fold(before, after) <= AGREEMENT, size, np.nan))
-    return spike
+    padded = np.pad(ultimate, ((0, 0), (0, 0), (1, 1)), constant_values=np.nan)
+    before, after = padded[..., :-2], padded[..., 2:]
+    spiked = (np.abs(ultimate - before) >= MATERIAL) & (_fold(before, after) <= AGREEMENT)
+    return np.where(spiked, np.minimum(_fold(ultimate, before), _fold(ultimate, after)), np.nan)
 
 
 def _moves(ultimate: FloatArray) -> FloatArray:

@@ -5,7 +5,7 @@ Expectations and stops unless it flags the same places. They are read here too b
 and each hindsight valuation need the screens in milliseconds.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -17,29 +17,24 @@ from rrvar.config.quality import QualitySettings
 from rrvar.errors import InputError
 from rrvar.expectations import read_suite
 from rrvar.quality import measures
-from rrvar.quality.measures import Measures, lines_of
+from rrvar.quality.measures import lines_of
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.tables.schema import FINDINGS, conform
 from rrvar.triangles.panel import Panel
 
-Suites = dict[str, Callable[[Panel], Measures]]
-
-SUITES: Suites = {
+SUITES = {
     "cells": measures.cell_measures,
     "years": measures.year_measures,
     "lines": measures.line_measures,
 }
-#: The actions that change a panel, and the few measures that a screen needs for them.
+#: The actions that change a panel.
 ACTING = ("excluded", "premium_ignored")
-SCREENS = SUITES | {"cells": measures.ultimate_measures, "years": measures.premium_measures}
 #: The measures that judge only one of a panel's two premiums. Any other judges both.
 JUDGED = {"premium_departure": ["premium"], "premium_from_claims": ["claims_premium"]}
 #: The one amount that each of these measures is of.
 AMOUNT_OF = {"paid": "paid"} | dict.fromkeys(
     ("ultimate", "vanished_ultimate", "spike", "move"), "ultimate"
 )
-#: Books measured at one time. All the measures of thousands take hundreds of megabytes.
-BLOCK_BOOKS = 500
 
 
 @dataclass(frozen=True)
@@ -75,8 +70,7 @@ def screen(panel: Panel, settings: QualitySettings) -> Panel:
     """The panel with faulty cells barred from calibration and broken premium made unknown."""
     excluded = np.zeros_like(panel.excluded)
     premium: dict[str, Any] = {"premium": panel.premium, "claims_premium": panel.claims_premium}
-    acting = [rule for rule in rules() if rule.action in ACTING]
-    for rule, broken, _ in _breaches(panel, settings, acting, SCREENS):
+    for rule, broken, _ in _breaches(panel, settings):
         if rule.suite == "lines":
             broken = broken[np.searchsorted(lines_of(panel), panel.line)]
         if rule.action == "excluded":
@@ -90,7 +84,7 @@ def screen(panel: Panel, settings: QualitySettings) -> Panel:
 def findings(panel: Panel, settings: QualitySettings) -> pl.DataFrame:
     """A row for each place where an unscreened panel breaks a rule."""
     frames = []
-    for rule, broken, values in _breaches(panel, settings, rules(), SUITES):
+    for rule, broken, values in _breaches(panel, settings):
         messages = [rule.message.format(value=value) for value in values.tolist()]
         frame = places(panel, rule.suite, broken).with_columns(
             check=pl.lit(rule.check),
@@ -115,26 +109,16 @@ def places(panel: Panel, suite: str, chosen: BoolArray) -> pl.DataFrame:
 
 
 def _breaches(
-    panel: Panel, settings: QualitySettings, chosen: Sequence[Rule], suites: Suites
+    panel: Panel, settings: QualitySettings
 ) -> Iterator[tuple[Rule, BoolArray, FloatArray]]:
     """Each rule, where the panel breaks it, and its measure at those places."""
     optional = [rule.check for rule in rules() if rule.action in ACTING]
     for check in settings.keep:
         if check not in optional:
             raise InputError(f"quality.keep names {check!r}. Choose from: {', '.join(optional)}.")
-    starts = range(0, max(len(panel), 1), BLOCK_BOOKS)
-    blocks = [panel.take(slice(start, start + BLOCK_BOOKS)) for start in starts]
-    broken: dict[Rule, list[BoolArray]] = {rule: [] for rule in chosen}
-    values: dict[Rule, list[FloatArray]] = {rule: [] for rule in chosen}
-    for suite, measure in suites.items():
-        own = [rule for rule in chosen if rule.suite == suite]
-        for part in [panel] if suite == "lines" else blocks:  # a line needs all its books at once
-            found = measure(part)
-            if any(rule.column not in found for rule in own):  # a suite was edited
-                found = SUITES[suite](part)
-            for rule in own:
-                broken[rule].append(rule.broken_by(found[rule.column]))
-                values[rule].append(found[rule.column][broken[rule][-1]])
-    for rule in chosen:
+    measured = {suite: measure(panel) for suite, measure in SUITES.items()}
+    for rule in rules():
+        values = measured[rule.suite][rule.column]
+        broken = rule.broken_by(values)
         applied = replace(rule, action="kept") if rule.check in settings.keep else rule
-        yield applied, np.concatenate(broken[rule]), np.concatenate(values[rule])
+        yield applied, broken, values[broken]

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from rrvar.stats.arrays import IntArray
 from rrvar.tables.schema import Tables
 
 Group = tuple[Mapping[str, Any], Mapping[str, ArrayLike]]
@@ -54,19 +53,10 @@ def _frame(groups: list[Group]) -> pl.DataFrame:
     owner = pl.Series(np.arange(len(groups), dtype=np.uint32).repeat(lengths))
     keys = [pl.Series(name, [own[name] for own, _ in groups]).gather(owner) for name in key_names]
     columns = [
-        _series(name, _joined(pieces, own, lengths))
-        for name, pieces, own in zip(column_names, by_column, sizes, strict=True)
+        _series(name, np.concatenate(list(map(np.broadcast_to, pieces, lengths))))
+        for name, pieces in zip(column_names, by_column, strict=True)
     ]
     return pl.DataFrame([*keys, *columns])
-
-
-def _joined(pieces: list[np.ndarray], sizes: IntArray, lengths: IntArray) -> np.ndarray:
-    """The pieces end to end, each at its group's length."""
-    if (sizes == lengths).all():
-        return np.concatenate(pieces, axis=None)
-    if (sizes == 1).all():
-        return np.concatenate(pieces, axis=None).repeat(lengths)
-    return np.concatenate([np.broadcast_to(*pair) for pair in zip(pieces, lengths, strict=True)])
 
 
 def _series(name: str, values: np.ndarray) -> pl.Series:

@@ -67,7 +67,5 @@ def conform(frame: pl.DataFrame, columns: Columns) -> pl.DataFrame:
     """The frame with exactly these columns and types; an absent column is all null."""
     if frame.width == 0:
         return pl.DataFrame(schema=columns)
-    if frame.columns == list(columns):  # a query would take longer than the casts
-        return pl.DataFrame([column.cast(columns[column.name]) for column in frame])
     absent = [pl.lit(None).alias(name) for name in columns if name not in frame.columns]
     return frame.with_columns(absent).select(pl.col(n).cast(t) for n, t in columns.items())

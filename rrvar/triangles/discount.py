@@ -1,7 +1,6 @@
 """Present values of reserves and of their changes. Conway & McCluskey, section 4."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -11,8 +10,6 @@ from rrvar.triangles.panel import LAST_AGE
 
 #: Years over which payments are followed. Whatever is left is paid in the last of them.
 YEARS = 60
-
-SpotRates = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -24,15 +21,7 @@ class Curve:
 
 
 def curve_of(settings: CapitalSettings) -> Curve:
-    return _curve(_spot_rates(settings))
-
-
-def _spot_rates(settings: CapitalSettings) -> SpotRates:
-    return tuple(sorted(settings.yield_curve.items())) or ((1.0, settings.discount_rate),)
-
-
-@lru_cache(maxsize=4)
-def _curve(spot_rates: SpotRates) -> Curve:
+    spot_rates = sorted(settings.yield_curve.items()) or [(1.0, settings.discount_rate)]
     given, rates = np.transpose(spot_rates)
 
     def value(terms: FloatArray) -> FloatArray:
@@ -60,17 +49,12 @@ class RunOff:
 
 def run_off_of(rates: FloatArray, rows: int, settings: CapitalSettings) -> RunOff:
     """From one book's payout rates by age. Payments fall in the middle of each year."""
-    return _run_off(tuple(rates.tolist()), rows, _spot_rates(settings))
-
-
-@lru_cache(maxsize=1024)  # every model asks for each book's, and one takes 10 kB
-def _run_off(by_age: tuple[float, ...], rows: int, spot_rates: SpotRates) -> RunOff:
-    rates, years = np.array(by_age), np.arange(YEARS)
+    years = np.arange(YEARS)
     age = np.minimum(np.arange(max(rows, LAST_AGE))[:, None] + years, LAST_AGE - 1)
     unpaid = np.ones(age.shape)
     np.cumprod(1 - rates[age[:, :-1]], axis=1, out=unpaid[:, 1:])
     pattern = -np.diff(unpaid[:LAST_AGE], append=0.0)
-    discount = pattern @ _curve(spot_rates).discount
+    discount = pattern @ curve_of(settings).discount
     return RunOff(unpaid[:rows], discount[age[:rows], years])
 
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from rrvar.errors import InputError
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray, TextArray
+from rrvar.tables.schema import BOOK
 
 #: Schedule P follows an accident year for ten years.
 LAST_AGE = 10
@@ -119,11 +120,10 @@ def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Pan
     years = np.arange(min(int(accident_year.min()), as_of - ages + 1), as_of + 1)
     year = accident_year - years[0]
     shape = books.height, len(years), ages
-    places = np.ravel_multi_index((book, year, age), shape)[rows]
 
     def triangle(column: str) -> FloatArray:
         values = np.full(shape, np.nan)
-        values.ravel()[places] = known[column].to_numpy().take(rows)
+        values[book[rows], year[rows], age[rows]] = known[column].to_numpy()[rows]
         return values
 
     def prior_row(column: str) -> FloatArray:
@@ -158,22 +158,12 @@ def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Pan
 
 
 def _books_of(cells: pl.DataFrame) -> tuple[pl.DataFrame, IntArray]:
-    """The books in order, with their latest names, and the index of each cell's book.
-
-    It ranks runs of rows of one book, since sorting the cells takes three times their memory.
-    """
-    key = ["company", "line"]
-    changed = pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift()))
-    starts = cells.select(changed).to_series().arg_true().to_numpy()
-    ranks = cells.select(key)[starts].to_struct().rank("dense").to_numpy()
-    book = ranks.repeat(np.diff(starts, append=cells.height)) - 1
-    # Each book's last row, in order of having a name, then of accident year, age and place.
-    year, age = (cells[name].to_numpy().astype(np.int64) for name in ("accident_year", "age"))
-    named = cells["company_name"].is_not_null().to_numpy()
-    lateness = named * ((year - year.min()) * age.max() + age)
-    latest = np.zeros(ranks.max(), dtype=np.int64)
-    np.maximum.at(latest, book, lateness * cells.height + np.arange(cells.height))
-    return cells.select(*key, "company_name")[latest % cells.height], book
+    """The books in order, with their latest names, and the index of each cell's book."""
+    names = pl.col("company_name").sort_by("accident_year", "age", maintain_order=True)
+    books = cells.group_by(BOOK).agg(names.drop_nulls().last()).sort(BOOK)
+    numbered = books.select(BOOK).with_row_index()
+    index = cells.select(BOOK).join(numbered, on=BOOK, maintain_order="left")["index"]
+    return books, index.to_numpy()
 
 
 def first_known(values: FloatArray) -> FloatArray:

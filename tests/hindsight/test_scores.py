@@ -46,9 +46,9 @@ def test_a_whole_reserve_released_ties_with_the_floored_trials_of_its_year(size)
     paths[0, 0, :400] = -reserve * np.linspace(1.1, 3, 400)
     changes = np.zeros((1, 9, 9))
     changes[..., 0] = -reserve
-    paths = floored(Forecast(paths), reserve).forecast.paths
-    years = funnel_years(Job({}, panel, position, Settings()), 0, (1,), paths, changes)
-    assert years["percentile"].tolist() == [0.2]
+    paths = floored(Forecast(paths), reserve).forecast.paths[None, :, :9]
+    years = funnel_years(Job({}, panel, position, Settings()), np.array([0]), [1], paths, changes)
+    assert years["percentile"].to_list() == [0.2]
 
 
 @pytest.mark.parametrize("paid", [98_765.4, 98_765.3])  # as singles, one rounds up and one down

@@ -109,14 +109,6 @@ def test_what_is_booked_never_decides_which_premium_the_claims_are_set_against()
     assert np.isnan(first.claims_premium[0, -1]) and np.isnan(second.claims_premium[0, -1])
 
 
-def test_the_size_of_the_blocks_changes_no_finding(shipped_cells, monkeypatch):
-    panel, results = known_at(shipped_cells, 2007), []
-    for books in (len(panel), 37):
-        monkeypatch.setattr("rrvar.quality.rules.BLOCK_BOOKS", books)
-        results.append(findings(panel, QualitySettings()))
-    assert results[0].equals(results[1])
-
-
 def test_a_screen_obeys_a_suite_that_is_edited_to_exclude_more(monkeypatch):
     stricter = [replace(r, action="excluded") if r.column == "paid" else r for r in rules()]
     monkeypatch.setattr("rrvar.quality.rules.rules", lambda: stricter)
