@@ -123,6 +123,7 @@ def _draw(figure: "Figure", chart: Chart, width: int, height: int) -> None:
     if not chart.log_y and (bars or (len(ys) and 0 < ys.min() < 0.6 * ys.max())):
         ys = np.append(ys, 0.0)
     up = ticks(ys, chart.y_format, log=chart.log_y)
+    across: dict[float, str]
     if names:
         across, low, high = dict(enumerate(map(printable, names))), -0.5, len(names) - 0.5
     else:
@@ -252,8 +253,9 @@ def _marks(
         fill = (colour, BAR_SHADES[style % 3])
         return axes.bar(x, y - base, bar, base, facecolor=fill, edgecolor=colour, linewidth=0.8)
     if kind == "ranges":
-        ends = {"capsize": 3, "markeredgecolor": colour, "capthick": 1.2, "elinewidth": 1.2}
-        return axes.errorbar(x, (y + upper) / 2, abs(upper - y) / 2, fmt="none", c=colour, **ends)
+        middle, half = (y + upper) / 2, abs(upper - y) / 2
+        ends: dict[str, Any] = {"capsize": 3, "markeredgecolor": colour, "capthick": 1.2}
+        return axes.errorbar(x, middle, half, fmt="none", color=colour, elinewidth=1.2, **ends)
     if len(x) > CLOUD_POINTS:
         return axes.plot(x, y, "o", color=colour, alpha=0.38, markersize=4.5, markeredgewidth=0)[0]
     return axes.plot(x, y, MARKERS[style], color=colour)[0]

@@ -28,4 +28,5 @@ def _aligned(table: Table, level: str) -> str:
     short = {f"{level} VaR, one year": f"{level} in one year", "÷ reserve": "of reserve"}
     headings = [short.get(h, h).removeprefix(f"{level} VaR, ") for h in table.frame.columns]
     cells = [[printable(cell).replace("–", "-") for cell in row] for row in shown_rows(table)]
-    return tabulate(cells, headings, "plain", colalign=alignments(table), disable_numparse=True)
+    grid = [headings, *cells]  # as a header, tabulate would widen each column
+    return tabulate(grid, tablefmt="plain", colalign=alignments(table), disable_numparse=True)
