@@ -9,7 +9,7 @@ import numpy as np
 
 from rrvar.config.run import RunSettings
 from rrvar.models.interface import Forecast, Job, Model, Refusal
-from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.stats.measures import sort_trials
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import Panel
@@ -54,15 +54,11 @@ def from_estimate(estimate: Callable[..., FloatArray]) -> Callable[..., Position
     return position
 
 
-def books_of(job: Job, books: IntArray | BoolArray | slice) -> Job:
-    return job.take(books)
-
-
 def simulate_books(model: Model, job: Job) -> Iterator[Trials | Refusal]:
     """One result for each book of the job, in order."""
     reserves = job.position.total_reserve
     served = reserves > 0
-    forecasts = model.forecast(books_of(job, served))
+    forecasts = model.forecast(job.take(served))
     for book, reserve in enumerate(reserves):
         if not served[book]:
             yield _no_reserve(model, job, book)

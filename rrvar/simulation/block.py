@@ -14,7 +14,7 @@ from rrvar.config.run import DeficitTarget
 from rrvar.models import load_model
 from rrvar.models.interface import Job, Model, Refusal
 from rrvar.models.plausibility import implausible
-from rrvar.models.trials import Trials, books_of, simulate_books
+from rrvar.models.trials import Trials, simulate_books
 from rrvar.simulation.tables import RESULTS
 from rrvar.stats import measures
 from rrvar.stats.arrays import BoolArray
@@ -43,7 +43,7 @@ def simulate_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
     target = job.settings.of(DeficitTarget).target_epd
     rows, measured = Rows(), {}
     for span in company_spans(job.panel):
-        company = books_of(job, span)
+        company = job.take(span)
         forecasts = {}
         for book, result in enumerate(islice(results, len(company.panel))):
             _add_book(rows, model, company, book, result)
@@ -55,7 +55,7 @@ def simulate_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
             payout = rates[span], credibility[span]
             rows.add_tables(keys, company_capital(company, model.horizons, forecasts, payout))
             rows.add_tables({"company": keys["company"]}, company_adequacy(company, forecasts))
-    served = books_of(job, job.position.total_reserve > 0)
+    served = job.take(job.position.total_reserve > 0)
     exhibits = model.exhibits(served) if model.exhibits and len(served.panel) else {}
     risk = _risk_tables(model, job, measured) if measured else {}
     return risk | rows.tables() | dict(exhibits)
@@ -101,7 +101,7 @@ def _measures(job: Job, book: int, trials: Trials, target_epd: float) -> Measure
 
 def _risk_tables(model: Model, job: Job, measured: dict[int, Measures]) -> dict[str, pl.DataFrame]:
     """Of all the measured books at once. Arrays meet in shape (books, horizons, any)."""
-    job, each = books_of(job, np.array(list(measured))), list(measured.values())
+    job, each = job.take(np.array(list(measured))), list(measured.values())
     settings, position, panel = job.settings, job.position, job.panel
     keys = pl.DataFrame({"model": model.name, "company": panel.company, "line": panel.line})
     stacks = {name: np.array([book[name] for book in each]) for name in each[0]}

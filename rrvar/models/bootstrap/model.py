@@ -115,12 +115,12 @@ class Resample:
     bounded_share: float  # of the trials, those that needed LEAST_VOLUME
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=2)  # every book asks for them
 def shared_picks(seed: int, trials: int, years: int, ages: int) -> IntArray:
     """A place in the pool for each cell of the triangle and each trial."""
     rows = [
         stream(seed, "bootstrap", year, age).integers(POOL, size=trials, dtype=np.uint16)
-        for year, age in zip(*np.tril_indices(years, m=ages), strict=True)
+        for year, age in np.argwhere(np.tri(years, ages)).tolist()
     ]
     return np.array(rows)
 

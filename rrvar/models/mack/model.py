@@ -108,7 +108,7 @@ def standard_errors(loadings: FloatArray) -> FloatArray:
     return np.linalg.norm(np.vstack([loadings, loadings.sum(axis=0)]), axis=1)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=2)  # every book asks for them
 def shared_shocks(seed: int, trials: int, steps: int) -> FloatArray:
     """Stratified normal draws in the order of `Emergence`, shape (shocks, trials)."""
     strata = normal_strata(trials)

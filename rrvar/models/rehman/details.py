@@ -34,7 +34,7 @@ from rrvar.triangles.chain_ladder import Basis, to_ultimate, triangle_of, volume
 from rrvar.triangles.panel import LAST_AGE
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=2)  # every company asks for them
 def shocks(seed: int, trials: int, rows: int) -> FloatArray:
     """Stratified normal draws, shape (rows, 11, trials): one a horizon, and one for the rest."""
     strata = normal_strata(trials).astype(np.float32)

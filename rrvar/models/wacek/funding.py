@@ -5,7 +5,6 @@ Wacek, sections 2.1 to 2.3 and appendix C.7.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -134,7 +133,6 @@ def _put(strike: float, growth: float, volatility: float) -> float:
     return float(strike * ndtr(volatility - d1) - growth * ndtr(-d1))
 
 
-@lru_cache
 def _strike_for(target: float, growth: float, volatility: float) -> float:
     low, high = 0.0, growth + target
     for _ in range(BISECTIONS):

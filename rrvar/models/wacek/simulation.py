@@ -1,7 +1,6 @@
 """One book's estimate a year later, by log-t simulation. Wacek, appendix C."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import stdtrit
@@ -60,14 +59,11 @@ def t_deviates(uniforms: FloatArray, window: int, clip: float) -> FloatArray:
     return stdtrit(window - 1, np.clip(uniforms, clip, 1 - clip))
 
 
-@lru_cache(maxsize=4)
 def shocks(seed: int, trials: int, ages: int, window: int, clip: float) -> FloatArray:
     """Stratified t draws, shape (ages from 0, trials). Paid and reported share them."""
     lower = t_deviates((np.arange((trials + 1) // 2) + 0.5) / trials, window, clip)
     strata = np.concatenate([lower, -lower[: trials // 2]]).astype(np.float32)
-    draws = np.stack([stream(seed, "wacek", age).permutation(strata) for age in range(ages)])
-    draws.flags.writeable = False
-    return draws
+    return np.stack([stream(seed, "wacek", age).permutation(strata) for age in range(ages)])
 
 
 def scaled(book: Valuation, scale: float) -> Valuation:

@@ -8,7 +8,6 @@ from rrvar.errors import InputError
 from rrvar.hindsight.own_record import back_test, own_tables, past_valuations
 from rrvar.models import load_model
 from rrvar.models.interface import Job
-from rrvar.models.trials import books_of
 from rrvar.pipeline.runner import MODEL_TABLES, SIDE_FILES, Stage
 from rrvar.pipeline.workers import each_result
 from rrvar.settings import Settings
@@ -35,7 +34,7 @@ def parts(tables: Tables, settings: Settings) -> Iterator[Tables]:
     _require_calibrated(tables, settings)
     panel = chosen_books(tables, settings)
     jobs = {name: job_for(name, panel, tables, settings) for name in settings.forecast_models}
-    pieces = [(name, books_of(job, span)) for name, job in jobs.items() for span in _blocks(panel)]
+    pieces = [(name, job.take(span)) for name, job in jobs.items() for span in _blocks(panel)]
     yield {"models": _models(settings, headline_of(tables, settings))}
     made: set[str] = set()
     for part in each_result(_conformed_block, pieces, settings, "simulate"):
