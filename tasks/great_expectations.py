@@ -12,8 +12,7 @@ from great_expectations.data_context.types.base import ProgressBarsConfig
 
 from rrvar.errors import CheckFailed
 from rrvar.expectations import read_suite
-from rrvar.quality.panels import as_filed
-from rrvar.quality.rules import SUITES, places
+from rrvar.quality.rules import SUITES, as_filed, places
 from rrvar.settings import Settings
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import Panel

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from rrvar.hindsight.cases import OPEN_YEARS
-from rrvar.hindsight.scoring import percentile_of
+from rrvar.hindsight.scores import percentile_of
 from rrvar.models.interface import Job
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.stats.measures import PROBABILITIES

@@ -10,7 +10,7 @@ import polars as pl
 from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS, open_position
 from rrvar.hindsight.charts import FUNNEL_HORIZONS, funnel_years
 from rrvar.hindsight.sample import BOOKED, BOOKS, HIDDEN, Sample, claimed
-from rrvar.hindsight.scoring import TIE, score_cases
+from rrvar.hindsight.scores import TIE, score_cases
 from rrvar.models import load_model
 from rrvar.models.interface import FinalCost, Job, Model, Refusal
 from rrvar.models.trials import position_for, simulate_books

@@ -5,8 +5,7 @@ import polars as pl
 from rrvar.hindsight.cases import OPEN_YEARS, size_band_of
 from rrvar.hindsight.charts import funnel, lift, pp_points
 from rrvar.hindsight.sample import BOOKED, BOOKS, COMPANIES, ESTIMATE, HIDDEN
-from rrvar.hindsight.scores import scoreboard, slices, standard_formula
-from rrvar.hindsight.scoring import NAMED_QUANTILES
+from rrvar.hindsight.scores import NAMED_QUANTILES, scoreboard, slices, standard_formula
 from rrvar.models import load_model
 from rrvar.settings import Settings
 from rrvar.tables.schema import Columns, Tables, conform

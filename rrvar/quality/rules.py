@@ -1,4 +1,4 @@
-"""Applies the actuarial suites to a panel.
+"""Applies the actuarial suites to a panel, and rebuilds the screened one for the later stages.
 
 The suites in expectations/ are the only statement of the rules. The flow runs them in Great
 Expectations and stops unless it flags the same places. They are read here too because notebooks
@@ -14,13 +14,15 @@ import numpy as np
 import polars as pl
 
 from rrvar.config.quality import QualitySettings
+from rrvar.config.run import RunSettings
 from rrvar.errors import InputError
 from rrvar.expectations import read_suite
 from rrvar.quality import measures
 from rrvar.quality.measures import lines_of
 from rrvar.stats.arrays import BoolArray, FloatArray
-from rrvar.tables.schema import FINDINGS, conform
-from rrvar.triangles.panel import Panel
+from rrvar.tables.schema import FINDINGS, USUAL_READING, Tables, conform
+from rrvar.triangles.aggregate import with_aggregates, without_aggregates
+from rrvar.triangles.panel import Panel, known_at
 
 SUITES = {
     "cells": measures.cell_measures,
@@ -122,3 +124,23 @@ def _breaches(
         broken = rule.broken_by(values)
         applied = replace(rule, action="kept") if rule.check in settings.keep else rule
         yield applied, broken, values[broken]
+
+
+def calibration_panel(tables: Tables, settings: RunSettings) -> Panel:
+    return without_aggregates(_screened(tables, settings))
+
+
+def every_book(tables: Tables, settings: RunSettings) -> Panel:
+    """The books of the run, and in a calibration each line's aggregate too."""
+    panel = _screened(tables, settings)
+    return with_aggregates(panel) if tables["valuation"]["kind"][0] == "calibration" else panel
+
+
+def as_filed(tables: Tables) -> Panel:
+    """The run's cells at its as-of year, before any screen."""
+    valuation = USUAL_READING | tables["valuation"].row(0, named=True)
+    return known_at(tables["cells"], valuation["as_of"], valuation["exchange_rate"])
+
+
+def _screened(tables: Tables, settings: RunSettings) -> Panel:
+    return screen(as_filed(tables), settings.quality)

@@ -13,7 +13,7 @@ from rrvar.intake.side_files import side_tables
 from rrvar.models import folder_of, load_model
 from rrvar.models.interface import Job
 from rrvar.models.trials import position_for
-from rrvar.quality.panels import every_book
+from rrvar.quality.rules import every_book
 from rrvar.settings import Settings
 from rrvar.simulation.calibration import CAPITAL, parameters_of
 from rrvar.tables.schema import Tables

@@ -1,6 +1,6 @@
 """Cells as dense triangles. `known_at` is the one place where the as-of cut is made."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from itertools import pairwise
 
 import numpy as np
@@ -40,23 +40,13 @@ class Panel:
     prior_ultimate: FloatArray  # (books, ages); the Prior row by its nominal age
     prior_paid: FloatArray
     prior_bulk: FloatArray
-    #: Paid plus case reserves, which need no booked ultimate. By default, ultimate less bulk.
-    reported: FloatArray = field(default_factory=lambda: np.empty(0))
-    prior_reported: FloatArray = field(default_factory=lambda: np.empty(0))
+    #: Paid plus case reserves, which need no booked ultimate. If not given, ultimate less bulk.
+    reported: FloatArray
+    prior_reported: FloatArray
     #: (books,); dollars to one unit of the amounts' currency. It serves only to judge size.
-    exchange_rate: FloatArray = field(default_factory=lambda: np.empty(0))
+    exchange_rate: FloatArray
     #: As `premium`, but screened against the claims, so that nothing booked decides what is used.
-    claims_premium: FloatArray = field(default_factory=lambda: np.empty(0))
-
-    def __post_init__(self) -> None:
-        if self.reported.ndim < 3:
-            object.__setattr__(self, "reported", self.ultimate - self.bulk)
-        if self.prior_reported.ndim < 2:
-            object.__setattr__(self, "prior_reported", self.prior_ultimate - self.prior_bulk)
-        if self.claims_premium.ndim < 2:
-            object.__setattr__(self, "claims_premium", self.premium)
-        if not self.exchange_rate.size:
-            object.__setattr__(self, "exchange_rate", np.ones(len(self)))
+    claims_premium: FloatArray
 
     def __len__(self) -> int:
         return len(self.company)
@@ -135,6 +125,7 @@ def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Pan
     prior_age[book[prior]] = as_of - accident_year[prior] + 1
     line = np.array(books["line"].to_list())
     names = books["company_name"].fill_null(books["company"])
+    premium = last_known(triangle("premium"))
     return Panel(
         as_of=as_of,
         years=years,
@@ -145,7 +136,8 @@ def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Pan
         ultimate=triangle("ultimate"),
         paid=triangle("paid"),
         bulk=triangle("bulk"),
-        premium=last_known(triangle("premium")),
+        premium=premium,
+        claims_premium=premium,
         excluded=np.zeros(shape, dtype=bool),
         prior_age=prior_age,
         prior_ultimate=prior_row("ultimate"),

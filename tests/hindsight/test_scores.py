@@ -5,7 +5,7 @@ from scipy import stats
 from rrvar.hindsight.cases import open_position
 from rrvar.hindsight.charts import funnel_years
 from rrvar.hindsight.record import final_change
-from rrvar.hindsight.scoring import percentile_of, score_cases
+from rrvar.hindsight.scores import percentile_of, score_cases
 from rrvar.hindsight.verdict import binomial_interval, breach_intervals, verdict
 from rrvar.models.interface import FinalCost, Forecast, Job
 from rrvar.models.trials import floored

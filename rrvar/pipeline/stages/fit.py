@@ -5,7 +5,7 @@ import polars as pl
 
 from rrvar.pipeline.runner import MODEL_TABLES, Stage
 from rrvar.pipeline.workers import run_here
-from rrvar.quality.panels import calibration_panel
+from rrvar.quality.rules import calibration_panel
 from rrvar.settings import Settings
 from rrvar.simulation import calibration
 from rrvar.tables.schema import Tables
