@@ -102,6 +102,7 @@ def update_page(page: Path, tables: Mapping[str, str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_arguments(parser)
+    parser.add_argument("--home", type=Path, metavar="DIR")
     parser.add_argument("--update", nargs="+", type=Path, required=True, metavar="FILE.md")
     args = parser.parse_args()
     tables = page_tables(*scores_for(args))
