@@ -13,13 +13,7 @@ from rrvar.service.processes import stop_workers
 from rrvar.service.webhook import notify
 from rrvar.store.home import Run
 from rrvar.tasks import artifacts
-from rrvar.tasks.correlate import correlate
-from rrvar.tasks.fit import fit
-from rrvar.tasks.ingest import ingest
-from rrvar.tasks.quality import quality
-from rrvar.tasks.report import report
-from rrvar.tasks.simulate import simulate
-from rrvar.tasks.validate import validate
+from rrvar.tasks.stages import correlate, fit, ingest, quality, report, simulate, validate
 
 
 def pipeline(attempt: Attempt, webhook: str | None) -> Run:

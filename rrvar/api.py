@@ -11,9 +11,8 @@ import polars as pl
 
 from rrvar.errors import InputError
 from rrvar.exhibits.stored import last_year_end, valuation_of
-from rrvar.pipeline import plans
+from rrvar.pipeline import calibrations, plans
 from rrvar.pipeline.attempt import carry_out
-from rrvar.pipeline.first_calibration import year_for
 from rrvar.pipeline.order import COMPUTED, CORRELATE, FIT, INGEST, QUALITY, SIMULATE, VALIDATE
 from rrvar.pipeline.results import Results
 from rrvar.pipeline.runner import Context, InMemory, Stage, run_stages
@@ -106,14 +105,14 @@ def assess(data: Data, calibration: Results | None = None, **settings: Any) -> R
     run_stages([INGEST], source, context)
     if calibration is None:
         valuation = valuation_of(quality.run(source.tables, context.settings, "assessment"))
-        chosen = plans.for_calibration(changes) | {"as_of": year_for(valuation)}
+        chosen = calibrations.for_calibration(changes) | {"as_of": calibrations.year_for(valuation)}
         calibration = calibrate(**settings_of.nested(chosen))
     elif calibration.stored and outdated(calibration.stored):
         calibration = _refitted(calibration.stored, changes)
     stored = settings_of.values_of(calibration.settings)
-    if mismatch := plans.mismatch(stored, changes):
+    if mismatch := calibrations.mismatch(stored, changes):
         raise InputError(f"The calibration {mismatch}. Drop that setting, or calibrate with it.")
-    inherited, own = plans.shared_out(stored, changes)
+    inherited, own = calibrations.shared_out(stored, changes)
     context = replace(context, settings=settings_of.build(inherited | own), kind="assessment")
     source.tables |= {name: calibration[name] for name in calibration.calibration_tables}
     run_stages([QUALITY, SIMULATE], source, context)
@@ -138,16 +137,16 @@ def load(run: str = "latest", home: Place | None = None) -> Results:
     stored = Home.at(None if home is None else Path(home)).find(run).completed()
     tables = database.read_unchanged(stored.database, stored.tables, stored.tables)
     stages = stored.finished_stages
-    fitted = [name for stage in plans.CALIBRATED for name in stages[stage]["tables"]]
+    fitted = [name for stage in calibrations.CALIBRATED for name in stages[stage]["tables"]]
     return Results(tables, inputs_of(stored)[1], fitted, stored)
 
 
 def _refitted(old: Run, changes: settings_of.Changes) -> Results:
     home = Home(old.folder.parents[1])
     fitted = plans.up_to_date(
-        home, plans.calibration_of(home, old), changes, plans.Origin(), carry_out
+        home, calibrations.calibration_of(home, old), changes, plans.Origin(), carry_out
     )
-    for warning in plans.refit_warnings(home, fitted):
+    for warning in calibrations.refit_warnings(home, fitted):
         warnings.warn(warning.message, stacklevel=3)
     return load(fitted.id, home.path)
 
@@ -155,7 +154,7 @@ def _refitted(old: Run, changes: settings_of.Changes) -> Results:
 def _results(stages: Sequence[Stage], data: Data | None, keywords: dict[str, Any]) -> Results:
     source, context = InMemory(), _context(data, _settings(keywords))
     written = {stage.name: run_stages([stage], source, context) for stage in stages}
-    fitted = [name for stage in plans.CALIBRATED for name in written[stage]]
+    fitted = [name for stage in calibrations.CALIBRATED for name in written[stage]]
     return Results(source.tables, context.settings, fitted)
 
 

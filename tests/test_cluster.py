@@ -51,7 +51,7 @@ def assert_same_tables(found, expected):
 
 
 def test_a_cluster_gives_the_tables_of_an_in_process_run(two_workers, small_industry, in_process):
-    from rrvar.tasks.cluster import through_prefect_dask
+    from rrvar.tasks.stages import through_prefect_dask
 
     done = two_workers.scheduler.n_tasks
     with through_prefect_dask():

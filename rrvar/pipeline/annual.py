@@ -7,7 +7,8 @@ from pathlib import Path
 from rrvar.config.service import ServiceSettings
 from rrvar.errors import CheckFailed, InputError, RunWarning
 from rrvar.pipeline import filings
-from rrvar.pipeline.plans import Origin, Plan, refit, stored_refit
+from rrvar.pipeline.calibrations import stored_refit
+from rrvar.pipeline.plans import Origin, Plan, refit
 from rrvar.pipeline.stored import outdated, stored_values
 from rrvar.settings import load
 from rrvar.store import history

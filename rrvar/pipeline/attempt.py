@@ -20,9 +20,9 @@ from rrvar.config.base import STAGES, StageName
 from rrvar.errors import CheckFailed, RrvarError, RunWarning
 from rrvar.exhibits.stored import simulated_books, valuation_of
 from rrvar.pipeline import manifest
-from rrvar.pipeline.first_calibration import age_warning
+from rrvar.pipeline.calibrations import CALIBRATED, age_warning
 from rrvar.pipeline.order import PIPELINE
-from rrvar.pipeline.plans import CALIBRATED, Plan
+from rrvar.pipeline.plans import Plan
 from rrvar.pipeline.runner import Context, Expectations, Stage, run_stages
 from rrvar.report.headline import subject
 from rrvar.store import database, files, history, inputs, page

@@ -10,8 +10,17 @@ from typing import Any, Literal
 
 from rrvar.config.base import STAGES, StageName
 from rrvar.errors import CheckFailed, InputError, RrvarError, RunWarning
-from rrvar.exhibits.stored import last_year_end
-from rrvar.pipeline import first_calibration
+from rrvar.pipeline.calibrations import (
+    CALIBRATED,
+    calibration_of,
+    first_settings,
+    for_calibration,
+    for_year,
+    refit_warnings,
+    shared_out,
+    stored_calibration,
+    stored_refit,
+)
 from rrvar.pipeline.stored import made_for_assessment, outdated, stored_values, values_today
 from rrvar.settings import Settings, load
 from rrvar.store.home import Home, Run
@@ -21,15 +30,6 @@ from rrvar.store.verify import require_sealed
 from rrvar.store.versions import code_sha256
 
 log = logging.getLogger("rrvar")
-
-#: The stages that an assessment takes from its calibration.
-CALIBRATED: tuple[StageName, ...] = ("fit", "correlate", "validate")
-
-#: Of the settings of those stages, the ones that an assessment may set for itself.
-ASSESSMENTS_OWN = ("models", "hindsight")
-
-#: What carries over to the calibration that a first assessment makes, beside those stages'.
-EFFORT = ("trials", "seed", "workers", "scheduler")
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def assessment(
         with suppress(RrvarError) if fitted else nullcontext():
             valuation = valuation or _valuation_of(inputs, changes)
         if valuation:
-            fitted = _for_year(_suited(home, changes), valuation, changes) or calibrate(
+            fitted = for_year(home, valuation, changes) or calibrate(
                 _first_calibration(home, changes, origin, valuation)
             )
     assert fitted is not None
@@ -119,56 +119,9 @@ def _first_calibration(
     reason = "; ".join(filter(None, ["No stored calibration suited an assessment", origin.reason]))
     # The browser shows its first figure at once, so only a command keeps someone waiting.
     quick = origin.trigger == "command" and "models" not in changes
-    chosen = for_calibration(changes) | first_calibration.own_settings(valuation, quick)
+    chosen = for_calibration(changes) | first_settings(valuation, quick)
     plan = calibration(home, [], chosen, replace(origin, reason=reason))
     return replace(plan, for_assessment=True)
-
-
-def _suited(home: Home, changes: load.Changes) -> list[Run]:
-    return [run for run in home.calibrations() if not mismatch(values_today(run), changes)]
-
-
-def _sound(runs: list[Run]) -> list[Run]:
-    """A fit that failed its test is not a default, unless all did."""
-    return [run for run in runs if run.manifest["validation_passed"] is not False] or runs
-
-
-def _for_year(suited: list[Run], valuation: Mapping[str, Any], changes: load.Changes) -> Run | None:
-    """The one of the newest year that had ended by the valuation, else the latest.
-
-    One that an assessment made for itself serves only books that would make the same, and only
-    such named models as it tested.
-    """
-
-    def serves(run: Run) -> bool:
-        if not made_for_assessment(run):
-            return True
-        made, asked = load.build(values_today(run)), load.build(changes)
-        named = asked.models if "models" in changes and asked.hindsight and made.hindsight else []
-        same_year = run.manifest["as_of"] == first_calibration.year_for(valuation)
-        return same_year and set(named) <= set(made.forecast_models)
-
-    runs, valued = _sound(list(filter(serves, suited))), last_year_end(valuation)
-    known = [run for run in runs if valued is None or run.manifest["as_of"] <= valued]
-    return max(known, key=lambda run: run.manifest["as_of"], default=next(iter(runs), None))
-
-
-def stored_calibration(home: Home, name: str | None, changes: load.Changes) -> Run | None:
-    """The named one, else the approved one, else the latest that suits, whatever its year."""
-    chosen = home.find(name).completed() if name else home.approved_calibration()
-    if chosen is None:
-        return next(iter(_sound(_suited(home, changes))), None)
-    if not chosen.is_calibration:
-        raise InputError(
-            f"Run {chosen.id} is an assessment. Its calibration is "
-            f"{chosen.manifest['calibration']}."
-        )
-    if unsuited := mismatch(values_today(chosen), changes):
-        raise InputError(
-            f"Calibration {chosen.id} {unsuited}. Drop that setting, or make a calibration that "
-            "has it with `rrvar run` and name it with --calibration."
-        )
-    return chosen
 
 
 def _against(
@@ -208,27 +161,12 @@ def up_to_date(
     return stored_refit(home, fitted) or calibrate(refit(home, fitted, changes, origin))
 
 
-def stored_refit(home: Home, old: Run) -> Run | None:
-    refits = (r for r in home.runs() if r.is_calibration and r.manifest.get("refit_of") == old.id)
-    return next((run for run in refits if not outdated(run)), None)
-
-
 def refit(home: Home, old: Run, changes: load.Changes, origin: Origin) -> Plan:
     """Of the caller's settings it takes only where to work, since it serves every later caller."""
     log.info("Other versions of the models fitted %s, so it is refitted, once.", old.id)
     reason = "; ".join(filter(None, [f"Refit of {old.id}", origin.reason]))
     place = {key: changes.get(key) for key in ("workers", "scheduler")}
     return rerun(home, old, None, place, replace(origin, reason=reason))
-
-
-def refit_warnings(home: Home, fitted: Run) -> list[RunWarning]:
-    if not (old := fitted.manifest.get("refit_of")) or fitted.id in home.approvals():
-        return []
-    message = (
-        f"Other versions of the models fitted calibration {old}, so its refit {fitted.id} is "
-        f"used. The refit is not yet approved: review it, then `rrvar approve {fitted.id}`."
-    )
-    return [RunWarning("refit_not_approved", message)]
 
 
 def _never(plan: Plan) -> Run:
@@ -324,17 +262,6 @@ def _with_calibration(
     )
 
 
-def calibration_of(home: Home, run: Run) -> Run:
-    """The run itself, or the one that it was assessed against."""
-    name = run.manifest["calibration"] or run.id
-    if name not in home.run_ids():
-        raise InputError(
-            f"Run {run.id} needs its calibration {name}, which {home.path} does not hold. Restore "
-            f"that run, or `rrvar assess` the files in {run.folder / 'inputs'} afresh."
-        )
-    return home.read(name).completed()
-
-
 def _start(parent: Run, asked: StageName | None, changed: Sequence[str]) -> StageName:
     unfinished = next((s for s in STAGES if s not in parent.finished_stages), STAGES[-1])
     stages = {key: load.stage_of(key) for key in changed}
@@ -351,35 +278,6 @@ def _start(parent: Run, asked: StageName | None, changed: Sequence[str]) -> Stag
         else f"Run {parent.id} did not finish the {earliest} stage"
     )
     raise InputError(f"{cause}, so the rerun must start from {earliest}, not {asked}.")
-
-
-def for_calibration(changes: load.Changes) -> dict[str, Any]:
-    """Of an assessment's settings, those that apply to a calibration made for it."""
-    return {k: v for k, v in changes.items() if load.stage_of(k) in CALIBRATED or k in EFFORT}
-
-
-def shared_out(
-    stored: load.Changes, changes: load.Changes
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """An assessment's inherited settings, and its own.
-
-    Those that shaped the fit are the calibration's, since forecasts must read it alike.
-    """
-    inherited = {key: value for key, value in stored.items() if load.stage_of(key) in CALIBRATED}
-    own = {key: value for key, value in changes.items() if key not in inherited or key == "models"}
-    return inherited, own
-
-
-def mismatch(stored: load.Changes, changes: load.Changes) -> str | None:
-    """Why a calibration with the `stored` settings cannot serve an assessment with these."""
-    wanted = load.values_of(load.build(changes))
-    if "models" in changes and (absent := set(wanted["models"]) - set(stored["models"])):
-        return f"has no fit of {', '.join(sorted(absent))}"
-    for key in changes:
-        fixed = load.stage_of(key) in CALIBRATED and key not in ASSESSMENTS_OWN
-        if fixed and wanted[key] != stored[key]:
-            return f"has {key} = {load.shown(stored[key])}, not {load.shown(wanted[key])}"
-    return None
 
 
 def _code_warnings(source: Run) -> list[RunWarning]:

@@ -1,22 +1,135 @@
-"""Works a stored run out again from its retained inputs, and compares the tables."""
+"""Works a stored run out again from its retained inputs, and compares the tables.
+
+Another processor's rounding may move a figure, within limits that docs/audit.md states.
+"""
 
 import logging
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from rrvar.pipeline.calibrations import CALIBRATED
 from rrvar.pipeline.order import COMPUTED
-from rrvar.pipeline.plans import CALIBRATED
-from rrvar.pipeline.rounding import Allowance, same, sizes_of
 from rrvar.pipeline.runner import Context, Expectations, InMemory, run_stages
 from rrvar.pipeline.stored import inputs_of, require_current
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.stats.measures import tail_size
 from rrvar.store import database
 from rrvar.store.comparison import risk_movement
 from rrvar.store.content import content_sha256
 from rrvar.store.home import Run
 from rrvar.tables.schema import Tables
+
+#: For rounding in a figure itself: a hundred times smaller than a quantile's Monte Carlo error.
+RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-4, 1e-6
+
+#: Trials are single-precision sums of amounts like the reserve, so a figure that nets to nearly 0
+#: carries their rounding and not its own. These are shares of the book's size.
+OF_SIZE, VAR_OF_SIZE = 2e-5, 2e-6
+
+#: Rounding also swaps trials that nearly tie, and models that pair trials by rank then draw a few
+#: of them afresh. So this share of a column's rows, or this many, may move by a sampling error.
+SWAPPED_SHARE, SWAPPED_ROWS = 0.25, 25
+#: The figures that people quote get less room than that, and these two none.
+QUOTED, SWAP_OF_SIZE = ("mean", "rrvar", "tvar", "capital_ratio"), 2e-3
+NEVER_SWAPPED = ("var", "reserve")
+#: A rate among few cases jumps, with its interval, when one of them crosses a quantile.
+CROSSING_CASES = 3
+
+#: Columns in the book's money. Any other is judged against its own largest value, if that is less.
+AMOUNT = re.compile(
+    r"(^|_)(mean|change|t?var|capital|cost|diversification|unpaid|contribution|allocated)$"
+)
+#: Figures that rest on the tail's trials alone.
+OF_THE_TAIL = re.compile(r"(contribution|allocated|diversification|q99\d*|pinball)$")
+#: Whole numbers that name a row, and count no trials.
+LABEL = re.compile(r"(^|_)(year|age|horizon|lag|valuation|decile|cases|books|trials)s?$")
+NUMBER = r"-?\d[\d,.]*"
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """`sizes` is `sizes_of` a run. `trials` is 0 for tables that rest on no trials."""
+
+    sizes: pl.DataFrame | None = None
+    trials: int = 0
+    level: float = 0.995
+
+    def book_sizes(self, table: pl.DataFrame) -> FloatArray | None:
+        """Each row's book's size, or its company's. None for a table that is not by book."""
+        if self.sizes is None or "company" not in table:
+            return None
+        size = pl.repeat(0.0, table.height, eager=True)
+        if "line" in table:
+            size = _looked_up(table, self.sizes, ["company", "line"])
+        companies = self.sizes.group_by("company").agg(pl.col("size").sum())
+        found = size.to_numpy()
+        found = np.where(found > 0, found, _looked_up(table, companies, ["company"]).to_numpy())
+        own = table["reserve"].abs().fill_null(0).to_numpy() if "reserve" in table else 0
+        return np.fmax(found, own)
+
+    def agree(self, table: pl.DataFrame, again: pl.Series, sizes: FloatArray | None) -> BoolArray:
+        """Row by row, for the column of `table` that `again` repeats."""
+        name, stored = again.name, table[again.name]
+        if stored.dtype.is_float() and again.dtype.is_float():
+            close = self._within(VAR_OF_SIZE if name == "var" else OF_SIZE, stored, again, sizes)
+        else:
+            close = same(stored, again)
+        few = (~close).sum() <= max(SWAPPED_ROWS, SWAPPED_SHARE * len(close))
+        if close.all() or not (self.trials and few) or name in NEVER_SWAPPED:
+            return close
+        if stored.dtype == again.dtype == pl.String:  # a sentence may quote such figures
+            worded = (side.str.replace_all(NUMBER, "#") for side in (stored, again))
+            return close | (same(*worded) & stored.str.contains(" .* ").fill_null(False).to_numpy())
+        if not (stored.dtype.is_numeric() and again.dtype.is_numeric()) or (
+            stored.dtype.is_integer() and LABEL.search(name)
+        ):
+            return close
+        return self._within(self._sampling_error(name, table), stored, again, sizes)
+
+    def _sampling_error(self, name: str, table: pl.DataFrame) -> FloatArray | float:
+        if name in QUOTED:
+            return max(SWAP_OF_SIZE, 2 / self.trials)
+        trials = tail_size(self.trials, self.level) if OF_THE_TAIL.search(name) else self.trials
+        cases = table["cases"].to_numpy().clip(1) if "cases" in table else np.inf
+        return np.fmax(trials**-0.5, CROSSING_CASES / cases)
+
+    def _within(
+        self,
+        share: FloatArray | float,
+        stored: pl.Series,
+        again: pl.Series,
+        sizes: FloatArray | None,
+    ) -> BoolArray:
+        before, after = stored.to_numpy(), again.to_numpy()
+        largest = max(np.abs(before[np.isfinite(before)]).max(initial=0), 1.0)
+        size: FloatArray | float = largest if self.trials else 0.0
+        if sizes is not None and stored.dtype.is_float():
+            size = sizes if AMOUNT.search(stored.name) else np.minimum(sizes, largest)
+        slack = ABSOLUTE_TOLERANCE + share * size
+        return np.isclose(after, before, RELATIVE_TOLERANCE, slack, equal_nan=True)
+
+
+def same(stored: pl.Series, again: pl.Series) -> BoolArray:
+    """Exactly, but for the last digits of a double."""
+    if stored.dtype.is_float() and again.dtype.is_float():
+        return np.isclose(stored.to_numpy(), again.to_numpy(), 1e-13, 0, equal_nan=True)
+    return stored.eq_missing(again.cast(stored.dtype, strict=False)).to_numpy()
+
+
+def sizes_of(risk: pl.DataFrame) -> pl.DataFrame:
+    """A book's reserve, or its VaR under the median model and horizon where that is more."""
+    size = pl.max_horizontal(pl.col("reserve").abs().max(), pl.col("var").abs().median())
+    return risk.group_by("company", "line").agg(size=size)
+
+
+def _looked_up(table: pl.DataFrame, sizes: pl.DataFrame, key: list[str]) -> pl.Series:
+    keys = table.select(pl.col(key).cast(pl.String))
+    return keys.join(sizes, on=key, how="left", maintain_order="left")["size"].fill_null(0)
+
 
 log = logging.getLogger("rrvar")
 

@@ -58,7 +58,7 @@ def test_the_very_first_command_calibrates_assesses_and_loses_no_task_record(tmp
 
 def test_only_passing_faults_are_retried(tmp_path, monkeypatch):
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
-    from rrvar.tasks.retries import is_transient
+    from rrvar.tasks.stages import is_transient
 
     passing = [
         BrokenProcessPool(),

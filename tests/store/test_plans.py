@@ -7,7 +7,7 @@ import pytest
 
 from rrvar.config.base import STAGES
 from rrvar.errors import CheckFailed, InputError
-from rrvar.pipeline import first_calibration, plans
+from rrvar.pipeline import calibrations, plans
 from rrvar.pipeline.attempt import carry_out
 from rrvar.pipeline.recompute import recompute
 from rrvar.settings import load
@@ -106,28 +106,30 @@ def test_an_assessment_uses_the_calibration_and_warns_of_its_age(home, run, book
     assert assessed.finished_stages["fit"]["tables"] == run.finished_stages["fit"]["tables"]
     assert "(as of 2006) is older than the valuation (2007)" in assessed.warnings[-1].message
     with pytest.raises(InputError, match="is an assessment"):
-        plans.stored_calibration(home, assessed.id, {})
+        calibrations.stored_calibration(home, assessed.id, {})
     with pytest.raises(InputError, match="belongs to its calibration"):
         plans.rerun(home, assessed, None, {"validation.trials": 300}, LATER)
-    assert set(plans.rerun(home, assessed, "ingest", {}, LATER).reused) == set(plans.CALIBRATED)
+    assert set(plans.rerun(home, assessed, "ingest", {}, LATER).reused) == set(
+        calibrations.CALIBRATED
+    )
     # Signing off an assessment leaves the choice of calibration alone.
     decisions.approve(home, assessed)
     assert home.approved_calibration() is None
-    assert plans.stored_calibration(home, None, {}).id == run.id
+    assert calibrations.stored_calibration(home, None, {}).id == run.id
 
 
 def test_the_named_calibration_comes_first_then_the_approved_then_the_latest(home, run):
     later = carry_out(plans.rerun(home, run, "report", {}, LATER))
-    assert plans.stored_calibration(home, None, {}).id == later.id
+    assert calibrations.stored_calibration(home, None, {}).id == later.id
     decisions.approve(home, run)
-    assert plans.stored_calibration(home, None, {}).id == run.id
-    assert plans.stored_calibration(home, later.id, {}).id == later.id
+    assert calibrations.stored_calibration(home, None, {}).id == run.id
+    assert calibrations.stored_calibration(home, later.id, {}).id == later.id
 
 
 def test_a_calibration_without_the_model_does_not_suit(home, run):
-    assert plans.stored_calibration(home, None, {"models": ["mack"]}) is None
+    assert calibrations.stored_calibration(home, None, {"models": ["mack"]}) is None
     with pytest.raises(InputError, match="has no fit of mack"):
-        plans.stored_calibration(home, run.id, {"models": ["mack"]})
+        calibrations.stored_calibration(home, run.id, {"models": ["mack"]})
 
 
 def test_a_first_assessment_calibrates_on_the_shipped_panel_without_its_own_options(book, tmp_path):
@@ -163,20 +165,20 @@ def test_an_unreadable_file_is_refused_before_any_calibrating(tmp_path):
     ],
 )
 def test_an_own_calibration_takes_the_shipped_cells_known_at_the_valuation(valued, year):
-    assert first_calibration.year_for({"valuation_date": valued}) == year
+    assert calibrations.year_for({"valuation_date": valued}) == year
 
 
 def test_the_shipped_years_are_those_of_the_panel(shipped_cells):
     years = shipped_cells.filter(age=10)["accident_year"] + 9
-    assert (years.min(), years.max()) == first_calibration.SHIPPED_YEARS
+    assert (years.min(), years.max()) == calibrations.SHIPPED_YEARS
 
 
 def test_a_fiscal_year_is_warned_of_a_calibration_made_months_after_it():
     june = {"valuation_date": date(2010, 6, 30)}
-    assert "newer than the valuation (June 2010)" in first_calibration.age_warning(2010, june)
-    assert "--as-of 2009" in first_calibration.age_warning(2007, june)
-    assert first_calibration.age_warning(2009, june) is None
-    assert first_calibration.age_warning(2016, {"valuation_date": None}) is None
+    assert "newer than the valuation (June 2010)" in calibrations.age_warning(2010, june)
+    assert "--as-of 2009" in calibrations.age_warning(2007, june)
+    assert calibrations.age_warning(2009, june) is None
+    assert calibrations.age_warning(2016, {"valuation_date": None}) is None
 
 
 def test_stored_calibrations_are_chosen_by_year_and_an_own_one_serves_only_its_year(

@@ -14,7 +14,7 @@ from rrvar.cli import main
 from rrvar.cli.text import print_csv
 from rrvar.errors import CheckFailed, InputError
 from rrvar.models import load_model
-from rrvar.pipeline import annual, plans
+from rrvar.pipeline import annual, calibrations, plans
 from rrvar.pipeline.attempt import carry_out
 from rrvar.pipeline.stored import made_for_assessment, outdated, stored_values
 from rrvar.service.pages.understanding import understand
@@ -160,7 +160,9 @@ def test_a_refit_takes_no_other_calibrations_place_as_the_default_or_the_history
     monkeypatch.setattr(Home, "runs", lambda _: [old, newer, refit])
     monkeypatch.setattr(Home, "approvals", lambda _: {})
     monkeypatch.setattr(history, "read", lambda _: history.History())
-    assert plans.stored_calibration(home, None, {}).id == history.holder_of(home).id == "newer"
+    assert (
+        calibrations.stored_calibration(home, None, {}).id == history.holder_of(home).id == "newer"
+    )
 
 
 def test_the_yearly_routine_refits_an_old_history_once(refitted, tmp_path):
@@ -225,4 +227,4 @@ def test_raising_a_models_version_is_all_that_a_change_needs(tmp_path, book, mon
     assert plans.assessment(home, book, None, FEW, ORIGIN, pytest.fail).calibration == refit.id
     shutil.rmtree(old.folder)
     with pytest.raises(InputError, match="afresh"):
-        plans.calibration_of(home, before)
+        calibrations.calibration_of(home, before)

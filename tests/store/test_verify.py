@@ -8,8 +8,7 @@ import pytest
 
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
-from rrvar.pipeline.recompute import first_difference, recompute
-from rrvar.pipeline.rounding import Allowance, sizes_of
+from rrvar.pipeline.recompute import Allowance, first_difference, recompute, sizes_of
 from rrvar.store import files
 from rrvar.store.versions import unlike_here
 from tests.store.builders import ORIGIN, industry, written
