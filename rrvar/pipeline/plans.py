@@ -246,7 +246,9 @@ def _with_calibration(
             f"calibration. Rerun {parent.manifest['calibration']}, then assess against that."
         )
     if not fixed and not outdated(parent) and parent.finished_stages.keys() >= set(CALIBRATED):
-        return replace(plan, reused={**plan.reused, **dict.fromkeys(CALIBRATED, parent)})
+        reused = {**plan.reused, **dict.fromkeys(CALIBRATED, parent)}
+        unapproved = refit_warnings(home, home.read(parent.manifest["calibration"]))
+        return replace(plan, reused=reused, warnings=[*unapproved, *plan.warnings])
     named = stored_calibration(home, calibration_of(home, parent).id, models)
     assert named is not None
     values = load.values_of(plan.settings)

@@ -147,6 +147,8 @@ def test_later_callers_find_the_refit_and_approving_it_ends_the_warning(refitted
         mine = rrvar.assess(book, rrvar.load(old.id, home.path), **load.nested(FEW))
     assert mine["conditional_fit"].equals(rrvar.load(refit.id, home.path)["conditional_fit"])
     assert len(home.runs()) == 3
+    again = plans.rerun(home, home.find("latest"), None, {"seed": 2}, ORIGIN)
+    assert again.calibration == refit.id and "refit_not_approved" in codes(again)
     decisions.approve(home, refit, reason="Reviewed")
     plan = plans.assessment(home, book, None, FEW, ORIGIN, pytest.fail)
     assert "refit_not_approved" not in codes(plan)
