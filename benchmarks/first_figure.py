@@ -15,10 +15,12 @@ CHOOSING_SECONDS = 10
 YEARS_ON = 18
 
 
-def upload_seconds(url: str, book: pl.DataFrame) -> float:
+def upload_seconds(link: str, book: pl.DataFrame) -> float:
+    cookies = httpx.get(link, trust_env=False).cookies
+    browser = httpx.Client(cookies=cookies, follow_redirects=True, timeout=None, trust_env=False)
     start = time.perf_counter()
     files = {"files": ("book.csv", book.write_csv())}
-    page = httpx.post(url, files=files, follow_redirects=True, timeout=None, trust_env=False)
+    page = browser.post(link.partition("?")[0], files=files)
     assert "Not yet audited" in page.text, page.text
     return time.perf_counter() - start
 

@@ -27,6 +27,8 @@ log = logging.getLogger("rrvar")
 #: The server records tasks from a queue, and a temporary one would stop before reaching them.
 RECORDING_SECONDS = 30
 POLL_SECONDS = 0.05
+#: Inputs that the UI shows. Prefect refuses parameters of over 512 kB; the manifest lists them all.
+SHOWN_FILES = 20
 
 
 def require_server() -> None:
@@ -54,9 +56,10 @@ def run_plan(plan: Plan, expectations: Expectations, webhook: str | None) -> Run
         with logged_to_prefect():
             pipeline(attempt, webhook)
 
+    shown, others = plan.inputs[:SHOWN_FILES], len(plan.inputs[SHOWN_FILES:])
     try:
         from_command_line(
-            [item.source for item in plan.inputs],
+            [item.source for item in shown] + [f"and {others:,} more"] * bool(others),
             attempt.manifest["settings"],
             plan.origin.reason,
         )

@@ -25,6 +25,7 @@ from rrvar.pipeline.annual import prepared_inbox
 from rrvar.pipeline.overdue import Watch
 from rrvar.pipeline.plans import CALIBRATED
 from rrvar.service.connection import ASSESS_PATH, REPORTS_PATH, REPORTS_URL
+from rrvar.service.pages.drafts import discard_old
 from rrvar.service.processes import stop_signals
 from rrvar.settings import Settings, load
 from rrvar.store.home import Home
@@ -91,6 +92,7 @@ async def _serve(
             with suppress(Exception):  # the server may be away; the next hour will do
                 await _schedule_ahead(annual)
         if waited % LOOK_SECONDS == 0:
+            await asyncio.to_thread(discard_old, Home.at())
             try:
                 await recovery.look_again(annual, watch)
             except Exception as error:
@@ -105,6 +107,7 @@ async def _serve(
 async def _register(runner: Runner, settings: Settings) -> list[UUID]:
     """The deployments' ids, the annual one last. The service's settings fill the forms in."""
     chosen, service = load.chosen_in(settings), settings.service
+    chosen.pop("scheduler", None)  # which no form may carry
     unfitted = {k: v for k, v in chosen.items() if load.stage_of(k) not in CALIBRATED}
     runs = os.environ.get(REPORTS_URL, REPORTS_PATH)
     links = f"[Upload a file]({runs.removesuffix(REPORTS_PATH)}{ASSESS_PATH}) · [All runs]({runs})"

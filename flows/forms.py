@@ -17,6 +17,8 @@ BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 #: What people change: in a run of the industry, and in an assessment of their own file.
 USUAL_FOR_RUN = ("as_of", "models", "trials", "level")
 USUAL_FOR_FILE = ("line", "intake.units", "intake.company_name")
+#: These say where data is sent, so they come from `rrvar serve` alone.
+SERVICES_OWN = ("service", "scheduler")
 
 
 class Form(BaseModel):
@@ -37,7 +39,12 @@ class Form(BaseModel):
 
 
 def changes_in(form: Form | None) -> dict[str, Any]:
-    return load.flattened(form.model_dump(mode="json")) if form else {}
+    own = {key: value for key, value in _started_with().items() if key == "scheduler"}
+    return (load.flattened(form.model_dump(mode="json")) if form else {}) | own
+
+
+def _started_with() -> dict[str, Any]:
+    return load.flattened(json.loads(os.environ.get(STARTED_WITH, "{}")))
 
 
 def _form_of(
@@ -45,8 +52,7 @@ def _form_of(
 ) -> type[Form]:
     """With `only`, a short form of just those settings, named for its `use`."""
     fields: dict[str, Any] = {}
-    # The service's own settings stay out: a form must not redirect its webhook.
-    names = [name for name in model.model_fields if prefix + name != "service"]
+    names = [name for name in model.model_fields if prefix + name not in SERVICES_OWN]
     if only:
         here = [key.removeprefix(prefix) for key in only if key.startswith(prefix)]
         names = list(dict.fromkeys(key.partition(".")[0] for key in here))
@@ -103,8 +109,7 @@ def _short_or_whole(usual: Sequence[str], use: str) -> Any:
 
     So the short form also has whatever the service was started with.
     """
-    given = load.flattened(json.loads(os.environ.get(STARTED_WITH, "{}")))
-    keys = [*usual, *(key for key in given if not key.startswith("service."))]
+    keys = [*usual, *(k for k in _started_with() if k.partition(".")[0] not in SERVICES_OWN)]
     return _form_of(Settings, only=keys, use=use) | SettingsForm
 
 

@@ -21,7 +21,7 @@ from rrvar.pipeline import annual, overdue, plans
 from rrvar.pipeline.attempt import Attempt
 from rrvar.service.processes import watch_descendants
 from rrvar.service.webhook import notify
-from rrvar.store import history
+from rrvar.store import history, second_person
 from rrvar.store.files import lock
 from rrvar.store.home import Home, Run
 from rrvar.tasks import artifacts
@@ -88,7 +88,7 @@ def assess(
     with _serving() as home:
         paths, origin = _paths(home, [file, *more_files]), _origin(reason, requested_by)
         named, changes = calibration.strip(), changes_in(settings)
-        _carry_out(plans.assessment(home, paths, named, changes, origin, _carry_out))
+        _carry_out(plans.assessment_in_turn(home, paths, named, changes, origin, _carry_out))
 
 
 @served(name="rrvar-rerun")
@@ -172,6 +172,8 @@ def _service() -> ServiceSettings:
 def _origin(reason: str, requested_by: str) -> plans.Origin:
     context = FlowRunContext.get()
     scheduled = context and context.flow_run and is_scheduled(context.flow_run)
+    if not (scheduled or requested_by.strip()) and second_person.is_required(Home.at()):
+        raise InputError("Give your name as requested_by: another person must approve this run.")
     return plans.Origin("schedule" if scheduled else "ui", reason, requested_by)
 
 

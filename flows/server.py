@@ -20,10 +20,11 @@ from starlette.routing import Mount, Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rrvar.pipeline.collector import collect_seldom
-from rrvar.service.connection import SERVER_PASSWORD, prefect_folder
+from rrvar.service.connection import API_URL, SERVER_PASSWORD, prefect_folder
 from rrvar.service.guard import SameOrigin
 from rrvar.service.prefect_front import PrefectFront
 from rrvar.service.processes import wait_for_parents_end
+from rrvar.service.sign_in import SignIn
 from rrvar.store import files
 from rrvar.store.home import Home
 
@@ -110,11 +111,11 @@ def _serve(home: Home, args: argparse.Namespace, listener: socket.socket) -> Non
 def _app(
     home: Home, args: argparse.Namespace, on_ready: Callable[[], None], closing: ExitStack
 ) -> ASGIApp:
-    password = os.environ.get(SERVER_PASSWORD) or None
     prefect = Starlette() if args.reports_only else _prefect_app(home, args.temporary)
-    pages = [] if args.temporary else _pages(home, password, closing)
+    pages = [] if args.temporary else _pages(home, args.reports_only, closing)
     site = Starlette(routes=[*pages, Mount("", prefect)])
-    guarded = SameOrigin(site, password is not None, args.public_url)
+    secure = (args.public_url or "").startswith("https:")
+    guarded = SameOrigin(SignIn(site, os.environ[SERVER_PASSWORD], secure), args.public_url)
 
     async def app(scope: Scope, receive: Receive, send: Send) -> None:
         async def announcing(message: Message) -> None:
@@ -130,12 +131,13 @@ def _app(
     return app
 
 
-def _pages(home: Home, password: str | None, closing: ExitStack) -> list[Route]:
+def _pages(home: Home, joined: bool, closing: ExitStack) -> list[Route]:
     """Imported here, to spare a temporary server."""
     from rrvar.service.pages import assess, runs
     from rrvar.service.pages.site import Site
 
-    site = Site.of_service(home, password)
+    prefect_ui = os.environ[API_URL].rstrip("/").removesuffix("/api") if joined else "/v2"
+    site = Site.of_service(home, prefect_ui)
     closing.callback(site.close)
     return [*assess.routes(site), *runs.routes(site)]
 
@@ -145,8 +147,6 @@ def _prefect_app(home: Home, temporary: bool) -> ASGIApp:
         os.environ.setdefault(name, value)
     os.environ["PREFECT_SERVER_CORS_ALLOWED_ORIGINS"] = "none"
     os.environ["PREFECT_SERVER_UI_STATIC_DIRECTORY"] = str(prefect_folder(home) / "ui")
-    if not os.environ.get(SERVER_PASSWORD):
-        os.environ.pop(SERVER_PASSWORD, None)  # Prefect would take "" for a password
     if set("%?#") & set(str(home.path)) and not any(map(os.environ.get, OTHER_DATABASE)):
         # Prefect puts the file's path in a URL as it stands, where these three have a meaning.
         os.chdir(prefect_folder(home))

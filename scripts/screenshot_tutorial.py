@@ -1,6 +1,6 @@
-"""Follows the tutorial in a running `rrvar serve` that has no password, and makes its pictures.
+"""Follows the tutorial in a running `rrvar serve`, and makes its pictures.
 
-python scripts/screenshot_tutorial.py http://127.0.0.1:4200
+python scripts/screenshot_tutorial.py LINK    # the one that it prints after "Start at"
 """
 
 import argparse
@@ -28,13 +28,13 @@ def save(picture: bytes, name: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Photograph the tutorial.")
-    parser.add_argument("address")
-    address = parser.parse_args().address.rstrip("/")
+    parser.add_argument("link")
+    link = parser.parse_args().link
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1120, "height": 800})
         page.set_default_timeout(PATIENCE)
-        page.goto(f"{address}/assess/")
+        page.goto(link)
         page.get_by_role("button", name="Try the example").click()
         page.get_by_label("Line of business").select_option(label="Commercial auto")
         with page.expect_navigation():

@@ -87,10 +87,14 @@ def remove_arguments(parser: ArgumentParser) -> None:
 
 
 def remove_command(args: Namespace) -> int:
+    from rrvar.service.forget import forget
+
     home = Home.at(args.home)
     holder = history.read(home).holder
+    flow_runs = {run.id: run.manifest.get("prefect_flow_run") for run in home.runs()}
     removed = decisions.remove(home, args.run, args.reason, args.by)
-    print(f"Removed {removed}.")
+    left = forget(home, flow_run) if (flow_run := flow_runs.get(removed)) else ""
+    print(f"Removed {removed}. {left}".strip())
     if removed == holder:
         earlier = history.holder_of(home)
         print(

@@ -6,12 +6,11 @@ from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack, suppress
 
 from rrvar.cli import options
-from rrvar.config.service import ServiceSettings
 from rrvar.errors import InputError
 from rrvar.service import connection
 from rrvar.service.connection import API_URL, CLIENT_PASSWORD, REPORTS_PATH, SERVER_PASSWORD
-from rrvar.service.guard import is_loopback
 from rrvar.service.processes import end_descendants, stop_like_ctrl_c, watch_descendants
+from rrvar.service.sign_in import link_to
 from rrvar.settings import Settings
 from rrvar.store import files, second_person
 from rrvar.store.home import Home
@@ -20,7 +19,7 @@ from rrvar.store.home import Home
 EVERYWHERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 FLAGS = {
-    "host": ("ADDRESS", f"default: 127.0.0.1; any other needs {SERVER_PASSWORD}"),
+    "host": ("ADDRESS", "default: 127.0.0.1"),
     "port": ("N", "default: 4200"),
     "schedule": ("CRON", "when to recalibrate (default: '0 6 15 3 *', 06:00 on 15 March)"),
     "timezone": ("ZONE", "of the schedule (default: UTC)"),
@@ -39,7 +38,7 @@ def execute(args: Namespace) -> int:
     args.assignments += [f"service.{n}={v}" for n in FLAGS if (v := getattr(args, n)) is not None]
     home, settings = Home.at(args.home), options.settings_from(args)
     joined = os.environ.get(API_URL)
-    password = _password(settings.service, joined)
+    password = _chosen_password(joined)
     connection.prepare_environment(home, settings.service.webhook)
     if files.is_locked(home.lock_path("service")):
         raise InputError(f"`rrvar serve` is already running for {home.path}.")
@@ -50,29 +49,28 @@ def execute(args: Namespace) -> int:
     return 0
 
 
-def _password(service: ServiceSettings, joined: str | None) -> str | None:
+def _chosen_password(joined: str | None) -> str | None:
     """Our reports take the password of the Prefect server that links to them."""
     name = CLIENT_PASSWORD if joined else SERVER_PASSWORD
     password = os.environ.get(name) or None
-    if password is None and not is_loopback(service.host):
-        raise InputError(
-            f"Listening on {service.host} would let anyone who can reach it start runs and read "
-            f"results. Set a password first, as {name}=NAME:PASSWORD, or leave --host out."
-        )
     if password and not (password.isascii() and all(password.partition(":"))):
         raise InputError(f"{name} must have the form NAME:PASSWORD, in ASCII, for browsers' sake.")
     return password
 
 
-def _serve(home: Home, settings: Settings, joined: str | None, password: str | None) -> None:
-    service = settings.service
+def _serve(home: Home, settings: Settings, joined: str | None, chosen: str | None) -> None:
+    service, password = settings.service, chosen or connection.home_password(home)
     arguments = [f"--host={service.host}", f"--port={service.port}"]
     arguments += [f"--public-url={service.public_url}"] if service.public_url else []
     arguments += ["--reports-only"] if joined else []
     os.environ[connection.STARTED_WITH] = settings.model_dump_json(exclude_unset=True)
     second_person.set_rule(home, service.second_person)
+    connection.bypass_proxy([EVERYWHERE.get(service.host, service.host)])
     with ExitStack() as stack:
-        server = connection.Server(home, arguments, {SERVER_PASSWORD: password or ""})
+        # A server that we join is never sent a password that we made.
+        sent = chosen if joined else password
+        passwords = {SERVER_PASSWORD: password} | ({CLIENT_PASSWORD: sent} if sent else {})
+        server = connection.Server(home, arguments, passwords)
         stack.callback(end_descendants)
         stack.callback(server.stop)
         local = _url(EVERYWHERE.get(service.host, service.host), server.port)
@@ -80,9 +78,8 @@ def _serve(home: Home, settings: Settings, joined: str | None, password: str | N
         public = (service.public_url or _url(name, server.port)).rstrip("/")
         # From our own UI a relative link is right by whatever name the browser reached us.
         reports = (public if joined else "") + REPORTS_PATH
-        address = connection.Address((joined or f"{local}/api").rstrip("/"), password, reports)
+        address = connection.Address((joined or f"{local}/api").rstrip("/"), sent, reports)
         address.use()
-        connection.bypass_proxy([EVERYWHERE.get(service.host, service.host)])
 
         from rrvar.flows import command, deployments
         from rrvar.pipeline.annual import prepared_inbox
@@ -95,10 +92,10 @@ def _serve(home: Home, settings: Settings, joined: str | None, password: str | N
         def on_ready() -> None:
             stack.enter_context(connection.announced(home, address))
             print(
-                f"Start at: {public}{connection.ASSESS_PATH}\n"
+                f"Start at: {link_to(public + connection.ASSESS_PATH, password)}\n"
                 f"Prefect:  {joined or public}\nReports:  {public}{REPORTS_PATH}\n"
                 f"Inbox:    {inbox}\nSchedule: {service.schedule} ({service.timezone})\n"
-                "Ready. Ctrl-C stops the service.",
+                "Ready. The first link signs you in, so keep it private. Ctrl-C stops the service.",
                 flush=True,
             )
 

@@ -48,7 +48,7 @@ def assess_command(args: Namespace) -> int:
     home, settings = Home.at(args.home), options.settings_from(args)
     with launcher(home, settings) as launch:
         changes, origin = load.chosen_in(settings), origin_from(args)
-        plan = plans.assessment(home, args.paths, args.calibration, changes, origin, launch)
+        plan = plans.assessment_in_turn(home, args.paths, args.calibration, changes, origin, launch)
         return summarise(launch(plan))
 
 

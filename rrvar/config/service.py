@@ -12,18 +12,17 @@ WEB_ADDRESS = r"^https?://[^\s/]+(/\S*)?$"
 class ServiceSettings(Group):
     """The address, schedule, inbox, webhook and rules of the service. None changes a result."""
 
-    host: str = report_setting(
-        "127.0.0.1", "Address to listen on. Any but loopback needs a password."
-    )
+    host: str = report_setting("127.0.0.1", "Address to listen on.")
     port: int = report_setting(4200, "Port to listen on; 0 takes any free one.", ge=0, le=65535)
     public_url: str | None = report_setting(
         None,
-        "Where browsers reach the service, if a proxy stands in front of it.",
+        "Where browsers reach the service, if a proxy stands in front: https://…",
         pattern=WEB_ADDRESS,
     )
     name: str = report_setting(
         "",
-        "Prefix of the deployments' names, for several homes on one Prefect server.",
+        "Prefix of the deployments' names, for several homes on one Prefect server: "
+        "letters, digits, - and _.",
         pattern=r"^[A-Za-z0-9_-]*$",
     )
     # Annual statements are due on 1 March; a fortnight lets the data vendors deliver them.
@@ -36,7 +35,7 @@ class ServiceSettings(Group):
     )
     webhook: str | None = report_setting(
         None,
-        "Is sent a JSON message when a run or its validation fails, or filings are overdue.",
+        "A web address, told when a run or its validation fails, or filings are overdue.",
         pattern=WEB_ADDRESS,
     )
     # Each run uses every core, so more than two at once only adds memory.

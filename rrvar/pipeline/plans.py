@@ -23,6 +23,7 @@ from rrvar.pipeline.calibrations import (
 )
 from rrvar.pipeline.stored import made_for_assessment, outdated, stored_values, values_today
 from rrvar.settings import Settings, load
+from rrvar.store.files import is_locked, lock
 from rrvar.store.home import Home, Run
 from rrvar.store.inputs import Input, data_inputs, retained_by, setting_inputs
 from rrvar.store.ledger import login
@@ -110,6 +111,15 @@ def _valuation_of(inputs: Sequence[Input], changes: load.Changes) -> dict[str, A
     source, paths = InMemory(), [item.path for item in inputs]
     run_stages([INGEST, QUALITY], source, Context(paths, load.build(changes), "assessment"))
     return source.tables["valuation"].row(0, named=True)
+
+
+def assessment_in_turn(home: Home, *arguments: Any) -> Plan:
+    """As `assessment`. Of two that lack the same calibration, one makes it and the other waits."""
+    home.create()
+    if is_locked(turn := home.lock_path("assessment")):
+        log.info("Waiting while another assessment finds or makes its calibration.")
+    with lock(turn):
+        return assessment(home, *arguments)
 
 
 def _first_calibration(

@@ -16,6 +16,7 @@ from urllib import request
 from urllib.parse import urlsplit
 
 from rrvar.errors import RrvarError
+from rrvar.service.pages.drafts import discard_old
 from rrvar.service.processes import start_module
 from rrvar.store import files
 from rrvar.store.home import Home
@@ -25,6 +26,9 @@ log = logging.getLogger("rrvar")
 API_URL = "PREFECT_API_URL"
 SERVER_PASSWORD = "PREFECT_SERVER_API_AUTH_STRING"
 CLIENT_PASSWORD = "PREFECT_API_AUTH_STRING"
+API_KEY = "PREFECT_API_KEY"
+#: The name in a password that rrvar made, and that nobody is therefore asked to type.
+MADE = "by-link"
 
 #: Where the flows find the address of the reports, to link to them.
 REPORTS_URL = "RRVAR_REPORTS_URL"
@@ -103,6 +107,7 @@ def prefect_folder(home: Home) -> Path:
 def prepare_environment(home: Home, webhook: str | None = None) -> None:
     """Keep Prefect's files in our home, and its chatter out of the terminal."""
     home.create()
+    discard_old(home)
     prefect_folder(home).mkdir(exist_ok=True)
     os.environ["RRVAR_HOME"] = str(home.path)
     os.environ["PREFECT_HOME"] = str(prefect_folder(home))
@@ -126,22 +131,37 @@ def bypass_proxy(hosts: Sequence[str], named: Sequence[str | None] = ()) -> None
         os.environ.update(no_proxy=listed, NO_PROXY=listed)
 
 
+def new_password() -> str:
+    return f"{MADE}:{secrets.token_urlsafe()}"
+
+
+def home_password(home: Home) -> str:
+    """The same from one start to the next, so that a restart signs nobody out."""
+    path = prefect_folder(home) / "secret"
+    with suppress(OSError, ValueError):
+        if _is_private(path) and (kept := path.read_text("ascii")).partition(":")[2]:
+            return kept
+    password = new_password()
+    _keep_private(path, password.encode())
+    return password
+
+
 @contextmanager
 def announced(home: Home, address: Address) -> Iterator[None]:
     """Tell command-line runs where the service is, and its password if only we can read that."""
-    path = _announcement(home)
-    files.write_whole(path, files.json_bytes(asdict(replace(address, password=None))), mode=0o600)
-    if address.password and _is_private(path):
-        files.write_whole(path, files.json_bytes(asdict(address)), mode=0o600)
-    elif address.password:
-        log.warning(
-            "This system cannot keep the password private. Give commands %s.", CLIENT_PASSWORD
-        )
+    path, public = _announcement(home), replace(address, password=None)
+    _keep_private(path, files.json_bytes(asdict(address)), files.json_bytes(asdict(public)))
     try:
         yield
     finally:
         with suppress(OSError):  # it counts only while the service holds its lock
             path.unlink()
+
+
+def _keep_private(path: Path, secret: bytes, otherwise: bytes = b"") -> None:
+    files.write_whole(path, otherwise, mode=0o600)
+    if _is_private(path):
+        files.write_whole(path, secret, mode=0o600)
 
 
 def _is_private(path: Path) -> bool:
@@ -158,24 +178,27 @@ def service_of(home: Home) -> Address | None:
     return address if files.is_locked(home.lock_path("service")) else None
 
 
-@contextmanager
-def server_for(home: Home, webhook: str | None = None) -> Iterator[Server | None]:
-    """Point Prefect at PREFECT_API_URL, else at the home's service, else at a temporary server.
-
-    Yields the temporary server, still starting, so that the caller can import meanwhile.
-    """
+def join(home: Home, webhook: str | None = None) -> bool:
+    """Point Prefect at PREFECT_API_URL, else at the home's service. False if there is neither."""
     prepare_environment(home, webhook)
     named, service = os.environ.get(API_URL), service_of(home)
     if service and (not named or named.rstrip("/") == service.api_url):
         given = os.environ.get(CLIENT_PASSWORD) or os.environ.get(SERVER_PASSWORD)
-        replace(service, password=service.password or given).use()
-        if (service.reports_url or "").startswith("/"):  # our own server, not one that it joined
+        if is_ours := (service.reports_url or "").startswith("/"):  # not a server that it joined
             bypass_proxy([urlsplit(service.api_url).hostname or ""])
-    if service or named:
+        if service.password or given or not is_ours:
+            replace(service, password=service.password or given).use()
+    return bool(os.environ.get(API_URL))
+
+
+@contextmanager
+def server_for(home: Home, webhook: str | None = None) -> Iterator[Server | None]:
+    """With no server to join, yields a temporary one, still starting: import meanwhile."""
+    if join(home, webhook):
         yield None
         return
     log.info("Starting a temporary Prefect server. With `rrvar serve` running, runs start sooner.")
-    password = f"rrvar:{secrets.token_urlsafe()}"  # other users of the machine share loopback
+    password = new_password()  # other users of the machine share loopback
     server = Server(home, ["--temporary"], {SERVER_PASSWORD: password}, quiet=True)
     try:
         # It shares the service's database, so the link works once the service is started.

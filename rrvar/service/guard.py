@@ -2,7 +2,6 @@
 to start runs or read results. Prefect's own defaults allow both.
 """
 
-import ipaddress
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -15,17 +14,9 @@ from starlette.websockets import WebSocketClose
 OWN_SERVER_ONLY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:"
 
 
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
-
-
 @dataclass(frozen=True)
 class SameOrigin:
     app: ASGIApp
-    has_password: bool
     public_url: str | None = None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -48,12 +39,9 @@ class SameOrigin:
         headers = Headers(scope=scope)
         host, origin = headers.get("host", "").lower(), headers.get("origin")
         try:
-            name, origins_host = urlsplit(f"//{host}").hostname, urlsplit(origin or "").netloc
+            origins_host = urlsplit(origin or "").netloc
         except ValueError:
-            return "The Host or Origin header is malformed."
-        # A stranger's name that resolves to loopback would otherwise count as our own origin.
-        if not self.has_password and not is_loopback(name or ""):
-            return "Without a password, this server answers only to a loopback name."
+            return "The Origin header is malformed."
         ours = {host, urlsplit(self.public_url or "").netloc.lower()} - {""}
         foreign = origin is not None and origins_host.lower() not in ours
         from_another_site = headers.get("sec-fetch-site") in ("cross-site", "same-site")

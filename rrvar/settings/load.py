@@ -105,6 +105,8 @@ def build(changes: Changes) -> Settings:
 def _explained(fault: Mapping[str, Any]) -> str:
     key = ".".join(str(part) for part in fault["loc"] if part != "[key]")
     cause = fault["msg"].removeprefix("Value error, ")
+    if fault["type"] == "string_pattern_mismatch":  # a pattern means nothing to most readers
+        return f"Setting {key} cannot be {fault['input']!r}. {FIELDS[key].description}"
     if isinstance(fault["input"], Mapping):
         return f"Setting {key}: {cause}."
     return f"Setting {key} cannot be {fault['input']!r}: {cause[0].lower()}{cause[1:]}."

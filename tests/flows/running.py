@@ -1,5 +1,6 @@
 """Starts rrvar as a user would, and watches what it starts."""
 
+import json
 import os
 import re
 import subprocess
@@ -72,8 +73,10 @@ class Service:
             self.process.kill()
             raise
         self.url = re.search(r"Reports: +(\S+)/reports/", self.process.output())[1]
+        self.link = re.search(r"Start at: (\S+)", self.process.output())[1]
+        password = json.loads((home.path / "prefect" / "service.json").read_text())["password"]
         self.web = httpx.Client(
-            base_url=self.url, auth=tuple(PASSWORD.split(":")), timeout=60, trust_env=False
+            base_url=self.url, auth=tuple(password.split(":")), timeout=60, trust_env=False
         )
 
     def __enter__(self):

@@ -5,12 +5,18 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from itertools import pairwise
 
+import httpx
 import pytest
 
 from rrvar.errors import InputError
+from rrvar.pipeline.plans import Plan
+from rrvar.service.pages.flow_runs import FlowRuns
+from rrvar.settings import Settings
+from rrvar.store import second_person
 from rrvar.store.home import Home
+from rrvar.store.inputs import Input
 from tests.flows.running import TASKS, descendants, finished, is_alive, start, until
-from tests.store.builders import own_book, written
+from tests.store.builders import ORIGIN, own_book, written
 
 pytestmark = pytest.mark.prefect
 
@@ -69,3 +75,39 @@ def test_only_passing_faults_are_retried(tmp_path, monkeypatch):
     lasting = [InputError("bad data"), ValueError(), OSError(errno.ENOSPC, ""), MemoryError()]
     assert all(map(is_transient, passing))
     assert not any(map(is_transient, lasting))
+
+
+@pytest.fixture
+def offline(tmp_path, monkeypatch):
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
+    monkeypatch.setenv("RRVAR_HOME", str(tmp_path))
+    return Home(tmp_path)
+
+
+def test_thousands_of_inputs_fit_in_prefects_limit_on_parameters(offline, monkeypatch):
+    from rrvar.flows import command
+
+    sent = []
+    monkeypatch.setattr(command, "flow", lambda **_: lambda _: lambda *given: sent.append(given))
+    inputs = [Input(offline.path / "a.csv", f"/{'filings/' * 12}{n}.csv") for n in range(6000)]
+    command.run_plan(Plan(offline, ORIGIN, "calibration", Settings(), inputs), None, None)
+    assert len(json.dumps(sent)) < 512_000 and sent[0][0][-1] == "and 5,980 more"
+
+
+def test_a_form_without_an_author_is_refused_at_once_where_a_second_person_must_sign(offline):
+    from rrvar.flows import served
+
+    second_person.set_rule(offline, True)
+    with pytest.raises(InputError, match="requested_by"):
+        served._origin("Why", " ")
+    assert served._origin("Why", "Chief Actuary").requested_by == "Chief Actuary"
+
+
+def test_the_pages_give_a_joined_server_its_key(offline, monkeypatch):
+    def answer(_, request):
+        return httpx.Response(200, json={"state": request.headers["Authorization"]})
+
+    monkeypatch.setattr(httpx.HTTPTransport, "handle_request", answer)  # no socket is opened
+    monkeypatch.setenv("PREFECT_API_KEY", "a-key")
+    monkeypatch.delenv("PREFECT_API_AUTH_STRING", raising=False)
+    assert FlowRuns("https://prefect.example/api").state("a-run") == "Bearer a-key"

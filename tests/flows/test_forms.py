@@ -11,10 +11,17 @@ def test_a_form_is_short_and_still_takes_every_setting(either):
     short, _ = either.__args__
     assert len(load.fields_of(short)) <= 4
     every = load.values_of(Settings())
+    del every["scheduler"]
     for given in (every, {"trials": 300}, {"line": "wkcomp"}, {"intake.dash": "zero"}, {}):
         assert forms.changes_in(TypeAdapter(either).validate_python(load.nested(given))) == given
-    with pytest.raises(ValidationError):
-        TypeAdapter(either).validate_python({"service": {"webhook": "http://127.0.0.1:1"}})
+    for elsewhere in ({"service": {"webhook": "http://127.0.0.1:1"}}, {"scheduler": "tcp://a:1"}):
+        with pytest.raises(ValidationError):
+            TypeAdapter(either).validate_python(elsewhere)
+
+
+def test_a_run_takes_the_scheduler_that_the_service_was_started_with(monkeypatch):
+    monkeypatch.setenv(STARTED_WITH, '{"scheduler": "tcp://own:1", "trials": 300}')
+    assert forms.changes_in(None) == {"scheduler": "tcp://own:1"}
 
 
 def test_the_short_form_shows_what_the_service_was_started_with(monkeypatch):

@@ -4,7 +4,6 @@ import httpx
 import pytest
 from starlette.responses import PlainTextResponse
 
-from rrvar.cli import main
 from rrvar.service.guard import SameOrigin
 
 ANYTHING = PlainTextResponse("done")
@@ -33,27 +32,19 @@ def answer(app, method="GET", path="/", **options):
         ({"Origin": "null"}, 403),
         ({"Origin": "http://["}, 403),
         ({"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Mode": "navigate"}, 403),
-        ({"Host": "elsewhere.example:1", "Origin": "http://elsewhere.example:1"}, 403),
     ],
 )
 def test_only_our_own_pages_and_programs_can_post(headers, status):
-    guarded = SameOrigin(ANYTHING, has_password=False)
+    guarded = SameOrigin(ANYTHING)
     assert answer(guarded, "POST", headers=headers).status_code == status
 
 
 def test_a_link_from_elsewhere_opens_the_ui_but_not_in_a_frame():
     link = {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Mode": "navigate"}
-    opened = answer(SameOrigin(ANYTHING, has_password=False), headers=link)
+    opened = answer(SameOrigin(ANYTHING), headers=link)
     assert (opened.status_code, opened.headers["X-Frame-Options"]) == (200, "DENY")
 
 
 def test_pages_behind_the_named_proxy_are_our_own():
-    guarded = SameOrigin(ANYTHING, has_password=True, public_url="https://risk.example")
+    guarded = SameOrigin(ANYTHING, public_url="https://risk.example")
     assert answer(guarded, "POST", headers={"Origin": "https://risk.example"}).status_code == 200
-
-
-def test_serving_beyond_loopback_is_refused_without_a_password(tmp_path, monkeypatch, capsys):
-    monkeypatch.delenv("PREFECT_SERVER_API_AUTH_STRING", raising=False)
-    monkeypatch.setattr("rrvar.cli.serve._serve", lambda *_: pytest.fail("it would have listened"))
-    assert main(["serve", "--host", "0.0.0.0", "--home", str(tmp_path)]) == 2
-    assert "PREFECT_SERVER_API_AUTH_STRING" in capsys.readouterr().err

@@ -1,9 +1,8 @@
 """From an upload, through what was understood, to the start of an audited run."""
 
-import hashlib
-import secrets
+from collections.abc import Sequence
 
-from starlette.datastructures import FormData, UploadFile
+from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import FileResponse, Response
@@ -12,26 +11,29 @@ from starlette.routing import Route
 from rrvar.errors import RrvarError
 from rrvar.examples import WORKBOOK
 from rrvar.service.connection import ASSESS_PATH
-from rrvar.service.pages.drafts import Draft, draft_named, new_draft
+from rrvar.service.pages import drafts
+from rrvar.service.pages.drafts import Draft
+from rrvar.service.pages.flow_runs import ENDED
 from rrvar.service.pages.runs import PROGRESS_PATH
-from rrvar.service.pages.site import ASSETS, ASSETS_PATH, Site, see
+from rrvar.service.pages.site import ASSETS, ASSETS_PATH, Posted, Site, fingerprint
 from rrvar.service.pages.views import Understood
 from rrvar.store import second_person
-from rrvar.store.files import json_bytes
 
 #: Twenty years of statements with a file for each of ten lines.
 MOST_FILES = 200
 #: Windows may have any type registered for these endings.
 ASSET_TYPES = {"pages.css": "text/css", "pages.js": "text/javascript"}
+#: The answers that are about the run, and not about its files.
+FOR_THE_RECORD = ("reason", "requested_by")
 
 
 def routes(site: Site) -> list[Route]:
     return [
         site.route(ASSETS_PATH + "{name}", _asset),
-        site.route(ASSESS_PATH, _start),
-        site.route(ASSESS_PATH, _upload, "POST"),
+        site.route(ASSESS_PATH, _welcome),
+        site.action(ASSESS_PATH, _upload),
         site.route(ASSESS_PATH + "{draft}", _show),
-        site.route(ASSESS_PATH + "{draft}", _answer, "POST"),
+        site.action(ASSESS_PATH + "{draft}", _change),
     ]
 
 
@@ -41,67 +43,107 @@ def _asset(_: Site, request: Request) -> Response:
     return FileResponse(ASSETS / name, 200, {"Cache-Control": "no-cache"}, ASSET_TYPES[name])
 
 
-def _start(site: Site, _: Request) -> Response:
-    return site.page("start", refusal="")
+def _welcome(site: Site, _: Request, status: int = 200, refusal: str = "") -> Response:
+    return site.page("start", status, refusal=refusal, uploads=drafts.every(site.home))
 
 
-def _upload(site: Site, _: Request, form: FormData) -> Response:
-    draft = new_draft(site.home)
-    if "example" in form:
+def _upload(site: Site, request: Request, posted: Posted) -> Response | str:
+    draft = drafts.new(site.home)
+    if "example" in posted.fields:
         with WORKBOOK.open("rb") as example:
-            draft.add(UploadFile(example, filename=WORKBOOK.name))
-    elif refusal := _add_files(site, draft, form):
-        return site.page("start", 413, refusal=refusal)
-    if not draft.files:
-        return site.page("start", 400, refusal="Choose a file first, or try the example.")
+            draft.add(WORKBOOK.name, example)
+    elif not posted.files:
+        return _welcome(site, request, 400, "Choose a file first, or try the example.")
+    elif refusal := _change_files(site, draft, "", posted.files):
+        return _welcome(site, request, 413, refusal)
     draft.save()
-    return see(ASSESS_PATH + draft.id)
+    return ASSESS_PATH + draft.id
 
 
 def _show(site: Site, request: Request) -> Response:
-    return _page(site, draft_named(site.home, request.path_params["draft"]))
-
-
-def _answer(site: Site, request: Request, form: FormData) -> Response:
-    draft = draft_named(site.home, request.path_params["draft"])
-    typed = {name: value for name, value in form.items() if isinstance(value, str)}
-    action, removed, key = (typed.pop(name, "") for name in ("action", "remove", "key"))
-    draft.files = [path for path in draft.files if path.parent.name != removed]
-    draft.answers |= typed
-    refusal = _add_files(site, draft, form)
-    draft.save()
-    if refusal:
-        return _page(site, draft, 413, refusal)
-    if action != "start":
-        return see(ASSESS_PATH + draft.id + ("#triangles" if action == "book" else ""))
-    if second_person.is_required(site.home) and not draft.answers.get("requested_by", "").strip():
-        return _page(site, draft, 400, "Give your name: another person must approve this run.")
-    understood = _understood(site, draft)
-    if understood.refusal:
-        return see(ASSESS_PATH + draft.id)
-    first, *others = (path.relative_to(site.home.path).as_posix() for path in draft.files)
-    parameters = {
-        "file": first,
-        "more_files": others,
-        **understood.parameters,
-        **{name: draft.answers.get(name, "").strip() for name in ("reason", "requested_by")},
-    }
-    try:
-        once = hashlib.sha256(json_bytes([key, parameters])).hexdigest()
-        return see(PROGRESS_PATH + site.flow_runs.assess(parameters, once))
-    except RrvarError as error:
-        return _page(site, draft, 503, f"The run was not started. {error}")
-
-
-def _page(site: Site, draft: Draft, status: int = 200, refusal: str = "") -> Response:
+    draft = _draft(site, request)
+    found, state = _understood(site, draft), _state(site, draft)
     return site.page(
         "understood",
-        status,
         draft=draft,
-        found=_understood(site, draft),
-        refusal=refusal,
-        key=secrets.token_hex(8),
+        found=found,
+        shown=_shown(draft, found),
+        state=state,
+        is_audited=_is_audited(draft, state),
+        progress=PROGRESS_PATH + "".join(draft.flow_runs[-1:]),
     )
+
+
+def _change(site: Site, request: Request, posted: Posted) -> str:
+    draft, typed = _draft(site, request), dict(posted.fields)
+    action, removed, shown = (typed.pop(name, "") for name in ("action", "remove", "shown"))
+    state, here = _state(site, draft), ASSESS_PATH + draft.id
+    # The files of a run that is waiting must stay as they were shown.
+    if state == "started":
+        return PROGRESS_PATH + draft.flow_runs[-1]
+    posted.require_seen(draft.version)
+    if action == "discard":
+        draft.discard()
+        return ASSESS_PATH
+    before, answered = list(draft.files), draft.answers
+    draft.answers = {name: text for name, text in (answered | typed).items() if text}
+    notice = _change_files(site, draft, removed, posted.files)
+    # An answer may have been about the file that has gone, so only new ones stay.
+    lapsed = [n for n, text in answered.items() if draft.answers.get(n) == text]
+    if set(before) - set(draft.files) and (gone := set(lapsed) - set(FOR_THE_RECORD)):
+        draft.answers = {name: text for name, text in draft.answers.items() if name not in gone}
+        notice = "A file has gone, so the earlier answers were cleared. Give any that still hold."
+    if action == "start" and not notice:
+        notice = "" if _is_audited(draft, state) else _start(site, draft, shown)
+        here = here if notice else PROGRESS_PATH + draft.flow_runs[-1]
+    draft.save(notice)
+    return here + "#triangles" * (action == "book")
+
+
+def _start(site: Site, draft: Draft, shown: str) -> str:
+    """The refusal, if it was not started."""
+    found = _understood(site, draft)
+    if found.refusal or shown != _shown(draft, found):
+        return (
+            "The run was not started, since the files, the answers or the calibration have changed "
+            "from what you saw. Check this page, then start it."
+        )
+    if second_person.is_required(site.home) and "requested_by" not in draft.answers:
+        return "Give your name: another person must approve this run."
+    first, *others = (path.relative_to(site.home.path).as_posix() for path in draft.files)
+    parameters = {"file": first, "more_files": others, **found.parameters}
+    parameters |= {name: draft.answers.get(name, "") for name in FOR_THE_RECORD}
+    try:
+        # Should the answer be lost on its way, the next try gets the same flow run.
+        draft.flow_runs += [site.flow_runs.assess(parameters, fingerprint(shown, draft.flow_runs))]
+    except RrvarError as error:
+        return f"The run was not started. {error}"
+    draft.started = _given(draft)
+    return ""
+
+
+def _change_files(site: Site, draft: Draft, removed: str, chosen: Sequence[UploadFile]) -> str:
+    """A file replaces an earlier one of its name. The refusal, if they are over the limit."""
+    draft.files = [path for path in draft.files if path.parent.name != removed]
+    names = {drafts.safe_name(upload.filename or "").casefold() for upload in chosen}
+    kept = [path for path in draft.files if path.name.casefold() not in names]
+    sizes = [*(path.stat().st_size for path in kept), *(upload.size or 0 for upload in chosen)]
+    if chosen and (sum(sizes) > site.service.upload_bytes or len(sizes) > MOST_FILES):
+        return (
+            f"The upload was not kept: the limit is {site.service.upload_megabytes:,} MB and "
+            f"{MOST_FILES} files in all. Send less, or have service.upload_megabytes raised."
+        )
+    draft.files = kept
+    for upload in chosen:
+        draft.add(upload.filename or "", upload.file)
+    return ""
+
+
+def _draft(site: Site, request: Request) -> Draft:
+    if draft := drafts.named(site.home, request.path_params["draft"]):
+        return draft
+    kept = f"One is kept for {drafts.KEPT_DAYS} days after its last change, unless it is deleted."
+    raise HTTPException(404, f"There is no such upload. {kept}")
 
 
 def _understood(site: Site, draft: Draft) -> Understood:
@@ -112,16 +154,25 @@ def _understood(site: Site, draft: Draft) -> Understood:
         return Understood(str(error))
 
 
-def _add_files(site: Site, draft: Draft, form: FormData) -> str:
-    """The refusal, if they are over the limit."""
-    # A file control with nothing chosen is sent with an empty name.
-    chosen = [f for f in form.getlist("files") if isinstance(f, UploadFile) and f.filename]
-    size = draft.size + sum(upload.size or 0 for upload in chosen)
-    if size <= site.service.upload_bytes and len(draft.files) + len(chosen) <= MOST_FILES:
-        for upload in chosen:
-            draft.add(upload)
+def _shown(draft: Draft, found: Understood) -> str:
+    """Stands for all that decides the audited run's figures, and for the first figure."""
+    return fingerprint(draft.files, found.parameters, found.figures and found.figures.tiles)
+
+
+def _state(site: Site, draft: Draft) -> str:
+    """Of its last run: started, completed or stopped. Blank if it has none."""
+    if not draft.flow_runs:
         return ""
-    return (
-        f"The upload was not kept: the limit is {site.service.upload_megabytes:,} MB and "
-        f"{MOST_FILES} files in all. Send less, or have service.upload_megabytes raised."
-    )
+    made = [run for run in site.runs_of(draft.flow_runs[-1]) if not run.is_calibration]
+    if any(run.status == "completed" for run in made):
+        return "completed"
+    return "stopped" if site.flow_runs.state(draft.flow_runs[-1])["type"] in ENDED else "started"
+
+
+def _is_audited(draft: Draft, state: str) -> bool:
+    return state == "started" or (state == "completed" and draft.started == _given(draft))
+
+
+def _given(draft: Draft) -> str:
+    bearing = draft.answers.keys() - {*FOR_THE_RECORD, "book"}
+    return fingerprint(draft.files, {name: draft.answers[name] for name in bearing})

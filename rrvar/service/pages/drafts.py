@@ -1,4 +1,4 @@
-"""Uploaded files and the answers given about them, until a run keeps its own copy."""
+"""Uploaded files, the answers given about them, and the runs that were started from them."""
 
 import json
 import re
@@ -6,12 +6,11 @@ import secrets
 import shutil
 import time
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path, PurePosixPath
+from typing import IO
 
 from pathvalidate import sanitize_filename
-from starlette.datastructures import UploadFile
-from starlette.exceptions import HTTPException
 
 from rrvar.store import files
 from rrvar.store.home import Home
@@ -27,7 +26,16 @@ LONGEST_STEM, LONGEST_ENDING = 100, 10
 class Draft:
     folder: Path
     files: list[Path] = field(default_factory=list)
+    #: None of them blank.
     answers: dict[str, str] = field(default_factory=dict)
+    #: Counts the saves, so that a page can be known to be older than the draft.
+    version: int = 0
+    #: What the page says of the last action.
+    notice: str = ""
+    flow_runs: list[str] = field(default_factory=list)
+    #: The fingerprint of the files and answers from which the last of those was started.
+    started: str = ""
+    saved: str = ""
 
     @property
     def id(self) -> str:
@@ -37,19 +45,25 @@ class Draft:
     def size(self) -> int:
         return sum(path.stat().st_size for path in self.files)
 
-    def add(self, upload: UploadFile) -> None:
-        """Each file gets a new folder, so none replaces one that a run is waiting for."""
-        path = self.folder / secrets.token_hex(4) / safe_name(upload.filename or "")
+    def add(self, name: str, content: IO[bytes]) -> None:
+        """Each file gets a new folder, so that its path stands for its contents."""
+        path = self.folder / secrets.token_hex(4) / safe_name(name)
         path.parent.mkdir(parents=True)
         with path.open("wb") as copy:
-            shutil.copyfileobj(upload.file, copy)
+            shutil.copyfileobj(content, copy)
         self.files.append(path)
 
-    def save(self) -> None:
-        names = [path.relative_to(self.folder).as_posix() for path in self.files]
-        self.folder.mkdir(parents=True, exist_ok=True)
-        record = {"files": names, "answers": self.answers}
-        files.write_whole(self.folder / RECORD, files.json_bytes(record))
+    def save(self, notice: str = "") -> None:
+        """A file that it no longer lists is deleted."""
+        self.version, self.notice, self.saved = self.version + 1, notice, files.now()
+        record = asdict(self)
+        record["files"] = [path.relative_to(self.folder).as_posix() for path in self.files]
+        files.write_whole(record.pop("folder") / RECORD, files.json_bytes(record))
+        for folder in set(self.folder.glob("*/")) - {path.parent for path in self.files}:
+            files.delete_folder(folder)
+
+    def discard(self) -> None:
+        files.delete_folder(self.folder)
 
 
 def safe_name(given: str) -> str:
@@ -60,24 +74,36 @@ def safe_name(given: str) -> str:
     return sanitize_filename(stem + name.suffix[:LONGEST_ENDING], "_")
 
 
-def new_draft(home: Home) -> Draft:
-    discard_old(home)
+def new(home: Home) -> Draft:
     return Draft(home.path / "uploads" / secrets.token_hex(8))
 
 
-def draft_named(home: Home, name: str) -> Draft:
+def named(home: Home, name: str) -> Draft | None:
+    """None if there is no such draft, or its record is damaged."""
     folder = home.path / "uploads" / name
-    if not re.fullmatch(r"[0-9a-f]{16}", name) or not (folder / RECORD).is_file():
-        raise HTTPException(
-            404, f"There is no such upload. One is kept for {KEPT_DAYS} days after its last change."
-        )
-    record = json.loads((folder / RECORD).read_bytes())
-    return Draft(folder, [folder / name for name in record["files"]], record["answers"])
+    with suppress(OSError, ValueError, TypeError, LookupError):
+        record = json.loads((folder / RECORD).read_bytes()) if _is_id(name) else {}
+        return Draft(folder, **record | {"files": [folder / path for path in record["files"]]})
+    return None
+
+
+def every(home: Home) -> list[Draft]:
+    """The newest first."""
+    found = (named(home, folder.name) for folder in home.path.glob("uploads/*"))
+    return sorted(filter(None, found), key=lambda draft: draft.saved, reverse=True)
+
+
+def started(home: Home, flow_run: str | None) -> Draft | None:
+    return next((draft for draft in every(home) if flow_run in draft.flow_runs), None)
 
 
 def discard_old(home: Home) -> None:
     oldest = time.time() - KEPT_DAYS * 86_400
-    for folder in (home.path / "uploads").glob("[0-9a-f]" * 16):
-        with suppress(OSError):  # another request may be removing it
-            if folder.stat().st_mtime < oldest:
-                shutil.rmtree(folder)
+    for folder in home.path.glob("uploads/*"):
+        with suppress(OSError):  # another process may be removing it
+            if _is_id(folder.name) and folder.stat().st_mtime < oldest:
+                files.delete_folder(folder)
+
+
+def _is_id(name: str) -> bool:
+    return bool(re.fullmatch(r"[0-9a-f]{16}", name))

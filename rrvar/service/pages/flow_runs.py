@@ -1,70 +1,86 @@
-"""Starts and watches flow runs through Prefect's API, as its own UI does."""
+"""Starts and watches flow runs, through Prefect's own client."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import httpx
 
-from rrvar.config.service import ServiceSettings
 from rrvar.errors import RrvarError
-from rrvar.service.connection import REPORTS_PATH, Address, service_of
-from rrvar.store.home import Home
+from rrvar.service.connection import API_KEY, CLIENT_PASSWORD
+from rrvar.store.files import now
 
-#: As long as the server itself waits for its database.
-TIMEOUT_SECONDS = 60
+ENDED = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
+#: Each deployment's flow. Their names take the service's as a prefix.
+DEPLOYMENTS = {
+    "assess": "rrvar-assess",
+    "full-run": "rrvar-run",
+    "rerun": "rrvar-rerun",
+    "annual-recalibration": "rrvar-recalibrate",
+}
 
 
 @dataclass(frozen=True)
 class FlowRuns:
-    home: Home
-    service: ServiceSettings
-    password: str | None
+    api_url: str
+    service_name: str = ""
 
     def assess(self, parameters: Mapping[str, Any], key: str) -> str:
         """The new flow run's id. A second submission with the same key gets the same run."""
-        name = "-".join(filter(None, [self.service.name, "assess"]))
-        deployment = self._ask("GET", f"/deployments/name/rrvar-assess/{name}")["id"]
+        found = self._ask("GET", f"/deployments/name/rrvar-assess/{self._named('assess')}")
+        if found is None:
+            raise RrvarError("The service is still starting. Try again in a moment.")
         body = {"parameters": parameters, "idempotency_key": key}
-        return self._ask("POST", f"/deployments/{deployment}/create_flow_run", body)["id"]
+        return self._ask("POST", f"/deployments/{found['id']}/create_flow_run", body)["id"]
 
     def state(self, flow_run: str) -> dict[str, Any]:
-        return self._ask("GET", f"/flow_runs/{flow_run}")["state"]
+        deleted = {"state": {"type": "CANCELLED", "message": "Prefect no longer holds it."}}
+        return (self._ask("GET", f"/flow_runs/{flow_run}") or deleted)["state"]
+
+    def unfinished(self) -> list[dict[str, Any]]:
+        """Those of the service that are due, and have not ended."""
+        due = {"state": {"type": {"not_any_": ENDED}}, "expected_start_time": {"before_": now()}}
+        ours = {"name": {"any_": [self._named(name) for name in DEPLOYMENTS]}}
+        flows = {"name": {"any_": list(DEPLOYMENTS.values())}}
+        asked = {"flow_runs": due, "deployments": ours, "flows": flows}
+        return self._ask("POST", "/flow_runs/filter", asked | {"sort": "EXPECTED_START_TIME_ASC"})
 
     def percent_done(self, flow_run: str) -> dict[str, int]:
         """Of each stage that has drawn a progress bar. A later bar replaces an earlier one."""
-        ours = {"flow_run_id": {"any_": [flow_run]}, "type": {"any_": ["progress"]}}
-        bars = self._ask("POST", "/artifacts/filter", {"artifacts": ours})
+        bars = self._artifacts(flow_run, type={"any_": ["progress"]})
         bars.sort(key=lambda bar: bar["created"])
         return {bar["description"]: round(bar["data"]) for bar in bars}
 
-    def link(self, flow_run: str = "") -> str:
-        """To Prefect's UI, which is this server's own unless the service joined another."""
-        address = service_of(self.home)
-        base = address.api_url.removesuffix("/api") if address and _is_joined(address) else "/v2"
-        return f"{base}/runs/flow-run/{flow_run}" if flow_run else f"{base}/runs"
+    def delete(self, flow_run: str) -> None:
+        """Prefect deletes a flow run's logs with it, but not its artifacts."""
+        for artifact in self._artifacts(flow_run):
+            self._ask("DELETE", f"/artifacts/{artifact['id']}")
+        self._ask("DELETE", f"/flow_runs/{flow_run}")
 
-    def _ask(self, method: str, path: str, body: Any = None) -> Any:
-        if not (address := service_of(self.home)):
-            raise RrvarError("The service is still starting. Try again in a moment.")
-        name, _, secret = (self.password or "").partition(":")
+    def _artifacts(self, flow_run: str, **narrower: Any) -> list[dict[str, Any]]:
+        ours = {"flow_run_id": {"any_": [flow_run]}, **narrower}
+        return self._ask("POST", "/artifacts/filter", {"artifacts": ours})
+
+    def _named(self, deployment: str) -> str:
+        return "-".join(filter(None, [self.service_name, deployment]))
+
+    def _ask(self, method: Any, path: Any, body: Any = None) -> Any:
+        """None if there is no such thing. The client sees to CSRF tokens and certificates."""
+        from prefect.client.orchestration import SyncPrefectClient  # slow to import
+
+        password, key = os.environ.get(CLIENT_PASSWORD), os.environ.get(API_KEY)
         try:
-            answer = httpx.request(
-                method,
-                address.api_url + path,
-                json=body,
-                auth=(name, secret) if self.password else None,
-                trust_env=_is_joined(address),  # no proxy may see a call to our own server
-                timeout=TIMEOUT_SECONDS,
-            )
+            with SyncPrefectClient(self.api_url, auth_string=password, api_key=key) as client:
+                answer = client.request(method, path, json=body)
+        except httpx.HTTPStatusError as error:
+            if (answer := error.response).status_code == 404:
+                return None
+            raise RrvarError(
+                f"The Prefect server answered {answer.status_code}: {answer.text}"
+            ) from None
         except httpx.HTTPError as error:
             raise RrvarError(
                 f"The Prefect server does not answer ({type(error).__name__}). Try again."
             ) from None
-        if answer.is_error:
-            raise RrvarError(f"The Prefect server answered {answer.status_code}: {answer.text}")
-        return answer.json()
-
-
-def _is_joined(address: Address) -> bool:
-    return address.reports_url != REPORTS_PATH
+        return answer.json() if answer.content else None

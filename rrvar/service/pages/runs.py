@@ -7,16 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from starlette.background import BackgroundTask
-from starlette.datastructures import FormData
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import FileResponse, Response
+from starlette.responses import FileResponse, RedirectResponse, Response
 from starlette.routing import Route
 
 from rrvar.config.base import STAGES
 from rrvar.errors import RrvarError
 from rrvar.service.connection import REPORTS_PATH
-from rrvar.service.pages.site import HEADERS, Site, see
+from rrvar.service.pages import drafts
+from rrvar.service.pages.flow_runs import ENDED
+from rrvar.service.pages.site import HEADERS, Posted, Site
 from rrvar.store import page, second_person
 from rrvar.store.companies import named
 from rrvar.store.home import BRIEF, MANIFEST, OUTPUTS, Run
@@ -37,7 +38,9 @@ DOING = {
     "validate": "Test against history",
     "report": "Write the brief and the report",
 }
-ENDED = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
+
+#: A run, as the list shows it.
+Row = dict[str, Any]
 
 
 def routes(site: Site) -> list[Route]:
@@ -48,7 +51,7 @@ def routes(site: Site) -> list[Route]:
         site.route(RUN_PATH + "verify", _verify),
         site.route(RUN_PATH + "archive", _archive),
         site.route(RUN_PATH + "approve", _review),
-        site.route(RUN_PATH + "approve", _approve, "POST"),
+        site.action(RUN_PATH + "approve", _approve),
         site.route(RUN_PATH + "{name}", _output),
         site.route(PROGRESS_PATH + "{flow_run:uuid}", _progress),
     ]
@@ -72,15 +75,16 @@ def _steps(run: Run, percent_done: Mapping[str, int]) -> Iterator[tuple[str, str
 def _progress(site: Site, request: Request) -> Response:
     flow_run = str(request.path_params["flow_run"])
     state = site.flow_runs.state(flow_run)  # first, so that an ended run's files are all there
-    runs = [run for run in site.home.runs() if run.manifest.get("prefect_flow_run") == flow_run]
+    runs = site.runs_of(flow_run)
     if runs and runs[-1].manifest["kind"] == "assessment" and runs[-1].status != "running":
-        return see(f"{REPORTS_PATH}runs/{runs[-1].id}/")
+        return RedirectResponse(RUN_PATH.format(run=runs[-1].id), 303)
     percent_done = site.flow_runs.percent_done(flow_run) if runs else {}
     return site.page(
         "progress",
         flow_run=flow_run,
         ended=state["type"] in ENDED,
         state=state,
+        upload=drafts.started(site.home, flow_run),
         runs=[(run, list(_steps(run, percent_done))) for run in runs],
     )
 
@@ -95,20 +99,55 @@ def _list(site: Site, request: Request) -> Response:
         and all(asked[name] in ("", row[name]) for name in FILTERS)
     ]
     choices = {name: sorted({row[name] for row in rows} - {""}) for name in FILTERS}
-    return site.page("runs", rows=found, every=rows, asked=asked, filters=FILTERS, choices=choices)
+    pairs = ((other, row) for row in rows for other in _alike(row, rows))
+    return site.page(
+        "runs",
+        rows=found,
+        every=rows,
+        asked=asked,
+        filters=FILTERS,
+        choices=choices,
+        pair=_in_order(*next(pairs, ())),
+        **_waiting(site),
+    )
 
 
-def _rows(site: Site) -> list[dict[str, str]]:
+def _waiting(site: Site) -> dict[str, Any]:
+    """Runs that have no folder yet, each with its upload. The list must not need Prefect."""
+    try:
+        unfinished = site.flow_runs.unfinished()
+    except RrvarError as error:
+        return {"waiting": [], "fault": f"Waiting runs cannot be listed. {error}"}
+    running = {r.manifest["prefect_flow_run"] for r in site.home.runs() if r.status == "running"}
+    waiting = [each for each in unfinished if each["id"] not in running]
+    return {"waiting": [(w, drafts.started(site.home, w["id"])) for w in waiting], "fault": ""}
+
+
+def _in_order(*rows: Row) -> list[Row]:
+    """From earlier to later: by valuation, and then by start."""
+    return sorted(rows, key=lambda row: (row["as_of"], row["place"]))
+
+
+def _alike(row: Row, rows: list[Row]) -> list[Row]:
+    """The finished runs of the same company: earlier ones first, and the nearest first."""
+    same = [r for r in rows if r["status"] == "completed" and r["codes"] & row["codes"]]
+    ordered = _in_order(row, *(other for other in same if other is not row))
+    at = ordered.index(row)
+    return [*ordered[:at][::-1], *ordered[at + 1 :]] if row["status"] == "completed" else []
+
+
+def _rows(site: Site) -> list[Row]:
     """Newest first. `searched` holds the code and name of every company that was assessed."""
     runs = {run.id: run for run in site.home.runs()}
     assessed = [r for r in runs.values() if r.manifest.get("kind") == "assessment"]
     companies = {run.id: run.manifest.get("companies", {}) for run in assessed}
     if unlisted := [r for r in assessed if "companies" not in r.manifest and "books" in r.tables]:
         companies |= site.archivist.call("stored:companies", unlisted)
-    rows = page.rows(site.home)[::-1]
-    for row in rows:
+    rows: list[Row] = page.rows(site.home)[::-1]
+    for newer, row in enumerate(rows):
         own = companies.get(row["run"], {})
         row["company"] = row["company"] or named(own)
+        row["codes"], row["place"] = set(own) or {row["company"]}, -newer
         row["brief"] = BRIEF * (site.home.runs_folder / row["run"] / BRIEF).is_file()
         row["searched"] = "\n".join([row["company"], *own, *own.values()])
     return rows
@@ -122,7 +161,8 @@ def _run(site: Site, name: str) -> Run:
 
 def _about(site: Site, run: Run) -> dict[str, Any]:
     rows = _rows(site)
-    return {"run": run, "every": rows, "row": next(row for row in rows if row["run"] == run.id)}
+    row = next(row for row in rows if row["run"] == run.id)
+    return {"run": run, "row": row, "alike": _alike(row, rows)}
 
 
 def _show(site: Site, request: Request) -> Response:
@@ -137,6 +177,7 @@ def _show(site: Site, request: Request) -> Response:
         **_about(site, run),
         figures=figures,
         fault=fault,
+        upload=drafts.started(site.home, run.manifest.get("prefect_flow_run")),
         steps=list(_steps(run, {})),
         approval=site.home.approvals().get(run.id),
     )
@@ -150,11 +191,12 @@ def _output(site: Site, request: Request) -> Response:
 
 
 def _compare(site: Site, request: Request) -> Response:
-    a, b = (_run(site, request.query_params.get(side, "")).stopped() for side in "ab")
+    asked = [_run(site, request.query_params.get(side, "")).stopped() for side in "ab"]
+    rows = {row["run"]: row for row in _rows(site)}
+    earlier, row = _in_order(*(rows[run.id] for run in asked))
+    a, b = site.home.read(earlier["run"]), site.home.read(row["run"])
     sections = site.archivist.call("stored:compared", a, b)
-    about = _about(site, b)
-    earlier = next(row for row in about["every"] if row["run"] == a.id)
-    return site.page("compare", **about, earlier=earlier, sections=sections)
+    return site.page("compare", run=b, row=row, earlier=earlier, sections=sections)
 
 
 def _verify(site: Site, request: Request) -> Response:
@@ -179,23 +221,38 @@ def _review(site: Site, request: Request) -> Response:
     return _approval_page(site, _run(site, request.path_params["run"]), {}, "")
 
 
-def _approve(site: Site, request: Request, form: FormData) -> Response:
+def _approve(site: Site, request: Request, posted: Posted) -> Response | str:
     run = _run(site, request.path_params["run"])
-    given = {name: str(form.get(name, "")).strip() for name in ("by", "reason", "seen")}
-    try:
-        site.archivist.call("stored:approve", site.home, run, *given.values())
-    except RrvarError as error:
-        return _approval_page(site, run, given, str(error))
-    return see(RUN_PATH.format(run=run.id))
+    by, reason = posted.fields.get("by", ""), posted.fields.get("reason", "")
+    if not by:
+        return _approval_page(site, run, posted.fields, "Give your name, for the ledger.")
+    last = site.home.approvals().get(run.id)
+    in_force = last and (not run.is_calibration or site.home.approved_id() == run.id)
+    if not (last and in_force and last["by"] == by):
+        try:
+            posted.require_seen(_approved_so_far(site, run))
+            site.archivist.call("stored:approve", site.home, run, by, reason)
+        except RrvarError as error:
+            return _approval_page(site, run, posted.fields, str(error))
+    return RUN_PATH.format(run=run.id)
+
+
+def _approved_so_far(site: Site, run: Run) -> str:
+    """The approvals that a signer of this run must have seen."""
+    approvals = site.home.approvals()
+    bearing = (run.id, run.is_calibration and site.home.approved_id())
+    return " ".join(approvals[each]["hash"] for each in bearing if each in approvals)
 
 
 def _approval_page(site: Site, run: Run, given: Mapping[str, str], refusal: str) -> Response:
+    seen = _approved_so_far(site, run)  # first, so that it is never newer than what is shown
     before, sections = site.archivist.call("stored:changes_to_approve", site.home, run.completed())
     return site.page(
         "approve",
         409 if refusal else 200,
         **_about(site, run),
         before=before,
+        seen=seen,
         sections=sections,
         given=given,
         refusal=refusal,

@@ -1,12 +1,14 @@
-"""What every page shares: the home, the password, the workers and the templates."""
+"""What every page shares: the home, the workers, the templates and the way to post."""
 
 import asyncio
-import base64
-import hmac
+import hashlib
 import json
 import logging
 import os
-from collections.abc import Callable, Mapping
+import secrets
+import threading
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Mapping
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass, field
 from functools import cache
@@ -16,17 +18,18 @@ from typing import Any
 
 import jinja2
 from loky import ProcessPoolExecutor
+from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import HTMLResponse, PlainTextResponse, RedirectResponse, Response
+from starlette.responses import HTMLResponse, RedirectResponse, Response
 from starlette.routing import Route
 
 from rrvar.config.service import ServiceSettings
-from rrvar.errors import RrvarError
-from rrvar.service.connection import ASSESS_PATH, REPORTS_PATH, STARTED_WITH
+from rrvar.errors import CheckFailed, RrvarError
+from rrvar.service.connection import ASSESS_PATH, REPORTS_PATH, STARTED_WITH, service_of
 from rrvar.service.pages.flow_runs import FlowRuns
 from rrvar.store import history
-from rrvar.store.home import Home
+from rrvar.store.home import Home, Run
 
 ASSETS = Path(__file__).parent / "assets"
 ASSETS_PATH = ASSESS_PATH + "assets/"
@@ -41,6 +44,8 @@ HEADERS = {
 }
 #: Loky replaces a worker that a large file has grown by this many bytes, to give the memory back.
 MAY_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e9"}
+#: Forms whose outcome an action remembers. A repeat comes within seconds.
+REMEMBERED = 1000
 
 
 class Worker:
@@ -71,9 +76,36 @@ def called(function: str, *arguments: Any) -> Any:
 
 
 @dataclass(frozen=True)
+class Posted:
+    """A form that holds the template's `safe_to_repeat(seen)`."""
+
+    fields: dict[str, str]
+    files: list[UploadFile]
+    #: New each time that the form is drawn.
+    once: str
+    seen: str
+
+    @classmethod
+    def of(cls, form: FormData) -> "Posted":
+        fields = {name: text.strip() for name, text in form.items() if isinstance(text, str)}
+        # A file control with nothing chosen is sent with an empty name.
+        files = [f for f in form.getlist("files") if isinstance(f, UploadFile) and f.filename]
+        return cls(fields, files, fields.pop("once", secrets.token_hex()), fields.pop("seen", ""))
+
+    def require_seen(self, state: object) -> None:
+        """Refuse a form that was drawn from another state than this, the present one."""
+        if self.seen != str(state):
+            raise CheckFailed(
+                "This has changed since you opened the page, perhaps in another tab, so nothing "
+                "was done. Look at it again."
+            )
+
+
+@dataclass(frozen=True)
 class Site:
     home: Home
-    password: str | None = None
+    #: Prefect's UI, which is this server's own unless the service joined another.
+    prefect_ui: str = "/v2"
     service: ServiceSettings = field(default_factory=ServiceSettings)
     #: The settings that the service was started with, which its runs take too.
     changes: Mapping[str, Any] = field(default_factory=dict)
@@ -82,31 +114,61 @@ class Site:
     archivist: Worker = field(default_factory=Worker)
 
     @classmethod
-    def of_service(cls, home: Home, password: str | None) -> "Site":
+    def of_service(cls, home: Home, prefect_ui: str) -> "Site":
         """With the settings that `rrvar serve` handed down. It gets ready for a first upload."""
         given = json.loads(os.environ.get(STARTED_WITH, "{}"))
-        site = cls(home, password, ServiceSettings(**given.pop("service", {})), given)
+        given.pop("scheduler", None)  # which no form may carry
+        site = cls(home, prefect_ui, ServiceSettings(**given.pop("service", {})), given)
         site.reader.pool.submit(called, "understanding:prepare", home, given)
         return site
 
     @property
     def flow_runs(self) -> FlowRuns:
-        return FlowRuns(self.home, self.service, self.password)
+        if not (address := service_of(self.home)):
+            raise RrvarError("The service is still starting. Try again in a moment.")
+        return FlowRuns(address.api_url, self.service.name)
 
-    def route(self, path: str, respond: Callable[..., Any], method: str = "GET") -> Route:
-        """`respond(site, request)`, behind the password, with any refusal shown as a page.
+    def runs_of(self, flow_run: str) -> list[Run]:
+        return [r for r in self.home.runs() if r.manifest.get("prefect_flow_run") == flow_run]
 
-        That of a post is also given the form.
+    def route(self, path: str, respond: Callable[["Site", Request], Response]) -> Route:
+        """A page that changes nothing."""
+        return self._route(path, "GET", lambda request: asyncio.to_thread(respond, self, request))
+
+    def action(self, path: str, act: Callable[["Site", Request, Posted], Response | str]) -> Route:
+        """A post that is safe to repeat. `act` returns the address to go on to, or a refusal.
+
+        Posts to one address take turns, and a form that has been carried out only leads to the
+        same address again. That meets a double click and a reload. For Back, another tab and a
+        restart, `act` calls `posted.require_seen` with the state that its form was drawn from.
         """
+        turns: dict[str, threading.Lock] = defaultdict(threading.Lock)
+        done: dict[str, str] = {}
 
+        def carry_out(request: Request, posted: Posted) -> Response:
+            sent = [(upload.filename, upload.size) for upload in posted.files]
+            form = fingerprint(request.url.path, posted.once, posted.fields, sent)
+            with turns[request.url.path]:
+                outcome = done.get(form) or act(self, request, posted)
+                if not isinstance(outcome, str):
+                    return outcome
+                if len(done) >= REMEMBERED:
+                    done.clear()
+                done[form] = outcome
+            return RedirectResponse(outcome, 303)
+
+        async def received(request: Request) -> Response:
+            async with request.form() as form:
+                return await asyncio.to_thread(carry_out, request, Posted.of(form))
+
+        return self._route(path, "POST", received)
+
+    def _route(
+        self, path: str, method: str, respond: Callable[[Request], Awaitable[Response]]
+    ) -> Route:
         async def endpoint(request: Request) -> Response:
-            if refusal := _challenge(request, self.password):
-                return refusal
             try:
-                if method == "GET":
-                    return await asyncio.to_thread(respond, self, request)
-                async with request.form() as form:
-                    return await asyncio.to_thread(respond, self, request, form)
+                return await respond(request)
             except ClientDisconnect:
                 message, status = "The upload arrived incomplete. Send it again.", 400
             except HTTPException as error:
@@ -115,7 +177,7 @@ class Site:
                 message, status = str(error), 409
             except OSError as error:
                 message, status = f"The service could not use its disk: {error.strerror}.", 507
-            return self.page("refused", status, message=message)
+            return self.page("refused", status, message=message, was_post=method == "POST")
 
         # A form that is somewhat too large is still read, so that what was typed can be kept.
         return Route(path, endpoint, methods=[method], max_body_size=2 * self.service.upload_bytes)
@@ -133,18 +195,8 @@ class Site:
             worker.pool.shutdown(kill_workers=True)
 
 
-def _challenge(request: Request, password: str | None) -> Response | None:
-    """The answer to a request that lacks the password."""
-    given = request.headers.get("authorization", "").encode("latin-1")
-    if not password or hmac.compare_digest(given, b"Basic " + base64.b64encode(password.encode())):
-        return None
-    asking = {"WWW-Authenticate": 'Basic realm="rrvar", charset="UTF-8"'}
-    return PlainTextResponse("Sign in with the server's password.", 401, asking)
-
-
-def see(path: str) -> Response:
-    """After a post, so that reloading the page does not repeat it."""
-    return RedirectResponse(path, 303)
+def fingerprint(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
 @cache
@@ -157,4 +209,5 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals |= {"ASSESS": ASSESS_PATH, "RUNS": REPORTS_PATH, "ASSETS": ASSETS_PATH}
+    environment.globals["new_token"] = secrets.token_hex
     return environment

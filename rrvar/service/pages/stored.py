@@ -30,7 +30,7 @@ def export(home: Home, run: Run, target: Path) -> None:
 
 
 def figures(run: Run) -> Figures:
-    with database.reading(run.database) as tables:
+    with database.unchanged(run) as tables:
         return figures_of(headline(tables, run.manifest))
 
 
@@ -73,13 +73,7 @@ def changes_to_approve(home: Home, run: Run) -> tuple[str, Sections]:
         return before, {"No comparison": [str(error)], **restated}
 
 
-def approve(home: Home, run: Run, by: str, reason: str, seen: str) -> None:
-    if not by:
-        raise InputError("Give your name, for the ledger.")
-    if seen != _predecessor(home, run):
-        raise CheckFailed(
-            "Another run was approved while this page was open. Look at the changes again."
-        )
+def approve(home: Home, run: Run, by: str, reason: str) -> None:
     decisions.approve(home, run, by, reason)
 
 

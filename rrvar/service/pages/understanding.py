@@ -21,7 +21,6 @@ from rrvar.pipeline.runner import Context, InMemory, run_stages
 from rrvar.report.checks import by_weight
 from rrvar.report.headline import headline, largest_company
 from rrvar.service.pages import questions
-from rrvar.service.pages.drafts import discard_old
 from rrvar.service.pages.questions import Answers
 from rrvar.service.pages.stored import figures_of, grid_of
 from rrvar.service.pages.triangles import finding_of, triangles_of
@@ -97,7 +96,6 @@ def understand(
 
 def prepare(home: Home, service_changes: load.Changes) -> None:
     """Rehearse on the example, moved to today, so that an upload waits for no import or fit."""
-    discard_old(home)
     with tempfile.TemporaryDirectory() as folder:
         book = pl.read_csv(BOOK).with_columns(pl.col("accident_year") + YEARS_SINCE_EXAMPLE)
         book.write_csv(path := Path(folder, "book.csv"))

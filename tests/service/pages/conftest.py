@@ -1,5 +1,6 @@
 import asyncio
 import shutil
+import uuid
 
 import httpx
 import pytest
@@ -8,8 +9,8 @@ from starlette.applications import Starlette
 from rrvar.config.service import ServiceSettings
 from rrvar.service.guard import SameOrigin
 from rrvar.service.pages import assess, runs
-from rrvar.service.pages.flow_runs import FlowRuns
 from rrvar.service.pages.site import Site, called
+from rrvar.service.sign_in import SignIn
 from rrvar.store.home import Home
 from tests.report.runs import Page
 from tests.store.builders import COMPANIES, blank_report, calibrated, industry, written
@@ -26,9 +27,9 @@ class Visitor:
 
     def __init__(self, home):
         limited, here = ServiceSettings(upload_megabytes=1), InThisProcess()
-        site = Site(home, "name:secret", limited, QUICK, here, here)
+        site = Site(home, "/v2", limited, QUICK, here, here)
         routes = [*assess.routes(site), *runs.routes(site)]
-        self.app = SameOrigin(Starlette(routes=routes), has_password=True)
+        self.app = SameOrigin(SignIn(Starlette(routes=routes), "name:secret"))
 
     def __call__(self, path, method="GET", password="secret", **options):
         async def ask():
@@ -46,8 +47,14 @@ class Visitor:
             answer.values = {a["name"]: a.get("value") for _, a in answer.page.tags if "name" in a}
         return answer
 
-    def post(self, path, data=None, files=(), **options):
-        return self(path, "POST", data=data, files=[("files", each) for each in files], **options)
+    def post(self, where, data=None, files=(), **options):
+        """To a path, or from a page with its hidden fields, as its form would."""
+        hidden = {}
+        if not isinstance(where, str):
+            hidden = {n: where.values[n] for n in ("once", "seen", "shown") if n in where.values}
+            where = where.url
+        files = [("files", each) for each in files]
+        return self(where, "POST", data=hidden | (data or {}), files=files, **options)
 
 
 @pytest.fixture(scope="session")
@@ -67,19 +74,32 @@ def home(calibrated_home, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def visit(home):
+def visit(home, prefect):
     return Visitor(home)
 
 
+class Prefect:
+    """Keeps each flow run that is asked for, once for each key."""
+
+    def __init__(self):
+        self.submitted, self.ended = {}, {}
+
+    def assess(self, parameters, key):
+        self.submitted[flow_run := str(uuid.UUID(key[:32]))] = parameters
+        return flow_run
+
+    def state(self, flow_run):
+        return {"type": self.ended.get(flow_run, "SCHEDULED"), "message": ""}
+
+    def unfinished(self):
+        return [
+            {"id": each, "state_type": "SCHEDULED", "parameters": parameters}
+            for each, parameters in self.submitted.items()
+            if each not in self.ended
+        ]
+
+
 @pytest.fixture
-def submitted(monkeypatch):
-    """The parameters of each flow run that is asked for, by its key, in place of Prefect."""
-    asked = {}
-
-    def assess(_, parameters, key):
-        asked[key] = parameters
-        return "00000000-0000-0000-0000-000000000001"
-
-    monkeypatch.setattr(FlowRuns, "assess", assess)
-    monkeypatch.setattr(FlowRuns, "state", lambda *_: {"type": "SCHEDULED"})
-    return asked
+def prefect(monkeypatch):
+    monkeypatch.setattr(Site, "flow_runs", stand_in := Prefect())
+    return stand_in

@@ -1,5 +1,8 @@
 import os
 import re
+import shutil
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import PureWindowsPath
 
 import polars as pl
@@ -9,18 +12,23 @@ from hypothesis import strategies as st
 from starlette.requests import ClientDisconnect
 
 from rrvar.cli import main
+from rrvar.config.base import STAGES
 from rrvar.config.intake import IntakeSettings
 from rrvar.pipeline import plans
-from rrvar.pipeline.attempt import carry_out
+from rrvar.pipeline.attempt import Attempt, carry_out
 from rrvar.pipeline.stages import ingest
+from rrvar.service import connection
 from rrvar.service.pages import questions
 from rrvar.service.pages.drafts import safe_name
 from rrvar.settings import load
+from rrvar.store import decisions
 from tests.report.runs import ODD_NAME
+from tests.service.pages.conftest import Visitor
 from tests.store.builders import ORIGIN, industry, own_book, written
 
 BOOK = ("own.csv", own_book().write_csv())
 BAD = ("bad.csv", "line,accident_year,age,ultimate,paid\nwkcomp,2020,1,ten,5\n")
+START = {"action": "start"}
 
 
 def uploaded(home):
@@ -31,26 +39,28 @@ def figures(answer):
     return [part.split("<")[0] for part in answer.text.split('<dd class="value">')[1:]]
 
 
-def audited(home, parameters, calibrate=None):
+def audited(home, prefect, calibrate=None):
+    """Carries out the last flow run."""
+    *_, (flow_run, parameters) = prefect.submitted.items()
     paths = [home.path / name for name in (parameters["file"], *parameters["more_files"])]
     changes = load.flattened(parameters["settings"])
-    return carry_out(
-        plans.assessment(home, paths, parameters["calibration"], changes, ORIGIN, calibrate)
-    )
+    plan = plans.assessment(home, paths, parameters["calibration"], changes, ORIGIN, calibrate)
+    attempt = Attempt(plan, None)
+    attempt.manifest["prefect_flow_run"] = flow_run
+    with attempt:
+        for stage in STAGES:
+            attempt.stage(stage)
+    prefect.ended[flow_run] = "COMPLETED"
+    return attempt.run
 
 
-def test_the_first_figure_is_the_audited_one_and_markup_in_a_name_stays_text(
-    home, visit, submitted
-):
+def test_the_first_figure_is_the_audited_one_and_markup_in_a_name_stays_text(home, visit, prefect):
     cells = own_book().with_columns(company_name=pl.lit(ODD_NAME))
     halves = [(f"{n}.csv", half.write_csv()) for n, half in enumerate([cells[:27], cells[27:]])]
     first = visit.post("/assess/", files=halves)
     assert "Not yet audited" in first.page.text
-    for _ in range(2):  # a double click
-        started = visit.post(first.url, {"action": "start", "key": "k", "requested_by": "A"})
-    assert "waiting for its turn" in started.page.text
-    (parameters,) = submitted.values()
-    result = visit(f"/reports/runs/{audited(home, parameters).id}/")
+    assert "waiting for its turn" in visit.post(first, START).page.text
+    result = visit(f"/reports/runs/{audited(home, prefect).id}/")
     assert len(figures(first)) >= 2 and figures(first) == figures(result)[: len(figures(first))]
     for answer in (first, result, visit("/reports/?company=o'hara")):
         assert ODD_NAME in answer.page.text
@@ -59,20 +69,39 @@ def test_the_first_figure_is_the_audited_one_and_markup_in_a_name_stays_text(
 
 
 def test_with_no_calibration_the_first_figure_is_that_of_the_one_to_be_made(
-    home, visit, submitted, tmp_path, monkeypatch
+    home, visit, prefect, tmp_path, monkeypatch
 ):
-    home.runs()[0].folder.rename(tmp_path / "gone")
+    home.path.rename(tmp_path / "gone")
     panel = written(industry(2007, since=2000), tmp_path / "panel.csv")
     # A small panel and one model stand in for the shipped panel and all of them.
     quick, whole = {"models": ["conway"], "hindsight": False}, plans.calibration
     monkeypatch.setattr(plans, "calibration", lambda h, _, c, o: whole(h, [panel], c | quick, o))
     first = visit.post("/assess/", files=[BOOK])
     assert "No stored calibration suits" in first.page.text and not home.runs()
-    visit.post(first.url, {"action": "start"})
-    run = audited(home, *submitted.values(), carry_out)
+    visit.post(first, START)
+    run = audited(home, prefect, carry_out)
+    visit.post(visit(first.url), START)  # though the page now names the calibration
+    assert len(prefect.submitted) == 1
     assert len(figures(first)) == 3 and figures(visit(f"/reports/runs/{run.id}/"))[:3] == figures(
         first
     )
+
+
+def test_two_first_assessments_at_once_make_one_calibration(home, tmp_path):
+    (stored,) = home.runs()
+    home.path.rename(aside := tmp_path / "aside")
+    book, made = written(own_book(), tmp_path / "own.csv"), []
+
+    def calibrate(plan):
+        made.append(plan)
+        time.sleep(0.5)  # for the other to find that there is none yet
+        shutil.copytree(aside, home.path, dirs_exist_ok=True)
+        return stored
+
+    with ThreadPoolExecutor() as both:
+        given = home, [book], None, {}, ORIGIN, calibrate
+        planned = [both.submit(plans.assessment_in_turn, *given) for _ in range(2)]
+    assert [each.result().calibration for each in planned] == [stored.id] * 2 and len(made) == 1
 
 
 def test_an_answer_changes_the_reading_and_a_finding_sits_on_its_cell(visit):
@@ -80,24 +109,99 @@ def test_an_answer_changes_the_reading_and_a_finding_sits_on_its_cell(visit):
     cells = own_book().with_columns(ultimate=slip)
     first = visit.post("/assess/", files=[("own.csv", cells.write_csv())])
     spike = cells.filter(accident_year=2000, age=3)["ultimate"][0]
+    assert "<small>" in first.text.partition('id="first-figure"')[2].partition("</section>")[0]
     assert f"</a>{spike:,.0f}</td>" in first.text
     assert first.text.index('name="intake.units"') < first.text.index("Other settings")
-    in_dollars = visit.post(first.url, {"intake.units": "dollars"})
+    in_dollars = visit.post(first, {"intake.units": "dollars"})
     assert figures(first)[0].endswith("million") and figures(in_dollars)[0].endswith(",000")
 
 
 def test_a_bad_file_gets_the_message_of_check_and_loses_nothing_typed(
-    visit, submitted, tmp_path, capsys
+    visit, prefect, tmp_path, capsys
 ):
     (tmp_path / BAD[0]).write_text(BAD[1])
     assert main(["check", str(tmp_path / BAD[0])]) == 2
     message = capsys.readouterr().err.removeprefix("rrvar: ").strip()
     draft = visit.post("/assess/", files=[BAD])
     typed = {"reason": 'For the "board"', "intake.company_name": "Mine"}
-    again = visit.post(draft.url, typed | {"action": "start"})
-    assert message in draft.page.text and message in again.page.text and not submitted
-    mended = visit.post(draft.url, {"remove": again.values["remove"]}, [BOOK])
-    assert figures(mended) and typed.items() <= mended.values.items()
+    again = visit.post(draft, typed | START)
+    assert message in draft.page.text and message in again.page.text and not prefect.submitted
+    assert typed.items() <= again.values.items()
+
+
+@pytest.mark.parametrize("name", ["own.csv", "other.csv"])
+def test_a_replacement_file_inherits_no_answer_and_the_old_one_is_gone(home, visit, name):
+    draft = visit.post("/assess/", files=[("own.csv", BAD[1])])
+    typed = {"reason": "Board", "intake.company_name": "Mine"}
+    draft = visit.post(draft, typed)
+    removal = {"remove": draft.values["remove"]} if name != "own.csv" else {}
+    mended = visit.post(draft, typed | removal | {"intake.company": "7"}, [(name, BOOK[1])])
+    assert figures(mended) and uploaded(home) == [name] and "were cleared" in mended.page.text
+    assert [mended.values[n] for n in (*typed, "intake.company")] == ["Board", "", "7"]
+
+
+def test_an_older_tab_changes_nothing(visit):
+    older = visit.post("/assess/", files=[BAD])
+    visit.post(visit(older.url), {"intake.company_name": "Mine"})
+    assert "another tab" in visit.post(older, {"intake.company_name": ""}).page.text
+    assert visit(older.url).values["intake.company_name"] == "Mine"
+
+
+def test_a_double_click_makes_one_upload_and_adds_a_file_once(home, visit):
+    start = visit("/assess/")
+    draft, again = (visit.post(start, files=[BAD]) for _ in range(2))
+    assert draft.url == again.url
+    assert [visit.post(draft, files=[BOOK]).status_code for _ in range(2)] == [200, 200]
+    assert sorted(uploaded(home)) == ["bad.csv", "own.csv"]
+
+
+def test_start_makes_one_run_after_back_another_tab_or_a_restart(home, visit, prefect):
+    first = visit.post("/assess/", files=[BOOK])
+    other_tab, progress = visit(first.url), visit.post(first, START).url
+    back = visit(first.url)
+    assert "has been started" in back.page.text
+    for page in (first, back, other_tab):
+        assert Visitor(home).post(page, START | {"reason": "Other"}).url == progress
+    visit.post(back, {"remove": back.values["remove"]})
+    assert uploaded(home) == ["own.csv"]  # which the run is waiting for
+    assert "Waiting for its turn: own.csv" in " ".join(
+        visit("/reports/").page.text.split()
+    ).replace(" :", ":")
+
+    run = audited(home, prefect)
+    back = visit(first.url)
+    assert "have been audited" in back.page.text
+    assert run.id in str(visit.post(back, START).url) and len(prefect.submitted) == 1
+    visit.post(visit.post(visit(first.url), {"intake.units": "dollars"}), START)
+    assert len(prefect.submitted) == 2
+
+
+def test_a_run_that_was_cut_short_leads_back_to_its_upload_and_starts_again(home, visit, prefect):
+    first = visit.post("/assess/", files=[BOOK])
+    progress = visit.post(first, START).url
+    prefect.ended |= dict.fromkeys(prefect.submitted, "CRASHED")
+    restarted = Visitor(home)
+    for path in (progress, "/assess/"):
+        assert f'href="{first.url.path}"' in restarted(path).text
+    assert restarted.post(restarted(first.url), START).url != progress
+
+
+@pytest.mark.parametrize("unseen", ["file", "answer", "calibration"])
+def test_only_what_was_shown_is_audited(home, visit, prefect, unseen):
+    first = visit.post("/assess/", files=[BOOK])
+    if unseen == "calibration":
+        newer = plans.rerun(home, home.find("latest"), None, {"seed": 2}, ORIGIN)
+        decisions.approve(home, carry_out(newer), reason="Untested")
+    other = ("other.csv", own_book().with_columns(line=pl.lit("comauto")).write_csv())
+    typed = {"intake.units": "dollars"} if unseen == "answer" else {}
+    shown = visit.post(first, START | typed, [other] * (unseen == "file"))
+    assert "was not started" in shown.page.text and not prefect.submitted
+    assert visit.post(shown, START) and len(prefect.submitted) == 1
+
+
+def test_a_setting_of_the_wrong_form_is_explained_without_its_pattern(visit):
+    refused = visit.post(visit.post("/assess/", files=[BOOK]), {"intake.currency": "euros"})
+    assert "cannot be 'euros'" in refused.page.text and "[A-Za-z]" not in refused.page.text
 
 
 def test_an_oversized_upload_is_dropped_and_what_was_typed_is_kept(home, visit):
@@ -106,9 +210,9 @@ def test_an_oversized_upload_is_dropped_and_what_was_typed_is_kept(home, visit):
     assert (refused.status_code, uploaded(home)) == (413, [])
     assert "the limit is 1 MB" in refused.page.text
     draft = visit.post("/assess/", files=[BAD])
-    refused = visit.post(draft.url, {"reason": "Typed"}, [large, large])
-    assert (refused.status_code, refused.values["reason"]) == (413, "Typed")
-    assert visit.post(draft.url, files=[large] * 4).status_code == 413  # and is not even read
+    refused = visit.post(draft, {"reason": "Typed"}, [large, large])
+    assert "the limit is 1 MB" in refused.page.text and refused.values["reason"] == "Typed"
+    assert visit.post(draft, files=[large] * 4).status_code == 413  # and is not even read
     assert uploaded(home) == ["bad.csv"]
 
 
@@ -164,11 +268,14 @@ def test_a_post_needs_the_password_and_our_own_origin(home, visit, path):
     assert not uploaded(home) and not home.approvals()
 
 
-def test_old_uploads_are_cleared_away(home, visit):
+def test_an_upload_is_gone_when_deleted_or_old(home, visit, monkeypatch):
+    visit.post(visit.post("/assess/", files=[BAD]), {"action": "discard"})
+    assert not list(home.path.glob("uploads/*"))
     draft = visit.post("/assess/", files=[BAD])
     os.utime(next(home.path.glob("uploads/*")), (0, 0))
-    visit.post("/assess/")
-    assert visit(draft.url).status_code == 404
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    connection.prepare_environment(home)  # as every command that starts a run does
+    assert visit(draft.url).status_code == 404 and not uploaded(home)
 
 
 def test_the_example_asks_for_its_line(visit):

@@ -1,8 +1,11 @@
 import io
 import json
+import re
 import zipfile
 from dataclasses import replace
 
+import duckdb
+import polars as pl
 import pytest
 
 from rrvar.cli import main
@@ -10,8 +13,10 @@ from rrvar.errors import CheckFailed, RrvarError
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
 from rrvar.service.pages.site import Worker
+from rrvar.settings import load
 from rrvar.store import decisions, second_person
-from tests.store.builders import ORIGIN
+from tests.service.pages.conftest import QUICK, Visitor
+from tests.store.builders import ORIGIN, own_book, written
 
 
 def rerun(home, by="", trigger="ui", **changes):
@@ -22,23 +27,53 @@ def rerun(home, by="", trigger="ui", **changes):
 def test_approval_follows_the_changes_that_were_seen_and_needs_another_person(home, visit, capsys):
     first, second = home.find("latest"), rerun(home, "Chief Actuary", seed=2)
     assert "seed: 1 → 2" in visit(f"/reports/compare?a={first.id}&b={second.id}").page.text
-    path = f"/reports/runs/{second.id}/approve"
-    form = {"by": "Risk Officer", "reason": "Agreed", "seen": visit(path).values["seen"]}
-    decisions.approve(home, first)
-    stale = visit.post(path, form)
-    assert "Look at the changes again" in stale.page.text and "seed: 1 → 2" in stale.page.text
+    review = visit(f"/reports/runs/{second.id}/approve")
+    form = {"by": "Risk Officer", "reason": "Agreed"}
+    decisions.approve(home, first, reason="Untested")
+    stale = visit.post(review, form)
+    assert "Look at it again" in stale.page.text and "seed: 1 → 2" in stale.page.text
     assert stale.values["reason"] == "Agreed"
 
     second_person.set_rule(home, True)
     second_person.set_rule(home, None)
-    form["seen"] = stale.values["seen"]
-    assert "is not its author" in visit.post(path, form | {"by": " chief  ACTUARY"}).page.text
+    assert "is not its author" in visit.post(stale, form | {"by": " chief  ACTUARY"}).page.text
     for by in ([], ["--by", "Chief Actuary"], ["--by", ORIGIN.user]):  # who made its parent
         assert main(["approve", second.id, *by, "--home", str(home.path)]) == 1
         assert "is not its author" in capsys.readouterr().err
     assert home.approved_id() == first.id
-    assert "Approved by Risk Officer" in visit.post(path, form).page.text
+    assert "Approved by Risk Officer" in visit.post(stale, form).page.text
     assert home.approved_id() == second.id
+    head = home.ledger.head()
+    for again in (visit, Visitor(home)):  # a double click, and one after a restart
+        assert "Approved by Risk Officer" in again.post(stale, form).page.text
+    assert "Look at it again" in visit.post(stale, form | {"by": "Auditor"}).page.text
+    assert home.ledger.head() == head
+
+
+def test_a_comparison_runs_from_earlier_to_later_whichever_is_given_first(home, visit):
+    first, second = home.find("latest"), rerun(home, seed=2)
+    assert "seed: 1 → 2" in visit(f"/reports/compare?a={second.id}&b={first.id}").page.text
+
+
+def test_the_runs_offered_for_comparison_are_of_one_company(home, visit, tmp_path):
+    def assessed(company):
+        book = written(own_book().with_columns(company=pl.lit(company)), tmp_path / "own.csv")
+        return carry_out(
+            plans.assessment(home, [book], None, load.flattened(QUICK), ORIGIN, None)
+        ).id
+
+    first, second, other = assessed("a"), assessed("a"), assessed("b")
+    assert re.findall(r'value="(\S+)" selected', visit("/reports/").text) == [first, second]
+    assert re.findall(r'<option value="(\S+)"', visit(f"/reports/runs/{first}/").text) == [second]
+    assert "Compare with" not in visit(f"/reports/runs/{other}/").page.text
+
+
+def test_a_changed_table_shows_no_figure(home, visit):
+    run = home.find("latest")
+    with duckdb.connect(run.database) as stored:
+        stored.execute("UPDATE risk SET var = var / 2")
+    shown = visit(f"/reports/runs/{run.id}/")
+    assert 'class="value"' not in shown.text and 'role="alert"' in shown.text
 
 
 def test_a_run_that_names_no_author_cannot_be_shown_to_have_another_approver(home):
