@@ -55,9 +55,13 @@ def test_the_probability_of_any_deficiency_agrees_with_the_stored_ones(company):
 
 def test_a_notebook_writes_the_report_but_never_into_a_stored_run(company, tmp_path):
     assert "Employers Mut" in company.write_report(tmp_path / "new").read_text(encoding="utf-8")
+    (tmp_path / "results.xlsx").write_text("My workings")
+    with pytest.raises(rrvar.InputError, match="overwrite=True"):
+        company.write_report(tmp_path)
+    assert [path.read_text() for path in tmp_path.glob("*.*")] == ["My workings"]
     (tmp_path / "manifest.json").touch()
     with pytest.raises(rrvar.InputError, match="stored run"):
-        company.write_report(tmp_path)
+        company.write_report(tmp_path, overwrite=True)
 
 
 def test_an_assessment_cannot_change_what_shaped_its_calibration(small_industry, calibration):

@@ -12,6 +12,7 @@ from importlib import import_module
 from rrvar import __version__
 from rrvar.errors import RrvarError
 from rrvar.pipeline.collector import collect_seldom
+from rrvar.store.home import Home
 
 COMMANDS = {
     "run": "calibrate, simulate, validate and report on an industry panel",
@@ -32,6 +33,7 @@ COMMANDS = {
     "approve": "sign off a run",
     "export": "write a run as one archive",
     "remove": "delete a run, and record that in the ledger",
+    "repair": "go on after damage to the ledger or a run, and record that",
 }
 
 #: Commands that share a module, in which each has NAME_arguments and NAME_command. Any other has a
@@ -39,7 +41,7 @@ COMMANDS = {
 SHARED = {
     **dict.fromkeys(("run", "assess", "rerun", "resume", "recalibrate"), "start"),
     **dict.fromkeys(("show", "diff"), "read"),
-    **dict.fromkeys(("approve", "export", "remove"), "decide"),
+    **dict.fromkeys(("approve", "export", "remove", "repair"), "decide"),
 }
 
 #: What shells report for a process ended by Ctrl-C, and by a closed pipe.
@@ -59,7 +61,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger, progress = logging.getLogger("rrvar"), _Progress()
     logger.addHandler(progress)
     logger.setLevel(logging.INFO)
+    umask = os.umask(0o077)
     try:
+        os.umask(Home.at(args.home).umask)
         status = args.execute(args)
         sys.stdout.flush()
         return int(status)
@@ -78,6 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"rrvar: {place}{error.strerror or error}.", file=sys.stderr)
         return 1
     finally:
+        os.umask(umask)
         logger.removeHandler(progress)
 
 

@@ -1,4 +1,4 @@
-"""The commands that decide a stored run's fate: approve, export and remove."""
+"""The commands that decide a stored run's fate: approve, export, remove and repair."""
 
 import logging
 import sys
@@ -7,9 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from rrvar.cli.text import printable
-from rrvar.store import archive, decisions, history
+from rrvar.errors import CheckFailed
+from rrvar.store import archive, decisions, history, verify
 from rrvar.store.changes import described
 from rrvar.store.home import Home, Run
+from rrvar.store.repair import repair
 
 #: Changed cells that fit a terminal's memory. --dry-run lists them all.
 SHOWN = 200
@@ -28,19 +30,22 @@ def approve_arguments(parser: ArgumentParser) -> None:
 
 def approve_command(args: Namespace) -> int:
     home = Home.at(args.home)
-    run = home.find(args.run)
-    changes = _list_changes(home, run.completed(), None if args.dry_run else SHOWN)
+    run = home.find(args.run).completed()
+    verify.require_intact(home, run)
+    shown, head = home.approved_id() or "", home.ledger.head()
+    changes = _list_changes(home, run, None if args.dry_run else SHOWN)
     if args.dry_run:
         print("Nothing was approved." if changes else "No past cell changes. Nothing was approved.")
         return 0
     if changes and sys.stdin.isatty() and sys.stdout.isatty() and not _agrees():
         print("Nothing was approved.")
         return 1
-    entry = decisions.approve(home, run, args.by, args.reason)
+    entry = decisions.approve(home, run, args.by, args.reason, succeeds=shown)
     if entry["validation_passed"] is None:
         logging.getLogger("rrvar").warning("The headline model was not tested against history.")
     role = " It is now the calibration that `rrvar assess` uses." if run.is_calibration else ""
-    print(f"Approved {run.id}.{role}\nLedger head: {entry['hash']}")
+    verb = "You have already approved" if head == home.ledger.head() else "Approved"
+    print(f"{verb} {run.id}.{role}\nLedger head: {entry['hash']}")
     return 0
 
 
@@ -80,6 +85,10 @@ def export_command(args: Namespace) -> int:
 
 def remove_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("run", metavar="RUN", help="a run's id")
+    _add_signature(parser)
+
+
+def _add_signature(parser: ArgumentParser) -> None:
     parser.add_argument("--reason", required=True, metavar="TEXT", help="why, for the ledger")
     parser.add_argument(
         "--by", default="", metavar="NAME", help="who decided; the login is recorded too"
@@ -90,8 +99,10 @@ def remove_command(args: Namespace) -> int:
     from rrvar.service.forget import forget
 
     home = Home.at(args.home)
-    holder = history.read(home).holder
     flow_runs = {run.id: run.manifest.get("prefect_flow_run") for run in home.runs()}
+    holder = None
+    with suppress(CheckFailed):  # removing a damaged run is one remedy for that
+        holder = history.read(home).holder
     removed = decisions.remove(home, args.run, args.reason, args.by)
     left = forget(home, flow_run) if (flow_run := flow_runs.get(removed)) else ""
     print(f"Removed {removed}. {left}".strip())
@@ -101,4 +112,28 @@ def remove_command(args: Namespace) -> int:
             f"It held the history, which is now {f'that of {earlier.id}' if earlier else 'empty'}. "
             "The next recalibration takes its files in again if they are still in the inbox."
         )
+    return 0
+
+
+def repair_arguments(parser: ArgumentParser) -> None:
+    _add_signature(parser)
+
+
+def repair_command(args: Namespace) -> int:
+    home = Home.at(args.home)
+    if not (entries := repair(home, args.reason, args.by)):
+        print("Nothing is damaged.")
+        return 0
+    done = {
+        "repaired": "The ledger's sound entries are linked again. If it lost an approval or a "
+        "change of the second-person rule, make that again.",
+        "finished": "Run {} is sealed as it now stands. Recompute it before you approve it.",
+        "set_aside": "Run {} is set aside: it is not chosen, and its approvals have lapsed.",
+    }
+    for entry in entries:
+        lines = [done[entry["event"]].format(entry["run"]), *entry.get("faults", [])]
+        print("\n  ".join(map(printable, lines)))
+    if notice := history.notice(home):
+        print(printable(notice))
+    print(f"Ledger head: {home.ledger.head()}")
     return 0

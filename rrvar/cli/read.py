@@ -7,8 +7,10 @@ from difflib import get_close_matches
 from rrvar.cli.text import aligned, print_csv, printable
 from rrvar.errors import InputError
 from rrvar.store import changes, database
-from rrvar.store.comparison import between
+from rrvar.store.comparison import between, in_order
 from rrvar.store.home import Home
+
+log = logging.getLogger("rrvar")
 
 
 def show_arguments(parser: ArgumentParser) -> None:
@@ -19,7 +21,7 @@ def show_arguments(parser: ArgumentParser) -> None:
 def show_command(args: Namespace) -> int:
     run = Home.at(args.home).find(args.run).stopped()
     if run.status != "completed":
-        logging.getLogger("rrvar").warning("Run %s did not complete (%s).", run.id, run.status)
+        log.warning("Run %s did not complete (%s).", run.id, run.status)
     if args.table is None:
         rows = [
             [name, stage["name"], f"{entry['rows']:,}"]
@@ -28,6 +30,8 @@ def show_command(args: Namespace) -> int:
         ]
         print(aligned(["table", "stage", "rows"], rows))
         return 0
+    if args.table in run.omitted:
+        raise InputError(f"The archive leaves out {args.table}, which tells of other companies.")
     if args.table not in run.tables:
         close = get_close_matches(args.table, run.tables, n=1)
         hint = f"Did you mean {close[0]}?" if close else f"`rrvar show {run.id}` lists its tables."
@@ -38,14 +42,17 @@ def show_command(args: Namespace) -> int:
 
 
 def diff_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("a", metavar="A", help="the earlier run: an id, latest or approved")
-    parser.add_argument("b", metavar="B", help="the later run")
+    parser.add_argument("a", metavar="A", help="a run's id, latest or approved")
+    parser.add_argument("b", metavar="B", help="another; changes run from the earlier to the later")
     parser.add_argument("--csv", choices=changes.NEEDS, help="print every difference of one kind")
 
 
 def diff_command(args: Namespace) -> int:
     home = Home.at(args.home)
-    a, b = home.find(args.a).stopped(), home.find(args.b).stopped()
+    given = home.find(args.a).stopped(), home.find(args.b).stopped()
+    a, b = in_order(*given)
+    if a.id != given[0].id:
+        log.info("Run %s is the earlier, so the changes run from it.", a.id)
     if args.csv:
         with between(a, b) as compared:
             if (found := changes.differing(compared, args.csv)) is None:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from tabulate import tabulate
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 #: Rows turned into text at a time, to bound memory.
 BLOCK_ROWS = 100_000
 #: A spreadsheet runs text that starts like this as a formula, unless an apostrophe leads it.
-FORMULA = r"^([=+@-])"
+FORMULA = r"^([=+@\t\r-])"
 
 
 def printable(text: str) -> str:
@@ -26,7 +26,7 @@ def aligned(headings: Sequence[str], rows: Iterable[Sequence[str]], indent: str 
     return "\n".join(indent + line for line in table.splitlines())
 
 
-def print_csv(frame: "pl.DataFrame") -> None:
+def print_csv(frame: "pl.DataFrame", file: IO[bytes] | None = None) -> None:
     import polars as pl  # slow to import, and `rrvar runs` does without
 
     nested = [name for name, kind in frame.schema.items() if kind.is_nested()]
@@ -36,4 +36,4 @@ def print_csv(frame: "pl.DataFrame") -> None:
     ).with_columns(pl.col(pl.String).str.replace(FORMULA, "'$1"))
     for start in range(0, max(frame.height, 1), BLOCK_ROWS):
         text = frame.slice(start, BLOCK_ROWS).write_csv(include_header=start == 0)
-        sys.stdout.buffer.write(text.encode())
+        (file or sys.stdout.buffer).write(text.encode())

@@ -2,6 +2,7 @@
 
 import logging
 from argparse import ArgumentParser, Namespace
+from io import BytesIO
 from pathlib import Path
 
 from rrvar.cli.text import print_csv
@@ -32,8 +33,6 @@ def execute(args: Namespace) -> int:
 
     home = Home.at(args.home)
     run = home.find(args.run).completed()
-    if args.output and home.runs_folder in args.output.resolve().parents:
-        raise InputError(f"{args.output} is among the stored runs. Give an --output elsewhere.")
     require_intact(home, run)
     _, settings = inputs_of(run)
     if args.model not in (None, *settings.models):
@@ -48,7 +47,11 @@ def execute(args: Namespace) -> int:
     if args.output is None:
         print_csv(trials)
         return 0
-    with args.output.open("wb") as file:
-        (trials.write_parquet if args.output.suffix == ".parquet" else trials.write_csv)(file)
+    with home.new_file(args.output) as file:
+        if args.output.suffix == ".parquet":
+            trials.write_parquet(packed := BytesIO())  # Polars words a full disk its own way
+            file.write(packed.getbuffer())
+        else:
+            print_csv(trials, file)
     print(args.output)
     return 0

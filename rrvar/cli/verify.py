@@ -1,16 +1,18 @@
 """`rrvar verify`: is a run, an archive or a whole home as it was written?"""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from rrvar import __version__
 from rrvar.cli.text import printable
 from rrvar.errors import InputError, RrvarError
-from rrvar.store import archive, verify
+from rrvar.store import archive, page
 from rrvar.store.home import Home, Run
-from rrvar.store.ledger import Entry
+from rrvar.store.ledger import Entry, Trail
+from rrvar.store.run import REPAIR
+from rrvar.store.verify import Audit, is_sealed
 from rrvar.store.versions import to_install, unlike_here
 
 
@@ -34,50 +36,83 @@ def add_arguments(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> int:
     if args.run and (Path(args.run).is_file() or args.run.endswith(".zip")):
         with archive.unpacked(Path(args.run)) as (home, run):
-            # An archive holds one run of those that its ledger records.
-            return _verify(home, [run], home.ledger.faults(), args)
-    home = Home.at(args.home)
-    faults = verify.ledger_faults(home)
+            return _verify(home, run.id, args)
+    return _verify(Home.at(args.home), args.run, args)
+
+
+def _verify(home: Home, name: str | None, args: Namespace) -> int:
+    trail = home.ledger.read()
+    audit, faults = Audit(home, trail), home.ledger_faults(trail)
+    if not (audit.run_ids() or trail.lines or faults or args.head):
+        raise InputError(f"{home.path} holds no runs to verify.")
+    # The last line that the head vouches for. A later one excuses nothing.
+    noted = trail.lines.get(trail.head if args.head is None else args.head.strip().lower(), 0)
+    if args.head is not None and not noted:
+        faults.append(f"No entry has the hash {args.head}: it was cut short or rewritten.")
+    excused = {i for i, entry in trail.set_aside.items() if trail.lines[entry["hash"]] <= noted}
+    missing = set(audit.missing())
+    faults += [
+        f"Run {run_id} is in the ledger, but its folder was removed."
+        for run_id in sorted(missing - excused)
+    ]
+    run_ids = [run_id for run_id in audit.run_ids() if run_id not in missing]
     try:
-        runs = [home.find(args.run)] if args.run else home.runs()
-    except InputError as error:
+        run_ids = [home.find(name).id] if name else run_ids
+    except RrvarError as error:
         if not faults:
             raise
-        runs, faults = [], [str(error), *faults]  # the run asked for may be the one removed
-    if not runs and not faults:
-        raise InputError(f"{home.path} holds no runs to verify.")
-    return _verify(home, runs, faults, args)
+        run_ids, faults = [], [str(error), *faults]  # the run asked for may be the one lost
+    damaged, sound = bool(home.ledger_faults(trail) or missing - excused), True
+    for run in (home.read(run_id, trail) for run_id in run_ids):
+        if not (found := audit.faults(run)):
+            sound &= _vouch_for(audit, run, args)
+        elif run.id in excused and not name:
+            _say(f"{run.id}: damaged, and set aside", found)
+        else:
+            _say(f"{run.id}: FAILED", found)
+            damaged, sound = damaged or run.id not in trail.set_aside, False
+    state = "FAILED" if faults else f"intact, {len(trail.lines)} entries"
+    _say(f"Ledger: {state}", [*faults, *_ledger_notes(home, trail, noted)])
+    print(f"Ledger head: {trail.head}")
+    if not home.ledger.excerpt and not page.is_current(home):
+        page.refresh(home)
+        state = "has been written again" if page.is_current(home) else "is not to be relied on"
+        print(f"{page.PAGE}, which lists the runs, did not match them and {state}.")
+    if damaged and not home.ledger.excerpt:
+        print(f"Something is damaged. {REPAIR}")
+    return 0 if sound and not faults else 1
 
 
-def _verify(home: Home, runs: Sequence[Run], ledger_faults: list[str], args: Namespace) -> int:
-    sound = [_verify_run(home, run, args) for run in runs]
-    entries = home.ledger.entries()
-    if args.head is not None and args.head.strip().lower() not in {e["hash"] for e in entries}:
-        ledger_faults.append(f"No entry has the hash {args.head}: it was cut short or rewritten.")
-    removals = [
-        f"Run {e['run']} was removed {_signature(e)}" for e in entries if e["event"] == "removed"
-    ]
-    state = "FAILED" if ledger_faults else f"intact, {len(entries)} entries"
-    _say(f"Ledger: {state}", [*ledger_faults, *removals])
-    print(f"Ledger head: {home.ledger.head()}")
-    return 0 if all(sound) and not ledger_faults else 1
+def _ledger_notes(home: Home, trail: Trail, noted: int) -> Iterator[str]:
+    if excerpt := home.ledger.excerpt:
+        yield f"This is the archive of run {excerpt[0]}, and vouches for no other run of its home."
+    said = {
+        "removed": "Run {} was removed",
+        "set_aside": "Run {} was set aside as damaged",
+        "repaired": "It was repaired",
+    }
+    for entry in trail.entries:
+        if entry["event"] in said:
+            yield f"{said[entry['event']].format(entry['run'])} {_signature(entry)}"
+    if noted:
+        for entry in trail.entries:
+            if trail.lines[entry["hash"]] > noted and entry["event"] in ("finished", "approved"):
+                yield f"Run {entry['run']} was {entry['event']} after that head was noted."
 
 
-def _verify_run(home: Home, run: Run, args: Namespace) -> bool:
-    faults = [] if run.status == "running" else verify.run_faults(home, run)
-    if faults:
-        _say(f"{run.id}: FAILED", faults)
-        return False
-    if not verify.is_sealed(run):
+def _vouch_for(audit: Audit, run: Run, args: Namespace) -> bool:
+    if not is_sealed(run):
         _say(f"{run.id}: {run.status}, and so never sealed", [])
         return not args.run  # it is no sign of tampering, but it cannot be vouched for
     counts = f"inputs: {len(run.manifest['inputs'])}, tables: {len(run.tables)}"
     notes = [] if run.status == "completed" else [f"It did not complete: {run.manifest['error']}"]
-    if signed := home.approvals().get(run.id):
-        notes.append(f"Approved {_signature(signed)}")
+    if (seal := audit.trail.seals.get(run.id, {})).get("as_found"):
+        notes.append(f"Its seal was lost. It was sealed as found {_signature(seal)}")
+    notes += [f"Approved {_signature(entry)}" for entry in audit.trail.sign_offs.get(run.id, [])]
+    notes += [f"Left out, for other companies' sake: {n} ({h})" for n, h in run.omitted.items()]
     _say(f"{run.id}: unchanged ({counts})", notes)
     if args.recompute and (args.run or run.status == "completed"):
-        return _recompute(home, run.completed())
+        return _recompute(audit.home, run.completed())
     return True
 
 

@@ -192,13 +192,13 @@ class Attempt:
         """The featured company in its last assessment, or in the approved calibration."""
         home, assessed = self.plan.home, self.plan.kind == "assessment"
         company = subject(simulated_books(tables), assessed)
-        if assessed:
-            previous = last_assessment(home, company, self.manifest["as_of"])
-        else:
-            previous = self.manifest["previous"] and home.read(self.manifest["previous"])
-        if not previous:
-            return {}
         try:
+            if assessed:
+                previous = last_assessment(home, company, self.manifest["as_of"])
+            else:
+                previous = self.manifest["previous"] and home.read(self.manifest["previous"])
+            if not previous:
+                return {}
             require_sealed(home, previous)
             with since(previous, self.manifest, tables) as comparison:
                 found = comparison.headline_tables(company)

@@ -9,6 +9,8 @@ from rrvar.exhibits.stored import last_year_end
 from rrvar.pipeline.stored import made_for_assessment, outdated, values_today
 from rrvar.settings import Settings, load
 from rrvar.store.home import Home, Run
+from rrvar.store.run import REPAIR
+from rrvar.store.verify import Audit
 from rrvar.tables.schema import INDUSTRY
 
 #: The stages that an assessment takes from its calibration.
@@ -34,7 +36,23 @@ def _sound(runs: list[Run]) -> list[Run]:
     return [run for run in runs if run.manifest["validation_passed"] is not False] or runs
 
 
-def for_year(home: Home, valuation: Mapping[str, Any], changes: load.Changes) -> Run | None:
+def for_year(
+    home: Home, valuation: Mapping[str, Any], changes: load.Changes
+) -> tuple[Run | None, list[RunWarning]]:
+    """The best whose tables are as they were stored, and a warning of each better one."""
+    suited, warnings, audit = _suited(home, changes), [], Audit(home, home.trail())
+    while fitted := _best(suited, valuation, changes):
+        stages = (stage for name, stage in fitted.finished_stages.items() if name in CALIBRATED)
+        names = [name for stage in stages for name in stage["tables"]]
+        if not (fault := next(audit.table_faults(fitted, names), None)):
+            break
+        message = f"Calibration {fitted.id} is damaged, and so is not used: {fault} {REPAIR}"
+        warnings.append(RunWarning("calibration_damaged", message))
+        suited.remove(fitted)
+    return fitted, warnings
+
+
+def _best(suited: list[Run], valuation: Mapping[str, Any], changes: load.Changes) -> Run | None:
     """The one of the newest year that had ended by the valuation, else the latest.
 
     One that an assessment made for itself serves only books that would make the same, and only
@@ -49,7 +67,7 @@ def for_year(home: Home, valuation: Mapping[str, Any], changes: load.Changes) ->
         same_year = run.manifest["as_of"] == year_for(valuation)
         return same_year and set(named) <= set(made.forecast_models)
 
-    runs, valued = _sound(list(filter(serves, _suited(home, changes)))), last_year_end(valuation)
+    runs, valued = _sound(list(filter(serves, suited))), last_year_end(valuation)
     known = [run for run in runs if valued is None or run.manifest["as_of"] <= valued]
     return max(known, key=lambda run: run.manifest["as_of"], default=next(iter(runs), None))
 
@@ -73,8 +91,8 @@ def stored_calibration(home: Home, name: str | None, changes: load.Changes) -> R
 
 
 def stored_refit(home: Home, old: Run) -> Run | None:
-    refits = (r for r in home.runs() if r.is_calibration and r.manifest.get("refit_of") == old.id)
-    return next((run for run in refits if not outdated(run)), None)
+    refits = (r for r in home.completed("calibration") if r.manifest.get("refit_of") == old.id)
+    return next((run.whole() for run in refits if not outdated(run)), None)
 
 
 def refit_warnings(home: Home, fitted: Run) -> list[RunWarning]:

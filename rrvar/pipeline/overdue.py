@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from rrvar.errors import CheckFailed
 from rrvar.pipeline.annual import files_in
 from rrvar.store import history, page
 from rrvar.store.home import Home
@@ -42,7 +43,10 @@ class Watch:
     _asked: tuple[datetime, str] = NEVER  # should that run die before it notes its look
 
     def is_due(self, now: datetime) -> bool:
-        if not history.notice(self.home):
+        try:
+            if not history.overdue(self.home):
+                return False
+        except CheckFailed:  # nothing is started on a guess, and the pages name the damage
             return False
         before, self._seen = self._seen, _listing(self.inbox)
         look = history.last_look(self.home)

@@ -88,20 +88,21 @@ def assessment(
     """
     inputs = data_inputs(paths)
     fitted = stored_calibration(home, named, changes)
+    passed_over: list[RunWarning] = []
     if fitted is None or not (named or home.approved_calibration()):
         # A stored run records why its file cannot be read. Without a calibration to run against,
         # that is told now, rather than after calibrating.
         with suppress(RrvarError) if fitted else nullcontext():
             valuation = valuation or _valuation_of(inputs, changes)
         if valuation:
-            fitted = for_year(home, valuation, changes) or calibrate(
-                _first_calibration(home, changes, origin, valuation)
-            )
+            fitted, passed_over = for_year(home, valuation, changes)
+            fitted = fitted or calibrate(_first_calibration(home, changes, origin, valuation))
     assert fitted is not None
     fitted = up_to_date(home, fitted, changes, origin, calibrate)
     signed = "approved" if fitted.id in home.approvals() else "not approved"
     log.info("Calibration %s (as of %s, %s)", fitted.id, fitted.manifest["as_of"], signed)
-    return _against(fitted, home, inputs, changes, origin)
+    plan = _against(fitted, home, inputs, changes, origin)
+    return replace(plan, warnings=[*passed_over, *plan.warnings])
 
 
 def _valuation_of(inputs: Sequence[Input], changes: load.Changes) -> dict[str, Any]:

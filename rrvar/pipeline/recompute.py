@@ -21,7 +21,7 @@ from rrvar.store import database
 from rrvar.store.comparison import risk_movement
 from rrvar.store.content import content_sha256
 from rrvar.store.home import Run
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import BOOK, Tables
 
 #: For rounding in a figure itself: a hundred times smaller than a quantile's Monte Carlo error.
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-4, 1e-6
@@ -153,6 +153,10 @@ def recompute(run: Run, expectations: Expectations | None = None) -> Reproductio
     context, result, made = Context(paths, settings, kind, expectations), Reproduction(), InMemory()
     with database.reading(run.database) as stored:
         risk = stored.once("risk")
+        if "calibration_books" in run.omitted and "own_record" in stored:
+            # All that an assessment takes from the list of filers is whether it is among them.
+            listed = stored.once("own_record", *BOOK, in_calibration=True)
+            made.tables["calibration_books"] = listed.unique()
         trials = {"simulate": settings.trials, "validate": settings.validation.trials}
         for stage in COMPUTED:
             recorded = run.finished_stages[stage.name]["tables"]

@@ -12,6 +12,7 @@ from rrvar.settings import Settings, load
 from rrvar.simulation.export import company_trials
 from rrvar.simulation.jobs import headline_of
 from rrvar.store.home import Run
+from rrvar.store.run import OUTPUTS
 from rrvar.tables.schema import Tables
 
 
@@ -68,7 +69,7 @@ class Results(Mapping[str, pl.DataFrame]):
         )
         return float((changes.to_numpy() > deficiency * held["reserve"][0]).mean())
 
-    def write_report(self, folder: str | PathLike[str]) -> Path:
+    def write_report(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
         """Write the brief, report and workbook into the folder, and return the report's path."""
         from rrvar.report import write_report
 
@@ -77,6 +78,10 @@ class Results(Mapping[str, pl.DataFrame]):
         target = Path(folder)
         if (target / "manifest.json").exists():
             raise InputError(f"{target} holds a stored run, which is never written again.")
+        if not overwrite and (held := [name for name in OUTPUTS if (target / name).exists()]):
+            raise InputError(
+                f"{target} already holds {', '.join(held)}. Give another folder, or overwrite=True."
+            )
         target.mkdir(parents=True, exist_ok=True)
         unaudited = {"settings": load.nested(load.values_of(self.settings))}
         write_report(target, self, self.stored.manifest if self.stored else unaudited)

@@ -79,7 +79,10 @@ def _model_versions(run: Run) -> Mapping[str, int]:
     made = run.manifest
     if "model_versions" in made:
         return made["model_versions"]
-    old_fit = "fit" in run.finished_stages and "calibration_books" not in run.tables
+    old_fit = "fit" in run.finished_stages and "calibration_books" not in {
+        *run.tables,
+        *run.omitted,
+    }
     release = 1 if made["format_version"] == 1 or old_fit else 2
     versions = dict.fromkeys([*made["settings"]["models"], CAPITAL], release)
     if "conditional" in versions and made["settings"]["conditional"].get("version") == 1:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from io import BytesIO
 from math import ceil
 from pathlib import Path
 from textwrap import wrap
@@ -78,7 +79,8 @@ def write_workbook(path: Path, document: Document, listings: Sequence[Table]) ->
         Section(c.section.title, listings) if c.anchor == "companies" else c.section
         for c in document.chapters
     ]
-    with xlsxwriter.Workbook(path, {"in_memory": True}) as book:
+    content = BytesIO()  # XlsxWriter would hide a full disk in an error of its own
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"title": "Reserve risk", "created": CREATED})
         top = {"valign": "top"}  # beside text that wraps
         styles = {name: book.add_format(top | style) for name, style in STYLES.items()}
@@ -106,6 +108,7 @@ def write_workbook(path: Path, document: Document, listings: Sequence[Table]) ->
                     _text(contents, row, 0, block.title, styles["link"])
                     _text(contents, row, 1, block.source, styles["aside"])
                 row += 1
+    path.write_bytes(content.getbuffer())
 
 
 def _summary(sheet: Any, styles: dict[str, Any], lead: Headline) -> None:

@@ -120,6 +120,8 @@ def read_config(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read the config file {path}: {error.strerror}.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"The config file {path} is not valid UTF-8 TOML: {error}.") from None
+    except RecursionError:
+        raise InputError(f"The config file {path} is nested too deeply to be settings.") from None
     for key, value in changes.items():
         if (key.endswith("_file") or key == "service.inbox") and isinstance(value, str):
             changes[key] = str(path.absolute().parent / Path(value).expanduser())
@@ -137,6 +139,8 @@ def read_assignment(text: str) -> dict[str, Any]:
         value = tomllib.loads(f"value = {written}")["value"]
     except tomllib.TOMLDecodeError:
         value = written
+    except RecursionError:
+        raise InputError(f"The value of --set {key} is nested too deeply.") from None
     kind = FIELDS[key].annotation if key in FIELDS else None
     if setting := _mapping_of(key):
         kind = get_args(FIELDS[setting].annotation)[1]

@@ -6,17 +6,18 @@ from typing import Any
 import polars as pl
 
 from rrvar.exhibits.formats import unit_name
-from rrvar.exhibits.stored import currency_of
+from rrvar.exhibits.stored import currency_of, first
 from rrvar.settings import load
-from rrvar.store.comparison import AMOUNTS, Comparison, between
+from rrvar.store.comparison import AMOUNTS, Comparison, Side, between
 from rrvar.store.home import Run
-from rrvar.tables.schema import INDUSTRY
+from rrvar.tables.schema import ALL, INDUSTRY
 
 #: Rows of each kind that the summary prints; --csv prints them all.
 SHOWN = 10
+SHOWN_COMPANIES = 3
 
 #: The table that both runs must have for each kind of difference.
-NEEDS = {"cells": "cells", "parameters": "fit_tables", "results": "risk"}
+NEEDS = {"cells": "cells", "parameters": "fit_tables", "results": "risk", "totals": "capital"}
 
 #: A line of text, or a table.
 Part = str | pl.DataFrame
@@ -26,6 +27,7 @@ def sections(a: Run, b: Run) -> dict[str, list[Part]]:
     """What changed from A to B, by topic. A topic with no change has an empty list."""
     with between(a, b) as compared:
         said: dict[str, Iterable[Part]] = {
+            "Totals": _totals(compared),
             "Data": [*_files(a, b), *_cells(compared)],
             "Settings": _changed(*(side.settings for side in compared.sides)),
             "Code": _changed(*(load.flattened(run.manifest["versions"]) for run in (a, b))),
@@ -42,6 +44,8 @@ def differing(compared: Comparison, kind: str) -> pl.DataFrame | None:
         return None
     if kind == "cells":
         return compared.cells()
+    if kind == "totals":
+        return compared.totals()
     if kind == "parameters":
         return compared.parameters().filter(pl.col("previous").ne_missing(pl.col("current")))
     moved = [pl.col(name).ne_missing(pl.col(f"previous_{name}")) for name in ("reserve", "var")]
@@ -80,6 +84,38 @@ def _changed(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[st
     for key in {**before, **after}:
         if before.get(key) != after.get(key):
             yield f"{key}: {load.shown(before.get(key))} -> {load.shown(after.get(key))}"
+
+
+def _totals(compared: Comparison) -> Iterator[Part]:
+    if (totals := differing(compared, "totals")) is None:
+        yield "One run has no totals."
+        return
+    if totals.is_empty():
+        yield "The two runs have no company in common, so their totals are not compared."
+        return
+    companies = totals["company"].unique(maintain_order=True).to_list()
+    shown = [INDUSTRY] if INDUSTRY in companies else companies[:SHOWN_COMPANIES]
+    for company in shown:
+        name = first(compared.later.tables, "books", company=company).get("company_name")
+        name = "The industry" if company == INDUSTRY else name or company
+        yield f"{name}, in {_units(compared)}:"
+        yield from _changed(*(_basis(side, company) for side in compared.sides))
+        amounts = pl.col("previous", "current", "change").round().cast(pl.Int64, strict=False)
+        yield totals.filter(company=company).select("figure", amounts)
+    if others := len(companies) - len(shown):
+        yield f"`rrvar diff A B --csv totals` has the other companies: {others:,}."
+
+
+def _basis(side: Side, company: str) -> dict[str, Any]:
+    """What must be alike for a company's totals to be like for like."""
+    headline = side.headline(company)
+    lines = sorted(set(side.capital(company)["line"]) - {ALL})
+    return {key: headline[key] for key in ("model", "level", "last_horizon")} | {"lines": lines}
+
+
+def _units(compared: Comparison) -> str:
+    names = (unit_name(currency_of(side.tables)) for side in compared.sides)
+    return ", and then ".join(dict.fromkeys(names))
 
 
 def _files(a: Run, b: Run) -> Iterator[str]:
@@ -131,8 +167,7 @@ def _results(compared: Comparison) -> Iterator[Part]:
         descending=True,
     )
     if ranked.height:
-        units = dict.fromkeys(unit_name(currency_of(side.tables)) for side in compared.sides)
-        yield f"One-year VaR, in {', and then '.join(units)}; aggregates, then the largest:"
+        yield f"One-year VaR, in {_units(compared)}; aggregates, then the largest movements:"
         amounts = pl.col("previous_reserve", "reserve", "previous_var", "var", "var_change")
         whole = amounts.round().cast(pl.Int64, strict=False)
         yield ranked.head(SHOWN).select("model", "company", "line", whole)

@@ -39,6 +39,14 @@ def named(companies: Mapping[str, str]) -> str:
     return ", ".join(names[:NAMED]) + more
 
 
+def earlier_run(home: Home, run: Run) -> Run | None:
+    """The one before it of its kind and, for an assessment, of one of its companies."""
+    runs = [r for r in home.completed(run.completed().manifest["kind"]) if r.status == "completed"]
+    earlier = sorted((r for r in runs if r.order < run.order), key=lambda r: r.order, reverse=True)
+    ours = companies_of(run).keys()
+    return next((r for r in earlier if run.is_calibration or ours & companies_of(r).keys()), None)
+
+
 def last_assessment(home: Home, company: str, as_of: int) -> Run | None:
     """Of the newest earlier year, else of this year: the approved one, else the latest."""
     from rrvar.intake.cells.books import UNNAMED
@@ -46,7 +54,7 @@ def last_assessment(home: Home, company: str, as_of: int) -> Run | None:
     if company == UNNAMED:  # the code of every file that names none, whoever's it is
         return None
     approved = home.approvals()
-    runs = [r for r in home.runs() if r.status == "completed" and not r.is_calibration]
+    runs = [run.whole() for run in home.completed("assessment")]
     runs = [run for run in runs if run.manifest["as_of"] <= as_of]
     runs.sort(key=lambda r: (r.manifest["as_of"] < as_of, r.manifest["as_of"], r.id in approved))
     return next((run for run in reversed(runs) if company in companies_of(run)), None)

@@ -30,6 +30,18 @@ COVERAGE_TOLERANCE = 0.2
 #: Enough of a file's hash to tell it from a corrected copy that was saved over it.
 HASH_DIGITS = 8
 
+#: A company's figures in `Comparison.totals`: the column of `capital`, and whether at the last
+#: horizon.
+TOTALS = {
+    "Reserve": ("reserve", False),
+    "Reserve, discounted": ("discounted_reserve", False),
+    "One-year VaR": ("standalone", False),
+    "One-year VaR, discounted": ("discounted_standalone", False),
+    "VaR at the last horizon": ("standalone", True),
+    "VaR at the last horizon, discounted": ("discounted_standalone", True),
+    "Risk margin": ("risk_margin", False),
+}
+
 #: Settings that change no figure, or whose change the headline gives in another column.
 ACCOUNTED_FOR = ("as_of", "level", "models", "companies", "line", "workers", "scheduler")
 
@@ -70,6 +82,18 @@ class Side:
             "run_off": total["standalone"][-1],
             "probability_short": adequacy.get("probability_short"),
         }
+
+    def totals(self) -> pl.DataFrame:
+        """Each company's figures under the headline model, the largest company first."""
+        total = rows(self.tables, "capital", model=model_names(self.tables)[0], line=ALL)
+        total = total.sort(pl.col("reserve").max().over("company"), descending=True)
+        figures = [
+            pl.col(column).sort_by("horizon").get(-1 if last else 0).alias(label)
+            for label, (column, last) in TOTALS.items()
+            if column in total
+        ]
+        by_company = total.group_by("company", maintain_order=True).agg(figures)
+        return by_company.unpivot(index="company", variable_name="figure")
 
     def files(self) -> pl.DataFrame:
         """Where each cell's file came from. `cell_sources` numbers files of the same name."""
@@ -127,6 +151,15 @@ class Comparison:
     def risk(self) -> pl.DataFrame:
         return risk_movement(*(side.tables["risk"] for side in self.sides))
 
+    def totals(self) -> pl.DataFrame:
+        """The companies that both runs have. Amounts in two currencies have no `change`."""
+        before, after = (side.totals() for side in self.sides)
+        both = after.join(before, on=["company", "figure"], suffix="_then", maintain_order="left")
+        alike = len({currency_of(side.tables) for side in self.sides}) == 1
+        return both.select(
+            "company", "figure", previous="value_then", current="value"
+        ).with_columns(change=pl.when(alike).then(pl.col("current") - pl.col("previous")))
+
     def outcomes(self) -> pl.DataFrame:
         """The earlier run's forecasts beside what has happened since."""
         then, now = self.years
@@ -174,6 +207,13 @@ class Comparison:
         before, after = (side.settings for side in self.sides)
         shared = (before.keys() & after.keys()).difference(ACCOUNTED_FOR)
         return any(before[key] != after[key] for key in shared if not key.startswith("intake."))
+
+
+def in_order(a: Run, b: Run) -> tuple[Run, Run]:
+    """The earlier first, so that a fall is never shown as a rise."""
+    # One that stopped before it had a valuation is placed by its start alone.
+    skip = 0 if a.readable().manifest["as_of"] and b.readable().manifest["as_of"] else 1
+    return (a, b) if a.order[skip:] <= b.readable().order[skip:] else (b, a)
 
 
 @contextmanager

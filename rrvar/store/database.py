@@ -18,7 +18,7 @@ from rrvar.errors import CheckFailed
 from rrvar.store import files
 from rrvar.store.batches import Batches
 from rrvar.store.content import columns_sha256, content_sha256
-from rrvar.store.home import Run, read_run
+from rrvar.store.run import REPAIR, Run, read_run
 from rrvar.tables.precision import as_doubles, narrowed
 from rrvar.tables.schema import Tables
 
@@ -45,6 +45,21 @@ SMALL_BLOCKS: dict[str, Any] = {"default_block_size": "16384"}
 #: groups.
 BLOCK_ROWS = 2 * 122_880
 
+#: All that a file can hold and rrvar never writes: where DuckDB lists it, its name, and its test.
+#: The file's own macros could stand in for any function, so none is called but by its full name.
+ADDITIONS = {
+    "View": ("views", "view_name", "NOT internal"),
+    "Macro": ("functions", "function_name", "NOT internal"),
+    "Type": ("types", "type_name", "NOT internal"),
+    "Schema": ("schemas", "schema_name", "NOT internal AND schema_name <> 'main'"),
+    "Sequence": ("sequences", "sequence_name", "true"),
+    "Index": ("indexes", "index_name", "true"),
+    "Trigger": ("triggers", "trigger_name", "true"),
+    "A constraint on": ("constraints", "table_name", "true"),
+    "A formula in": ("columns", "table_name", "column_default IS NOT NULL"),
+    "An order of values in": ("columns", "table_name", "system.main.contains(data_type, 'ENUM(')"),
+    "A collation in": ("tables", "table_name", "system.main.contains(sql, ' COLLATE ')"),
+}
 
 HELD_OPEN = "it cannot be read. If it is open in DuckDB, close it, or open it with -readonly"
 
@@ -60,8 +75,10 @@ class StoredTables(Mapping[str, pl.DataFrame]):
     ) -> None:
         self._connection = connection
         self._read: dict[str, pl.DataFrame] = {}
-        self._names, self._sizes = self._catalogue()
-        self._elsewhere = {n: held for n, held in (elsewhere or {}).items() if n not in self._names}
+        self.own_names, self._sizes = self._catalogue()
+        self._elsewhere = {
+            n: held for n, held in (elsewhere or {}).items() if n not in self.own_names
+        }
 
     def __getitem__(self, name: str) -> pl.DataFrame:
         if name not in self._read:
@@ -69,19 +86,19 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         return self._read[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._names or name in self._elsewhere
+        return name in self.own_names or name in self._elsewhere
 
     def __iter__(self) -> Iterator[str]:
-        return iter([*self._names, *self._elsewhere])
+        return iter([*self.own_names, *self._elsewhere])
 
     def __len__(self) -> int:
-        return len(self._names) + len(self._elsewhere)
+        return len(self.own_names) + len(self._elsewhere)
 
     def once(self, name: str, /, *columns: str, **equal: Any) -> pl.DataFrame:
         """A table, or these columns of its rows with these values, without keeping it in memory."""
         if name in self._elsewhere:
             return self._elsewhere[name](name).once(name, *columns, **equal)
-        if name not in self._names:
+        if name not in self.own_names:
             raise KeyError(name)
         tests = " AND ".join(f"{_quoted(column)} = ?" for column in equal) or "true"
         with closing(self._connection.cursor()) as cursor:
@@ -104,13 +121,20 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         """The content hash of a table as it is stored."""
         if not self.is_large(name):
             return content_sha256(self.once(name))
-        with closing(self._connection.cursor()) as cursor:
-            columns = cursor.sql(f"SELECT * FROM {_quoted(name)}").columns
-        return columns_sha256(self.blocks(name, column) for column in columns)
+        return columns_sha256(self.blocks(name, column) for column in self.columns(name))
 
-    def views(self) -> list[str]:
-        query = "SELECT view_name FROM system.main.duckdb_views() WHERE NOT internal"
-        return sorted(name for (name,) in self._connection.execute(query).fetchall())
+    def columns(self, name: str) -> list[str]:
+        if name in self._elsewhere:
+            return self._elsewhere[name](name).columns(name)
+        with closing(self._connection.cursor()) as cursor:
+            return cursor.sql(f"SELECT * FROM {_quoted(name)}").columns
+
+    def additions(self) -> Iterator[str]:
+        """Whatever the file holds beside plain tables, since it could change a query's result."""
+        for label, (catalogue, name, test) in ADDITIONS.items():
+            query = f"SELECT {name} FROM system.main.duckdb_{catalogue}() WHERE {test}"
+            found = self._connection.execute(query).fetchall()
+            yield from sorted({f"{label} {each}" for (each,) in found})
 
     def add(self, tables: Tables) -> Records:
         """Store all of these tables or none."""
@@ -142,7 +166,7 @@ class StoredTables(Mapping[str, pl.DataFrame]):
                 raise
             self._connection.commit()
             self._connection.execute("CHECKPOINT")  # closing would hide a failure to do this
-        self._names, self._sizes = self._catalogue()
+        self.own_names, self._sizes = self._catalogue()
 
     def _write_whole(self, tables: Tables) -> Records:
         for name, frame in tables.items():
@@ -164,7 +188,7 @@ class StoredTables(Mapping[str, pl.DataFrame]):
         self._connection.unregister("incoming")
 
     def _catalogue(self) -> tuple[list[str], dict[str, int]]:
-        """The tables' names, which repeat if schemas share one, and roughly their rows."""
+        """The tables' names, and roughly their rows."""
         query = "SELECT table_name, estimated_size FROM system.main.duckdb_tables()"
         found = self._connection.execute(query).fetchall()
         return sorted(name for name, _ in found), dict(found)
@@ -239,30 +263,35 @@ def _own(path: Path, elsewhere: Elsewhere | None = None) -> Iterator[StoredTable
             raise CheckFailed(f"{path} is damaged: {str(error).splitlines()[0]}") from None
 
 
-def write_whole_copy(path: Path, copy: Path) -> None:
-    """A file that holds every table of a run, with those that the run only refers to."""
-    with reading(path) as stored, writing(copy) as whole:
-        for name in stored:
-            whole.add({name: stored.once(name)})
+def write_copy(run: Run, copy: Path, names: Iterable[str]) -> None:
+    """A file that holds these of a run's tables, also those that the run only refers to."""
+    with unchanged(run) as tables, writing(copy, small=True) as whole:
+        whole.add({name: tables[name] for name in names})
 
 
 class _Unchanged(Mapping[str, pl.DataFrame]):
     """The recorded tables, each checked against its hash when it is first asked for."""
 
-    def __init__(self, stored: Callable[[], StoredTables], recorded: Records, run_id: str) -> None:
-        self._stored, self._recorded, self._run_id = stored, recorded, run_id
-        self._read: dict[str, pl.DataFrame] = {}
+    def __init__(self, path: Path, recorded: Records, stack: ExitStack) -> None:
+        self._run_id, self._recorded = path.parent.name, recorded
+        self._checked: set[str] = set()
+        # Opened when first needed, since a run that stored nothing has no file.
+        self._stored = cache(lambda: stack.enter_context(reading(path)))
 
     def __getitem__(self, name: str) -> pl.DataFrame:
-        if name not in self._read:
-            expected, table = self._recorded[name]["sha256"], self._stored().get(name)
-            if table is None or content_sha256(table) != expected:
-                raise CheckFailed(
-                    f"Table {name} of run {self._run_id} has changed since it was stored, so it "
-                    f"cannot be used. `rrvar verify {self._run_id}` lists every change."
-                )
-            self._read[name] = table
-        return self._read[name]
+        expected, table = self._recorded[name]["sha256"], None
+        try:
+            with suppress(duckdb.Error):
+                table = self._stored().get(name)
+        except CheckFailed as error:
+            raise CheckFailed(f"Run {self._run_id} cannot be used: {error} {REPAIR}") from None
+        if table is None or (name not in self._checked and content_sha256(table) != expected):
+            raise CheckFailed(
+                f"Table {name} of run {self._run_id} has changed since it was stored, so it cannot "
+                f"be used. `rrvar verify {self._run_id}` lists every change. {REPAIR}"
+            )
+        self._checked.add(name)
+        return table
 
     def __contains__(self, name: object) -> bool:
         return name in self._recorded
@@ -277,16 +306,15 @@ class _Unchanged(Mapping[str, pl.DataFrame]):
 @contextmanager
 def unchanged(run: Run) -> Iterator[Tables]:
     """A run's tables, of which one that has changed raises CheckFailed when it is read."""
-    with ExitStack() as stack:  # a run that stored nothing has no file to open
-        stored = cache(lambda: stack.enter_context(reading(run.database)))
-        yield _Unchanged(stored, run.tables, run.id)
+    with ExitStack() as stack:
+        yield _Unchanged(run.database, run.readable().tables, stack)
 
 
 def read_unchanged(
     path: Path, recorded: Records, names: Collection[str]
 ) -> dict[str, pl.DataFrame]:
-    with reading(path) as stored:
-        tables = _Unchanged(lambda: stored, recorded, path.parent.name)
+    with ExitStack() as stack:
+        tables = _Unchanged(path, recorded, stack)
         return {name: tables[name] for name in names}
 
 

@@ -96,7 +96,7 @@ def write_whole(path: Path, content: bytes, mode: int = 0o666) -> None:
 
 def lock(path: Path) -> BaseFileLock:
     """A lock that the system releases when its holder dies."""
-    return FileLock(path, thread_local=False)
+    return FileLock(path, mode=0o660, thread_local=False)  # a group may share the home
 
 
 def is_locked(path: Path) -> bool:

@@ -8,8 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from rrvar.errors import CheckFailed
 from rrvar.store.home import Home, Run
-from rrvar.store.ledger import Entry
+from rrvar.store.ledger import Entry, Trail
 
 #: The ledger's event for each time that the service looks for a year's filings.
 LOOKED = "looked_for_filings"
@@ -35,9 +36,9 @@ def facts_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
 def read(home: Home) -> History:
     history, standing, latest = History(), list[str](), None
     data: dict[str | None, list[str]] = {}
-    for line, entry in enumerate(home.ledger.entries()):
+    for line, entry in enumerate((trail := home.trail()).entries):
         run, event = entry["run"], entry["event"]
-        if event == "finished" and (facts := _facts(home, entry)):
+        if event == "finished" and (facts := _facts(home, entry, trail)):
             base, data[run], latest = facts.get("extends", latest), facts["data"], run
             if not facts["annual"]:
                 continue
@@ -46,7 +47,8 @@ def read(home: Home) -> History:
             elif "extends" in facts and data.get(base) != data.get(standing[-1]):
                 continue  # the history moved on while it ran, or before it was resumed
         elif event != "approved" or entry.get("kind") != "calibration":
-            standing = [each for each in standing if each != run or event != "removed"]
+            if event in ("removed", "set_aside"):
+                standing = [each for each in standing if each != run]
             continue
         standing.append(run)
         history.accepted |= dict.fromkeys(data.get(run, []), line)
@@ -54,26 +56,40 @@ def read(home: Home) -> History:
     return history
 
 
-def _facts(home: Home, finish: Entry) -> Mapping[str, Any]:
+def _facts(home: Home, finish: Entry, trail: Trail) -> Mapping[str, Any]:
     """Version 0.1 left them in the manifest alone."""
-    if "unsealed_sha256" not in finish:
-        return facts_of(home.read(finish["run"]).manifest)
-    last_save_failed = finish.get("annual") and home.read(finish["run"]).status == "interrupted"
-    return finish if "data" in finish and not last_save_failed else {}
+    recorded = "unsealed_sha256" in finish
+    if recorded and not finish.get("annual"):
+        return finish if "data" in finish else {}
+    run = home.read(finish["run"], trail)
+    if recorded and run.status != "interrupted":
+        return finish
+    # Where an annual run's last save failed, the history goes on from the run that resumes it.
+    return facts_of((run.whole() if trail.stands(run.id) else run).manifest)
 
 
 def holder_of(home: Home) -> Run | None:
     """With no approval or recalibration, the latest calibration. It may be unreadable."""
+    if home.trail().in_doubt:
+        home.approved_calibration()  # raises, with the remedy
     if run_id := read(home).holder:
         return home.read(run_id)
     return next(iter(home.calibrations()), None)
 
 
 def last_look(home: Home) -> Entry | None:
-    return next((e for e in reversed(home.ledger.entries()) if e["event"] == LOOKED), None)
+    return next((e for e in reversed(home.ledger.read().entries) if e["event"] == LOOKED), None)
 
 
 def notice(home: Home) -> str | None:
+    """What is damaged or overdue, for the head of a list of runs."""
+    try:
+        return overdue(home)
+    except CheckFailed as error:
+        return str(error)
+
+
+def overdue(home: Home) -> str | None:
     """What is overdue, or None. It ends when the history has the year, however that came about."""
     holder, look = holder_of(home), last_look(home)
     recorded = holder.manifest if holder else {}

@@ -1,100 +1,53 @@
-"""The folder that holds every run, and how runs are found in it."""
+"""The folder that holds every run, and how runs are found in it.
+
+The ledger says which runs there are. A run's folder is believed only as far as it agrees.
+"""
 
 import json
 import os
-from dataclasses import dataclass
+import stat
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-from rrvar.errors import CheckFailed, InputError, RunWarning, warnings_in
+from rrvar.errors import CheckFailed, InputError
 from rrvar.store import files
-from rrvar.store.ledger import Ledger
+from rrvar.store.ledger import Entry, Ledger, Trail
+from rrvar.store.run import (
+    BRIEF,
+    DATABASE,
+    FORMAT_VERSION,
+    MANIFEST,
+    OUTPUTS,
+    REPAIR,
+    REPORT,
+    WORKBOOK,
+    Run,
+    as_archived,
+    fits,
+    read_hashed,
+    read_run,
+    unreadable,
+)
 
-#: Raised only for a change that older versions would misread. Every version stays readable.
-#: In 2, an assessment refers to its calibration's tables, of which in 1 it held copies.
-#: In 3, a warning is a code and a message, where before it was the message alone.
-FORMAT_VERSION = 3
+__all__ = [
+    "BRIEF",
+    "DATABASE",
+    "FORMAT_VERSION",
+    "MANIFEST",
+    "OUTPUTS",
+    "REPORT",
+    "WORKBOOK",
+    "Home",
+    "Run",
+]
 
-MANIFEST, DATABASE, REPORT, WORKBOOK = "manifest.json", "run.duckdb", "report.html", "results.xlsx"
-BRIEF = "brief.html"
-#: What the report stage writes. Runs from before the brief have the other two.
-OUTPUTS = (BRIEF, REPORT, WORKBOOK)
-
-#: What every manifest holds, so that one without them is known to be damaged.
-SHAPE = {
-    "run_id": str,
-    "kind": str,
-    "status": str,
-    "started": str,
-    "settings": dict,
-    "inputs": list,
-    "stages": list,
-    "files": dict,
-}
-
-
-@dataclass(frozen=True)
-class Run:
-    """A run as it stood when it was read.
-
-    `status` is running, completed or failed as the manifest says; interrupted when its process
-    died; and unreadable when the manifest is damaged or from a later version.
-    """
-
-    folder: Path
-    manifest: dict[str, Any]
-    status: str
-
-    @property
-    def id(self) -> str:
-        return self.folder.name
-
-    @property
-    def database(self) -> Path:
-        return self.folder / DATABASE
-
-    @property
-    def is_calibration(self) -> bool:
-        return self.status == "completed" and self.manifest["kind"] == "calibration"
-
-    @property
-    def warnings(self) -> list[RunWarning]:
-        return warnings_in(self.manifest)
-
-    @property
-    def finished_stages(self) -> dict[str, dict[str, Any]]:
-        stages = self.manifest.get("stages", [])
-        return {stage["name"]: stage for stage in stages if stage["status"] == "completed"}
-
-    @property
-    def tables(self) -> dict[str, dict[str, Any]]:
-        """Rows and content hash by table, with the evidence that a failed stage left."""
-        stages = self.manifest.get("stages", [])
-        return {name: entry for stage in stages for name, entry in stage["tables"].items()}
-
-    @property
-    def kept_elsewhere(self) -> dict[str, str]:
-        """The tables that it refers to by hash, each with the id of the run that holds it."""
-        stages = (stage for stage in self.manifest.get("stages", []) if stage.get("kept_in"))
-        return {name: Path(stage["kept_in"]).name for stage in stages for name in stage["tables"]}
-
-    def readable(self) -> "Run":
-        if self.status == "unreadable":
-            raise CheckFailed(f"Run {self.id} cannot be read: {self.manifest['error']}")
-        return self
-
-    def stopped(self) -> "Run":
-        if self.status == "running":
-            raise InputError(f"Run {self.id} is still running. Wait for it to finish.")
-        return self.readable()
-
-    def completed(self) -> "Run":
-        if self.stopped().status != "completed":
-            raise CheckFailed(
-                f"Run {self.id} did not complete ({self.status}). "
-                f"`rrvar resume {self.id}` finishes it as a new run."
-            )
-        return self
+#: Makes a home an archive: it names the run, the ledger's head and what was left out.
+CONTENTS = "archive.json"
+#: All that rrvar keeps in a home.
+OWN = {"runs", "locks", "prefect", "inbox", "uploads", "ledger.jsonl", "index.html", CONTENTS}
 
 
 @dataclass(frozen=True)
@@ -113,49 +66,125 @@ class Home:
 
     @property
     def ledger(self) -> Ledger:
-        return Ledger(self.path / "ledger.jsonl", self.lock_path("ledger"))
+        contents = self._archived()
+        excerpt = (contents["run"], contents["head"]) if contents else None
+        return Ledger(self.path / "ledger.jsonl", self.lock_path("ledger"), excerpt)
+
+    @property
+    def umask(self) -> int:
+        """The rights that nothing in it gives. Its set-group-id bit shares it with its group."""
+        shared = stat.S_ISGID | stat.S_IRGRP
+        return (
+            0o007 if self.path.is_dir() and self.path.stat().st_mode & shared == shared else 0o077
+        )
 
     def lock_path(self, name: str) -> Path:
         return self.path / "locks" / f"{name}.lock"
 
+    def deciding(self) -> AbstractContextManager[Any]:
+        """One approval, removal or repair at a time."""
+        self.create()
+        return files.lock(self.lock_path("decision"))
+
     def create(self) -> None:
+        """Also closes a home that is open to others, but not a folder that has other uses."""
         try:
-            self.runs_folder.mkdir(parents=True, exist_ok=True)
-            (self.path / "locks").mkdir(exist_ok=True)
+            for folder in (self.path, self.runs_folder, self.path / "locks"):
+                folder.mkdir(0o777 & ~self.umask, parents=True, exist_ok=True)
+            names, umask = {path.name for path in self.path.iterdir()}, self.umask
         except OSError as error:
             raise InputError(
                 f"Cannot keep runs in {self.path}: {error.strerror}. Give another --home."
             ) from None
+        for path in [self.path / name for name in names & OWN] + [self.path] * (names <= OWN):
+            with suppress(OSError):  # only its owner may, and some network drives refuse
+                if (mode := stat.S_IMODE(path.stat().st_mode)) & umask and not mode & stat.S_ISVTX:
+                    path.chmod(mode & ~umask)
+
+    @contextmanager
+    def new_file(self, target: Path) -> Iterator[IO[bytes]]:
+        """For what is taken out of the home. It replaces nothing, and appears only once whole."""
+        if target.exists():
+            raise InputError(f"{target} already exists. Give another --output.")
+        if self.runs_folder in target.resolve().parents:
+            raise InputError(f"{target} is among the stored runs. Give an --output elsewhere.")
+        draft = target.with_name(f".{target.name}.partial")
+        try:
+            with draft.open("wb") as file:
+                yield file
+            files.patiently(draft.replace, target)
+        except OSError as error:
+            raise CheckFailed(f"Cannot write {target}: {error.strerror}.") from None
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def trail(self) -> Trail:
+        """The ledger, for a choice or a decision, which a damaged one would make a guess."""
+        trail = self.ledger.read()
+        if faults := self.ledger_faults(trail):
+            raise CheckFailed(f"The ledger is damaged: {faults[0]} {REPAIR}")
+        return trail
+
+    def ledger_faults(self, trail: Trail) -> list[str]:
+        lacking = (f"It has no entry for the finish of run {r.id}." for r in self.unsealed(trail))
+        return [*trail.faults.values(), *lacking]
+
+    def unsealed(self, trail: Trail) -> list[Run]:
+        """Runs that say that they finished, of which the ledger must then have lost a line."""
+        runs = [read_run(self.runs_folder / i) for i in self.run_ids() if i not in trail.seals]
+        ended = [run for run in runs if run.status not in ("running", "unreadable")]
+        # One may have finished since the ledger was read.
+        seals = self.ledger.read().seals if ended else {}
+        return [run for run in ended if run.id not in seals]
 
     def run_ids(self) -> list[str]:
         folders = self.runs_folder.iterdir() if self.runs_folder.is_dir() else []
         return sorted(f.name for f in folders if f.is_dir() and not f.name.startswith("."))
 
     def runs(self) -> list[Run]:
-        """Oldest first."""
-        runs = [self.read(run_id) for run_id in self.run_ids()]
-        return sorted(runs, key=lambda run: run.manifest.get("started", ""))
+        """Every folder, oldest first, for a list. A choice is made among `completed`."""
+        trail = self.ledger.read()
+        runs = [self.read(run_id, trail) for run_id in self.run_ids()]
+        return sorted(runs, key=lambda run: run.manifest["started"])
+
+    def completed(self, kind: str | None = None) -> list[Run]:
+        """Those that the ledger says completed, oldest first. `whole` refuses a damaged one."""
+        trail, runs = self.trail(), []
+        for run_id in filter(trail.stands, trail.seals):
+            run = self.read(run_id, trail)
+            known = run.manifest.get("kind") or kind_in(trail.seals[run_id])
+            if run.status != "running" and (None in (kind, known) or kind == known):
+                runs.append(run)
+        return sorted(runs, key=lambda run: run.manifest["started"])
 
     def calibrations(self) -> list[Run]:
         """The latest first. A refit is left out, since it takes the place of its original."""
-        runs = [run for run in reversed(self.runs()) if run.is_calibration]
-        held = {run.id for run in runs}
-        return [run for run in runs if run.manifest.get("refit_of") not in held]
+        runs = {run.id: run.whole() for run in reversed(self.completed("calibration"))}
+        return [run for run in runs.values() if run.manifest.get("refit_of") not in runs]
 
-    def read(self, run_id: str) -> Run:
-        run = read_run(self.runs_folder / run_id)
-        if run.status != "running" or files.is_locked(self.lock_path(run_id)):
+    def read(self, run_id: str, trail: Trail | None = None) -> Run:
+        """`trail` spares reading the ledger again for each of many runs."""
+        folder = self.runs_folder / run_id
+        run, sha256 = read_hashed(folder)
+        if run.status == "running" and not files.is_locked(self.lock_path(run_id)):
+            run, sha256 = read_hashed(folder)  # it may have finished since the first reading
+            run = replace(run, status="interrupted") if run.status == "running" else run
+        if trail is None or (run_id not in trail.seals and run.manifest.get("status") != "running"):
+            trail = self.ledger.read()
+        if fault := _disagreement(run, sha256, trail):
+            run = unreadable(folder, fault)
+        if run.status == "unreadable":
+            run.manifest["started"] = trail.starts.get(run_id, {}).get("at", "")
             return run
-        run = read_run(run.folder)  # it may have finished since the first reading
-        return Run(run.folder, run.manifest, "interrupted") if run.status == "running" else run
+        contents = self._archived()
+        return as_archived(run, contents["omitted"]) if contents.get("run") == run_id else run
 
     def find(self, name: str) -> Run:
         """A run by its id, either end of its id, `latest` or `approved`."""
         if name == "latest":
-            completed = [run for run in self.runs() if run.status == "completed"]
-            if not completed:
+            if not (completed := self.completed()):
                 raise InputError(f"{self.path} holds no completed run. Start with `rrvar run`.")
-            return completed[-1]
+            return completed[-1].whole()
         if name == "approved":
             if approved := self.approved_calibration():
                 return approved
@@ -167,44 +196,48 @@ class Home:
             raise InputError(f"{name!r} fits {len(matches)} runs. Give more of the id.")
         raise InputError(f"{self.path} holds no run {name!r}. `rrvar runs` lists them.")
 
-    def approvals(self) -> dict[str, dict[str, Any]]:
-        """The last sign-off of each run, the most recent last."""
-        approvals: dict[str, dict[str, Any]] = {}
-        for entry in self.ledger.entries():
-            if entry["event"] in ("approved", "removed"):
-                approvals.pop(entry["run"], None)
-            if entry["event"] == "approved":
-                approvals[entry["run"]] = entry
-        return approvals
+    def sign_offs(self, run_id: str) -> list[Entry]:
+        """Every approval of a run, oldest first."""
+        return self.trail().sign_offs.get(run_id, [])
+
+    def approvals(self) -> dict[str, Entry]:
+        """The last sign-off of each run."""
+        return {run_id: entries[-1] for run_id, entries in self.trail().sign_offs.items()}
 
     def approved_id(self) -> str | None:
-        signed = [i for i, entry in self.approvals().items() if entry.get("kind") == "calibration"]
-        return signed[-1] if signed else None
+        return (self.trail().in_force or {}).get("run")
 
     def approved_calibration(self) -> Run | None:
-        run_id = self.approved_id()
-        if run_id and run_id not in self.run_ids():
+        if self.trail().in_doubt:
             raise CheckFailed(
-                f"The approved calibration {run_id} is missing from {self.runs_folder}. "
-                "Restore it, or approve another."
+                "Since a repair, it is not known which calibration is approved. Sign one off "
+                "with `rrvar approve RUN`: `rrvar runs` lists them, and `rrvar run` makes one."
             )
-        return self.read(run_id).completed() if run_id else None
+        return self.read(run_id).whole() if (run_id := self.approved_id()) else None
+
+    def _archived(self) -> dict[str, Any]:
+        """Empty unless this is an unpacked archive."""
+        with suppress(OSError, ValueError, RecursionError):
+            contents = json.loads((self.path / CONTENTS).read_bytes())
+            if fits(contents, {"run": str, "head": str, "omitted": dict}):
+                return dict(contents)
+        return {}
 
 
-def read_run(folder: Path) -> Run:
-    def unreadable(cause: str) -> Run:
-        return Run(folder, {"error": cause}, "unreadable")
+def kind_in(seal: Entry) -> str | None:
+    """A completed run's kind by the ledger alone, which in version 0.1 does not tell."""
+    return "calibration" if "data" in seal else "assessment" if "unsealed_sha256" in seal else None
 
-    try:
-        manifest = json.loads(files.patiently((folder / MANIFEST).read_bytes))
-        if manifest["format_version"] > FORMAT_VERSION:
-            return unreadable(f"a later rrvar wrote it, in format {manifest['format_version']}.")
-        if not all(isinstance(manifest[key], kind) for key, kind in SHAPE.items()):
-            raise TypeError
-        run = Run(folder, manifest, manifest["status"])
-        _ = run.tables, run.finished_stages, run.kept_elsewhere, run.warnings  # or raises
-    except OSError as error:
-        return unreadable(f"{MANIFEST}: {error.strerror}.")
-    except (ValueError, LookupError, TypeError, AttributeError):
-        return unreadable(f"{MANIFEST} is damaged.")
-    return run
+
+def _disagreement(run: Run, sha256: str | None, trail: Trail) -> str | None:
+    if run.id in trail.removed and run.folder.is_dir():
+        return "The ledger records its removal, but its folder is back."
+    if sha256 is None:
+        return None
+    if seal := trail.seals.get(run.id):
+        # One that stopped between the ledger's entry and its last save can still be resumed.
+        sealed = sha256 in (seal.get("manifest_sha256"), seal.get("unsealed_sha256"))
+        return None if sealed else f"{MANIFEST} was changed."
+    if run.manifest.get("status") != "running":
+        return "The ledger has no entry for its finish."
+    return None if run.status == "running" or run.id in trail.starts else "It is not in the ledger."

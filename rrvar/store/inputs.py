@@ -77,6 +77,9 @@ def retain(inputs: Sequence[Input], folder: Path) -> list[dict[str, Any]]:
 
 def reading_from(inputs: Sequence[Input], settings: Settings) -> tuple[list[Path], Settings]:
     """The data files, and the settings with each file that they name pointed at its copy."""
+    for item in inputs:
+        if item.setting and item.sha256 and item.sha256 != files.file_sha256(item.path):
+            raise CheckFailed(f"{item.path} has changed since it was retained, so it is not used.")
     copies = {item.setting: str(item.path) for item in inputs if item.setting in load.FIELDS}
     data = [item.path for item in inputs if not item.setting]
     return data, load.build(load.values_of(settings) | copies)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from jinja2 import Template
 
+from rrvar.errors import CheckFailed
 from rrvar.store import files, history
 from rrvar.store.companies import named
 from rrvar.store.home import BRIEF, MANIFEST, REPORT, WORKBOOK, Home, Run
@@ -17,12 +18,13 @@ LINKS = {"Brief": BRIEF, "Report": REPORT, "Workbook": WORKBOOK, "Manifest": MAN
 
 def rows(home: Home) -> list[dict[str, str]]:
     """One row of text for each run, oldest first."""
-    approvals, current = home.approvals(), home.approved_id()
-
-    def approval(run: Run) -> str:
-        return "" if run.id not in approvals else "current" if run.id == current else "yes"
-
-    return [_row(run, approval(run)) for run in home.runs()]
+    try:
+        trail = home.trail()
+    except CheckFailed:
+        return [_row(run, "unknown") for run in home.runs()]
+    marks = dict.fromkeys(trail.set_aside, "set aside") | dict.fromkeys(trail.sign_offs, "yes")
+    marks |= {trail.in_force["run"]: "current"} if trail.in_force else {}
+    return [_row(run, marks.get(run.id, "")) for run in home.runs()]
 
 
 def _row(run: Run, approved: str) -> dict[str, str]:
@@ -52,7 +54,7 @@ def html(home: Home) -> bytes:
     template = Template(Path(__file__).with_suffix(".html").read_text(), autoescape=True)
     page = template.render(
         rows=rows(home),
-        approvals=home.approvals(),
+        sign_offs=home.ledger.read().sign_offs,
         notice=history.notice(home),
         head=home.ledger.head(),
         runs_folder=home.runs_folder,
@@ -64,6 +66,11 @@ def html(home: Home) -> bytes:
 def write(home: Home) -> Path:
     files.write_whole(home.path / PAGE, html(home))
     return home.path / PAGE
+
+
+def is_current(home: Home) -> bool:
+    path = home.path / PAGE
+    return path.is_file() and files.patiently(path.read_bytes) == html(home)
 
 
 def refresh(home: Home) -> None:

@@ -10,10 +10,11 @@ from rrvar.store.home import Home, Run
 from rrvar.store.ledger import login
 
 EVENT = "second_person"
+RULE = "This home requires that a run's approver is not its author"
 
 
 def is_required(home: Home) -> bool:
-    rules = [entry["required"] for entry in home.ledger.entries() if entry["event"] == EVENT]
+    rules = [entry["required"] for entry in home.trail().entries if entry["event"] == EVENT]
     return bool(rules and rules[-1])
 
 
@@ -28,25 +29,29 @@ def require_other_than_author(home: Home, run: Run, by: str, user: str) -> None:
     """People are told apart by the names that they give, since they may share a login."""
     if not is_required(home):
         return
-    rule = "This home requires that a run's approver is not its author"
     if not by.strip():
-        raise CheckFailed(f"{rule}, so give your name with --by.")
-    recorded = run.manifest
-    # Without a name, the author of a command is known by a login, and that of a form not at all.
-    unknown = recorded["trigger"] == "ui" or (recorded["user"], recorded["trigger"]) == (
-        user,
-        "command",
-    )
-    if unknown and not recorded["requested_by"].strip():
-        raise CheckFailed(
-            f"{rule}, and run {run.id} does not name its author. They can run "
-            f"`rrvar rerun {run.id} --by NAME`, and you can approve that run."
-        )
+        raise CheckFailed(f"{RULE}, so give your name with --by.")
+    if cause := unsignable(home, run, user):
+        raise CheckFailed(cause)
     for made in _with_parents(home, run):
         by_command = made.manifest["trigger"] == "command"
         author = made.manifest["requested_by"].strip() or made.manifest["user"] * by_command
-        if _person(author) == _person(by):
-            raise CheckFailed(f"{rule}, and {author} made run {made.id}. Ask someone else.")
+        if person(author) == person(by):
+            raise CheckFailed(f"{RULE}, and {author} made run {made.id}. Ask someone else.")
+
+
+def unsignable(home: Home, run: Run, user: str = "") -> str:
+    """Why this login cannot approve the run under any name, or nothing."""
+    made = run.manifest
+    # Without a name, the author of a command is known by a login, and that of a form not at all.
+    own_command = (made["user"], made["trigger"]) == (user or login(), "command")
+    unknown = (made["trigger"] == "ui" or own_command) and not made["requested_by"].strip()
+    if not (unknown and is_required(home)):
+        return ""
+    return (
+        f"{RULE}, and run {run.id} does not name its author. They can run "
+        f"`rrvar rerun {run.id} --by NAME`, and you can approve that run."
+    )
 
 
 def _with_parents(home: Home, run: Run) -> list[Run]:
@@ -56,6 +61,6 @@ def _with_parents(home: Home, run: Run) -> list[Run]:
     return [run, *earlier]
 
 
-def _person(name: str) -> str:
+def person(name: str) -> str:
     """The same whatever the case, accents, spacing and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))

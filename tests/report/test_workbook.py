@@ -1,3 +1,6 @@
+from dataclasses import replace
+from pathlib import Path
+
 import openpyxl
 import pytest
 
@@ -5,7 +8,7 @@ from rrvar.exhibits.blocks import Chart, Series
 from rrvar.report.document import outline, unfolded
 from rrvar.report.headline import headline
 from rrvar.report.listings import listings
-from rrvar.report.workbook import chart_table
+from rrvar.report.workbook import chart_table, write_workbook
 from tests.report import runs
 
 
@@ -85,3 +88,10 @@ def test_every_sheet_prints_within_a_page_s_width_and_says_what_it_holds(workboo
         assert "thousands of dollars" in sheet.oddFooter.left.text
         assert """O'Hara and "Sons\"""" in sheet.oddHeader.left.text
         assert sheet.title == "Summary" or sheet.print_title_rows or sheet.print_area
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_is_the_system_s_own_error():
+    document = replace(outline(runs.assessment(), runs.MANIFEST), chapters=[])
+    with pytest.raises(OSError, match="No space"):
+        write_workbook(Path("/dev/full"), document, [])

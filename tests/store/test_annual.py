@@ -51,7 +51,7 @@ def test_a_history_valued_past_its_newest_accident_year_still_takes_the_next(hom
 
 def test_an_empty_inbox_is_no_new_year_and_the_ledger_says_so(home, run, inbox):
     assert f"Calibration {run.id}, as of 2006, stands" in planned(home, inbox).message
-    assert home.ledger.entries()[-1]["event"] == "no_new_year"
+    assert home.trail().entries[-1]["event"] == "no_new_year"
 
 
 def test_a_corrected_file_waits_unless_forced_and_then_replaces_its_namesake(home, inbox):

@@ -9,7 +9,7 @@ from rrvar.config.base import STAGES
 from rrvar.errors import CheckFailed, InputError
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import Attempt, carry_out
-from rrvar.store import database, files, inputs, verify
+from rrvar.store import database, files, inputs
 from tests.store.builders import ORIGIN, calibrated, industry, written
 
 
@@ -69,7 +69,7 @@ def test_a_disk_that_fills_leaves_earlier_runs_and_the_ledger_whole(home, run, m
     with pytest.raises(OSError, match="No space"):
         carry_out(plans.rerun(home, run, "report", {}, ORIGIN))
     assert [r.status for r in home.runs()] == ["completed", *["interrupted"] * (room > 2)]
-    assert verify.ledger_faults(home) == []
+    assert list(home.trail().starts) == [r.id for r in home.runs()]
     assert not list(home.path.rglob("*.partial"))
 
 

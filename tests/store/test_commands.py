@@ -1,13 +1,16 @@
 import io
 import subprocess
 import sys
+from pathlib import Path
 
 import polars as pl
 import pytest
 
 from rrvar.cli import COMMANDS, main
-from rrvar.store import page
-from tests.store.builders import COMPANIES, industry
+from rrvar.pipeline import plans
+from rrvar.pipeline.attempt import carry_out
+from rrvar.store import companies, page
+from tests.store.builders import COMPANIES, ORIGIN, industry
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -36,6 +39,50 @@ def test_exported_trials_are_those_behind_the_stored_figures(rrvar, tmp_path):
     trials = pl.read_parquet(tmp_path / "trials.parquet").filter(horizon=1, line="wkcomp")
     risk = pl.read_csv(io.StringIO(rrvar("show", "latest", "risk")[1])).filter(horizon=1)
     assert trials["change"].mean() == pytest.approx(risk["mean"][0], rel=1e-4)
+
+
+def test_trials_replace_no_file_and_their_text_is_no_formula(rrvar, tmp_path, monkeypatch):
+    hostile = pl.DataFrame({"line": ["=1+1", "\t=2"], "change": [-1.0, 2.0]})
+    monkeypatch.setattr("rrvar.simulation.export.company_trials", lambda *_: hostile)
+    words, path = ("trials", "latest", COMPANIES[0], "-o"), tmp_path / "trials.csv"
+    assert rrvar(*words, path)[0] == 0
+    assert pl.read_csv(path).rows() == [("'=1+1", -1.0), ("'\t=2", 2.0)]
+    path.write_text("My workings")
+    assert (rrvar(*words, path)[0], path.read_text()) == (2, "My workings")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize("name", ["trials.csv", "trials.parquet", "run.zip"])
+def test_a_full_disk_is_named_and_leaves_no_part_of_a_file(rrvar, tmp_path, monkeypatch, name):
+    def opened(path, *how, real=Path.open, **options):
+        return real(Path("/dev/full") if name in path.name else path, *how, **options)
+
+    monkeypatch.setattr(Path, "open", opened)
+    words = ["export", "latest"] if name == "run.zip" else ["trials", "latest", COMPANIES[0]]
+    status, printed = rrvar(*words, "-o", tmp_path / name)
+    assert (status, f"{name}: No space left" in printed) == (1, True)
+    assert not list(tmp_path.glob(f"*{name}*"))
+
+
+@pytest.mark.parametrize("deep", ["a = " + "[" * 5000 + "]" * 5000, "a." * 1500 + "a = 1"], ids=len)
+def test_deeply_nested_settings_are_refused_in_words(rrvar, tmp_path, deep):
+    (tmp_path / "deep.toml").write_text(deep)
+    status, printed = rrvar("run", "--config", tmp_path / "deep.toml")
+    assert (status, "nested too deeply" in printed) == (2, True)
+    assert rrvar("run", "--set", deep)[0] == 2
+
+
+def test_diff_runs_from_the_earlier_run_with_the_company_s_totals(home, signed, rrvar):
+    earlier = signed.assessed
+    later = carry_out(plans.rerun(home, earlier, None, {"capital.discount_rate": 0.08}, ORIGIN))
+    forwards, backwards = rrvar("diff", earlier.id, later.id), rrvar("diff", later.id, earlier.id)
+    assert backwards[1].startswith(forwards[1]) and "One-year VaR, discounted" in forwards[1]
+    totals = pl.read_csv(io.StringIO(rrvar("diff", earlier.id, later.id, "--csv", "totals")[1]))
+    moved = dict(totals["figure", "change"].rows())
+    assert moved["Reserve"] == moved["One-year VaR"] == 0 > moved["Reserve, discounted"]
+    assert "no company in common" in rrvar("diff", signed.first.id, later.id)[1]
+    assert companies.earlier_run(home, later).id == earlier.id
+    assert companies.earlier_run(home, earlier) is None
 
 
 @pytest.mark.parametrize(

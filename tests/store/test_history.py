@@ -195,7 +195,7 @@ def test_a_run_planned_before_a_correction_does_not_take_the_history_back(office
 def test_a_damaged_holder_of_the_history_is_not_passed_over(office):
     office.file(2001, 101)
     (office.recalibrate().folder / "manifest.json").write_text("")
-    with pytest.raises(CheckFailed, match="holds the history"):
+    with pytest.raises(CheckFailed, match="is damaged"):
         office.plan()
 
 

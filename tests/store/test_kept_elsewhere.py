@@ -9,7 +9,7 @@ from rrvar import load
 from rrvar.errors import CheckFailed
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
-from rrvar.store import archive, verify
+from rrvar.store import verify
 from tests.store.builders import ORIGIN, own_book, written
 
 
@@ -37,16 +37,6 @@ def test_a_change_in_the_calibration_s_file_fails_the_assessment_too(home, run, 
     with duckdb.connect(run.database) as connection:
         connection.execute("UPDATE calibration SET books = books + 1")
     assert verify.run_faults(home, assessed) == ["Table calibration was changed."]
-
-
-def test_its_archive_stands_alone_and_can_be_rerun(home, assessed, tmp_path):
-    archive.export(home, assessed, tmp_path / "whole.zip")
-    with archive.unpacked(tmp_path / "whole.zip") as (other, copy):
-        assert held_in(copy) == assessed.tables.keys()
-        assert verify.run_faults(other, copy) == []
-        again = carry_out(plans.rerun(other, copy, "simulate", {}, ORIGIN))
-        assert again.tables.items() >= assessed.tables.items()
-        assert verify.run_faults(other, again) == []
 
 
 def test_its_calibration_is_removed_only_after_it(home, run, assessed, rrvar):

@@ -185,14 +185,13 @@ def test_stored_calibrations_are_chosen_by_year_and_an_own_one_serves_only_its_y
     home, run, book, monkeypatch
 ):
     def chosen(as_of):
-        fitted = plans.assessment(home, book, None, {"as_of": as_of}, ORIGIN, never)
+        fitted = plans.assessment(home, book, None, {"as_of": as_of}, ORIGIN, never).reused["fit"]
         return fitted.manifest["as_of"], fitted.manifest["reason"]
 
     earlier = replace(run, manifest=run.manifest | {"as_of": 2004})
     own = replace(run, manifest=run.manifest | {"reason": "own", "for_assessment": True})
-    monkeypatch.setattr(plans, "_against", lambda fitted, *_: fitted)
     with monkeypatch.context() as patch:
-        patch.setattr(Home, "runs", lambda _: [run, earlier, own])
+        patch.setattr(Home, "calibrations", lambda _: [own, earlier, run])
         assert chosen(2007) == (2006, ORIGIN.reason)
         assert chosen(2006) == (2006, "own")
         assert chosen(2005) == (2004, ORIGIN.reason)

@@ -159,8 +159,8 @@ def test_a_refit_takes_no_other_calibrations_place_as_the_default_or_the_history
 ):
     home, old, refit = refitted
     newer = replace(edited(refit, refit_of=None), folder=refit.folder.with_name("newer"))
-    monkeypatch.setattr(Home, "runs", lambda _: [old, newer, refit])
-    monkeypatch.setattr(Home, "approvals", lambda _: {})
+    monkeypatch.setattr(Home, "completed", lambda *_: [old, newer, refit])
+    monkeypatch.setattr(Home, "approved_id", lambda _: None)
     monkeypatch.setattr(history, "read", lambda _: history.History())
     assert (
         calibrations.stored_calibration(home, None, {}).id == history.holder_of(home).id == "newer"

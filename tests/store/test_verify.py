@@ -1,13 +1,13 @@
-import json
 import shutil
 import zipfile
+from pathlib import Path
 
 import duckdb
 import polars as pl
 import pytest
 
 from rrvar.pipeline import plans
-from rrvar.pipeline.attempt import carry_out
+from rrvar.pipeline.attempt import Attempt, carry_out
 from rrvar.pipeline.recompute import Allowance, first_difference, recompute, sizes_of
 from rrvar.store import files
 from rrvar.store.versions import unlike_here
@@ -19,7 +19,7 @@ def resealed(home, run, **changes):
     files.write_whole(run.folder / "manifest.json", files.json_bytes(run.manifest | changes))
     home.ledger.path.unlink()
     sha256 = files.file_sha256(run.folder / "manifest.json")
-    home.ledger.append("finished", run.id, "tester", manifest_sha256=sha256)
+    home.ledger.append("finished", run.id, "tester", status="completed", manifest_sha256=sha256)
     return home.read(run.id)
 
 
@@ -54,6 +54,44 @@ def test_each_change_to_the_tables_is_named(run, rrvar):
     assert rrvar("show", "latest", "risk")[0] == 1
 
 
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        ("CREATE MACRO round(x) AS x / 2", "Macro round"),
+        ("CREATE MACRO duckdb_functions() AS TABLE SELECT 1", "Macro duckdb_functions"),
+        ("CREATE TYPE money AS INTEGER", "Type money"),
+        ("CREATE SCHEMA other; CREATE TABLE other.risk AS SELECT 1", "Schema other"),
+        ("CREATE INDEX quick ON risk (horizon)", "Index quick"),
+        ("ALTER TABLE risk ALTER line TYPE VARCHAR COLLATE NOCASE", "A collation in risk"),
+        ("ALTER TABLE risk ALTER line TYPE ENUM('wkcomp', 'a')", "An order of values in risk"),
+        (
+            "DROP TABLE fit_tables; CREATE TABLE fit_tables (name TEXT, model AS ('conway'))",
+            "A formula in fit_tables",
+        ),
+    ],
+)
+def test_whatever_could_change_a_query_s_result_is_named(run, rrvar, change, fault):
+    with duckdb.connect(run.database) as connection:
+        connection.execute(change)
+    status, printed = rrvar("verify", run.id)
+    assert (status, f"{fault} was added" in printed) == (1, True)
+
+
+def test_a_home_is_verified_from_one_reading_of_its_ledger(home, rrvar, monkeypatch):
+    def readings():
+        seen, read = [], Path.read_bytes
+        with monkeypatch.context() as patch:
+            patch.setattr(Path, "read_bytes", lambda path: seen.append(path.name) or read(path))
+            assert rrvar("verify")[0] == 0
+        return seen.count("ledger.jsonl")
+
+    few, plan = readings(), plans.rerun(home, home.find("latest"), "report", {}, ORIGIN)
+    for _ in range(3):
+        with Attempt(plan):
+            pass
+    assert readings() <= few
+
+
 def test_the_same_tables_in_other_bytes_still_verify(run, rrvar):
     before = run.database.read_bytes()
     with duckdb.connect(run.database) as connection:
@@ -70,7 +108,7 @@ def test_the_ledger_reveals_a_removed_run_until_the_removal_is_recorded(home, ru
     assert f"Run {run.id} is in the ledger, but its folder was removed" in printed
     lines = home.ledger.path.read_text().splitlines(keepends=True)
     home.ledger.path.write_text("".join(line for line in lines if run.id not in line))
-    assert "an entry was removed" in home.ledger.faults()[0]
+    assert "an entry was removed" in rrvar("verify")[1]
     home.ledger.path.write_text("".join(lines))
     assert rrvar("remove", run.id, "--reason", "Past retention")[0] == 0
     status, printed = rrvar("verify")
@@ -81,7 +119,7 @@ def test_the_ledger_reveals_a_removed_run_until_the_removal_is_recorded(home, ru
 def test_an_edited_sign_off_breaks_the_chain(home, rrvar):
     rrvar("approve", "latest", "--by", "Chief actuary")
     home.ledger.path.write_text(home.ledger.path.read_text().replace("Chief", "Other"))
-    assert home.ledger.faults() == ["ledger.jsonl, line 3 was changed."]
+    assert "ledger.jsonl, line 3 was changed." in rrvar("verify")[1]
 
 
 def test_a_head_noted_earlier_reveals_a_rewritten_ledger(home, run, rrvar):
@@ -216,5 +254,5 @@ def test_an_archive_verifies_without_its_home_and_not_once_changed(home, run, rr
 @pytest.mark.parametrize("content", ["", "[]", '{"format_version": 1}', '{"format_version": 99}'])
 def test_a_manifest_that_cannot_be_read_is_listed_and_refused(run, rrvar, content):
     (run.folder / "manifest.json").write_text(content)
-    assert json.loads(rrvar("runs", "--json")[1])[0]["status"] == "unreadable"
+    assert '"status": "unreadable"' in rrvar("runs", "--json")[1]
     assert [rrvar(command, run.id)[0] for command in ("verify", "show", "approve")] == [1, 1, 1]

@@ -62,7 +62,7 @@ def test_a_manifest_held_through_the_seal_leaves_a_run_that_resumes(home, run, b
     with pytest.raises(PermissionError), Attempt(plans.rerun(home, run, "report", {}, ORIGIN)):
         pass
     held, broken = False, home.runs()[-1]
-    assert (broken.status, verify.run_faults(home, broken)) == ("interrupted", [])
+    assert broken.status == "interrupted" and "not saved" in verify.run_faults(home, broken)[0]
     assert plans.rerun(home, broken, None, {}, ORIGIN).parent == broken
 
     # A sealed run cannot pass for one of these.

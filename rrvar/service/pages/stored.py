@@ -44,7 +44,7 @@ def figures_of(lead: Headline, basis: str = "") -> Figures:
 def faults(home: Home, run: Run) -> list[str]:
     if run.status != "unreadable" and not verify.is_sealed(run.stopped()):
         raise CheckFailed(f"Run {run.id} was {run.status}, and so never sealed.")
-    return [*verify.run_faults(home, run), *verify.ledger_faults(home)]
+    return verify.faults_of(home, run)
 
 
 def compared(a: Run, b: Run) -> Sections:

@@ -84,7 +84,7 @@ def test_a_run_that_names_no_author_cannot_be_shown_to_have_another_approver(hom
     decisions.approve(home, run, "Risk Officer", user="another login")
     second_person.set_rule(home, False)
     decisions.approve(home, run, user=ORIGIN.user)
-    assert [e["required"] for e in home.ledger.entries() if "required" in e] == [True, False]
+    assert [e["required"] for e in home.trail().entries if "required" in e] == [True, False]
 
 
 def test_a_run_verifies_and_downloads_until_it_is_changed(home, visit):
