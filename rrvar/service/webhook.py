@@ -57,7 +57,7 @@ def _body(host: str, event: Event, run_id: str | None, message: str) -> dict[str
     return body
 
 
-def _may_pass(error: Exception) -> bool:
+def _may_pass(error: BaseException) -> bool:
     if isinstance(error, httpx.HTTPStatusError):
         return error.response.is_server_error or error.response.status_code == 429
     return isinstance(error, httpx.TransportError)
