@@ -1,28 +1,36 @@
-"""A book's paid and reported triangles, and its factors credibility-weighted to the industry's.
+"""From a book's link ratios to their averages, and from those to its selected factors.
 
-Nothing here reads what the book itself has booked.
+Factors are held as logs, so that they add up along the ages.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from rrvar.estimate.statement import Links, line_index, links_of, or_zero, rows_of, times
+from rrvar.estimate.statement import (
+    Links,
+    line_index,
+    links_of,
+    nearness,
+    or_zero,
+    rows_of,
+    times,
+    year_before,
+)
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.stats.measures import known_median
 from rrvar.tables.schema import Columns
 from rrvar.triangles.chain_ladder import link_pairs, ratio
-from rrvar.triangles.panel import LAST_AGE, Panel
+from rrvar.triangles.panel import LAST_AGE, Panel, last_known
 
 #: Weight that a diagonal keeps for each year that passes, in a book's factors and the industry's.
 OWN_MEMORY, INDUSTRY_MEMORY = 0.65, 0.9
 #: Books count alike in the industry's factors, but for those with less than this a year.
-FULL_VOICE = 300.0
+FULL_WEIGHT = 300.0
 #: Books' worth of the pooled factors that a line's are blended with, in case it has none at an age.
-POOLED_VOICE = 0.01
+POOLED_WEIGHT = 0.01
 #: A few books hold vast reserves at age 10. This share at each end is pulled in to the rest.
 TAIL_TRIM = 0.05
 #: Share of the development after age 10 that is still to come a year later.
@@ -30,30 +38,24 @@ TAIL_DECAY = 0.75
 #: The least log paid factor. Differences between patterns are measured in units of it.
 LEAST_STEP = 0.002
 
-#: A diagonal counts for at most twice the book's median one, so that one commutation does not
-#: set the pattern. The median is taken as at least half the industry's.
-LARGEST_DIAGONAL, LEAST_MEDIAN = 2.0, 0.5
-#: Credibility is n ÷ (n + k), with n = (expected development ÷ (10 × the book's own noise))^0.7.
-#: It needs no currency. Reported factors are the noisier, and have the larger k.
-PAID_K, REPORTED_K, NOISE_UNITS, CREDIBILITY_POWER = 0.7, 2.5, 10.0, 0.7
-#: k halves at this distance from the industry's pattern, and again without a calibrated line.
-HALVING_DISTANCE, UNKNOWN_LINE = 0.2, 0.5
-#: Four or more years whose mean log factor is this many standard errors above the industry's earn
-#: half the weight on that alone.
-FEWEST_CONSISTENT, CONSISTENT = 4, 10.0
-#: A pattern this far from the industry's is unlike it, as few of the panel's sizeable books are.
-UNLIKE = 0.3
-#: A book that is slow at one age is slow at the next. Its departure from the industry fades by
-#: this much an age, is bounded in paid steps, and is shrunk towards none with this weight.
-NEIGHBOUR_WEIGHT, DEPARTURES, NO_DEPARTURE = 0.8, (-3.0, 4.0), 0.1
-#: The part of a departure that carries into the reported tail, which is mostly IBNR.
-REPORTED_TAIL_DEPARTURE = 0.15
+#: How far books' true development lies from the industry's, as a share of the industry's.
+USUAL_DISTANCE = 0.4
+#: The share of a book's squared gap from the industry that is added to that. A steady book can then
+#: lead however unlike it is, while one odd link ratio, which also makes noise, cannot.
+GAP_BELIEVED = 0.03
+#: Weight that an age keeps, for each age of distance, in measuring noise and pace. Noise changes
+#: faster with age: early link ratios vary with settlement speed, and late ones with single claims.
+NOISE_NEARBY, PACE_NEARBY = 0.5, 0.8
+#: A book's departure from the industry at one age counts, in the industry's paid development, as
+#: within these bounds. It is shrunk towards none with the weight of this much credibility.
+DEPARTURES, NO_DEPARTURE = (-3.0, 4.0), 0.1
 
 PATTERN_COLUMNS: Columns = {
     "line": pl.String,
     "age": pl.Int32,
     "paid_factor": pl.Float64,
     "reported_factor": pl.Float64,
+    "loss_ratio": pl.Float64,
 }
 
 
@@ -64,6 +66,8 @@ class Claims:
     paid: FloatArray
     reported: FloatArray
     premium: FloatArray  # (statements, rows)
+    #: Each row's booked ultimate a year earlier. Today's is left out, so it can move nothing.
+    last_booked: FloatArray | float = np.nan
 
     def only(self, basis: str) -> "Claims":
         """As if the book had filed just its `paid` or its `reported` triangle."""
@@ -96,6 +100,7 @@ class Industry:
     lines: list[str]
     paid: FloatArray
     reported: FloatArray
+    loss_ratio: FloatArray  # (lines + 1,); NaN without premium
 
     def columns(self) -> dict[str, Any]:
         return {
@@ -103,26 +108,41 @@ class Industry:
             "age": np.tile(np.arange(1, LAST_AGE + 1), len(self.paid)),
             "paid_factor": np.exp(self.paid).ravel(),
             "reported_factor": np.exp(self.reported).ravel(),
+            "loss_ratio": self.loss_ratio.repeat(LAST_AGE),
         }
 
 
 @dataclass(frozen=True)
+class Averages:
+    """A book's own experience, shape (statements, ages)."""
+
+    factor: FloatArray  # NaN at an age without a link ratio
+    variance: FloatArray  # of that average; NaN if no age has two link ratios
+    #: (statements,); the variance of its development for each unit expected: a claim's size.
+    noise: FloatArray
+
+
+@dataclass(frozen=True)
 class Factors:
-    """Log age-to-age factors, shape (statements, ages). The last leads to ultimate."""
+    """One triangle's factors from each age to the next, shape (statements, ages).
+
+    From the age `last` on they are the industry's, whose final one leads to ultimate. The book's
+    own tail takes their place.
+    """
 
     own: FloatArray  # NaN where the book has none
     industry: FloatArray
-    adjusted: FloatArray  # the industry's, as fast or slow as the book is at nearby ages
+    adjusted: FloatArray  # the industry's, moved towards `own` as far as nearby ages bear out
     credibility: FloatArray
     selected: FloatArray
-    distance: FloatArray  # (statements,); from the industry, over all its paid development
+    last: IntArray  # (statements, 1); the index of the age at which the tail starts
+    noise: FloatArray  # (statements,), like the next
+    usual_loss_ratio: FloatArray
 
-    @cached_property
-    def usual_share(self) -> FloatArray:
-        """Developed by each age on the industry's factors, or the selected for a book unlike it."""
-        own = self.distance[:, None] ** 4
-        usual = self.industry + own / (own + UNLIKE**4) * (self.selected - self.industry)
-        return np.minimum(to_ultimate(-usual), 1)
+    @property
+    def inner(self) -> BoolArray:
+        """The factors that come before the tail."""
+        return np.arange(self.selected.shape[1]) < self.last
 
 
 def to_ultimate(log_factors: FloatArray) -> FloatArray:
@@ -139,7 +159,7 @@ def claims_of(panel: Panel, books: IntArray, year: IntArray, ages: int | None = 
     if ages > LAST_AGE:
         older = np.arange(ages) >= _ages_shown(paid, reported)[:, None]
         paid[older] = reported[older] = premium[older] = np.nan
-    return Claims(paid, reported, premium)
+    return Claims(paid, reported, premium, year_before(rows_of(panel.ultimate, books, year, ages)))
 
 
 def _ages_shown(*triangles: FloatArray) -> IntArray:
@@ -154,7 +174,7 @@ def fit_industry(panel: Panel) -> Industry:
     first = np.fmax.reduce([each[:, :, 0] for each in (panel.ultimate, panel.reported, panel.paid)])
     first = np.abs(first)
     size = ratio(or_zero(first).sum(axis=1), (first > 0).sum(axis=1), 0.0)
-    voice = (line == np.arange(len(lines))[:, None]) / np.maximum(size, FULL_VOICE)
+    weight = (line == np.arange(len(lines))[:, None]) / np.maximum(size, FULL_WEIGHT)
     recency = INDUSTRY_MEMORY ** np.maximum(panel.as_of - panel.calendar_years[:, :LAST_AGE], 0)
 
     booked, reported = (each[:, :, LAST_AGE - 1] for each in (panel.ultimate, panel.reported))
@@ -164,23 +184,32 @@ def fit_industry(panel: Panel) -> Industry:
         closed = np.dstack([triangle[:, :, :LAST_AGE], closing])
         before, after = link_pairs(closed)
         tail = ratio(after[:, :, -1], before[:, :, -1], 1.0)
-        for books in voice > 0:
+        for books in weight > 0:
             if (seen := tail[books][before[books, :, -1] > 0]).size:
                 tail[books] = np.clip(tail[books], *np.quantile(seen, [TAIL_TRIM, 1 - TAIL_TRIM]))
         after[:, :, -1] = before[:, :, -1] * tail
-        top, bottom = (voice @ (side * recency).sum(axis=1) for side in (after, before))
+        top, bottom = (weight @ (side * recency).sum(axis=1) for side in (after, before))
         pooled = ratio(top.sum(axis=0), bottom.sum(axis=0), 1.0)
-        return np.log([*((top + POOLED_VOICE * pooled) / (bottom + POOLED_VOICE)), pooled])
+        return np.log([*((top + POOLED_WEIGHT * pooled) / (bottom + POOLED_WEIGHT)), pooled])
 
-    return Industry(lines, np.maximum(factors(panel.paid), LEAST_STEP), factors(panel.reported))
+    cost = last_known(np.where(np.isnan(panel.ultimate), panel.claims, panel.ultimate))
+    ratios = ratio(np.where(cost > 0, cost, np.nan), panel.premium)
+    members = [*(weight > 0), np.ones(len(panel), dtype=bool)]
+    usual = np.concatenate([known_median(np.append(ratios[each], np.nan), 0) for each in members])
+    paid = np.maximum(factors(panel.paid), LEAST_STEP)
+    return Industry(
+        lines, paid, factors(panel.reported), np.where(np.isnan(usual), usual[-1], usual)
+    )
 
 
 def read_industry(table: pl.DataFrame) -> Industry:
     lines = sorted(set(table["line"].to_list()) - {None})
-    factors = np.empty((2, len(lines) + 1, LAST_AGE))
-    cell = line_index(table["line"].to_numpy(), lines), table["age"].to_numpy() - 1
-    factors[:, *cell] = [table[f"{name}_factor"].to_numpy() for name in ("paid", "reported")]
-    return Industry(lines, *np.log(factors))
+    ordered = table.sort("line", "age", nulls_last=True)
+    paid, reported, loss_ratio = (
+        ordered[name].to_numpy().reshape(-1, LAST_AGE)
+        for name in ("paid_factor", "reported_factor", "loss_ratio")
+    )
+    return Industry(lines, np.log(paid), np.log(reported), loss_ratio[:, 0])
 
 
 def factors_of(claims: Claims, industry: Industry, line: IntArray) -> tuple[Factors, Factors]:
@@ -193,84 +222,55 @@ def factors_of(claims: Claims, industry: Industry, line: IntArray) -> tuple[Fact
         (each[:, np.minimum(age, LAST_AGE - 1)] * shares).T.take(line, axis=1).T
         for each in (industry.paid, industry.reported)
     )
-    unknown = line == len(industry.lines)
+    loss_ratio = industry.loss_ratio[line]
     return (
-        _blended(claims.paid, paid, paid, unknown, is_paid=True),
-        _blended(claims.reported, reported, paid, unknown, is_paid=False),
+        _selected(claims.paid, paid, paid, loss_ratio),
+        _selected(claims.reported, reported, paid, loss_ratio),
     )
 
 
-def _blended(
-    triangle: FloatArray, industry: FloatArray, step: FloatArray, unknown: BoolArray, is_paid: bool
-) -> Factors:
-    """`step` is the industry's log paid factor: the measure of how much an age can develop."""
-    age, links = np.arange(triangle.shape[2]), links_of(triangle.shape[2])
-    before, after = links.pairs(triangle)
-    years = times(before > 0, links.by_age)
-    own, volume = _recent_factors(links, before, after, step)
-    seen, gap = volume > 0, or_zero(own - industry)
-    noise = _noise(links, before, after, years, step)
-    evidence = ratio(volume * step, NOISE_UNITS * noise[:, None], 0.0)
-    evidence **= CREDIBILITY_POWER
-    k = (PAID_K if is_paid else REPORTED_K) * np.where(unknown, UNKNOWN_LINE, 1.0)[:, None]
-    credible = (gap * evidence / (evidence + k)).sum(axis=1)
-    distance = np.abs(ratio(credible, (step * seen).sum(axis=1), 0.0))
-    credibility = evidence / (evidence + k / (1 + (distance[:, None] / HALVING_DISTANCE) ** 2))
-    consistency = _consistency(links, before, after, years, industry)
-    credibility[:, :-1] = np.maximum(credibility[:, :-1], consistency)
+def averages_of(links: Links, before: FloatArray, after: FloatArray, step: FloatArray) -> Averages:
+    """Volume-weighted averages, favouring recent diagonals, of the link ratios `after` ÷ `before`.
 
-    near = NEIGHBOUR_WEIGHT ** np.abs(age[:, None] - age)
+    A link that is left out has 0 for both. `step` is the industry's paid factor: the measure of how
+    much an age can develop.
+    """
+    by_age, recency = np.eye(step.shape[1])[links.age], OWN_MEMORY**links.ago
+    volume = times(before * recency, by_age)
+    factor = np.log(ratio(times(after * recency, by_age), volume))
+
+    # Mack's sigma squared, as a multiple of what a claim of size 1 would give at that age.
+    plain = ratio(times(after, by_age), times(before, by_age), 1.0)
+    scatter = times(ratio((after / plain[:, links.age] - before) ** 2, before, 0.0), by_age)
+    unit, freedom = -np.expm1(-step) * np.exp(-step), np.maximum(times(before > 0, by_age) - 1, 0)
+    near = nearness(NOISE_NEARBY, step.shape[1])
+    sigma_squared = unit * ratio(times(scatter / unit, near), times(freedom, near))
+    variance = sigma_squared * ratio(times(before * recency**2, by_age), volume**2)
+    # Development slows with age, so a rise is noise too. Nothing else shows up a lone link ratio.
+    variance[:, 1:] += or_zero(np.maximum(np.diff(np.abs(factor)), 0)) ** 2
+    return Averages(factor, variance, ratio(scatter.sum(axis=1), (freedom * unit).sum(axis=1)))
+
+
+def _selected(
+    triangle: FloatArray, industry: FloatArray, step: FloatArray, loss_ratio: FloatArray
+) -> Factors:
+    """Bühlmann's blend of the book's averages with the industry's. It lies between the two."""
+    age, links = np.arange(triangle.shape[2]), links_of(triangle.shape[2])
+    own = averages_of(links, *links.pairs(triangle), step)
+    gap = or_zero(own.factor - industry)
+    between = (USUAL_DISTANCE * step) ** 2 + GAP_BELIEVED * gap**2
+    credibility = or_zero(between / (between + own.variance))
+
+    # A book that is slow at one age is slow at the next.
+    near = nearness(PACE_NEARBY, len(age))
     departure = times(credibility * np.clip(gap / step, *DEPARTURES), near)
     departure /= times(credibility, near) + NO_DEPARTURE
-    if len(age) > LAST_AGE:
-        last = _ages_shown(triangle)[:, None] - 1
-        departure = np.take_along_axis(departure, np.minimum(age, last), axis=1)
-    if is_paid:
-        departure = np.maximum(departure, -1.0)
-    else:
-        departure[:, LAST_AGE - 1 :] *= REPORTED_TAIL_DEPARTURE
-    adjusted = industry + step * departure
+    adjusted = industry + np.clip(step * departure, np.minimum(gap, 0), np.maximum(gap, 0))
     selected = credibility * (industry + gap) + (1 - credibility) * adjusted
-    return Factors(own, industry, adjusted, credibility, selected, distance)
 
-
-def _recent_factors(
-    links: Links, before: FloatArray, after: FloatArray, step: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Log volume-weighted factors that favour recent diagonals, and the volume behind each."""
-    added, usual = after - before, before * np.expm1(step)[:, links.age]
-    pace = np.abs(ratio(times(added, links.by_year), times(usual, links.by_year)))
-    limit = LARGEST_DIAGONAL * np.fmax(known_median(pace, axis=1), LEAST_MEDIAN)
-    added *= (limit / np.fmax(pace, limit))[:, links.ago]
-    weights = np.eye(step.shape[1])[links.age] * OWN_MEMORY ** links.ago[:, None]
-    volume, growth = times(before, weights), times(added, weights)
-    return np.log(np.maximum(1 + ratio(growth, volume), np.finfo(float).eps)), volume
-
-
-def _consistency(
-    links: Links, before: FloatArray, after: FloatArray, years: FloatArray, industry: FloatArray
-) -> FloatArray:
-    """The credibility that an age earns when its years are alike, and far above the industry's."""
-    unlinked = before == 0
-    logs = np.log((after + unlinked) / (before + unlinked))
-    total, count = times(logs, links.by_age), np.maximum(years, 1)
-    variance = (times(logs**2, links.by_age) - total**2 / count) / np.maximum(years - 1, 1)
-    gap = total - years * industry[:, :-1]
-    squared = gap**2 / count
-    share = ratio(squared, squared + CONSISTENT**2 * np.maximum(variance, 0), 0.0)
-    return share * ((years >= FEWEST_CONSISTENT) & (gap > 0))
-
-
-def _noise(
-    links: Links, before: FloatArray, after: FloatArray, years: FloatArray, step: FloatArray
-) -> FloatArray:
-    """The variance of a book's development for each unit expected: in effect, a claim's size.
-
-    With no two years at one age it cannot be seen, and is taken as the whole volume.
-    """
-    volume = times(before, links.by_age)
-    misses = after - ratio(times(after, links.by_age), volume, 1.0)[:, links.age] * before
-    expected = (volume * step[:, :-1] * (1 - 1 / np.maximum(years, 1))).sum(axis=1)
-    whole = volume.sum(axis=1)
-    noise = ratio(np.einsum("nl,nl->n", misses, misses), expected, whole)
-    return np.maximum(noise, np.finfo(np.float32).eps * whole)
+    oldest = ((triangle > 0).any(axis=1) * age).max(axis=1, keepdims=True)
+    unlinked = np.isnan(own.factor).all(axis=1, keepdims=True)
+    last = np.maximum(oldest, unlinked * (LAST_AGE - 1))
+    return Factors(
+        own.factor, industry, adjusted, credibility, selected, last, own.noise, loss_ratio
+    )

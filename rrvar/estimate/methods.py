@@ -4,28 +4,39 @@ Arrays have shape (statements, rows) unless stated, and are NaN where the claims
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from rrvar.estimate.factors import TAIL_DECAY, Claims, Factors, to_ultimate
-from rrvar.estimate.statement import LINKS, YEARS_AGO, latest, or_zero, times
+from rrvar.estimate.factors import Claims, Factors, to_ultimate
+from rrvar.estimate.statement import LINKS, YEARS_AGO, latest, nearness, or_zero, times
+from rrvar.estimate.tail import (
+    Tail,
+    factors_to_ultimate,
+    fit_line,
+    paid_share_of_reported,
+    tail_decay,
+    tails_of,
+)
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.chain_ladder import ratio
-from rrvar.triangles.panel import LAST_AGE
 
 #: The paid methods' weight where reported losses are known too.
-PAID_WEIGHT = 0.3
-#: A chain ladder's weight against Bornhuetter–Ferguson is the share developed to this power.
-#: With premium it is 1 for paid, which is Benktander's method. Without, the expected loss is
-#: only that of the neighbouring years, and deserves less.
-PAID_POWER, REPORTED_POWER, POWER_WITHOUT_PREMIUM = 1.0, 3.0, 0.3
+PAID_WEIGHT = 0.4
+#: How far a year's true ultimate lies from its expected loss, as a share of it. Without premium
+#: the expected loss is only that of the neighbouring years, and misses by far more.
+MISS_WITH_PREMIUM, MISS_WITHOUT = 0.15, 0.6
+#: Even a steady book's settlement changes, so its chain ladder is never beyond doubt.
+LEAST_DOUBT = 0.1
 #: Weight that a year keeps, for each year of distance, in the Cape Cod expected loss.
 NEAR_WITH_PREMIUM, NEAR_WITHOUT = 0.85, 0.7
+#: A book's losses are taken to grow or shrink by at most this a year, in logs. A faster change is a
+#: start or an end, which does not go on.
+FASTEST_TREND = 0.25
 #: A year with no claims and no known premium had no business, if it should show this share by now.
 OVERDUE = 0.2
-#: The reported tail is the industry's, times the oldest years' case reserves against the
-#: industry's, up to this multiple. The paid tail then moves to meet it, within these bounds.
-MOST_CASE, PAID_TAIL_BOUNDS = 3.0, (0.7, 1.5)
+#: A method with less of a year's weight than this does not carry weight in it.
+LEAST_WEIGHT = 0.01
 #: A statement's cells, by row and then age, and the one at which each link starts.
 _ROW, _AGE = np.nonzero(YEARS_AGO >= 0)
 _START = np.flatnonzero(_AGE < _ROW)
@@ -35,82 +46,110 @@ _START = np.flatnonzero(_AGE < _ROW)
 class Indication:
     """Each method's pair is paid, then reported, on a first axis of length 2."""
 
-    ultimate: FloatArray
-    expected: FloatArray  # the Cape Cod expected loss
-    has_premium: BoolArray
+    tails: tuple[Tail, Tail]
     to_ultimate: FloatArray  # (2, statements, rows)
-    ladder_weights: FloatArray  # (2, statements, rows); on the chain ladders
-    expected_weights: FloatArray  # on Bornhuetter–Ferguson; with those, they add up to 1
-    ladders: FloatArray
+    tail_decay: FloatArray  # (statements,); of the paid tail
+    expected: FloatArray  # the expected loss
+    has_premium: BoolArray
+    without_losses: BoolArray  # (statements,); its expected loss is at the industry's ratio
+    ladders: FloatArray  # (2, statements, rows), like the next four
     bornhuetter_ferguson: FloatArray
+    doubt: FloatArray  # in the chain ladder, as `_on_ladder` takes it
+    ladder_weights: FloatArray
+    expected_weights: FloatArray  # on Bornhuetter–Ferguson; with those, they add up to 1
+    floor: FloatArray
+
+    @cached_property
+    def ultimate(self) -> FloatArray:
+        methods, weights = self._weighted
+        return np.maximum(or_zero(weights * methods).sum(axis=0), self.floor)
+
+    @cached_property
+    def reasonable(self) -> FloatArray:
+        """The lowest and the highest ultimate of the methods that carry weight in each year."""
+        methods, weights = self._weighted
+        methods = np.maximum(np.where(weights >= LEAST_WEIGHT, methods, self.ultimate), self.floor)
+        every = np.concatenate([methods, self.ultimate[None]])
+        return np.stack([every.min(axis=0), every.max(axis=0)])
+
+    @property
+    def _weighted(self) -> tuple[FloatArray, FloatArray]:
+        methods = np.concatenate([self.ladders, self.bornhuetter_ferguson])
+        return methods, np.concatenate([self.ladder_weights, self.expected_weights])
 
 
 def indicate(claims: Claims, factors: tuple[Factors, Factors]) -> Indication:
+    """From the selected factors: the tails, then the methods, then their weights."""
+    tails = tails_of(claims, factors)
+    developing = np.stack(
+        [factors_to_ultimate(f, t.selected) for f, t in zip(factors, tails, strict=True)]
+    )
     known = np.stack([latest(claims.paid), latest(claims.reported)])
-    has, amounts = ~np.isnan(known), or_zero(known)
-    developing = _with_own_tails(known, factors)
-    paid_weight = np.where(has[1], PAID_WEIGHT * has[0], 1.0)
+    paid_weight = np.where(np.isnan(known[1]), 1.0, PAID_WEIGHT * ~np.isnan(known[0]))
     weights = np.stack([paid_weight, 1 - paid_weight])
 
-    emerged = np.where(has.any(axis=0), (weights * amounts).sum(axis=0), np.nan)
+    emerged = np.where(np.isnan(known).all(axis=0), np.nan, (weights * or_zero(known)).sum(axis=0))
     share = (weights / developing).sum(axis=0)
-    idle = (emerged <= 0) & np.where(np.isnan(claims.premium), share > OVERDUE, claims.premium <= 0)
-    emerged[idle] = np.nan
-    premium = np.where(claims.premium > 0, claims.premium, np.nan)
-    by_premium = _cape_cod(emerged, share, premium, NEAR_WITH_PREMIUM)
-    by_neighbours = _cape_cod(emerged, share, 1.0, NEAR_WITHOUT)
-    has_premium = ~np.isnan(by_premium)
-    expected = or_zero(np.where(has_premium, by_premium, by_neighbours)) * ~idle
-
-    grown = np.maximum(developing, 1)
-    by_power = np.stack([grown[0] ** -PAID_POWER, grown[1] ** -REPORTED_POWER])
-    on_ladder = weights * np.where(has_premium, by_power, grown**-POWER_WITHOUT_PREMIUM)
+    expected, has_premium = _expected_loss(emerged, share, claims.premium)
+    usual = or_zero(np.maximum(claims.premium, 0) * factors[0].usual_loss_ratio[:, None])
+    without_losses = ~(np.fmax(claims.paid, claims.reported) > 0).any(axis=(1, 2)) & usual.any(
+        axis=1
+    )
+    expected = np.where(without_losses[:, None], usual, expected)
     ladders = known + (developing - 1) * np.maximum(known, 0)
-    ferguson = known + (1 - 1 / developing) * expected
-    blend = or_zero(on_ladder * ladders + (weights - on_ladder) * ferguson).sum(axis=0)
+
+    # Mack's credibility for Benktander's method, which a book of unknown noise gets as it is.
+    miss = np.where(has_premium, MISS_WITH_PREMIUM, MISS_WITHOUT)
+    noise = np.stack([each.noise for each in factors])[..., None]
+    doubt = LEAST_DOUBT + ratio(noise, miss**2 * expected)
+    doubt = np.where(np.isnan(doubt), 1.0, doubt)
+    on_ladder = weights * _on_ladder(developing, doubt) * ~without_losses[:, None]
     return Indication(
-        ultimate=np.where(has.any(axis=0), np.fmax(blend, known[0]), np.nan),
+        tails=tails,
+        to_ultimate=developing,
+        tail_decay=tail_decay(factors[0], tails[0].selected),
         expected=expected,
         has_premium=has_premium,
-        to_ultimate=developing,
+        without_losses=without_losses,
+        ladders=ladders,
+        bornhuetter_ferguson=known + (1 - 1 / developing) * expected,
+        doubt=doubt,
         ladder_weights=on_ladder,
         expected_weights=weights - on_ladder,
-        ladders=ladders,
-        bornhuetter_ferguson=ferguson,
+        # Case reserves are released only where the selected reported factors say that they fall.
+        floor=np.fmax(known[0], np.minimum(known[1], ladders[1])),
     )
 
 
-def paid_share_of_reported(factors: tuple[Factors, Factors]) -> FloatArray:
-    """The industry's, at each age."""
-    return np.minimum(to_ultimate(factors[1].industry - factors[0].industry), 1.0)
+def _on_ladder(developing: FloatArray, doubt: FloatArray) -> FloatArray:
+    """A chain ladder's weight against Bornhuetter–Ferguson, which grows as its year develops."""
+    return 1 / (1 + doubt * np.maximum(developing - 1, 0))
 
 
-def _with_own_tails(known: FloatArray, factors: tuple[Factors, Factors]) -> FloatArray:
-    """Factors to ultimate. Where paid and reported are both known, case reserves set the tails."""
-    paid, reported = (to_ultimate(each.selected) for each in factors)
-    paid = np.maximum(paid, 1.0)
-    oldest = ~np.isnan(known).any(axis=0) * 2.0 ** np.arange(known.shape[2])
-
-    def among_oldest(top: FloatArray, bottom: FloatArray) -> FloatArray:
-        top, bottom = ((oldest * or_zero(side)).sum(axis=1) for side in (top, bottom))
-        return ratio(top, bottom, 1.0)[:, None]
-
-    case = among_oldest(known[1] - known[0], known[1] * (1 - paid_share_of_reported(factors)))
-    # Only the tail beyond the book's own oldest age is borrowed.
-    age, own = np.arange(known.shape[2]), ~np.isnan(factors[1].own)
-    tail = (factors[1].industry * ((age >= LAST_AGE - 1) & ~own)).sum(axis=1, keepdims=True)
-    reported *= np.exp(tail * (np.clip(case, 0, MOST_CASE) - 1))
-    oldest *= known[0] > 0
-    paid *= np.clip(among_oldest(known[1] * reported, known[0] * paid), *PAID_TAIL_BOUNDS)
-    return np.stack([np.maximum(paid, 1.0), reported])
+def _expected_loss(
+    emerged: FloatArray, share: FloatArray, premium: FloatArray
+) -> tuple[FloatArray, BoolArray]:
+    """Cape Cod's, and where it is on premium. Elsewhere it is on the trend of the book's losses."""
+    idle = (emerged <= 0) & np.where(np.isnan(premium), share > OVERDUE, premium <= 0)
+    emerged = np.where(idle, np.nan, emerged)
+    by_premium = _cape_cod(
+        emerged, share, np.where(premium > 0, premium, np.nan), NEAR_WITH_PREMIUM
+    )
+    row, seen = np.arange(emerged.shape[1], dtype=float), emerged > 0
+    size = np.log(np.where(seen, emerged / share, 1.0))
+    _, trend = fit_line(
+        row, size, seen * share * NEAR_WITHOUT**row, (-FASTEST_TREND, FASTEST_TREND)
+    )
+    by_trend = _cape_cod(emerged, share, np.exp(trend[:, None] * row), NEAR_WITHOUT)
+    has_premium = ~np.isnan(by_premium)
+    return or_zero(np.where(has_premium, by_premium, by_trend)) * ~idle, has_premium
 
 
 def _cape_cod(
-    emerged: FloatArray, share: FloatArray, volume: FloatArray | float, near: float
+    emerged: FloatArray, share: FloatArray, volume: FloatArray, near: float
 ) -> FloatArray:
     """Each year's volume times the nearby years' losses for each unit of volume used up."""
-    row, both = np.arange(emerged.shape[1]), ~np.isnan(emerged + volume)
-    weights = near ** np.abs(row[:, None] - row)
+    both, weights = ~np.isnan(emerged + volume), nearness(near, emerged.shape[1])
     losses, used = (times(np.where(both, s, 0.0), weights) for s in (emerged, volume * share))
     return volume * np.maximum(ratio(losses, used), 0.0)
 
@@ -127,16 +166,13 @@ def past_estimates(
     """The estimate at both ends of each of LINKS, on today's factors, and the paid at its start."""
     paid, reported = claims.paid[:, _ROW, _AGE], claims.reported[:, _ROW, _AGE]
     weights = found.ladder_weights + found.expected_weights
-    premium, expected = found.has_premium[:, _ROW], found.expected[:, _ROW]
+    expected = found.expected[:, _ROW]
     past = (0 * found.ultimate)[:, _ROW]
-    for cells, weight, factor, power in zip(
-        (paid, reported), weights, found.to_ultimate, (PAID_POWER, REPORTED_POWER), strict=True
+    for cells, weight, factor, doubt in zip(
+        (paid, reported), weights, found.to_ultimate, found.doubt, strict=True
     ):
         if not np.isnan(cells).all():
-            grown = np.maximum(factor, 1)
-            on_ladder = (grown**-POWER_WITHOUT_PREMIUM)[:, _AGE]
-            if premium.any():
-                on_ladder = np.where(premium, (grown**-power)[:, _AGE], on_ladder)
+            on_ladder = _on_ladder(factor[:, _AGE], doubt[:, _ROW])
             whole = expected + on_ladder * (np.maximum(cells, 0) * factor[:, _AGE] - expected)
             part = weight[:, _ROW] * (cells + (1 - 1 / factor)[:, _AGE] * whole)
             part[(weight == 0)[:, _ROW]] = 0
@@ -149,13 +185,16 @@ def past_estimates(
 
 def usual_share(factors: tuple[Factors, Factors], found: Indication) -> FloatArray:
     """The share of its ultimate that such a book has usually paid by each age."""
-    return factors[0].usual_share
+    no_paid = np.isnan(found.ladders[0]).all(axis=1, keepdims=True)
+    developing = np.where(no_paid, to_ultimate(factors[0].industry), found.to_ultimate[0])
+    return 1 / np.maximum(developing, 1.0)
 
 
 def payout(found: Indication, steps: int) -> FloatArray:
     """The share of each row's unpaid that is left after 0 to `steps` years, on the book's own paid
     pattern: shape (statements, steps + 1, rows)."""
-    left = np.maximum.accumulate((1 - 1 / found.to_ultimate[0])[:, ::-1], axis=1)[:, ::-1]
-    left = np.hstack([left, left[:, -1:] * TAIL_DECAY ** np.arange(1, steps + 1)])
+    left = np.maximum(1 - 1 / found.to_ultimate[0], 0.0)
+    decay = found.tail_decay[:, None] ** np.arange(steps + 1)
+    left = np.hstack([left, left[:, -1:] * decay[:, 1:]])
     later = left[:, np.arange(steps + 1)[:, None] + np.arange(found.ultimate.shape[1])]
-    return ratio(later, later[:, :1], (TAIL_DECAY ** np.arange(steps + 1.0))[:, None])
+    return np.minimum.accumulate(ratio(later, later[:, :1], decay[..., None]), axis=1)

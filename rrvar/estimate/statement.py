@@ -70,6 +70,11 @@ def times(values: FloatArray | BoolArray, matrix: FloatArray) -> FloatArray:
     return (matrix.T @ values.T).T
 
 
+def nearness(kept: float, count: int) -> FloatArray:
+    """Weights between ages, or years, that keep this share for each one of distance."""
+    return kept ** np.abs(np.arange(count)[:, None] - np.arange(count))
+
+
 def rows_of(values: FloatArray, books: IntArray, year: IntArray, ages: int) -> FloatArray:
     """The newest accident years, as they stood at `year`, of a panel's premium or triangle."""
     years = year[:, None] - np.arange(ages)

@@ -85,7 +85,8 @@ def _part(
 ) -> dict[str, History]:
     """Rows are by book and then year, so the same book n years later is n rows on."""
     book, year = books.repeat(len(years)), np.tile(years, len(books))
-    every = claims_of(panel, book, year, LAST_AGE)
+    # The range on paid alone must hold for a book that shows no booking either.
+    every = replace(claims_of(panel, book, year, LAST_AGE), last_booked=np.nan)
     factors = factors_of(every, industry, line.repeat(len(years)))
     dollars, covered = constant_dollars(panel.years[year]), np.tile(covered, (len(books), 1))
     to_go = len(panel.years) - 1 - year

@@ -25,7 +25,14 @@ from rrvar.models.engine.simulate import (
     slopes_of,
 )
 from rrvar.models.indicated.calibrate import final_books, final_outlook, fit
-from rrvar.models.indicated.parameters import BASES, MOVEMENT, failures_of, inputs_of, read_basis
+from rrvar.models.indicated.parameters import (
+    BASES,
+    MOVEMENT,
+    VERSION,
+    failures_of,
+    inputs_of,
+    read_basis,
+)
 from rrvar.models.indicated.settings import IndicatedSettings
 from rrvar.models.indicated.valuation import basis_of, claims_read, estimate, position, valuation_of
 from rrvar.models.indicated.workings import details_of, notes_of
@@ -109,8 +116,8 @@ MODEL = Model(
     name="indicated",
     title="Indicated",
     measures="The change in our own estimate of ultimate, which is made from paid, reported and "
-    "premium alone. At one year it is Solvency II's claims development result.",
-    version=2,
+    "premium, never from today's booking. At one year it is Solvency II's claims development result.",
+    version=VERSION,
     forecast=forecast,
     fit=fit,
     estimate=estimate,

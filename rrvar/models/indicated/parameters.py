@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from rrvar.estimate.factors import PATTERN_COLUMNS, Claims, Factors, Industry
-from rrvar.estimate.methods import Indication
+from rrvar.estimate.methods import Indication, usual_share
 from rrvar.estimate.statement import latest, year_before
 from rrvar.models.engine.equations import Form
 from rrvar.models.engine.fitted import (
@@ -81,7 +81,7 @@ def inputs_of(
     ladders = found.ladder_weights * found.ladders
     blends = ratio(ladders + found.expected_weights * found.bornhuetter_ferguson, weights)
 
-    share = factors[0].usual_share
+    share = usual_share(factors, found)
     multiple = (1 - share) / np.maximum(np.diff(share, prepend=0), LEAST_PAYMENT)
     payments = paid - year_before(claims.paid)
     payments[:, 0] = paid[:, 0]
@@ -110,7 +110,7 @@ def inputs_of(
     return np.dstack([*signals.values()]), np.array([traits[n] for n in MOVEMENT.traits]).T
 
 
-VERSION = 1
+VERSION = 3
 _FINAL = ("coefficients", "covariance")
 #: The tables that have rows for each basis.
 BY_BASIS = {

@@ -1,4 +1,4 @@
-"""Our estimate for each book of a panel at its as-of year. Nothing booked is read."""
+"""Our estimate for each book of a panel at its as-of year. Today's booking is never read."""
 
 from dataclasses import dataclass
 
@@ -13,8 +13,9 @@ from rrvar.estimate.factors import (
     factors_of,
     read_industry,
 )
-from rrvar.estimate.methods import Indication, indicate, paid_of, paid_share_of_reported
+from rrvar.estimate.methods import Indication, indicate, paid_of
 from rrvar.estimate.statement import latest, line_index, or_zero
+from rrvar.estimate.tail import paid_share_of_reported
 from rrvar.models.indicated.parameters import failures_of
 from rrvar.stats.arrays import BoolArray, FloatArray, TextArray
 from rrvar.tables.schema import Tables
@@ -36,6 +37,7 @@ class Valuation:
     is_prior: BoolArray
     prior_left_out: BoolArray  # (books,)
     ultimate: FloatArray
+    reasonable: FloatArray  # (2, books, rows); the lowest and highest of the methods with weight
     paid: FloatArray  # NaN where unknown, like `reported`
     reported: FloatArray
     assumed_paid: FloatArray  # with what the industry's pattern implies where it is unknown
@@ -60,6 +62,10 @@ def valuation_of(tables: Tables, panel: Panel) -> Valuation:
     found = indicate(claims, factors)
     shown = ~np.isnan(found.ultimate)
     paid, reported = (np.where(shown, latest(t), np.nan) for t in (filed.paid, filed.reported))
+    # A triangle with too little history to develop still says what the claims have come to.
+    least = np.fmax(
+        found.floor, np.fmax(*np.where(np.isnan(found.ladders), [paid, reported], np.nan))
+    )
     is_prior, prior_left_out, prior_ultimate = _prior_row(panel, factors, shown)
 
     def with_prior(values: FloatArray, prior: FloatArray) -> FloatArray:
@@ -72,7 +78,8 @@ def valuation_of(tables: Tables, panel: Panel) -> Valuation:
         found=found,
         is_prior=is_prior,
         prior_left_out=prior_left_out,
-        ultimate=with_prior(np.fmax(found.ultimate, paid), prior_ultimate),
+        ultimate=with_prior(np.maximum(found.ultimate, least), prior_ultimate),
+        reasonable=with_prior(np.maximum(found.reasonable, least), prior_ultimate),
         paid=with_prior(paid, panel.prior_paid),
         reported=with_prior(reported, panel.prior_reported),
         assumed_paid=with_prior(paid_of(filed, factors, found), assumed_prior),

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rrvar.estimate.factors import UNLIKE
+from rrvar.estimate.factors import Factors
+from rrvar.estimate.tail import Tail
 from rrvar.models.engine.inputs import Record
 from rrvar.models.engine.simulate import calibration_notes
 from rrvar.models.flags import by_book
@@ -14,13 +15,14 @@ from rrvar.models.indicated.parameters import Basis
 from rrvar.models.indicated.settings import IndicatedSettings
 from rrvar.models.indicated.valuation import Valuation
 from rrvar.models.interface import Job
-from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
+from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.panel import LAST_AGE
 
 TRIANGLES = ("paid", "reported")
+Columns = dict[str, NDArray[Any]]
 
 
-def details_of(job: Job, valued: Valuation) -> Iterator[dict[str, dict[str, NDArray[Any]]]]:
+def details_of(job: Job, valued: Valuation) -> Iterator[dict[str, Columns]]:
     found, panel, is_prior, ages = valued.found, job.panel, valued.is_prior, job.position.ages
 
     def worked(values: FloatArray) -> FloatArray:
@@ -35,6 +37,8 @@ def details_of(job: Job, valued: Valuation) -> Iterator[dict[str, dict[str, NDAr
         "premium": worked(valued.claims.premium),
         "expected_loss": worked(found.expected),
         "indicated": valued.ultimate,
+        "reasonable_low": valued.reasonable[0],
+        "reasonable_high": valued.reasonable[1],
         # For comparison only.
         "booked": np.where(is_prior, panel.prior_ultimate, panel.diagonal(panel.ultimate)),
     }
@@ -47,42 +51,82 @@ def details_of(job: Job, valued: Valuation) -> Iterator[dict[str, dict[str, NDAr
             f"{name}_bornhuetter_ferguson": worked(found.bornhuetter_ferguson[side]),
             f"{name}_bornhuetter_ferguson_weight": worked(found.expected_weights[side]),
         }
-    oldest = (ages * ~np.isnan(found.ultimate)).max(axis=1, keepdims=True)
-    factors, used = _factors(valued, ages, ages < oldest), filed & (ages <= oldest)
-    for book, held in enumerate(job.position.held):
-        tables = {"indicated_years": {name: each[book][held] for name, each in years.items()}}
-        if (shown := used[:, book]).any():
-            tables["indicated_factors"] = {n: each[:, book][shown] for n, each in factors.items()}
-        yield tables
-
-
-def _factors(valued: Valuation, ages: IntArray, inner: BoolArray) -> dict[str, NDArray[Any]]:
-    """The factors as they are used, shape (2, books, ages). After the `inner` is the tail."""
-    own, industry, adjusted, credibility = (
-        np.array([getattr(side, name) for side in valued.factors])
-        for name in ("own", "industry", "adjusted", "credibility")
+    sides = list(zip(TRIANGLES, valued.factors, found.tails, strict=True))
+    factors, used = (
+        _rows([_factors(*side) for side in sides]),
+        [ages <= f.last + 1 for f in valued.factors],
     )
-    to_ultimate, tail = valued.found.to_ultimate, (industry * ~inner).sum(axis=2, keepdims=True)
+    tails = _rows([_tails(*side) for side in sides])
+    shown = {
+        "indicated_years": (years, job.position.held),
+        "indicated_factors": (factors, np.hstack(list(filed & np.array(used)))),
+        "indicated_tails": (
+            tails,
+            ~np.isnan(tails["factor"])
+            & np.hstack(
+                [f.repeat(len(t.sources), axis=1) for f, t in zip(filed, found.tails, strict=True)]
+            ),
+        ),
+    }
+    for book in range(len(panel)):
+        yield {
+            table: {name: values[book][kept[book]] for name, values in columns.items()}
+            for table, (columns, kept) in shown.items()
+            if kept[book].any()
+        }
+
+
+def _rows(parts: list[Columns]) -> Columns:
+    """The triangles' columns, one after the other. Each has shape (books, rows)."""
+    return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+
+
+def _factors(triangle: str, factors: Factors, tail: Tail) -> Columns:
+    """A row for each age. The tail is at the last, with its sources but the industry's as `own`."""
+    own, credibility = tail.own
+
+    def closed(inner: FloatArray, last: FloatArray) -> FloatArray:
+        return np.where(factors.inner, inner, last[:, None])
+
+    industry = (factors.industry * ~factors.inner).sum(axis=1)
     return {
-        "triangle": np.broadcast_to(np.reshape(TRIANGLES, (2, 1, 1)), own.shape),
-        "age": np.broadcast_to(ages, own.shape),
-        "own": np.where(inner, np.exp(own), np.nan),
-        "industry": np.exp(np.where(inner, industry, tail)),
-        "adjusted": np.where(inner, np.exp(adjusted), np.nan),
-        "credibility": np.where(inner, credibility, np.nan),
-        "selected": to_ultimate / np.where(inner, np.roll(to_ultimate, -1, axis=2), 1.0),
+        "triangle": np.full(factors.own.shape, triangle),
+        "age": np.indices(factors.own.shape)[1] + 1,
+        "own": np.exp(closed(factors.own, own)),
+        "industry": np.exp(closed(factors.industry, industry)),
+        "adjusted": np.exp(closed(factors.adjusted, tail.sources["industry"][0])),
+        "credibility": closed(factors.credibility, credibility),
+        "selected": np.exp(closed(factors.selected, tail.selected)),
     }
 
 
+def _tails(triangle: str, factors: Factors, tail: Tail) -> Columns:
+    """A row for each source."""
+    logs, weights = (np.column_stack(each) for each in zip(*tail.sources.values(), strict=True))
+    none = np.full(len(logs), np.nan)
+    lines = {
+        name: np.column_stack([getattr(tail.curves.get(each), name, none) for each in tail.sources])
+        for name in ("intercept", "slope")
+    }
+    return {
+        "triangle": np.full(logs.shape, triangle),
+        "age": np.broadcast_to(factors.last + 1, logs.shape),
+        "source": np.broadcast_to(list(tail.sources), logs.shape),
+        "factor": np.exp(logs),
+        "weight": weights,
+    } | lines
+
+
+#: Selected factors this far from the industry's, as a share of its whole paid development, are
+#: unlike it, as few of the panel's sizeable books are.
+UNLIKE = 0.4
 #: With fewer past years than this, the industry's factors and volatility weigh heavily.
 SHORT_HISTORY = 3
 
 
 def _unlike(valued: Valuation) -> BoolArray:
-    """Credibly far from the industry, or twice as far in the factors that were selected."""
-    whole = valued.factors[0].industry.sum(axis=1)
-    selected = (np.abs((f.selected - f.industry).sum(axis=1)) / whole for f in valued.factors)
-    return np.max([*(f.distance for f in valued.factors), *(d / 2 for d in selected)], 0) > UNLIKE
+    apart = (np.abs((f.selected - f.industry).sum(axis=1)) for f in valued.factors)
+    return np.maximum(*apart) > UNLIKE * valued.factors[0].industry.sum(axis=1)
 
 
 def notes_of(job: Job, basis: Basis, valued: Valuation, record: Record) -> list[tuple[str, ...]]:
@@ -97,16 +141,27 @@ def notes_of(job: Job, basis: Basis, valued: Valuation, record: Record) -> list[
     )
     unused = np.isnan(found.ladders) & ~np.isnan([valued.paid, valued.reported])
     applies = {
-        "Its line has no calibration, so the fit pooled over all lines is used, and its own "
-        "factors get more weight.": ~np.isin(job.panel.model_line, fitted.lines),
+        "Its line has no calibration, so the fit pooled over all lines is used.": ~np.isin(
+            job.panel.model_line, fitted.lines
+        ),
         "Its claims develop unlike the industry's, so its own factors lead the estimate. Its range "
         "still rests on how the industry's estimates moved, scaled by its own volatility.": (
             _unlike(valued)
         ),
         f"Its own factors past age {LAST_AGE} are used. The risk at those ages is extrapolated "
         "from the industry's at ages 7 to 9.": oldest > LAST_AGE,
-        f"It shows fewer than {LAST_AGE} ages. Later development is the industry's, made faster "
-        "or slower as its own is.": oldest < LAST_AGE,
+        f"It shows fewer than {LAST_AGE} ages. Later development is extrapolated, so much of "
+        "its estimate rests on the tail.": oldest < LAST_AGE,
+        "It shows no development of its own, so its whole pattern is the industry's.": np.isnan(
+            [each.own for each in valued.factors]
+        ).all(axis=(0, 2)),
+        "Paid losses alone cannot show the tail, so it is taken from what was booked for the "
+        "oldest years a year earlier. If that booking was too low or too high, so is the "
+        "estimate.": found.tails[0].sources["booked"][1] > 0,
+        "It has premium and no losses, so its reserve is the part of the industry's loss ratio "
+        "that is usually still to come.": found.without_losses,
+        "Its reported losses fall as they develop, so some years' estimates are below what is "
+        "reported today.": (years & (valued.reasonable[0] < valued.reported)).any(axis=1),
         "Reported losses are unknown for some or all years. Those rest on paid alone, which is "
         "less accurate: case reserves would narrow the range.": no_reported,
         "Paid losses are unknown for some or all years, so only the final cost and IBNR are known. "
