@@ -38,17 +38,20 @@ TAIL_DECAY = 0.75
 #: The least log paid factor. Differences between patterns are measured in units of it.
 LEAST_STEP = 0.002
 
+#: A diagonal counts for at most twice the book's median one, so that one commutation does not
+#: set the pattern. The median is taken as at least half the industry's.
+LARGEST_DIAGONAL, LEAST_MEDIAN = 2.0, 0.5
 #: How far books' true development lies from the industry's, as a share of the industry's.
 USUAL_DISTANCE = 0.4
 #: The share of a book's squared gap from the industry that is added to that. A steady book can then
 #: lead however unlike it is, while one odd link ratio, which also makes noise, cannot.
-GAP_BELIEVED = 0.03
+GAP_BELIEVED = 0.02
 #: Weight that an age keeps, for each age of distance, in measuring noise and pace. Noise changes
 #: faster with age: early link ratios vary with settlement speed, and late ones with single claims.
-NOISE_NEARBY, PACE_NEARBY = 0.5, 0.8
+NOISE_NEARBY, PACE_NEARBY = 0.5, 0.7
 #: A book's departure from the industry at one age counts, in the industry's paid development, as
 #: within these bounds. It is shrunk towards none with the weight of this much credibility.
-DEPARTURES, NO_DEPARTURE = (-3.0, 4.0), 0.1
+DEPARTURES, NO_DEPARTURE = (-3.0, 3.0), 0.5
 
 PATTERN_COLUMNS: Columns = {
     "line": pl.String,
@@ -237,7 +240,7 @@ def averages_of(links: Links, before: FloatArray, after: FloatArray, step: Float
     """
     by_age, recency = np.eye(step.shape[1])[links.age], OWN_MEMORY**links.ago
     volume = times(before * recency, by_age)
-    factor = np.log(ratio(times(after * recency, by_age), volume))
+    factor = np.log(ratio(times(_capped(links, before, after, step) * recency, by_age), volume))
 
     # Mack's sigma squared, as a multiple of what a claim of size 1 would give at that age.
     plain = ratio(times(after, by_age), times(before, by_age), 1.0)
@@ -249,6 +252,14 @@ def averages_of(links: Links, before: FloatArray, after: FloatArray, step: Float
     # Development slows with age, so a rise is noise too. Nothing else shows up a lone link ratio.
     variance[:, 1:] += or_zero(np.maximum(np.diff(np.abs(factor)), 0)) ** 2
     return Averages(factor, variance, ratio(scatter.sum(axis=1), (freedom * unit).sum(axis=1)))
+
+
+def _capped(links: Links, before: FloatArray, after: FloatArray, step: FloatArray) -> FloatArray:
+    """`after`, with a diagonal that developed far more than the book's others scaled down."""
+    added, usual = after - before, before * np.expm1(step)[:, links.age]
+    pace = np.abs(ratio(times(added, links.by_year), times(usual, links.by_year)))
+    limit = LARGEST_DIAGONAL * np.fmax(known_median(pace, axis=1), LEAST_MEDIAN)
+    return before + added * (limit / np.fmax(pace, limit))[:, links.ago]
 
 
 def _selected(

@@ -32,9 +32,12 @@ LEAST_DOUBT = 0.1
 NEAR_WITH_PREMIUM, NEAR_WITHOUT = 0.85, 0.7
 #: A book's losses are taken to grow or shrink by at most this a year, in logs. A faster change is a
 #: start or an end, which does not go on.
-FASTEST_TREND = 0.25
+FASTEST_TREND = 0.1
 #: A year with no claims and no known premium had no business, if it should show this share by now.
 OVERDUE = 0.2
+#: A year that has ended is taken to have this share unpaid, since 0 has no log.
+LEAST_UNPAID = 1e-4
+UP = 1
 #: A method with less of a year's weight than this does not carry weight in it.
 LEAST_WEIGHT = 0.01
 #: A statement's cells, by row and then age, and the one at which each link starts.
@@ -184,10 +187,18 @@ def past_estimates(
 
 
 def usual_share(factors: tuple[Factors, Factors], found: Indication) -> FloatArray:
-    """The share of its ultimate that such a book has usually paid by each age."""
-    no_paid = np.isnan(found.ladders[0]).all(axis=1, keepdims=True)
-    developing = np.where(no_paid, to_ultimate(factors[0].industry), found.to_ultimate[0])
-    return 1 / np.maximum(developing, 1.0)
+    """The share of its ultimate that such a book has usually paid by each age.
+
+    It is the book's own as far as its paid factors are credible, and otherwise the industry's.
+    """
+    paid = factors[0]
+    own, industry = (
+        np.maximum(1 - 1 / f, LEAST_UNPAID)
+        for f in (found.to_ultimate[0], to_ultimate(paid.industry))
+    )
+    credibility = (paid.credibility * paid.inner).sum(axis=1) / paid.last[:, 0]
+    weight = (credibility**UP * ~np.isnan(found.ladders[0]).all(axis=1))[:, None]
+    return 1 - own**weight * industry ** (1 - weight)
 
 
 def payout(found: Indication, steps: int) -> FloatArray:

@@ -116,7 +116,7 @@ MODEL = Model(
     name="indicated",
     title="Indicated",
     measures="The change in our own estimate of ultimate, which is made from paid, reported and "
-    "premium, never from today's booking. At one year it is Solvency II's claims development result.",
+    "premium. At one year it is Solvency II's claims development result.",
     version=VERSION,
     forecast=forecast,
     fit=fit,
