@@ -37,7 +37,6 @@ FASTEST_TREND = 0.1
 OVERDUE = 0.2
 #: A year that has ended is taken to have this share unpaid, since 0 has no log.
 LEAST_UNPAID = 1e-4
-UP = 1
 #: A method with less of a year's weight than this does not carry weight in it.
 LEAST_WEIGHT = 0.01
 #: A statement's cells, by row and then age, and the one at which each link starts.
@@ -106,7 +105,7 @@ def indicate(claims: Claims, factors: tuple[Factors, Factors]) -> Indication:
     noise = np.stack([each.noise for each in factors])[..., None]
     doubt = LEAST_DOUBT + ratio(noise, miss**2 * expected)
     doubt = np.where(np.isnan(doubt), 1.0, doubt)
-    on_ladder = weights * _on_ladder(developing, doubt) * ~without_losses[:, None]
+    on_ladder = weights * _on_ladder(developing, doubt) * (known > 0)
     return Indication(
         tails=tails,
         to_ultimate=developing,
@@ -175,8 +174,8 @@ def past_estimates(
         (paid, reported), weights, found.to_ultimate, found.doubt, strict=True
     ):
         if not np.isnan(cells).all():
-            on_ladder = _on_ladder(factor[:, _AGE], doubt[:, _ROW])
-            whole = expected + on_ladder * (np.maximum(cells, 0) * factor[:, _AGE] - expected)
+            on_ladder = _on_ladder(factor[:, _AGE], doubt[:, _ROW]) * (cells > 0)
+            whole = expected + on_ladder * (cells * factor[:, _AGE] - expected)
             part = weight[:, _ROW] * (cells + (1 - 1 / factor)[:, _AGE] * whole)
             part[(weight == 0)[:, _ROW]] = 0
             past += part
@@ -197,7 +196,7 @@ def usual_share(factors: tuple[Factors, Factors], found: Indication) -> FloatArr
         for f in (found.to_ultimate[0], to_ultimate(paid.industry))
     )
     credibility = (paid.credibility * paid.inner).sum(axis=1) / paid.last[:, 0]
-    weight = (credibility**UP * ~np.isnan(found.ladders[0]).all(axis=1))[:, None]
+    weight = (credibility * ~np.isnan(found.ladders[0]).all(axis=1))[:, None]
     return 1 - own**weight * industry ** (1 - weight)
 
 

@@ -20,8 +20,9 @@ FINAL_AGE = 60
 #: Claims do end, so a curve must fall: the exponential by a tenth a year or more, and the inverse
 #: power fast enough to have a finite sum.
 SLOWEST_DECAY, LOWEST_POWER = 0.1, 1.2
-#: A curve that misses its factors by this much, in logs, loses half its weight.
-POOR_FIT = 0.5
+#: A misfit is a variance in logs. A curve's counts as this much more, since even a perfect fit is
+#: only extrapolated. The industry's counts as at most the other, so it leads when nothing fits.
+CURVE_MISFIT, WORST_MISFIT = 0.05**2, 0.5**2
 #: Less development than this counts as this much, since 0 has no log.
 NO_DEVELOPMENT = 1e-6
 #: Weight that a factor keeps, for each age before the last, in the pace at which a book ends.
@@ -157,19 +158,28 @@ def _pace(factors: Factors, paid: Factors) -> FloatArray:
 
 
 def _with_curves(tail: Tail, factors: Factors) -> Tail:
-    """The curves count as far as their factors are the book's own, and lie on one of them."""
+    """Each shape counts inversely to its misfit to the last factors: the curves, and the industry's.
+
+    The curves count only as far as those factors are the book's own.
+    """
     age, last = np.arange(factors.selected.shape[1]), factors.last
     first = np.maximum(last - np.maximum(FITTED_FACTORS, last // 2), last > FEWEST_FACTORS)
     fitted = factors.inner & (age >= first)
-    curves = _curves(factors, fitted)
-    exponential, power = (or_zero(1 / (c.misfit + NO_DEVELOPMENT)) for c in curves.values())
-    credibility = ratio((factors.credibility * fitted).sum(axis=1), fitted.sum(axis=1), 0.0)
-    share = credibility**2 * (1 - 1 / (1 + POOR_FIT**2 * np.maximum(exponential, power)))
-    on_power = ratio(power, exponential + power, 0.0)
-    sources = {name: (each, (1 - share) * held) for name, (each, held) in tail.sources.items()}
-    for (name, curve), part in zip(curves.items(), (1 - on_power, on_power), strict=True):
-        sources[name] = curve.tail, share * part
-    return Tail(sources, curves)
+    curves, count = _curves(factors, fitted), fitted.sum(axis=1)
+    apart = fitted * (_growth(factors.selected) - _growth(factors.industry))
+    misfit = ratio((apart**2).sum(axis=1) - ratio(apart.sum(axis=1) ** 2, count), count - 1)
+    fits = {name: or_zero(1 / (c.misfit + CURVE_MISFIT)) for name, c in curves.items()}
+    whole = sum(fits.values()) + 1 / (np.fmin(misfit, WORST_MISFIT) + NO_DEVELOPMENT)
+    credibility = ratio((factors.credibility * fitted).sum(axis=1), count, 0.0)
+    weights = {name: credibility**2 * fit / whole for name, fit in fits.items()}
+    rest = 1 - sum(weights.values())
+    sources = {name: (each, rest * held) for name, (each, held) in tail.sources.items()}
+    return Tail(sources | {name: (curves[name].tail, w) for name, w in weights.items()}, curves)
+
+
+def _growth(factors: FloatArray) -> FloatArray:
+    """The log of each factor less 1."""
+    return np.log(np.maximum(np.expm1(factors), NO_DEVELOPMENT))
 
 
 def _curves(factors: Factors, fitted: BoolArray) -> dict[str, Curve]:
@@ -179,7 +189,7 @@ def _curves(factors: Factors, fitted: BoolArray) -> dict[str, Curve]:
     that curve would run on for ever.
     """
     age, ahead = np.arange(1.0, fitted.shape[1] + 1), np.arange(1.0, FINAL_AGE)
-    growth = np.log(np.maximum(np.expm1(factors.selected), NO_DEVELOPMENT))
+    growth = _growth(factors.selected)
     added = growth - np.log(to_ultimate(factors.selected * factors.inner))
 
     enough = np.where(fitted.sum(axis=1) >= FEWEST_FACTORS, 1.0, np.nan)

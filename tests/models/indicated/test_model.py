@@ -46,6 +46,21 @@ def test_nothing_that_the_book_has_booked_moves_its_unpaid_claims(own, calibrati
     assert_frame_equal(again["unpaid_quantiles"], assessed["unpaid_quantiles"], check_exact=True)
 
 
+def test_paid_alone_takes_its_tail_from_last_years_booking_and_says_so(own, calibration):
+    panel = hidden(known_at(own, 2007), "reported", "bulk")
+
+    def booking_more(year):
+        more = 1 + 0.1 * (panel.calendar_years == year)
+        return forecasts(replace(panel, ultimate=panel.ultimate * more), calibration)[0]
+
+    plain, today, last_year = map(booking_more, (None, 2007, 2006))
+    assert np.array_equal(today.final.trials, plain.final.trials)
+    assert last_year.final.estimate.sum() / plain.final.estimate.sum() == pytest.approx(1.1, 0.01)
+    tails = pl.DataFrame(plain.details["indicated_tails"])
+    assert tails.filter(weight=1)["source"].to_list() == ["booked"]
+    assert any("booked for the oldest years" in note for note in plain.notes)
+
+
 def test_larger_case_reserves_raise_the_estimate_and_the_final_cost(own, calibration):
     panel = known_at(own, 2007)
     case = np.where(panel.calendar_years == 2007, panel.reported - panel.paid, 0)
@@ -130,7 +145,8 @@ def test_a_lone_diagonal_does_not_hide_the_other_triangles_record(own, calibrati
         forecasts(each, calibration)
         for each in (replace(panel, **{lone: latest}), hidden(panel, lone))
     )
-    assert with_it.final.estimate == pytest.approx(without.final.estimate, rel=0.01)
+    at_least = np.maximum(without.final.estimate, panel.diagonal(latest)[0])
+    assert with_it.final.estimate == pytest.approx(at_least, rel=0.01)
     assert with_it.paths[0].std() == pytest.approx(without.paths[0].std(), rel=0.01)
     assert getattr(with_it.final, lone)[:10] == pytest.approx(panel.diagonal(latest)[0])
 
@@ -162,15 +178,19 @@ def test_a_prior_row_that_is_only_a_balance_is_left_out_of_both_sides(calibratio
 
 
 def test_an_actuary_can_rebuild_the_estimate_from_the_reports_tables(assessed, own):
-    amounts, weights, paid, _ = (b.frame for b in section(assessed).blocks if isinstance(b, Table))
+    amounts, weights, paid, tail, *_ = (
+        b.frame for b in section(assessed).blocks if isinstance(b, Table)
+    )
     years, labels = amounts.head(-1), list(METHODS.values())
     blend = (years.select(labels) * weights.select(labels)).sum_horizontal()
-    assert np.maximum(blend, years["Paid"]).to_list() == pytest.approx(years["Our estimate"])
+    floor = years.select("Reported", "Reported chain ladder").min_horizontal()
+    assert np.maximum(blend, floor).to_list() == pytest.approx(years["Our estimate"])
     ladder = years["Paid"] * paid["To ultimate"].reverse()
     assert ladder.to_list() == pytest.approx(years["Paid chain ladder"])
     z = paid["Credibility of own"]
     selected = paid["Own"] ** z * paid["Industry, adjusted"] ** (1 - z)
-    assert selected.to_list()[:-1] == pytest.approx(paid["Selected"][:-1])
+    assert selected.to_list() == pytest.approx(paid["Selected"])
+    assert (tail["Tail"] ** tail["Weight"]).product() == pytest.approx(paid["Selected"][-1])
     assert amounts["Booked"][-1] == own.filter(CALENDAR_YEAR == 2007)["ultimate"].sum()
     reserve = amounts["Our estimate"][-1] - amounts["Paid"][-1]
     assert reserve == pytest.approx(assessed["risk"]["reserve"][0])
