@@ -120,8 +120,9 @@ class Averages:
     """A book's own experience, shape (statements, ages)."""
 
     factor: FloatArray  # NaN at an age without a link ratio
-    variance: FloatArray  # of that average; NaN if no age has two link ratios
+    variance: FloatArray  # of that average
     #: (statements,); the variance of its development for each unit expected: a claim's size.
+    #: It is NaN if no age has two link ratios.
     noise: FloatArray
 
 
@@ -249,6 +250,8 @@ def averages_of(links: Links, before: FloatArray, after: FloatArray, step: Float
     near = nearness(NOISE_NEARBY, step.shape[1])
     sigma_squared = unit * ratio(times(scatter / unit, near), times(freedom, near))
     variance = sigma_squared * ratio(times(before * recency**2, by_age), volume**2)
+    # With no two link ratios at any age, each is taken to be half noise.
+    variance = np.where(np.isnan(variance), np.maximum(np.abs(factor), step) ** 2 / 4, variance)
     # Development slows with age, so a rise is noise too. Nothing else shows up a lone link ratio.
     variance[:, 1:] += or_zero(np.maximum(np.diff(np.abs(factor)), 0)) ** 2
     return Averages(factor, variance, ratio(scatter.sum(axis=1), (freedom * unit).sum(axis=1)))

@@ -145,7 +145,7 @@ def _reaching(known: BoolArray, ultimate: FloatArray, at_last: FloatArray) -> Fl
 
 
 def _industry(factors: Factors, scale: FloatArray) -> Tail:
-    tail = scale * (factors.industry * ~factors.inner).sum(axis=1)
+    tail = scale * np.maximum((factors.industry * ~factors.inner).sum(axis=1), 0.0)
     return Tail({"industry": (tail, np.ones_like(tail))}, {})
 
 
@@ -158,7 +158,7 @@ def _pace(factors: Factors, paid: Factors) -> FloatArray:
 
 
 def _with_curves(tail: Tail, factors: Factors) -> Tail:
-    """Each shape counts inversely to its misfit to the last factors: the curves, and the industry's.
+    """The curves, and the industry's shape, count inversely to their misfit to the last factors.
 
     The curves count only as far as those factors are the book's own.
     """

@@ -150,8 +150,8 @@ def notes_of(job: Job, basis: Basis, valued: Valuation, record: Record) -> list[
         ),
         f"Its own factors past age {LAST_AGE} are used. The risk at those ages is extrapolated "
         "from the industry's at ages 7 to 9.": oldest > LAST_AGE,
-        f"It shows fewer than {LAST_AGE} ages. Later development is extrapolated, so much of "
-        "its estimate rests on the tail.": oldest < LAST_AGE,
+        f"It shows fewer than {LAST_AGE} ages. Later development is extrapolated, as its "
+        "tail.": oldest < LAST_AGE,
         "It shows no development of its own, so its whole pattern is the industry's.": np.isnan(
             [each.own for each in valued.factors]
         ).all(axis=(0, 2)),
