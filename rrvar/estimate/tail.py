@@ -83,16 +83,16 @@ def tails_of(claims: Claims, factors: tuple[Factors, Factors]) -> tuple[Tail, Ta
         for amounts, each in ((paid, by_paid), (reported, by_reported))
     )
     both = (paid > 0) & ~np.isnan(reported)
-    paid_tail = _with_curves(_industry(by_paid, _pace(by_paid, by_paid)), by_paid)
-    curves, on_curves = paid_tail.own
+    paid_tail = _with_curves(_at_own_pace(by_paid, by_paid), by_paid)
 
     # IBNR is in proportion to the case reserves that are still open.
     case = _among_oldest(both, reported - paid, reported * (1 - paid_share_of_reported(factors)))
-    scale = np.where(np.isnan(case), _pace(by_reported, by_paid), np.clip(case, 0, MOST_CASE))
-    by_paid_curves = paid * factors_to_ultimate(by_paid, or_zero(curves))
-    reported_tail = _industry(by_reported, scale).with_source(
-        "paid_curves", _reaching(both, by_paid_curves, reported_at_last), on_curves
-    )
+    by_case = industry_tail(by_reported).clip(min=0) * case.clip(0, MOST_CASE)
+    reported_tail = _at_own_pace(by_reported, by_paid).with_source("case_reserves", by_case)
+    curves, on_curves = paid_tail.own
+    ultimate = paid * factors_to_ultimate(by_paid, or_zero(curves))
+    by_paid_curves = _reaching(both, ultimate, reported_at_last)
+    reported_tail = reported_tail.with_source("paid_curves", by_paid_curves, on_curves)
     reported_tail = _with_curves(reported_tail, by_reported)
 
     # Payments do not show what is held for lifetime or disputed claims. Case reserves do, so the
@@ -109,6 +109,10 @@ def factors_to_ultimate(factors: Factors, tail: FloatArray) -> FloatArray:
     later = np.maximum(np.arange(factors.selected.shape[1]) - factors.last, 0)
     left = tail[:, None] * tail_decay(factors, tail)[:, None] ** later
     return to_ultimate(factors.selected * factors.inner) * np.exp(left)
+
+
+def industry_tail(factors: Factors) -> FloatArray:
+    return (factors.industry * ~factors.inner).sum(axis=1)
 
 
 def tail_decay(factors: Factors, tail: FloatArray) -> FloatArray:
@@ -144,17 +148,13 @@ def _reaching(known: BoolArray, ultimate: FloatArray, at_last: FloatArray) -> Fl
     return np.log(np.maximum(_among_oldest(known, ultimate, at_last), 1.0))
 
 
-def _industry(factors: Factors, scale: FloatArray) -> Tail:
-    tail = scale * np.maximum((factors.industry * ~factors.inner).sum(axis=1), 0.0)
-    return Tail({"industry": (tail, np.ones_like(tail))}, {})
-
-
-def _pace(factors: Factors, paid: Factors) -> FloatArray:
-    """The book's last development, as a multiple of the industry's."""
+def _at_own_pace(factors: Factors, paid: Factors) -> Tail:
+    """The industry's tail, times the book's last development as a multiple of the industry's."""
     weight = factors.inner * PACE_MEMORY ** (factors.last - np.arange(factors.inner.shape[1]))
     usual = np.maximum(factors.industry, LEAST_REPORTED * paid.industry)
-    more, usual = ((weight * z).sum(axis=1) for z in (factors.selected - factors.industry, usual))
-    return np.maximum(1 + ratio(more, usual, 0.0), 0.0)
+    pace = 1 + np.average((factors.selected - factors.industry) / usual, axis=1, weights=weight)
+    tail = industry_tail(factors).clip(min=0) * pace.clip(min=0)
+    return Tail({"industry": (tail, np.ones_like(tail))}, {})
 
 
 def _with_curves(tail: Tail, factors: Factors) -> Tail:

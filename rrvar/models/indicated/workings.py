@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrvar.estimate.factors import Factors
-from rrvar.estimate.tail import Tail
+from rrvar.estimate.tail import Tail, industry_tail
 from rrvar.models.engine.inputs import Record
 from rrvar.models.engine.simulate import calibration_notes
 from rrvar.models.flags import by_book
@@ -88,12 +88,11 @@ def _factors(triangle: str, factors: Factors, tail: Tail) -> Columns:
     def closed(inner: FloatArray, last: FloatArray) -> FloatArray:
         return np.where(factors.inner, inner, last[:, None])
 
-    industry = (factors.industry * ~factors.inner).sum(axis=1)
     return {
         "triangle": np.full(factors.own.shape, triangle),
         "age": np.indices(factors.own.shape)[1] + 1,
         "own": np.exp(closed(factors.own, own)),
-        "industry": np.exp(closed(factors.industry, industry)),
+        "industry": np.exp(closed(factors.industry, industry_tail(factors))),
         "adjusted": np.exp(closed(factors.adjusted, tail.sources["industry"][0])),
         "credibility": closed(factors.credibility, credibility),
         "selected": np.exp(closed(factors.selected, tail.selected)),
