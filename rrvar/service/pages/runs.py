@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,10 @@ PROGRESS_PATH = REPORTS_PATH + "progress/"
 FILTERS = {"as_of": "Year", "kind": "Kind", "status": "Status"}
 #: A report shows users' text. The sandbox denies it the origin that may call Prefect's API.
 SANDBOX = {"Content-Security-Policy": "sandbox allow-scripts allow-downloads allow-modals"}
+TYPES = {
+    ".html": "text/html",
+    ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
 
 DOING = {
     "ingest": "Read the files",
@@ -41,6 +46,10 @@ DOING = {
 
 #: A run, as the list shows it.
 Row = dict[str, Any]
+#: From earlier to later: by valuation, and then by start.
+IN_ORDER = itemgetter("as_of", "place")
+#: What the list says of a run's approval, by its mark.
+MARKS = {"yes": "approved", "current": "approved, in use", "unknown": "approval unknown"}
 
 
 def routes(site: Site) -> list[Route]:
@@ -107,7 +116,7 @@ def _list(site: Site, request: Request) -> Response:
         asked=asked,
         filters=FILTERS,
         choices=choices,
-        pair=_in_order(*next(pairs, ())),
+        pair=sorted(next(pairs, ()), key=IN_ORDER),
         **_waiting(site),
     )
 
@@ -118,20 +127,17 @@ def _waiting(site: Site) -> dict[str, Any]:
         unfinished = site.flow_runs.unfinished()
     except RrvarError as error:
         return {"waiting": [], "fault": f"Waiting runs cannot be listed. {error}"}
-    running = {r.manifest["prefect_flow_run"] for r in site.home.runs() if r.status == "running"}
+    running = {
+        r.manifest.get("prefect_flow_run") for r in site.home.runs() if r.status == "running"
+    }
     waiting = [each for each in unfinished if each["id"] not in running]
     return {"waiting": [(w, drafts.started(site.home, w["id"])) for w in waiting], "fault": ""}
-
-
-def _in_order(*rows: Row) -> list[Row]:
-    """From earlier to later: by valuation, and then by start."""
-    return sorted(rows, key=lambda row: (row["as_of"], row["place"]))
 
 
 def _alike(row: Row, rows: list[Row]) -> list[Row]:
     """The finished runs of the same company: earlier ones first, and the nearest first."""
     same = [r for r in rows if r["status"] == "completed" and r["codes"] & row["codes"]]
-    ordered = _in_order(row, *(other for other in same if other is not row))
+    ordered = sorted([row, *(other for other in same if other is not row)], key=IN_ORDER)
     at = ordered.index(row)
     return [*ordered[:at][::-1], *ordered[at + 1 :]] if row["status"] == "completed" else []
 
@@ -148,6 +154,7 @@ def _rows(site: Site) -> list[Row]:
         own = companies.get(row["run"], {})
         row["company"] = row["company"] or named(own)
         row["codes"], row["place"] = set(own) or {row["company"]}, -newer
+        row["mark"] = MARKS.get(row["approved"], row["approved"])
         row["brief"] = BRIEF * (site.home.runs_folder / row["run"] / BRIEF).is_file()
         row["searched"] = "\n".join([row["company"], *own, *own.values()])
     return rows
@@ -179,24 +186,26 @@ def _show(site: Site, request: Request) -> Response:
         fault=fault,
         upload=drafts.started(site.home, run.manifest.get("prefect_flow_run")),
         steps=list(_steps(run, {})),
-        approval=site.home.approvals().get(run.id),
+        approvals=site.home.sign_offs(run.id),
     )
 
 
 def _output(site: Site, request: Request) -> Response:
-    path = _run(site, request.path_params["run"]).folder / request.path_params["name"]
-    if path.name not in (*OUTPUTS, MANIFEST) or not path.is_file():
+    run, name = _run(site, request.path_params["run"]).readable(), request.path_params["name"]
+    if name == MANIFEST:
+        return FileResponse(run.folder / name, headers=HEADERS | SANDBOX)
+    if name not in OUTPUTS or name not in run.manifest["files"]:
         raise HTTPException(404, "There is no such report.")
-    return FileResponse(path, headers=HEADERS | SANDBOX)
+    content = site.archivist.call("rrvar.store.verify:unchanged_file", run, name)
+    return Response(content, 200, HEADERS | SANDBOX, TYPES[Path(name).suffix])
 
 
 def _compare(site: Site, request: Request) -> Response:
     asked = [_run(site, request.query_params.get(side, "")).stopped() for side in "ab"]
+    a, b = site.archivist.call("rrvar.store.comparison:in_order", *asked)
     rows = {row["run"]: row for row in _rows(site)}
-    earlier, row = _in_order(*(rows[run.id] for run in asked))
-    a, b = site.home.read(earlier["run"]), site.home.read(row["run"])
     sections = site.archivist.call("stored:compared", a, b)
-    return site.page("compare", run=b, row=row, earlier=earlier, sections=sections)
+    return site.page("compare", run=b, row=rows[b.id], earlier=rows[a.id], sections=sections)
 
 
 def _verify(site: Site, request: Request) -> Response:
@@ -210,7 +219,7 @@ def _archive(site: Site, request: Request) -> Response:
     target = Path(tempfile.mkdtemp()) / f"rrvar-{run.id}.zip"
     remove = BackgroundTask(shutil.rmtree, target.parent, ignore_errors=True)
     try:
-        site.archivist.call("stored:export", site.home, run, target)
+        site.archivist.call("rrvar.store.archive:export", site.home, run, target)
     except RrvarError:
         shutil.rmtree(target.parent)
         raise
@@ -226,14 +235,17 @@ def _approve(site: Site, request: Request, posted: Posted) -> Response | str:
     by, reason = posted.fields.get("by", ""), posted.fields.get("reason", "")
     if not by:
         return _approval_page(site, run, posted.fields, "Give your name, for the ledger.")
-    last = site.home.approvals().get(run.id)
-    in_force = last and (not run.is_calibration or site.home.approved_id() == run.id)
-    if not (last and in_force and last["by"] == by):
-        try:
+    in_force, signed = site.home.approved_id() or "", site.home.sign_offs(run.id)
+    try:
+        # A repeat of the run's own last sign-off is no surprise, and is not recorded twice.
+        is_repeat = signed and (signed[-1]["by"], signed[-1]["reason"]) == (by, reason)
+        if not is_repeat or (run.is_calibration and in_force != run.id):
             posted.require_seen(_approved_so_far(site, run))
-            site.archivist.call("stored:approve", site.home, run, by, reason)
-        except RrvarError as error:
-            return _approval_page(site, run, posted.fields, str(error))
+        site.archivist.call(
+            "rrvar.store.decisions:approve", site.home, run, by, reason, "", in_force
+        )
+    except RrvarError as error:
+        return _approval_page(site, run, posted.fields, str(error))
     return RUN_PATH.format(run=run.id)
 
 
@@ -253,6 +265,8 @@ def _approval_page(site: Site, run: Run, given: Mapping[str, str], refusal: str)
         **_about(site, run),
         before=before,
         seen=seen,
+        approvals=site.home.sign_offs(run.id),
+        unsignable=second_person.unsignable(site.home, run),
         sections=sections,
         given=given,
         refusal=refusal,

@@ -55,7 +55,10 @@ class Worker:
         self.pool = ProcessPoolExecutor(1, env=MAY_GROW)
 
     def call(self, function: str, *arguments: Any) -> Any:
-        """`function` is named as "module:function", which spares the server its imports."""
+        """`function` is named as "module:function", which spares the server its imports.
+
+        The module is one of the pages', unless it is named in full.
+        """
         try:
             return self.pool.submit(called, function, *arguments).result()
         except BrokenExecutor:
@@ -67,7 +70,8 @@ class Worker:
 
 def called(function: str, *arguments: Any) -> Any:
     try:
-        return resolve_name(f"{__package__}.{function}")(*arguments)
+        package = "" if function.startswith("rrvar.") else f"{__package__}."
+        return resolve_name(package + function)(*arguments)
     except RrvarError:
         raise
     except Exception as error:

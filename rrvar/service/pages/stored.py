@@ -1,7 +1,6 @@
 """What the pages ask of stored runs. It runs in the worker."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -11,7 +10,7 @@ from rrvar.exhibits.formats import UNKNOWN, signed
 from rrvar.report.headline import Headline, headline
 from rrvar.report.sections.overview import tiles
 from rrvar.service.pages.views import Figures, Grid
-from rrvar.store import archive, changes, database, decisions, verify
+from rrvar.store import changes, database, decisions, verify
 from rrvar.store.companies import companies_of
 from rrvar.store.home import Home, Run
 
@@ -23,10 +22,6 @@ Sections = dict[str, list[str | Grid]]
 
 def companies(runs: Sequence[Run]) -> dict[str, dict[str, str]]:
     return {run.id: companies_of(run) for run in runs}
-
-
-def export(home: Home, run: Run, target: Path) -> None:
-    archive.export(home, run, target)
 
 
 def figures(run: Run) -> Figures:
@@ -48,13 +43,10 @@ def faults(home: Home, run: Run) -> list[str]:
 
 
 def compared(a: Run, b: Run) -> Sections:
-    found: Sections = {
+    return {
         title: [grid_of(part) if isinstance(part, pl.DataFrame) else part for part in parts]
         for title, parts in changes.sections(a, b).items()
     }
-    if a.status == b.status == "completed":
-        return {"The headline": [_side_by_side(figures(a), figures(b))], **found}
-    return found
 
 
 def changes_to_approve(home: Home, run: Run) -> tuple[str, Sections]:
@@ -73,10 +65,6 @@ def changes_to_approve(home: Home, run: Run) -> tuple[str, Sections]:
         return before, {"No comparison": [str(error)], **restated}
 
 
-def approve(home: Home, run: Run, by: str, reason: str) -> None:
-    decisions.approve(home, run, by, reason)
-
-
 def grid_of(frame: pl.DataFrame) -> Grid:
     def text(value: Any) -> str:
         if isinstance(value, int | float):
@@ -89,14 +77,6 @@ def grid_of(frame: pl.DataFrame) -> Grid:
         [[text(value) for value in row] for row in frame.rows()],
         [kind.is_numeric() for kind in frame.dtypes],
     )
-
-
-def _side_by_side(before: Figures, after: Figures) -> Grid:
-    sides = [{label: value for label, value, _ in each.tiles} for each in (before, after)]
-    rows = [[label, *(side.get(label, UNKNOWN) for side in sides)] for label in sides[1] | sides[0]]
-    if before.name != after.name:
-        rows.insert(0, ["For", before.name, after.name])
-    return Grid(["Figure", "Before (A)", "After (B)"], rows, [False, True, True])
 
 
 def _predecessor(home: Home, run: Run) -> str:

@@ -14,7 +14,7 @@ from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
 from rrvar.service.pages.site import Worker
 from rrvar.settings import load
-from rrvar.store import decisions, second_person
+from rrvar.store import decisions, files, second_person
 from tests.service.pages.conftest import QUICK, Visitor
 from tests.store.builders import ORIGIN, own_book, written
 
@@ -76,9 +76,10 @@ def test_a_changed_table_shows_no_figure(home, visit):
     assert 'class="value"' not in shown.text and 'role="alert"' in shown.text
 
 
-def test_a_run_that_names_no_author_cannot_be_shown_to_have_another_approver(home):
+def test_a_run_that_names_no_author_cannot_be_shown_to_have_another_approver(home, visit):
     second_person.set_rule(home, True)
     run = home.find("latest")
+    assert "does not name its author" in visit(f"/reports/runs/{rerun(home).id}/approve").page.text
     with pytest.raises(CheckFailed, match="does not name its author"):
         decisions.approve(home, run, "Risk Officer", user=ORIGIN.user)
     decisions.approve(home, run, "Risk Officer", user="another login")
@@ -95,7 +96,25 @@ def test_a_run_verifies_and_downloads_until_it_is_changed(home, visit):
     assert json.loads(archive.read(f"runs/{run.id}/manifest.json")) == run.manifest
     (run.folder / "report.html").write_text("better figures")
     assert "report.html was changed" in visit(path + "verify").page.text
-    assert visit(path + "archive").status_code == 409
+    assert {visit(path + name).status_code for name in ("archive", "report.html")} == {409}
+
+
+def test_an_intact_run_verifies_though_anothers_folder_is_missing(home, visit):
+    run = home.find("latest")
+    files.delete_folder(rerun(home, seed=2).folder)
+    assert "It is unchanged" in visit(f"/reports/runs/{run.id}/verify").page.text
+
+
+def test_every_approval_is_shown_and_none_while_the_ledger_is_damaged(home, visit):
+    run = home.find("latest")
+    for by in ("First", "Second"):
+        decisions.approve(home, run, by, "Untested")
+    for page in ("", "approve"):
+        shown = visit(f"/reports/runs/{run.id}/{page}").page.text
+        assert "Approved by First" in shown and "Approved by Second" in shown
+    home.ledger.path.write_bytes(home.ledger.path.read_bytes()[:-20])
+    listed = visit("/reports/").page.text
+    assert "approval unknown" in listed and "rrvar repair" in listed and "in use" not in listed
 
 
 def test_a_damaged_run_is_listed_and_a_missing_one_is_not_found(home, visit):
