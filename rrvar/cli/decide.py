@@ -104,8 +104,7 @@ def remove_command(args: Namespace) -> int:
     with suppress(CheckFailed):  # removing a damaged run is one remedy for that
         holder = history.read(home).holder
     removed = decisions.remove(home, args.run, args.reason, args.by)
-    left = forget(home, flow_run) if (flow_run := flow_runs.get(removed)) else ""
-    print(f"Removed {removed}. {left}".strip())
+    print(f"Removed {removed}. {forget(home, removed, flow_runs.get(removed))}".strip())
     if removed == holder:
         earlier = history.holder_of(home)
         print(

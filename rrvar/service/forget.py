@@ -3,6 +3,7 @@
 import os
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 from rrvar.errors import RrvarError
 from rrvar.service import connection
@@ -25,12 +26,14 @@ DELETIONS = (
 TIMEOUT_SECONDS = 60
 
 
-def forget(home: Home, flow_run: str) -> str:
-    """What is left for the user to do, if anything."""
-    for draft in drafts.every(home):
-        if draft.flow_runs[-1:] == [flow_run]:
-            draft.discard()
+def forget(home: Home, run_id: str, flow_run: str | None) -> str:
+    """What is left for the user to do, if anything. A damaged run does not give its flow run."""
     try:
+        if not (flow_run := flow_run or _named_for(home, run_id)):
+            return ""
+        for draft in drafts.every(home):
+            if draft.flow_runs[-1:] == [flow_run]:
+                draft.discard()
         if _deleted_here(home, flow_run):
             return ""
         if connection.join(home):
@@ -39,11 +42,23 @@ def forget(home: Home, flow_run: str) -> str:
         cause = "No Prefect server is running."
     except (RrvarError, sqlite3.Error) as error:
         cause = str(error)
-    return f"If Prefect's UI still lists flow run {flow_run}, delete it and its artifacts. {cause}"
+    return f"If Prefect's UI still lists it, delete its artifacts and its flow run there. {cause}"
+
+
+def _named_for(home: Home, run_id: str) -> str | None:
+    if not (path := _database(home)).is_file():
+        return None
+    with closing(sqlite3.connect(path, TIMEOUT_SECONDS)) as database:
+        found = database.execute("SELECT id FROM flow_run WHERE name = ?", [run_id]).fetchone()
+    return found[0] if found else None
+
+
+def _database(home: Home) -> Path:
+    return connection.prefect_folder(home) / "prefect.db"
 
 
 def _deleted_here(home: Home, flow_run: str) -> bool:
-    if not (path := connection.prefect_folder(home) / "prefect.db").is_file():
+    if not (path := _database(home)).is_file():
         return False
     with closing(sqlite3.connect(path, TIMEOUT_SECONDS)) as database:
         database.execute("PRAGMA foreign_keys = ON")

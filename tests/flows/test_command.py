@@ -1,5 +1,7 @@
 import errno
+import io
 import json
+import os
 import sqlite3
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
@@ -10,6 +12,8 @@ import pytest
 
 from rrvar.errors import InputError
 from rrvar.pipeline.plans import Plan
+from rrvar.service.forget import forget
+from rrvar.service.pages import drafts
 from rrvar.service.pages.flow_runs import FlowRuns
 from rrvar.settings import Settings
 from rrvar.store import second_person
@@ -111,3 +115,21 @@ def test_the_pages_give_a_joined_server_its_key(offline, monkeypatch):
     monkeypatch.setenv("PREFECT_API_KEY", "a-key")
     monkeypatch.delenv("PREFECT_API_AUTH_STRING", raising=False)
     assert FlowRuns("https://prefect.example/api").state("a-run") == "Bearer a-key"
+
+
+def test_a_removed_run_takes_its_upload_and_its_records_on_a_joined_server(offline, monkeypatch):
+    asked = []
+
+    def answer(_, request):
+        asked.append(f"{request.method} {request.url.path}")
+        status = 404 if "csrf" in request.url.path else 200
+        return httpx.Response(status, json=[{"id": "chart"}])
+
+    monkeypatch.setattr(httpx.HTTPTransport, "handle_request", answer)  # no socket is opened
+    joined = {"PREFECT_API_URL": "https://prefect.example/api"}
+    monkeypatch.setattr(os, "environ", dict(os.environ) | joined)
+    (draft := drafts.new(offline)).add("own.csv", io.BytesIO(b"1"))
+    draft.flow_runs = ["flow"]
+    draft.save()
+    assert forget(offline, "a-run", "flow") == "" and not draft.folder.exists()
+    assert {"DELETE /api/artifacts/chart", "DELETE /api/flow_runs/flow"} <= set(asked)

@@ -187,6 +187,7 @@ def test_a_command_joins_the_service_and_nothing_is_left_of_a_removed_run(servic
 
     until(lambda: any(name.startswith("prefect.db") for name in holders()))
     run = home.find("latest")
+    (run.folder / "manifest.json").write_text("{")  # so that only Prefect knows its flow run
     finished(start(home, "remove", run.id, "--reason", "The client asked"))
     assert holders() == []
     assert service.web.get(f"/api/flow_runs/{run.manifest['prefect_flow_run']}").status_code == 404
