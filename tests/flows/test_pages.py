@@ -219,4 +219,4 @@ def test_from_a_comparison_to_an_approval(service, page):
     type_in(page, "Your name", "Risk Officer")
     type_in(page, "Reason", "Steadier tails")
     follow(page, "button", "Approve")
-    assert [e["run"] for e in service.home.ledger.entries() if "by" in e].count(later) == 1
+    assert [e["run"] for e in service.home.trail().entries if "by" in e].count(later) == 1
