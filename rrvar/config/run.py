@@ -38,7 +38,7 @@ class RunSettings(Group):
         None,
         "Valuation year-end. By default the newest accident year in the data for a calibration, "
         "and the latest valuation for an assessment.",
-        ge=1900,
+        ge=1,
         le=2200,
     )
     models: list[str]

@@ -1,20 +1,21 @@
-"""What every layout is first reduced to: one entry for each amount, with its place."""
+"""What every table is first reduced to: one entry for each amount, with its place."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
 from rrvar.config.intake import IntakeSettings
-from rrvar.intake.meaning.headers import BASES, COMPONENTS
-from rrvar.intake.meaning.titles import Context
+from rrvar.intake.meaning.headers import BASES, COMPONENTS, LOSSES
 from rrvar.intake.places import Log, Place
+from rrvar.intake.plan import Table
 from rrvar.tables.schema import Columns
 
 #: An entry is dated by `months` (its age) or by `valued` (12 × year + month), as it was written.
 #: Premium by accident year has neither. `column` is the header above it. A `latest` amount is
 #: today's figure for its year, from a summary or beside a triangle, and may have no date yet.
+#: It is a `guess` if nothing says that it is the booked one.
 #: Entries of one cell with different `split`s (claims, states, accident quarters) add up.
 #: Labels are categorical, which takes a quarter of the memory of text and groups faster.
 ENTRIES: Columns = {
@@ -34,6 +35,7 @@ ENTRIES: Columns = {
     "basis": pl.Enum(BASES),
     "component": pl.Enum(COMPONENTS),
     "latest": pl.Boolean,
+    "guess": pl.Boolean,
     "split": pl.UInt64,
     "units": pl.Categorical,
     "text": pl.String,
@@ -42,6 +44,9 @@ BOOK = ["company", "line"]
 YEAR = [*BOOK, "accident_year", "is_prior"]
 AT_AGE = [*BOOK, "accident_year", "age"]
 IS_LATEST = pl.col("latest").fill_null(False)
+IS_LOSS = pl.col("measure").is_in(LOSSES)
+#: The measure of a table that does not say what it holds, while its figures are looked at.
+UNPLACED = "unplaced"
 
 Entry = Mapping[str, Any]
 Record = dict[str, Any]
@@ -55,20 +60,23 @@ class Years:
     end_month: int | None = None
 
 
-@dataclass(frozen=True)
-class Table:
-    """One header and the rows beneath it."""
+@dataclass
+class Source:
+    """A table of the plan, with what its reader finds."""
 
     place: Place
-    layout: str
-    context: Context
-    gross: bool = False
-    #: The CAS files and the shipped panel, whose conventions are known and never guessed.
-    published: bool = False
+    plan: Table
+    given: frozenset[str] = frozenset()  # the plan's keys that options filled in
+    layout: str = ""
     years: Years = Years()
     #: What the rows are, if finer than cells: "claims", "transactions" or "parts".
     finer: str | None = None
     span: int = 12  # months in one of its accident periods; 0 for the dates of single losses
+
+    @property
+    def published(self) -> bool:
+        """The CAS files and the shipped panel, whose conventions are known and never doubted."""
+        return self.plan.layout == "cas"
 
 
 @dataclass
@@ -79,21 +87,40 @@ class Reading:
     line: str | None
     as_of: int | None = None
     log: Log = field(default_factory=Log)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[Source] = field(default_factory=list)
     mapped_fields: set[str] = field(default_factory=set)
-    #: Each currency and each kind of year that the input holds, with where it was first met.
+    #: Tables that were found and are not read, each with the reason.
+    left_out: list[tuple[Table, str]] = field(default_factory=list)
+    #: Each currency that the input holds, with where it was first met.
     currencies: dict[str, Place] = field(default_factory=dict)
-    years: dict[Years, Place] = field(default_factory=dict)
     #: The claims of each loss run: `table`, `split`, and the `last` time that it shows them.
     claims: list[pl.DataFrame] = field(default_factory=list)
+    #: From lists of claims: each `claim` and its `accident_year`, as written.
+    loss_dates: list[pl.DataFrame] = field(default_factory=list)
+    #: The latest valuation, as an entry's `valued`, of each table that has it between year-ends.
+    part_years: dict[int, int] = field(default_factory=dict)
 
     @property
     def mapping(self) -> dict[str, str]:
         return {str(name): header for name, header in self.options.columns.items()}
 
-    def add(self, table: Table) -> int:
-        self.tables.append(table)
-        return len(self.tables) - 1
+    def checkpoint(self) -> Callable[[], None]:
+        """A function that forgets all that is read from now on."""
+        lists: list[list[Any]] = [self.log.rows, self.tables, self.claims, self.loss_dates]
+        maps: list[dict[Any, Any]] = [self.currencies, self.part_years]
+        sizes = [len(held) for held in (*lists, *maps)]
+
+        def restore() -> None:
+            for rows, size in zip(lists, sizes, strict=False):
+                del rows[size:]
+            for known, size in zip(maps, sizes[len(lists) :], strict=True):
+                while len(known) > size:
+                    known.popitem()
+
+        return restore
+
+    def sources(self, entries: pl.DataFrame) -> dict[int, Source]:
+        return {i: self.tables[i] for i in entries["table"].unique().sort()}
 
     def place(self, entry: Entry) -> Place:
         return self.tables[entry["table"]].place.at(entry["row"])
@@ -124,7 +151,7 @@ class Reading:
         self.log.info(check, action, self.place(entry), message, setting=setting, **cell)
 
     def file(self, entry: Entry) -> Place:
-        return Place(self.tables[entry["table"]].place.file)
+        return Place(self.tables[entry["table"]].place.file, table=entry["table"])
 
 
 def first(frame: pl.DataFrame, condition: pl.Expr | None = None) -> Entry | None:

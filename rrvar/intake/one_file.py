@@ -1,132 +1,166 @@
-"""One file's sheets as entries: named, dated, cumulative, at year-ends and in thousands."""
+"""One file's plan, and its tables as entries: named, dated, cumulative and in thousands."""
 
-import re
-from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import PurePath
 
 import polars as pl
 
-from rrvar.intake.cells.accumulation import accumulated
+from rrvar.intake.cells.accumulation import accumulated, with_stated_increments
 from rrvar.intake.cells.books import with_books
-from rrvar.intake.cells.conventions import note_conventions
-from rrvar.intake.cells.numbers import with_values
-from rrvar.intake.cells.ratios import without_ratios
+from rrvar.intake.cells.numbers import in_thousands, with_amounts
 from rrvar.intake.cells.reconcile import reconciled
-from rrvar.intake.cells.scaling import in_thousands
 from rrvar.intake.cells.totals import added_up
 from rrvar.intake.cells.year_ends import at_year_ends, dated
-from rrvar.intake.entries import Reading, Table
+from rrvar.intake.entries import IS_LOSS, UNPLACED, Reading, first
 from rrvar.intake.grids.sheet import Sheet
-from rrvar.intake.layouts.columns import map_it, recognised
-from rrvar.intake.layouts.scan import Scan
-from rrvar.intake.meaning.headers import LOSSES, qualifiers_within
-from rrvar.intake.meaning.spelling import words
-from rrvar.intake.meaning.time_labels import origin
-from rrvar.intake.meaning.titles import Context, context_of, cover_context, name_context
-from rrvar.intake.meaning.vocabulary import COUNTS
-from rrvar.intake.places import Place, listed
+from rrvar.intake.meaning.spelling import is_number
+from rrvar.intake.places import Place, Unreadable, listed
+from rrvar.intake.plan import Plan, Table
+from rrvar.intake.propose import EXPECTED, Doubt, propose_tables
+from rrvar.intake.propose.review import review
+from rrvar.intake.read import read_table, source_of
 
-LAYOUTS = (
-    "Expected a long table with headers such as accident_year, age, paid and ultimate, or "
-    "triangles of accident years by ages or years. `rrvar template` writes an example, and "
-    "--set intake.columns.FIELD=HEADER names other headers."
-)
+#: Those of one file, or None if it holds no table of amounts.
+Entries = pl.DataFrame | None
 
 
-def read_sheets(
-    sheets: list[Sheet], place: Place, reading: Reading, alone: bool, shipped: bool = False
-) -> pl.DataFrame | None:
-    """None for a file that plainly holds something else, such as a README among statements."""
-    start, columns = len(reading.tables), reading.mapping
-    stem = re.sub(r" \(\d+\)$", "", place.file)
-    file_name = name_context(stem := PurePath(stem).stem, columns)
-    scans = [
-        Scan(sheet, _names(sheet.place.sheet or "", file_name, stem, columns), reading).run()
-        for sheet in sheets
-    ]
-    frames = [frame for scan in scans for frame in scan.frames if frame.height]
-    unread = [problem for scan in scans for problem in _unread(scan)]
-    has_losses = any(frame["measure"].is_in(LOSSES).any() for frame in frames)
-    if unread and not has_losses:
-        raise unread[0][0].error(*unread[0][1:])
-    if not frames:
+def read_planned(plan: Plan, sheets: list[Sheet], reading: Reading) -> Entries:
+    """The tables of a plan that are in this file. Any fault in one stops the reading."""
+    entries = _amounts(plan, sheets, reading)
+    if entry := first(entries, pl.col("measure") == UNPLACED):
+        message = 'the plan does not say what this range holds. Add measure = "paid", or another.'
+        raise reading.tables[entry["table"]].place.error(message, "intake.measure")
+    return _finished(entries, reading)
+
+
+def read_proposed(sheets: list[Sheet], place: Place, reading: Reading, alone: bool) -> Entries:
+    """Proposes a plan, and reads it, until it has no table that fails or is only a working."""
+    tables, doubts = propose_tables(sheets, reading)
+    entries = None
+    while tables and entries is None:
+        restore, start = reading.checkpoint(), len(reading.tables)
+        tables.sort(key=lambda table: table.layout != "claims")
+        try:
+            amounts = _amounts(tables, sheets, reading, release=len(tables) == 1 and not doubts)
+            found = {
+                i: Doubt(tables[i - start], reading.tables[i].place, *v)
+                for i, v in review(amounts, reading).items()
+            }
+            if not found:
+                held = [amounts]
+                del amounts  # so that each step can free the one before
+                entries = _finished(held.pop(), reading)
+                break
+        except Unreadable as error:
+            if (index := error.place.table) is None:
+                raise
+            found = {
+                index: Doubt(
+                    tables[index - start],
+                    error.place,
+                    error.cause,
+                    setting=error.setting,
+                    fault=True,
+                )
+            }
+        restore()
+        doubts += found.values()
+        tables = [table for i, table in enumerate(tables, start) if i not in found]
+    has_losses = entries is not None and entries.select(IS_LOSS.any()).item()
+    reading.left_out += [(doubt.table, doubt.reason) for doubt in doubts]
+    doubts.sort(key=lambda doubt: (not doubt.fault, doubt.severity != "question"))
+    if (
+        not has_losses
+        and doubts
+        and (doubts[0].severity == "question" or (alone and doubts[0].severity == "warning"))
+    ):
+        raise doubts[0].place.error(doubts[0].reason, doubts[0].setting)
+    for doubt in doubts:
+        _note(doubt, tables, sheets, reading)
+    if not tables:
         if alone:
-            raise place.error(f"no table of losses was found. {LAYOUTS}", setting="intake.columns")
+            raise place.error(f"no table of losses was found. {EXPECTED}", "intake.columns")
         reading.log.warn("unread_file", "left_out", place, "No table of losses was found in it.")
-        return None
-    for at, reason, setting in unread:
-        reading.log.warn("unread_table", "left_out", at, f"Not read: {reason}", setting=setting)
-    if shipped:
-        table = reading.tables[start]
-        reading.tables[start] = Table(table.place, "shipped panel", table.context, published=True)
-    remarks = [context_of([row.cells], columns) for scan in scans for row in scan.remarks]
-    covering = [row.cells for scan in scans if not scan.frames for row in scan.remarks]
-    entries, separator = pl.concat(frames), sheets[0].separator
-    del sheets, scans, frames  # a file's text takes more memory than all that is made of it
-    entries = _with_amounts(entries, separator, reading)
-    if entries["value"].is_null().all():
-        message = "the tables hold no amounts. Fill them in, or leave the file out."
-        raise place.error(" ".join([message, *reading.log.passed_over()]))
-    cover = cover_context(covering, columns)
-    entries = with_books(without_ratios(entries, reading), cover, file_name, reading)
-    entries = in_thousands(entries, remarks, file_name, reading)
-    entries = accumulated(dated(entries, reading), reading)
-    entries = at_year_ends(reconciled(entries, reading), reading).drop("split")
-    if entries.height:
-        note_conventions(entries, remarks, reading)
     return entries
 
 
-def _unread(scan: Scan) -> list[tuple[Place, str, str | None]]:
-    """The scan's unread tables, or the whole sheet if it seems to hold data that nothing read."""
-    if scan.unread or any(frame.height for frame in scan.frames):
-        return scan.unread
-    rows = scan.remarks
-    for row in rows:
-        fields = {column.heading.field for column in recognised(row.cells, scan.reading)}
-        if (
-            len(fields) > 1
-            and sum(map(bool, row.cells)) > 2
-            and fields & {*LOSSES, "value"}
-            and "accident_year" not in fields
-        ):
-            reason = f"no column of {listed(filter(None, row.cells))} is the accident year."
-            return [
-                (
-                    scan.sheet.place.at(row.number),
-                    f"{reason} {map_it('accident_year')}",
-                    "intake.columns",
-                )
-            ]
-    years = {o.year for row in rows for c in row.cells if c and (o := origin(c)) and o.year}
-    if scan.sheet.width > 2 and any({year + 1, year + 2} <= years for year in years):
-        return [(scan.sheet.place, f"the layout is not recognised. {LAYOUTS}", "intake.columns")]
-    return []
+def _note(doubt: Doubt, read: Plan, sheets: list[Sheet], reading: Reading) -> None:
+    """One bad sheet does not stop the others, but no run goes on without an answer about it."""
+    table, place, severity = doubt.table, replace(doubt.place, table=None), doubt.severity
+    message = f"Not read: {doubt.reason}"
+    if doubt.fault and any(
+        _last_row(t, sheets) == _last_row(table, sheets) and t.measure == table.measure
+        for t in read
+    ):
+        severity, message = "warning", f"{message} It seems to be a copy of a table that is read."
+    elif doubt.fault and any(other.sheet == table.sheet for other in read):
+        raise place.error(doubt.reason, doubt.setting)
+    if severity != "question":
+        log = reading.log.warn if severity == "warning" else reading.log.info
+        log("unread_table", "left_out", place, message, setting=doubt.setting)
+        return
+    others = (
+        sorted({t.sheet for t in read if t.sheet})
+        if all(t.sheet != table.sheet for t in read)
+        else []
+    )
+    remedy = " ".join(f"--sheet {name!r}" for name in others) + ", or " * bool(others)
+    message += f" If it is not needed, give {remedy}a --plan without it."
+    reading.log.ask(
+        "unread_table",
+        place,
+        message,
+        doubt.setting or ("intake.sheets" if others else "intake.plan_file"),
+    )
 
 
-def _with_amounts(entries: pl.DataFrame, separator: str | None, reading: Reading) -> pl.DataFrame:
-    """The entries as numbers, with one for each cell where a table's rows are finer."""
-    entries = with_values(entries, separator, reading)
-    finer = [i for i in entries["table"].unique().sort() if reading.tables[i].finer]
+def _last_row(table: Table, sheets: list[Sheet]) -> list[str]:
+    """The newest year and its first amount, which a copy shares and next year's table does not."""
+    area = table.area
+    row = _sheet_of(table, sheets).texts(area.bottom).get(area.bottom, {})
+    return [text for i, text in row.items() if i in area.columns and is_number(text)][:2] or [
+        str(table)
+    ]
+
+
+def _sheet_of(table: Table, sheets: list[Sheet]) -> Sheet:
+    names = [(sheet.place.sheet or "").strip().casefold() for sheet in sheets]
+    if len(sheets) == 1 and not (table.sheet and names[0]):
+        return sheets[0]
+    if (name := (table.sheet or "").strip().casefold()) not in names:
+        raise Place(table.file or "").error(
+            f"the plan's table {table.range} needs `sheet` to be one of "
+            f"{listed(sheet.place.sheet or '' for sheet in sheets)}, not {table.sheet!r}."
+        )
+    return sheets[names.index(name)]
+
+
+def _amounts(
+    plan: Plan, sheets: list[Sheet], reading: Reading, release: bool = False
+) -> pl.DataFrame:
+    """The tables' entries as numbers, with one for each cell where a table's rows are finer."""
+    frames = [
+        read_table(source_of(table, reading), _sheet_of(table, sheets), reading)
+        for table in sorted(plan, key=lambda table: table.layout != "claims")
+    ]
+    separator = sheets[0].separator
+    if release:
+        sheets.clear()  # a file's text takes more memory than all that is made of it
+    entries = with_amounts(pl.concat(frames.pop(0) for _ in range(len(frames))), separator, reading)
+    entries = with_stated_increments(entries, reading)
+    finer = [i for i, source in reading.sources(entries).items() if source.finer]
     if not finer:
         return entries
     parts = entries.partition_by("table") if entries["table"].n_unique() > 1 else [entries]
-    return pl.concat(
-        added_up(part, reading) if part["table"][0] in finer else part for part in parts
-    )
+    return pl.concat(added_up(p, reading) if p["table"][0] in finer else p for p in parts)
 
 
-def _names(sheet: str, file_name: Context, stem: str, columns: Mapping[str, str]) -> Context:
-    """What a sheet's name says of its tables, or else the file's."""
-    said, parts = name_context(sheet, columns), qualifiers_within(sheet)
-    spoken = words(sheet)
-    names = said if said.measure else file_name
-    return replace(
-        names,
-        basis=parts.basis or qualifiers_within(stem).basis,
-        component=parts.component if parts.component not in ("loss", "whole") else None,
-        currency=said.currency or file_name.currency,
-        as_of=said.as_of or file_name.as_of,
-        is_counts=bool(COUNTS.search(spoken)) and not re.search(r"\band\b|[&+,]", sheet.lower()),
-    )
+def _finished(entries: pl.DataFrame, reading: Reading) -> Entries:
+    if entries.is_empty():
+        return None
+    if entries["value"].is_null().all():
+        message = "the tables hold no amounts. Fill them in, or leave the file out."
+        file = Place(reading.tables[entries["table"][0]].place.file)
+        raise file.error(" ".join([message, *reading.log.passed_over()]))
+    entries = in_thousands(with_books(entries, reading), reading)
+    entries = accumulated(dated(entries, reading), reading)
+    return at_year_ends(reconciled(entries, reading), reading).drop("split")

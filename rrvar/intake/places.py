@@ -18,6 +18,8 @@ class Place:
     file: str
     sheet: str | None = None
     row: int | None = None
+    #: The index of the plan's table that is there, among all that are read.
+    table: int | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         sheet = f", sheet {self.sheet!r}" if self.sheet else ""
@@ -26,8 +28,17 @@ class Place:
     def at(self, row: int | None) -> "Place":
         return replace(self, row=row or None)
 
-    def error(self, message: str, setting: str | None = None) -> InputError:
-        return InputError(f"{self}: {message}", setting=setting)
+    def error(self, message: str, setting: str | None = None) -> "Unreadable":
+        error = Unreadable(f"{self}: {message}", setting=setting)
+        error.place, error.cause = self, message
+        return error
+
+
+class Unreadable(InputError):
+    """A fault at a known place."""
+
+    place: Place
+    cause: str
 
 
 @dataclass
@@ -40,6 +51,10 @@ class Log:
     def warn(self, check: str, action: str, place: Place | None, message: str, **cell: Any) -> None:
         self._add("warning", check, action, place, message, cell)
 
+    def ask(self, check: str, place: Place | None, message: str, setting: str, **cell: Any) -> None:
+        """A guess that could change the answer. No run goes on until it is settled."""
+        self._add("question", check, "assumed", place, message, cell | {"setting": setting})
+
     def rename(self, companies: Mapping[str, str]) -> None:
         """File the findings about these companies under their groups."""
         for row in self.rows:
@@ -51,7 +66,7 @@ class Log:
         """The first few things that were not read, one of which may be what is missing."""
         return [
             f"{Place(row['file'], row['sheet'], row['row'])}: {row['message']}"
-            for row in sorted(self.rows, key=lambda row: row["severity"] != "warning")
+            for row in sorted(self.rows, key=lambda row: row["severity"] == "info")
             if row["check"].startswith(("unused_", "unread_", "hidden_")) and "file" in row
         ][:3]
 

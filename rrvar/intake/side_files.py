@@ -18,15 +18,15 @@ from rrvar.config.intake import HOLDS_ULTIMATES, IntakeSettings
 from rrvar.config.run import RunSettings
 from rrvar.errors import InputError
 from rrvar.intake.cells.numbers import with_values
-from rrvar.intake.entries import Reading, Table
+from rrvar.intake.entries import Reading, Source
 from rrvar.intake.grids.files import open_sheets
 from rrvar.intake.grids.sheet import Sheet
 from rrvar.intake.meaning.headers import heading
 from rrvar.intake.meaning.lines import line_name
 from rrvar.intake.meaning.spelling import is_number, is_total, is_unknown
 from rrvar.intake.meaning.time_labels import moment
-from rrvar.intake.meaning.titles import Context
 from rrvar.intake.places import Place
+from rrvar.intake.plan import Table
 from rrvar.intake.side_ultimates import read_ultimates
 from rrvar.stats.arrays import BoolArray
 from rrvar.tables.schema import Tables
@@ -139,7 +139,7 @@ def _named_files(settings: RunSettings) -> Iterator[tuple[str, str, bool]]:
     """Each file's key and path, and whether it holds ultimates."""
     for name, group in settings:
         for key, path in group if isinstance(group, Group) else ():
-            if key.endswith("_file") and path:
+            if key.endswith("_file") and path and name != "intake":
                 marks = type(group).model_fields[key].metadata
                 yield f"{name}.{key}", path, HOLDS_ULTIMATES in marks
 
@@ -160,7 +160,7 @@ def _read(
     reading.options = reading.options.model_copy(update={"sheets": []})
     sheets = open_sheets(Path(path), place, reading.options, reading.log)
     table = read_ultimates(sheets, place, reading) if is_cells else _rows(sheets, place, reading)
-    for row in reading.log.frame().filter(severity="warning").iter_rows(named=True):
+    for row in reading.log.frame().filter(pl.col("severity") != "info").iter_rows(named=True):
         logging.getLogger("rrvar").warning("%s (%s): %s", place, key, row["message"])
     return table.cast({pl.Categorical: pl.String})
 
@@ -191,7 +191,10 @@ def _numbers(
     """Each spelling of a number that is not plain, such as 1.234,5 or 6%, as a plain one."""
     figures = [text for text in rows if is_number(text.removesuffix("%").strip())]
     odd = [text for text in figures if not text.isdigit() and not re.search(r"\.\d\d?\.", text)]
-    table = reading.add(Table(place, "side file", Context()))
+    table, options = len(reading.tables), reading.options
+    reading.tables.append(
+        Source(place, Table(range="A1", decimal=options.decimal, dash=options.dash))
+    )
     entries = pl.DataFrame(
         [(table, rows[text], "its header", text.removesuffix("%").strip()) for text in odd],
         schema={"table": pl.Int32, "row": pl.Int64, "column": pl.String, "text": pl.String},

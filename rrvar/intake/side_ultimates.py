@@ -15,7 +15,7 @@ from rrvar.intake.entries import Reading
 from rrvar.intake.grids.sheet import Sheet
 from rrvar.intake.meaning.spelling import words
 from rrvar.intake.meaning.units import SIZES
-from rrvar.intake.one_file import read_sheets
+from rrvar.intake.one_file import read_proposed
 from rrvar.intake.places import Place
 
 #: The rows of each sheet in which a header such as "Indicated ultimate" is looked for.
@@ -41,8 +41,9 @@ def read_ultimates(sheets: list[Sheet], place: Place, reading: Reading) -> pl.Da
     )
     columns |= {"ultimate": own} if own else {}
     update = {"measure": "ultimate", "units": None, "amounts": "cumulative", "columns": columns}
+    update |= {"ultimates": "booked", "valued": None}
     reading.options = reading.options.model_copy(update=update)
-    entries = read_sheets(sheets, place, reading, alone=True)
+    entries = read_proposed(sheets, place, reading, alone=True)
     name = "ultimate" if entries is not None and "ultimate" in entries["measure"] else "incurred"
     if entries is None or name not in entries["measure"]:
         raise place.error("it holds no ultimates. Head their column or triangle Ultimate.")
@@ -53,7 +54,7 @@ def read_ultimates(sheets: list[Sheet], place: Place, reading: Reading) -> pl.Da
     is_unstated = any(row["check"] == "unstated_units" for row in reading.log.rows)
     size = SIZES[given] / 1000 if given and is_unstated else 1
     # The run's own books settle the line and the size, and a mapping may be meant for them.
-    moot = ("line", "implausible_units", "mapping")
+    moot = ("line", "implausible_units", "unstated_units", "mapping", "cumulative")
     reading.log.rows = [row for row in reading.log.rows if row["check"] not in moot]
     return cells.unique(CELL, keep="last", maintain_order=True).select(
         pl.col("row").alias("ROW"),

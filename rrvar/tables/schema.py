@@ -30,6 +30,7 @@ CELLS: Columns = {
     "bulk": pl.Float64,
     "premium": pl.Float64,
     "reported": pl.Float64,
+    "units": pl.String,  # always "thousands", so that cells which are saved still say so
 }
 
 #: How the amounts and years are to be taken, where the input says nothing else.
@@ -45,7 +46,7 @@ PLACE: Columns = {"file": pl.String, "sheet": pl.String, "row": pl.Int64}
 
 CELL_SOURCES: Columns = {**{name: CELLS[name] for name in CELL_KEY}, **PLACE}
 
-#: `severity` is info or warning. `action` is kept, excluded, assumed, rebased,
+#: `severity` is info, warning or question. `action` is kept, excluded, assumed, rebased,
 #: premium_ignored or left_out; docs/quality.md says what each means. `setting` is the key of the
 #: setting that would settle the finding, and `measure` the one amount that it is about, if any.
 FINDINGS: Columns = {

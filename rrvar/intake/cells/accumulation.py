@@ -3,9 +3,21 @@
 import polars as pl
 
 from rrvar.intake.cells.keys import packed
-from rrvar.intake.cells.scaling import DECIMALS
-from rrvar.intake.cells.year_ends import GROWING, IS_LOSS, VALUED
-from rrvar.intake.entries import BOOK, IS_LATEST, YEAR, Entry, Reading, each, first, year_of
+from rrvar.intake.cells.numbers import DECIMALS
+from rrvar.intake.cells.year_ends import GROWING, VALUED
+from rrvar.intake.entries import (
+    BOOK,
+    IS_LATEST,
+    IS_LOSS,
+    YEAR,
+    Entry,
+    Reading,
+    Record,
+    each,
+    first,
+    lookup,
+    year_of,
+)
 
 SERIES = [*YEAR, "company_name", "statement", "measure", "basis", "component"]
 #: Cumulative amounts end near their peak, and increments far below it. The shares are of the
@@ -15,6 +27,9 @@ PAID_FALLEN, ESTIMATE_FALLEN = 0.7, 0.2
 PAID_LOWER = 0.8
 #: Fewer valuations or accident years than this show no pattern.
 FEWEST_AGES, FEWEST_YEARS = 3, 2
+#: Cumulative amounts keep this share of the one before in this share of at least so many steps.
+HELD, FEWEST_STEPS = 0.9, 5
+BALANCES = ("case", "bulk", "reserve", "unpaid")
 #: If this many years stop at the oldest age, the table was cut there.
 CUT_YEARS = 3
 _OLDEST = pl.col("months").max()
@@ -31,53 +46,78 @@ AMOUNTS_REMEDY = (
 )
 
 
-def is_increment(reading: Reading) -> pl.Expr:
-    """As the entry's label says, or else the option."""
-    by_choice = {"incremental": pl.lit(True), "incremental-paid": pl.col("measure") == "paid"}
-    chosen = by_choice.get(reading.options.amounts or "", pl.lit(False))
-    return pl.col("incremental").fill_null(chosen) & IS_LOSS & ~IS_LATEST
+def with_stated_increments(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """Entries whose own labels do not say whether they are increments, as their table says."""
+    sources = reading.sources(entries)
+    if not any(source.plan.amounts for source in sources.values()):
+        return entries
+    amounts = lookup("table", {i: s.plan.amounts for i, s in sources.items()}, pl.Categorical)
+    is_step = (amounts == "incremental") | (
+        (amounts == "incremental-paid") & (pl.col("measure") == "paid")
+    )
+    # An option speaks of all losses at once. A reserve that runs off has changes below zero.
+    opted = [i for i, s in sources.items() if "amounts" in s.given and s.finer != "transactions"]
+    if opted and entries["measure"].is_in(BALANCES).any():
+        falls = (pl.col("value") < 0).any().over("table", "measure")
+        is_step &= ~(pl.col("table").is_in(opted) & pl.col("measure").is_in(BALANCES) & ~falls)
+    return entries.with_columns(pl.col("incremental").fill_null(is_step))
 
 
 def accumulated(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """One file's entries, all cumulative."""
-    published = [i for i in entries["table"].unique() if reading.tables[i].published]
-    titled = [i for i in entries["table"].unique() if reading.tables[i].context.incremental]
-    flag, choice = pl.col("incremental"), reading.options.amounts
-    open_question = flag.is_null() & IS_LOSS & ~IS_LATEST & ~pl.col("table").is_in(published)
-    if choice is None and (entry := first(entries, open_question)):
-        _require_cumulative(entries, open_question, titled, reading)
+    published = [i for i, source in reading.sources(entries).items() if source.published]
+    flag, own = pl.col("incremental"), IS_LOSS & ~IS_LATEST & ~pl.col("table").is_in(published)
+    if entry := first(entries, own & flag.is_null()):
+        if fallen := _fallen(entries, own & flag.is_null()):
+            raise reading.place(fallen).error(
+                f"{fallen['measure']} falls with age in most accident years, here "
+                f"{year_of(fallen)}, so it may be incremental. {AMOUNTS_REMEDY}",
+                "intake.amounts",
+            )
         message = "Losses that do not say were read as cumulative. If not, give --amounts."
         reading.log.info(
             "cumulative", "assumed", reading.file(entry), message, setting="intake.amounts"
         )
-    stated = ~flag & ~IS_LATEST & ~pl.col("table").is_in(published)
-    if fallen := _fallen(entries, stated & (pl.col("measure") == "paid")):
-        message = "Paid is headed as cumulative, but mostly falls with age, as increments would."
-        reading.warn("cumulative", "kept", fallen, message)
-    entries = entries.with_columns(
-        incremental=is_increment(reading) & ~pl.col("table").is_in(published)
-    )
-    increments = entries.filter("incremental")
-    if increments.height:
+    if fallen := _fallen(entries, own & ~flag & (pl.col("measure") == "paid")):
+        _belied(fallen, "cumulative", "mostly falls with age, as increments do", reading)
+    entries = entries.with_columns(incremental=(own & flag).fill_null(False))
+    if (increments := entries.filter(flag)).height:
+        for entry in _risen(increments):
+            _belied(
+                entry,
+                "incremental",
+                "hardly ever falls with age, as cumulative amounts do",
+                reading,
+            )
         entries = pl.concat([entries.filter(~flag), _summed(increments, reading)])
     return entries.drop("incremental")
 
 
-def _require_cumulative(
-    entries: pl.DataFrame, among: pl.Expr, titled: list[int], reading: Reading
-) -> None:
-    if entry := first(entries, among & pl.col("table").is_in(titled)):
-        place = reading.tables[entry["table"]].place
-        raise place.error(
-            f"the title says incremental, but not of which columns. {AMOUNTS_REMEDY}",
-            setting="intake.amounts",
+def _belied(entry: Entry, taken: str, shown: str, reading: Reading) -> None:
+    """An option answers for every table, so the figures of one can put it in question."""
+    message = f"{entry['measure'].capitalize()} was read as {taken}, but {shown}."
+    if "amounts" in reading.tables[entry["table"]].given:
+        message += (
+            " Is --amounts meant for this table? If so, or if tables differ, say so in a --plan."
         )
-    if entry := _fallen(entries, among):
-        raise reading.place(entry).error(
-            f"{entry['measure']} falls with age in most accident years, here {year_of(entry)}, "
-            f"so it may be incremental. {AMOUNTS_REMEDY}",
-            setting="intake.amounts",
-        )
+        reading.log.ask("cumulative", reading.place(entry), message, "intake.amounts")
+    else:
+        reading.warn("cumulative", "kept", entry, message, "measure")
+
+
+def _risen(increments: pl.DataFrame) -> list[Record]:
+    """An entry of each table and measure whose supposed increments go on rising."""
+    rows = increments.filter(pl.col("measure").is_in(GROWING), ~pl.col("is_prior")).sort("months")
+    before = pl.col("value").shift().over("table", *SERIES)
+    steps = rows.with_columns(holds=pl.when(before > 0).then(pl.col("value") >= HELD * before))
+    tables = steps.group_by("table", "measure").agg(
+        pl.min("row"), pl.mean("holds"), steps=pl.count("holds")
+    )
+    return (
+        tables.filter(pl.col("holds") >= HELD, pl.col("steps") >= FEWEST_STEPS)
+        .sort("table", "measure")
+        .to_dicts()
+    )
 
 
 def _fallen(entries: pl.DataFrame, among: pl.Expr) -> Entry | None:
@@ -125,8 +165,10 @@ def _summed(increments: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             f"{reading.place(twin or entry)}. Add them up, or remove one."
         )
     finest = pl.min_horizontal(months.diff().filter(months.diff() > 0).min(), months.min(), 12)
-    if reading.options.blank_increments == "zero":
-        increments = _with_zeros(increments.with_columns(step=finest.over("table")))
+    if zeros := [
+        i for i, s in reading.sources(increments).items() if s.plan.blank_increments == "zero"
+    ]:
+        increments = _with_zeros(increments.with_columns(step=finest.over("table")), zeros)
     gap = months - months.shift(fill_value=0).over(SERIES)
     opens_prior = pl.col("is_prior") & (months == months.min().over(SERIES))
     broken = (gap > finest.over("table")) & ~opens_prior
@@ -166,9 +208,13 @@ def _summed(increments: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     return increments.filter(~pl.col("broken")).with_columns(value=total).drop("broken")
 
 
-def _with_zeros(increments: pl.DataFrame) -> pl.DataFrame:
+def _with_zeros(increments: pl.DataFrame, tables: list[int]) -> pl.DataFrame:
     ages = pl.int_ranges("step", LAST_AGE + 1, "step", dtype=pl.Int32)
-    years = increments.with_columns(months=ages).filter(~pl.col("is_prior")).unique(SERIES)
+    years = (
+        increments.with_columns(months=ages)
+        .filter(~pl.col("is_prior"), pl.col("table").is_in(tables))
+        .unique(SERIES)
+    )
     zeros = years.explode("months").drop_nulls("months").with_columns(value=0.0)
     both = pl.concat([increments, zeros]).unique(
         [*SERIES, "months"], keep="first", maintain_order=True

@@ -6,7 +6,6 @@ import polars as pl
 
 from rrvar.intake.cells.components import GENERAL, summed
 from rrvar.intake.entries import BOOK, Entry, Reading, lookup
-from rrvar.intake.layouts.columns import warn_of_gross
 
 #: For each measure or component of one, the bases that make it up and their signs. "" is a label
 #: that does not say.
@@ -117,7 +116,8 @@ def _note(
         reading.log.info("derived", "assumed", place, message)
     elif basis in parts:
         if basis in GROSS and "ceded" not in parts:
-            warn_of_gross(measure.capitalize(), place, reading)
+            message = "is gross of reinsurance. Schedule P, and so the calibration, is net."
+            reading.log.warn("gross", "kept", place, f"{measure.capitalize()} {message}")
     elif basis == "ceded":
         message = f"The ceded {measure} is the reinsurers' and is not used."
         message += " If the amounts beside it are gross, head them so." * ("" in parts)

@@ -6,94 +6,37 @@ from collections.abc import Callable
 import polars as pl
 
 from rrvar.intake.cells.keys import firsts
-from rrvar.intake.entries import BOOK, Reading, Table, each, first, lookup
-from rrvar.intake.layouts.columns import company_code
-from rrvar.intake.meaning.lines import TOTAL, UNSPECIFIED, line_name
-from rrvar.intake.meaning.spelling import plain, words
-from rrvar.intake.meaning.titles import Context, name_context
-from rrvar.intake.meaning.units import without_units
-from rrvar.intake.meaning.vocabulary import HEADER_ONLY, MEANING
+from rrvar.intake.entries import BOOK, Reading, each, first, lookup
+from rrvar.intake.meaning.lines import TOTAL, UNSPECIFIED
+from rrvar.intake.meaning.spelling import plain
 from rrvar.intake.places import listed, quoted
+from rrvar.intake.read.labels import company_code
 from rrvar.tables.schema import INDUSTRY
 
 #: The code of a company that nothing names.
 UNNAMED = "company"
 #: `industry` is the code of the aggregate that a run builds, so the user's own gets this one.
 FILED_INDUSTRY = "industry (as filed)"
-GENERIC = re.compile(
-    r"sheet\d*|data|table|part|schedule|p|input|export|tabelle\d*|feuil\d*|\d+\w?"
-    r"|summary|selections?|results?|exhibit|triangles|review|analysis|by|year|ay|run|as|at"
-)
-_NOT_NAMES = MEANING.keys() - (HEADER_ONLY - {"total"})
 
 
-def with_books(
-    entries: pl.DataFrame, cover: Context, file_name: Context, reading: Reading
-) -> pl.DataFrame:
-    """One file's entries, with what its titles, sheet names and name add to their own labels."""
-    tables = {i: reading.tables[i] for i in entries["table"].unique().sort()}
-    unlined = entries.filter(pl.col("line").is_null())["table"].unique().sort()
-    lines = _lines({i: tables[i] for i in unlined}, entries, cover, file_name, reading)
-    contexts = [cover, *(table.context for table in tables.values())]
-    codes, names = ({getattr(c, f) for c in contexts} - {None} for f in ("company", "company_name"))
-    sole = Context(next(iter(codes), None), next(iter(names), None))
-    is_one = len(codes) <= 1 and len(names) <= 1
-    whose = {i: sole if is_one else table.context for i, table in tables.items()}
-    coded = {i: c.company and company_code(c.company) for i, c in whose.items()}
-    code = lookup("table", coded, pl.Categorical)
-    name = lookup("table", {i: c.company_name for i, c in whose.items()}, pl.Categorical)
+def with_books(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """One file's entries, with what the plan adds to their own labels."""
+    plans = {i: source.plan for i, source in reading.sources(entries).items()}
+    code = lookup(
+        "table",
+        {i: p.company and company_code(p.company) for i, p in plans.items()},
+        pl.Categorical,
+    )
+    name = lookup("table", {i: p.company_name for i, p in plans.items()}, pl.Categorical)
+    line = lookup("table", {i: p.line or UNSPECIFIED for i, p in plans.items()}, pl.Categorical)
+    stated = lookup("table", {i: p.statement_year for i, p in plans.items()}, pl.Int32)
     unlabelled = pl.col("company").is_null() & pl.col("company_name").is_null()
-    stated = lookup("table", {i: t.context.statement_year for i, t in tables.items()}, pl.Int32)
     return entries.with_columns(
         company=pl.when(unlabelled).then(code).otherwise("company"),
         company_name=pl.when(unlabelled).then(name).otherwise("company_name"),
-        line=pl.coalesce("line", lookup("table", lines, pl.Categorical)),
+        line=pl.coalesce("line", line),
         statement=pl.coalesce("statement", stated),
     )
-
-
-def stated_line(table: Table) -> str | None:
-    """The line in a table's titles, or a known one in its sheet's name."""
-    return table.context.line or name_context(table.place.sheet or "", {}).line
-
-
-def _lines(
-    tables: dict[int, Table], entries: pl.DataFrame, cover: Context, file: Context, reading: Reading
-) -> dict[int, str]:
-    """The line of each table that has no column for it."""
-    stated = {i: stated_line(table) for i, table in tables.items()}
-    known = {*stated.values(), cover.line, *entries["line"].unique()} - {None, TOTAL}
-    sole = next(iter(known)) if len(known) == 1 else None
-    given = line_name(reading.line) if reading.line else None
-    by_sheet = {i: _sheet_label(table.place.sheet) for i, table in tables.items()}
-    labels = set(by_sheet.values()) - {None}
-    use_sheets = len(labels) > 1 and not (file.line or cover.line) and given in (None, *labels)
-    lines = {}
-    for i, table in tables.items():
-        sources = {
-            "": stated[i] or cover.line,
-            "the sheet's name": by_sheet[i] if use_sheets and not _is_premium(entries, i) else None,
-            "the file's other tables": sole,
-            "the file's name": file.line,
-            "--line": given,
-        }
-        source, line = next(((s, line) for s, line in sources.items() if line), ("", UNSPECIFIED))
-        if source:
-            message = f"The line was taken as {quoted(line)}, from {source}."
-            reading.log.info("line", "assumed", table.place.at(None), message, line=line)
-        lines[i] = line
-    return lines
-
-
-def _is_premium(entries: pl.DataFrame, table: int) -> bool:
-    return first(entries, (pl.col("table") == table) & (pl.col("measure") != "premium")) is None
-
-
-def _sheet_label(sheet: str | None) -> str | None:
-    """A sheet's name without its measure: "Marine paid" gives "marine"."""
-    spoken = words(without_units(sheet or "")).split()
-    rest = [word for word in spoken if word not in _NOT_NAMES and not GENERIC.fullmatch(word)]
-    return line_name(" ".join(rest)) if rest else None
 
 
 def with_companies(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:

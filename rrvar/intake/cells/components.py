@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 import polars as pl
 
 from rrvar.intake.cells.editions import EDITION_CELL
-from rrvar.intake.cells.scaling import DECIMALS
+from rrvar.intake.cells.numbers import DECIMALS
 from rrvar.intake.entries import BOOK, IS_LATEST, Entry, Reading, each, first
 from rrvar.intake.meaning.headers import PARTS_OF_LOSS
 from rrvar.intake.places import counted

@@ -2,16 +2,14 @@
 
 import calendar
 import datetime
-from collections.abc import Iterable
 from typing import Any
 
 import polars as pl
 
 from rrvar.errors import InputError
+from rrvar.intake.cells.year_ends import date_of
 from rrvar.intake.entries import Reading, Years
-from rrvar.intake.meaning.titles import Context
-from rrvar.intake.meaning.units import currency_within
-from rrvar.intake.meaning.vocabulary import MAY_NAME_A_BOOK
+from rrvar.intake.limits import FIRST_YEAR
 from rrvar.intake.places import Place
 from rrvar.tables.schema import USUAL_READING, Columns
 from rrvar.triangles.panel import CALENDAR_YEAR
@@ -31,46 +29,22 @@ BASIS_WARNINGS = {
 }
 
 
-def note_conventions(entries: pl.DataFrame, remarks: Iterable[Context], reading: Reading) -> None:
-    """Records the currencies and kinds of year of one file."""
-    tables = [reading.tables[i] for i in entries["table"].unique().sort()]
-    file = Place(tables[0].place.file)
-    stated = [("USD" if t.published else t.context.currency, t.place) for t in tables]
-    stated += [
-        (currency_within(label), file) for label in entries["column"].unique().drop_nulls().sort()
-    ]
-    contexts = [*remarks, *(table.context for table in tables)]
-    mentioned = {context.currency for context in contexts} - {None}
-    if not any(code for code, _ in stated) and len(mentioned) == 1:
-        stated = [(mentioned.pop(), file)]
-    codes = {code: place for code, place in reversed(stated) if code}
-    reading.currencies.update(codes | reading.currencies)
-    is_foreign = any(context.foreign for context in contexts)
-    if is_foreign and not reading.options.currency and {*codes} <= {"USD"}:
-        message = (
-            "The file mentions another currency, but was read as USD. If not, give --currency."
-        )
-        reading.log.warn("currency", "assumed", file, message, setting="intake.currency")
-    months = {table.years.end_month for table in tables} - {None}
-    is_dated = entries["age"].is_not_null().any()
-    for table in tables:
-        altered = table.context.altered
-        is_name = altered in MAY_NAME_A_BOOK and all(t.context.altered == altered for t in tables)
-        if altered and not is_name and not table.context.part:
-            message = (
-                f"The title says {altered!r}. The amounts are read as the book's "
-                "whole losses, and the other tables must be on the same footing."
-            )
-            reading.log.warn("basis", "kept", table.place, message)
-        month = table.years.end_month or next(iter(months), 12 if is_dated else None)
-        basis = "accident" if table.published else table.years.basis
-        reading.years.setdefault(Years(basis, month), table.place)
+def _years(reading: Reading) -> dict[Years, Place]:
+    """Each kind of year, with where it is first met. A table that does not say is as its file."""
+    stated = {s.place.file: s.years.end_month for s in reading.tables if s.years.end_month}
+    kinds: dict[Years, Place] = {}
+    for source in (source for source in reading.tables if source.layout):
+        usual = None if source.layout == "by accident year" else 12
+        month = source.years.end_month or stated.get(source.place.file, usual)
+        kinds.setdefault(Years(source.years.basis, month), source.place)
+    return kinds
 
 
 def with_numbers_dated(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """Numbered years end at the as-of year, if one is given."""
     _require_one_kind(reading)
-    if reading.as_of is None or all(years.basis != "numbered" for years in reading.years):
+    is_numbered = any(years.basis == "numbered" for years in _years(reading))
+    if reading.as_of is None or reading.as_of < FIRST_YEAR or not is_numbered:
         return entries
     shift = reading.as_of - int(entries.select(pl.col("accident_year").max()).item())
     for row in reading.log.rows:
@@ -81,7 +55,7 @@ def with_numbers_dated(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 
 def reading_of(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     said = USUAL_READING | _currency(reading)
-    for years, place in reading.years.items():
+    for years, place in _years(reading).items():
         if years.basis in BASIS_WARNINGS and said["year_basis"] != years.basis:
             said["year_basis"], message = years.basis, BASIS_WARNINGS[years.basis or ""]
             if years.basis == "numbered" and reading.as_of is None:
@@ -95,8 +69,13 @@ def reading_of(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             )
             reading.log.warn("year_basis", "assumed", place, message)
     year, month = cells.select(CALENDAR_YEAR.max()).item(), said["year_end_month"]
-    if year and (said["year_basis"] != "numbered" or reading.as_of):
+    if reading.part_years:
+        dates = (date_of(valued, reading.tables[i]) for i, valued in reading.part_years.items())
+        said["valuation_date"] = max(dates)
+    elif year and year >= FIRST_YEAR:
         said["valuation_date"] = datetime.date(year, month, calendar.monthrange(year, month)[1])
+    if year and reading.as_of and reading.as_of < FIRST_YEAR <= year:
+        raise InputError(f"--as-of is {reading.as_of}. Write the year in full.", setting="as_of")
     return pl.DataFrame([said], schema=READING)
 
 
@@ -105,8 +84,9 @@ def _require_one_kind(reading: Reading) -> None:
         month = calendar.month_name[years.end_month or 12]
         return f"{years.basis or 'accident'} years that end in {month}"
 
-    for one, here in reading.years.items():
-        for other, there in reading.years.items():
+    kinds = _years(reading).items()
+    for one, here in kinds:
+        for other, there in kinds:
             bases = {one.basis, other.basis}
             is_mixed = len(bases - {None}) > 1 or bases == {None, "numbered"}
             if is_mixed or len({one.end_month, other.end_month} - {None}) > 1:
@@ -117,15 +97,23 @@ def _require_one_kind(reading: Reading) -> None:
 
 
 def _currency(reading: Reading) -> dict[str, Any]:
-    stated, *others = [*reading.currencies] or [""]
-    place = reading.currencies.get(stated)
+    codes = {
+        part.currency.upper(): source.place
+        for source in reversed(reading.tables)
+        for part in (*source.plan.named.values(), *[source.plan] * ("currency" not in source.given))
+        if part.currency
+    } | reading.currencies
+    stated, *others = [*codes] or [""]
+    place = codes.get(stated)
     if place and others:
         raise place.error(
-            f"amounts are in {stated} here, but in {others[0]} at {reading.currencies[others[0]]}. "
-            "One run takes "
-            "one currency: read each apart, or convert them to one."
+            f"amounts are in {stated} here, but in {others[0]} at {codes[others[0]]}. "
+            "One run takes one currency: read each apart, or convert them to one."
         )
-    given, rate = (reading.options.currency or "").upper(), reading.options.exchange_rate
+    rates = {source.plan.exchange_rate for source in reading.tables} - {None}
+    if len(rates) > 1:
+        raise InputError("The tables have different exchange rates, and one run takes one.")
+    given, rate = (reading.options.currency or "").upper(), next(iter(rates), None)
     code = given or stated or "USD"
     if stated and code != stated:
         message = (
@@ -139,9 +127,8 @@ def _currency(reading: Reading) -> dict[str, Any]:
         )
     if code != "USD" and rate is None:
         message = (
-            f"Amounts are in {code}, and are not converted. Books are sized as if one {code} were "
-            "one dollar, which misjudges their risk. Give --exchange-rate, in dollars to one "
-            f"{code}."
+            f"How many dollars is one {code}? Nothing is converted, but a book's size bears on its "
+            "risk. Give --exchange-rate, such as --exchange-rate 1.1."
         )
-        reading.log.warn("currency", "assumed", place, message, setting="intake.exchange_rate")
+        reading.log.ask("exchange_rate", place, message, "intake.exchange_rate")
     return {"currency": code, "exchange_rate": rate or 1.0}

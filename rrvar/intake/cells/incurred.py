@@ -24,28 +24,38 @@ Verdict = tuple[bool, str, bool]
 
 
 def with_ibnr_placed(
-    cells: pl.DataFrame, place: Place, is_claims: bool, reading: Reading
+    cells: pl.DataFrame, place: Place, is_claims: bool, choice: str | None, reading: Reading
 ) -> pl.DataFrame:
     """One file's cells, with `incurred` moved to ultimate or reported, and `reserve` all unpaid."""
-    verdict = None
+    verdict, others = None, pl.coalesce(BULK, REPORTED, INCURRED)
+    if always(cells, CASE, ULTIMATE - PAID) and not _has(cells, others):
+        message = "Outstanding is all of ultimate less paid, so it is not case reserves alone."
+        reading.log.info("derived", "assumed", place, message)
+        cells = cells.with_columns(unpaid=pl.coalesce(UNPAID, CASE), case=pl.lit(None, pl.Float64))
     if _has(cells, RESERVE):
         shown = _reserve_shown(cells)
         verdict = shown or _judged(
-            cells, pl.coalesce(PAID + RESERVE, INCURRED), is_claims, not _has(cells, BULK), reading
+            cells, pl.coalesce(PAID + RESERVE, INCURRED), is_claims, not _has(cells, BULK), choice
         )
         _note("The reserve", "case reserves only", "all that is unpaid", verdict, place, reading)
         moved = "unpaid" if verdict[0] else "case"
         cells = cells.with_columns(pl.coalesce(moved, RESERVE))
     if _has(cells, INCURRED):
-        choice = reading.options.incurred
         is_beside = _has(cells, ULTIMATE) and not always(cells, INCURRED, ULTIMATE)
         if is_beside and not (choice == "with-ibnr" and cells.filter(ULTIMATE.is_null()).height):
             verdict = False, "as an ultimate stands beside it", True
         else:
-            shown = None if choice else _incurred_shown(cells)
+            shown = _incurred_shown(cells)
+            if choice and shown and shown[2] and shown[0] != (choice == "with-ibnr"):
+                message = (
+                    f"Incurred was read as {choice}, but the amounts beside it add up otherwise. "
+                    "Drop --incurred, or name the column as reported or ultimate."
+                )
+                reading.log.ask("incurred_basis", place, message, "intake.incurred")
+            shown = None if choice else shown
             if shown and verdict and not verdict[2]:
                 shown = shown[0], verdict[1], False
-            verdict = shown or _judged(cells, INCURRED, is_claims, True, reading)
+            verdict = shown or _judged(cells, INCURRED, is_claims, True, choice)
         _note("Incurred", "reported", "the booked ultimate", verdict, place, reading)
         cells = cells.with_columns(pl.coalesce("ultimate" if verdict[0] else "reported", INCURRED))
     return cells.with_columns(reserve=UNPAID)
@@ -109,12 +119,12 @@ def _incurred_shown(cells: pl.DataFrame) -> Verdict | None:
 
 
 def _judged(
-    cells: pl.DataFrame, amount: pl.Expr, is_claims: bool, usually: bool, reading: Reading
+    cells: pl.DataFrame, amount: pl.Expr, is_claims: bool, usually: bool, choice: str | None
 ) -> Verdict:
-    if choice := reading.options.incurred:
+    if choice:
         return choice == "with-ibnr", "as --incurred says", True
     if is_claims:
-        return False, "as single claims carry no IBNR", False
+        return False, "as single claims carry no IBNR", True
     if (rate := growth(cells, amount)) is None:
         return usually, "with no development to judge by", False
     return rate <= GROWTH, f"as losses typically move by {rate:+.0%} in their second year", False
@@ -130,6 +140,8 @@ def _note(
         reading.log.info("derived", "assumed", place, message)
         return
     other, same = ("without", "with") if with_ibnr else ("with", "without")
-    message += " If it is not, the reserve is understated:" if with_ibnr else " If not,"
-    message += f" give --incurred {other}-ibnr. --incurred {same}-ibnr confirms it."
-    reading.log.warn("incurred_basis", "assumed", place, message, setting="intake.incurred")
+    message = (
+        f"Does {label.lower()} include IBNR? It seems to be {meaning}, {reason}. If so, give "
+        f"--incurred {same}-ibnr; if not, give --incurred {other}-ibnr."
+    )
+    reading.log.ask("incurred_basis", place, message, "intake.incurred")

@@ -3,17 +3,14 @@
 import polars as pl
 
 from rrvar.intake.cells.editions import EDITION_CELL
-from rrvar.intake.entries import BOOK, IS_LATEST, Reading, each, first, lookup
-from rrvar.intake.layouts.columns import map_it
-from rrvar.intake.meaning.headers import mapped_heading
+from rrvar.intake.entries import BOOK, IS_LATEST, Reading, each, first
 from rrvar.intake.places import figure, quoted
+from rrvar.intake.read.labels import map_it
 
 #: A workbook has one of these for each method, so rivals are no conflict.
 ESTIMATES = ("ultimate", "bulk", "reserve", "unpaid")
 #: In thousands, and as a share: a summary is rounded more coarsely than its triangle.
 ROUNDING, SHARE = 1.0, 0.001
-#: The rank of an ultimate whose label does not say that it is selected or booked.
-UNSELECTED = 2
 VALUED = pl.col("accident_year") + pl.col("age") - 1
 
 
@@ -27,15 +24,19 @@ def with_dates(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     if entry := first(entries, undated & pl.col("when").is_null()):
         raise reading.tables[entry["table"]].place.error(
             "no column here is an age or valuation, and no title gives a date. If all the amounts "
-            "are "
-            f"at one year-end, give it with --as-of. Otherwise: {map_it('valuation')}",
+            f"are at one year-end, give it with --as-of. Otherwise: {map_it('valuation')}",
             setting="as_of",
         )
     for entry in each(entries.filter(undated), ["table", "when"]):
-        message = f"The table has no date, and was taken to be at the end of {entry['when']}."
-        reading.log.warn(
-            "valuation_dates", "assumed", reading.tables[entry["table"]].place, message
-        )
+        place, year = reading.tables[entry["table"]].place, entry["when"]
+        if reading.as_of:
+            message = f"The table has no date, and was taken to be at the end of {year}."
+            reading.log.warn("valuation_dates", "assumed", place, message)
+        else:
+            message = (
+                f"The table has no date. Is it at the end of {year}? If so, give --as-of {year}."
+            )
+            reading.log.ask("valuation_dates", place, message, "as_of")
     age = pl.col("when") - pl.col("accident_year") + 1
     entries = entries.with_columns(age=pl.when(undated).then(age).otherwise("age")).drop("when")
     if entry := first(entries, pl.col("age") < 1):
@@ -50,13 +51,8 @@ def without_rivals(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """A triangle's own amount stands before a summary's, and a selected one before a method's."""
     if not entries["latest"].any():
         return entries
-    labels = entries.filter(IS_LATEST)["column"].unique()
-    ranks = {k: said.rank for k in labels if (said := mapped_heading(k, reading.mapping))}
-    rank = (
-        pl.when(IS_LATEST)
-        .then(lookup("column", ranks, pl.Int32).fill_null(UNSELECTED))
-        .otherwise(-2)
-    )
+    is_guess = pl.col("guess").fill_null(False)
+    rank = IS_LATEST.cast(pl.Int8) + is_guess.cast(pl.Int8)
     key, value = [*EDITION_CELL, "measure"], pl.col("value")
     entries = entries.with_columns(rank=rank).with_columns(
         stands=pl.col("rank") == pl.col("rank").min().over(key),
@@ -81,14 +77,15 @@ def without_rivals(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             "booked. Put Selected in the header of the one that is."
         )
         reading.warn("unused_columns", "left_out", entry, message)
-    is_unsaid = IS_LATEST & (pl.col("measure") == "ultimate") & (pl.col("rank") >= UNSELECTED)
     if entries.select((~IS_LATEST & (pl.col("measure") != "premium")).any()).item():
-        for entry in each(entries.filter(is_unsaid & ~pl.col("torn")), "table"):
+        for entry in each(entries.filter(is_guess & ~pl.col("torn")), "table"):
             message = (
-                f"{quoted(entry['column'])} was taken as the ultimate booked today. If it is only "
-                "one method's projection, remove it; Selected in its header confirms it."
+                f"Is {quoted(entry['column'])} the ultimate that is booked today, or only a "
+                "projection? Give --ultimates booked or --ultimates ignored."
             )
-            reading.log.warn("booked", "assumed", reading.tables[entry["table"]].place, message)
+            reading.log.ask(
+                "booked", reading.tables[entry["table"]].place, message, "intake.ultimates"
+            )
     is_twin = IS_LATEST & ~differs & (pl.col("table") != pl.col("table").first().over(key))
     return entries.filter(~pl.col("torn") & ~is_twin).drop(
         "rank", "stands", "best", "torn", "tables"

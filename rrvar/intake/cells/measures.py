@@ -14,7 +14,7 @@ from rrvar.intake.cells.incurred import (
     with_ibnr_placed,
 )
 from rrvar.intake.cells.keys import firsts
-from rrvar.intake.cells.scaling import DECIMALS
+from rrvar.intake.cells.numbers import DECIMALS
 from rrvar.intake.entries import AT_AGE, BOOK, Reading, cell_of, each, first, lookup
 from rrvar.intake.places import Place, counted, figure
 
@@ -57,6 +57,7 @@ def settled(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     _require_claims(cells, reading)
     _question_mixed_units(cells, reading)
     _question_lone_cells(cells, reading)
+    _note_older_books(cells, reading)
     return cells
 
 
@@ -96,14 +97,19 @@ def _without_counts(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 
 
 def _with_incurred_placed(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
-    if cells["incurred"].is_null().all() and cells["reserve"].is_null().all():
+    if all(cells[name].is_null().all() for name in ("incurred", "reserve", "case")):
         return cells.with_columns(reserve="unpaid")
     of_claims = {t.place.file for t in reading.tables if t.finer in ("claims", "transactions")}
     # Today's ultimates may be in another file than the triangles, and belong with them.
-    cells = cells.with_columns(pl.col("file").mode().min().over(EDITION).alias("source"))
+    choices = {i: source.plan.incurred for i, source in enumerate(reading.tables)}
+    cells = cells.with_columns(
+        source=pl.col("file").mode().min().over(EDITION),
+        choice=lookup("table", choices, pl.String).max().over(EDITION),
+    )
+    parts = cells.partition_by("source", "choice", as_dict=True, include_key=False)
     return pl.concat(
-        with_ibnr_placed(rows, Place(str(file)), file in of_claims, reading)
-        for (file,), rows in cells.partition_by("source", as_dict=True, include_key=False).items()
+        with_ibnr_placed(rows, Place(str(file)), file in of_claims, choice, reading)
+        for (file, choice), rows in parts.items()
     )
 
 
@@ -178,3 +184,16 @@ def _question_lone_cells(cells: pl.DataFrame, reading: Reading) -> None:
             "This is the book's only cell. Check the row's company and line for a typing error."
         )
         reading.warn("lone_cell", "kept", entry, message, *AT_AGE)
+
+
+def _note_older_books(cells: pl.DataFrame, reading: Reading) -> None:
+    valued = (pl.col("accident_year") + pl.col("age") - 1).max()
+    if cells["published"].any() or firsts(cells, BOOK).height > FEW_BOOKS:
+        return
+    books = cells.group_by(BOOK, maintain_order=True).agg(pl.first("table", "row"), valued=valued)
+    for entry in books.filter(pl.col("valued") < pl.col("valued").max()).iter_rows(named=True):
+        message = (
+            f"This book was last valued in {entry['valued']}, before the others, so it has no "
+            f"amounts at their valuation. To assess it, give --as-of {entry['valued']}."
+        )
+        reading.warn("older_book", "kept", entry, message, *BOOK, setting="as_of")

@@ -1,13 +1,13 @@
-"""Text to numbers. One file has one decimal mark, which its own numbers usually reveal."""
+"""Text to amounts in thousands. One file has one decimal mark, which its own numbers usually reveal."""
 
 import polars as pl
 
-from rrvar.intake.entries import Entry, Reading, each, first
+from rrvar.intake.entries import BOOK, Entry, Reading, each, first, lookup
 from rrvar.intake.grids.workbook import UNCALCULATED
 from rrvar.intake.limits import MAX_AMOUNT
 from rrvar.intake.meaning.spelling import DASH, UNKNOWN
-from rrvar.intake.meaning.units import currency_within
-from rrvar.intake.places import counted, quoted
+from rrvar.intake.meaning.units import CURRENCY_ONLY, SIZES, currency_within
+from rrvar.intake.places import counted, figure, quoted
 
 # Not Unicode normalisation, which would turn a footnote's superscript into one more digit.
 FULL_WIDTH = {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}
@@ -22,6 +22,39 @@ WITH_POINT = (
     r"(?:\.[0-9]*)?|\.[0-9]+)$"
 )
 WITH_COMMA = r"^(?:(?:[0-9]+|[1-9][0-9]{0,2}(?:[. '’][0-9]{3})+)(?:,[0-9]*)?|,[0-9]+)$"
+#: In thousands, for one accident year of a typical book in a file. Only a handful of US insurers
+#: pass the first; the whole industry's largest line is below the second.
+LARGE_IF_ASSUMED, LARGE_IF_STATED = 2e6, 5e8
+#: In thousands, for the largest amount in a file.
+SMALL = 250.0
+#: Converted amounts are rounded to a tenth of a cent, to undo binary noise.
+DECIMALS = 6
+
+
+def with_amounts(entries: pl.DataFrame, separator: str | None, reading: Reading) -> pl.DataFrame:
+    """One file's entries with `value`. Ratios are multiplied by their rows' premium."""
+    plans = {i: source.plan for i, source in reading.sources(entries).items()}
+    table, text = pl.col("table"), pl.col("text")
+    if any(plan.ultimates == "ignored" for plan in plans.values()):
+        entries = entries.filter(pl.col("measure") != "unused")
+    if ratios := [i for i, plan in plans.items() if plan.times]:
+        share = text.str.replace(r" ?%$", "e-2")
+        entries = entries.with_columns(
+            text=pl.when(table.is_in(ratios)).then(share).otherwise(text)
+        )
+    marks = {i: f"{plan.decimal} {plan.dash}" for i, plan in plans.items()}
+    if len({*marks.values()}) > 1:
+        alike = entries.with_columns(marks=lookup("table", marks, pl.String))
+        parts = alike.partition_by("marks", include_key=False)
+        entries = pl.concat(with_values(part, separator, reading) for part in parts)
+    else:
+        entries = with_values(entries, separator, reading)
+    if not ratios:
+        return entries
+    is_times = pl.col("measure") == "times"
+    times = pl.col("value").filter(is_times).first().over("table", "row")
+    factor = pl.when(table.is_in(ratios), pl.col("measure") != "premium").then(times).otherwise(1)
+    return entries.with_columns((pl.col("value") * factor).round(DECIMALS + 3)).filter(~is_times)
 
 
 def with_values(entries: pl.DataFrame, separator: str | None, reading: Reading) -> pl.DataFrame:
@@ -107,7 +140,7 @@ def _note_currencies(forms: pl.DataFrame, reading: Reading) -> None:
 def _decimal_mark(forms: pl.DataFrame, separator: str | None, reading: Reading) -> str:
     point, comma = pl.col("point"), pl.col("comma")
     only = {"point": first(forms, point & ~comma), "comma": first(forms, comma & ~point)}
-    if given := reading.options.decimal:
+    if given := reading.tables[forms["table"][0]].plan.decimal:
         if other := only["comma" if given == "point" else "point"]:
             raise reading.place(other).error(
                 f"{_shown(other)} is not a number with a decimal {given}. Correct it or --decimal.",
@@ -139,7 +172,7 @@ def _decimal_mark(forms: pl.DataFrame, separator: str | None, reading: Reading) 
 
 def _dash(forms: pl.DataFrame, texts: pl.Series, reading: Reading) -> float | None:
     """Accounting formats show every zero as a dash, so beside real zeros a dash is unknown."""
-    entry, meaning = first(forms, pl.col("dash")), reading.options.dash
+    entry, meaning = first(forms, pl.col("dash")), reading.tables[forms["table"][0]].plan.dash
     if entry and meaning is None:
         has_zeros = texts.str.contains(r"^\$?0([.,]0*)?$").any()
         meaning, other = ("unknown", "zero") if has_zeros else ("zero", "unknown")
@@ -161,3 +194,68 @@ def _number(mark: str) -> pl.Expr:
 
 def _shown(entry: Entry) -> str:
     return f"{quoted(entry['text'])} under {quoted(entry['column'])}"
+
+
+def in_thousands(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """One file's entries. A row's or column's units come first, and then its table's."""
+    sources, value = reading.sources(entries), pl.col("value")
+    above = lookup("table", {i: s.plan.units for i, s in sources.items()}, pl.Categorical)
+    own, whole = pl.col("units"), pl.lit("dollars", pl.Categorical)
+    units = pl.coalesce(
+        pl.when(own != CURRENCY_ONLY).then(own), above, pl.when(own == CURRENCY_ONLY).then(whole)
+    )
+    entries, given = entries.with_columns(units=units), reading.options.units
+    if vague := first(entries, own.is_null() & value.is_not_null()):
+        message = (
+            f"In what units is {figure(vague['value'])}? Nothing says, and a book's size bears on "
+            "its risk. Give --units dollars, --units thousands or --units millions."
+        )
+        reading.log.ask("unstated_units", reading.place(vague), message, "intake.units")
+    if given and (entry := first(entries, own != given)) and not sources[entry["table"]].published:
+        message = (
+            f"The file's own units, {entry['units']}, are used in place of --units {given}. If "
+            "they are wrong, correct them in the file."
+        )
+        reading.log.warn("units", "kept", reading.file(entry), message, setting="intake.units")
+    entries = entries.with_columns(own.fill_null("thousands"))
+    size = lookup("units", SIZES, pl.Float64)
+    converted = pl.when(size == 1000).then(value).otherwise((value * size / 1000).round(DECIMALS))
+    if (entries["units"] != "thousands").any():
+        entries = entries.with_columns(value=converted)
+    if not any(source.published for source in sources.values()):
+        _doubt_size(entries, not vague, reading)
+    return entries
+
+
+def _doubt_size(entries: pl.DataFrame, is_stated: bool, reading: Reading) -> None:
+    books = entries.lazy().group_by(*BOOK, "company_name").agg(pl.col("value").abs().max())
+    typical, largest = (
+        books.filter(pl.col("value") > 0)
+        .select(typical=pl.col("value").quantile(0.5, "lower"), largest=pl.col("value").max())
+        .collect()
+        .row(0)
+    )
+    if largest is None:
+        return
+    rate = reading.tables[entries["table"][0]].plan.exchange_rate or 1.0
+    typical, largest = typical * rate, largest * rate
+    if typical > (LARGE_IF_STATED if is_stated else LARGE_IF_ASSUMED):
+        size, doubt = typical, "more than almost any insurer has. If the file is in dollars"
+        units = "dollars"
+    elif largest < SMALL:
+        size, doubt, units = largest, "very little. If the file is in millions", "millions"
+        if (entries["units"] == "dollars").any():
+            doubt, units = "very little. If the file is in thousands", "thousands"
+    else:
+        return
+    message = (
+        f"As read, one accident year of one book comes to ${figure(round(size * 1000))}, which is "
+        f"{doubt}, say so in its title or give --units {units}."
+    )
+    reading.log.warn(
+        "implausible_units",
+        "kept",
+        reading.file(entries.row(0, named=True)),
+        message,
+        setting="intake.units",
+    )

@@ -5,8 +5,8 @@ import polars as pl
 from rrvar.intake.entries import BOOK, YEAR, Reading, each, lookup
 from rrvar.intake.meaning.units import SIZES
 from rrvar.intake.places import figure
+from rrvar.intake.plan import DEVELOPMENT
 
-YEARS_BACK = {"one_year": 1, "two_year": 2}
 NAMES = {"one_year": "One-year", "two_year": "Two-year"}
 #: Two amounts and their difference are each rounded to the file's unit.
 ROUNDING = 1.5
@@ -14,7 +14,7 @@ ROUNDING = 1.5
 
 def reconciled(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """One file's entries without the development columns, which become findings."""
-    is_development = pl.col("measure").is_in(list(YEARS_BACK))
+    is_development = pl.col("measure").is_in(list(DEVELOPMENT))
     stated, entries = entries.filter(is_development), entries.filter(~is_development)
     if stated.is_empty():
         return entries
@@ -32,7 +32,7 @@ def reconciled(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         )
         .filter(pl.col("known") == 2)
         .with_columns(measure=pl.lit(measure, pl.Categorical))
-        for measure, back in YEARS_BACK.items()
+        for measure, back in DEVELOPMENT.items()
     )
     book = ["table", "measure", *BOOK, "company_name"]
     totals = moves.group_by(book).agg(total=pl.col("moved").sum(), years=pl.len())

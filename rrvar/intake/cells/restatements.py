@@ -9,7 +9,7 @@ import polars as pl
 from rrvar.intake.cells.editions import CELL, SAME
 from rrvar.intake.cells.keys import firsts
 from rrvar.intake.cells.measures import UNIT_GAP
-from rrvar.intake.cells.scaling import DECIMALS
+from rrvar.intake.cells.numbers import DECIMALS
 from rrvar.intake.entries import AT_AGE, BOOK, YEAR, Reading, each, first
 from rrvar.intake.places import counted, figure
 from rrvar.triangles.panel import CALENDAR_YEAR

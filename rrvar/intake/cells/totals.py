@@ -2,15 +2,15 @@
 
 import polars as pl
 
-from rrvar.intake.cells.accumulation import AMOUNTS_REMEDY, CUT_YEARS, is_increment
-from rrvar.intake.cells.scaling import DECIMALS
-from rrvar.intake.entries import Entry, Reading, Table, first
-from rrvar.intake.layouts.summary import months_of
+from rrvar.intake.cells.accumulation import AMOUNTS_REMEDY, CUT_YEARS
+from rrvar.intake.cells.numbers import DECIMALS
+from rrvar.intake.entries import IS_LATEST, IS_LOSS, Entry, Reading, Source, first
+from rrvar.intake.meaning.time_labels import months_of
 from rrvar.intake.places import counted, quoted
 
 BOOK = ["company", "company_name", "line", "statement", "units"]
 YEAR = [*BOOK, "accident_year", "is_prior"]
-LABEL = ["column", "measure", "basis", "component", "incremental", "latest"]
+LABEL = ["column", "measure", "basis", "component", "incremental", "latest", "guess"]
 #: These are set for a whole year, and may have been joined onto each of its rows.
 YEARLY = ("premium", "ultimate", "bulk", "unpaid")
 #: Cumulative paid falls in few steps, and few cells lack a part. Increments do both often.
@@ -25,9 +25,7 @@ def added_up(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """The entries of one table of finer rows, as cumulative entries of whole cells."""
     table = reading.tables[entries["table"][0]]
     by_age = entries["months"].is_not_null().any()
-    label = [
-        name for name in LABEL if name != "column" or not table.layout.startswith(("tri", "years"))
-    ]
+    label = [name for name in LABEL if name != "column" or table.plan.layout == "long"]
     # Years are sorted by their hash. That of a category depends on what else has been read.
     spelled = entries.select(YEAR).cast({pl.Categorical: pl.String})
     rows = entries.select(
@@ -55,7 +53,9 @@ def added_up(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     frames = []
     sums: pl.DataFrame | None
     for part, is_repeated in zip(parts, repeats, strict=True):
-        said = entries.slice(part["at"][0], 1).with_columns(grows=is_increment(reading))
+        said = entries.slice(part["at"][0], 1).with_columns(
+            grows=pl.col("incremental") & IS_LOSS & ~IS_LATEST
+        )
         entry = said.row(0, named=True)
         if entry["measure"] in YEARLY and is_repeated and False in repeats:
             message = (
@@ -100,7 +100,7 @@ def question_separate_runs(reading: Reading) -> None:
 
 
 def _of(
-    part: pl.DataFrame, years: pl.DataFrame, entry: Entry, table: Table, reading: Reading
+    part: pl.DataFrame, years: pl.DataFrame, entry: Entry, table: Source, reading: Reading
 ) -> pl.DataFrame | None:
     measure, name = entry["measure"], quoted(entry["column"])
     if part["value"].is_null().all():
@@ -121,7 +121,7 @@ def _of(
         return None
     if entry["grows"]:
         return _running(part, years, table, entry, reading)
-    if measure == "paid" and entry["incremental"] is None and reading.options.amounts is None:
+    if measure == "paid" and entry["incremental"] is None:
         _require_rising(part, entry, reading)
     if table.finer == "claims":
         return _of_claims(part, years, entry, reading)
@@ -148,7 +148,7 @@ def _require_rising(part: pl.DataFrame, entry: Entry, reading: Reading) -> None:
 
 
 def _running(
-    part: pl.DataFrame, years: pl.DataFrame, table: Table, entry: Entry, reading: Reading
+    part: pl.DataFrame, years: pl.DataFrame, table: Source, entry: Entry, reading: Reading
 ) -> pl.DataFrame:
     """Running totals at each year-end. Where no row shows a movement, there was none."""
     if early := first(part, (TIME <= START) & (VALUE != 0)):
@@ -180,13 +180,13 @@ def _running(
     return filled.with_columns(VALUE.fill_null(0).cum_sum().over("year"))
 
 
-def _latest(last: int, table: Table, reading: Reading) -> int:
+def _latest(last: int, table: Source, reading: Reading) -> int:
     """The date to which the movements are complete."""
     end = table.years.end_month or 12
     if table.finer != "transactions":
         return last
-    if table.context.as_of:
-        return max(months_of(table.context.as_of, end), last) if last % 12 else last
+    if table.plan.when:
+        return max(months_of(table.plan.when, end), last) if last % 12 else last
     if last % 12 and reading.as_of == last // 12:
         message = (
             f"The transactions stop {12 - last % 12} months short of the end of {reading.as_of}, "
@@ -257,7 +257,7 @@ def _of_parts(part: pl.DataFrame, entry: Entry, reading: Reading) -> pl.DataFram
     )
     ends, place = sums.filter(TIME % 12 == 0), reading.tables[entry["table"]].place
     gaps, name = ends.filter("lacks"), entry["measure"]
-    is_open = entry["incremental"] is None and reading.options.amounts is None and name != "premium"
+    is_open = entry["incremental"] is None and name != "premium"
     if is_open and gaps.height >= FEWEST and gaps.height > MOST_GAPS * ends.height:
         raise place.error(
             f"the rows that make up a cell come and go between valuations, so {name} may be "

@@ -1,13 +1,24 @@
 """Gives each entry its accident year and age, and keeps the year-end valuations."""
 
+import calendar
 import datetime
 
 import polars as pl
 
-from rrvar.intake.entries import BOOK, IS_LATEST, YEAR, Entry, Reading, first, lookup, year_of
-from rrvar.intake.layouts.summary import months_of
+from rrvar.intake.entries import (
+    BOOK,
+    IS_LATEST,
+    IS_LOSS,
+    YEAR,
+    Reading,
+    Source,
+    first,
+    lookup,
+    year_of,
+)
 from rrvar.intake.limits import MAX_AGE
-from rrvar.intake.meaning.headers import LOSSES
+from rrvar.intake.meaning.time_labels import months_of
+from rrvar.intake.meaning.titles import named_date
 from rrvar.intake.places import counted
 
 #: Amounts that do not fall back to zero once they have left it.
@@ -15,17 +26,14 @@ GROWING = ("ultimate", "paid", "reported", "incurred")
 
 VALUED = 12 * pl.col("accident_year") + pl.col("months")
 NONZERO = (pl.col("value") != 0).fill_null(False)
-IS_LOSS = pl.col("measure").is_in(LOSSES)
-_SUPPLY = (
-    "Whole accident years cannot be regrouped to end then. Supply year-end valuations, or the "
-    "amounts by accident quarter or month."
-)
+#: A first year's amount below this share of the two before it looks like part of a year.
+SHORT_YEAR = 0.8
 
 
 def dated(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """One file's known amounts, each with `accident_year` and `months`."""
     entries = _with_prior_years(_named_by_end(entries, reading), reading)
-    entries = entries.filter(pl.col("value").is_not_null())
+    entries = _with_mature_zeros(entries, reading).filter(pl.col("value").is_not_null())
     by_age = pl.col("is_prior") & pl.col("months").is_not_null() & pl.col("bare_prior")
     entries = entries.with_columns(
         by_age=by_age, months=pl.coalesce("months", pl.col("valued") - 12 * pl.col("accident_year"))
@@ -43,57 +51,93 @@ def dated(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 
 
 def at_year_ends(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
-    """One file's entries with `age`, which is null for premium by accident year."""
-    interim = (pl.col("months") % 12 != 0).fill_null(False)
+    """One file's entries with `age`, which is null for premium by accident year.
+
+    A book with no year-end valuation keeps its amounts, each under the year in which it is valued.
+    """
+    months, sources = pl.col("months"), reading.sources(entries)
+    interim = (months % 12 != 0).fill_null(False)
     if entry := first(entries, interim):
-        kept = entries.filter(~interim)
+        kept, latest = entries.filter(~interim), entries.select(VALUED.max()).item()
         books = [frame.filter(IS_LOSS).select(BOOK).n_unique() for frame in (entries, kept)]
-        if books[1] < books[0]:
-            month = reading.tables[entry["table"]].years.end_month or 12
-            end = "31 December" if month == 12 else f"the end of month {month}"
-            raise reading.place(entry).error(
-                f"{year_of(entry)} is valued at {entry['months']} months, and the book has no "
-                f"valuation at {end}. {_offer(entries, entry, reading) or _SUPPLY}",
-                setting="intake.year_end_month",
+        if books[1] < books[0] or reading.part_years.keys() & sources.keys():
+            usual = (months % 12).filter(interim).mode().min()
+            if odd := first(entries, interim & (months % 12 != usual)):
+                raise reading.place(odd).error(
+                    f"{year_of(odd)} is valued at {odd['months']} months, which is neither a "
+                    "year-end nor whole years from the other ages. Correct the age, or supply "
+                    "year-end valuations."
+                )
+            reading.part_years.setdefault(entry["table"], latest)
+        else:
+            last = kept.select(VALUED.max()).item()
+            message = (
+                "The data is quarterly, monthly or half-yearly. Only valuations at year-ends are "
+                f"used, the latest being {last // 12 - 1}; "
+                f"{counted(entries.height - kept.height, 'amount')} at other dates are left out."
+            ) + _offer(sources[entry["table"]], latest)
+            note = (
+                reading.info if last == latest and sources[entry["table"]].finer else reading.warn
             )
-        latest = kept.select(VALUED.max()).item() // 12 - 1
+            note("interim_valuations", "left_out", entry, message, setting="intake.year_end_month")
+            entries = kept
+    for index in sorted(reading.part_years.keys() & sources.keys())[:1]:
+        _refuse_part_year(sources[index], entries.filter(table=index), reading)
+    return entries.with_columns(age=(months + 11) // 12).drop("months", "valued")
+
+
+def date_of(valued: int, source: Source) -> datetime.date:
+    year, month = divmod(valued - 13 + (source.years.end_month or 12), 12)
+    return datetime.date(year, month + 1, calendar.monthrange(year, month + 1)[1])
+
+
+def _refuse_part_year(source: Source, entries: pl.DataFrame, reading: Reading) -> None:
+    latest = reading.part_years[entries["table"][0]]
+    date = date_of(latest, source)
+    message = (
+        f"The latest amounts are at {date.day} {date:%B %Y}, which is not at a year-end. Only "
+        "year-ends can be assessed, so supply the amounts at one."
+    )
+    is_aged = entries["valued"].is_null().all() and (entries["months"] % 12 != 0).any()
+    if source.span == 12 and not is_aged:
+        message += f" Only if the accident years themselves end in {date:%B}, give --year-end {date.month}."
+    reading.log.ask(
+        "part_year", source.place, message + _offer(source, latest), "intake.year_end_month"
+    )
+
+
+def _offer(source: Source, latest: int) -> str:
+    """How to use the latest valuation, if the accident periods can make years that end then."""
+    if not latest % 12 or source.span == 12 or latest % (source.span or 1):
+        return ""
+    month, year = date_of(latest, source).month, latest // 12
+    offer = f" To use the latest valuation, give --year-end {month}, for years that end then."
+    complete = f" If nothing is missing to the end of {year}, give --as-of {year}."
+    return offer + complete * (source.finer == "transactions")
+
+
+def _with_mature_zeros(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """Today's IBNR is often left blank for the oldest years, which have none."""
+    is_ibnr, year, value = (
+        IS_LATEST & (pl.col("measure") == "bulk"),
+        pl.col("accident_year"),
+        pl.col("value"),
+    )
+    if not entries.select((is_ibnr & value.is_null()).any()).item():
+        return entries
+    oldest = year.filter(is_ibnr & value.is_not_null()).min().over("table", *BOOK)
+    is_mature = is_ibnr & (year < oldest) & ~pl.col("is_prior")
+    if entry := first(entries, is_mature):
         message = (
-            "The data is quarterly, monthly or half-yearly. Only valuations at year-ends are "
-            f"used, the latest being {latest}; {counted(entries.height - kept.height, 'amount')} "
-            f"at other dates are left out. {_offer(entries, entry, reading)}"
+            "IBNR is blank for the oldest years, and was taken as 0. If it is not, fill it in."
         )
-        is_current = kept.select(VALUED.max()).item() == entries.select(VALUED.max()).item()
-        note = reading.info if is_current and reading.tables[entry["table"]].finer else reading.warn
-        note(
-            "interim_valuations",
-            "left_out",
-            entry,
-            message.strip(),
-            setting="intake.year_end_month",
-        )
-        entries = kept
-    return entries.with_columns(age=pl.col("months") // 12).drop("months", "valued")
-
-
-def _offer(entries: pl.DataFrame, entry: Entry, reading: Reading) -> str:
-    """How to use the latest valuation, if it is not at a year-end and the data allow it."""
-    table, latest = reading.tables[entry["table"]], entries.select(VALUED.max()).item()
-    month = (latest + (table.years.end_month or 12) - 1) % 12 + 1
-    if latest % 12 and table.span < 12:
-        complete = (
-            f" If nothing is missing to the end of {latest // 12}, give --as-of {latest // 12}."
-        )
-        offer = f"To use the latest valuation, give --year-end {month}, for years that end then."
-        return offer + complete * (table.finer == "transactions")
-    is_dated = entry["valued"] is not None and entry["months"] % 12 == latest % 12
-    if is_dated and entries.select((pl.col("months") % 12).drop_nulls().n_unique()).item() == 1:
-        return f"If the years end in month {month}, give --year-end {month}. {_SUPPLY}"
-    return ""
+        reading.warn("blank_ibnr", "assumed", entry, message, *BOOK)
+    return entries.with_columns(value=pl.when(is_mature).then(0.0).otherwise(value))
 
 
 def _named_by_end(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """Fiscal years that are first valued in the year after their name are named by their start."""
-    tables = [(i, reading.tables[i]) for i in entries["table"].unique()]
+    tables = reading.sources(entries).items()
     fiscal = [i for i, t in tables if t.span == 12 and t.years.end_month not in (None, 12)]
     ages = (pl.col("valued") - 12 * pl.col("accident_year")).filter(NONZERO & IS_LOSS)
     if not fiscal or entries.filter(pl.col("table").is_in(fiscal)).select(ages.min()).item() != 24:
@@ -220,31 +264,67 @@ def _without_projections(entries: pl.DataFrame, reading: Reading) -> pl.DataFram
     ).collect()
     limits = {}
     for index, last, newest, is_future in spans.drop_nulls().sort("table").iter_rows():
-        table = reading.tables[index]
-        when, stated = table.context.as_of, table.context.statement_year
+        source = reading.tables[index]
+        when, stated = source.plan.when, source.plan.statement_year
         limit = (
-            12 * stated + 12 if stated else when and months_of(when, table.years.end_month or 12)
+            12 * stated + 12 if stated else when and months_of(when, source.years.end_month or 12)
         )
-        source = "its title's date"
-        if not limit and is_future and reading.as_of and newest <= datetime.date.today().year:
-            limit, source = 12 * reading.as_of + 12, "the as-of year"
-        if not limit or last <= limit or table.years.basis == "numbered":
+        if source.years.basis == "numbered" or _is_part_year(entries, source, limit, last, reading):
             continue
-        if when and limit % 12 and table.span == 12:
-            month = (limit + (table.years.end_month or 12) - 1) % 12 + 1
-            raise table.place.error(
-                f"the title dates the table in month {month} of {when.year}, so its latest amounts "
-                f"are not at a year-end. If its years end in that month, give --year-end {month}.",
-                setting="intake.year_end_month",
+        cause = "its title's date"
+        if not limit and is_future and reading.as_of and newest <= datetime.date.today().year:
+            limit, cause = 12 * reading.as_of + 12, "the as-of year"
+        if not limit or last <= limit:
+            continue
+        if stated or (when and (12 * newest >= limit or (limit % 12 and source.span == 12))):
+            raise source.place.error(
+                f"the table is dated in {(limit - 1) // 12}, but it has amounts valued in "
+                f"{(last - 1) // 12}. Remove projected amounts, or correct the title.",
+                "intake.valued",
             )
-        if stated or (when and 12 * newest >= limit):
-            raise table.place.error(
-                f"the title dates the table in {(limit - 1) // 12}, but it has amounts valued in "
-                f"{(last - 1) // 12}. Remove projected amounts, or correct the title."
-            )
-        message = f"Amounts valued after {(limit - 1) // 12}, {source}, were taken as projections."
-        reading.log.warn("projections", "left_out", table.place, message)
+        message = f"Amounts valued after {(limit - 1) // 12}, {cause}, were taken as projections."
+        reading.log.warn("projections", "left_out", source.place, message)
         limits[index] = limit
     if not limits:
         return entries
     return entries.filter((lookup("table", limits, pl.Int32) >= VALUED).fill_null(True))
+
+
+def _is_part_year(
+    entries: pl.DataFrame, source: Source, limit: int | None, last: int, reading: Reading
+) -> bool:
+    """Whether a last diagonal that is headed as a year-end is dated short of one, or past it."""
+    if source.span < 12 or last % 12 or source.published or source.finer == "transactions":
+        return False
+    named = None if limit else named_date(source.place)
+    dated = limit or (named and months_of(named, source.years.end_month or 12)) or last
+    if dated == last and "year_end_month" in source.given and source.years.end_month != 12:
+        _doubt_short_year(entries.filter(table=source.place.table), source, reading)
+    if not 0 < abs(dated - last) < 12 or (named and dated > last):
+        return False
+    if not named and (dated < last or "valued" in source.given):
+        reading.part_years[source.place.table or 0] = dated
+    else:
+        date, end = date_of(dated, source), date_of(last, source)
+        message = (
+            f"Are the latest amounts at {date}, as the {'name' if named else 'title'} suggests, or "
+            f"at the year-end? Give --valued {date} or --valued {end}."
+        )
+        reading.log.ask("valuation_dates", source.place, message, "intake.valued")
+    return True
+
+
+def _doubt_short_year(entries: pl.DataFrame, source: Source, reading: Reading) -> None:
+    opening = (
+        entries.filter(IS_LOSS, ~IS_LATEST, months=12)
+        .group_by("accident_year")
+        .agg(pl.sum("value"))
+    )
+    *before, newest = opening.sort("accident_year")["value"].tail(3).to_list() or [0]
+    if len(before) == 2 and newest < SHORT_YEAR * min(before):
+        message = (
+            "Is the newest year a whole one? Its first amount is far below the others', as that of "
+            "part of a calendar year is, and --year-end does not make it whole. If it is whole, "
+            "give year_end_month in a --plan."
+        )
+        reading.log.ask("year_end", source.place, message, "intake.year_end_month")

@@ -42,6 +42,16 @@ class Sheet:
     def fields(self, row: int) -> int:
         return int(self.grid["fields"][self.grid["row"].search_sorted(row)])
 
+    def between(self, top: int, bottom: int) -> pl.DataFrame:
+        """The grid's rows with these numbers and those between them."""
+        start, stop = (self.grid["row"].search_sorted(row) for row in (top, bottom + 1))
+        return self.grid.slice(start, stop - start)
+
+    def texts(self, top: int, bottom: int | None = None) -> dict[int, dict[int, str]]:
+        """The cells of those rows that are not blank, by row number and column."""
+        rows = self.between(top, top if bottom is None else bottom).iter_rows()
+        return {row[-2]: {i: text for i, text in enumerate(row[:-2]) if text} for row in rows}
+
     def rows(self, start: int = 0) -> Iterator[Row]:
         for values in self.grid.slice(start).iter_rows(buffer_size=128):
             yield Row(values[-2], values[:-2])

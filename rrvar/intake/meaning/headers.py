@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from rrvar.intake.meaning.lines import BY_LETTER, line_within, without_lines
+from rrvar.intake.meaning.lines import BY_LETTER, LINES, line_name, line_within, without_lines
 from rrvar.intake.meaning.spelling import squashed, words
 from rrvar.intake.meaning.time_labels import without_date
 from rrvar.intake.meaning.units import without_units
@@ -17,6 +17,7 @@ from rrvar.intake.meaning.vocabulary import (
     NOT_AMOUNTS,
     NOT_LOSSES,
     PHRASES,
+    RATIOS,
     VOCABULARY,
 )
 
@@ -49,7 +50,6 @@ class Heading(NamedTuple):
     field: str
     rank: int = 0  # of rival labels the lowest is used; the user's own mapping is negative
     incremental: bool | None = None
-    gross: bool = False
     basis: str | None = None
     component: str | None = None
     line: str | None = None
@@ -74,6 +74,8 @@ def _heading(text: str) -> Heading | None:
             return Heading(field, rank)
     if part := re.fullmatch(r"(?:schedulep)?part([234])", name):
         return Heading(PARTS[part[1]], incremental=False)
+    if line_name(text) in LINES:
+        return Heading("value", line=line_name(text))
     if "#" in text or (said := _every_word(text)) is None:
         return None
     if measure := _measure(said):
@@ -117,6 +119,18 @@ def measure_within(title: str) -> Heading | None:
 def qualifiers_within(title: str) -> Heading:
     """The basis and component that a title mentions, with or without a measure."""
     return _labelled("", _meanings(_spoken(title)))
+
+
+def ratios_within(title: str) -> tuple[Heading, bool] | None:
+    """The measure whose factors or loss ratios a title names, and whether they are loss ratios."""
+    spoken = _spoken(title)
+    rest = RATIOS.sub(" ", spoken)
+    said = None if rest == spoken or NOT_AMOUNTS.search(rest) else _measure(_meanings(rest))
+    return (said, "loss ratio" in spoken) if said else None
+
+
+def is_booked(label: str) -> bool:
+    return "booked" in _meanings(_spoken(label))
 
 
 def alteration_within(title: str) -> str | None:
@@ -197,7 +211,7 @@ def _labelled(field: str, said: list[str]) -> Heading:
     incremental = True if "incremental" in kept else False if "cumulative" in kept else None
     component = None if field == "premium" else _component(kept, {*said} - kept, field)
     rank = bool(incremental) + 2 * (field == "ultimate" and "booked" not in kept)
-    return Heading(field, rank, incremental, basis in BASES[1:4], basis, component)
+    return Heading(field, rank, incremental, basis, component)
 
 
 def _component(kept: set[str], excluded: set[str], field: str) -> str | None:
@@ -225,8 +239,10 @@ def _measure_name(said: list[str]) -> str | None:
     losses = core & {"ultimate", "incurred", "reported"}
     if core in ({"premium"}, {"paid"}):
         return next(iter(core))
-    if core - {"reserve"} == {"paid", "case"}:
+    if core - {"reserve", "reported", "incurred"} == {"paid", "case"}:
         return "reported"
+    if core - {"reserve", "ultimate", "incurred"} == {"paid", "case", "ibnr"} and losses:
+        return "reported" if "ibnr" in excluded else "ultimate"
     if core & {"premium", "paid"} or not core or {"ultimate", "reported"} <= core:
         return None
     if losses and "ibnr" in core:

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from rrvar.intake.limits import FIRST_YEAR, LAST_YEAR
-from rrvar.intake.meaning.spelling import plain, whole_number
+from rrvar.intake.meaning.spelling import plain, whole_number, words
 
 #: English, with the French, German and Spanish spellings that differ.
 MONTHS = (
@@ -41,13 +41,14 @@ UNAUDITED = re.compile(r"\(?\b(?:un)?audited\b\)?")
 TWO_YEARS = re.compile(r"(?:[acfpu]y ?)?(\d{4}|\d\d) ?[-/] ?(\d{4}|\d\d)")
 #: Origins are numbered from 0 or 1, or are years of two digits.
 NUMBERED = re.compile(r"(?:(?:ay|year|yr|origin|period|y)[ _.-]*|')?(\d{1,2})(?:\.0)?")
+QUARTER = r"(?<![a-z\d])(?:\d{4}[ -]?q[1-4]|q[1-4][ '-]?(?:\d{4}|\d\d)|[1-4]q[ '-]?(?:\d{4}|\d\d))(?![a-z\d])"
 DATE_WITHIN = re.compile(
     r"(?:[a-z]{3,9}\.? \d{1,2}(?:st|nd|rd|th)?,? "
     r"|\d{1,2}(?:st|nd|rd|th)?[ -][a-z]{3,9}\.?,?[ -])\d{4}"
     r"|\d{4}-\d\d-\d\d|\d{1,2}[-/.]\d{1,2}[-/.](?:\d{4}|\d\d)"
     r"|\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?,? \d{4}"
     r"|(?<!\d)(?:19|20)\d\d[01]\d[0-3]\d(?!\d)"
-    r"|\d{4} ?q[1-4]|q[1-4] \d{4}|(?:(?<=year end )|(?<=year-end )|(?<=ye ))\d{4}"
+    rf"|{QUARTER}|(?:(?<=year end )|(?<=year-end )|(?<=ye )|(?<=as of )|(?<=as at ))\d{{4}}(?![-/.\d])"
 )
 #: chainladder-python's age for the ultimate, and what people write there.
 ULTIMATE_AGE = re.compile(r"9999(?:\.0)?|ult\.?|ultimate")
@@ -56,6 +57,12 @@ AGE = re.compile(
     r"(?P<before>[a-z]*?)(?:[ _.-]*(?P<word>[a-z]+))?[ _.+]*(?P<value>[0-9]{1,4}(?:[.,][0-9]+)?)"
     r"(?P<power>e\+?[0-9]{1,2})?(?:st|nd|rd|th)?[ _-]*(?P<after>[a-z]*)\.?"
 )
+#: The rows of a table in IFRS accounts.
+FIRST_AGE = re.compile(
+    r"(?:(?:at|in|by) )?(?:the )?(?:end of (?:the )?(?:\w+ ){0,2}year|(?:\w+ )year end|same year)"
+)
+LATER = re.compile(r"(\w+) years? (?:later|after)|after (\w+) years?")
+NUMBERS = "one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen"
 AGE_UNITS = {
     "months": "m|mo|mos|mths?|months?",
     "quarters": "q|qtrs?|quarters?|dq",
@@ -126,6 +133,8 @@ def origin(text: str) -> Origin | None:
 
 @lru_cache(maxsize=4096)
 def age(text: str) -> Age | None:
+    if plain(text) == "n":  # beside N+1 and N+2
+        return Age(0, "")
     match = AGE.fullmatch(plain(text)) if len(text) <= 30 else None
     if match is None:
         return None
@@ -139,23 +148,42 @@ def age(text: str) -> Age | None:
     return Age(value, max(unit or "" for unit in units))
 
 
-def moments(labels: Collection[str]) -> dict[str, Moment]:
+def period(label: str) -> str | None:
+    """A row's age or valuation, as a triangle's header would write it."""
+    spoken = words(label)
+    if FIRST_AGE.fullmatch(spoken):
+        return "12 months"
+    if later := LATER.fullmatch(spoken):
+        count, names = later[1] or later[2], NUMBERS.split()
+        number = int(count) if count.isdigit() else names.index(count) + 1 if count in names else 0
+        return f"{12 * number + 12} months" if number else None
+    return label if age(label) or moment(label) else None
+
+
+def months_of(when: Moment, end_month: int) -> int:
+    """12 × year + month, where a year's last month is its twelfth. A first day closes a month."""
+    if when.month is None:
+        return 12 * when.year + 12
+    return 12 * when.year + when.month - (when.day == 1) + 12 - end_month
+
+
+def moments(labels: Collection[str], order: str | None = None) -> dict[str, Moment]:
     """A column's dates, read together: 2011/12 beside 2012/13, and 1/7/2020 beside 1/31/2020."""
     read = {label: when for label in labels if (when := moment(label))}
     if are_two_years(read):
         return {label: Moment(_later_year(label) or 0) for label in read}
     pairs = _days_and_months(read)
-    if (day_first := is_day_first(read)) is not None:
+    if order := date_order(read) or order:
         for label, (a, b) in pairs.items():
-            read[label] = Moment(read[label].year, *((b, a) if day_first else (a, b)))
+            read[label] = Moment(read[label].year, *((b, a) if order == "day-first" else (a, b)))
     return read
 
 
-def is_day_first(labels: Collection[str]) -> bool | None:
-    """Whether dates such as 3/4/2020 have the day first; None unless the others show it."""
+def date_order(labels: Collection[str]) -> str | None:
+    """Whether dates such as 3/4/2020 have the day or the month first, if the others show it."""
     pairs = _days_and_months(labels).values()
     first, second = any(a > 12 for a, _ in pairs), any(b > 12 for _, b in pairs)
-    return first if first != second else None
+    return None if first == second else "day-first" if first else "month-first"
 
 
 def are_two_years(labels: Collection[str]) -> bool:
@@ -166,6 +194,8 @@ def are_two_years(labels: Collection[str]) -> bool:
 
 
 def origin_number(text: str) -> int | None:
+    if back := re.fullmatch(r"n(?: ?- ?(\d\d?))?", plain(text)):  # Solvency II's N-4 to N
+        return -int(back[1] or 0)
     match = NUMBERED.fullmatch(plain(text))
     return int(match[1]) if match else None
 

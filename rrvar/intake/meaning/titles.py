@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from rrvar.intake.grids.sheet import Cells
@@ -17,15 +18,24 @@ from rrvar.intake.meaning.headers import (
 )
 from rrvar.intake.meaning.lines import BY_LETTER, LINES, TOTAL, line_name, line_within
 from rrvar.intake.meaning.spelling import is_number, plain, words
-from rrvar.intake.meaning.time_labels import Moment, date_within, moment, month_named
+from rrvar.intake.meaning.time_labels import (
+    QUARTER,
+    Moment,
+    date_within,
+    moment,
+    month_named,
+    without_date,
+)
 from rrvar.intake.meaning.units import (
     CURRENCY_ONLY,
     FOREIGN,
     currency_code,
     currency_within,
     units_within,
+    without_units,
 )
-from rrvar.intake.meaning.vocabulary import YEAR_BASES
+from rrvar.intake.meaning.vocabulary import BENCHMARK, GENERIC, HEADER_ONLY, MEANING, YEAR_BASES
+from rrvar.intake.places import Place
 
 STATEMENT = re.compile(
     r"statement (?:for the year(?: ended)?|as of) (?P<when>.*?\d{4}) of(?: the)? (?P<name>.+)", re.I
@@ -34,11 +44,17 @@ PART = re.compile(r"\bpart ?([1-7]) ?([a-u])?([12])?\b(?:.*?\bsec(?:tion)? ?([12
 CODE = re.compile(r"naic (company |group )?code\W*(\d+)", re.I)
 AS_OF = re.compile(r"\b(?:as of|as at|valued at|evaluated at) ([\w ,./-]+\d\d)")
 #: After these, a bare year may be anything: "at 2015 prices", "2010 through 2015".
-DATED = re.compile(r"(?:\b(?:at|through|e?valuation(?: date)?:?|years? ended)|@) ?([\w ,./-]+\d\d)")
+DATED = re.compile(
+    r"(?:\b(?:at|through|e?valuation(?: date)?:?|(?:years?|months|quarter) ended)|@) ?([\w ,./-]+\d\d)"
+)
 YEAR_END = re.compile(
     r"\b(?:years?|yr|fy|ay|periods?)s? (?P<edge>end|begin|start|commenc)\w* (?:on |in )?"
     r"(?:(?:\d{1,2}(?:st|th)? )?(?P<name>[a-z]{3,9})|(?P<a>\d{1,2}) (?P<b>\d{1,2})\b)"
 )
+ORDINAL_QUARTER = r"\b(?:(first|1st)|(second|2nd)|(third|3rd)|(fourth|4th))[ -]quarter,? (?:of )?"
+#: Letters among digits spell currencies and units by chance.
+EXPORT_ID = re.compile(r"\b(?=\w*\d[a-f]+\d)[0-9a-f]{6,}\b", re.I)
+_NOT_NAMES = MEANING.keys() - (HEADER_ONLY - {"total"})
 HEADING_WORDS = 10
 INSURER = re.compile(
     r"\b(?:co|company|insurance|ins|mutual|mut|group|grp|inc|ltd|corp|corporation|casualty"
@@ -72,6 +88,9 @@ class Context:
     year_end: YearEnd | None = None
     altered: str | None = None  # such as "limited to"; it does not carry on
     is_counts: bool = False  # a sheet that is named for claim counts or averages
+    is_benchmark: bool | None = None  # it does not carry on
+    #: Words of a heading that may name a line which we do not know. Empty after one that we do.
+    label: str | None = None
 
     def over(self, other: "Context") -> "Context":
         """This context, with its gaps filled from the other."""
@@ -91,21 +110,17 @@ class Context:
     def names_a_table(self) -> bool:
         return bool(self.measure or self.line or self.company or self.company_name or self.basis)
 
-    def parts_of(self, said: Heading) -> dict[str, Any]:
-        """An amount's label as an entry holds it, with what the headings above it add."""
+    def component_of(self, said: Heading) -> str | None:
+        """An amount's component, by its own label or the headings above it."""
         title = self.measure or said
         own = said.component if said.component not in (None, "loss") else None
         above = title.component if title.component not in (None, "loss", "whole") else None
-        component = own or above or self.component or said.component
-        return {
-            "measure": said.field,
-            "incremental": said.incremental,
-            "basis": said.basis or title.basis or self.basis,
-            "component": None if said.field == "premium" else component,
-        }
+        return None if said.field == "premium" else own or above or self.component or said.component
 
     def lasting(self) -> "Context":
-        return replace(self, measure=None, part=None, incremental=None, altered=None)
+        return replace(
+            self, measure=None, part=None, incremental=None, altered=None, is_benchmark=None
+        )
 
 
 def context_of(rows: Iterable[Cells], columns: Mapping[str, str]) -> Context:
@@ -132,12 +147,32 @@ def cover_context(rows: list[Cells], columns: Mapping[str, str]) -> Context:
 
 def name_context(name: str, columns: Mapping[str, str]) -> Context:
     """What a sheet's or file's name says."""
-    said = _from_prose(name.replace("_", " "), columns)
-    units = None if said.units == CURRENCY_ONLY else said.units
-    # In a name, a date with no "as of" before it is as likely to be the day of an export.
-    when = date_within(name) or moment(name) or _year_within(name)
-    is_valuation = when is not None and (when.day or 28) >= 28
-    return replace(said, company_name=None, units=units, as_of=when if is_valuation else None)
+    said = _from_prose(EXPORT_ID.sub(" ", name.replace("_", " ")), columns)
+    return replace(
+        said, company_name=None, units=None if said.units == CURRENCY_ONLY else said.units
+    )
+
+
+def stem_of(file: str) -> str:
+    """A file's name without its ending, or the number that tells it from a namesake."""
+    return PurePath(re.sub(r" \(\d+\)$", "", file)).stem
+
+
+def named_date(place: Place) -> Moment | None:
+    """The date in a sheet's or file's name, unless it is more like the day of an export."""
+    for name in (place.sheet or "", stem_of(place.file)):
+        when = date_within(name) or moment(name) or _year_within(name)
+        if when and (when.day or 28) >= 28:
+            return when
+    return None
+
+
+def own_words(text: str) -> str | None:
+    """What is left of a name without its measure, units and date: "Marine paid" gives "Marine"."""
+    rest = words(without_units(without_date(text))).split()
+    kept = {word for word in rest if word not in _NOT_NAMES and not GENERIC.fullmatch(word)}
+    written = re.findall(r"[^\W_]+", text)
+    return " ".join(word for word in written if kept & {*words(word).split()}) or None
 
 
 def year_basis_within(text: str) -> str | None:
@@ -172,7 +207,14 @@ def _as_of(text: str) -> Moment | None:
     if match := AS_OF.search(plain(text)):
         return moment(match[1]) or date_within(match[1])
     match = DATED.search(plain(text))
-    return date_within(match[1]) if match else None
+    quarters = re.findall(QUARTER, re.sub(ORDINAL_QUARTER, _quarter, plain(text)))
+    return (match and date_within(match[1])) or (
+        moment(quarters[0]) if len(quarters) == 1 else None
+    )
+
+
+def _quarter(match: re.Match[str]) -> str:
+    return f"q{match.lastindex} "
 
 
 def _labelled(texts: list[str]) -> Context | None:
@@ -191,7 +233,7 @@ def _labelled(texts: list[str]) -> Context | None:
     value, further = values[0], _labelled(values[1:]) if values[1:] else None
     said: dict[str, Any] = {field: value}
     if field == "line":
-        said = {"line": line_name(value)}
+        said = {"line": line_name(value), "label": ""}
     elif field == "units":
         said = {"units": units_within(value) or units_within(f"({value})")}
         said["currency"] = currency_within(value)
@@ -218,7 +260,7 @@ def _from_prose(text: str, columns: Mapping[str, str]) -> Context:
     context = Context(
         company,
         name,
-        line_within(text),
+        line := line_within(text),
         units_within(text),
         as_of=_as_of(text),
         foreign=FOREIGN.search(plain(text)) is not None,
@@ -230,6 +272,8 @@ def _from_prose(text: str, columns: Mapping[str, str]) -> Context:
         year_basis=year_basis_within(text),
         year_end=year_end_within(text),
         altered=alteration_within(text) if measure or is_heading else None,
+        is_benchmark=bool(measure and BENCHMARK.search(spoken)) or None,
+        label="" if line else own_words(text) if is_heading else None,
     )
     part = PART.search(spoken)
     return _in_part(context, part, spoken) if part else context

@@ -24,7 +24,10 @@ KEYS = (
     ("company", f"(?:naic|snl)?{_COMPANY}{_CODE}|naic{_CODE}?|code"),
     ("company_name", f"{_COMPANY}name"),
     ("company_name", "name"),
-    ("entity", _COMPANY),  # a code or a name, whichever the table otherwise lacks
+    (
+        "entity",
+        f"{_COMPANY}|syndicate{_CODE}?",
+    ),  # a code or a name, whichever the table otherwise lacks
     ("group", f"(?:naic)?(?:group|gr|grp){_CODE}"),
     ("group_name", "(?:group|gr|grp)name"),
     ("group", "group"),
@@ -92,6 +95,9 @@ RIVAL = re.compile(
 #: Several words that mean one, tried in order before the words are looked up.
 PHRASES = {
     r"reported at year end|years? in which.*?incurred|incurred years?": "",
+    r"reserves? (?:review|study|analysis|report|summary|opinion|committee)": "",
+    r"l (?:and )?(a?lae|dcce?)": r"loss and \1",
+    r"best estimate (?:of )?(?:claims? )?(?:provisions?|reserves?|liabilit\w+)": "unpaid",
     r"(?:total of )?(?:ibnr|incurred but not reported)(?: \w+)? "
     r"(?:plus|and) expected dev.*": "ibnr",
     r"incurred but not enough (?:reported|reserved)": "ibner",
@@ -108,7 +114,7 @@ PHRASES = {
     r"(?:allocated )?(?:loss|claims?) (?:adjustment |adj )?expenses?": "alae",
     r"(?:legal|attorneys?|adjusters?|experts?) fees": "alae",
     r"defen[cs]e (?:and )?cost containment": "alae",
-    r"non ?cumulative|not cumulative"
+    r"(?:non|not|nicht|no|niet) ?(?:a?cumul|kumul)\w*|decumul\w+"
     r"|(?:in|during) (?:the )?(?:year|period)\b(?! \d)": "incremental",
     r"(?:inception )?to date": "cumulative",
     r"(?:at |as at )?(?:(?:year|period) end|end of (?:the )?(?:year|period))": "",
@@ -135,7 +141,8 @@ SYNONYMS = {
     "premium": "premiums premium prem nep ep",
     "with": "including includes incl with plus",
     "without": "excluding excludes excl ex without",
-    "cumulative": "cumulative cumul cum todate accumulated itd cumule cumules acumulado kumuliert",
+    "cumulative": "cumulative cumul cum todate accumulated itd cumule cumules cumulee cumulees "
+    "acumulado acumulados kumuliert kumulierte",
     "incremental": "incrementals incremental incr increment increments movement movements change",
     "net": "net retained netto",
     "gross": "gross brutto",
@@ -169,7 +176,11 @@ HEADER_ONLY = {
     *("legal", "bi", "damage", "other", "pure", "received", "total", "tot", "dir", "payout"),
 }
 #: A label with one of these is about something other than amounts of loss or earned premium.
-COUNTS = re.compile(r"\b(?:counts?|cnt|(?:number|no|num|nbr) of|severit\w+|frequenc\w+|average)\b")
+COUNTS = re.compile(
+    r"\b(?:counts?|cnt|(?:number|no|num|nbr) of(?! (?:month|quarter|year)s)|severit\w+|frequenc\w+"
+    r"|average)\b"
+)
+RATIOS = re.compile(r"\b(?:(?<=loss )ratios?|factors?|link ratios?|age to age)\b")
 NOT_AMOUNTS = re.compile(
     rf"{COUNTS.pattern}|\b(?:ratios?|factors?|[lc]dfs?|link|age to age|ata|percent\w*|pct"
     r"|patterns?|projected|projections?|written|residuals?|fitted|commissions?|dividends?)\b"
@@ -193,4 +204,15 @@ MAY_NAME_A_BOOK = {"bi", "damage", "legal", "reinsurance", "reinsurer", "ri"}
 PROJECTED = re.compile(
     r"project(?:ed|ion)|forecast(?:ed)?|predict(?:ed|ion)|future|fitted|simulated"
 )
-BOILERPLATE = re.compile(next(iter(PHRASES)))
+#: A title with one of these and a measure is of other insurers' losses.
+BENCHMARK = re.compile(r"\b(?:industry|benchmarks?|peers?|market)\b")
+#: A sheet's name or a header with one of these belongs to one method's projection.
+METHOD = re.compile(
+    r"\b(?:[lc]dfs?|ldm|bf|bornhuetter|cape cod|chain ?ladder|method|development factors?)\b"
+)
+#: Words of titles and sheets' names that do not name a line of business.
+GENERIC = re.compile(
+    r"sheet\d*|data|table|part|schedule|input|export|tabelle\d*|feuil\d*|\d+\w?|\w|summary"
+    r"|selections?|results?|exhibit|triangles|review|analysis|by|years?|ay|run|as|at|per|to|en"
+    r"|development|months?|accident|ages?|maturity|workings?|ldm|bf|method|section|page"
+)

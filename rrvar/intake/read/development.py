@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from rrvar.intake.entries import Reading
-from rrvar.intake.layouts.origin_axis import Axis
+from rrvar.intake.entries import Reading, Source
 from rrvar.intake.meaning.spelling import words
 from rrvar.intake.meaning.time_labels import Age, Moment, age, is_month_edge, moment, moments
 from rrvar.intake.places import Place, listed
+from rrvar.intake.read.origins import Axis
 
 MONTHS_IN = {"years": 12, "years-from-0": 12, "quarters": 3, "months": 1}
 #: Ages 1, 2, 3 ... that run past this, with nothing to show that they are years, may be quarters.
@@ -34,48 +34,44 @@ def development(
     filled: Collection[tuple[str, str]],
     header: str,
     axis: Axis,
-    place: Place,
+    source: Source,
     reading: Reading,
 ) -> Periods:
     """`filled` pairs each origin's label with each label under which it has an amount."""
     pairs = [(o, label) for key, label in filled if not (o := axis.origins[key]).is_prior]
     by_year = sorted({(o.year or 0, label) for o, label in pairs})
     if is_calendar(labels):
-        return valuations(labels, by_year, place, reading, axis)
+        return _valuations(labels, by_year, axis, source, reading)
     if axis.span < 12:
         starts = {(12 * (o.year or 0) + o.offset, label) for o, label in pairs}
-        return _ages_of_periods(labels, starts, header, axis, place, reading)
-    return ages(labels, by_year, header, place, reading)
+        return _ages_of_periods(labels, starts, header, axis, source, reading)
+    return _ages(labels, by_year, header, source, reading)
 
 
-def valuations(
-    labels: Collection[str],
-    filled: Filled,
-    place: Place,
-    reading: Reading,
-    axis: Axis | None = None,
+def _valuations(
+    labels: Collection[str], filled: Filled, axis: Axis, source: Source, reading: Reading
 ) -> Periods:
     """Months are counted so that the years' last month is the twelfth."""
-    when, end = moments(labels), axis.end_month if axis else 12
+    when, end = moments(labels, source.plan.dates), axis.end_month
     starts = all(m.month in (1, 4, 7, 10) and m.day in (None, 1) for m in when.values())
     if end != 12 and all(m[1:] == (end + 1, 1) for m in when.values()):
         months = {label: 12 * m.year + end for label, m in when.items()}
     elif starts and any(m.month == 1 for m in when.values()):
-        shift = _shift_of_first_days(when, filled, place, reading)
+        shift = _shift_of_first_days(when, filled, source.place, reading)
         months = {label: 12 * m.year + (m.month or 0) + shift for label, m in when.items()}
     else:
         months = {label: _month_ended(m, end) for label, m in when.items()}
     # Beside fiscal years a bare year is a fiscal one, and is already counted so.
-    is_regrouped = axis is not None and axis.span < 12
-    moved = {k: (12 - end) * bool(m.month or is_regrouped) for k, m in when.items()}
+    moved = {k: (12 - end) * bool(m.month or axis.span < 12) for k, m in when.items()}
     return Periods(True, {label: months[label] + moved[label] for label in when})
 
 
-def ages(
-    labels: Collection[str], filled: Filled, header: str, place: Place, reading: Reading
+def _ages(
+    labels: Collection[str], filled: Filled, header: str, source: Source, reading: Reading
 ) -> Periods:
+    place = source.place
     read = {label: found for label in labels if (found := age(label))}
-    unit = _stated_unit(read, header) or reading.options.ages
+    unit = _stated_unit(read, header) or source.plan.ages
     if unit is None:
         unit = _apparent_unit(read, filled, place)
         if unit == "quarters":
@@ -100,12 +96,18 @@ def ages(
 
 
 def _ages_of_periods(
-    labels: Collection[str], filled: Filled, header: str, axis: Axis, place: Place, reading: Reading
+    labels: Collection[str],
+    filled: Filled,
+    header: str,
+    axis: Axis,
+    source: Source,
+    reading: Reading,
 ) -> Periods:
     """The reading of the ages under which most accident periods end on one latest diagonal."""
+    place = source.place
     read = {label: found.value for label in labels if (found := age(label))}
     stated = _stated_unit({label: a for label in read if (a := age(label))}, header)
-    unit = stated or reading.options.ages or ("years" if "year" in words(header) else None)
+    unit = stated or source.plan.ages or ("years" if "year" in words(header) else None)
     zero, oldest = min(read.values()) == 0 or unit == "years-from-0", dict[int, float]()
     for start, label in filled:
         oldest[start] = max(oldest.get(start, 0), read.get(label, 0) + zero)
@@ -122,8 +124,7 @@ def _ages_of_periods(
     if not size or (not unit and on_diagonal((size, own)) < 2):
         raise place.error(
             f"{listed(list(axis.origins)[:1])} is part of a year, and the ages do not show what "
-            "they "
-            "count. Give --ages months, quarters or years.",
+            "they count. Give --ages months, quarters or years.",
             setting="intake.ages",
         )
     step = min((v for v in read.values() if v), default=1) if size == 1 else 1

@@ -1,30 +1,28 @@
-"""Long tables, with a row for each accident year and valuation: their headers and their extent."""
+"""Proposes long tables, with a row for each accident year and valuation: their headers and extent."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import polars as pl
 
 from rrvar.intake.entries import Reading
-from rrvar.intake.grids.sheet import Cells, Row, Sheet
-from rrvar.intake.layouts.columns import Column, Found, chosen, measure_named, recognised
-from rrvar.intake.layouts.finer_rows import few_values
-from rrvar.intake.layouts.long_entries import holds_amounts, read_long
-from rrvar.intake.layouts.long_times import TIMES, year_test
-from rrvar.intake.layouts.triangle_header import triangle_headers
-from rrvar.intake.layouts.walk import Walk
+from rrvar.intake.grids.sheet import Cells, Row
 from rrvar.intake.meaning.headers import (
     LOSSES,
     MEASURES,
-    Heading,
     heading,
     measure_within,
     qualifiers_within,
 )
 from rrvar.intake.meaning.lines import line_within
 from rrvar.intake.meaning.time_labels import origin
-from rrvar.intake.places import listed
+from rrvar.intake.plan import TIMES, Area
+from rrvar.intake.propose.columns import fields_in, recognised
+from rrvar.intake.propose.long_columns import propose_long
+from rrvar.intake.propose.triangle_header import triangle_headers
+from rrvar.intake.propose.walk import Walk
+from rrvar.intake.read.origins import year_test
 
 #: The end of a table is looked for in runs of rows that grow from this many, fourfold each time.
 FIRST_RUN = 256
@@ -36,32 +34,42 @@ class LongTable:
 
     def take(self, walk: Walk, position: int, row: Row) -> int | None:
         is_data = year_test(None)(row.cells[_year_column(self.headers[0], walk)] or "")
-        return _read(walk, position, self.headers) if is_data else None
+        return _propose(walk, position, self.headers) if is_data else None
 
     def close(self, walk: Walk) -> None:
-        """Each run of rows was read when it was met."""
+        """Each run of rows was proposed when it was met."""
 
 
 def start(walk: Walk, position: int, row: Row) -> int | None:
     above = walk.pending[-1] if walk.pending and walk.pending[-1].number == row.number - 1 else None
     header = _stacked(above, row, walk.reading) if above else row
     is_stacked, header = header != row, _with_years_named(walk, position, header)
-    if not is_header(header.cells, walk.reading):
+    if not is_header(header.cells, walk.reading) or _is_over_ages(walk, position, header):
         return None
     walk.close()
     if is_stacked and walk.pending:
         walk.pending.pop()
     walk.current = table = LongTable(_side_by_side(header, walk.reading))
-    return _read(walk, position + 1, table.headers)
+    return _propose(walk, position + 1, table.headers)
 
 
 def is_header(cells: Cells, reading: Reading, dated: bool = False) -> bool:
-    fields = {column.heading.field for column in recognised(cells, reading)}
-    if "accident_year" not in fields:
-        return False
+    fields = fields_in(cells, reading)
+    if "accident_year" not in fields:  # payments may take theirs from a list of claims
+        return fields >= {"claim", "transaction"} and bool(fields & {*LOSSES, "value"})
     if fields & {*TIMES}:
         return bool(fields & {*LOSSES, "value"}) or not triangle_headers(cells, reading)
-    return not (dated or triangle_headers(cells, reading)) and bool(fields & {*MEASURES, "value"})
+    is_bare = dated or triangle_headers(cells, reading)
+    return not is_bare and bool(fields & {*MEASURES, "value", "claim"})
+
+
+def _is_over_ages(walk: Walk, position: int, header: Row) -> bool:
+    """Whether this is only the upper row of a triangle's header."""
+    year = _year_column(header, walk)
+    return any(
+        not any(row.cells[: year + 1]) and triangle_headers(row.cells, walk.reading)
+        for row in walk.ahead(position, 1)
+    )
 
 
 def _stacked(above: Row, row: Row, reading: Reading) -> Row:
@@ -99,7 +107,7 @@ def _with_years_named(walk: Walk, position: int, row: Row) -> Row:
         or triangle_headers(row.cells, walk.reading)
     ):
         return row
-    fields = {column.heading.field for column in recognised(row.cells, walk.reading)}
+    fields = fields_in(row.cells, walk.reading)
     below = [origin(other.cells[0] or "") for other in walk.ahead(position, 2)] if fields else []
     if "accident_year" in fields or not fields & {*LOSSES} or not below or not all(below):
         return row
@@ -122,89 +130,46 @@ def _side_by_side(header: Row, reading: Reading) -> list[Row]:
 
 
 def _year_column(header: Row, walk: Walk) -> int:
-    years = (
-        c for c in recognised(header.cells, walk.reading) if c.heading.field == "accident_year"
+    """The column by which the table's rows are known: its years, or else its dates of payment."""
+    dated = (
+        c
+        for c in recognised(header.cells, walk.reading)
+        if c.heading.field in ("accident_year", "transaction")
     )
-    return min(years, key=lambda column: column.heading.rank).position
+    return min(dated, key=lambda c: (c.heading.field, c.heading.rank)).position
 
 
-def _read(walk: Walk, top: int, headers: list[Row]) -> int:
-    stop = max(
-        _end(walk, top, _year_column(header, walk), header, len(headers) > 1) for header in headers
-    )
+def _propose(walk: Walk, top: int, headers: list[Row]) -> int:
+    grid, is_shared = walk.sheet.grid, len(headers) > 1
+    stop = max(_end(walk, top, _year_column(header, walk), header, is_shared) for header in headers)
     titles, walk.pending = walk.pending, []
     for header in headers:
-        sheet, body, own, column = walk.sheet, walk.sheet.grid.slice(top, stop - top), titles, None
-        if len(headers) > 1:
-            filled = [i for i, cell in enumerate(header.cells) if cell]
+        filled = [i for i, cell in enumerate(header.cells) if cell]
+        own, column = titles, None
+        if is_shared:
             column = 0 if header is headers[0] else filled[0]
             own = [Row(row.number, row.cells[column : filled[-1] + 1]) for row in titles]
-            sheet, body = replace(sheet, separator=None), _only(body, header)
-        _read_one(walk, sheet, header, body, own, column, stop == top == walk.sheet.grid.height)
+        context = walk.context(own, column)
+        if stop > top:
+            first = header.number if grid["row"][top - 1] == header.number else grid["row"][top]
+            area = Area(
+                first,
+                filled[0] if is_shared else min(filled[0], walk.left),
+                grid["row"][stop - 1],
+                filled[-1],
+            )
+            propose_long(walk, header, area, context)
+        elif stop == grid.height and walk.tables == 1:
+            table = walk.table(Area(header.number, filled[0], header.number, filled[-1]), context)
+            walk.leave_out(
+                table, "the header has no rows beneath it. Export the data again.", "warning"
+            )
     return stop
 
 
 def _only(grid: pl.DataFrame, header: Row) -> pl.DataFrame:
     others = [str(i) for i, cell in enumerate(header.cells) if not cell]
     return grid.with_columns(pl.lit(None, pl.String).alias(name) for name in others)
-
-
-def _read_one(
-    walk: Walk,
-    sheet: Sheet,
-    header: Row,
-    body: pl.DataFrame,
-    titles: list[Row],
-    column: int | None,
-    is_last: bool,
-) -> None:
-    reading, place = walk.reading, sheet.place.at(header.number)
-    context, found = walk.context(titles, column), _found(header, body, walk)
-    if walk.names.is_counts:
-        reading.log.info("unread_table", "left_out", place, "By its name, this sheet is of counts.")
-        return
-    if not holds_amounts(found, context):
-        remedy = "Give --measure paid, reported or ultimate, or name the column"
-        remedy = remedy if "value" in found else "Name the column"
-        reason = (
-            f"no column of {listed(filter(None, header.cells))} says that it is paid, reported "
-            f"or ultimate. {remedy} with --set intake.columns.paid=HEADER, or likewise for the "
-            "others."
-        )
-        walk.unread.append(
-            (place, reason, "intake.measure" if "value" in found else "intake.columns")
-        )
-        return
-    if is_last and walk.tables == 1:
-        walk.unread.append(
-            (place, "the header has no rows beneath it. Export the data again.", None)
-        )
-    walk.frames.append(read_long(sheet, header, found, body, context, reading, walk.names))
-
-
-def _found(header: Row, body: pl.DataFrame, walk: Walk) -> Found:
-    """The columns by field. That of measures is known by its values, whatever its header."""
-
-    def is_same(one: Column, other: Column) -> bool:
-        return body[str(one.position)].equals(body[str(other.position)])
-
-    reading, named = walk.reading, recognised(header.cells, walk.reading)
-    is_wide = any(column.heading.field in LOSSES for column in named)
-    kept = [c for c in named if c.heading.field != "value" or not is_wide or c.heading.rank < 0]
-    found = chosen(kept, walk.sheet.place.at(header.number), reading, is_same)
-    if is_wide or "value" not in found or ("measure" in found and "measure" in reading.mapping):
-        return found
-    found.pop("measure", None)
-    used = {column.position for column in found.values()}
-    for i, text in enumerate(header.cells):
-        labels = few_values(body[str(i)]) if text and i not in used else []
-        said = heading(text or "")
-        is_headed = said is not None and said.field == "measure"
-        labels = [label for label in labels if is_headed or not label.isdigit()]
-        is_named = any(measure_named(label, reading) for label in labels)
-        if is_named or (is_headed and any(map(measure_within, labels))):
-            return found | {"measure": Column(i, text or "", Heading("measure"))}
-    return found
 
 
 def _end(walk: Walk, top: int, column: int, header: Row, is_shared: bool) -> int:

@@ -1,77 +1,43 @@
 """A long table's accident years and times, read from their distinct labels."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
 
 import polars as pl
 
-from rrvar.intake.entries import Reading, first, lookup
-from rrvar.intake.layouts import columns
-from rrvar.intake.layouts.columns import Column, Found, row_of
-from rrvar.intake.layouts.development_axis import development, is_calendar
-from rrvar.intake.layouts.origin_axis import Axis, origin_axis
-from rrvar.intake.meaning.spelling import plain, squashed
+from rrvar.intake.entries import Reading, Source, first, lookup
+from rrvar.intake.meaning.spelling import plain
 from rrvar.intake.meaning.time_labels import (
     ULTIMATE_AGE,
     age,
-    is_serial,
     moment,
     moments,
     month_named,
-    origin,
     origin_number,
 )
-from rrvar.intake.meaning.titles import Context, year_basis_within
 from rrvar.intake.places import Place, quoted
+from rrvar.intake.plan import TIMES
+from rrvar.intake.read.development import development, is_calendar
+from rrvar.intake.read.labels import filled_down, row_of
+from rrvar.intake.read.origins import Axis, origin_axis
 
-TIMES = ("valuation", "age", "development", "transaction")
+#: By field.
+Headers = Mapping[str, str]
 FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "prior", "wahr", "vrai"), True),
     **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux"), False),
 }
 
 
-def year_test(label: str | None) -> Callable[[str], bool]:
-    """What counts as an accident year under a header, given its first label."""
-    if label and not origin(label) and origin_number(label) is not None:
-        return lambda text: origin_number(text) is not None or bool(origin(text))
-    if label and is_serial(label):
-        return lambda text: is_serial(text) or bool(origin(text))
-    return lambda text: bool(origin(text))
+def with_part_of_year(rows: pl.DataFrame, name: str, field: str) -> pl.DataFrame:
+    """The years under `field`, each with the month or quarter that the column `name` has for it."""
+    labels = rows[name].drop_nulls().unique()
+    parts = {label: part_of_year(label, name.endswith("quarter")) or label for label in labels}
+    joined = pl.col(field).str.replace(r"\.0$", "") + lookup(name, parts, pl.String)
+    return rows.with_columns(joined.fill_null(pl.col(field))).drop(name)
 
 
-def with_finest(
-    body: pl.DataFrame, found: Found, others: list[Column], reading: Reading
-) -> tuple[pl.DataFrame, dict[str, Column], set[int]]:
-    """Of several columns for one time, the finest. Also the positions of those that it absorbs."""
-    best, absorbed = dict(found), set()
-    for column in others:
-        field = column.heading.field
-        lead = best.get(field)
-        if field not in ("accident_year", "valuation") or not lead or lead.heading.rank < 0:
-            continue
-        if year_basis_within(column.header) != year_basis_within(lead.header):
-            continue
-        own, year = body[str(column.position)], body[str(lead.position)]
-        labels = own.drop_nulls().unique().head(13).to_list()
-        is_quarter = re.search("q(?:uarter|tr)|^aq$", squashed(column.header))
-        parts = {label: _part_of_year(label, bool(is_quarter)) for label in labels}
-        if labels and None not in parts.values():
-            joined = year.str.replace(r"\.0$", "") + own.replace_strict(parts, default="")
-            body = body.with_columns(joined.fill_null(year).alias(year.name))
-        elif not (labels and all(map(moment, labels))):
-            continue
-        elif own.n_unique() > year.n_unique():
-            by_day = any((when := moment(label)) and 1 < (when.day or 1) < 28 for label in labels)
-            if field == "valuation" or not by_day or reading.options.year_end_month:
-                best[field], column = column, lead
-            else:
-                continue  # the loss date may still tell claims apart
-        absorbed.add(column.position)
-    return body, best, absorbed
-
-
-def _part_of_year(label: str, is_quarter: bool) -> str | None:
+def part_of_year(label: str, is_quarter: bool) -> str | None:
     if match := re.fullmatch(r"q?([1-4])" if is_quarter else r"(0?[1-9]|1[0-2])", plain(label)):
         return f"Q{match[1]}" if is_quarter else f"-{int(match[1]):02}"
     month = month_named(plain(label)) if label.isalpha() else None
@@ -79,21 +45,21 @@ def _part_of_year(label: str, is_quarter: bool) -> str | None:
 
 
 def with_origins(
-    rows: pl.DataFrame, found: Found, context: Context, place: Place, reading: Reading
+    rows: pl.DataFrame, headers: Headers, source: Source, reading: Reading
 ) -> tuple[pl.DataFrame, Axis]:
     """Rows with `accident_year`, `is_prior`, and the label as written in `period`."""
-    header = found["accident_year"].header
-    rows = columns.filled_down(rows, "accident_year", header, place, reading)
+    place = source.place
+    rows = filled_down(rows, "accident_year", headers["accident_year"], place, reading)
     labels = rows.lazy().group_by("accident_year", maintain_order=True).agg(pl.first("row"))
-    valued = rows["valuation"].drop_nulls().unique().to_list() if "valuation" in found else []
-    axis = origin_axis(dict(labels.collect().rows()), header, context, valued, place, reading)
+    valued = rows["valuation"].drop_nulls().unique().to_list() if "valuation" in headers else []
+    axis = origin_axis(dict(labels.collect().rows()), valued, source, reading)
     read = axis.origins
     flagged = pl.lit(False)
-    if "is_prior" in found:
+    if "is_prior" in headers:
         flags = {label: FLAGS.get(plain(label)) for label in rows["is_prior"].unique() if label}
         if invalid := sorted(label for label, flag in flags.items() if flag is None):
             raise row_of(rows, "is_prior", invalid[0], place).error(
-                f"{quoted(invalid[0])} under {quoted(found['is_prior'].header)} is neither true "
+                f"{quoted(invalid[0])} under {quoted(headers['is_prior'])} is neither true "
                 "nor false. Correct it."
             )
         flagged = lookup("is_prior", flags, pl.Boolean).fill_null(False)
@@ -105,43 +71,52 @@ def with_origins(
     ), axis
 
 
-def is_transactions(rows: pl.DataFrame, found: Found, reading: Reading) -> bool:
+def is_transactions(rows: pl.DataFrame, headers: Headers, source: Source) -> bool:
     """Whether rows are single payments, and not a triangle by year or month of payment."""
-    if "transaction" not in found or reading.options.amounts == "cumulative":
+    if "transaction" not in headers or source.plan.amounts == "cumulative":
         return False
-    if "valuation" in found and rows["valuation"].n_unique() > 1:
+    if "valuation" in headers and rows["valuation"].n_unique() > 1:
         return False
     dates = filter(None, map(moment, rows["transaction"].drop_nulls().unique().head(200)))
-    return "claim" in found or any(1 < (when.day or 1) < 28 for when in dates)
+    return "claim" in headers or any(1 < (when.day or 1) < 28 for when in dates)
 
 
 def with_transaction_dates(
-    rows: pl.DataFrame, found: Found, axis: Axis, place: Place, reading: Reading
+    rows: pl.DataFrame, headers: Headers, axis: Axis, source: Source, reading: Reading
 ) -> pl.DataFrame:
     """A transaction belongs to its own month, whatever the day."""
-    header = found["transaction"].header
+    place, header = source.place, headers["transaction"]
     if blank := first(rows, pl.col("transaction").is_null()):
         message = f"Rows with no {quoted(header)} are not used, from here."
         reading.log.warn("unused_rows", "left_out", place.at(blank["row"]), message)
         rows = rows.drop_nulls("transaction")
     labels = _labels(rows, "transaction", header, True, place)
     shift = 12 - axis.end_month
-    months = {k: 12 * m.year + (m.month or 12) + shift for k, m in moments(labels).items()}
+    months = {
+        k: 12 * m.year + (m.month or 12) + shift
+        for k, m in moments(labels, source.plan.dates).items()
+    }
     return rows.with_columns(valued=lookup("transaction", months, pl.Int32), time="transaction")
 
 
 def with_times(
-    rows: pl.DataFrame, found: Found, amounts: list[str], axis: Axis, place: Place, reading: Reading
+    rows: pl.DataFrame,
+    headers: Headers,
+    amounts: list[str],
+    axis: Axis,
+    source: Source,
+    reading: Reading,
 ) -> pl.DataFrame:
     """Rows with `valued` or `months`, and that number again in `time`."""
-    times = _without_export_date(rows, [field for field in TIMES if field in found])
+    place = source.place
+    times = _without_export_date(rows, [field for field in TIMES if field in headers])
     if not times:
         valued = 12 * pl.col("statement") + 12
         return rows.with_columns(valued=valued, time=valued) if "statement" in rows else rows
     distinct = {f: rows[f].drop_nulls().unique(maintain_order=True).to_list() for f in times}
     dated = [field for field in times if is_calendar(distinct[field])]
     field = (dated or [f for f in times if f in ("age", "development")] or times)[0]
-    header = found[field].header
+    header = headers[field]
     if blank := first(rows, pl.col(field).is_null()):
         raise place.at(blank["row"]).error(f"{quoted(header)} is blank. Fill it in.")
     if ends := [label for label in distinct[field] if ULTIMATE_AGE.fullmatch(plain(label))]:
@@ -168,14 +143,14 @@ def with_times(
         .unique(by, keep="first")
     )
     pairs = filled.select("period", field).collect().rows()
-    periods = development(labels, pairs, header, axis, place, reading)
+    periods = development(labels, pairs, header, axis, source, reading)
     time = lookup(field, periods.months, pl.Int32)
     if periods.from_period:
         time += lookup("period", {k: o.offset for k, o in axis.origins.items()}, pl.Int32)
     rows = rows.with_columns(time.alias("valued" if dated else "months"))
     if dated and axis.span == 12:
         for other in (f for f in times if f not in dated):
-            rows = _checked_against_ages(rows, other, found[other].header, header, place)
+            rows = _checked_against_ages(rows, other, headers[other], header, place)
     return rows.with_columns(time="valued" if dated else "months")
 
 

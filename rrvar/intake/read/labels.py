@@ -1,13 +1,13 @@
-"""Which column of a table holds which field, and the labels in its key columns."""
+"""The labels in a table's key columns, and the notes on columns that are not used."""
 
 import re
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import polars as pl
 
-from rrvar.intake.entries import ENTRIES, Reading, lookup
-from rrvar.intake.grids.sheet import Cells
+from rrvar.intake.entries import ENTRIES, UNPLACED, Reading, Record, Source, lookup
+from rrvar.intake.grids.sheet import Cells, Sheet
 from rrvar.intake.meaning.headers import (
     MEASURES,
     Heading,
@@ -19,88 +19,17 @@ from rrvar.intake.meaning.headers import (
 )
 from rrvar.intake.meaning.lines import line_name
 from rrvar.intake.meaning.spelling import is_number, is_unknown, plain, whole_number
-from rrvar.intake.meaning.time_labels import date_within, moment
+from rrvar.intake.meaning.time_labels import moment
 from rrvar.intake.meaning.units import currency_code, units_within
 from rrvar.intake.places import Place, listed, quoted
+from rrvar.intake.plan import LABELS, Area, Column, Table
 
-#: Columns that say what a row is about. A triangle may have them too, left of its amounts.
-LABELS = ("company", "company_name", "line", "statement_year", "units", "measure")
-#: A table may have several columns of these, which differ in basis, component or line.
-AMOUNTS = (*MEASURES, "value")
-#: A second column of these is no rival: it is judged by its values, like any other.
-SPARE_TWINS = ("measure", "claim")
 #: An unknown column within this factor of a table's losses may be losses too.
 LIKE_SIZE = 20
-MAP_IT = "Rename the header, or name it with --set intake.columns.FIELD=HEADER."
-
-
-class Column(NamedTuple):
-    position: int
-    header: str
-    heading: Heading
-
-
-Found = Mapping[str, Column]
-
-
-def recognised(cells: Cells, reading: Reading) -> list[Column]:
-    named = ((i, c, mapped_heading(c, reading.mapping)) for i, c in enumerate(cells) if c)
-    return [Column(i, header, heading) for i, header, heading in named if heading]
 
 
 def map_it(field: str) -> str:
-    return MAP_IT.replace("FIELD", field)
-
-
-def amounts_of(found: Found) -> dict[str, Column]:
-    return {key: column for key, column in found.items() if column.heading.field in AMOUNTS}
-
-
-def chosen(
-    columns: list[Column],
-    place: Place,
-    reading: Reading,
-    is_same: Callable[[Column, Column], bool] = lambda one, other: False,
-) -> dict[str, Column]:
-    """The best column for each field, the user's choice first. Further amounts are numbered."""
-    best: dict[str, Column] = {}
-    rivals: dict[tuple[Any, ...], Column] = {}
-    for column in sorted(columns, key=lambda column: column.heading.rank):
-        said = column.heading
-        lead = best.get(said.field, column).heading
-        if lead.rank // 2 < said.rank // 2 and said.field in AMOUNTS:
-            continue  # mapped by the user, or a selected ultimate beside others
-        rival = rivals.setdefault((said.field, *said[4:], date_within(column.header)), column)
-        if rival is column:
-            best[f"{said.field} {column.position}" if said.field in best else said.field] = column
-        elif rival.heading.rank == said.rank and said.field not in SPARE_TWINS:
-            _require_same(rival, column, is_same(rival, column), place)
-        if said.rank < 0:
-            note_mapping(column.header, said.field, place, reading)
-    entity, group, group_name = (best.pop(f, None) for f in ("entity", "group", "group_name"))
-    if entity:
-        best.setdefault("company_name" if "company" in best else "company", entity)
-    if not {"company", "company_name"} & best.keys():
-        best |= {f: c for f, c in (("company", group), ("company_name", group_name)) if c}
-    elif group and "company" not in best and plain(best["company_name"].header) == "name":
-        best["company"] = group
-    return best
-
-
-def _require_same(one: Column, other: Column, is_same: bool, place: Place) -> None:
-    field = one.heading.field
-    if is_same:
-        return
-    if plain(one.header) == plain(other.header) or one.heading.rank < 0:
-        raise place.error(
-            f"columns {one.position + 1} and {other.position + 1} are both headed "
-            f"{quoted(one.header)}, and they differ. Rename or remove one."
-        )
-    raise place.error(
-        f"both {quoted(one.header)} and {quoted(other.header)} could hold {field}. Remove one, "
-        f"or choose with --set intake.columns.{field}=HEADER.",
-        setting="intake.columns",
-    )
+    return f"Rename the header, or name it with --set intake.columns.{field}=HEADER."
 
 
 def note_mapping(header: str, field: str, place: Place, reading: Reading) -> None:
@@ -124,11 +53,11 @@ def note_unused(
 
     Those that may be losses get a warning: by their label, or by being of the size of `losses`.
     """
-    size, labels = _size(losses), list(figures)
+    size, labels = rough_size(losses), list(figures)
     doubtful = [
         label
         for label, texts in figures.items()
-        if (own := _size(texts))
+        if (own := rough_size(texts))
         and (
             looks_like_losses(label)
             or (may_be_losses(label) and size / LIKE_SIZE < own < size * LIKE_SIZE)
@@ -144,7 +73,7 @@ def note_unused(
         reading.log.info(f"unused_{kind}", "left_out", place, f"Not used: {listed(others)}.")
 
 
-def _size(texts: Cells) -> float:
+def rough_size(texts: Cells) -> float:
     """The mean of these figures, roughly: any mark before three digits is taken for thousands."""
     whole = (
         re.match(r"\D*(\d+(?:[,. ']\d{3}(?![\de]))*)", text)
@@ -155,21 +84,25 @@ def _size(texts: Cells) -> float:
     return sum(numbers) / len(numbers) if numbers else 0.0
 
 
-def note_currencies(labels: pl.Series, place: Place, reading: Reading) -> None:
+def _note_currencies(labels: pl.Series, place: Place, reading: Reading) -> None:
     for label in labels.drop_nulls().unique(maintain_order=True):
         if (code := currency_code(label)) is None:
             raise place.error(f"{quoted(label)} is not a currency. Write a code such as EUR.")
         reading.currencies.setdefault(code, place)
 
 
-def with_labels(rows: pl.DataFrame, found: Found, place: Place, reading: Reading) -> pl.DataFrame:
+def with_labels(
+    rows: pl.DataFrame, headers: Mapping[str, str], place: Place, reading: Reading
+) -> pl.DataFrame:
     """Rows with their label columns, which are named by field, filled in and put in our terms."""
-    for field in (f for f in LABELS if f in found):
-        optional = field == "company_name" and "company" in found
+    if "currency" in headers:
+        _note_currencies(rows["currency"], place, reading)
+    for field in (f for f in LABELS if f in headers):
+        optional = field == "company_name" and "company" in headers
         if rows[field].is_null().all() and field != "measure":
             continue
         if not optional:
-            rows = filled_down(rows, field, found[field].header, place, reading)
+            rows = filled_down(rows, field, headers[field], place, reading)
         labels = rows[field].drop_nulls().unique(maintain_order=True)
         if field == "measure":
             rows = _with_measures(rows, labels.to_list(), place, reading)
@@ -178,7 +111,7 @@ def with_labels(rows: pl.DataFrame, found: Found, place: Place, reading: Reading
         invalid = [label for label, meaning in meanings.items() if meaning is None]
         if invalid and not optional:
             raise row_of(rows, field, invalid[0], place).error(
-                f"{quoted(invalid[0])} under {quoted(found[field].header)} is not a valid "
+                f"{quoted(invalid[0])} under {quoted(headers[field])} is not a valid "
                 f"{field.replace('_', ' ')}. Correct it."
             )
         kind = pl.Int32 if field == "statement_year" else pl.String
@@ -251,7 +184,7 @@ def _with_measures(
         lead = ranks.setdefault((said.field,), said.rank)
         if (
             lead // 2 < said.rank // 2
-            or ranks.setdefault((said.field, *said[4:]), said.rank) < said.rank
+            or ranks.setdefault((said.field, *said[3:]), said.rank) < said.rank
         ):
             del named[label]
         elif said.rank < 0:
@@ -279,6 +212,33 @@ def _with_measures(
     )
 
 
-def warn_of_gross(what: str, place: Place, reading: Reading) -> None:
-    message = f"{what} is gross of reinsurance. Schedule P, and so the calibration, is net."
-    reading.log.warn("gross", "kept", place, message)
+def label_of(column: Column, plan: Table) -> Record:
+    """What the plan says of a column's amounts, as an entry holds it."""
+    measure = (plan.measure or UNPLACED) if column.field == "value" else column.field
+    if column.guess and plan.ultimates == "ignored":
+        measure = "unused"
+    return {
+        "measure": measure,
+        "incremental": column.amounts and column.amounts == "incremental",
+        "basis": column.basis or plan.basis,
+        "component": None if measure == "premium" else column.component or plan.component,
+        "units": column.units,
+        "line": column.line and line_name(column.line),
+        "guess": column.guess and not plan.ultimates,
+    }
+
+
+def times_entries(sheet: Sheet, source: Source, rows: Sequence[int]) -> list[Record]:
+    """For a table of ratios, an entry with the premium that multiplies each of these rows."""
+    area = Area.of(source.plan.times or "")
+    if area.left != area.right or area.bottom - area.top + 1 != len(rows):
+        raise source.place.error(
+            f"`times` must be one column with a premium for each of the {len(rows)} rows of "
+            f"ratios, and {area} is not. Correct the plan."
+        )
+    texts = sheet.texts(area.top, area.bottom)
+    shared = {"table": source.place.table, "column": str(area), "measure": "times"}
+    return [
+        shared | {"row": row, "text": texts.get(number, {}).get(area.left)}
+        for number, row in enumerate(rows, area.top)
+    ]

@@ -2,26 +2,29 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
-from rrvar.intake.entries import Reading, Years
+from rrvar.intake.entries import Reading, Source, Years
 from rrvar.intake.meaning.time_labels import (
+    Moment,
     Origin,
     are_two_years,
+    date_order,
     full_year,
-    is_day_first,
     is_serial,
     moment,
     moments,
+    months_of,
     origin,
     origin_number,
 )
-from rrvar.intake.meaning.titles import Context, YearEnd, year_basis_within, year_end_within
+from rrvar.intake.meaning.titles import named_date
 from rrvar.intake.places import Place, listed, quoted
+from rrvar.intake.plan import Column, Table
 
-#: The commonest fiscal year-end, assumed when nothing gives the month.
+#: The commonest fiscal year-end, proposed when nothing gives the month.
 USUAL_FISCAL_END = 6
 #: Numbers that start at 0 or 1 and spread wider than this are years either side of 2000.
 MOST_NUMBERED = 60
@@ -38,32 +41,52 @@ class Axis:
         return self.years.end_month or 12
 
 
-def origins(
-    rows: Mapping[str, int], header: str, place: Place, reading: Reading
-) -> dict[str, Origin]:
-    """The meaning of each label, given the row where it first appears."""
-    return origin_axis(rows, header, Context(), (), place, reading).origins
-
-
 def origin_axis(
+    rows: Mapping[str, int], valuations: Collection[str], source: Source, reading: Reading
+) -> Axis:
+    """The meaning of each label, given the row where it first appears."""
+    axis = _axis(rows, valuations, source.plan, source.place, reading)
+    source.years, source.span = axis.years, axis.span
+    return axis
+
+
+def year_test(label: str | None) -> Callable[[str], bool]:
+    """What counts as an accident year in a column, given its first label."""
+    if label and not origin(label) and origin_number(label) is not None:
+        return lambda text: origin_number(text) is not None or bool(origin(text))
+    if label and is_serial(label):
+        return lambda text: is_serial(text) or bool(origin(text))
+    return lambda text: bool(origin(text))
+
+
+def stated_date(column: Column, source: Source, axis: Axis) -> int | None:
+    """As an entry's `valued`, for a table of one date. Failing the plan, its names may give it."""
+    year = source.plan.statement_year
+    when = moment(column.valued or "") or source.plan.when or (Moment(year) if year else None)
+    if when is None and (named := named_date(source.place)):
+        newest = max((o.year or 0 for o in axis.origins.values()), default=0)
+        # A bare year in a name, if later than the data, may be the year of the review.
+        when = named if named.month or named.year == newest else None
+    return None if when is None else months_of(when, axis.end_month)
+
+
+def _axis(
     rows: Mapping[str, int],
-    header: str,
-    context: Context,
     valuations: Collection[str],
+    plan: Table,
     place: Place,
     reading: Reading,
 ) -> Axis:
-    basis = year_basis_within(header) or context.year_basis
-    end = year_end_within(header)
-    end = end if end and end.month else context.year_end or end
-    read = _labels(rows, place, reading)
+    basis, month, read = plan.years, plan.year_end_month, _labels(rows, plan, place, reading)
     years = {label: o for label, o in read.items() if not o.is_prior}
     if any(o.year and o.year < MOST_NUMBERED + 2 for o in years.values()):
-        return Axis(read, Years("numbered", reading.options.year_end_month))
+        return Axis(read, Years("numbered", month))
     if is_fiscal := are_two_years(years):
         years = {label: Origin(when.year) for label, when in moments(years).items()}
     dated = {label: o for label, o in years.items() if o.month}
-    span, month = _span(dated.values()), (end and end.month) or reading.options.year_end_month
+    span = _span(dated.values())
+    if span == 12 and dated and month not in (None, _year_of_dates(next(iter(dated.values())))[0]):
+        span = 1  # one month of each year
     if span < 12:
         if len(dated) < len(years):
             label = next(label for label in years if label not in dated)
@@ -72,20 +95,22 @@ def origin_axis(
                 "Write all accident periods one way."
             )
         return Axis(
-            read | _regrouped(dated, span, month or 12, place, reading),
+            read | _regrouped(dated, span, plan, place, reading),
             Years(basis, month or 12),
             span,
         )
-    later = int(bool(end and end.named_by_start) and not is_fiscal)
+    later = int(plan.fiscal == "named-by-start" and not is_fiscal)
     if dated:
         month, later = _year_of_dates(next(iter(dated.values())))
-    elif month is None and (end or is_fiscal):
-        month = _fiscal_month(valuations, context, end, place, reading)
+    elif month is None and (plan.fiscal or is_fiscal):
+        month = _fiscal_month(valuations, plan, place, reading)
     filed = {k: Origin(o.year and o.year + later, o.is_prior) for k, o in (read | years).items()}
     return Axis(filed, Years(basis, month))
 
 
-def _labels(rows: Mapping[str, int], place: Place, reading: Reading) -> dict[str, Origin]:
+def _labels(
+    rows: Mapping[str, int], plan: Table, place: Place, reading: Reading
+) -> dict[str, Origin]:
     read = {label: found for label in rows if (found := origin(label) or _serial(label))}
     numbers = {k: n for k in rows if k not in read and (n := origin_number(k)) is not None}
     if numbers and all(o.is_prior for o in read.values()):
@@ -95,7 +120,7 @@ def _labels(rows: Mapping[str, int], place: Place, reading: Reading) -> dict[str
             raise place.at(row).error(
                 f"{quoted(label)} is not an accident year. Write four digits, or Prior."
             )
-    together = moments([label for label, o in read.items() if o.day])
+    together = moments([label for label, o in read.items() if o.day], plan.dates)
     return read | {
         label: read[label]._replace(month=when.month, day=when.day)
         for label, when in together.items()
@@ -140,10 +165,10 @@ def _year_of_dates(label: Origin) -> tuple[int, int]:
 
 
 def _regrouped(
-    dated: Mapping[str, Origin], span: int, end_month: int, place: Place, reading: Reading
+    dated: Mapping[str, Origin], span: int, plan: Table, place: Place, reading: Reading
 ) -> dict[str, Origin]:
     """Each period or date under the year that holds it."""
-    read = {}
+    read, end_month = {}, plan.year_end_month or 12
     for label, o in dated.items():
         month = o.month or 12
         is_end = span > 1 and (o.is_part or (o.day or 0) >= 28 or (not o.day and month % 3 == 0))
@@ -163,27 +188,27 @@ def _regrouped(
         )
         reading.log.warn("origin", "kept", place, message)
     doubtful = [label for label in dated if re.match(r"\d\d?[-/.]\d\d?[-/.]", label)]
-    if end_month != 12 and span == 0 and doubtful and is_day_first(dated) is None:
-        message = f"{listed(doubtful[:1])} may have its day or month first. Write it as 2020-04-03."
-        reading.log.warn("origin", "assumed", place, message)
+    if end_month != 12 and span == 0 and doubtful and not (plan.dates or date_order(dated)):
+        message = (
+            f"Does {listed(doubtful[:1])} have its day or its month first? Give --dates day-first "
+            "or --dates month-first."
+        )
+        reading.log.ask("date_order", place, message, "intake.dates")
     return read
 
 
 def _fiscal_month(
     valuations: Collection[str],
-    context: Context,
-    end: YearEnd | None,
+    plan: Table,
     place: Place,
     reading: Reading,
 ) -> int:
-    dates = [*moments(valuations).values()] or filter(None, [context.as_of])
+    dates = [*moments(valuations).values()] or filter(None, [plan.when])
     months = {
         (when.month - 2) % 12 + 1 if when.day == 1 else when.month for when in dates if when.month
     }
-    if len(months) == 1 and (end or months != {12}):
+    if len(months) == 1 and (plan.fiscal or months != {12}):
         return months.pop()
-    message = (
-        "Nothing says when the fiscal years end, so June was assumed. If not, give --year-end."
-    )
-    reading.log.warn("origin", "assumed", place, message, setting="intake.year_end_month")
+    message = "In which month do the fiscal years end? Nothing says. For June, give --year-end 6."
+    reading.log.ask("year_end", place, message, "intake.year_end_month")
     return USUAL_FISCAL_END

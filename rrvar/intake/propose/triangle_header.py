@@ -5,7 +5,6 @@ from itertools import pairwise
 
 from rrvar.intake.entries import Reading
 from rrvar.intake.grids.sheet import Cells, Row
-from rrvar.intake.layouts.columns import LABELS, Column, recognised
 from rrvar.intake.meaning.spelling import is_total
 from rrvar.intake.meaning.time_labels import (
     age,
@@ -15,10 +14,13 @@ from rrvar.intake.meaning.time_labels import (
     origin,
     origin_number,
 )
+from rrvar.intake.plan import LABELS
+from rrvar.intake.propose.columns import Headed, recognised
 
 #: Triangles side by side may share these columns, but not the others.
 SHARED_FIELDS = (*LABELS, "entity", "group", "group_name")
-SIDE_FIELDS = (*SHARED_FIELDS, "premium", "accident_year", "currency")
+SIDE_FIELDS = (*SHARED_FIELDS, "premium", "accident_year", "currency", "split")
+FEWEST_WITH_A_SLIP = 5
 
 
 @dataclass
@@ -26,10 +28,9 @@ class Header:
     periods: dict[int, str]  # by column
     calendar: bool
     span: range  # the columns that belong to this triangle
-    sides: list[Column]
+    sides: list[Headed]
     label: int | None  # the column of accident years; found from the rows if it has no header
     left: list[int]  # where to look for it, nearest first
-    texts: Cells = ()  # the header's whole row
     numbered: bool = False  # the years are 1, 2, 3 or have two digits
 
     def label_of(self, cells: Cells) -> str | None:
@@ -46,11 +47,11 @@ class Header:
         if any(origin(row.cells[i] or "") for row in rows for i in self.left):
             return
         for i in self.left if self.label is None else [self.label]:
-            numbers = [origin_number(row.cells[i] or "") for row in rows]
+            numbers = [origin_number(text) for row in rows if (text := row.cells[i])][:3]
             counts = len(numbers) > 1 and all(
-                a is not None and b == (a + 1) % 100 for a, b in pairwise(numbers)
+                a is not None and b in (a + 1, a - 99) for a, b in pairwise(numbers)
             )
-            if counts and (self.label is not None or numbers[0] in (0, 1)):
+            if counts and (self.label is not None or (numbers[0] or 0) <= 1):
                 self.label, self.numbered = i, True
                 return
 
@@ -84,7 +85,7 @@ def triangle_headers(cells: Cells, reading: Reading) -> list[Header]:
         taken = {i for run, _ in runs for i in run}
         taken |= {c.position for c in sides if c.heading.field != "accident_year"}
         left = [i for i in reversed(range(min(periods))) if i not in taken]
-        headers.append(Header(periods, calendar, span, own, label, left, cells))
+        headers.append(Header(periods, calendar, span, own, label, left))
     return headers
 
 
@@ -132,7 +133,10 @@ def _is_regular(periods: dict[int, str], calendar: bool) -> bool:
         years = sorted(when.year for label in periods.values() if (when := moment(label)))
         return all(later - earlier <= 2 for earlier, later in pairwise(years))
     values = sorted(a.value for label in periods.values() if (a := age(label)))
-    steps = {later - earlier for earlier, later in pairwise(values)}
+    # One mistyped age does not hide the header, so that the reader can name it.
+    steps = {
+        b - a for a, b in pairwise(values[:-1] if len(values) >= FEWEST_WITH_A_SLIP else values)
+    }
     return (
         min(steps) in (1, 3, 6, 12)
         and all(step % min(steps) == 0 for step in steps)

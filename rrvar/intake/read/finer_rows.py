@@ -4,18 +4,18 @@ Meaning is settled from a column's header and its distinct values, and Polars do
 """
 
 import re
+import shlex
 from collections.abc import Mapping
 
 import polars as pl
 
-from rrvar.intake.entries import ENTRIES, Reading, first, lookup
-from rrvar.intake.layouts.columns import map_it
-from rrvar.intake.layouts.origin_axis import Axis
+from rrvar.intake.entries import ENTRIES, Reading, Source, first, lookup
 from rrvar.intake.meaning.headers import NOT_PARTS, heading, qualifier
 from rrvar.intake.meaning.spelling import is_number, is_total, words
 from rrvar.intake.meaning.time_labels import moment
 from rrvar.intake.meaning.vocabulary import DIVIDING, NUMBERED_DIVISIONS, PROJECTED, RIVAL
 from rrvar.intake.places import Place, counted, listed, quoted
+from rrvar.intake.read.labels import map_it
 
 #: What identifies an amount, among the columns that a table may have.
 KEY = ("company", "company_name", "line", "statement", "units", "period", "is_prior", "time")
@@ -28,6 +28,7 @@ SUBTOTAL = r"(?i)\b(?:sub-?)?totals?\b"
 WHOLE = re.compile(r"all(?: \w+)?|countrywide|nationwide|combined|overall|consolidated|aggregate")
 #: A total differs from the sum of its parts by rounding only, and is seen to in this many cells.
 TOLERANCE, FEWEST_CELLS = 0.002, 3
+PERIODS = {1: "accident months", 3: "accident quarters", 6: "accident half-years"}
 
 
 def few_values(column: pl.Series) -> list[str]:
@@ -40,35 +41,48 @@ def with_splits(
     rows: pl.DataFrame,
     spare: Mapping[str, str],
     amounts: list[str],
-    axis: Axis,
-    place: Place,
+    source: Source,
     reading: Reading,
     is_movement: bool = False,
-) -> tuple[pl.DataFrame, str | None]:
-    """Rows with `split` where several make one cell, and what such rows are.
+) -> pl.DataFrame:
+    """Rows with `split` where several make one cell. The source learns what such rows are.
 
-    `spare` has the header of each column that is otherwise unused. Those used here are dropped.
+    `spare` has the header of each column, named for its position, that the plan does not name or
+    names as a split. Those used here are dropped.
     """
-    rows = _with_qualifiers(rows, spare, place, reading)
+    place, rows = source.place, _with_qualifiers(rows, spare, source.place, reading)
+    key = [name for name in (*KEY, *LABEL) if name in rows.columns]
     if "claim" in rows.columns:
         rows = rows.filter(~pl.col("claim").str.contains(SUBTOTAL).fill_null(False))
+        rows = rows.drop("claim") if not is_movement and _are_row_ids(rows, key) else rows
     spare = {name: header for name, header in spare.items() if name in rows.columns}
-    is_claims = "claim" in rows.columns or axis.span == 0
-    if not spare and not is_claims and not is_movement and axis.span == 12:
-        return rows, None
-    key = [name for name in (*KEY, *LABEL, "claim") if name in rows.columns]
-    rows = rows.with_columns(cell=pl.struct(key).hash())
-    names = _dividing(rows, spare, amounts, is_claims or is_movement, place)
+    is_claims = "claim" in rows.columns or source.span == 0
+    is_fine = is_claims or is_movement
+    if not spare and not is_fine and source.span == 12:
+        return rows
+    rows = rows.with_columns(cell=pl.struct(*key, *{"claim"} & {*rows.columns}).hash())
+    stated = [str(i) for i, column in source.plan.named.items() if column.field == "split"]
+    names = _dividing(rows, spare, stated, amounts, is_fine, place)
     for name in names:
         rows = _without_totals(rows, name, spare[name], amounts[0], place, reading)
-    if not (names or is_claims or is_movement or axis.span < 12):
-        return rows.drop("cell"), None
+    if not (names or is_fine or source.span < 12):
+        return rows.drop("cell")
     if not is_movement:
-        rows = _without_repeats(rows, names, amounts, is_claims, place, reading)
-    _note(names, spare, axis, is_claims, is_movement, place, reading)
+        rows = _without_repeats(rows, names, amounts, is_claims, source, reading)
+    source.finer = "transactions" if is_movement else "claims" if is_claims else "parts"
+    if what := source.finer if is_fine else PERIODS.get(source.span):
+        reading.log.info("added_up", "assumed", place, f"The {what} were added up by year.")
+    for name in () if is_fine else names:
+        _note_split(spare[name], name in stated, place, reading)
     split = _claim(rows) if "claim" in rows.columns else pl.struct("period", *names).hash()
-    finer = "transactions" if is_movement else "claims" if is_claims else "parts"
-    return rows.with_columns(split=split).drop("cell", *names), finer
+    return rows.with_columns(split=split).drop("cell", *names)
+
+
+def _are_row_ids(rows: pl.DataFrame, key: list[str]) -> bool:
+    """A claim has a row at each valuation. An id that never recurs in a whole history is a cell's."""
+    if "time" not in key or rows.height < FEWEST_CELLS or not rows["claim"].is_unique().all():
+        return False
+    return rows.n_unique(key) == rows.height > rows["period"].n_unique()
 
 
 def _with_qualifiers(
@@ -101,12 +115,21 @@ def _with_qualifiers(
 
 
 def _dividing(
-    rows: pl.DataFrame, spare: Mapping[str, str], amounts: list[str], is_fine: bool, place: Place
+    rows: pl.DataFrame,
+    spare: Mapping[str, str],
+    stated: list[str],
+    amounts: list[str],
+    is_fine: bool,
+    place: Place,
 ) -> list[str]:
     """The fewest columns that tell apart the rows of one cell."""
     cell, names = rows["cell"], list[str]()
     count = cell.n_unique()
-    kinds = {name: _kind(rows, name, header) for name, header in spare.items() if count < len(cell)}
+    kinds = {
+        name: "dividing" if name in stated else _kind(rows, name, header)
+        for name, header in spare.items()
+        if count < len(cell)
+    }
     for kind in ("dividing", "unknown", "rival"):
         for name in (name for name in kinds if kinds[name] == kind and count < len(cell)):
             if kind == "unknown" and not is_fine and "time" not in rows.columns:
@@ -180,16 +203,16 @@ def _without_repeats(
     names: list[str],
     amounts: list[str],
     is_claims: bool,
-    place: Place,
+    source: Source,
     reading: Reading,
 ) -> pl.DataFrame:
     """A claim or part has one row at each valuation. Rows with no claim number are all claims."""
-    own = pl.struct("cell", *names)
+    place, own = source.place, pl.struct("cell", *names)
     if (is_claims and "claim" not in rows.columns) or not rows.select(
         own.is_duplicated().any()
     ).item():
         return rows
-    if reading.options.amounts in ("incremental", "incremental-paid"):
+    if source.plan.amounts in ("incremental", "incremental-paid"):
         message = "Some increments have the same labels. All of them were added up."
         reading.log.warn("duplicate", "kept", place, message)
         return rows
@@ -228,23 +251,14 @@ def _claim(rows: pl.DataFrame) -> pl.Expr:
     return pl.struct(number, *own, *(where if is_reused else ())).hash()
 
 
-def _note(
-    names: list[str],
-    spare: Mapping[str, str],
-    axis: Axis,
-    is_claims: bool,
-    is_movement: bool,
-    place: Place,
-    reading: Reading,
-) -> None:
-    what = {1: "accident months", 3: "accident quarters", 6: "accident half-years"}.get(axis.span)
-    what = "transactions" if is_movement else "claims" if is_claims else what
-    if what:
-        reading.log.info("added_up", "assumed", place, f"The {what} were added up by year.")
-    for name in names if not (is_claims or is_movement) else ():
-        message = f"Rows that differ under {quoted(spare[name])} were added up."
-        if DIVIDING.search(words(spare[name])):
-            reading.log.info("added_up", "assumed", place, message)
-        else:
-            message += " If they are versions of the same amounts, keep the rows of one."
-            reading.log.warn("added_up", "assumed", place, message)
+def _note_split(header: str, is_stated: bool, place: Place, reading: Reading) -> None:
+    if is_stated or DIVIDING.search(words(header)):
+        message = f"Rows that differ under {quoted(header)} were added up."
+        reading.log.info("added_up", "assumed", place, message)
+        return
+    message = (
+        f"Do rows that differ under {quoted(header)} add up? If so, give --set "
+        f"{shlex.quote(f'intake.columns.split={header}')}; if they are separate books, put line or "
+        "company in place of split. If they are versions of the same amounts, keep the rows of one."
+    )
+    reading.log.ask("unknown_split", place, message, "intake.columns")

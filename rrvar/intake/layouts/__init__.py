@@ -1,1 +1,0 @@
-"""Step 2: grids to labelled amounts. Each layout has a reader, which scan.py lists."""

@@ -1,0 +1,314 @@
+"""From files or a frame, by way of a plan, to the Ingest stage's tables."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from rrvar.config.intake import IntakeSettings
+from rrvar.config.run import RunSettings
+from rrvar.data import PANEL
+from rrvar.errors import InputError
+from rrvar.intake.cells.bases import on_one_basis
+from rrvar.intake.cells.books import with_companies
+from rrvar.intake.cells.components import with_components_added
+from rrvar.intake.cells.conventions import reading_of, with_numbers_dated
+from rrvar.intake.cells.editions import CELL, gathered, with_editions
+from rrvar.intake.cells.groups import grouped
+from rrvar.intake.cells.keys import distinct, firsts, in_order, packed
+from rrvar.intake.cells.latest import with_dates, without_rivals
+from rrvar.intake.cells.measures import settled
+from rrvar.intake.cells.premiums import split_premium, with_premium
+from rrvar.intake.cells.restatements import as_then_filed, joined, question_prior_rows
+from rrvar.intake.cells.totals import question_separate_runs
+from rrvar.intake.entries import IS_LOSS, Reading, lookup
+from rrvar.intake.grids.files import input_files, is_shipped_panel, open_sheets
+from rrvar.intake.grids.frames import frame_sheet
+from rrvar.intake.grids.sheet import Sheet
+from rrvar.intake.one_file import Entries, read_planned, read_proposed
+from rrvar.intake.places import Log, Place, Unreadable, listed, quoted
+from rrvar.intake.plan import Plan, Table, load_plan, plan_text, table_text
+from rrvar.intake.propose import EXPECTED, propose_tables
+from rrvar.tables.schema import CELL_KEY, CELL_SOURCES, CELLS, Columns, conform
+
+SOURCES: Columns = {
+    "file": pl.String,
+    "sheet": pl.String,
+    "layout": pl.String,
+    "units": pl.String,
+    "cells": pl.Int64,
+}
+#: For a file that a stored run has read, the options with which it was read.
+Recorded = Mapping[Path, IntakeSettings]
+
+
+class Question(NamedTuple):
+    """`table` is its position in the plan, or None if it is about no one table."""
+
+    table: int | None
+    setting: str
+    message: str
+
+
+@dataclass
+class Outcome:
+    """A plan, and what reading it gave: the Ingest stage's tables, or else an `error`."""
+
+    plan: list[Table] = field(default_factory=list)
+    #: Tables that were found and are not in the plan, each with the reason.
+    left_out: list[tuple[Table, str]] = field(default_factory=list)
+    questions: list[Question] = field(default_factory=list)
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    error: InputError | None = None
+
+    def checked(self) -> dict[str, pl.DataFrame]:
+        if self.error:
+            raise self.error
+        return self.tables
+
+    def text(self) -> str:
+        """The plan as TOML. What is open or left out is in comments, so that nothing settles it."""
+        notes = [f"Cannot be read: {self.error}"] * bool(self.error)
+        notes += [
+            f"Open question: {message}"
+            for message in dict.fromkeys(q.message for q in self.questions)
+        ]
+        rest = (f"Left out: {reason}\n{table_text(table)}" for table, reason in self.left_out)
+        parts = [_comment("\n".join(notes)), plan_text(self.plan), *map(_comment, rest)]
+        return "\n".join(filter(None, parts))
+
+
+@dataclass(frozen=True)
+class File:
+    name: str
+    #: Called once for each reading, so that the reader can release the sheets.
+    open: Callable[[Place, IntakeSettings, Log], list[Sheet]]
+    is_shipped: bool = False
+    recorded: IntakeSettings | None = None
+
+
+def read_files(
+    paths: Sequence[Path | str], settings: RunSettings, recorded: Recorded | None = None
+) -> dict[str, pl.DataFrame]:
+    """Read files and folders; with none, the shipped panel. Questions are left in the findings."""
+    files = files_of(paths, recorded)
+    if len(files) == 1 and files[0].is_shipped and not settings.intake.groups_file:
+        return _shipped(files[0].name, settings)
+    return outcome_of(files, settings).checked()
+
+
+def read_frame(frame: Any, settings: RunSettings, name: str = "frame") -> dict[str, pl.DataFrame]:
+    """Read a Polars or pandas frame by the same rules as a file."""
+    return outcome_of(
+        [File(name, lambda place, *_: [frame_sheet(frame, place)])], settings
+    ).checked()
+
+
+def files_of(paths: Sequence[Path | str], recorded: Recorded | None = None) -> list[File]:
+    """The files under the names by which plans and findings know them."""
+    seen, files = Counter[str](), []
+    for path in input_files(paths) or [PANEL]:
+        seen[name := path.name.encode(errors="replace").decode()] += 1
+        name += f" ({seen[name]})" * (seen[name] > 1)
+        earlier = (recorded or {}).get(path)
+        files.append(File(name, partial(open_sheets, path), is_shipped_panel(path), earlier))
+    return files
+
+
+def outcome_of(files: Sequence[File], settings: RunSettings, plan: Plan | None = None) -> Outcome:
+    """Reads by this plan, or else that of `intake.plan_file`, or else the one that is proposed."""
+    reading, outcome = Reading(settings.intake, settings.line, settings.as_of), Outcome()
+    try:
+        if plan is None and settings.intake.plan_file:
+            plan = load_plan(Path(settings.intake.plan_file).expanduser())
+        outcome.tables = _tables(_each_file(files, plan, reading), files, reading)
+    except InputError as error:
+        outcome.error = error.with_traceback(None)
+    for row in (row for row in reading.log.rows if row["severity"] == "question"):
+        outcome.questions.append(Question(row.get("table"), row["setting"], row["message"]))
+    for index, source in enumerate(reading.tables):
+        # An option's answer that the figures put in question is not the plan's.
+        asked = {q.setting for q in outcome.questions if q.table in (index, None)}
+        keys = dict.fromkeys(key for key in source.given if f"intake.{key}" in asked)
+        outcome.plan.append(source.plan.but(**keys, **({"file": None} if len(files) == 1 else {})))
+    outcome.left_out = reading.left_out
+    return outcome
+
+
+def _comment(text: str) -> str:
+    return "".join(f"# {line}\n" for line in text.splitlines())
+
+
+def _each_file(files: Sequence[File], plan: Plan | None, reading: Reading) -> Iterator[Entries]:
+    planned, waiting = _by_file(plan or [], files), []
+    for file in files:
+        restore = reading.checkpoint()
+        try:
+            yield _read(file, planned, len(files) == 1, reading)
+        except Unreadable as error:
+            if error.setting != "intake.columns" or reading.loss_dates or file is files[-1]:
+                raise
+            restore()
+            waiting.append(file)  # a later file may be the list of its claims
+    yield from (_read(file, planned, False, reading) for file in waiting)
+
+
+def _by_file(plan: Plan, files: Sequence[File]) -> dict[str, list[Table]]:
+    """A plan for one file serves for one file of any name, such as next year's."""
+    names = [file.name for file in files if not file.is_shipped]
+    new = [file.name for file in files if not (file.is_shipped or file.recorded)] or names
+    is_sole = len(new) == 1 and len({table.file for table in plan}) == 1
+    planned: dict[str, list[Table]] = {}
+    for table in plan:
+        if (name := table.file if table.file in names else new[0] if is_sole else None) is None:
+            raise InputError(
+                f"The plan's table {table.range} needs `file` to be one of {listed(names)}.",
+                setting="intake.plan_file",
+            )
+        planned.setdefault(name, []).append(table.but(file=name))
+    return planned
+
+
+def _read(file: File, planned: Mapping[str, Plan], alone: bool, reading: Reading) -> Entries:
+    place, plan = Place(file.name), planned.get(file.name)
+    # The options settle doubts about the user's files, and there are none about the panel.
+    options = IntakeSettings() if file.is_shipped else file.recorded or reading.options
+    if plan is None and file.recorded and options.plan_file:
+        earlier = load_plan(Path(options.plan_file))
+        plan = [t.but(file=file.name) for t in earlier if t.file in (None, file.name)] or None
+    if plan:
+        named = sorted({table.sheet for table in plan if table.sheet})
+        options = options.model_copy(update={"sheets": named})
+    elif planned and not (file.is_shipped or file.recorded):
+        reading.log.warn("unread_file", "left_out", place, "The plan names no table in it.")
+        return None
+    rules = replace(reading, options=options)
+    sheets = file.open(place, options, reading.log)
+    if not file.is_shipped:
+        return (
+            read_planned(plan, sheets, rules)
+            if plan
+            else read_proposed(sheets, place, rules, alone)
+        )
+    known = {"layout": "cas", "units": "thousands", "currency": "USD", "years": "accident"}
+    entries = read_planned(
+        [t.but(**known) for t in propose_tables(sheets, rules)[0]], sheets, rules
+    )
+    reading.tables[-1].layout = "shipped panel"
+    return entries
+
+
+def _shipped(name: str, settings: RunSettings) -> dict[str, pl.DataFrame]:
+    cells = pl.read_parquet(PANEL).with_columns(
+        reported=pl.col("ultimate") - pl.col("bulk"), units=pl.lit("thousands")
+    )
+    places = cells.with_row_index("row", 1).with_columns(file=pl.lit(name))
+    source = {"file": name, "layout": "shipped panel", "units": "thousands", "cells": cells.height}
+    return {
+        "cells": cells,
+        "cell_sources": conform(places, CELL_SOURCES),
+        "sources": pl.DataFrame([source], schema=SOURCES),
+        "intake_findings": Log().frame(),
+        "reading": reading_of(cells, Reading(IntakeSettings(), None, settings.as_of)),
+    }
+
+
+def _tables(
+    read: Iterator[Entries], files: Sequence[File], reading: Reading
+) -> dict[str, pl.DataFrame]:
+    names = [file.name for file in files]
+    entries = _combined([entries for entries in read if entries is not None], names, reading)
+    places = pl.DataFrame(
+        [(i, t.place.file, t.place.sheet, t.layout) for i, t in enumerate(reading.tables)],
+        schema={"table": pl.Int32, "file": pl.String, "sheet": pl.String, "layout": pl.String},
+        orient="row",
+    )
+    sources, companies = _sources(entries, places), _names(entries)
+    cells = gathered(entries, reading)
+    del entries  # several times the size of the cells
+    cells, premium = split_premium(as_then_filed(cells, reading), reading)
+    cells = with_premium(joined(settled(cells, reading), reading), premium)
+    cells = cells.join(companies, on="company", how="left", maintain_order="left")
+    if reading.options.groups_file:
+        cells = grouped(cells, Path(reading.options.groups_file).expanduser(), reading)
+    question_prior_rows(cells, reading)
+    cells = in_order(cells, CELL_KEY)
+    cells = cells.hstack(places.select("file", "sheet")[cells["table"]])
+    conventions = reading_of(cells, reading)
+    recorded = {file.name for file in files if file.recorded}
+    for row in reading.log.rows:
+        is_settled = row.get("file") in recorded or len(recorded) == len(files)
+        if row["severity"] == "question" and is_settled and row["check"] != "part_year":
+            row["severity"] = "warning"
+            row["message"] += " It is read as in the stored run."
+    findings = _with_codes(reading.log.frame(), cells)
+    cells = cells.cast({pl.Categorical: pl.String}).with_columns(units=pl.lit("thousands"))
+    return {
+        "cells": conform(cells, CELLS),
+        "cell_sources": conform(cells, CELL_SOURCES),
+        "sources": sources,
+        "intake_findings": findings,
+        "reading": conventions,
+    }
+
+
+def _combined(frames: list[pl.DataFrame], names: list[str], reading: Reading) -> pl.DataFrame:
+    """All files' entries, each with its company and edition, on one basis and without rivals."""
+    if not any(frame.select(IS_LOSS.any()).item() for frame in frames):
+        raise InputError(
+            f"No table of losses was found in {listed(names)}. {EXPECTED}", setting="intake.columns"
+        )
+    for name, header in reading.mapping.items():
+        if name not in reading.mapped_fields:
+            message = f"No table has the header {quoted(header)}, given for {name}."
+            reading.log.warn("unused_mapping", "kept", None, message, setting="intake.columns")
+    question_separate_runs(reading)
+    entries = with_numbers_dated(with_companies(pl.concat(frames), reading), reading)
+    entries = on_one_basis(with_editions(with_dates(entries, reading), reading), reading)
+    entries = without_rivals(with_components_added(entries, reading), reading)
+    if not entries.select(IS_LOSS.any()).item():
+        message = f"No losses are left to read in {listed(names)}. Supply the book's own losses."
+        raise InputError(" ".join([message, *reading.log.passed_over()]))
+    return entries
+
+
+def _names(entries: pl.DataFrame) -> pl.DataFrame:
+    """Each company's name in its latest edition."""
+    named = firsts(entries, ["company", "company_name", "edition"])
+    counts = named.drop_nulls(["company_name", "edition"]).sort("edition", "count", "company_name")
+    return counts.unique("company", keep="last").select("company", "company_name")
+
+
+def _sources(entries: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
+    """A row for each sheet, which is known here by its first table, the `lead`."""
+    places = places.with_columns(lead=pl.col("table").min().over("file", "sheet"))
+    keys = pl.DataFrame([packed(entries, CELL), places["lead"].gather(entries["table"])])
+    dated = keys.filter(entries["age"].is_not_null()).partition_by("lead", as_dict=True)
+    counts = {lead: distinct(rows["key"]) for (lead,), rows in dated.items()}
+    sheets = (
+        firsts(entries, ["table", "units"])
+        .join(places, on="table")
+        .group_by("file", "sheet", "lead")
+        .agg(
+            pl.col("table").min(),
+            pl.col("layout", "units").cast(pl.String).unique().sort().str.join(", "),
+        )
+        .with_columns(cells=lookup("lead", counts, pl.Int64).fill_null(0))
+    )
+    return conform(sheets.sort("table"), SOURCES)
+
+
+def _with_codes(findings: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+    """A finding made before its file's company had a code gets the code, if there is only one."""
+    sole = cells.group_by("file", "line").agg(pl.col("company").unique())
+    sole = sole.filter(pl.col("company").list.len() == 1)
+    sole = sole.select("file", "line", code=pl.col("company").list.first()).cast(pl.String)
+    return (
+        findings.join(sole, on=["file", "line"], how="left", maintain_order="left")
+        .with_columns(company=pl.coalesce("company", "code"))
+        .drop("code")
+    )
