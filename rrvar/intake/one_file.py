@@ -25,7 +25,7 @@ Entries = pl.DataFrame | None
 
 def read_planned(plan: Plan, sheets: list[Sheet], reading: Reading) -> Entries:
     """The tables of a plan that are in this file. Any fault in one stops the reading."""
-    entries = _amounts(plan, sheets, reading)
+    entries = _amounts(plan, sheets, reading, release=True)
     if entry := first(entries, pl.col("measure") == UNPLACED):
         message = 'the plan does not say what this range holds. Add measure = "paid", or another.'
         raise reading.tables[entry["table"]].place.error(message, "intake.measure")

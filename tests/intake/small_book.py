@@ -55,4 +55,4 @@ def right(*names):
 
 
 def warned(tables):
-    return " ".join(tables["intake_findings"].filter(pl.col("severity") == "warning")["message"])
+    return " ".join(tables["intake_findings"].filter(pl.col("severity") != "info")["message"])

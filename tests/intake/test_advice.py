@@ -90,9 +90,12 @@ EDITS = [
 
 
 def refusal(path):
-    with pytest.raises(InputError) as raised:
-        read_with(path)
-    return str(raised.value)
+    """Why a run would stop, units aside."""
+    try:
+        findings = read_with(path, "--units", "thousands")["intake_findings"]
+    except InputError as error:
+        return str(error)
+    return " ".join(findings.filter(severity="question")["message"])
 
 
 def paid_at_2024(tables):
@@ -105,7 +108,9 @@ def test_a_refusal_names_an_option_that_works(tmp_path, text, advice, typed):
     path = write_text(tmp_path / "a.csv", text)
     assert advice in refusal(path)
     options = advice.replace("HEADER", typed or "").split(" ", 1) + [typed] * (" " not in advice)
-    assert paid_at_2024(read_with(path, *options)) == right("paid")
+    tables = read_with(path, *options, "--units", "thousands")
+    assert paid_at_2024(tables) == right("paid")
+    assert "question" not in tables["intake_findings"]["severity"]
 
 
 @pytest.mark.parametrize(("text", "advice", "edit"), EDITS)

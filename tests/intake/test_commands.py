@@ -51,7 +51,7 @@ def test_a_filled_template_is_read(tmp_path, capsys):
     assert book["Company"]["B1"].data_type == "s"
     book["Company"]["B2"] = "620"
     sheet = book["comauto"]
-    for *_, year, age, _, ultimate, paid, bulk, premium, _ in BOOK.rows():
+    for year, age, _, ultimate, paid, bulk, premium in BOOK[:, 3:10].rows():
         row, column = year - 1992, year - 1997 + age
         for offset, amount in ((0, ultimate), (14, paid), (28, bulk)):
             sheet.cell(row + offset, column, amount * 1000)

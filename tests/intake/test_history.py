@@ -90,7 +90,7 @@ def test_a_join_that_cannot_be_checked_says_so(tmp_path):
 def test_a_change_of_units_is_not_a_restatement(tmp_path, book):
     book.filter(VALUATION <= 2006).write_csv(tmp_path / "a.csv")
     later = book.filter(VALUATION <= 2007).with_columns(pl.col(*AMOUNTS, "reported") * 1000)
-    later.write_csv(tmp_path / "b.csv")
+    later.drop("units").write_csv(tmp_path / "b.csv")
     with pytest.raises(InputError, match=r"b.csv, row 2: .* a.csv, row 2.* different units"):
         read(tmp_path)
 

@@ -69,7 +69,7 @@ def table(tmp_path):
     ],
 )
 def test_a_label_is_understood_in_its_parts(table, header, row, measures, warning):
-    tables = table(long(header, row))
+    tables = table(long(header, row), units="thousands")
     assert totals(tables) == right(*measures)
     assert warning in warned(tables) if warning else not warned(tables)
 

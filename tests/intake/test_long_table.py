@@ -72,7 +72,7 @@ def test_both_cas_editions_and_a_combined_copy_give_the_shipped_cells(tmp_path, 
         (HEAD + "2020,1,9,000,5", "row 2: the row has 5 fields"),
         (HEAD + "2120,1,9,5", "in the future"),
         (HEAD + "2020Q1,1,9,5", "'2020Q1' is part of a year"),
-        (HEAD + "2020,6,9,5\n2020,18,9,6", "no valuation at 31 December"),
+        (HEAD + "2020,6,9,5\n2020,18,9,6\n2020,33,9,7", "33 months, which is neither a year-end"),
         ("AY,age,CY,paid\n2020,1,2020,5\n2020,2,2021,6\n2020,3,2023,7", "row 4: '3' .* not agree"),
         ("AY;age;ultimate;paid\n2020;1;1.234;1", "'1.234' .* Give --decimal"),
         ("AY;age;ultimate;paid\n2020;1;1.5;1,5", "decimal comma, but .* decimal point"),
@@ -125,7 +125,7 @@ def test_a_pivot_table_with_titles_units_and_totals(table):
         ",,,$000,$000,$000,$m\nWC,2020,0,70,50,900,1.5\n,,1,80,60,910,1.5\n,2021,0,75,55,950,2\n"
         "WC Total,,,225,165,2760,5\nSource: ledger"
     )
-    assert tables["cells"].drop("company_name", "is_prior", "bulk", "reported").rows() == [
+    assert tables["cells"].drop("company_name", "is_prior", "bulk", "reported", "units").rows() == [
         ("Acme", "wkcomp", 2020, 1, 900, 50, 1500),
         ("Acme", "wkcomp", 2020, 2, 910, 60, 1500),
         ("Acme", "wkcomp", 2021, 1, 950, 55, 2000),

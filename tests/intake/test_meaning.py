@@ -10,7 +10,7 @@ from rrvar.settings import Settings
 from tests.intake.writers import AMOUNTS, BOOK, LOSSES, found, losses
 
 ULTIMATE, PAID, BULK = map(pl.col, LOSSES)
-FILED = BOOK.drop("reported")
+FILED = BOOK.drop("reported", "units")
 INCREMENTS = PAID - PAID.shift(fill_value=0).over("accident_year")
 
 

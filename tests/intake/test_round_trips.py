@@ -117,7 +117,7 @@ def test_increments_in_dollars(cells, form):
     cells = with_reported(cells.with_columns(pl.col(LOSSES).fill_null(5)))
     year = ["company", "line", "accident_year"]
     steps = pl.col(LOSSES) - pl.col(LOSSES).shift(fill_value=0).over(year)
-    rows = long_rows(cells.drop("reported").with_columns((steps * 1000).round(2)))
+    rows = long_rows(cells.drop("reported", "units").with_columns((steps * 1000).round(2)))
     assert_same(read_back(rows, form, amounts="incremental", units="dollars"), cells)
 
 

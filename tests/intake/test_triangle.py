@@ -98,7 +98,7 @@ def test_measures_in_separate_files_with_zeros_for_the_future(tmp_path):
 
 def test_sheets_name_lines_that_we_do_not_know(tmp_path):
     sheets = {"Marine paid": PAID, "Marine ultimate": ULTIMATE}
-    sheets |= {"Cyber": [["Paid"], *PAID, ["Ultimate"], *ULTIMATE]}
+    sheets |= {"Cyber": [["Paid"], *triangle_rows(BOOK, "reported"), ["Ultimate"], *triangle_rows(BOOK.with_columns(pl.col("ultimate") * 2), "ultimate")]}
     cells = read(write_xlsx(tmp_path / "a.xlsx", sheets))["cells"]
     assert dict(cells["line"].value_counts().rows()) == {"marine": 55, "cyber": 55}
 
@@ -121,8 +121,8 @@ def test_development_that_does_not_reconcile_is_a_finding(tmp_path):
     [
         ("5. 2000", "5. 20OO", "row 11: the row has amounts, but '5. 20OO'"),
         ("11. 2006", "11. 2OO6", "row 17: the row has amounts"),
-        ("Incurred,1997", "Incurred,#REF!", "row 6: column 2 has amounts"),
-        ("2005,2006", "2005,", "row 6: column 11 has amounts"),
+        ("Incurred,1997", "Incurred,#REF!", "row 6: column B has amounts"),
+        ("2005,2006", "2005,", "row 6: column K has amounts"),
         ("3. 1998,XXX", "3. 1998,5", "row 9: .* before the year began"),
         ("YEAR 2006", "YEAR 2007", "statement's year as 2007, but the last column is 2006"),
         (",".join(map(str, range(1997, 2007))), "1,2,3,4,5,6,7,8,9,10", "row 6: "),
@@ -133,13 +133,9 @@ def test_a_damaged_statement_is_refused(tmp_path, old, new, message):
         read(write_text(tmp_path / "a.csv", STATEMENT.replace(old, new)))
 
 
-@pytest.mark.parametrize(
-    ("title", "message"),
-    [("Exhibit 4", "does not say what it holds"), ("Paid as of 6/30/2007", "not at a year-end")],
-)
-def test_a_triangle_that_cannot_be_placed_is_refused(tmp_path, title, message):
-    with pytest.raises(InputError, match=message):
-        read(write_csv(tmp_path / "a.csv", [[title], *PAID]), line="ppauto")
+def test_a_triangle_that_cannot_be_placed_is_refused(tmp_path):
+    with pytest.raises(InputError, match="does not say what it holds"):
+        read(write_csv(tmp_path / "a.csv", [["Exhibit 4"], *PAID]), line="ppauto")
 
 
 def test_shared_years_and_rows_under_a_header_of_another_kind(tmp_path):

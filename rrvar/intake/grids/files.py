@@ -70,9 +70,13 @@ def _in_folder(folder: Path) -> list[Path]:
     def refuse(error: OSError) -> None:
         raise InputError(f"{error.filename}: {error.strerror}. Check that you may read it.")
 
+    if _is_home(folder):
+        raise InputError(f"{folder} is a home, whose files are earlier runs'. Name your own files.")
     files = []
     for parent, folders, names in os.walk(folder, onerror=refuse):
-        folders[:] = sorted(n for n in folders if not n.startswith((".", "__MACOSX", "rrvar-home")))
+        folders[:] = sorted(
+            n for n in folders if not (n.startswith((".", "__MACOSX")) or _is_home(Path(parent, n)))
+        )
         files += [
             Path(parent, name)
             for name in sorted(names)
@@ -82,6 +86,13 @@ def _in_folder(folder: Path) -> list[Path]:
     if not files:
         raise InputError(f"{folder}: the folder holds no file ending in {', '.join(READ)}.")
     return files
+
+
+def _is_home(folder: Path) -> bool:
+    """A home keeps copies of earlier inputs, which may be another client's."""
+    return (folder / "ledger.jsonl").exists() or all(
+        (folder / n).is_dir() for n in ("runs", "locks")
+    )
 
 
 def _check_file(path: Path) -> None:

@@ -17,16 +17,28 @@ def read_parquet(content: bytes, place: Place) -> Sheet:
     try:
         shape = pyarrow.parquet.read_metadata(io.BytesIO(content))
         Budget().spend(place, shape.num_rows, shape.num_columns)
-        expanded = sum(shape.row_group(i).total_byte_size for i in range(shape.num_row_groups))
-        if expanded > limits.MAX_EXPANDED_BYTES:
-            raise place.error(
-                f"the file expands to {expanded / 1e6:,.0f} MB, over the limit of "
-                f"{limits.MAX_EXPANDED_BYTES / 1e6:,.0f} MB. Split it by line or year."
-            )
+        groups = map(shape.row_group, range(shape.num_row_groups))
+        _require_small(sum(group.total_byte_size for group in groups), place)
         frame = pl.read_parquet(io.BytesIO(content))
-    except (OSError, ValueError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+    except InputError:
+        raise
+    except (Exception, pl.exceptions.PanicException) as error:  # damage can raise anything
         raise place.error("the Parquet file is damaged or cut short. Write it again.") from error
+    # A text that repeats is stored once, in the file and in the frame, until it is worked on.
+    texts = frame.select(pl.selectors.string(include_categorical=True).cast(pl.String))
+    sizes = [text.str.len_bytes() for text in texts] + [
+        b.bin.size() for b in frame.select(pl.col(pl.Binary))
+    ]
+    _require_small(sum(size.cast(pl.Int64).sum() for size in sizes), place)
     return frame_sheet(frame, place)
+
+
+def _require_small(expanded: float, place: Place) -> None:
+    if expanded > limits.MAX_EXPANDED_BYTES:
+        raise place.error(
+            f"the file expands to {expanded / 1e6:,.0f} MB, over the limit of "
+            f"{limits.MAX_EXPANDED_BYTES / 1e6:,.0f} MB. Split it by line or year."
+        )
 
 
 def frame_sheet(frame: Any, place: Place) -> Sheet:

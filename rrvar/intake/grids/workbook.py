@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
@@ -12,12 +12,40 @@ from typing import Any
 from rrvar.errors import InputError
 from rrvar.intake import limits
 from rrvar.intake.grids.sheet import Budget, Row, Sheet, cell_text, from_rows
+from rrvar.intake.meaning.headers import heading
+from rrvar.intake.meaning.time_labels import SERIALS
+from rrvar.intake.meaning.units import SIZES, units_within
 from rrvar.intake.places import Log, Place, listed
+from rrvar.intake.plan import TIMES
 
 #: Stands in a cell whose formula has no stored result, so that it cannot pass for a blank.
 UNCALCULATED = "=formula"
-NO_RESULT = re.compile(rb"(?:</f>|<f[^<>]*/>)(?:<v ?/>|<v></v>)?</c>")
+FORMULA_END = rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)"
+#: What a sheet's XML may show, which openpyxl's quick reader does not tell.
+SIGNS = {
+    "formula": re.compile(FORMULA_END),
+    "no result": re.compile(FORMULA_END + rb"(?:<[\w:]*v ?/>|<[\w:]*v></[\w:]*v>)?</[\w:]*c>"),
+    "result": re.compile(FORMULA_END + rb"<[\w:]*v>(?!0?<)"),
+    "hidden": re.compile(rb' hidden="(?:1|true)"'),
+    "far": re.compile(rb' r="[A-Z]{3}\d'),
+}
+#: The namespaces of Strict Open XML, and a cell with only a format, which widens its row.
+STRICT = {
+    b"http://purl.oclc.org/ooxml/spreadsheetml/main": b"spreadsheetml/2006/main",
+    b"http://purl.oclc.org/ooxml/officeDocument/relationships": b"officeDocument/2006/relationships",
+}
+EMPTY_CELL = re.compile(rb'<(?:\w+:)?c r="[^<>]*/>')
+HIDDEN_ROWS = (
+    "Some rows or columns are hidden. They are read like the rest, so totals include them."
+)
 EXCEL_ROWS = 1_048_576
+#: Days from Excel's usual first date to that of the 1904 system.
+DAYS_TO_1904 = 1462
+#: Only this many rows of a sheet are searched for its units and its headers of dates.
+TITLE_ROWS = 40
+
+#: A cell's value and its number format.
+Formatted = tuple[object, str | None]
 
 
 def read_xlsx(content: bytes, place: Place, wanted: Sequence[str], log: Log) -> list[Sheet]:
@@ -29,34 +57,47 @@ def read_xlsx(content: bytes, place: Place, wanted: Sequence[str], log: Log) -> 
         )
 
     with _explained(place):
-        formulas = load(data_only=False) if _inspect(content, place) else None
+        signs = _inspect(content, place)
+        content = _plain(content) if signs & {"strict", "far"} else content
+        # A program that writes formulas without calculating them stores 0 for each.
+        are_zeros = signs >= {"formula", "recalculate"} and "result" not in signs
+        formulas = load(data_only=False) if are_zeros or "no result" in signs else None
         book, budget, sheets = load(data_only=True), Budget(), []
         visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
         for name in _chosen(visible, wanted, place, log):
             at = Place(place.file, name)
-            rows = _xlsx_rows(book[name], formulas[name] if formulas else None, at, log)
-            sheets.append(from_rows(at, rows, budget))
-        return sheets
+            cells = _xlsx_cells(book[name], formulas[name] if formulas else None, are_zeros, at)
+            sheets.append(from_rows(at, _as_shown(cells, book.epoch.year == 1904, at, log), budget))
+    if "hidden" in signs:
+        log.warn("hidden_rows", "kept", place, HIDDEN_ROWS)
+    return sheets
 
 
 def read_xls(content: bytes, place: Place, wanted: Sequence[str], log: Log) -> list[Sheet]:
     import xlrd
 
-    def text(cell: Any) -> str | None:
+    def formatted(cell: Any) -> Formatted:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            return cell_text(xlrd.xldate_as_datetime(cell.value, book.datemode))
+            return xlrd.xldate_as_datetime(cell.value, book.datemode), None
         if cell.ctype == xlrd.XL_CELL_ERROR:
-            return str(xlrd.error_text_from_code[cell.value])
-        return cell_text(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
+            return str(xlrd.error_text_from_code[cell.value]), None
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            shown = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            return cell.value, shown and shown.format_str
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value or None, None
 
     with _explained(place):
-        book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+        book = xlrd.open_workbook(
+            file_contents=content, logfile=io.StringIO(), ragged_rows=True, formatting_info=True
+        )
         visible = {sheet.name: not sheet.visibility for sheet in book.sheets()}
         budget, sheets = Budget(), []
         for name in _chosen(visible, wanted, place, log):
-            numbered = enumerate(book.sheet_by_name(name).get_rows(), 1)
-            rows = (Row(number, [text(cell) for cell in cells]) for number, cells in numbered)
-            sheets.append(from_rows(Place(place.file, name), rows, budget))
+            at, sheet = Place(place.file, name), book.sheet_by_name(name)
+            cells = (map(formatted, row) for row in sheet.get_rows())
+            sheets.append(from_rows(at, _as_shown(cells, bool(book.datemode), at, log), budget))
+            if any(row.hidden for row in sheet.rowinfo_map.values()):
+                log.warn("hidden_rows", "kept", at, HIDDEN_ROWS)
         return sheets
 
 
@@ -75,8 +116,8 @@ def _explained(place: Place) -> Iterator[None]:
         ) from error
 
 
-def _inspect(content: bytes, place: Place) -> bool:
-    """Refuse what is not a workbook or is too large. True if a formula may lack its result."""
+def _inspect(content: bytes, place: Place) -> set[str]:
+    """Refuses what is not a workbook or is too large, and returns the signs that it shows."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         names = archive.namelist()
         # zipfile never yields more of a member than its declared size.
@@ -86,23 +127,33 @@ def _inspect(content: bytes, place: Place) -> bool:
                 f"the workbook expands to {expanded / 1e6:,.0f} MB, over the limit of "
                 f"{limits.MAX_EXPANDED_BYTES / 1e6:,.0f} MB. Save the data as CSV or Parquet."
             )
-        if not any(re.fullmatch(r"xl/workbook\d*\.xml", name) for name in names):
+        if not (main := [name for name in names if re.fullmatch(r"xl/workbook\d*\.xml", name)]):
             raise place.error(
                 "this is a zip archive, or a spreadsheet in a format that is not read (.ods, "
                 ".xlsb, .numbers). Unpack it, or save it as .xlsx."
             )
-        sheets = (name for name in names if name.startswith("xl/worksheets/"))
-        return any(_lacks_result(archive, name) for name in sheets)
+        whole = archive.read(main[0])
+        found = {"strict"} if any(name in whole for name in STRICT) else set()
+        found |= {"recalculate"} if b'fullCalcOnLoad="1"' in whole else set()
+        for name in (name for name in names if name.startswith("xl/worksheets/")):
+            with archive.open(name) as member:
+                tail = b""
+                while block := member.read(1 << 22):
+                    text, tail = tail + block, block[-200:]
+                    found |= {sign for sign in SIGNS.keys() - found if SIGNS[sign].search(text)}
+        return found
 
 
-def _lacks_result(archive: zipfile.ZipFile, name: str) -> bool:
-    with archive.open(name) as member:
-        tail = b""
-        while block := member.read(1 << 22):
-            if NO_RESULT.search(tail + block):
-                return True
-            tail = block[-200:]
-    return False
+def _plain(content: bytes) -> bytes:
+    """The workbook in the usual namespaces, and without cells that hold only a format."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(copy, "w") as new:
+        for name in old.namelist():
+            part = EMPTY_CELL.sub(b"", old.read(name))
+            for strict, usual in STRICT.items():
+                part = part.replace(strict, b"http://schemas.openxmlformats.org/" + usual)
+            new.writestr(name, part)
+    return copy.getvalue()
 
 
 def _chosen(visible: dict[str, bool], wanted: Sequence[str], place: Place, log: Log) -> list[str]:
@@ -111,7 +162,7 @@ def _chosen(visible: dict[str, bool], wanted: Sequence[str], place: Place, log: 
         names = [name for name in visible if name.strip().casefold() in asked]
         if not names:
             raise place.error(
-                f"no sheet is named {listed(wanted)}. Give --sheet one of {listed(visible)}.",
+                f"no sheet is named {listed(wanted)}. It has {listed(visible)}.",
                 setting="intake.sheets",
             )
         if len(names) < len(asked):
@@ -125,28 +176,49 @@ def _chosen(visible: dict[str, bool], wanted: Sequence[str], place: Place, log: 
     return [name for name, shown in visible.items() if shown]
 
 
-def _xlsx_rows(values: Any, formulas: Any, place: Place, log: Log) -> Iterator[Row]:
+def _xlsx_cells(
+    values: Any, formulas: Any, are_zeros: bool, place: Place
+) -> Iterator[Iterable[Formatted]]:
+    def formatted(cell: Any, written: Any = None) -> Formatted:
+        if written and written.data_type == "f" and cell.data_type == "n":
+            if cell.value is None or are_zeros:
+                return UNCALCULATED, None
+        return cell.value, cell.number_format if type(cell.value) in (int, float) else None
+
     for sheet in filter(None, (values, formulas)):
         sheet.reset_dimensions()  # many programs store wrong ones
     sources = formulas.iter_rows() if formulas else None
-    rescaled = False
     for number, cells in enumerate(values.iter_rows(), 1):
         if number > EXCEL_ROWS:
             raise place.error(f"more than Excel's {EXCEL_ROWS:,} rows. Save it again from Excel.")
-        written = next(sources) if sources else None
+        yield map(formatted, cells, next(sources)) if sources else map(formatted, cells)
+
+
+def _as_shown(
+    rows: Iterable[Iterable[Formatted]], is_1904: bool, place: Place, log: Log
+) -> Iterator[Row]:
+    """Amounts as their formats show them, and dates without a format as the usual serial numbers."""
+    stated, dates, rescaled = set[float | None](), set[int](), False
+    for number, cells in enumerate(rows, 1):
         texts: list[str | None] = []
-        for column, cell in enumerate(cells):
-            value = cell.value
-            if value is None and written and written[column].data_type == "f":
-                value = UNCALCULATED if cell.data_type == "n" else None
-            elif type(value) in (int, float) and (scale := _shown_in(cell.number_format)) > 1:
-                if not rescaled:
-                    message = (
-                        f"A number format shows amounts divided by {scale:,}. They are read as "
-                        "shown, since that is what a title's units describe."
-                    )
-                    log.warn("scaled_format", "assumed", place.at(number), message)
-                value, rescaled = value / scale, True
+        for column, (value, shown) in enumerate(cells):
+            if isinstance(value, str) and number <= TITLE_ROWS:
+                stated.add(SIZES.get(units_within(value) or ""))
+                said = heading(value) if is_1904 else None
+                dates |= {column} if said and said.field in ("accident_year", *TIMES) else set()
+            elif shown and isinstance(value, int | float):
+                scale, has_suffix = _shown_in(shown)
+                if column in dates and int(value) in SERIALS:
+                    value += DAYS_TO_1904
+                # A suffix such as K undoes the division, unless a title gives those units too.
+                elif scale > 1 and (not has_suffix or scale in stated):
+                    if not rescaled:
+                        message = (
+                            f"A number format shows amounts divided by {scale:,}. They are read "
+                            "as shown, since that is what a title's units describe."
+                        )
+                        log.warn("scaled_format", "assumed", place.at(number), message)
+                    value, rescaled = value / scale, True
             texts.append(cell_text(value))
         while texts and texts[-1] is None:
             texts.pop()
@@ -155,8 +227,11 @@ def _xlsx_rows(values: Any, formulas: Any, place: Place, log: Log) -> Iterator[R
 
 
 @lru_cache(maxsize=256)
-def _shown_in(number_format: str | None) -> int:
-    """Each comma that ends a format divides by 1,000. A suffix such as "K" undoes that."""
-    positive = (number_format or "").split(";")[0]
-    commas = re.search(r"[0#](,+)[^0#a-zA-Z]*$", positive)
-    return 1000 ** len(commas[1]) if commas else 1
+def _shown_in(number_format: str) -> tuple[int, bool]:
+    """Each comma that ends a format divides by 1,000. Also whether a suffix then says so."""
+    positive = re.sub(r"\[[^\]]*\]", "", number_format.split(";")[0])
+    commas = re.search(r"[0#](,+)([^0#]*)$", positive)
+    suffix = (
+        re.search(r"\b(?:k|m+|mn|mil\w*|mio|bn?|th\w*|tsd)\b", commas[2], re.I) if commas else None
+    )
+    return 1000 ** len(commas[1]) if commas else 1, suffix is not None

@@ -134,7 +134,7 @@ def origin(text: str) -> Origin | None:
 @lru_cache(maxsize=4096)
 def age(text: str) -> Age | None:
     if plain(text) == "n":  # beside N+1 and N+2
-        return Age(0, "")
+        return Age(0.0, "")
     match = AGE.fullmatch(plain(text)) if len(text) <= 30 else None
     if match is None:
         return None

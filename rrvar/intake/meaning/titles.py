@@ -251,7 +251,8 @@ def _from_prose(text: str, columns: Mapping[str, str]) -> Context:
         filer = CODE.sub("", statement["name"]).replace("()", "").strip(" ,;")
         year = int(statement["when"][-4:])
         return Context(company, filer or None, statement_year=year)
-    name, text = _insurer(text)
+    mapped = mapped_heading(text, columns)
+    name, text = (None, text) if mapped and mapped.rank < 0 else _insurer(text)
     spoken, mapped = words(text), mapped_heading(text, columns)
     measure = mapped if mapped and mapped.rank < 0 else measure_within(text)
     # A sentence that mentions "net" or "ceded" is a remark, not a heading over what follows.

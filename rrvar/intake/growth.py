@@ -1,0 +1,124 @@
+"""Carries a plan from one workbook to the next of its shape, whose tables have grown and moved."""
+
+from collections.abc import Callable, Sequence
+from difflib import SequenceMatcher
+from typing import Any
+
+from rrvar.intake.grids.sheet import Sheet
+from rrvar.intake.meaning.spelling import is_number
+from rrvar.intake.meaning.time_labels import origin, origin_number, period
+from rrvar.intake.meaning.titles import context_of
+from rrvar.intake.plan import Area, Column, Plan, Table, date_text, letter, position_of
+from rrvar.intake.propose.walk import TITLE_ROWS
+
+#: Rows are matched down to this one. A longer table is an export, which grows only at its foot.
+MATCHED_ROWS = 2_000
+
+Moves = Callable[[int], int]
+
+
+def grown(plan: Plan, before: Sequence[Sheet], after: Sequence[Sheet]) -> list[Table]:
+    """The plan of the sheets `before`, for those `after`. A table whose sheet is gone is unchanged."""
+    tables = []
+    for table in plan:
+        old, new = _sheet_of(table, before), _sheet_of(table, after)
+        tables.append(_grown(table, old, new) if old and new else table)
+    return tables
+
+
+def _sheet_of(table: Table, sheets: Sequence[Sheet]) -> Sheet | None:
+    named = [s for s in sheets if s.place.sheet == table.sheet or len(sheets) == 1]
+    alike = [sheet for sheet in named if sheet.place.file == table.file] or named
+    return alike[0] if len(alike) == 1 else None
+
+
+def _grown(table: Table, old: Sheet, new: Sheet) -> Table:
+    area, is_across = table.area, table.layout == "across"
+    row = _moves(*(_rows(sheet) for sheet in (old, new)))
+    top = area.top if table.header is None else table.header
+    headers = [s.texts(n).get(n, {}) for s, n in ((old, top), (new, row(top)))]
+    column = _moves(*([h.get(i) for i in range(max(h, default=0) + 1)] for h in headers))
+    left, right = column(area.left), column(area.right)
+    right = left + area.right - area.left if right < left else right
+    is_bare = table.first_year is not None and table.header is None
+    if table.layout not in ("long", "cas", "claims") and right > left:
+        goes_on = is_number if is_bare else origin if is_across else period
+        taken = {column(i) for i in table.named} if not is_across else set()
+        while right + 1 not in taken and goes_on(headers[1].get(right + 1, "")):
+            right += 1
+    bottom = _bottom(table, new, Area(row(area.top), left, row(area.bottom), right), column)
+    keys: dict[str, Any] = {
+        "file": table.file and new.place.file,
+        "sheet": new.place.sheet,
+        "range": str(Area(row(area.top), left, bottom, right)),
+        "header": table.header and row(table.header),
+        "rows": {str(row(int(n))): _undated(said) for n, said in table.rows.items()},
+        "columns": {letter(column(position_of(k))): _undated(c) for k, c in table.columns.items()},
+    }
+    if table.times:
+        times = Area.of(table.times)
+        start, at = row(times.top), column(times.left)
+        more = bottom - row(area.top) - (area.bottom - area.top)
+        keys["times"] = str(Area(start, at, start + times.bottom - times.top + more, at))
+    if table.prior:
+        cell = Area.of(table.prior)
+        texts = new.texts(row(cell.top)).get(row(cell.top), {})
+        at = max((i for i, text in texts.items() if is_number(text)), default=cell.left)
+        keys["prior"] = f"{letter(at)}{row(cell.top)}"
+    if table.first_year and bottom - row(area.top) == area.bottom - area.top:
+        # As long as before: either another quarter of the same year, or the oldest year has gone.
+        firsts = [
+            s.texts(n).get(n, {}).get(i)
+            for s, n, i in ((old, area.top + 1, area.left), (new, row(area.top), left))
+        ]
+        keys["first_year"] = table.first_year + (firsts[0] == firsts[1])
+    # Last time's dates are never this time's.
+    titles = new.texts(max(row(top) - TITLE_ROWS, 0), row(top) - 1).values()
+    said = context_of(([*texts.values()] for texts in titles), {})
+    keys["valued"] = date_text(said.as_of) if table.valued else None
+    keys["statement_year"] = said.statement_year if table.statement_year else None
+    return table.but(**keys)
+
+
+def _undated(column: Column) -> Column:
+    return column.model_copy(update={"valued": None})
+
+
+def _rows(sheet: Sheet) -> list[Any]:
+    """What each row is known by: its first two texts, which in a triangle never change."""
+    texts = sheet.texts(0, MATCHED_ROWS)
+    return [tuple(texts.get(n, {}).values())[:2] for n in range(max(texts, default=0) + 1)]
+
+
+def _moves(old: Sequence[Any], new: Sequence[Any]) -> Moves:
+    """Where each position has gone. One that has changed keeps its place after the last match."""
+    steps = SequenceMatcher(None, old, new, autojunk=False).get_opcodes()
+
+    def moved(position: int) -> int:
+        for _, start, stop, new_start, new_stop in steps:
+            if start <= position < stop:
+                return min(new_start + position - start, max(new_stop - 1, new_start))
+        return position + len(new) - len(old)
+
+    return moved
+
+
+def _bottom(table: Table, sheet: Sheet, area: Area, column: Moves) -> int:
+    """The last of the rows that go on from the table's, without a gap, with a year and an amount."""
+    named = {} if table.layout == "across" else table.named
+    years = [column(i) for i, c in named.items() if c.field in ("accident_year", "transaction")]
+    label, bottom = years[0] if years else area.left, min(area.bottom, area.top + 1)
+    is_year = (
+        period if table.layout == "across" else lambda t: origin(t) or origin_number(t) is not None
+    )
+    for number, *texts in (
+        sheet.between(bottom + 1, 10**7).select("row", *sheet.grid.columns[:-2]).iter_rows()
+    ):
+        goes_on = number == bottom + 1 and any(map(is_number, texts[area.left : area.right + 1]))
+        if not (goes_on and (table.first_year or is_year(texts[label] or ""))):
+            if number > area.bottom:
+                break
+            if not (table.layout == "across" or any(texts[area.left : area.right + 1])):
+                continue
+        bottom = number
+    return bottom
