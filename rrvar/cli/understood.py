@@ -16,11 +16,12 @@ LISTED_ROWS, LISTED_OF_A_KIND = 30, 5
 
 
 def warnings(findings: pl.DataFrame) -> list[str]:
-    return _findings(findings.filter(pl.col("severity") == "warning"), everything=False)
+    return _findings(findings.filter(pl.col("severity") != "info"), everything=False)
 
 
 def print_summary(tables: Tables, everything: bool) -> None:
-    findings = tables["findings"]
+    is_question = pl.col("severity") == "question"
+    findings, questions = (tables["findings"].filter(own) for own in (~is_question, is_question))
     books, cells = tables["books"], tables["cells"]
     severe = findings.filter(pl.col("severity") == "warning")
     sources, as_of = tables["sources"], tables["valuation"]["as_of"][0]
@@ -37,6 +38,9 @@ def print_summary(tables: Tables, everything: bool) -> None:
         f"{counted(findings.height, 'finding')}, {counted(severe.height, 'warning')} among them.",
         *(f"  {line}" for line in _findings(findings, everything)),
     ]
+    if questions.height:
+        lines += ["", f"{counted(questions.height, 'question')} to settle before a run:"]
+        lines += [f"  {line}" for line in _findings(questions, everything)]
     encoding = sys.stdout.encoding or "utf-8"
     print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
 
@@ -94,9 +98,9 @@ def _books(books: pl.DataFrame, cells: pl.DataFrame, as_of: int) -> list[list[st
                     + [f"{book['first']}-{book['last']}"] * bool(book["first"])
                 ),
                 str(book["valued"]),
-                _amount(book["paid"] if book["has_paid"] else None),
+                _amount(book["paid"] if book["has_paid"] and book["valued"] >= as_of else None),
                 _amount(book["reported"]),
-                _amount(book["reserve"]),
+                _amount(book["reserve"] if book["valued"] >= as_of else None),
             ]
             for book in rows.iter_rows(named=True)
         ),

@@ -18,7 +18,7 @@ Moves = Callable[[int], int]
 
 
 def grown(plan: Plan, before: Sequence[Sheet], after: Sequence[Sheet]) -> list[Table]:
-    """The plan of the sheets `before`, for those `after`. A table whose sheet is gone is unchanged."""
+    """The plan of the sheets `before`, for those `after`. A table with no sheet is unchanged."""
     tables = []
     for table in plan:
         old, new = _sheet_of(table, before), _sheet_of(table, after)
@@ -104,7 +104,7 @@ def _moves(old: Sequence[Any], new: Sequence[Any]) -> Moves:
 
 
 def _bottom(table: Table, sheet: Sheet, area: Area, column: Moves) -> int:
-    """The last of the rows that go on from the table's, without a gap, with a year and an amount."""
+    """The last of the rows that go on from the table's, each with a year and an amount."""
     named = {} if table.layout == "across" else table.named
     years = [column(i) for i, c in named.items() if c.field in ("accident_year", "transaction")]
     label, bottom = years[0] if years else area.left, min(area.bottom, area.top + 1)

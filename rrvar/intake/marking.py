@@ -9,8 +9,9 @@ import polars as pl
 from rrvar.config.run import RunSettings
 from rrvar.intake.entries import Reading
 from rrvar.intake.grids.sheet import Sheet
+from rrvar.intake.growth import grown
 from rrvar.intake.places import Log, Place
-from rrvar.intake.plan import Area, Plan, Table
+from rrvar.intake.plan import Area, Plan, Table, load_plan
 from rrvar.intake.propose import propose_tables
 from rrvar.intake.reading import File, Outcome, files_of, outcome_of
 
@@ -34,7 +35,7 @@ def outcome_for(
 
 
 def table_for(sheet: Sheet, area: Area, settings: RunSettings) -> Table:
-    """What a marked range seems to hold: the one table that is proposed in it, or else a bare one."""
+    """What a marked range seems to hold: the one table proposed in it, or else a bare one."""
     outside = [name for name in sheet.grid.columns[:-2] if int(name) not in area.columns]
     grid = sheet.between(area.top, area.bottom).with_columns(
         **dict.fromkeys(outside, pl.lit(None, pl.String))
@@ -43,3 +44,11 @@ def table_for(sheet: Sheet, area: Area, settings: RunSettings) -> Table:
     found = tables or [doubt.table for doubt in doubts if doubt.table.columns]
     bare = Table(file=sheet.place.file, sheet=sheet.place.sheet, range=str(area))
     return found[0] if len(found) == 1 else bare
+
+
+def carried_over(
+    before: Sequence[Path], earlier: RunSettings, after: Sequence[Path], settings: RunSettings
+) -> list[Table]:
+    """The plan of the files `before`, with its ranges grown to fit those `after`."""
+    plan = load_plan(Path(earlier.intake.plan_file or ""))
+    return grown(plan, sheets_of(before, earlier), sheets_of(after, settings))

@@ -13,6 +13,7 @@ from rrvar.intake.cells.year_ends import at_year_ends, dated
 from rrvar.intake.entries import IS_LOSS, UNPLACED, Reading, first
 from rrvar.intake.grids.sheet import Sheet
 from rrvar.intake.meaning.spelling import is_number
+from rrvar.intake.meaning.time_labels import origin, period
 from rrvar.intake.places import Place, Unreadable, listed
 from rrvar.intake.plan import Plan, Table
 from rrvar.intake.propose import EXPECTED, Doubt, propose_tables
@@ -25,6 +26,16 @@ Entries = pl.DataFrame | None
 
 def read_planned(plan: Plan, sheets: list[Sheet], reading: Reading) -> Entries:
     """The tables of a plan that are in this file. Any fault in one stops the reading."""
+    beyond = [_row_beyond(table, _sheet_of(table, sheets)) for table in plan]
+    for table, row in zip(plan, beyond, strict=True):
+        if row and not (table.valued or reading.options.valued or reading.as_of):
+            message = (
+                f"The table goes on beneath the plan's range {table.range}. Is the plan that of an "
+                "earlier file? If so, extend it, or use `rrvar check --plan-from RUN`. If the rest "
+                "is not wanted, give the date of the range's latest amounts with --valued."
+            )
+            place = Place(table.file or "", table.sheet, row)
+            reading.log.ask("short_range", place, message, "intake.plan_file")
     entries = _amounts(plan, sheets, reading, release=True)
     if entry := first(entries, pl.col("measure") == UNPLACED):
         message = 'the plan does not say what this range holds. Add measure = "paid", or another.'
@@ -120,6 +131,17 @@ def _last_row(table: Table, sheets: list[Sheet]) -> list[str]:
     return [text for i, text in row.items() if i in area.columns and is_number(text)][:2] or [
         str(table)
     ]
+
+
+def _row_beyond(table: Table, sheet: Sheet) -> int | None:
+    """The row just beneath the range, if it has amounts, and a year where the range has them."""
+    area, named = table.area, table.named.items()
+    label = next((i for i, column in named if column.field == "accident_year"), area.left)
+    row = sheet.texts(area.bottom + 1).get(area.bottom + 1, {})
+    has_amounts = any(is_number(row.get(i)) for i in area.columns if i != label or table.first_year)
+    is_dated = period if table.layout == "across" else origin
+    goes_on = is_number(row.get(label)) if table.first_year else is_dated(row.get(label, ""))
+    return area.bottom + 1 if has_amounts and goes_on else None
 
 
 def _sheet_of(table: Table, sheets: list[Sheet]) -> Sheet:

@@ -42,8 +42,13 @@ SOURCES: Columns = {
     "units": pl.String,
     "cells": pl.Int64,
 }
-#: For a file that a stored run has read, the options with which it was read.
-Recorded = Mapping[Path, IntakeSettings]
+
+
+class Recorded(NamedTuple):
+    """How a stored run read a file: with these options, and by these tables if it had a plan."""
+
+    options: IntakeSettings
+    plan: Plan = ()
 
 
 class Question(NamedTuple):
@@ -88,11 +93,13 @@ class File:
     #: Called once for each reading, so that the reader can release the sheets.
     open: Callable[[Place, IntakeSettings, Log], list[Sheet]]
     is_shipped: bool = False
-    recorded: IntakeSettings | None = None
+    recorded: Recorded | None = None
 
 
 def read_files(
-    paths: Sequence[Path | str], settings: RunSettings, recorded: Recorded | None = None
+    paths: Sequence[Path | str],
+    settings: RunSettings,
+    recorded: Mapping[Path, Recorded] | None = None,
 ) -> dict[str, pl.DataFrame]:
     """Read files and folders; with none, the shipped panel. Questions are left in the findings."""
     files = files_of(paths, recorded)
@@ -108,7 +115,9 @@ def read_frame(frame: Any, settings: RunSettings, name: str = "frame") -> dict[s
     ).checked()
 
 
-def files_of(paths: Sequence[Path | str], recorded: Recorded | None = None) -> list[File]:
+def files_of(
+    paths: Sequence[Path | str], recorded: Mapping[Path, Recorded] | None = None
+) -> list[File]:
     """The files under the names by which plans and findings know them."""
     seen, files = Counter[str](), []
     for path in input_files(paths) or [PANEL]:
@@ -145,7 +154,13 @@ def _comment(text: str) -> str:
 
 def _each_file(files: Sequence[File], plan: Plan | None, reading: Reading) -> Iterator[Entries]:
     planned, waiting = _by_file(plan or [], files), []
+    # A plan that came with the history says nothing of a new year's files.
+    is_open = not plan or any(file.recorded for file in files)
     for file in files:
+        if not (is_open or file.is_shipped or file.name in planned):
+            message = "The plan names no table in it."
+            reading.log.warn("unread_file", "left_out", Place(file.name), message)
+            continue
         restore = reading.checkpoint()
         try:
             yield _read(file, planned, len(files) == 1, reading)
@@ -160,32 +175,28 @@ def _each_file(files: Sequence[File], plan: Plan | None, reading: Reading) -> It
 def _by_file(plan: Plan, files: Sequence[File]) -> dict[str, list[Table]]:
     """A plan for one file serves for one file of any name, such as next year's."""
     names = [file.name for file in files if not file.is_shipped]
-    new = [file.name for file in files if not (file.is_shipped or file.recorded)] or names
-    is_sole = len(new) == 1 and len({table.file for table in plan}) == 1
+    is_sole = len(names) == 1 and len({table.file for table in plan}) == 1
     planned: dict[str, list[Table]] = {}
     for table in plan:
-        if (name := table.file if table.file in names else new[0] if is_sole else None) is None:
+        if name := names[0] if is_sole else table.file if table.file in names else None:
+            planned.setdefault(name, []).append(table)
+        elif not any(file.recorded for file in files):
             raise InputError(
                 f"The plan's table {table.range} needs `file` to be one of {listed(names)}.",
                 setting="intake.plan_file",
             )
-        planned.setdefault(name, []).append(table.but(file=name))
     return planned
 
 
 def _read(file: File, planned: Mapping[str, Plan], alone: bool, reading: Reading) -> Entries:
     place, plan = Place(file.name), planned.get(file.name)
     # The options settle doubts about the user's files, and there are none about the panel.
-    options = IntakeSettings() if file.is_shipped else file.recorded or reading.options
-    if plan is None and file.recorded and options.plan_file:
-        earlier = load_plan(Path(options.plan_file))
-        plan = [t.but(file=file.name) for t in earlier if t.file in (None, file.name)] or None
-    if plan:
+    options = IntakeSettings() if file.is_shipped else reading.options
+    if file.recorded and not file.is_shipped:
+        options, plan = file.recorded
+    if plan := [table.but(file=file.name) for table in plan or ()]:
         named = sorted({table.sheet for table in plan if table.sheet})
         options = options.model_copy(update={"sheets": named})
-    elif planned and not (file.is_shipped or file.recorded):
-        reading.log.warn("unread_file", "left_out", place, "The plan names no table in it.")
-        return None
     rules = replace(reading, options=options)
     sheets = file.open(place, options, reading.log)
     if not file.is_shipped:

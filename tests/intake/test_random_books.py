@@ -1,14 +1,16 @@
 """A random book in any layout and any words is read right, or refused, or read with a warning
-that says what was left out. No amount is ever wrong."""
+that says what was left out. No amount is ever wrong, and the written plan gives the same cells."""
 
 import os
 from random import Random
 
 import pytest
 
-from rrvar.errors import InputError
+from rrvar.intake.plan import parse_plan
+from rrvar.intake.reading import files_of, outcome_of
+from rrvar.settings import Settings
 from tests.intake.random_books import WRITERS, random_book
-from tests.intake.writers import read, write_csv
+from tests.intake.writers import write_csv
 
 #: Set RRVAR_EXAMPLES for a longer search.
 SEEDS = range(int(os.environ.get("RRVAR_EXAMPLES", "5")))
@@ -30,10 +32,12 @@ def outcome(writer, seed, path):
     book = random_book(random)
     rows, held, options = writer(book)
     whole = [[int(c) if isinstance(c, float) and c.is_integer() else c for c in r] for r in rows]
-    try:
-        tables = read(write_csv(path, whole, random.choice(",\t|")), line="comauto", **options)
-    except InputError:
+    files = files_of([write_csv(path, whole, random.choice(",\t|"))])
+    settings = Settings(line="comauto", as_of=options.pop("as_of", None), intake=options)
+    if not (tables := (proposal := outcome_of(files, settings)).tables):
         return "refused"
+    again = outcome_of(files, settings, parse_plan(proposal.text())).checked()
+    assert again["cells"].equals(tables["cells"]), f"seed {seed}"
     cells, expected = tables["cells"].to_dicts(), written(book, held)
     prior = [cell["ultimate"] - cell["paid"] for cell in cells if cell["is_prior"]]
     assert prior == [77] * ("prior" in held), f"seed {seed}"
@@ -48,8 +52,10 @@ def outcome(writer, seed, path):
     assert got.items() <= expected.items(), f"seed {seed}"
     if got == expected:
         return "right"
-    said = tables["intake_findings"].filter(action="left_out")
-    assert "warning" in said["severity"], f"seed {seed}"
+    said = tables["intake_findings"].select("check", "severity", "action").rows()
+    assert any(
+        s[1:] == ("warning", "left_out") or s[:2] == ("unread_table", "question") for s in said
+    ), f"seed {seed}"
     return "partly"
 
 

@@ -98,7 +98,14 @@ def test_measures_in_separate_files_with_zeros_for_the_future(tmp_path):
 
 def test_sheets_name_lines_that_we_do_not_know(tmp_path):
     sheets = {"Marine paid": PAID, "Marine ultimate": ULTIMATE}
-    sheets |= {"Cyber": [["Paid"], *triangle_rows(BOOK, "reported"), ["Ultimate"], *triangle_rows(BOOK.with_columns(pl.col("ultimate") * 2), "ultimate")]}
+    sheets |= {
+        "Cyber": [
+            ["Paid"],
+            *triangle_rows(BOOK, "reported"),
+            ["Ultimate"],
+            *triangle_rows(BOOK.with_columns(pl.col("ultimate") * 2), "ultimate"),
+        ]
+    }
     cells = read(write_xlsx(tmp_path / "a.xlsx", sheets))["cells"]
     assert dict(cells["line"].value_counts().rows()) == {"marine": 55, "cyber": 55}
 

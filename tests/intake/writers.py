@@ -23,7 +23,9 @@ LETTERS = {"ppauto": "B", "comauto": "C", "wkcomp": "D", "othliab": "H - SECTION
 
 
 def with_reported(cells):
-    return cells.with_columns(reported=pl.col("ultimate") - pl.col("bulk"), units=pl.lit("thousands"))
+    return cells.with_columns(
+        reported=pl.col("ultimate") - pl.col("bulk"), units=pl.lit("thousands")
+    )
 
 
 #: The sample book, read by Polars alone.

@@ -55,11 +55,19 @@ def with_stated_increments(entries: pl.DataFrame, reading: Reading) -> pl.DataFr
     is_step = (amounts == "incremental") | (
         (amounts == "incremental-paid") & (pl.col("measure") == "paid")
     )
-    # An option speaks of all losses at once. A reserve that runs off has changes below zero.
-    opted = [i for i, s in sources.items() if "amounts" in s.given and s.finer != "transactions"]
-    if opted and entries["measure"].is_in(BALANCES).any():
+    # One answer may be for several measures. A reserve that runs off has changes below zero.
+    shared = [
+        i
+        for i, s in sources.items()
+        if ("amounts" in s.given or not s.plan.measure) and s.finer != "transactions"
+    ]
+    if shared and entries["measure"].is_in(BALANCES).any():
         falls = (pl.col("value") < 0).any().over("table", "measure")
-        is_step &= ~(pl.col("table").is_in(opted) & pl.col("measure").is_in(BALANCES) & ~falls)
+        is_balance = pl.col("table").is_in(shared) & pl.col("measure").is_in(BALANCES) & ~falls
+        is_step &= ~is_balance
+        for i in entries.filter(is_balance)["table"].unique():
+            if sources[i].plan.measure in BALANCES:
+                sources[i].plan = sources[i].plan.but(amounts="cumulative")
     return entries.with_columns(pl.col("incremental").fill_null(is_step))
 
 

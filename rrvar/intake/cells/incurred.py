@@ -41,6 +41,7 @@ def with_ibnr_placed(
         moved = "unpaid" if verdict[0] else "case"
         cells = cells.with_columns(pl.coalesce(moved, RESERVE))
     if _has(cells, INCURRED):
+        is_asked = verdict is not None and not verdict[2]
         is_beside = _has(cells, ULTIMATE) and not always(cells, INCURRED, ULTIMATE)
         if is_beside and not (choice == "with-ibnr" and cells.filter(ULTIMATE.is_null()).height):
             verdict = False, "as an ultimate stands beside it", True
@@ -56,7 +57,8 @@ def with_ibnr_placed(
             if shown and verdict and not verdict[2]:
                 shown = shown[0], verdict[1], False
             verdict = shown or _judged(cells, INCURRED, is_claims, True, choice)
-        _note("Incurred", "reported", "the booked ultimate", verdict, place, reading)
+        if verdict[2] or not is_asked:
+            _note("Incurred", "reported", "the booked ultimate", verdict, place, reading)
         cells = cells.with_columns(pl.coalesce("ultimate" if verdict[0] else "reported", INCURRED))
     return cells.with_columns(reserve=UNPAID)
 

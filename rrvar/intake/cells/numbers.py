@@ -1,4 +1,4 @@
-"""Text to amounts in thousands. One file has one decimal mark, which its own numbers usually reveal."""
+"""Text to amounts in thousands. A file's own numbers usually reveal its decimal mark."""
 
 import polars as pl
 

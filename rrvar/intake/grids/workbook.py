@@ -35,9 +35,7 @@ STRICT = {
     b"http://purl.oclc.org/ooxml/officeDocument/relationships": b"officeDocument/2006/relationships",
 }
 EMPTY_CELL = re.compile(rb'<(?:\w+:)?c r="[^<>]*/>')
-HIDDEN_ROWS = (
-    "Some rows or columns are hidden. They are read like the rest, so totals include them."
-)
+HIDDEN_ROWS = "Some rows or columns are hidden. They are read, so the totals include them."
 EXCEL_ROWS = 1_048_576
 #: Days from Excel's usual first date to that of the 1904 system.
 DAYS_TO_1904 = 1462
@@ -180,9 +178,9 @@ def _xlsx_cells(
     values: Any, formulas: Any, are_zeros: bool, place: Place
 ) -> Iterator[Iterable[Formatted]]:
     def formatted(cell: Any, written: Any = None) -> Formatted:
-        if written and written.data_type == "f" and cell.data_type == "n":
-            if cell.value is None or are_zeros:
-                return UNCALCULATED, None
+        is_formula = written and written.data_type == "f" and cell.data_type == "n"
+        if is_formula and (cell.value is None or are_zeros):
+            return UNCALCULATED, None
         return cell.value, cell.number_format if type(cell.value) in (int, float) else None
 
     for sheet in filter(None, (values, formulas)):
@@ -197,7 +195,7 @@ def _xlsx_cells(
 def _as_shown(
     rows: Iterable[Iterable[Formatted]], is_1904: bool, place: Place, log: Log
 ) -> Iterator[Row]:
-    """Amounts as their formats show them, and dates without a format as the usual serial numbers."""
+    """Amounts as their formats show them, and unformatted dates as the usual serial numbers."""
     stated, dates, rescaled = set[float | None](), set[int](), False
     for number, cells in enumerate(rows, 1):
         texts: list[str | None] = []

@@ -41,14 +41,14 @@ UNAUDITED = re.compile(r"\(?\b(?:un)?audited\b\)?")
 TWO_YEARS = re.compile(r"(?:[acfpu]y ?)?(\d{4}|\d\d) ?[-/] ?(\d{4}|\d\d)")
 #: Origins are numbered from 0 or 1, or are years of two digits.
 NUMBERED = re.compile(r"(?:(?:ay|year|yr|origin|period|y)[ _.-]*|')?(\d{1,2})(?:\.0)?")
-QUARTER = r"(?<![a-z\d])(?:\d{4}[ -]?q[1-4]|q[1-4][ '-]?(?:\d{4}|\d\d)|[1-4]q[ '-]?(?:\d{4}|\d\d))(?![a-z\d])"
+QUARTER = r"(?<![a-z\d])(?:\d{4}[ -]?q[1-4]|(?:q[1-4]|[1-4]q)[ '-]?(?:\d{4}|\d\d))(?![a-z\d])"
 DATE_WITHIN = re.compile(
     r"(?:[a-z]{3,9}\.? \d{1,2}(?:st|nd|rd|th)?,? "
     r"|\d{1,2}(?:st|nd|rd|th)?[ -][a-z]{3,9}\.?,?[ -])\d{4}"
     r"|\d{4}-\d\d-\d\d|\d{1,2}[-/.]\d{1,2}[-/.](?:\d{4}|\d\d)"
     r"|\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?,? \d{4}"
     r"|(?<!\d)(?:19|20)\d\d[01]\d[0-3]\d(?!\d)"
-    rf"|{QUARTER}|(?:(?<=year end )|(?<=year-end )|(?<=ye )|(?<=as of )|(?<=as at ))\d{{4}}(?![-/.\d])"
+    rf"|{QUARTER}|(?:(?<=year end )|(?<=year-end )|(?<=ye )|(?<=as (?:of|at) ))\d{{4}}(?![-/.\d])"
 )
 #: chainladder-python's age for the ultimate, and what people write there.
 ULTIMATE_AGE = re.compile(r"9999(?:\.0)?|ult\.?|ultimate")

@@ -51,7 +51,7 @@ YEAR_END = re.compile(
     r"\b(?:years?|yr|fy|ay|periods?)s? (?P<edge>end|begin|start|commenc)\w* (?:on |in )?"
     r"(?:(?:\d{1,2}(?:st|th)? )?(?P<name>[a-z]{3,9})|(?P<a>\d{1,2}) (?P<b>\d{1,2})\b)"
 )
-ORDINAL_QUARTER = r"\b(?:(first|1st)|(second|2nd)|(third|3rd)|(fourth|4th))[ -]quarter,? (?:of )?"
+ORDINAL_QUARTER = r"\b(?:(first|1st)|(second|2nd)|(third|3rd)|(fourth|4th))[ -]quarter,? "
 #: Letters among digits spell currencies and units by chance.
 EXPORT_ID = re.compile(r"\b(?=\w*\d[a-f]+\d)[0-9a-f]{6,}\b", re.I)
 _NOT_NAMES = MEANING.keys() - (HEADER_ONLY - {"total"})

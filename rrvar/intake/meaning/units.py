@@ -69,7 +69,8 @@ PATTERNS = {
     "dollars": r"\b(?:whole|actual|in) (?:us |u\.s\. )?dollars\b|\(dollars\)|^dollars$|whole \$",
     CURRENCY_ONLY: rf"[(\[]{_MONEY}[)\]]|\bin {_MONEY}|^{_MONEY}$| {_MONEY}$",
 }
-_UNITS = re.compile("|".join([*PATTERNS.values(), rf"{_MONEY}(?![a-z])"]))
+_SIZES = re.compile("|".join(PATTERNS[name] for name in SIZES))
+_UNITS = re.compile(rf"{PATTERNS[CURRENCY_ONLY]}|{_MONEY}(?![a-z])")
 _CURRENCY = re.compile(rf"(?<![a-z])(?!mars|tsar)(?:[tkm]?({_CODES})m?|({_NAMED})[mk]?)(?![a-z])")
 FOREIGN = re.compile(rf"(?!us|u\.s){_CURRENCY.pattern}")
 
@@ -85,14 +86,13 @@ def units_within(text: str) -> str | None:
 
 
 def without_units(text: str) -> str:
-    spoken = plain(text).replace("_", " ")
-    return _UNITS.sub(" ", spoken)
+    return _UNITS.sub(" ", _SIZES.sub(" ", plain(text).replace("_", " ")))
 
 
 @lru_cache(maxsize=4096)
 def currency_within(text: str) -> str | None:
     """The ISO code of the currency that a text names, unless it names several."""
-    spoken = plain(text).replace("_", " ")
+    spoken = re.sub("(?=[€£])", " ", plain(text).replace("_", " "))  # as in k€
     found = {
         code.upper().replace("RMB", "CNY")
         or next(iso for iso, names in CURRENCY_NAMES.items() if re.fullmatch(names, name))

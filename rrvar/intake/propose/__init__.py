@@ -108,7 +108,7 @@ def _panels(sheet: Sheet, reading: Reading) -> Iterator[tuple[int, Sheet]]:
 
 
 def _look_again(walk: Walk) -> None:
-    """A sheet without a header may be a bare triangle, or hold data in a layout that is not known."""
+    """A sheet without a header may be a bare triangle, or be in a layout that is not known."""
     rows = walk.remarks
     if not rows:
         return
@@ -139,9 +139,9 @@ def _look_again(walk: Walk) -> None:
         ):
             reason = f"no column of {listed(filter(None, row.cells))} is the accident year."
             table = walk.table(whole._replace(top=row.number), Context(), layout="long")
-            return walk.leave_out(
-                table, f"{reason} {map_it('accident_year')}", "question", "intake.columns"
-            )
+            reason += f" {map_it('accident_year')}"
+            walk.leave_out(table, reason, "question", "intake.columns")
+            return
     years = {o.year for row in rows for c in row.cells if c and (o := origin(c)) and o.year}
     if walk.sheet.width > 2 and any({year + 1, year + 2} <= years for year in years):
         walk.leave_out(

@@ -54,9 +54,10 @@ def chosen(
         rival = rivals.setdefault(key, column)
         if rival is column:
             best[f"{said.field} {column.position}" if said.field in best else said.field] = column
-        elif rival.heading.rank == said.rank and said.field not in SPARE_TWINS:
-            if not is_same(rival, column):
-                raise _torn(rival, column, place)
+        elif rival.heading.rank == said.rank and not (
+            said.field in SPARE_TWINS or is_same(rival, column)
+        ):
+            raise _torn(rival, column, place)
         if said.rank < 0:
             note_mapping(column.header, said.field, place, reading)
     entity, group, group_name = (best.pop(f, None) for f in ("entity", "group", "group_name"))

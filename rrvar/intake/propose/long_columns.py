@@ -104,7 +104,10 @@ def propose_long(walk: Walk, header: Row, area: Area, context: Context) -> None:
             sum(columns[c.position].amounts is None and c.heading.field in LOSSES for c in amounts)
             > 1
         ):
-            reason = "the title says incremental, but not of which columns. Give --amounts incremental (all losses) or --amounts incremental-paid (paid alone)."
+            reason = (
+                "the title says incremental, but not of which columns. Give --amounts incremental "
+                "(all losses) or --amounts incremental-paid (paid alone)."
+            )
             return walk.doubts.append(
                 Doubt(bare, place, reason, setting="intake.amounts", fault=True)
             )

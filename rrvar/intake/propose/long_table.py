@@ -1,4 +1,4 @@
-"""Proposes long tables, with a row for each accident year and valuation: their headers and extent."""
+"""Finds long tables, with a row for each accident year and valuation: their headers and extent."""
 
 from collections import Counter
 from dataclasses import dataclass

@@ -24,6 +24,7 @@ FEWEST, MOST = 5, 20_000
 AGREEING, TOLERANCE = 0.8, 0.002
 #: Any two or three books are tried as the parts of another while there are no more than this.
 MOST_BOOKS = 30
+LIKE_RATIOS = "the figures look like ratios, not amounts of loss. If they are amounts, give"
 SAY_WHAT = (
     "the table does not say what it holds. Give --measure paid, reported or ultimate, or put that "
     "word in a title above it."
@@ -62,7 +63,7 @@ def review(entries: pl.DataFrame, reading: Reading) -> Verdicts:
     tables = _figures(entries, reading)
     found = _ratios(tables) or _versions(tables) or _sums(tables)
     unplaced = entries.filter(measure=UNPLACED)["table"].unique().sort()
-    return found or {index: (SAY_WHAT, "question", "intake.measure") for index in unplaced}
+    return found or dict.fromkeys(unplaced, (SAY_WHAT, "question", "intake.measure"))
 
 
 def _figures(entries: pl.DataFrame, reading: Reading) -> list[Figures]:
@@ -113,10 +114,10 @@ def _ratios(tables: list[Figures]) -> Verdicts:
             for other in tables
         )
         if is_dwarfed or (_are_links(own) and "amounts" not in own.source.given):
-            reason = "the figures look like ratios, not amounts of loss. If they are amounts, give --amounts, or name them in a plan."
+            reason = f"{LIKE_RATIOS} --amounts, or name them in a plan."
             found[own.index] = reason, "warning", "intake.amounts"
         elif not plan.units and all(other.largest < LARGEST_SHARE for other in tables):
-            reason = "the figures look like ratios, not amounts of loss. If they are amounts, give --units millions."
+            reason = f"{LIKE_RATIOS} --units millions."
             found[own.index] = reason, "question", "intake.units"
     return found
 
@@ -184,12 +185,11 @@ def _sums(tables: list[Figures]) -> Verdicts:
             else []
         )
         for parts in (tuple(others), *few):
-            if len(parts) > 1 and isclose(
+            if len(parts) < 2 or not isclose(
                 sum(totals[t.index] for t in parts), whole, rel_tol=TOLERANCE
             ):
-                if _agree(own.cells, {k: sum(t.cells.get(k, 0) for t in parts) for k in own.cells}):
-                    reason = f"it is the sum of {' and '.join(str(t.line) for t in parts)}."
-                    return {
-                        t.index: (reason, "warning", None) for t in tables if t.line == own.line
-                    }
+                continue
+            if _agree(own.cells, {k: sum(t.cells.get(k, 0) for t in parts) for k in own.cells}):
+                reason = f"it is the sum of {' and '.join(str(t.line) for t in parts)}."
+                return {t.index: (reason, "warning", None) for t in tables if t.line == own.line}
     return {}

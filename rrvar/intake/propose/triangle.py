@@ -13,6 +13,7 @@ from rrvar.intake.places import Unreadable, quoted
 from rrvar.intake.plan import AMOUNTS, Area, Column, Table, letter
 from rrvar.intake.propose import statements
 from rrvar.intake.propose.columns import chosen
+from rrvar.intake.propose.review import LARGEST_SHARE
 from rrvar.intake.propose.triangle_header import Header, triangle_headers
 from rrvar.intake.propose.walk import TITLE_ROWS, Doubt, Draft, Walk, amounts_of, column_of
 from rrvar.intake.read.labels import note_mapping, note_unused, rough_size
@@ -127,7 +128,7 @@ def _propose(walk: Walk, block: Block, header: Header, footers: list[Row]) -> No
         found = chosen(header.sides, place, reading)
     except Unreadable as error:
         walk.doubts.append(Doubt(walk.table(area, context), place, error.cause, fault=True))
-        return
+        return None
     context, is_ratios = _with_ratios_judged(context, block, header)
     said = context.measure
     if "measure" not in found and said and said.field not in MEASURES:
@@ -235,16 +236,16 @@ def _with_ratios_judged(context: Context, block: Block, header: Header) -> tuple
         return context, False
     titles = (row.cells[i] for row in reversed(block.titles[-3:]) for i in reversed(header.span))
     said, of_premium = next(filter(None, map(ratios_within, filter(None, titles))), (None, False))
-    if said and (of_premium or (not is_percent and rough_size(texts) > LARGEST_RATIO)):
-        if is_percent or not of_premium or rough_size(texts) < 3:
-            return replace(context, measure=said), of_premium
+    is_shares = is_percent or rough_size(texts) < LARGEST_SHARE
+    if said and (is_shares if of_premium else not is_shares and rough_size(texts) > LARGEST_RATIO):
+        return replace(context, measure=said), of_premium
     return replace(context, measure=Heading("other")), False
 
 
 def _with_other_columns(
     named: dict[int, Column], area: Area, walk: Walk, block: Block, header: Header, context: Context
 ) -> Area:
-    """Names premium, today's amounts and development. The area takes in a damaged header's column."""
+    """Names premium, today's amounts and development. The area takes in a damaged header."""
     place, reading = walk.sheet.place.at(block.header.number), walk.reading
     unused, left, last = dict[str, Cells](), min(header.periods), max(header.periods)
     for i in range(max(min((header.label or 0) + 1, left), header.span.start), header.span.stop):

@@ -79,7 +79,7 @@ def with_splits(
 
 
 def _are_row_ids(rows: pl.DataFrame, key: list[str]) -> bool:
-    """A claim has a row at each valuation. An id that never recurs in a whole history is a cell's."""
+    """A claim has a row at each valuation. An id that never recurs in a history is a cell's."""
     if "time" not in key or rows.height < FEWEST_CELLS or not rows["claim"].is_unique().all():
         return False
     return rows.n_unique(key) == rows.height > rows["period"].n_unique()

@@ -125,7 +125,7 @@ def _shape(sheet: Sheet, source: Source) -> Shape:
 
 
 def _find_periods(shape: Shape, source: Source) -> None:
-    """Fills in the periods. Amounts under a header or beside a year that is mistyped are refused."""
+    """Fills in the periods. Amounts with a mistyped header or year are refused."""
     plan, header, rows = source.plan, shape.header, shape.rows
     free = [i for i in shape.span if i != shape.label and i not in shape.named]
     filled = [i for i in free if any(is_number(row.get(i)) for row in rows.values())]

@@ -104,7 +104,8 @@ def _as_of(cells: pl.DataFrame, settings: Settings, kind: Kind) -> int:
 
 def _date_of(reading: dict[str, Any], cells: pl.DataFrame, as_of: int) -> pl.Series:
     """The as-of year's valuation date. A year that ends in June may be named for either end."""
-    month, latest = reading["year_end_month"], reading.get("valuation_date")
+    latest = reading.get("valuation_date")
+    month = latest.month if latest else reading["year_end_month"]
     year = as_of + (latest.year - cells.select(CALENDAR_YEAR.max()).item() if latest else 0)
     dated = reading["year_basis"] != "numbered" or latest
     return pl.Series(
