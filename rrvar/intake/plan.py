@@ -145,8 +145,8 @@ class Table(Answers):
     times: Range | None = None
     prior: Range | None = None
     pasted: bool = False
-    columns: dict[Annotated[str, Field(pattern="^[A-Za-z]{1,3}$")], Named] = Field({})
-    rows: dict[Annotated[str, Field(pattern="^[0-9]{1,7}$")], Named] = Field({})
+    columns: dict[Annotated[str, Field(pattern="^[A-Za-z]{1,3}$")], Named] = Field(default={})
+    rows: dict[Annotated[str, Field(pattern="^[0-9]{1,7}$")], Named] = Field(default={})
 
     @property
     def area(self) -> Area:

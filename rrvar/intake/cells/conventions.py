@@ -97,12 +97,11 @@ def _require_one_kind(reading: Reading) -> None:
 
 
 def _currency(reading: Reading) -> dict[str, Any]:
-    codes = {
-        part.currency.upper(): source.place
-        for source in reversed(reading.tables)
-        for part in (*source.plan.named.values(), *[source.plan] * ("currency" not in source.given))
-        if part.currency
-    } | reading.currencies
+    codes = dict(reading.currencies)
+    for source in reading.tables:
+        own = None if "currency" in source.given else source.plan.currency
+        for written in filter(None, [own, *(c.currency for c in source.plan.named.values())]):
+            codes.setdefault(written.upper(), source.place)
     stated, *others = [*codes] or [""]
     place = codes.get(stated)
     if place and others:

@@ -100,8 +100,10 @@ def _refuse_part_year(source: Source, entries: pl.DataFrame, reading: Reading) -
     )
     is_aged = entries["valued"].is_null().all() and (entries["months"] % 12 != 0).any()
     if source.span == 12 and not is_aged:
-        message += f" Only if the accident years themselves end in {date:%B}, give "
+        message += (
+            f" Only if the accident years themselves end in {date:%B}, give "
             f"--year-end {date.month}."
+        )
     reading.log.ask(
         "part_year", source.place, message + _offer(source, latest), "intake.year_end_month"
     )

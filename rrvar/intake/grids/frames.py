@@ -29,7 +29,7 @@ def read_parquet(content: bytes, place: Place) -> Sheet:
     sizes = [text.str.len_bytes() for text in texts] + [
         b.bin.size() for b in frame.select(pl.col(pl.Binary))
     ]
-    _require_small(sum(size.cast(pl.Int64).sum() for size in sizes), place)
+    _require_small(sum(int(size.cast(pl.Int64).sum()) for size in sizes), place)
     return frame_sheet(frame, place)
 
 

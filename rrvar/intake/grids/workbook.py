@@ -31,8 +31,8 @@ SIGNS = {
 }
 #: The namespaces of Strict Open XML, and a cell with only a format, which widens its row.
 STRICT = {
-    b"http://purl.oclc.org/ooxml/spreadsheetml/main": b"spreadsheetml/2006/main",
-    b"http://purl.oclc.org/ooxml/officeDocument/relationships": b"officeDocument/2006/relationships",
+    b"http://purl.oclc.org/ooxml/%s/%s" % p: b"http://schemas.openxmlformats.org/%s/2006/%s" % p
+    for p in ((b"spreadsheetml", b"main"), (b"officeDocument", b"relationships"))
 }
 EMPTY_CELL = re.compile(rb'<(?:\w+:)?c r="[^<>]*/>')
 HIDDEN_ROWS = "Some rows or columns are hidden. They are read, so the totals include them."
@@ -149,7 +149,7 @@ def _plain(content: bytes) -> bytes:
         for name in old.namelist():
             part = EMPTY_CELL.sub(b"", old.read(name))
             for strict, usual in STRICT.items():
-                part = part.replace(strict, b"http://schemas.openxmlformats.org/" + usual)
+                part = part.replace(strict, usual)
             new.writestr(name, part)
     return copy.getvalue()
 

@@ -45,7 +45,8 @@ CODE = re.compile(r"naic (company |group )?code\W*(\d+)", re.I)
 AS_OF = re.compile(r"\b(?:as of|as at|valued at|evaluated at) ([\w ,./-]+\d\d)")
 #: After these, a bare year may be anything: "at 2015 prices", "2010 through 2015".
 DATED = re.compile(
-    r"(?:\b(?:at|through|e?valuation(?: date)?:?|(?:years?|months|quarter) ended)|@) ?([\w ,./-]+\d\d)"
+    r"(?:\b(?:at|through|e?valuation(?: date)?:?|(?:year|month|quarter)s? ended)|@)"
+    r" ?([\w ,./-]+\d\d)"
 )
 YEAR_END = re.compile(
     r"\b(?:years?|yr|fy|ay|periods?)s? (?P<edge>end|begin|start|commenc)\w* (?:on |in )?"

@@ -249,7 +249,10 @@ def _cas(
     fields = {
         letter(i): c.field.replace("incurred", "ultimate") for i, c in sorted(columns.items())
     }
-    keys = {"header": header.number if area.top != header.number else None, "columns": fields}
+    keys: dict[str, Any] = {
+        "header": header.number if area.top != header.number else None,
+        "columns": fields,
+    }
     return Draft(
         walk.table(area, context, layout="cas", amounts="cumulative", years="accident", **keys),
         context,

@@ -139,7 +139,7 @@ def _name_units(
     mentioned = {said.units for said in [*remarks, *(draft.context for draft in drafts)]}
     for table in (draft.table for draft in drafts):
         mentioned |= {c.units or table.units for c in _amounts(table) if c.field != "premium"}
-    stated, given = sorted(mentioned & SIZES.keys()), reading.options.units
+    stated, given = sorted(SIZES.keys() & mentioned), reading.options.units
     for draft in (d for d in drafts if not d.table.units and _lacks(d.table, "units")):
         units, log = None, reading.log.info
         if given:
@@ -173,7 +173,8 @@ def _name_currency(
     drafts: list[Draft], remarks: list[Context], file: Place, reading: Reading
 ) -> None:
     tables, contexts = [d.table for d in drafts], [*remarks, *(d.context for d in drafts)]
-    codes = {part.currency for t in tables for part in [t, *_amounts(t)]} - {None}  # type: ignore[attr-defined]
+    codes = {t.currency for t in tables} | {c.currency for t in tables for c in _amounts(t)}
+    codes -= {None}
     mentioned = {context.currency for context in contexts} - {None}
     if not codes and len(codes := mentioned if len(mentioned) == 1 else set()):
         for draft in drafts:

@@ -98,8 +98,8 @@ def _propose(walk: Walk, rows: list[Row], top: int, label: int, context: Context
         reason = "no column of net earned premium was found in this Part 1."
         walk.leave_out(walk.table(area, context), reason, "warning")
     else:
-        keys = {"statement_year": max(years), "columns": {letter(column): "premium"}, "basis": None}
-        walk.drafts.append(Draft(walk.table(area, context, layout="statement", **keys), context))
+        table = walk.table(area, context, layout="statement", columns={letter(column): "premium"})
+        walk.drafts.append(Draft(table.but(statement_year=max(years), basis=None), context))
 
 
 def _premium_column(above: list[Row], label: int) -> int | None:

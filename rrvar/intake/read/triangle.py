@@ -65,7 +65,9 @@ def read_triangle(sheet: Sheet, source: Source, reading: Reading) -> pl.DataFram
         key = shared | {"accident_year": year.year, "is_prior": year.is_prior}
         for i, label in shape.periods.items():
             if time := _timed(year, label, dates, row.get(i)):
-                at = {"row": i, "column": row[shape.label]} if is_across else {"row": number}
+                at: Record = (
+                    {"row": i, "column": row[shape.label]} if is_across else {"row": number}
+                )
                 entry = time | {"column": label, "text": row.get(i)} | at
                 records.append(key | said | own[number] | entry)
         for i, extra in beside.items():
