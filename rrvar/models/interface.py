@@ -40,6 +40,8 @@ class Forecast:
     details: Mapping[str, Mapping[str, ArrayLike]] = field(default_factory=dict)
     #: From a model that is `claims_only`.
     final: FinalCost | None = None
+    #: The same trials at the end of the whole run-off, shape (rows, trials), before any floor.
+    run_off: FloatArray | None = None
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from rrvar.models.conditional.inputs import FORM, GAP, OPTIONAL_SIGNALS, SIGNALS, Inputs
+from rrvar.models.conditional.inputs import FORM, OPTIONAL_SIGNALS, SIGNALS, Inputs
 from rrvar.models.conditional.parameters import PROFILE, Parameters, books_of
 from rrvar.models.engine.equations import shock
 from rrvar.models.engine.inputs import (
@@ -42,11 +42,11 @@ def _volatility(log: FloatArray) -> FloatArray:
 #: Each input's label, and the way back to the units that a reader knows.
 DRIVERS: dict[str, tuple[str, Callable[[FloatArray], FloatArray]]] = {
     "exposure": ("Age mix (exposure ÷ reserve)", np.asarray),
-    "size": ("Size (reserve)", lambda size: np.exp(SIZE.undo(size))),
+    "size": ("Size (reserve at risk)", lambda size: np.exp(SIZE.undo(size))),
     "volatility": ("Own volatility", _volatility),
     "short_history": ("Years of history", _years_of_history),
     "missing_years": ("Share of years without business", np.asarray),
-    "paid_disagreement": ("Distance from paid chain ladder", SIGNALS["paid_gap"].undo),
+    "paid_disagreement": ("Estimate's distance from paid chain ladder", SIGNALS["paid_gap"].undo),
     "claims_volatility": ("Volatility of the claims", _volatility),
     "ibnr_share": ("Indicated IBNR share", lambda share: share + TYPICAL_IBNR_SHARE),
     "shortfall": (
@@ -54,18 +54,18 @@ DRIVERS: dict[str, tuple[str, Callable[[FloatArray], FloatArray]]] = {
         lambda x: np.exp(Squash(1).undo(x)),
     ),
     "unpaid_share": ("Unpaid share of the ultimate", lambda x: np.exp(UNPAID_SHARE.undo(x))),
-    "indicated_gap": ("Indicated ultimate less booked", GAP.undo),
-    "paid_indicated_gap": ("Ultimate indicated by paid alone, less booked", GAP.undo),
     **{
         name: (label, SIGNALS[name].undo)
         for name, label in {
-            "last_development": "Last year's development",
+            "last_development": "Last year's development, if adverse",
             "earlier_development": "Development the year before",
             "paid_gap": "Paid chain ladder less booked",
             "premium_gap": "Paid and premium indication less booked",
             "reported_gap": "Reported indication less booked",
             "reported_surprise": "Reported losses above expected",
             "loss_ratio": "Booked loss ratio",
+            "indicated_gap": "Indicated ultimate less booked",
+            "paid_indicated_gap": "Ultimate indicated by paid alone, less booked",
         }.items()
     },
 }

@@ -6,7 +6,7 @@ import numpy as np
 
 from rrvar.config.run import RunSettings
 from rrvar.estimate.factors import Industry, claims_of, fit_industry
-from rrvar.estimate.statement import ROWS, line_index, or_zero, statements_of
+from rrvar.estimate.statement import ROWS, latest, line_index, or_zero, statements_of
 from rrvar.models.conditional.inputs import FORM, Inputs, Setting, inputs_of
 from rrvar.models.conditional.parameters import (
     Parameters,
@@ -26,7 +26,7 @@ from rrvar.models.engine.calibrate import (
     screened,
     too_few,
 )
-from rrvar.models.engine.inputs import constant_dollars, exposure_of
+from rrvar.models.engine.inputs import constant_dollars
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import LAST_AGE, Panel
@@ -45,8 +45,6 @@ class History:
     year: IntArray
     inputs: Inputs
     reserve: FloatArray  # (rows,)
-    exposure: FloatArray  # (rows, ages); 0 where the year is not held
-    next_exposure: FloatArray
     change: FloatArray  # (rows, horizons, ages); cumulative, and NaN where it is not known
 
 
@@ -67,35 +65,36 @@ def history_of(
         return None
 
     now, rows = booked[book, year], (book[:, None], np.maximum(years[year], 0))
-    held, ultimate, reserves = ~np.isnan(now), usable.ultimate[rows], reserve[rows]
+    held, ultimate = ~np.isnan(now), usable.ultimate[rows]
     ages = np.minimum(OBSERVED + horizons[:, None], LAST_AGE - 1)
     change = ultimate[:, OBSERVED, ages] - ultimate[:, None, OBSERVED, OBSERVED]
     # Old years that have already reached age 10 must not stand for a horizon still under way.
     elapsed = (year[:, None] + horizons < len(panel.years))[:, :, None]
-    initial, after = reserves[:, :, 0], reserves[:, OBSERVED, OBSERVED + 1]
-    reserves = or_zero(now)
     return History(
         book=book,
         year=panel.years[year],
-        inputs=_inputs(usable, book, year, reserves, industry),
-        reserve=reserves.sum(axis=1),
-        exposure=or_zero(exposure_of(now, initial, OBSERVED + 1)),
-        next_exposure=np.where(held, exposure_of(after, initial, OBSERVED + 2), 0.0),
+        inputs=_inputs(usable, book, year, industry),
+        reserve=or_zero(now).sum(axis=1),
         change=np.where(elapsed, np.where(held[:, None], change, 0.0), np.nan),
     )
 
 
-def _inputs(
-    panel: Panel, book: IntArray, year: IntArray, reserve: FloatArray, industry: Industry
-) -> Inputs:
+def _inputs(panel: Panel, book: IntArray, year: IntArray, industry: Industry) -> Inputs:
     line, covered = line_index(panel.line, industry.lines)[book], covered_at(panel, year)
-    parts = []
+    dollars, parts = constant_dollars(panel.years[year]), []
     for s in (slice(at, at + ROWS_AT_A_TIME) for at in range(0, len(book), ROWS_AT_A_TIME)):
-        filed = statements_of(panel, book[s], year[s])
-        setting = Setting(industry, line[s], constant_dollars(panel.years[year[s]]), covered[s])
-        inputs = inputs_of(filed, claims_of(panel, book[s], year[s], LAST_AGE), reserve[s], setting)
-        parts.append((inputs.signals, inputs.lacking, inputs.traits, inputs.history))
-    return Inputs(*map(np.concatenate, zip(*parts, strict=True)))
+        filed, claims = (
+            statements_of(panel, book[s], year[s]),
+            claims_of(panel, book[s], year[s], LAST_AGE),
+        )
+        setting = Setting(industry, line[s], dollars[s], covered[s], len(OBSERVED))
+        reserves = filed.ultimate - filed.paid
+        reserves[:, -1] = np.nan  # nothing is observed after age 10
+        parts.append(
+            vars(inputs_of(filed, claims, latest(reserves), reserves[:, :, 0], setting)).values()
+        )
+    signals, lacking, traits, history, exposure = map(np.concatenate, zip(*parts, strict=True))
+    return Inputs(signals[:, :-1], lacking[:, :-1], traits, history, exposure[..., :-1])
 
 
 #: The horizons fitted, and their weights. The later ones overlap, so together they count for
@@ -114,15 +113,14 @@ def fit(panel: Panel, settings: RunSettings) -> Tables:
     if failure or history is None:
         return unfitted(panel.as_of, str(failure))
 
-    inputs, exposure = history.inputs, history.exposure
+    inputs, exposure = history.inputs, history.inputs.exposure[:, 0]
     stand_ins = fit_stand_ins(inputs, exposure)
     seen = Observed(
         history.book,
         history.year,
         completed(inputs, exposure, stand_ins),
         inputs.traits,
-        exposure,
-        history.next_exposure,
+        inputs.exposure,
         history.change,
     )
     weights = dict(zip(HORIZONS.tolist(), WEIGHTS.tolist(), strict=True))

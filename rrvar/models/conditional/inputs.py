@@ -5,19 +5,12 @@ one that its history cannot give is 0. An indication has shape (statements, rows
 the history gives none.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrvar.estimate.factors import (
-    TAIL_DECAY,
-    Claims,
-    Factors,
-    Industry,
-    factors_of,
-    to_ultimate,
-)
-from rrvar.estimate.methods import indicate
+from rrvar.estimate.factors import TAIL_DECAY, Claims, Industry, factors_of
+from rrvar.estimate.methods import Indication, indicate
 from rrvar.estimate.statement import (
     LINKS,
     ROWS,
@@ -36,6 +29,7 @@ from rrvar.models.engine.inputs import (
     exposure_of,
     idle_share,
     record_of,
+    run_off,
     short_history,
     volatility,
     young_mean,
@@ -45,6 +39,10 @@ from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE, Panel
 from rrvar.triangles.position import Position
 
+#: The rows that have signals of their own: ages 1 to 9.
+YOUNG = np.s_[:, : LAST_AGE - 1]
+#: Wide, so that a reserve at half of its indication is pulled up nearly twice as far as one at ¾.
+GAP, GAPS = Squash(2.0), ("indicated_gap", "paid_indicated_gap")
 #: Shares of exposure, but for the loss ratio. Widths are about twice the usual spread.
 SIGNALS = {
     "last_development": Squash(0.15),
@@ -54,6 +52,7 @@ SIGNALS = {
     "reported_gap": Squash(0.5),
     "reported_surprise": Squash(0.3),
     "loss_ratio": Squash(0.3, centre=0.7),
+    **dict.fromkeys(GAPS, GAP),
 }
 #: The signals that need a column which a filing may lack, in the order of FORM.
 OPTIONAL_SIGNALS = {
@@ -71,28 +70,13 @@ class Inputs:
     lacking: BoolArray  # (books, rows, optional signals); where the column is unknown
     traits: FloatArray  # (books, traits)
     history: IntArray  # (books,); past years whose development is known
+    exposure: FloatArray  # (books, future years, rows)
 
-
-def _year_signals(filed: Statements, now: FloatArray, before: FloatArray) -> dict[str, FloatArray]:
-    """`now` is the exposure, and `before` that of a year earlier."""
-    ultimate = latest(filed.ultimate)
-    return {
-        "paid_gap": ratio(paid_chain_ladder(filed) - ultimate, now),
-        "premium_gap": ratio(paid_and_premium(filed) - ultimate, now),
-        "reported_gap": ratio(reported_and_case(filed) - ultimate, now),
-        "reported_surprise": ratio(reported_surprise(filed), before),
-        "loss_ratio": ultimate / filed.premium,
-    }
-
-
-#: Wide, so that a reserve at half of its indication is pulled up nearly twice as far as one at ¾.
-GAP = Squash(2.0)
-GAPS = ("indicated_gap", "paid_indicated_gap")
 
 #: The panel's releases came in waves that a fit could not foresee, so there is no drift. One as
 #: large as the panel has shown, of either sign, widens the later years instead.
 FORM = Form(
-    signals=(*SIGNALS, *GAPS),
+    signals=tuple(SIGNALS),
     traits=(
         "size",
         "volatility",
@@ -129,52 +113,95 @@ class Setting:
     line: IntArray  # indexes `industry.lines`
     dollars: FloatArray  # what one unit of its amounts is worth in constant dollars
     covered: BoolArray  # (statements, 9); the accident years that the data could have shown
+    years: int  # how many to look ahead
 
 
-def inputs_of(filed: Statements, claims: Claims, reserve: FloatArray, setting: Setting) -> Inputs:
-    """The inputs of books whose rows hold `reserve`, shape (books, rows)."""
-    claims = claims.with_history()
-    factors = factors_of(claims, setting.industry, setting.line)
-    found = indicate(claims, factors)
-    record = record_of(claims, factors, found)
-    young, booked = np.s_[:, : LAST_AGE - 1], latest(filed.ultimate)
-    reserves = filed.ultimate - filed.paid
-    initial, (before, after) = reserves[:, :, 0], LINKS.ends(filed.ultimate)
-    opening = exposure_of(reserves[:, LINKS.row, LINKS.age], initial[:, LINKS.row], LINKS.age + 1)
+#: A typical year's exposures over its run-off add up to this many times today's. A gap is taken
+#: over its own year's sum in these units, so a fast book closes as much of it as a slow one.
+RUN_OFF_EXPOSURE = 2.5
+#: The newest year's booking is expected to be at most this multiple of the last one's. Faster
+#: growth in its estimate is more often noise.
+FASTEST_GROWTH = 1.25
+#: Where no earlier booking is known, a book is taken to hold this multiple of what its claims
+#: indicate, as the panel's do; and at least this share of what it books, which may know more.
+USUAL_MARGIN, LEAST_OF_BOOKED = 1.15, 2 / 3
+
+
+def at_risk(
+    reserve: FloatArray, filed: Statements, claims: Claims, found: Indication, unpaid: FloatArray
+) -> FloatArray:
+    """The reserve that risk is in proportion to. Booking less today does not lower it.
+
+    It is the booked one with this year's release put back, or without last year's booking, what
+    the claims leave `unpaid`.
+    """
+    unreleased = claims.last_booked - latest(claims.paid)
+    growth = np.clip(ratio(found.ultimate[:, 0], found.ultimate[:, 1], 0.0), 0, FASTEST_GROWTH)
+    unreleased[:, 0] = (filed.ultimate - filed.paid)[:, 1, 0] * or_zero(growth)
+    booked = np.abs(reserve)
+    unseen = np.isnan(unreleased) & (unpaid > 0) & ~np.isnan(reserve)
+    seen, indicated = (np.where(unseen, each, 0.0).sum(axis=1) for each in (booked, unpaid))
+    multiple = np.maximum(LEAST_OF_BOOKED * ratio(seen, indicated, 0.0), USUAL_MARGIN)
+    return np.where(unseen, unpaid * multiple[:, None], np.maximum(booked, or_zero(unreleased)))
+
+
+def inputs_of(
+    filed: Statements, claims: Claims, reserve: FloatArray, initial: FloatArray, setting: Setting
+) -> Inputs:
+    """`reserve` and the `initial` one have the shape (books, rows) of `claims`; NaN if not held."""
+    read = claims.with_history()
+    factors = factors_of(read, setting.industry, setting.line)
+    found = indicate(read, factors)
+    record = record_of(read, factors, found)
+    held = at_risk(reserve, filed, claims, found, record.unpaid)
+    initial = np.where(np.isnan(initial), found.ultimate - claims.paid[:, :, 0], initial)
+    initial[:, 0] = held[:, 0]
+    now = or_zero(exposure_of(held, initial, np.arange(held.shape[1]) + 1))
+    ahead = run_off(now, found, setting.years)
+
+    booked, reserves = latest(filed.ultimate), filed.ultimate - filed.paid
+    first, (before, after) = reserves[:, :, 0], LINKS.ends(filed.ultimate)
+    opening = exposure_of(reserves[:, LINKS.row, LINKS.age], first[:, LINKS.row], LINKS.age + 1)
     net, gross = development(after - before, opening)
-    exposure = exposure_of(latest(reserves), initial, ROWS + 1)
+    idle = idle_share(booked, np.where(np.isnan(first), booked, first) > 0, setting.covered)
 
-    by_year = _year_signals(filed, exposure, exposure_of(year_before(reserves), initial, ROWS))
-    by_book = {"last_development": net[:, :1], "earlier_development": net[:, 1:2]}
-    signals = np.zeros((*reserve.shape, len(SIGNALS)), order="F")
-    for column, (name, squash) in enumerate(SIGNALS.items()):
-        if name in by_book:
-            signals[:, :, column] = squash(by_book[name])
-        else:
-            signals[young][..., column] = squash(by_year[name][young])
+    whole = ahead[:, : LAST_AGE - 1].sum(axis=1) / RUN_OFF_EXPOSURE
+    indications = {
+        "paid_gap": paid_chain_ladder(filed),
+        "premium_gap": paid_and_premium(filed),
+        "reported_gap": reported_and_case(filed),
+        "indicated_gap": found.ultimate,
+        "paid_indicated_gap": indicate(read.only("paid"), factors).ultimate,
+    }
+    values = {
+        n: ratio(each[YOUNG] - booked[YOUNG], whole[YOUNG]) for n, each in indications.items()
+    }
+    values |= {
+        "reported_surprise": ratio(reported_surprise(filed)[YOUNG], now[YOUNG]),
+        "loss_ratio": (booked / filed.premium)[YOUNG],
+    }
+    signals = {name: np.zeros(now.shape) for name in FORM.signals}
+    for name, value in values.items():
+        signals[name][YOUNG] = SIGNALS[name](value)
+    # A release is management's own act, so it promises no more until it has stood for a year.
+    signals["last_development"] += SIGNALS["last_development"](np.maximum(net[:, :1], 0))
+    signals["earlier_development"] += SIGNALS["earlier_development"](net[:, 1:2])
+    # The industry's factors miss the latent claims of a run-off, so they earn it less of a release.
+    for name in GAPS:
+        signals[name] *= 1 - idle[:, None] * (signals[name] < 0)
 
     columns = {
         "premium": filed.premium,
         "bulk": latest(filed.bulk),
-        "reported": latest(claims.reported),
+        "reported": latest(read.reported),
     }
-    lacking = np.zeros((*reserve.shape, len(OPTIONAL_SIGNALS)), dtype=bool)
-    lacking[young] = np.dstack([np.isnan(columns[n][young]) for n in OPTIONAL_SIGNALS.values()])
-    unreported = np.isnan(columns["reported"][young])
+    lacking = np.zeros((*now.shape, len(OPTIONAL_SIGNALS)), dtype=bool)
+    lacking[YOUNG] = np.dstack([np.isnan(columns[n][YOUNG]) for n in OPTIONAL_SIGNALS.values()])
 
-    gaps = np.zeros((*reserve.shape, len(GAPS)), order="F")
-    for column, each in enumerate((found, indicate(claims.only("paid"), factors))):
-        gaps[young][..., column] = GAP(ratio(each.ultimate[young] - booked[young], exposure[young]))
-    gaps[young][..., 0] *= ~unreported
-    written = np.where(np.isnan(initial), booked, initial) > 0
-    idle = idle_share(booked, written, setting.covered)
-    # The industry's factors miss the latent claims of a run-off, so they earn it less of a release.
-    gaps = np.where(gaps < 0, gaps * (1 - idle[:, None, None]), gaps)
-    if (pooled := setting.line == len(setting.industry.lines)).any():
-        gaps[young][pooled] *= _own_share(factors[0])[young][pooled, :, None]
-
-    paid_alone = unreported.all(axis=1)
-    needed = ratio(record.unpaid[young].sum(axis=1), np.abs(reserve[young]).sum(axis=1), 1.0)
+    paid_alone = np.isnan(columns["reported"][YOUNG]).all(axis=1)
+    needed = ratio(
+        *(or_zero(each[YOUNG]).sum(axis=1) for each in (record.unpaid, abs(reserve))), 1.0
+    )
     shortfall = np.tanh(np.log(np.maximum(needed, 1.0)))
     claims_volatility = record.volatility - PAID_ALONE_VOLATILITY * paid_alone
     # The part of the claims' record in which nothing is known of what was booked.
@@ -186,31 +213,23 @@ def inputs_of(filed: Statements, claims: Claims, reserve: FloatArray, setting: S
     }
     own = {"volatility": volatility(gross), "short_history": short_history(gross)}
     traits = {name: own[name] + unseen * (implied[name] - own[name]) for name in implied}
-    disagreement = np.abs(SIGNALS["paid_gap"](by_year["paid_gap"]))
+    estimate = found.ultimate[:, :LAST_AGE]
+    apart = ratio(_ladder_to(estimate, filed.paid) - estimate, now[:, :LAST_AGE])
     traits |= {
-        "size": SIZE(np.log(np.abs(reserve).sum(axis=1) * setting.dollars)),
+        "size": SIZE(np.log(or_zero(held).sum(axis=1) * setting.dollars)),
         "missing_years": idle,
-        "paid_disagreement": young_mean(disagreement, or_zero(exposure)),
+        "paid_disagreement": young_mean(np.abs(SIGNALS["paid_gap"](apart)), now),
         "claims_volatility": claims_volatility,
         "ibnr_share": record.ibnr_share,
         "shortfall": shortfall * np.where(paid_alone, PAID_ALONE_SHORTFALL, 1.0),
         "unpaid_share": record.unpaid_share,
     }
     by_trait = np.column_stack([traits[name] for name in FORM.traits])
-    return Inputs(np.dstack([signals, gaps]), lacking, by_trait, history)
+    return Inputs(np.dstack([*signals.values()]), lacking, by_trait, history, ahead)
 
 
-def _own_share(paid: Factors) -> FloatArray:
-    """The part of the development still to come at each age that the book's own factors give.
-
-    For a line without a calibration the rest is that of other lines, and says nothing of it.
-    """
-    own = np.log(to_ultimate(paid.credibility * paid.industry))
-    return own / np.log(to_ultimate(paid.industry))
-
-
-def prior_moves(panel: Panel, position: Position) -> FloatArray:
-    """A Prior row's move over its opening exposure in each past year, latest first: (books, 9)."""
+def prior_moves(panel: Panel, position: Position) -> tuple[FloatArray, FloatArray]:
+    """A Prior row's move in each past year, latest first, and its opening exposure: (books, 9)."""
     closing = panel.prior_age[:, None] - 1 - ROWS[:-1]
     reserve = panel.prior_ultimate - panel.prior_paid
 
@@ -219,12 +238,11 @@ def prior_moves(panel: Panel, position: Position) -> FloatArray:
 
     initial = np.where(position.is_prior, position.initial_reserve, 0.0).sum(axis=1, keepdims=True)
     opening = exposure_of(at(reserve, closing - 1), initial, closing)
-    moves = ratio(
-        at(panel.prior_ultimate, closing) - at(panel.prior_ultimate, closing - 1), opening
-    )
+    moves = at(panel.prior_ultimate, closing) - at(panel.prior_ultimate, closing - 1)
     # Without its payments a balance that runs off would look like a release.
     has_paid = (panel.prior_paid > 0).any(axis=1, keepdims=True)
-    return np.where(has_paid & position.is_prior.any(axis=1, keepdims=True), moves, np.nan)
+    known = has_paid & position.is_prior.any(axis=1, keepdims=True)
+    return np.where(known, moves, np.nan), opening
 
 
 def with_prior_record(inputs: Inputs, moves: FloatArray, share: FloatArray) -> Inputs:
@@ -235,9 +253,10 @@ def with_prior_record(inputs: Inputs, moves: FloatArray, share: FloatArray) -> I
     """
     weights = ~np.isnan(moves) * MEMORY ** ROWS[:-1]
     share = share * weights.any(axis=1, keepdims=True)
-    usual = ratio((weights * or_zero(moves)).sum(axis=1), weights.sum(axis=1))
+    telling = np.column_stack([np.maximum(moves[:, 0], 0), moves[:, 1:]])
+    usual = ratio((weights * or_zero(telling)).sum(axis=1), weights.sum(axis=1))
     own = {
-        "last_development": SIGNALS["last_development"](moves[:, 0]),
+        "last_development": SIGNALS["last_development"](telling[:, 0]),
         "earlier_development": SIGNALS["earlier_development"](moves[:, 1]),
         **dict.fromkeys(GAPS, GAP(usual / (1 - TAIL_DECAY))),
     }
@@ -248,13 +267,17 @@ def with_prior_record(inputs: Inputs, moves: FloatArray, share: FloatArray) -> I
     column, part = FORM.traits.index("volatility"), share[book, row]
     rest, prior = np.exp(traits[book, column]), np.exp(volatility(np.abs(moves[book])))
     traits[book, column] = np.log((1 - part) * rest + part * prior)
-    return Inputs(signals, inputs.lacking, traits, inputs.history)
+    return replace(inputs, signals=signals, traits=traits)
 
 
 def paid_chain_ladder(filed: Statements) -> FloatArray:
     """Latest paid times recent factors. The oldest year's booked ultimate supplies the tail."""
-    paid, factors = latest(filed.paid), _factors(filed.paid, years_ago=0)
-    to_booked = ratio(latest(filed.ultimate), paid)
+    return _ladder_to(latest(filed.ultimate), filed.paid)
+
+
+def _ladder_to(ultimate: FloatArray, triangle: FloatArray) -> FloatArray:
+    paid, factors = latest(triangle), _factors(triangle, years_ago=0)
+    to_booked = ratio(ultimate, paid)
     to_ultimate = to_booked.copy("F")
     for row in ROWS[-2::-1]:
         chained = factors[:, row] * to_ultimate[:, row + 1]

@@ -18,6 +18,7 @@ from rrvar.models.conditional.inputs import (
     with_prior_record,
 )
 from rrvar.models.conditional.parameters import (
+    VERSION,
     Parameters,
     centre_error,
     completed,
@@ -27,10 +28,11 @@ from rrvar.models.conditional.parameters import (
 )
 from rrvar.models.conditional.settings import ConditionalSettings
 from rrvar.models.engine.calibrate import screened
-from rrvar.models.engine.equations import Books
-from rrvar.models.engine.inputs import constant_dollars, exposure_of, project, small_book_factor
+from rrvar.models.engine.inputs import constant_dollars, small_book_factor, weighted
 from rrvar.models.engine.simulate import (
-    STEPS,
+    RUN_OFF_YEARS,
+    books_ahead,
+    by_step,
     calibration_notes,
     estimation_errors,
     outlook_of,
@@ -41,6 +43,7 @@ from rrvar.models.flags import by_book
 from rrvar.models.interface import Forecast, Job, Model, Refusal
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.stats.measures import quantiles
+from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE
 
 
@@ -55,13 +58,12 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     fitted = from_tables(job.parameters)
     line, rate = line_index(panel.model_line, fitted.lines), panel.exchange_rate
     dollars = rate * constant_dollars(panel.as_of)
-    now = exposure_of(position.reserve, position.initial_reserve, position.ages)
-    now *= small_book_factor(position.reserve * rate[:, None], options.min_reserve)
-    filed, inputs = _inputs(job, fitted, now, dollars)
-    developing = now * (position.ages < LAST_AGE)
+    filed, inputs = _inputs(job, fitted, dollars)
+    developing = inputs.exposure[:, 0] * (position.ages < LAST_AGE)
     inputs = replace(inputs, signals=completed(inputs, developing, fitted.stand_ins))
-    exposure = project(now, line, fitted.patterns, STEPS, settings.tail)
-    books = Books(exposure.sum(axis=2), exposure @ inputs.signals, inputs.traits, line, fitted.form)
+    small = small_book_factor(position.reserve * rate[:, None], options.min_reserve)
+    exposure = weighted(inputs.exposure * small[..., None], fitted.movement[line], settings.tail)
+    books = books_ahead(fitted, exposure, inputs.signals, inputs.traits, line)
     notes = notes_of(job, fitted, filed, line, inputs.history)
     if job.details:
         profile = profile_of(books, reserve)
@@ -70,7 +72,7 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
             fitted, profile, shown, line, panel.as_of, settings.level, dollars
         )
 
-    slopes = slopes_of(fitted, books)
+    slopes, exposure = slopes_of(fitted, books), by_step(exposure)
     errors = estimation_errors(fitted, books) * options.parameter_uncertainty
     unknown = centre_error(inputs, exposure, slopes, fitted.stand_ins)
     errors[0] = np.hypot(errors[0], unknown)
@@ -82,23 +84,24 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
             next_year = np.maximum(paths[0].sum(axis=0), -reserve[book])
             capital = float(quantiles(np.sort(next_year), settings.level))
             details["conditional_breakdown"] = breakdowns.rows(book, capital / reserve[book])
-        yield Forecast(paths, notes[book], details)
+        yield Forecast(paths[:-1], notes[book], details, run_off=paths[-1])
 
 
-def _inputs(
-    job: Job, fitted: Parameters, exposure: FloatArray, dollars: FloatArray
-) -> tuple[Statements, Inputs]:
+def _inputs(job: Job, fitted: Parameters, dollars: FloatArray) -> tuple[Statements, Inputs]:
     panel, position, industry = job.panel, job.position, fitted.industry
     every = np.arange(len(panel)), np.full(len(panel), len(panel.years) - 1)
     # The latest diagonal is the reserve that is forecast, so it is read whatever it holds.
     panel = screened(replace(panel, excluded=panel.excluded & (panel.calendar_years < panel.as_of)))
     filed = statements_of(panel, *every)
     line, covered = line_index(panel.model_line, industry.lines), np.ones(LAST_AGE - 1, dtype=bool)
-    setting = Setting(industry, line, dollars, covered)
-    inputs = inputs_of(filed, claims_of(panel, *every), position.reserve, setting)
+    setting = Setting(industry, line, dollars, covered, RUN_OFF_YEARS)
+    moves, opening = prior_moves(panel, position)
+    released = position.is_prior * np.fmax(-moves[:, :1], 0)
+    reserve = np.where(position.held, position.reserve + released, np.nan)
+    inputs = inputs_of(filed, claims_of(panel, *every), reserve, position.initial_reserve, setting)
+    exposure = inputs.exposure[:, 0]
     share = exposure * position.is_prior / exposure.sum(axis=1, keepdims=True)
-    moves = prior_moves(panel, position)
-    return filed, with_prior_record(inputs, moves, share * job.settings.tail)
+    return filed, with_prior_record(inputs, ratio(moves, opening), share * job.settings.tail)
 
 
 #: With fewer past years than this, the industry's figure is a large part of own volatility.
@@ -118,7 +121,7 @@ def notes_of(
     prior = (open_years & position.is_prior).any(axis=1)
     mostly_old = 2 * position.reserve[:, LAST_AGE - 1 :].sum(axis=1) > position.total_reserve
     tail = job.settings.tail
-    has_record = ~np.isnan(prior_moves(job.panel, position)).all(axis=1)
+    has_record = ~np.isnan(ratio(*prior_moves(job.panel, position))).all(axis=1)
     excluded = job.panel.excluded[:, -LAST_AGE:]
     latest = job.panel.calendar_years[-LAST_AGE:] == job.panel.as_of
 
@@ -136,25 +139,26 @@ def notes_of(
         "indication and the loss ratio are inferred from other inputs, which widens the range.": (
             lacking(np.isnan(filed.premium))
         ),
-        "An initial reserve is unknown. It is inferred from the current reserve and the age.": (
+        "An initial reserve is unknown. It is inferred from the claims or the current reserve.": (
             (open_years & np.isnan(position.initial_reserve)).any(axis=1)
         ),
         "A negative reserve is taken to be as uncertain as a positive one of its size.": (
             (position.reserve < 0).any(axis=1)
         ),
         f"Fewer than {SHORT_HISTORY} years of its booked development are known, so its volatility "
-        "leans on its claims' and the industry's, and its range is wider.": history < SHORT_HISTORY,
+        "leans on its claims' and the industry's, and so may the amount at risk.": history
+        < SHORT_HISTORY,
         f"Its reserve is below {least:,.0f} thousand, the smallest calibrated on, so its range is "
         "extrapolated, and is less reliable.": position.total_reserve * job.panel.exchange_rate
         < least,
         f"Most of its reserve is at age {LAST_AGE} or older, where development is extrapolated "
         "from ages 7 to 9.": tail & mostly_old,
-        "The Prior row is taken to move and run off as the line's years do at ages 7 to 9. Its "
+        "The Prior row is taken to move as the line's years do at ages 7 to 9. Its "
         "own development is not read, so latent or lifetime claims are understated.": tail
         & prior
         & ~has_record,
         "The Prior row's own record shifts it and counts in the book's volatility. It is taken to "
-        "run off as the line's years do at ages 7 to 9, so latent or lifetime claims may be "
+        "move as the line's years do at ages 7 to 9, so latent or lifetime claims may be "
         "understated.": tail & prior & has_record,
         f"The tail is off, so its reserve at age {LAST_AGE} or older, with any Prior row, does "
         "not move and that risk is left out.": (not tail) & (mostly_old | prior),
@@ -179,7 +183,7 @@ MODEL = Model(
     title="Conditional",
     measures="The change in the booked ultimate, given the book's own history, its paid and "
     "reported indications and the state of the reserving cycle.",
-    version=2,
+    version=VERSION,
     forecast=forecast,
     fit=fit,
 )

@@ -25,7 +25,7 @@ from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.tables.schema import Columns, Tables, conform
 from rrvar.triangles.chain_ladder import ratio
 
-PREDICTORS = ("constant", *(name for name in FORM.signals if name not in OPTIONAL_SIGNALS))
+PREDICTORS = tuple(name for name in FORM.signals if name not in OPTIONAL_SIGNALS)
 _OPTIONAL = np.isin(FORM.signals, list(OPTIONAL_SIGNALS))
 
 
@@ -33,8 +33,8 @@ _OPTIONAL = np.isin(FORM.signals, list(OPTIONAL_SIGNALS))
 class StandIns:
     """Predictions of the signals that need premium or bulk reserves, where those are unknown.
 
-    Taking such a signal as 0 would bias the forecast, since signals move together and are not 0
-    on average. It is predicted from the others, and that prediction's error widens the forecast.
+    Signals move together, so such a one is predicted from the others, and that prediction's error
+    widens the forecast. There is no constant, which would bank on the panel's releases.
     """
 
     slopes: FloatArray  # (optional signals, predictors)
@@ -46,7 +46,7 @@ def fit_stand_ins(inputs: Inputs, exposure: FloatArray) -> StandIns:
 
     A signal that no book has gets slopes of 0, the least-norm solution.
     """
-    averages, predictors = _averages(inputs, exposure)
+    averages, predictors = (each / _spread(inputs) for each in _averages(inputs, exposure))
     complete = ~(inputs.lacking & (exposure > 0)[:, :, None]).max(axis=1)
     slopes = np.array(
         [
@@ -77,14 +77,21 @@ def centre_error(
     `exposure` has shape (books, steps, rows), and the signals' `slopes` (books, steps, signals).
     """
     reliance = ((exposure @ inputs.lacking) * slopes[..., _OPTIONAL]).cumsum(axis=1)
-    return np.sqrt(np.abs(((reliance @ stand_ins.covariance) * reliance).sum(axis=2)))
+    return _spread(inputs) * np.sqrt(
+        np.abs(((reliance @ stand_ins.covariance) * reliance).sum(axis=2))
+    )
+
+
+def _spread(inputs: Inputs) -> FloatArray:
+    """A larger book's signals are steadier, and so are a stand-in's errors: (books, 1)."""
+    return np.exp(-FORM.trait(inputs.traits, "size"))
 
 
 def _averages(inputs: Inputs, exposure: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each book's mean optional signals, and its predictors."""
     weights = ratio(exposure, exposure.sum(axis=1, keepdims=True), 0.0)
     means = np.einsum("ni,nip->np", weights, inputs.signals)
-    return means[:, _OPTIONAL], np.column_stack([np.ones(len(means)), means[:, ~_OPTIONAL]])
+    return means[:, _OPTIONAL], means[:, ~_OPTIONAL]
 
 
 #: A book as one row: all that its one-year figure depends on, besides its line. `exposure` is
@@ -104,7 +111,7 @@ def books_of(profile: FloatArray, line: IntArray) -> Books:
     return Books(exposure, (exposure * signals)[:, None], traits, line, FORM)
 
 
-VERSION = 2
+VERSION = 3
 
 _ERRORS = [f"covariance_{name}" for name in OPTIONAL_SIGNALS]
 #: By the end of each table's name.

@@ -6,7 +6,7 @@ import polars as pl
 
 from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Section, Table, Text
 from rrvar.exhibits.formats import level_name, line_name, named_lines
-from rrvar.exhibits.stored import AGE, Shown, Up, exhibit, first, rows, source
+from rrvar.exhibits.stored import Shown, Up, exhibit, first, rows, source
 from rrvar.models.conditional.breakdown import DRIVERS
 from rrvar.models.engine.equations import BY_SIZE, CONSTANT, LATER_SHARE, LINE
 from rrvar.tables.schema import Tables
@@ -102,15 +102,6 @@ def _charts(tables: Tables) -> Iterator[Chart]:
     up: Up = ("State, in standard deviations", "number")
     yield from cycle.chart(
         "The reserving cycle", ("year", "Calendar year", "year"), up, drawn, note=note
-    )
-    ages = (
-        source(tables, "conditional_ages").where(pl.col("line").is_not_null()).sort("line", "age")
-    )
-    drawn = ages.series_by(
-        "line", "age", pl.col("survival").cum_prod().shift(fill_value=1), line_name
-    )
-    yield from ages.chart(
-        "Run-off of exposure", AGE, ("Share of the exposure at age 1", "percent"), drawn
     )
 
 

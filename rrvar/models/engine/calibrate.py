@@ -25,7 +25,7 @@ from rrvar.models.engine.equations import (
     terms_of,
 )
 from rrvar.models.engine.fitted import Fitted, fit_own_shock
-from rrvar.models.engine.inputs import fit_patterns, project
+from rrvar.models.engine.inputs import fit_movement, weighted
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.panel import LAST_AGE, Panel
 
@@ -172,8 +172,7 @@ class Observed:
     year: IntArray
     signals: FloatArray  # (rows, ages, signals)
     traits: FloatArray
-    exposure: FloatArray  # (rows, ages); 0 where the year is not held
-    next_exposure: FloatArray
+    exposure: FloatArray  # (rows, 9 future years, ages); 0 where the year is not held
     change: FloatArray  # (rows, horizons, ages); cumulative, and NaN where it is not known
 
 
@@ -235,15 +234,8 @@ def fit_changes(
     lines = sorted(set(panel.line[seen.book[first]].tolist()))
     line = line_index(panel.line, lines)[seen.book]
 
-    paired = first[~np.isnan(seen.next_exposure[first]).any(axis=1)]
-    patterns = fit_patterns(
-        seen.exposure[paired],
-        seen.next_exposure[paired],
-        seen.change[paired, 0],
-        line[paired],
-        len(lines),
-    )
-    exposure = project(seen.exposure, line, patterns, LAST_AGE - 1, tail=False)
+    movement = fit_movement(seen.exposure[first, 0], seen.change[first, 0], line[first], len(lines))
+    exposure = weighted(seen.exposure, movement[line], tail=False)
     books = Books(exposure.sum(axis=2), exposure @ seen.signals, seen.traits, line, form)
     next_year = exposure[first, 0]
     del exposure  # the estimate is the peak of a large run's memory
@@ -272,7 +264,7 @@ def fit_changes(
         lines,
         found.values,
         found.covariance,
-        patterns,
+        movement,
         own_shock=fit_own_shock(residual / law.scale[:, None], share, error),
         cycle=filter_cycle(score, loads, seen.year[first] + 1, panel.as_of, persistence),
         observations=len(first),

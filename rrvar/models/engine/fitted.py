@@ -11,7 +11,6 @@ from scipy.special import ndtri
 from rrvar.errors import CheckFailed
 from rrvar.models.engine.cycle import SHARED_FACTORS, Cycle
 from rrvar.models.engine.equations import Coefficients, Form, split, terms_of
-from rrvar.models.engine.inputs import AgePatterns
 from rrvar.stats.arrays import FloatArray
 from rrvar.tables.schema import Columns, Tables
 from rrvar.triangles.panel import LAST_AGE
@@ -84,7 +83,7 @@ FITTED_COLUMNS: dict[str, Columns] = {
         **dict.fromkeys(["estimate", "standard_error", "prior_mean", "prior_sd"], REAL),
     },
     "covariance": {"number": WHOLE, "other_number": WHOLE, "covariance": REAL},
-    "ages": {"line": TEXT, "age": WHOLE, "movement": REAL, "survival": REAL},
+    "ages": {"line": TEXT, "age": WHOLE, "movement": REAL},
     "cycle": {"factor": TEXT, "line": TEXT, "year": WHOLE, "state": REAL},
 }
 
@@ -94,7 +93,7 @@ class Fitted:
     lines: list[str]
     values: FloatArray  # in the order of `terms_of(lines, form)`
     covariance: FloatArray
-    patterns: AgePatterns
+    movement: FloatArray  # as `fit_movement` gives it
     own_shock: OwnShock
     cycle: Cycle
     observations: int
@@ -146,8 +145,7 @@ def fitted_columns(fitted: Fitted, version: int) -> dict[str, dict[str, Any]]:
         "ages": {
             "line": [line for line in lines for _ in range(LAST_AGE)],
             "age": np.tile(np.arange(1, LAST_AGE + 1), len(lines)),
-            "movement": fitted.patterns.movement.ravel(),
-            "survival": fitted.patterns.survival.ravel(),
+            "movement": fitted.movement.ravel(),
         },
         "cycle": {
             "factor": [name for name, _ in factors for _ in cycle.years],
@@ -166,11 +164,10 @@ def read_fitted(tables: Tables, model: str, form: Form) -> Fitted:
     years = np.unique(cycle["year"].to_numpy())
     lines = ages["line"].drop_nulls().unique(maintain_order=True).to_list()
     states = cycle["state"].to_numpy().reshape(-1, len(years)).T
-    by_age = (ages[name].to_numpy().reshape(-1, LAST_AGE) for name in ("movement", "survival"))
     return Fitted(
         lines,
         *read_coefficients(tables, model, lines, form),
-        AgePatterns(*by_age),
+        ages["movement"].to_numpy().reshape(-1, LAST_AGE),
         own_shock=OwnShock(fit["own_scale"], fit["own_tail"], fit["own_skew"]),
         cycle=Cycle(years, states, fit["cycle_persistence"]),
         observations=fit["observations"],

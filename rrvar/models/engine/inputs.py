@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.estimate.factors import Claims, Factors
+from rrvar.estimate.factors import TAIL_DECAY, Claims, Factors
 from rrvar.estimate.methods import (
     Indication,
     paid_of,
     past_estimates,
+    payout,
     usual_share,
 )
 from rrvar.estimate.statement import LINKS, ROWS, latest, links_of, or_zero, times
@@ -30,34 +31,29 @@ OLD_AGES = slice(6, LAST_AGE - 1)
 #: Book-years of its own at an age that give a line's pattern half the weight.
 HALF_CREDIBILITY = 15.0
 
-#: A move counts as at most the whole exposure, and growth as at most a doubling, so that one
-#: wild year cannot shape a pattern.
-LARGEST_MOVE, LARGEST_GROWTH = 1.0, 2.0
-
-#: Reserves are paid in the end, so the tail must shrink even where the old ages did not.
-SLOWEST_TAIL = 0.95
+#: A move counts as at most the whole exposure, so that one wild year cannot shape a pattern.
+LARGEST_MOVE = 1.0
 
 #: Keeps an age at which no book ever moved from being taken as certain.
 LEAST_MOVEMENT = 0.1
 
+#: Exposure goes with this power of the reserve: what is left late is a year's hardest claims.
+RESERVE_POWER = 0.75
 
-@dataclass(frozen=True)
-class AgePatterns:
-    """Shape (lines + 1, 10), by age; the last row is pooled, and age 10 stands for the tail."""
-
-    movement: FloatArray  # typical move for each unit of exposure, relative to the line's mean
-    survival: FloatArray  # share of exposure left a year later
+#: The least and most of its reserve that is taken to be still in doubt a year later. Some claims
+#: stay open after a book's payments have all but stopped. From age 10 a year keeps at least what
+#: the industry's do, and the cost of a lifetime claim is known long before it is paid.
+YOUNG_KEPT, OLD_KEPT = (0.25, 1.0), (TAIL_DECAY, 0.85)
 
 
 def exposure_of(reserve: FloatArray, initial: FloatArray, age: IntArray) -> FloatArray:
-    """Reserve^¾ × initial reserve^¼: what is left late in a year's life is its hardest claims."""
+    """Reserve^¾ × initial reserve^¼."""
     size = np.abs(reserve)
     if (unknown := np.isnan(initial)).any():
         assumed = size / TYPICAL_SURVIVAL ** (np.minimum(age, LAST_AGE) - 1)
         initial = np.where(unknown, assumed, initial)
     start = np.maximum(initial, size)
-    current = size + REOPENING * start
-    return np.sqrt(current * np.sqrt(current * start))
+    return (size + REOPENING * start) ** RESERVE_POWER * start ** (1 - RESERVE_POWER)
 
 
 def small_book_factor(reserve: FloatArray, smallest: float) -> FloatArray:
@@ -68,40 +64,41 @@ def small_book_factor(reserve: FloatArray, smallest: float) -> FloatArray:
     return np.sqrt(np.maximum(smallest / np.abs(reserve).sum(axis=1, keepdims=True), 1.0))
 
 
-def fit_patterns(
-    exposure: FloatArray, after: FloatArray, change: FloatArray, line: IntArray, lines: int
-) -> AgePatterns:
-    """From exposures, those a year later and the changes between, shape (book-years, 9)."""
+def fit_movement(
+    exposure: FloatArray, change: FloatArray, line: IntArray, lines: int
+) -> FloatArray:
+    """The typical move at each age for each unit of exposure, relative to the line's mean.
+
+    The arguments have shape (book-years, 9), and the result (lines + 1, 10). Its last row is
+    pooled, and age 10 stands for the tail.
+    """
     weight = ratio(exposure, exposure.sum(axis=1, keepdims=True), 0.0)
     member = (line == np.arange(lines + 1)[:, None]) | (np.arange(lines + 1) == lines)[:, None]
-    volume = member @ weight
-
-    def by_line(values: FloatArray) -> tuple[FloatArray, FloatArray]:
-        total = member @ (weight * values)
-        level = ratio(total.sum(axis=1), volume.sum(axis=1), 0.0)[:, None]
-        pooled = ratio(total[-1], volume[-1], level[-1])
-        pooled[OLD_AGES] = ratio(total[-1, OLD_AGES].sum(), volume[-1, OLD_AGES].sum(), level[-1])
-        prior = pooled * ratio(total.sum(axis=1), volume @ pooled, 1.0)[:, None]
-        blend = (total + HALF_CREDIBILITY * prior) / (volume + HALF_CREDIBILITY)
-        blend[:, OLD_AGES] = blend[:, OLD_AGES].mean(axis=1, keepdims=True)
-        return np.column_stack([blend, blend[:, -1]]), level
-
-    movement, level = by_line(np.minimum(ratio(np.abs(change), exposure, 0.0), LARGEST_MOVE))
-    survival, _ = by_line(np.minimum(ratio(after, exposure, 0.0), LARGEST_GROWTH))
-    survival[:, -1] = np.minimum(survival[:, -1], SLOWEST_TAIL)
-    return AgePatterns(np.maximum(ratio(movement, level, 1.0), LEAST_MOVEMENT), survival)
+    moves = np.minimum(ratio(np.abs(change), exposure, 0.0), LARGEST_MOVE)
+    volume, total = member @ weight, member @ (weight * moves)
+    level = ratio(total.sum(axis=1), volume.sum(axis=1), 0.0)[:, None]
+    pooled = ratio(total[-1], volume[-1], level[-1])
+    pooled[OLD_AGES] = ratio(total[-1, OLD_AGES].sum(), volume[-1, OLD_AGES].sum(), level[-1])
+    prior = pooled * ratio(total.sum(axis=1), volume @ pooled, 1.0)[:, None]
+    blend = (total + HALF_CREDIBILITY * prior) / (volume + HALF_CREDIBILITY)
+    blend[:, OLD_AGES] = blend[:, OLD_AGES].mean(axis=1, keepdims=True)
+    return np.maximum(ratio(np.column_stack([blend, blend[:, -1]]), level, 1.0), LEAST_MOVEMENT)
 
 
-def project(
-    exposure: FloatArray, line: IntArray, patterns: AgePatterns, steps: int, tail: bool
-) -> FloatArray:
-    """Each row's exposure in each future year, weighted by age: shape (books, steps, rows)."""
-    ages = np.arange(steps)[:, None] + np.arange(exposure.shape[1])
-    column = np.minimum(ages, LAST_AGE - 1)
-    left = np.ones((len(patterns.survival), *ages.shape))
-    left[:, 1:] = np.cumprod(patterns.survival[:, column[:-1]], axis=1)
-    moving = tail | (ages < LAST_AGE - 1)
-    return exposure[:, None, :] * (left * patterns.movement[:, column] * moving)[line]
+def run_off(exposure: FloatArray, found: Indication, years: int) -> FloatArray:
+    """Each row's exposure in each future year, on the book's own payout: (books, years, rows)."""
+    left = payout(found, years - 1)[..., : exposure.shape[1]]
+    young = np.arange(years - 1)[:, None] + np.arange(exposure.shape[1]) < LAST_AGE - 1
+    least, most = (np.where(young, *pair) for pair in zip(YOUNG_KEPT, OLD_KEPT, strict=True))
+    left[:, 1:] = np.clip(ratio(left[:, 1:], left[:, :-1], 0.0), least, most).cumprod(axis=1)
+    left[:, 0] = 1
+    return exposure[:, None] * left**RESERVE_POWER
+
+
+def weighted(exposure: FloatArray, movement: FloatArray, tail: bool) -> FloatArray:
+    """A `run_off` times each book's `movement` at the age that each row will then have."""
+    ages = np.arange(exposure.shape[1])[:, None] + np.arange(exposure.shape[2])
+    return exposure * movement[:, np.minimum(ages, LAST_AGE - 1)] * (tail | (ages < LAST_AGE - 1))
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from rrvar.models.engine.equations import (
 from rrvar.models.engine.fitted import SHARE_POWER, Fitted, OwnShock, turbulence
 from rrvar.models.engine.inputs import FIRST_DATED_YEAR
 from rrvar.models.interface import HORIZONS
-from rrvar.stats.arrays import FloatArray, as_column
+from rrvar.stats.arrays import FloatArray, IntArray, as_column
 from rrvar.stats.streams import stream
 from rrvar.triangles.chain_ladder import ratio
 
@@ -34,6 +34,10 @@ from rrvar.triangles.chain_ladder import ratio
 SPREAD_SCORE = float(ndtri(0.995))
 #: A large book's unknown drift is partly the cycle's long-run level, which is counted apart.
 DRIFT_BY_SIZE = 0.5
+#: The whole run-off is followed for this many years, after which next to no exposure is left.
+RUN_OFF_YEARS = 40
+#: A path's steps: each horizon's year, and then all the rest.
+STEPS = len(HORIZONS) + 1
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Outlook:
     scale: FloatArray
     tail: FloatArray
     skew: FloatArray
-    step_scale: FloatArray  # of the one year that ends at each horizon
+    step_scale: FloatArray  # of the step that ends at each horizon
     score_mean: FloatArray
     score_weights: FloatArray  # (books, horizons, steps), on independent standard normals
 
@@ -52,8 +56,8 @@ class Outlook:
 def outlook_of(fitted: Fitted, books: Books, as_of: int) -> Outlook:
     count, steps = books.exposure.shape
     law = law_of(fitted.coefficients, _every_horizon(fitted, books))
-    step_scale = law.step_scale.reshape(count, steps, steps)
-    weights = ratio(step_scale, law.scale.reshape(count, steps, 1), 0.0)
+    step_scale = law.step_scale.reshape(count, -1, steps)
+    weights = ratio(step_scale, law.scale.reshape(count, -1, 1), 0.0)
 
     loadings = cycle.loadings(books.size, books.line, len(fitted.lines))
     mean = loadings @ cycle.expected_state(fitted.cycle, as_of, steps)
@@ -64,14 +68,22 @@ def outlook_of(fitted: Fitted, books: Books, as_of: int) -> Outlook:
     idle = fitted.form.idle_drift * fitted.form.trait(books.traits, "missing_years")
     scores[:, 1:, 1:] += (drift[:, None] ** 2 + idle**2)[..., None]
     return Outlook(
-        centre=law.centre.reshape(count, steps),
-        scale=law.scale.reshape(count, steps),
-        tail=law.tail.reshape(count, steps),
-        skew=law.skew.reshape(count, steps),
-        step_scale=step_scale[:, -1],
+        *(each.reshape(count, -1) for each in (law.centre, law.scale, law.tail, law.skew)),
+        step_scale=np.sqrt(by_step(step_scale[:, -1] ** 2)),
         score_mean=(weights * mean[:, None]).sum(axis=2),
-        score_weights=weights @ np.linalg.cholesky(scores),
+        score_weights=_merged(weights @ np.linalg.cholesky(scores)),
     )
+
+
+def by_step(by_year: FloatArray, axis: int = 1) -> FloatArray:
+    """Adds up the future years after the last horizon."""
+    return np.add.reduceat(by_year, np.arange(by_year.shape[axis])[:STEPS], axis)
+
+
+def _merged(weights: FloatArray) -> FloatArray:
+    """Only the whole run-off draws on the later years' normals, so one stands for them all."""
+    later = np.sqrt(by_step(weights**2, axis=2)[..., STEPS - 1 :])
+    return np.concatenate([weights[..., : STEPS - 1], later], axis=2)
 
 
 def estimation_errors(fitted: Fitted, books: Books) -> FloatArray:
@@ -82,18 +94,18 @@ def estimation_errors(fitted: Fitted, books: Books) -> FloatArray:
     def standard_error(by: Slopes) -> FloatArray:
         slopes = gradient(fitted.coefficients, design, law, by)
         variance = ((slopes @ fitted.covariance) * slopes).sum(axis=1)
-        return np.sqrt(variance).reshape(books.exposure.shape)
+        return np.sqrt(variance).reshape(len(books.line), -1)
 
     spread = log_shock_slopes(SPREAD_SCORE, law.tail, law.skew)
     return np.array([standard_error(Slopes(centre=1.0)), standard_error(spread)])
 
 
 def _every_horizon(fitted: Fitted, books: Books) -> Design:
-    book, step = np.indices(books.exposure.shape).reshape(2, -1)
-    return design_of(books, book, step + 1, len(fitted.lines), fitted.cycle.persistence)
+    count, years = books.exposure.shape
+    ends = np.r_[HORIZONS[: years - 1], years].astype(np.int64)
+    book, horizon = np.arange(count).repeat(len(ends)), np.tile(ends, count)
+    return design_of(books, book, horizon, len(fitted.lines), fitted.cycle.persistence)
 
-
-STEPS = len(HORIZONS)
 
 #: The run-off and momentum of a middling book. They steer the stratification, and so affect
 #: the Monte Carlo error alone.
@@ -239,11 +251,19 @@ def year_paths(
 LONG_ENOUGH = 5
 
 
+def books_ahead(
+    fitted: Fitted, exposure: FloatArray, signals: FloatArray, traits: FloatArray, line: IntArray
+) -> Books:
+    """From each row's `weighted` exposure. No fit has seen a signal act beyond the last horizon."""
+    acting = np.arange(exposure.shape[1])[:, None] < len(HORIZONS)
+    return Books(exposure.sum(axis=2), exposure @ signals * acting, traits, line, fitted.form)
+
+
 def slopes_of(fitted: Fitted, books: Books) -> FloatArray:
-    """What each signal is multiplied by in each future year, shape (books, steps, signals)."""
+    """What each signal is multiplied by in each step, shape (books, steps, signals)."""
     both = fitted.coefficients.signal_first, fitted.coefficients.signal_later
     first, later = (fitted.form.slopes(each, books.size) for each in both)
-    return np.stack([first] + [later] * (STEPS - 1), axis=1)
+    return np.stack([first] + [later] * (STEPS - 2) + [0 * later], axis=1)
 
 
 def simulate(
@@ -258,6 +278,7 @@ def simulate(
     """Each book's cumulative change, shape (horizons, rows, trials); one row unless `by_year`.
 
     `exposure`, and the signals' `shift` as a share of it, have shape (books, steps, rows).
+    The last horizon is the whole run-off.
     """
     totals = each_total(outlook, errors, book_draws(settings.seed, settings.trials))
     if not by_year:

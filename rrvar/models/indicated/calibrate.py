@@ -24,8 +24,13 @@ from rrvar.models.engine.calibrate import (
 )
 from rrvar.models.engine.equations import Books, design_of, terms_of
 from rrvar.models.engine.fitted import Fitted
-from rrvar.models.engine.inputs import constant_dollars, record_of, small_book_factor
-from rrvar.models.engine.simulate import Outlook, outlook_of
+from rrvar.models.engine.inputs import (
+    constant_dollars,
+    record_of,
+    run_off,
+    small_book_factor,
+    weighted,
+)
 from rrvar.models.indicated.parameters import (
     BASES,
     FINAL_COST,
@@ -119,15 +124,12 @@ def _part(
         later = np.minimum(row[:, None, None] + steps, len(book) - 1), OPEN + steps
         change = np.where(held[:, None], found.ultimate[later] - now[:, None], 0.0)
         change[skipped[row]] = np.nan
-        exposure = np.where(np.isnan(found.ultimate), np.nan, record.exposure)
-        after = exposure[np.minimum(row + 1, len(book) - 1), 1:]
         histories[basis] = History(
             book=book[kept],
             year=panel.years[year[kept]],
             signals=signals[row, :-1],
             traits=traits[kept],
-            exposure=record.exposure[row, :-1] * small,
-            next_exposure=np.where(held, after, 0.0) * small,
+            exposure=run_off(record.exposure[:, :-1], found, len(OPEN))[row] * small[..., None],
             change=change,
             elapsed=elapsed[kept],
             shortfall=np.where(held, booked[row] - now, 0.0).sum(axis=1),
@@ -139,14 +141,15 @@ def _part(
 SOONEST = 2
 #: A book's year-ends share most of their outcome.
 ROW_WEIGHT = 0.5
-#: Roughly the years' worth of today's exposure that a run-off holds. It keeps the scale's
-#: coefficients near the priors that suit one year's.
-RUN_OFF_YEARS = 2.0
+#: The final cost's exposure is the mean of the run-off's and this many times today's. An old
+#: year has little left to move by age 10, but its estimate may still be wrong then.
+TODAYS_YEARS = 2.0
 
 
 def final_books(books: Books, exposure: FloatArray, signals: FloatArray) -> Books:
-    """The same books in the form FINAL_COST. `exposure` is today's, shape (books, rows)."""
-    whole = RUN_OFF_YEARS * exposure[:, None]
+    """The same books in the form FINAL_COST, from their `run_off`, shape (books, years, rows)."""
+    to_age_ten = weighted(exposure, np.ones((len(exposure), LAST_AGE)), tail=False)
+    whole = (TODAYS_YEARS * exposure[:, :1] + to_age_ten.sum(axis=1, keepdims=True)) / 2
     traits = np.pad(books.traits, ((0, 0), (0, 1)))
     return Books(whole.sum(axis=2), whole @ signals, traits, books.line, FINAL_COST)
 
@@ -174,15 +177,6 @@ def fit_final(
     if not found.converged:
         return None
     return replace(movement, values=found.values, covariance=found.covariance, form=FINAL_COST)
-
-
-def final_outlook(final: Fitted, books: Books, movement: Outlook, as_of: int) -> Outlook:
-    """The final cost takes the score of the estimate's whole run-off, with the cycle in it."""
-    return replace(
-        outlook_of(final, books, as_of),
-        score_mean=movement.score_mean[:, -1:],
-        score_weights=movement.score_weights[:, -1:],
-    )
 
 
 #: The horizons fitted, and their weights.

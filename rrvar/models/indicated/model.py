@@ -10,24 +10,24 @@ from rrvar.models.engine.equations import Books
 from rrvar.models.engine.inputs import (
     constant_dollars,
     exposure_of,
-    project,
     record_of,
+    run_off,
     small_book_factor,
+    weighted,
 )
 from rrvar.models.engine.simulate import (
-    STEPS,
+    RUN_OFF_YEARS,
     Outlook,
-    book_draws,
-    each_total,
+    books_ahead,
+    by_step,
     estimation_errors,
     outlook_of,
     simulate,
     slopes_of,
 )
-from rrvar.models.indicated.calibrate import final_books, final_outlook, fit
+from rrvar.models.indicated.calibrate import final_books, fit
 from rrvar.models.indicated.parameters import (
     BASES,
-    MOVEMENT,
     VERSION,
     failures_of,
     inputs_of,
@@ -37,7 +37,7 @@ from rrvar.models.indicated.settings import IndicatedSettings
 from rrvar.models.indicated.valuation import basis_of, claims_read, estimate, position, valuation_of
 from rrvar.models.indicated.workings import details_of, notes_of
 from rrvar.models.interface import FinalCost, Forecast, Job, Model, Refusal
-from rrvar.stats.arrays import as_column
+from rrvar.stats.arrays import FloatArray, as_column
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE
 
@@ -73,22 +73,22 @@ def _forecast(job: Job, name: str) -> Iterator[Forecast | Refusal]:
     now *= small_book_factor(unpaid * rate[:, None], options.min_reserve)
 
     line = line_index(panel.model_line, fitted.lines)
-    exposure = project(now, line, fitted.patterns, STEPS, settings.tail)
-    books = Books(exposure.sum(axis=2), exposure @ signals, traits, line, MOVEMENT)
-    outlook = _bounded(outlook_of(fitted, books, panel.as_of))
-    errors = estimation_errors(fitted, books) * options.parameter_uncertainty
-    shift = slopes_of(fitted, books) @ signals.mT
+    ahead = run_off(now, valued.found, RUN_OFF_YEARS)
 
-    to_age_ten = project(now, line, fitted.patterns, STEPS, tail=False).sum(axis=(1, 2))
-    young = position.ages < LAST_AGE
-    with_tail = ratio((exposure * young).sum(axis=(1, 2)), to_age_ten, 1.0)[:, None]
-    lasting = now * np.where(young, with_tail, settings.tail)
-    shares = ratio(lasting, lasting.sum(axis=1, keepdims=True), 0.0).astype(np.float32)
+    def moving(tail: bool) -> tuple[FloatArray, Books]:
+        exposure = weighted(ahead, fitted.movement[line], tail)
+        return exposure, books_ahead(fitted, exposure, signals, traits, line)
+
+    exposure, books = moving(settings.tail)
+    outlook, errors = outlook_of(fitted, books, panel.as_of), estimation_errors(fitted, books)
+    exposure, shift = by_step(exposure), slopes_of(fitted, books) @ signals.mT
     if basis.final:
-        whole = final_books(books, lasting, signals)
-        final = _bounded(final_outlook(basis.final, whole, outlook, panel.as_of))
-        final_errors = estimation_errors(basis.final, whole) * options.parameter_uncertainty
-        finals = each_total(final, final_errors, book_draws(settings.seed, settings.trials))
+        whole = final_books(books, ahead * (settings.tail | (position.ages < LAST_AGE)), signals)
+        final = outlook_of(basis.final, whole, panel.as_of)
+        to_age_ten = outlook_of(fitted, moving(tail=False)[1], panel.as_of)
+        outlook, learnt = _converging(outlook, to_age_ten, final, exposure.sum(axis=2))
+        errors += learnt * (estimation_errors(basis.final, whole) - errors[..., -1:]).clip(min=0)
+    outlook, errors = _bounded(outlook), errors * options.parameter_uncertainty
 
     notes, floors = notes_of(job, basis, valued, record), as_column(-position.total_reserve)
     estimate, details = position.ultimate, details_of(job, valued)
@@ -96,15 +96,34 @@ def _forecast(job: Job, name: str) -> Iterator[Forecast | Refusal]:
     paid, reported = (np.where(position.held, each, 0.0) for each in (valued.paid, valued.reported))
     simulated = simulate(fitted, outlook, errors, exposure, shift, settings, job.by_year)
     for book, paths in enumerate(simulated):
-        total = next(finals)[0] if basis.final else paths[-1].sum(axis=0, keepdims=True)
-        years = total
-        if job.by_year:
-            years = paths[-1] + shares[book, :, None] * (total - paths[-1].sum(axis=0))
         # The changes shrink in any trial whose final cost would be below what is paid.
-        trials = years * (floors[book] / np.minimum(total, floors[book]))
-        trials += starts[book]
-        cost = FinalCost(estimate[book], paid[book], reported[book], trials)
-        yield Forecast(paths, notes[book], next(details) if job.details else {}, cost)
+        trials = paths[-1] * (floors[book] / np.minimum(paths[-1].sum(axis=0), floors[book]))
+        cost = FinalCost(estimate[book], paid[book], reported[book], trials + starts[book])
+        yield Forecast(
+            paths[:-1], notes[book], next(details) if job.details else {}, cost, paths[-1]
+        )
+
+
+def _converging(
+    movement: Outlook, to_age_ten: Outlook, final: Outlook, exposure: FloatArray
+) -> tuple[Outlook, FloatArray]:
+    """The estimate ends at the final cost, and the share of the way there at each horizon.
+
+    Both were fitted as far as age 10. What sets them apart there is added to the movement, as the
+    exposure after the first year runs off.
+    """
+    later = exposure.cumsum(axis=1) - exposure[:, :1]
+    learnt = ratio(later, later[:, -1:], 0.0) ** 2
+    learnt[:, -1] = 1
+    scale = movement.scale + learnt * (final.scale - to_age_ten.scale[:, -1:])
+    part = learnt * ratio(final.scale, scale[:, -1:], 0.0)
+    return replace(
+        movement,
+        centre=movement.centre + learnt * (final.centre - to_age_ten.centre[:, -1:]),
+        scale=scale,
+        tail=movement.tail + part * (final.tail - movement.tail),
+        skew=movement.skew + part * (final.skew - movement.skew),
+    ), learnt
 
 
 def _bounded(outlook: Outlook) -> Outlook:
