@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrvar.estimate.factors import TAIL_DECAY, Claims, Industry, factors_of
+from rrvar.estimate.factors import TAIL_DECAY, Claims, Industry, factors_of, to_ultimate
 from rrvar.estimate.methods import Indication, indicate
 from rrvar.estimate.statement import (
     LINKS,
@@ -187,8 +187,11 @@ def inputs_of(
     signals["last_development"] += SIGNALS["last_development"](np.maximum(net[:, :1], 0))
     signals["earlier_development"] += SIGNALS["earlier_development"](net[:, 1:2])
     # The industry's factors miss the latent claims of a run-off, so they earn it less of a release.
+    # Those of other lines say nothing of a line without a calibration, so only its own count.
+    paid, pooled = factors[0], setting.line[:, None] == len(setting.industry.lines)
+    reach = ratio(*(np.log(to_ultimate(paid.industry * w)) for w in (paid.credibility, 1)), 0.0)
     for name in GAPS:
-        signals[name] *= 1 - idle[:, None] * (signals[name] < 0)
+        signals[name] *= (1 - idle[:, None] * (signals[name] < 0)) * np.where(pooled, reach, 1)
 
     columns = {
         "premium": filed.premium,

@@ -44,7 +44,7 @@ def industry():
         score = rng.standard_normal(BOOKS) + LAST_YEAR_SHIFT * (year == YEARS - 2)
         error = johnson(TAIL, SKEW).ppf(stats.norm.cdf(score))
         scale = np.exp(LOG_SCALE + SIZE_SLOPE * size + WILDER * wild)
-        last = MOMENTUM * np.tanh(last / 0.15) + scale * error
+        last = MOMENTUM * np.tanh(np.maximum(last, 0) / 0.15) + scale * error
         moves = np.outer(last * initial, exposed[age])
         ultimate[:, year - age, age + 1] = ultimate[:, year - age, age] + moves
     reserve = initial[:, None, None] * left

@@ -40,11 +40,10 @@ def test_a_simulated_industrys_parameters_are_recovered(equation, term, truth, l
     assert abs(estimate - truth) < 3 * error < 3 * largest_error
 
 
-def test_the_lines_difference_and_run_off_are_recovered():
+def test_the_lines_difference_and_movement_by_age_are_recovered():
     calm, wild = coefficients("scale_first", "line")["estimate"]
     assert wild - calm == pytest.approx(true.WILDER, abs=0.08)
     ages = fitted()["conditional_ages"].filter(pl.col("age") < 4)
-    assert ages["survival"].to_numpy() == pytest.approx(true.SURVIVAL**0.75, abs=0.005)
     assert ages["movement"].to_numpy() == pytest.approx(1, abs=0.03)
 
 

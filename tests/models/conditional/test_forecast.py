@@ -40,14 +40,14 @@ def test_a_new_books_quantiles_are_those_of_the_process_that_made_the_industry()
     prices = 321.943 / 172.2
     cells = cells.with_columns(pl.col("ultimate", "paid", "bulk", "premium") * prices)
     simulated = quantiles(np.sort(totals(cells, as_of=2025, tail=False)[0]), levels) / prices
-    errors = (simulated / initial / exposure - true.MOMENTUM * np.tanh(last / 0.15)) / scale
+    errors = (simulated / initial / exposure - true.MOMENTUM * np.tanh(max(last, 0) / 0.15)) / scale
     assert errors == pytest.approx(true.johnson(true.TAIL, true.SKEW).ppf(levels), 0.15, 0.15)
 
 
 def test_adverse_development_raises_next_years_median_and_the_breakdown_says_so():
     up, down = steady_book(last_move=0.2), steady_book(last_move=-0.2)
     assert np.median(totals(up)[0]) > np.median(totals(down)[0]) + 0.03 * 5_000 * LEFT.sum()
-    effects = [breakdown(b).filter(driver="Last year's development")["effect"] for b in (up, down)]
+    effects = [breakdown(b).filter(input="last_development")["effect"] for b in (up, down)]
     assert effects[0].item() > 0 > effects[1].item()
 
 
@@ -108,7 +108,7 @@ def test_the_breakdown_runs_from_the_typical_book_to_the_simulated_figure():
     ratio = var(cells, trials=4000, **EXACT)[0] / (50_000 * LEFT.sum())
     assert rows["effect"].sum() == pytest.approx(ratio)
     assert abs(rows["effect"][-1]) < 0.015 * ratio
-    size = rows.filter(driver="Size (reserve)").row(0, named=True)
+    size = rows.filter(input="size").row(0, named=True)
     assert size["value"] == pytest.approx(50_000 * LEFT.sum()) and size["effect"] < 0
     assert rows.filter(driver="Booked loss ratio")["value"].item() == pytest.approx(4 / 6)
 
@@ -130,20 +130,31 @@ def test_a_stand_in_shifts_and_widens_only_a_book_that_needs_it():
     is_ratio = (pl.col("equation") == "signal_first") & (pl.col("term") == "loss_ratio")
     tables["conditional_coefficients"] = edited_estimate(tables, is_ratio, 0.1)
 
-    def next_year(book, constant, variance):
+    def next_year(book, slope, variance):
         row = pl.col("signal") == "loss_ratio"
         stand_ins = tables["conditional_stand_ins"].with_columns(pl.exclude("signal") * 0)
         stand_ins = stand_ins.with_columns(
-            constant=row * constant, covariance_loss_ratio=row * variance
+            earlier_development=row * slope, covariance_loss_ratio=row * variance
         )
         parameters = tables | {"conditional_stand_ins": stand_ins}
         return totals(book, parameters=parameters, tail=False, **EXACT)[0]
 
-    bare, exposure = steady_book(premium=np.nan), 5_000 * ((LEFT[:9] + 0.002) ** 0.75).sum()
+    # Two years ago the book moved by so much that the signal is at its bound of 1.
+    moved = pl.col("ultimate") + 10_000 * (
+        (CALENDAR_YEAR >= 2006) & (pl.col("accident_year") < 2006)
+    )
+    whole, bare = (
+        book.with_columns(ultimate=moved, paid=pl.col("paid") + moved - pl.col("ultimate"))
+        for book in (steady_book(), steady_book(premium=np.nan))
+    )
     plain = next_year(bare, 0.0, 0.0)
-    assert next_year(bare, 0.5, 0.0) - plain == pytest.approx(0.1 * 0.5 * exposure, rel=0.03)
-    assert (next_year(bare, 0.0, 0.25) - plain).std() == pytest.approx(0.05 * exposure, rel=0.06)
-    assert np.array_equal(next_year(steady_book(), 0.5, 0.25), next_year(steady_book(), 0.0, 0.0))
+    shift = next_year(bare, 0.5, 0.0) - plain
+    exposure = 5_000 * ((LEFT[:9] + 0.002) ** 0.75).sum()
+    assert shift == pytest.approx(0.1 * 0.5 * exposure, rel=0.03)
+    steadier = np.exp(-np.tanh(np.log(5_000 * LEFT.sum() * 172.2 / 207.342 / 10_000) / 4))
+    spread = (next_year(bare, 0.0, 0.25) - plain).std()
+    assert spread == pytest.approx(0.05 * exposure * steadier, rel=0.06)
+    assert np.array_equal(next_year(whole, 0.5, 0.25), next_year(whole, 0.0, 0.0))
 
 
 def edited_estimate(tables, where, value):

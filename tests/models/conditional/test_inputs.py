@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rrvar.estimate.factors import Claims, fit_industry
-from rrvar.estimate.statement import Statements, statements_of
+from rrvar.estimate.statement import Statements, latest, statements_of, year_before
 from rrvar.models.conditional import inputs
 from rrvar.models.conditional.inputs import FORM, Setting, inputs_of
 from rrvar.models.engine.inputs import exposure_of
@@ -19,11 +19,14 @@ def filed(cells):
     return statements_of(panel, np.array([0]), np.array([len(panel.years) - 1]))
 
 
-def inputs_from(statements, rows=10):
-    count = len(statements.paid)
-    claims = Claims(statements.paid, statements.reported, statements.premium)
-    setting = Setting(INDUSTRY, np.zeros(count, int), np.ones(count), np.ones(9, bool))
-    return inputs_of(statements, claims, np.ones((count, rows)), setting)
+def inputs_from(statements):
+    count, reserves = len(statements.paid), statements.ultimate - statements.paid
+    last_booked = year_before(statements.ultimate)
+    claims = Claims(statements.paid, statements.reported, statements.premium, last_booked)
+    setting = Setting(INDUSTRY, np.zeros(count, int), np.ones(count), np.ones(9, bool), years=9)
+    reserve = latest(reserves)
+    reserve[:, 0] = 1  # every book that is forecast holds something
+    return inputs_of(statements, claims, reserve, reserves[:, :, 0], setting)
 
 
 def traits(cells):
@@ -62,5 +65,6 @@ def test_inputs_are_finite_and_bounded_whatever_is_filed(seed):
     amounts = [np.nan, 0.0, -500.0, 0.001, 1.0, 700.0, 1e9]
     *triangles, other = np.random.default_rng(seed).choice(amounts, (4, 20, 10, 10))
     premium = np.where(other[:, 0] > 0, other[:, 0], np.nan)
-    found = inputs_from(Statements(*triangles, premium), rows=11)
+    found = inputs_from(Statements(*triangles, premium))
     assert np.abs(found.signals).max() <= 1 and np.abs(found.traits).max() < 3
+    assert (found.exposure >= 0).all() and (np.diff(found.exposure, axis=1) <= 0).all()

@@ -19,7 +19,7 @@ def test_the_section_reconciles_each_book_and_shows_every_coefficient(small_indu
     estimates = pl.selectors.by_name("Estimate", "Next year", "Later years", require_all=False)
     printed = [v for table in shown for column in table.frame.select(estimates) for v in column]
     assert sorted(printed) == sorted(tables["conditional_coefficients"]["estimate"])
-    assert [len(block.series) > 1 for block in blocks if isinstance(block, Chart)] == [True, True]
+    assert [len(block.series) > 1 for block in blocks if isinstance(block, Chart)] == [True]
 
 
 def test_a_failed_calibration_is_a_warning_and_an_absent_one_is_nothing():

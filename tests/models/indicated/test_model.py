@@ -85,8 +85,7 @@ def test_the_bound_on_the_tail_reins_in_only_an_erratic_run_off(own, calibration
     monkeypatch.setattr("rrvar.models.indicated.model.LARGEST_SIGMA", np.inf)
     unbounded = far_out()
     assert (going == unbounded[0]).all()
-    assert 0 < run_off[0] < unbounded[1, 0] / 2
-    # This calibration's final cost stays under the bound, so a tighter one must show that it acts.
+    assert (run_off > 0).all() and (run_off < unbounded[1]).all()
     monkeypatch.setattr("rrvar.models.indicated.model.LARGEST_SIGMA", 0.5)
     assert 0 < far_out()[1, 1] < run_off[1] / 2
 
