@@ -73,7 +73,7 @@ class Claims:
     last_booked: FloatArray | float = np.nan
 
     def only(self, basis: str) -> "Claims":
-        """As if the book had filed just its `paid` or its `reported` triangle."""
+        """As if the book had filed just its `paid` or its `reported` triangle, and its booking."""
         other = "reported" if basis == "paid" else "paid"
         hidden = np.broadcast_to(np.nan, self.paid.shape)
         return replace(self, premium=self.premium * np.nan, **{other: hidden})

@@ -94,13 +94,12 @@ def indicate(claims: Claims, factors: tuple[Factors, Factors]) -> Indication:
     share = (weights / developing).sum(axis=0)
     expected, has_premium = _expected_loss(emerged, share, claims.premium)
     usual = or_zero(np.maximum(claims.premium, 0) * factors[0].usual_loss_ratio[:, None])
-    without_losses = ~(np.fmax(claims.paid, claims.reported) > 0).any(axis=(1, 2)) & usual.any(
-        axis=1
-    )
+    has_losses = (np.fmax(claims.paid, claims.reported) > 0).any(axis=(1, 2))
+    without_losses = usual.any(axis=1) & ~has_losses
     expected = np.where(without_losses[:, None], usual, expected)
     ladders = known + (developing - 1) * np.maximum(known, 0)
 
-    # Mack's credibility for Benktander's method, which a book of unknown noise gets as it is.
+    # Mack's credibility for the chain ladder. A doubt of 1, for unknown noise, is Benktander's.
     miss = np.where(has_premium, MISS_WITH_PREMIUM, MISS_WITHOUT)
     noise = np.stack([each.noise for each in factors])[..., None]
     doubt = LEAST_DOUBT + ratio(noise, miss**2 * expected)

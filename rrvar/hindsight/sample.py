@@ -23,7 +23,8 @@ BOOKED, ESTIMATE = "booked", "own estimate"
 BOOKS, COMPANIES = "books", "companies"
 #: A model that works from the claims alone is tested again with these parts of them hidden.
 HIDDEN = {
-    "paid alone": ("reported", "claims_premium"),
+    "paid alone": ("reported", "claims_premium", "ultimate"),
+    "paid and earlier booking": ("reported", "claims_premium"),
     "reported alone": ("paid", "claims_premium"),
 }
 
