@@ -13,7 +13,16 @@ from rrvar.errors import InputError
 from rrvar.exhibits.stored import last_year_end, valuation_of
 from rrvar.pipeline import calibrations, plans
 from rrvar.pipeline.attempt import carry_out
-from rrvar.pipeline.order import COMPUTED, CORRELATE, FIT, INGEST, QUALITY, SIMULATE, VALIDATE
+from rrvar.pipeline.order import (
+    CORRELATE,
+    FIT,
+    INGEST,
+    PIPELINE,
+    QUALITY,
+    REPORT,
+    SIMULATE,
+    VALIDATE,
+)
 from rrvar.pipeline.results import Results
 from rrvar.pipeline.runner import Context, InMemory, Stage, run_stages
 from rrvar.pipeline.stages import quality
@@ -80,7 +89,7 @@ def run(data: Data | None = None, **settings: Any) -> Results:
     >>> results["risk"]["horizon"].to_list()
     [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
     """
-    return _results(COMPUTED, data, settings)
+    return _results([*PIPELINE.values()], data, settings)
 
 
 def assess(data: Data, calibration: Results | None = None, **settings: Any) -> Results:
@@ -115,7 +124,7 @@ def assess(data: Data, calibration: Results | None = None, **settings: Any) -> R
     inherited, own = calibrations.shared_out(stored, changes)
     context = replace(context, settings=settings_of.build(inherited | own), kind="assessment")
     source.tables |= {name: calibration[name] for name in calibration.calibration_tables}
-    run_stages([QUALITY, SIMULATE], source, context)
+    run_stages([QUALITY, SIMULATE, REPORT], source, context)
     fitted = source.tables["calibration"]["as_of"][0]
     if (valued := last_year_end(valuation_of(source.tables))) not in (None, fitted):
         warnings.warn(

@@ -35,15 +35,16 @@ def company(small_industry, calibration):
     return rrvar.assess(cells, calibration, as_of=2007, models=["conway"], trials=1000)
 
 
-def test_exported_trials_give_the_stored_figures(company):
-    trials = company.trials("620")
-    stored = company["capital"].select("line", "horizon", "standalone")
+@pytest.mark.parametrize("asked", [None, "answer"])
+def test_exported_trials_give_the_stored_figures(company, asked):
+    trials, model = company.trials("620", asked), asked or company.settings.headline_model
+    stored = company["capital"].filter(model=model).select("line", "horizon", "standalone")
     assert stored["line"].n_unique() > 2
     for line, horizon, standalone in stored.rows():
         changes = trials.filter(line=line, horizon=horizon)["change"].to_numpy()
         assert np.quantile(changes, 0.995, method="hazen") == pytest.approx(standalone, rel=1e-5)
-    first = trials.filter(horizon=1).pivot("line", index="trial", values="change").drop("trial")
-    np.testing.assert_allclose(first.drop("all").sum_horizontal(), first["all"], atol=1e-6)
+    wide = trials.pivot("line", index=["trial", "horizon"]).drop("trial", "horizon")
+    np.testing.assert_allclose(wide.drop("all").sum_horizontal(), wide["all"], atol=1e-6)
 
 
 def test_the_probability_of_any_deficiency_agrees_with_the_stored_ones(company):

@@ -17,7 +17,9 @@ from rrvar.store.versions import code_sha256
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("run", metavar="RUN", help="a run's id, latest or approved")
     parser.add_argument("company", metavar="COMPANY", help="the company's code")
-    parser.add_argument("--model", metavar="NAME", help="default: the run's headline model")
+    parser.add_argument(
+        "--model", metavar="NAME", help="answer, or a model; default: the run's headline model"
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -35,7 +37,7 @@ def execute(args: Namespace) -> int:
     run = home.find(args.run).completed()
     require_intact(home, run)
     _, settings = inputs_of(run)
-    if args.model not in (None, *settings.models):
+    if args.model not in (None, "answer", *settings.models):
         raise InputError(
             f"Run {run.id} has no model {args.model!r}. It has {', '.join(settings.models)}."
         )

@@ -20,9 +20,9 @@ from rrvar.tables.rows import stacked
 from rrvar.tables.schema import ALL, Tables
 from rrvar.triangles.panel import Panel
 
-#: Adds up a company's lines: from its code, its lines, some horizons and the lines' trials, shape
+#: Adds up a company's lines: from its books, their reserves and their trials, shape
 #: (lines, horizons, trials) and in the order simulated, to the company's, (horizons, trials).
-Total = Callable[[str, tuple[str, ...], tuple[int, ...], FloatArray], FloatArray]
+Total = Callable[[Panel, FloatArray, FloatArray], FloatArray]
 
 #: Trials are kept until they are scored, for this many companies at a time.
 COMPANIES_AT_A_TIME = 100
@@ -92,7 +92,9 @@ def _record(
             yield forecasts.scored()
             # No table shows a company against its own estimate, but for the industry's total.
             if total and sample.totals and (basis == BOOKED or sample.totals == BOOKS):
-                yield forecasts.of_companies(sample.totals, total).scored()
+                yield forecasts.of_companies(
+                    sample.totals, sample.panel.take(block), total
+                ).scored()
             if paths:
                 years = funnel_years(job, np.array([*paths]), shown, by_year, change)
                 yield {"years": years.with_columns(model=pl.lit(model.name), basis=pl.lit(basis))}
@@ -171,22 +173,20 @@ class Forecasts:
             ),
         }
 
-    def of_companies(self, name: str, total: Total) -> "Forecasts":
+    def of_companies(self, name: str, panel: Panel, total: Total) -> "Forecasts":
         """Those with two or more cases. A book that is only listed is no part of its company."""
-        names, lines = self.cases["company"].to_list(), self.cases["line"].to_list()
+        names, held = self.cases["company"].to_list(), self.cases["reserve"].to_numpy()
         counted = (self.cases["in_protocol"] | ~self.cases["listed"]).arg_true().to_list()
         groups = [g for _, own in groupby(counted, names.__getitem__) if len(g := list(own)) > 1]
         main = np.isin(self.horizons, MAIN_HORIZONS)
-        at = tuple(self.horizons[main].tolist())
-        trials = np.zeros((len(groups), len(at), self.trials.shape[2]), np.float32)
+        trials = np.zeros((len(groups), main.sum(), self.trials.shape[2]), np.float32)
         outcome, refused = np.zeros(trials.shape[:2]), {}
         for row, books in enumerate(groups):
-            own = tuple(lines[book] for book in books)
-            trials[row] = total(names[books[0]], own, at, self.trials[np.ix_(books, main)])
+            own = panel.take(np.array(books))
+            trials[row] = total(own, held[books], self.trials[np.ix_(books, main)])
             outcome[row] = self.outcome[books].sum(axis=0)[main]
             if not self.refused.keys().isdisjoint(books):
                 refused[row] = LINE_REFUSED
-        held = self.cases["reserve"].to_numpy()
         reserve = np.array([held[books].sum() for books in groups])
         companies = self.cases[[books[0] for books in groups]].with_columns(
             sample=pl.lit(name), line=pl.lit(ALL), reserve=reserve, listed=False

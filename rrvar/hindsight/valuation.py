@@ -1,19 +1,18 @@
 """One past year-end: screen, refit and forecast with what was known, then look at what happened."""
 
-from functools import cache
-
 import numpy as np
 import polars as pl
 
-from rrvar import capital
+from rrvar.answer.joining import dependence_of, joint_order
 from rrvar.hindsight.record import in_hindsight, records
 from rrvar.hindsight.sample import sample_at, samples_of
 from rrvar.intake.side_files import side_tables
 from rrvar.models import folder_of
 from rrvar.settings import Settings
 from rrvar.simulation import calibration
-from rrvar.stats.arrays import FloatArray, IntArray
-from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.stats.arrays import FloatArray
+from rrvar.tables.schema import Tables
+from rrvar.triangles.panel import Panel
 
 
 def score_valuation(
@@ -30,16 +29,9 @@ def score_valuation(
         parameters[name] = {**fitted, **dependence, **files}
     between_lines = calibration.correlate(calibration.CAPITAL, industry.panel, {}, settings)
 
-    @cache
-    def ranks(lines: tuple[str, ...], at: tuple[int, ...], aggregate: bool) -> IntArray:
-        return capital.joint_ranks(between_lines, settings, lines, at, settings.trials, aggregate)
-
-    def total(
-        company: str, lines: tuple[str, ...], at: tuple[int, ...], trials: FloatArray
-    ) -> FloatArray:
-        """The lines are paired as in the `capital` table."""
-        paired = ranks(lines, at, company == INDUSTRY).swapaxes(0, 1)
-        return np.take_along_axis(np.sort(trials), paired, axis=2).sum(axis=0)
+    def total(books: Panel, sizes: FloatArray, trials: FloatArray) -> FloatArray:
+        order = joint_order(dependence_of(between_lines, settings, books), trials, sizes, settings)
+        return np.take_along_axis(trials, order[:, None], axis=2).sum(axis=0)
 
     samples = list(samples_of(industry, settings, listed))
     change = pl.Series(samples[0].booked[:, 0].sum(axis=1), nan_to_null=True)

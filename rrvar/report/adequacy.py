@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from rrvar.capital.adequacy import REASONABLE
 from rrvar.exhibits.formats import level_name, line_name, money, show
 
 Row = Mapping[str, Any]
@@ -40,7 +39,7 @@ def judgement(row: Row) -> str:
         return "cannot tell"
     if row["probability_short"] > LIKELY:
         return "likely short"
-    return "reasonable" if row["probability_short"] > 1 - REASONABLE[1] else "likely enough"
+    return "reasonable" if row["probability_short"] > 0.25 else "likely enough"
 
 
 def statement(row: Row, currency: str, ibnr: str = "IBNR", shaded: bool = False) -> str:
@@ -61,7 +60,7 @@ def statement(row: Row, currency: str, ibnr: str = "IBNR", shaded: bool = False)
     else:
         said = (
             f"From the claims alone, {amount('indicated_reserve')} is estimated to be unpaid, and "
-            f"{amount('reasonable_low')} to {amount('reasonable_high')} "
+            f"{amount('outcome_low')} to {amount('outcome_high')} "
             f"{'(shaded below) ' * shaded}would be reasonable. "
             f"Meeting every claim with {level} confidence takes assets of "
             f"{amount('assets_needed')}."

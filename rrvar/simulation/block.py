@@ -1,15 +1,17 @@
-"""Simulates a block of whole companies with one model, and tabulates the results."""
+"""Simulates a block of whole companies, and tabulates the results."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby, islice
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from rrvar.capital import company_capital
-from rrvar.capital.adequacy import company_adequacy
-from rrvar.capital.payout import book_rates
+from rrvar.answer.books import best_of, estimates_of, own_books
+from rrvar.answer.capital import Split, capital_of
+from rrvar.answer.capital_tables import capital_tables
+from rrvar.answer.company import ANSWER, Book, company_of
+from rrvar.answer.tables import Known, answer_rows
 from rrvar.config.run import DeficitTarget
 from rrvar.models import load_model
 from rrvar.models.interface import Job, Model, Refusal
@@ -19,7 +21,7 @@ from rrvar.simulation.tables import RESULTS
 from rrvar.stats import measures
 from rrvar.stats.arrays import BoolArray
 from rrvar.stats.deficit import deficit_measures
-from rrvar.tables.rows import Rows
+from rrvar.tables.rows import Rows, stacked
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import Panel
 
@@ -35,40 +37,73 @@ def company_spans(panel: Panel) -> Iterator[slice]:
         start = stop
 
 
-def simulate_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
-    """Only one company's trials are in memory at a time."""
-    model = load_model(name)
-    results = simulate_books(model, job)
-    rates, credibility = book_rates(job.parameters, job.panel, job.settings)
-    target = job.settings.of(DeficitTarget).target_epd
-    rows, measured = Rows(), {}
-    for span in company_spans(job.panel):
-        company = job.take(span)
-        forecasts = {}
-        for book, result in enumerate(islice(results, len(company.panel))):
-            _add_book(rows, model, company, book, result)
-            if isinstance(result, Trials):
-                forecasts[book] = result
-                measured[span.start + book] = _measures(company, book, result, target)
-        if forecasts:
-            keys = {"model": name, "company": str(company.panel.company[0])}
-            payout = rates[span], credibility[span]
-            rows.add_tables(keys, company_capital(company, model.horizons, forecasts, payout))
-            rows.add_tables({"company": keys["company"]}, company_adequacy(company, forecasts))
-    served = job.take(job.position.total_reserve > 0)
-    exhibits = model.exhibits(served) if model.exhibits and len(served.panel) else {}
-    risk = _risk_tables(model, job, measured) if measured else {}
-    return risk | rows.tables() | dict(exhibits)
+def simulate_block(jobs: Mapping[str, Job], answering: bool) -> dict[str, pl.DataFrame]:
+    """Each model's tables, from its job of the same books, and the answer's from the same trials.
+
+    Only one company's trials are in memory at a time.
+    """
+    models, block = {name: load_model(name) for name in jobs}, next(iter(jobs.values()))
+    simulated = {name: simulate_books(models[name], job) for name, job in jobs.items()}
+    estimates = estimates_of(jobs) if answering else []
+    target = block.settings.of(DeficitTarget).target_epd
+    rows = Rows()
+    measured: dict[str, dict[int, Measures]] = {name: {} for name in jobs}
+    for span in company_spans(block.panel):
+        results, doubts = {}, {}
+        for name, model in models.items():
+            job = jobs[name].take(span)
+            results[name] = job, list(islice(simulated[name], len(job.panel)))
+            for book, result in enumerate(results[name][1]):
+                doubts[name, book] = _add_book(rows, model, job, book, result)
+                if isinstance(result, Trials):
+                    measured[name][span.start + book] = _measures(job, book, result, target)
+            _add_capital(rows, name, job, own_books(model, *results[name]))
+        if answering:
+            job, best = block.take(span), best_of(results)
+            known = [
+                Known(
+                    job.panel.take(slice(b, b + 1)),
+                    each,
+                    estimate,
+                    doubts.get((getattr(each, "model", ""), b), []),
+                )
+                for b, (each, estimate) in enumerate(zip(best, estimates[span], strict=True))
+            ]
+            split = _add_capital(rows, ANSWER, job, best)
+            for table, row in answer_rows(job, known, split):
+                rows.add(table, {"company": str(job.panel.company[0])}, row)
+    risk = stacked(_risk_tables(models[n], jobs[n], each) for n, each in measured.items() if each)
+    # By company, as the other rows are, so that no table's order depends on where blocks end.
+    parts: list[Tables] = [
+        {n: each.sort("company", maintain_order=True) for n, each in risk.items()}
+    ]
+    for name, job in jobs.items():
+        exhibits, served = models[name].exhibits, job.take(job.position.total_reserve > 0)
+        parts += [exhibits(served)] if exhibits and len(served.panel) else []
+    return stacked([*parts, rows.tables()])
 
 
-def _add_book(rows: Rows, model: Model, job: Job, book: int, result: Trials | Refusal) -> None:
+def _add_capital(rows: Rows, name: str, job: Job, books: Sequence[Book | Refusal]) -> Split | None:
+    if (company := company_of(job, books, typical=name == ANSWER)) is None:
+        return None
+    capital, keys = (
+        capital_of(company, job.settings),
+        {"model": name, "company": str(job.panel.company[0])},
+    )
+    rows.add_tables(keys, capital_tables(job, company, capital))
+    return capital.nominal
+
+
+def _add_book(rows: Rows, model: Model, job: Job, book: int, result: Trials | Refusal) -> list[str]:
+    """Returns the notes that call its figure implausible."""
     line, proxy = str(job.panel.line[book]), str(job.panel.model_line[book])
     place = {"company": str(job.panel.company[book]), "line": line}
     keys = {"model": model.name, **place}
     if isinstance(result, Refusal):
         rows.add("refusals", keys, {"code": result.code, "reason": result.reason})
-        return
-    for flag, note in implausible(model, job, book, result):
+        return []
+    doubts = implausible(model, job, book, result)
+    for flag, note in doubts:
         rows.add("notes", keys, {"note": note, "implausible": flag})
     notes = list(result.forecast.notes)
     if not model.claims_only and np.isnan(job.panel.ultimate[book]).all():
@@ -78,6 +113,7 @@ def _add_book(rows: Rows, model: Model, job: Job, book: int, result: Trials | Re
     if notes:
         rows.add("notes", keys, {"note": notes, "implausible": ""})
     rows.add_tables(place, result.forecast.details)
+    return [note for _, note in doubts]
 
 
 def _measures(job: Job, book: int, trials: Trials, target_epd: float) -> Measures:

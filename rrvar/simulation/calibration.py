@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from rrvar import capital
+from rrvar.answer import dependence, payout
 from rrvar.models import load_model
 from rrvar.settings import Settings
 from rrvar.tables.schema import Tables
@@ -11,7 +11,7 @@ from rrvar.triangles.panel import Panel
 #: Payout patterns and the dependence between lines belong to no model.
 CAPITAL = "capital"
 #: To them what `Model.version` is to a model.
-CAPITAL_VERSION = 2
+CAPITAL_VERSION = 3
 
 
 def version_of(owner: str) -> int:
@@ -19,13 +19,13 @@ def version_of(owner: str) -> int:
 
 
 def fit(owner: str, panel: Panel, settings: Settings) -> Tables:
-    step = capital.fit if owner == CAPITAL else load_model(owner).fit
+    step = payout.fit if owner == CAPITAL else load_model(owner).fit
     return step(panel, settings) if step else {}
 
 
 def correlate(owner: str, panel: Panel, fitted: Tables, settings: Settings) -> Tables:
     if owner == CAPITAL:
-        return capital.correlate(panel, settings)
+        return dependence.correlate(panel, settings)
     step = load_model(owner).correlate
     return step(panel, fitted, settings) if step else {}
 

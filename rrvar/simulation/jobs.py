@@ -6,7 +6,6 @@ from difflib import get_close_matches
 import numpy as np
 import polars as pl
 
-from rrvar import capital
 from rrvar.errors import InputError
 from rrvar.intake import line_name
 from rrvar.intake.side_files import side_tables
@@ -16,14 +15,14 @@ from rrvar.models.trials import position_for
 from rrvar.quality.rules import every_book
 from rrvar.settings import Settings
 from rrvar.simulation.calibration import CAPITAL, parameters_of
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import ALL, INDUSTRY, Tables
 from rrvar.triangles.panel import Panel
 
 
 def chosen_books(tables: Tables, settings: Settings) -> Panel:
     """The run's books after --company and --line, sorted by company and line."""
     panel = every_book(tables, settings)
-    capital.check_settings(parameters_of(CAPITAL, tables), settings, panel)
+    check_capital(parameters_of(CAPITAL, tables), settings, panel)
     calibrated = set(tables["calibration"]["line"])
     for model in map(load_model, settings.models):
         if model.check:
@@ -68,6 +67,28 @@ def job_for(model: str, panel: Panel, tables: Tables, settings: Settings) -> Job
     parameters |= side_tables(settings, tables, folder_of(model))
     position = position_for(load_model(model), parameters, panel, settings)
     return Job(parameters, panel, position, settings, run_books=len(panel))
+
+
+def check_capital(parameters: Tables, settings: Settings, panel: Panel) -> None:
+    """Refuse a line or company that matches nothing, since its setting would have no effect."""
+    if ALL in panel.line:
+        raise InputError(
+            f"A line is named {ALL!r}, which is the name of a company's total. "
+            "Give the line another name."
+        )
+    lines = {*parameters["capital_payout"]["line"], *panel.line.tolist()} - {ALL}
+    pairs = settings.capital.correlations
+    if unknown := sorted(set(pairs).union(*pairs.values()) - lines):
+        raise InputError(
+            f"capital.correlations names the line {unknown[0]!r}, which is in neither the data "
+            f"nor the calibration. Choose from {', '.join(sorted(lines))}."
+        )
+    companies = {*panel.company.tolist(), INDUSTRY}
+    if unknown := sorted(set(settings.capital.risk_adjustment_amounts) - companies):
+        raise InputError(
+            f"capital.risk_adjustment_amounts names the company {unknown[0]!r}, which is not in "
+            "the data. Use its code, as the table `books` shows it."
+        )
 
 
 def _with_proxies(panel: Panel, calibrated: set[str], settings: Settings) -> Panel:

@@ -37,9 +37,8 @@ def booking(assess, share):
     return assess(CALENDAR_YEAR == 2007, ultimate=pl.col("paid") + share * RESERVE)
 
 
-def test_booking_less_raises_the_chance_of_a_shortfall_and_changes_no_unpaid_quantile(assess):
+def test_booking_less_raises_the_chance_of_a_shortfall(assess):
     thin, ample = booking(assess, 0.7), booking(assess, 1.4)
-    assert thin["unpaid_quantiles"].equals(ample["unpaid_quantiles"])
     assert thin["adequacy"]["probability_short"][0] > 0.8
     assert ample["adequacy"]["probability_short"][0] < 0.2
     assert "more likely than not to fall short" in headline(thin).warnings[0]

@@ -1,10 +1,14 @@
-"""Stage 5: every model's distribution of change for every book, and company capital."""
+"""Stage 5: every model's distribution of change for every book, company capital, and the answer."""
 
 from collections.abc import Iterator
+from datetime import date
 
 import polars as pl
 
+from rrvar.answer.books import answer_models
+from rrvar.answer.tables import SCHEMAS
 from rrvar.errors import InputError
+from rrvar.exhibits.stored import valuation_of
 from rrvar.hindsight.own_record import back_test, own_tables, past_valuations
 from rrvar.models import load_model
 from rrvar.models.interface import Job
@@ -16,7 +20,7 @@ from rrvar.simulation.jobs import chosen_books, headline_of, job_for
 from rrvar.simulation.tables import EMPTY_CAPITAL, RESULTS
 from rrvar.tables.precision import rounded
 from rrvar.tables.rows import stacked
-from rrvar.tables.schema import Tables, conform
+from rrvar.tables.schema import ALL, Tables, conform
 from rrvar.triangles.panel import Panel
 
 #: Enough books to repay a model's set-up, and few enough to keep the workers evenly busy.
@@ -34,13 +38,20 @@ def parts(tables: Tables, settings: Settings) -> Iterator[Tables]:
     _require_calibrated(tables, settings)
     panel = chosen_books(tables, settings)
     jobs = {name: job_for(name, panel, tables, settings) for name in settings.forecast_models}
-    pieces = [(name, job.take(span)) for name, job in jobs.items() for span in _blocks(panel)]
+    leading = answer_models(settings)
+    groups = [leading, *([name] for name in jobs if name not in leading)]
+    day = valuation_of(tables)["valuation_date"]
+    pieces = [
+        ({name: jobs[name].take(span) for name in group}, group is leading, day)
+        for group in groups
+        for span in _blocks(panel)
+    ]
     yield {"models": _models(settings, headline_of(tables, settings))}
     made: set[str] = set()
     for part in each_result(_conformed_block, pieces, settings, "simulate"):
         made |= part.keys()
         yield part
-    always = RESULTS | {"capital": EMPTY_CAPITAL}
+    always = RESULTS | SCHEMAS | {"capital": EMPTY_CAPITAL}
     yield {name: pl.DataFrame(schema=always[name]) for name in always if name not in made}
     if tables["valuation"]["kind"][0] == "assessment" and settings.validation.own_record:
         yield _own_record(tables, panel, jobs, settings)
@@ -56,9 +67,12 @@ def _own_record(tables: Tables, panel: Panel, jobs: dict[str, Job], settings: Se
     return own_tables(found, tables, settings)
 
 
-def _conformed_block(name: str, job: Job) -> dict[str, pl.DataFrame]:
-    tables = simulate_block(name, job)
-    return rounded(tables | {n: conform(tables[n], RESULTS[n]) for n in RESULTS if n in tables})
+def _conformed_block(jobs: dict[str, Job], answering: bool, day: date | None) -> Tables:
+    tables, schemas = simulate_block(jobs, answering), RESULTS | SCHEMAS
+    if answering:
+        answer = tables["answer"].sort("company", pl.col("line") == ALL, "line")
+        tables["answer"] = answer.with_columns(valuation_date=pl.lit(day))
+    return rounded(tables | {n: conform(tables[n], schemas[n]) for n in schemas if n in tables})
 
 
 def _blocks(panel: Panel) -> Iterator[slice]:
@@ -107,8 +121,7 @@ SIMULATE = Stage(
         "models",
         *RESULTS,
         "own_record*",
-        "adequacy",
-        "unpaid_quantiles",
+        *SCHEMAS,
         "capital",
         "capital_*",
         MODEL_TABLES,

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from rrvar.capital.adequacy import REASONABLE
 from rrvar.exhibits.blocks import Block, Chart, Section, Table, Text
 from rrvar.exhibits.formats import counted, sentence
 from rrvar.exhibits.stored import rows, series
@@ -19,7 +18,7 @@ MOST_LINES, MOST_YEARS = 6, 10
 #: Most of a reserve is in its newest years, so the sentence is about so many of them.
 NEWEST_YEARS = 3
 #: The answer, between these chances of a shortfall.
-GRADES = (1 - REASONABLE[1], LIKELY, 1 - REASONABLE[0])
+GRADES = (0.25, LIKELY, 0.75)
 ANSWERS = (
     "Probably.",
     "It is reasonable, and more likely enough than short.",
@@ -64,7 +63,7 @@ def scale(lead: Headline) -> Scale | None:
     cost = lead.adequacy
     if not cost or cost["paid"] is None:
         return None
-    names = ["reasonable_low", "reasonable_high", "indicated_reserve", "assets_needed"]
+    names = ["outcome_low", "outcome_high", "indicated_reserve", "assets_needed"]
     known = [cost[name] for name in (*names, "booked_reserve") if cost[name] is not None]
     least, span = min(known), max(known) - min(known)
     if span <= 0:

@@ -50,8 +50,8 @@ def _by_line(frame: pl.DataFrame, lead: Headline, several: bool) -> Iterator[Blo
             **booked,
             "Estimated unpaid": ("indicated_reserve", "amount"),
             "Mean outcome": ("mean_unpaid", "amount"),
-            "Reasonable from": ("reasonable_low", "amount"),
-            "to": ("reasonable_high", "amount"),
+            "Reasonable from": ("outcome_low", "amount"),
+            "to": ("outcome_high", "amount"),
             f"Assets needed at {lead.level}": ("assets_needed", "amount"),
             **against,
         }

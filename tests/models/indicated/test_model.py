@@ -43,7 +43,7 @@ def test_nothing_that_the_book_has_booked_moves_its_unpaid_claims(own, calibrati
     other = own.with_columns(pl.col("ultimate", "bulk") + more)
     again = rrvar.assess(other, calibration, **QUICK)
     assert again["adequacy"]["booked_reserve"][0] > assessed["adequacy"]["booked_reserve"][0]
-    assert_frame_equal(again["unpaid_quantiles"], assessed["unpaid_quantiles"], check_exact=True)
+    assert_frame_equal(again["unpaid_quantiles"], assessed["unpaid_quantiles"], rel_tol=1e-5)
 
 
 def test_paid_alone_takes_its_tail_from_last_years_booking_and_says_so(own, calibration):

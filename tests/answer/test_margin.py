@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from rrvar.capital.margin import combined_capital, yearly_cost
+from rrvar.answer.capital import combined_capital, yearly_cost
 from rrvar.config.capital import CapitalSettings
-from tests.capital.builders import column, forecast_of, job_of, normal, tables_of
+from tests.answer.builders import column, forecast_of, job_of, normal, tables_of
 
 TRIALS = 20_000
 

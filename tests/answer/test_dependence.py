@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,15 +9,27 @@ from hypothesis.extra.numpy import arrays
 from pydantic import ValidationError
 from scipy.special import ndtri, stdtr
 
-from rrvar import capital
-from rrvar.capital.copula import dependence_of
-from rrvar.capital.dependence import copula_fit, repaired
+from rrvar.answer import joining
+from rrvar.answer.dependence import copula_fit, correlate, repaired
 from rrvar.errors import InputError
 from rrvar.settings import Settings
+from rrvar.simulation.jobs import check_capital
 from rrvar.stats.measures import sort_trials
-from tests.capital.builders import AS_OF, job_of, normal, panel_of
+from tests.answer.builders import AS_OF, job_of, normal, panel_of
 
 MATRIX = np.array([[1, 0.6, 0.1], [0.6, 1, 0.3], [0.1, 0.3, 1]])
+
+
+def dependence_of(parameters, settings, lines, industry=False):
+    """Of books with no history of their own."""
+    rows = [("industry" if industry else "1", line, AS_OF, 1, 1.0, 0.0) for line in lines]
+    books = panel_of(rows)
+    return joining.dependence_of(parameters, settings, replace(books, line=np.array([*lines])))
+
+
+def joint_order(parameters, settings, lines, totals, sizes=(1, 1, 1)):
+    dependence = dependence_of(parameters, settings, lines)
+    return joining.joint_order(dependence, np.array(totals), np.array(sizes), settings)
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +41,7 @@ def parameters():
         (str(company), "abc"[line], AS_OF - 9, age + 1, float(amount), 0.0)
         for (company, age, line), amount in np.ndenumerate(ultimate)
     ]
-    return capital.correlate(panel_of(rows), Settings())
+    return correlate(panel_of(rows), Settings())
 
 
 def test_known_correlations_are_recovered(parameters):
@@ -70,7 +83,7 @@ def test_the_industrys_lines_are_joined_by_what_their_books_share():
         for (company, year, line), move in np.ndenumerate(moves)
         for age in (1, 2)
     ]
-    tables = capital.correlate(panel_of(rows), Settings())
+    tables = correlate(panel_of(rows), Settings())
     company, industry = (dependence_of(tables, Settings(), "ab", whole) for whole in (False, True))
     assert company.used[0, 0, 1] < 0.15 and 0.8 < industry.used[0, 0, 1] < 0.93
     assert industry.sources[0, 1] == "cycle"
@@ -97,14 +110,39 @@ def test_three_lines_cannot_all_be_opposed(parameters):
     assert dependence.used[0, 0, 1] == pytest.approx(-0.5)
 
 
-def test_pairing_imposes_the_matrix_at_every_horizon_in_any_order_of_lines(parameters):
-    shared = np.array([normal(20_000, seed) for seed in range(4)], dtype=np.float32)
-    order = capital.joint_order(parameters, Settings(), "abc", [shared] * 3)
-    used = dependence_of(parameters, Settings(), "abc").used
-    for horizon, span in enumerate([0, 1, 2, 2]):
-        assert np.corrcoef(shared[horizon][order[horizon]]) == pytest.approx(used[span], abs=0.02)
-    backwards = capital.joint_order(parameters, Settings(), "cba", [shared] * 3)
-    np.testing.assert_array_equal(backwards[:, ::-1], order)
+def test_pairing_imposes_the_matrix_at_both_ends_in_any_order_of_lines(parameters):
+    by_horizon = pl.col("correlation") * (0.7 + 0.1 * pl.col("horizon"))
+    table = parameters["capital_correlation"].with_columns(correlation=by_horizon)
+    rising = {**parameters, "capital_correlation": table}
+    shared = np.array([normal(20_000, seed) for seed in range(2)], dtype=np.float32).cumsum(axis=0)
+    order = joint_order(rising, Settings(), "abc", [shared] * 3)
+    used = dependence_of(rising, Settings(), "abc").used
+    for end in (0, -1):
+        assert np.corrcoef(shared[end][order]) == pytest.approx(used[end], abs=0.02)
+    np.testing.assert_array_equal(joint_order(rising, Settings(), "cba", [shared] * 3)[::-1], order)
+
+
+def test_a_small_line_leaves_the_pairing_of_the_others_as_it_was(parameters):
+    line = normal(500)[None].astype(np.float32)
+    three = joint_order(parameters, Settings(), "abc", [line] * 3, sizes=(1, 9, 8))
+    two = joint_order(parameters, Settings(), "bc", [line] * 2, sizes=(9, 8))
+    assert (three[1:] == two).mean() > 0.99
+
+
+@pytest.mark.parametrize(
+    ("share", "least", "most"), [(0, 0.25, 0.3), (0.9, 0.4, 0.8), (1, 0.99, 1)]
+)
+def test_lines_that_have_moved_together_are_joined_more_closely(share, least, most):
+    rng = np.random.default_rng(4)
+    noise = share**0.5 * rng.normal(size=(10, 10)) + (1 - share) ** 0.5 * rng.normal(
+        size=(2, 10, 10)
+    )
+    rows = [
+        ("1", "xy"[line], AS_OF - 9 + year, age + 1, None, float(amount * (1 + line)))
+        for (line, year, age), amount in np.ndenumerate(np.exp((0.1 + 0.02 * noise).cumsum(axis=2)))
+    ]
+    found = joining.dependence_of(job_of().parameters, Settings(), panel_of(rows))
+    assert least <= found.used[0, 0, 1] <= most
 
 
 @pytest.mark.parametrize(("tail_dependence", "together"), [(False, 0.01), (True, 0.095)])
@@ -114,7 +152,7 @@ def test_a_t_copula_brings_extremes_together(parameters, tail_dependence, togeth
     heavy = {**parameters, "capital_copula": copula.with_columns(chosen=np.arange(7) == 2)}
     settings = Settings(capital={"correlation": 0, "tail_dependence": tail_dependence})
     totals = [np.arange(100_000, dtype=np.float32)[None]] * 2
-    worst = capital.joint_order(heavy, settings, "ab", totals)[0] >= 99_000
+    worst = joint_order(heavy, settings, "ab", totals) >= 99_000
     assert worst.all(axis=0).sum() / 1_000 == pytest.approx(together, abs=0.025)
 
 
@@ -138,14 +176,14 @@ def test_sorting_with_trial_numbers_keeps_every_value(totals):
 def test_a_setting_that_matches_nothing_is_refused(setting, message):
     job = job_of(**setting)
     with pytest.raises(InputError, match=message):
-        capital.check_settings(job.parameters, job.settings, job.panel)
+        check_capital(job.parameters, job.settings, job.panel)
 
 
 def test_a_line_may_not_take_the_name_of_the_total():
     job = job_of()
     panel = replace(job.panel, line=np.array(["a", "all"]))
     with pytest.raises(InputError, match="another name"):
-        capital.check_settings(job.parameters, job.settings, panel)
+        check_capital(job.parameters, job.settings, panel)
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,11 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtri
 
-from rrvar import capital
-from rrvar.models.interface import Forecast, Job
-from rrvar.models.trials import Trials
+from rrvar.answer import dependence, payout
+from rrvar.answer.capital import capital_of
+from rrvar.answer.capital_tables import capital_tables
+from rrvar.answer.company import Book, company_of
+from rrvar.models.interface import Forecast, Job, Refusal
 from rrvar.settings import Settings
 from rrvar.tables.schema import CELLS, conform
 from rrvar.triangles.panel import known_at
@@ -27,8 +29,8 @@ def job_of(lines="ab", rate=0.5, **settings):
     held = [(AS_OF, 1, 600.0, 0.0), (AS_OF - 1, 2, 400.0, 0.0)]
     panel = panel_of([("1", line, *cell) for line in lines for cell in held])
     chosen = Settings(capital=settings)
-    payout = capital.fit(panel, chosen)["capital_payout"].with_columns(payout_rate=pl.lit(rate))
-    parameters = {"capital_payout": payout, **capital.correlate(panel, chosen)}
+    rates = payout.fit(panel, chosen)["capital_payout"].with_columns(payout_rate=pl.lit(rate))
+    parameters = {"capital_payout": rates, **dependence.correlate(panel, chosen)}
     return Job(parameters, panel, position_of(panel), chosen)
 
 
@@ -49,10 +51,18 @@ def skewed(seed, trials=2_000, drift=0.0):
     return forecast_of(*steps.cumsum(axis=1))
 
 
+def joined(job, forecasts, typical=False):
+    """The company of the books that have a forecast, by their place in the job."""
+    books = [Refusal("none", "No forecast.")] * len(job.panel)
+    for at, forecast in forecasts.items():
+        horizons, own = tuple(range(1, len(forecast.paths) + 1)), job.position.take([at])
+        books[at] = Book("mack", horizons, own, forecast.paths, forecast.paths.sum(axis=1))
+    return company_of(job, books, typical)
+
+
 def tables_of(job, forecasts):
-    horizons = tuple(range(1, len(next(iter(forecasts.values())).paths) + 1))
-    trials = {book: Trials(f, f.paths.sum(axis=1), np.zeros(1)) for book, f in forecasts.items()}
-    tables = capital.company_capital(job, horizons, trials)
+    company = joined(job, forecasts)
+    tables = capital_tables(job, company, capital_of(company, job.settings))
     return {name: pl.DataFrame(columns) for name, columns in tables.items()}
 
 

@@ -1,21 +1,17 @@
 """A company's capital as the columns of its tables. docs/capital.md describes them."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rrvar.capital.allocation import confidence
-from rrvar.capital.company import Company, company_of
-from rrvar.capital.copula import Dependence
-from rrvar.capital.dependence import SPANS
-from rrvar.capital.margin import decay_weights
-from rrvar.capital.payout import ALL
+from rrvar.answer.capital import Capital, decay_weights, with_total
+from rrvar.answer.company import Company
+from rrvar.answer.dependence import SPANS
+from rrvar.answer.joining import Dependence
 from rrvar.models.interface import Job
-from rrvar.models.trials import Trials
 from rrvar.stats.arrays import FloatArray
-from rrvar.stats.measures import mean_by_year, quantiles
+from rrvar.stats.measures import mean_by_year, means, quantiles
+from rrvar.tables.schema import ALL
 from rrvar.triangles.discount import YEARS, curve_of
 
 Columns = dict[str, Any]
@@ -23,43 +19,32 @@ Columns = dict[str, Any]
 PROBABILITIES = np.array([0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995])
 
 
-def company_capital(
-    job: Job,
-    horizons: tuple[int, ...],
-    forecasts: Mapping[int, Trials],
-    payout: tuple[FloatArray, FloatArray] | None = None,
-) -> Mapping[str, Mapping[str, ArrayLike]]:
-    """Tables for a job of one company's books, given the forecast of each book that has one.
-
-    `payout` is their `book_rates`, which are quicker to work out for many companies at once.
-    """
-    if not forecasts:
-        return {}
-    company = company_of(job, horizons, forecasts, payout)
-    names = np.array([*job.panel.line[sorted(forecasts)], ALL])
-    value = _with_total([line.run_off.value(line.reserve)[0] for line in company.lines])
+def capital_tables(job: Job, company: Company, capital: Capital) -> dict[str, Columns]:
+    """`job` holds all of the company's books, those without trials too."""
+    names = np.array([*(line.name for line in company.lines), ALL])
+    value = with_total([x.run_off.value(x.book.position.reserve[0])[0] for x in company.lines])
     tables = {
-        "capital": _capital(job, company, names, value) | _left_out(job, company),
-        "capital_by_year": _by_year(job, company),
-        "capital_quantiles": _quantiles(company),
-        "capital_margin": _margin(job, company),
+        "capital": _capital(company, capital, names, value) | _left_out(job, company, names),
+        "capital_by_year": _by_year(job, company, capital),
+        "capital_quantiles": _quantiles(company, capital),
+        "capital_margin": _margin(job, company, capital),
         "capital_book_payout": _payout(company, names),
     }
     if company.dependence:
-        tables["capital_dependence"] = _dependence(company.dependence, horizons)
+        tables["capital_dependence"] = _dependence(company.dependence, company.horizons)
     if stated := _stated_adjustments(job, value):
-        tables["capital_confidence"] = _confidence(company, names, stated)
+        tables["capital_confidence"] = _confidence(company, capital, names, stated)
     return tables
 
 
-def _capital(job: Job, company: Company, names: np.ndarray, value: FloatArray) -> Columns:
-    nominal, discounted, margin = company.nominal, company.discounted, company.risk_margin
-    covers = [_covers(company, part, amount) for part, amount in enumerate(margin)]
+def _capital(company: Company, capital: Capital, names: np.ndarray, value: FloatArray) -> Columns:
+    nominal, discounted, margin = capital.nominal, capital.discounted, capital.risk_margin
+    covers = [_covers(capital, part, amount) for part, amount in enumerate(margin)]
     by_part = {
-        "reserve": _with_total([line.reserve.sum() for line in company.lines]),
+        "reserve": with_total([line.book.reserve for line in company.lines]),
         "discounted_reserve": value,
         "risk_margin": margin,
-        "standalone_risk_margin": company.cost.sum(axis=1),
+        "standalone_risk_margin": capital.cost.sum(axis=1),
     }
     by_horizon = {
         "mean": nominal.mean,
@@ -83,17 +68,18 @@ def _capital(job: Job, company: Company, names: np.ndarray, value: FloatArray) -
     }
 
 
-def _covers(company: Company, part: int, amount: float) -> Columns:
+def _covers(capital: Capital, part: int, amount: float) -> Columns:
     """How often an amount held above the expected value, or above the booked one, is enough."""
-    ordered, mean = company.discounted.ordered[part], company.discounted.mean[part]
-    shares = confidence(ordered, np.array([mean, np.zeros(len(mean))]).T + amount)
+    ordered, mean = capital.discounted.ordered[part], capital.discounted.mean[part]
+    held = (np.array([mean, np.zeros(len(mean))]).T + amount).astype(ordered.dtype)
+    covered = [row.searchsorted(each, "right") for row, each in zip(ordered, held, strict=True)]
+    shares = np.array(covered) / ordered.shape[1]
     return {"confidence": shares[:, 0], "confidence_booked": shares[:, 1]}
 
 
-def _left_out(job: Job, company: Company) -> Columns:
+def _left_out(job: Job, company: Company, names: np.ndarray) -> Columns:
     """On the total's rows, the books that hold a reserve and have no forecast."""
-    reserve = job.position.total_reserve.copy()
-    reserve[[line.book for line in company.lines]] = 0.0
+    reserve = np.where(np.isin(job.panel.line, names), 0.0, job.position.total_reserve)
     counts = [len(company.lines) * len(company.horizons), len(company.horizons)]
     return {
         "lines_left_out": np.repeat(["", ", ".join(job.panel.line[reserve != 0])], counts),
@@ -101,23 +87,22 @@ def _left_out(job: Job, company: Company) -> Columns:
     }
 
 
-def _by_year(job: Job, company: Company) -> Columns:
-    horizons = np.arange(len(company.horizons))[:, None]
+def _by_year(job: Job, company: Company, capital: Capital) -> Columns:
     blocks = []
-    for line, tail in zip(company.lines, company.nominal.tail, strict=True):
-        rows = np.flatnonzero(job.position.held[line.book])
-        worst = line.trials.ranked[1][horizons, tail]
-        in_tail = mean_by_year(line.trials.forecast.paths, worst).T[rows]
-        allocated = company.nominal.allocate(line.trials.year_means.T[rows], in_tail)
-        row = rows.repeat(len(horizons))
+    for line in company.lines:
+        position, paths = line.book.position, line.book.paths
+        rows, reserve = np.flatnonzero(position.held[0]), position.reserve[0]
+        in_tail = mean_by_year(paths, line.order[capital.nominal.worst]).T[rows]
+        allocated = capital.nominal.allocate(means(paths).T[rows], in_tail)
+        row = rows.repeat(len(company.horizons))
         blocks.append(
             {
-                "line": np.full(len(row), job.panel.line[line.book]),
+                "line": np.full(len(row), line.name),
                 "horizon": np.tile(company.horizons, len(rows)),
                 "accident_year": job.panel.as_of - row,
-                "is_prior": job.position.is_prior[line.book, row],
-                "reserve": line.reserve[row],
-                "discounted_reserve": (line.reserve * (1 - line.run_off.discount[:, 0]))[row],
+                "is_prior": position.is_prior[0, row],
+                "reserve": reserve[row],
+                "discounted_reserve": (reserve * (1 - line.run_off.discount[:, 0]))[row],
                 "tvar_contribution": in_tail.ravel(),
                 "allocated": allocated.ravel(),
             }
@@ -125,23 +110,23 @@ def _by_year(job: Job, company: Company) -> Columns:
     return _stacked(blocks)
 
 
-def _quantiles(company: Company) -> Columns:
+def _quantiles(company: Company, capital: Capital) -> Columns:
     return {
         "horizon": np.repeat(company.horizons, len(PROBABILITIES)),
         "probability": np.tile(PROBABILITIES, len(company.horizons)),
-        "change": quantiles(company.nominal.ordered[-1], PROBABILITIES).ravel(),
-        "discounted_change": quantiles(company.discounted.ordered[-1], PROBABILITIES).ravel(),
+        "change": quantiles(capital.nominal.ordered[-1], PROBABILITIES).ravel(),
+        "discounted_change": quantiles(capital.discounted.ordered[-1], PROBABILITIES).ravel(),
     }
 
 
-def _margin(job: Job, company: Company) -> Columns:
+def _margin(job: Job, company: Company, capital: Capital) -> Columns:
     return {
         "year": np.arange(1, YEARS + 1),
-        "payments": sum(line.run_off.payments(line.reserve) for line in company.lines),
-        "capital": company.projected[-1],
+        "payments": sum(x.run_off.payments(x.book.position.reserve[0]) for x in company.lines),
+        "capital": capital.projected[-1],
         "weight": decay_weights(YEARS, job.settings.capital),
         "discount_factor": curve_of(job.settings.capital).start[1:],
-        "cost": company.cost[-1],
+        "cost": capital.cost[-1],
     }
 
 
@@ -180,7 +165,7 @@ def _stated_adjustments(job: Job, value: FloatArray) -> list[tuple[int, float, f
 
 
 def _confidence(
-    company: Company, names: np.ndarray, stated: list[tuple[int, float, float]]
+    company: Company, capital: Capital, names: np.ndarray, stated: list[tuple[int, float, float]]
 ) -> Columns:
     count = len(company.horizons)
     return _stacked(
@@ -190,15 +175,11 @@ def _confidence(
                 "horizon": np.array(company.horizons),
                 "share": np.full(count, share),
                 "adjustment": np.full(count, amount),
-                **_covers(company, part, amount),
+                **_covers(capital, part, amount),
             }
             for part, share, amount in stated
         ]
     )
-
-
-def _with_total(by_line: list[float]) -> FloatArray:
-    return np.array([*by_line, sum(by_line)])
 
 
 def _stacked(blocks: list[Columns]) -> Columns:

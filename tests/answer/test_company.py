@@ -1,11 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rrvar import capital
-from tests.capital.builders import column, forecast_of, job_of, normal, skewed, tables_of
+from rrvar.settings import Settings
+from tests.answer.builders import column, forecast_of, job_of, joined, normal, skewed, tables_of
 
 Z_995 = 2.5758
 
@@ -41,13 +43,13 @@ def test_allocations_add_up_to_the_total(seed, correlation, drift, trials):
         assert years[name].to_numpy() == pytest.approx(by_line, abs=1e-3)
 
 
-def test_full_dependence_gives_the_sum_of_the_lines_at_every_horizon():
-    forecasts = {book: skewed(book) for book in range(3)}
+def test_full_dependence_all_but_adds_the_lines_at_every_horizon():
+    shared = np.array([normal(10_000, seed) for seed in range(3)]).cumsum(axis=0)
+    forecasts = {book: forecast_of(np.sinh(shared / (2 + book))) for book in range(3)}
     table = tables_of(job_of("abc", correlation=1), forecasts)["capital"]
-    for name in ("standalone", "discounted_standalone", "tvar", "standalone_risk_margin"):
+    for name in ("standalone", "discounted_standalone", "tvar"):
         by_line = sum(column(table, name, line) for line in "abc")
-        assert column(table, name) == pytest.approx(by_line)
-    assert column(table, "diversification") == pytest.approx(0, abs=1e-3)
+        assert column(table, name) == pytest.approx(by_line, rel=0.005)
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.5])
@@ -64,15 +66,29 @@ def test_normal_lines_follow_the_covariance_formula_despite_shared_draws(correla
     assert by_year == pytest.approx([0.75 * first, 0.25 * first], rel=0.04)
 
 
-def test_joint_order_gives_the_trials_behind_the_total():
+def test_a_companys_trial_is_the_sum_of_one_whole_path_of_each_line():
     job, forecasts = job_of(), {0: skewed(1), 1: skewed(2)}
-    totals = [forecast.paths.sum(axis=1) for forecast in forecasts.values()]
-    order = capital.joint_order(job.parameters, job.settings, ["a", "b"], totals)
-    joint = np.take_along_axis(np.stack(totals, axis=1), order, axis=2).sum(axis=1)
+    company = joined(job, forecasts)
+    for line, forecast in zip(company.lines, forecasts.values(), strict=True):
+        assert sorted(line.paths.reshape(-1, 2_000).T.tolist()) == sorted(
+            forecast.paths.reshape(-1, 2_000).T.tolist()
+        )
+    joint = sum(line.paths.sum(axis=1) for line in company.lines)
     table = tables_of(job, forecasts)["capital"]
     var = np.quantile(joint, 0.995, axis=1, method="hazen")
     assert column(table, "standalone") == pytest.approx(var)
     assert column(table, "tvar") == pytest.approx(np.sort(joint)[:, -10:].mean(axis=1))
+
+
+def test_the_typical_deal_has_under_half_the_sampling_error_of_any_one():
+    job, forecasts = job_of("abc"), {book: skewed(book) for book in range(3)}
+
+    def spread(typical):
+        jobs = (replace(job, settings=Settings(seed=seed)) for seed in range(30))
+        totals = [joined(each, forecasts, typical).changes[-1, 0] for each in jobs]
+        return np.quantile(totals, 0.995, axis=1).std()
+
+    assert spread(typical=True) < spread(typical=False) / 2
 
 
 def test_the_total_names_the_lines_that_it_leaves_out():

@@ -7,13 +7,12 @@ import numpy as np
 import polars as pl
 from scipy.special import gammaln, ndtr, stdtrit
 
-from rrvar.capital.payout import ALL
 from rrvar.config.run import RunSettings
 from rrvar.models.engine.cycle import shared_between_lines
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.stats.distributions import matrix_root, normal_scores
-from rrvar.tables.schema import Tables
-from rrvar.triangles.chain_ladder import ratio
+from rrvar.tables.schema import ALL, Tables
+from rrvar.triangles.chain_ladder import link_ratios, ratio
 from rrvar.triangles.panel import LAST_AGE, Panel
 
 #: Correlation rises over the first three years and then levels off, so later ones use the last.
@@ -32,6 +31,10 @@ DEGREES_OF_FREEDOM = (3, 4, 6, 8, 12, 20)
 LEAST_GAIN = 1.92
 #: Separate years at which the aggregates' own correlation gets half the weight: about one cycle.
 HALF_WEIGHT_YEARS = 10
+#: Shared link ratios at which a company's own correlation of two lines gets half the weight.
+HALF_WEIGHT_RATIOS = 75
+#: Log link ratios that differ by less than this are the same but for rounding error.
+LEAST_SPREAD = 1e-9
 
 INDUSTRY_CORRELATION = {
     "horizon": pl.Int64,
@@ -161,6 +164,32 @@ def _observed(scores: FloatArray) -> float | None:
     if scores.shape[1] < 3 or not np.ptp(scores, axis=1).all():
         return None
     return float(np.corrcoef(scores[0], scores[1])[0, 1])
+
+
+def own_correlations(books: Panel) -> tuple[FloatArray, FloatArray]:
+    """How one company's lines have moved together, and the credibility of that; (lines, lines).
+
+    Each paid, reported and booked link ratio is measured against the others of its line and age.
+    Today's booking is left out, so that it cannot change how far the lines diversify.
+    """
+    booked = np.where(books.calendar_years < books.as_of, books.ultimate, np.nan)
+    logs = np.log(link_ratios(books.usable(np.array([books.paid, books.reported, booked]))))
+    known = ~np.isnan(logs)
+    count = known.sum(axis=2, keepdims=True)
+    gaps = np.where(known, logs - ratio(np.nansum(logs, axis=2, keepdims=True), count), 0.0)
+    spread = np.sqrt(ratio((gaps**2).sum(axis=2, keepdims=True), count))
+    known &= spread > LEAST_SPREAD
+    scores = ratio(gaps, spread, 0.0) * known
+
+    def products(a: FloatArray, b: FloatArray) -> FloatArray:
+        return np.einsum("tiya,tjya->ij", a, b, dtype=np.float64)
+
+    squares = products(scores**2, known)
+    # Each age's average uses up one of its ratios.
+    free = known * np.sqrt(1 - 1 / np.maximum(count, 1))
+    shared = np.maximum(products(free, free) - 2, 0.0)
+    own = ratio(products(scores, scores), np.sqrt(squares * squares.T), 0.0)
+    return own, shared / (shared + HALF_WEIGHT_RATIOS)
 
 
 def repaired(matrix: FloatArray) -> FloatArray:

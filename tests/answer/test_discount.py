@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
 
-from rrvar import capital
-from rrvar.capital.payout import book_rates
+from rrvar.answer.payout import book_rates, fit
 from rrvar.config.capital import CapitalSettings
 from rrvar.settings import Settings
 from rrvar.triangles.discount import discount_of, run_off_of
-from tests.capital.builders import AS_OF, panel_of
+from tests.answer.builders import AS_OF, panel_of
 
 #: A year at age 1 pays 50%, 30% and 20%.
 RATES = np.array([0.5, 0.6, *[1.0] * 8])
@@ -38,13 +37,13 @@ def geometric(company, line, size, rate, years=10):
 
 def test_each_line_recovers_its_pattern_and_its_tail():
     panel = panel_of(geometric("1", "fast", 1e12, 0.5) + geometric("1", "slow", 1e12, 0.2))
-    table = capital.fit(panel, Settings())["capital_payout"]
+    table = fit(panel, Settings())["capital_payout"]
     assert table.filter(line="fast")["payout_rate"].to_numpy() == pytest.approx(0.5, rel=1e-5)
     assert table.filter(line="slow")["payout_rate"].to_numpy() == pytest.approx(0.2, rel=1e-5)
 
 
 def test_a_book_leans_on_its_line_as_far_as_its_own_data_are_thin():
-    parameters = capital.fit(panel_of(geometric("1", "a", 1e12, 0.5)), Settings())
+    parameters = fit(panel_of(geometric("1", "a", 1e12, 0.5)), Settings())
     # One link ratio, from an age at which 1,000 was unpaid: half the weight.
     book = panel_of(geometric("2", "a", 1_250.0, 0.2, years=2))
     rates, credibility = book_rates(parameters, book, Settings())
@@ -55,5 +54,5 @@ def test_a_book_leans_on_its_line_as_far_as_its_own_data_are_thin():
 def test_a_falling_paid_triangle_still_gives_a_pattern():
     rows = [("1", "a", AS_OF - 2, age, 130.0, paid) for age, paid in [(1, 100), (2, 5), (3, 120)]]
     panel = panel_of(rows)
-    rates, _ = book_rates(capital.fit(panel, Settings()), panel, Settings())
+    rates, _ = book_rates(fit(panel, Settings()), panel, Settings())
     assert ((rates >= 0) & (rates <= 1)).all()

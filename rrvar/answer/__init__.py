@@ -1,0 +1,1 @@
+"""One answer for each book and company: joint trials, and their figures and cautions."""

@@ -1,0 +1,149 @@
+"""Each book's one set of trials, from the first model that its evidence lets serve it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rrvar.answer.company import RUN_OFF, Book
+from rrvar.models import load_model
+from rrvar.models.indicated.valuation import valuation_of
+from rrvar.models.interface import Job, Model, Refusal
+from rrvar.models.trials import Trials, floored
+from rrvar.settings import Settings
+from rrvar.stats.arrays import FloatArray, TextArray
+from rrvar.triangles.panel import Panel
+from rrvar.triangles.position import Position
+
+Results = Sequence[Trials | Refusal]
+
+#: The evidence behind a book's trials. The first three have a booked reserve.
+STATEMENT, PAID_AND_BOOKED, BOOKED_TODAY = "full statement", "paid and booked", "today's booking"
+CLAIMS, PAID, REPORTED = "paid and reported", "paid alone", "reported alone"
+
+
+def answer_models(settings: Settings) -> list[str]:
+    """Of the models that look furthest: the first, and the best for a book with nothing booked."""
+    models = [load_model(name) for name in settings.forecast_models]
+    models = [m for m in models if len(m.horizons) == max(len(m.horizons) for m in models)]
+    unbooked = sorted(
+        (m for m in models if m.position), key=lambda m: (not m.claims_only, bool(m.fit))
+    )
+    return [m.name for m in models if m in (models[0], *unbooked[:1])]
+
+
+def own_books(model: Model, job: Job, results: Results) -> list[Book | Refusal]:
+    """One model's trials, as they are."""
+    return [
+        Book(
+            model.name,
+            model.horizons,
+            job.position.take(slice(b, b + 1)),
+            r.forecast.paths,
+            r.total,
+        )
+        if isinstance(r, Trials)
+        else r
+        for b, r in enumerate(results)
+    ]
+
+
+def best_of(by_model: Mapping[str, tuple[Job, Results]]) -> list[Book | Refusal]:
+    """The answer's trials of some books, from each of the `answer_models`' job and results."""
+    best: dict[int, Book | Refusal] = {}
+    for name, (job, results) in by_model.items():
+        for book, result in enumerate(results):
+            earlier = best.get(book)
+            unbooked = isinstance(earlier, Refusal) and earlier.code == "nothing_booked"
+            if isinstance(result, Trials) and not isinstance(earlier, Book):
+                best[book] = _whole(name, job.take(slice(book, book + 1)), result)
+            elif isinstance(result, Refusal) and (earlier is None or unbooked):
+                best[book] = result
+    return list(best.values())
+
+
+def _whole(name: str, job: Job, trials: Trials) -> Book | Refusal:
+    """Adds the run-off, and measures from what is booked if every forecast year has that."""
+    forecast, position, horizons = trials.forecast, job.position, load_model(name).horizons
+    paths, total = forecast.paths, trials.total
+    if len(horizons) > 1:
+        last = paths[-1] if forecast.run_off is None else forecast.run_off
+        end = floored(replace(forecast, paths=last[None]), position.total_reserve[0])
+        if isinstance(end, Refusal):
+            return end
+        paths, total = np.concatenate([paths, end.forecast.paths]), np.vstack([total, end.total])
+        horizons = (*horizons, RUN_OFF)
+    booked = latest(job.panel, position, "ultimate")
+    if not np.isnan(booked).any() and (gap := position.ultimate - booked).any():
+        paths, total = paths + gap.T.astype(np.float32), total + np.float32(gap.sum())
+        position = replace(position, ultimate=booked)
+    return Book(name, horizons, position, paths, total)
+
+
+def latest(panel: Panel, position: Position, measure: str) -> FloatArray:
+    """A measure's latest amounts in the rows that are held, and 0 in the others. NaN is unknown."""
+    prior, triangle = getattr(panel, f"prior_{measure}"), getattr(panel, measure)
+    values = np.where(position.is_prior, prior, panel.diagonal(triangle))
+    return np.where(position.held, values, 0.0)
+
+
+def evidence_of(panel: Panel) -> TextArray:
+    """What each book shows. A booking is a history if it is known before the as-of year too."""
+
+    def shows(triangle: FloatArray) -> np.ndarray:
+        return ~np.isnan(triangle).all(axis=(1, 2))
+
+    today = ~np.isnan(panel.diagonal(panel.reserve)).all(axis=1)
+    earlier = shows(np.where(panel.calendar_years < panel.as_of, panel.reserve, np.nan))
+    paid, reported = shows(panel.paid), shows(panel.reported)
+    return np.select(
+        [today & earlier & reported, today & earlier, today, paid & reported, reported],
+        [STATEMENT, PAID_AND_BOOKED, BOOKED_TODAY, CLAIMS, REPORTED],
+        PAID,
+    )
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What the claims of one book indicate. Ultimates have shape (rows,); NaN is unknown."""
+
+    ultimate: FloatArray
+    reasonable: FloatArray  # (2, rows)
+    cautions: Mapping[str, str]  # by code
+
+
+def estimates_of(jobs: Mapping[str, Job]) -> Sequence[Estimate | None]:
+    """For each book of the jobs, by model. Only `indicated` has an estimate."""
+    if (job := jobs.get("indicated")) is None:
+        return [None] * len(next(iter(jobs.values())).panel)
+    valued = valuation_of(job.parameters, job.panel)
+    found = valued.found
+    applies = {
+        (
+            "borrowed_pattern",
+            "It shows no development of its own, so its whole pattern is borrowed from the "
+            "industry. If its claims settle faster or slower, the estimate is wrong.",
+        ): np.isnan([each.own for each in valued.factors]).all(axis=(0, 2)),
+        (
+            "tail_from_booking",
+            "Paid losses alone cannot show the tail, so the estimate takes it from what was booked "
+            "for the oldest years a year earlier. It is no independent check of that booking.",
+        ): found.tails[0].sources["booked"][1] > 0,
+        (
+            "expected_loss",
+            "It has premium and no losses, so its estimate rests on the industry's loss ratio.",
+        ): found.without_losses,
+        (
+            "below_reported",
+            "Its reported losses fall as they develop, so the estimate or its range is below what "
+            "is reported today, in some accident years.",
+        ): (valued.reasonable[0] < valued.reported).any(axis=1),
+    }
+    return [
+        Estimate(
+            valued.ultimate[book],
+            valued.reasonable[:, book],
+            dict(caution for caution, books in applies.items() if books[book]),
+        )
+        for book in range(len(job.panel))
+    ]

@@ -1,0 +1,179 @@
+"""What a signer must know of the answer. What hindsight says is in hindsight/cautions.py."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from rrvar.answer.books import Estimate
+from rrvar.answer.company import ANSWER, RUN_OFF, Book
+from rrvar.errors import RunWarning
+from rrvar.exhibits.formats import line_name, listed, money, sentence
+from rrvar.exhibits.stored import rows, valuation_of
+from rrvar.models import folder_of, load_model
+from rrvar.models.interface import Refusal
+from rrvar.settings import Settings, load
+from rrvar.tables.schema import ALL, BOOK, Tables
+
+GRAVE, WARNING, NOTE = SEVERITIES = "grave", "warning", "note"
+
+#: A booking this far outside the range of the methods is beyond the estimate's usual error.
+FAR = 0.15
+#: The run's warnings that put its figures in doubt.
+GRAVE_WARNINGS = ("calibration_failed",)
+#: The default answer's models, which follow a book until it has run off.
+ENGINE = ("conditional", "indicated")
+#: Settings that say what to read or to show, and so change no method.
+NOT_METHOD = ("as_of", "line", "companies", "hindsight", "fit_only", "seed", "deficiencies")
+#: With these, or the answer's models' own settings, the figures are not those that were tested.
+METHOD = (
+    *("tail", "level", "proxy_lines", "quality.keep"),
+    *("capital.correlation", "capital.correlations", "capital.tail_dependence"),
+    "capital.dependence_reserve",
+)
+
+
+class Caution(NamedTuple):
+    code: str
+    severity: str
+    message: str
+
+
+#: A caution with its company and line. The line `all` is the company, and None the whole run.
+Placed = tuple[str | None, str | None, Caution]
+
+
+def gathered(
+    tables: Tables,
+    settings: Settings,
+    warnings: Sequence[RunWarning],
+    reasons: Mapping[str, str],
+    of_record: Iterable[Placed],
+) -> pl.DataFrame:
+    """The table `cautions`, gravest first. `reasons` are those given for overrides, by setting."""
+    found = [
+        *_overrides(tables, settings, reasons),
+        *_of_companies(tables),
+        *(
+            (None, None, Caution(c, GRAVE if c in GRAVE_WARNINGS else WARNING, m))
+            for c, m in warnings
+        ),
+        *_of_data(tables),
+        *of_record,
+    ]
+    of_books = tables["answer_cautions"]
+    others = pl.DataFrame(
+        [(*place, *each) for *place, each in found], of_books.schema, orient="row"
+    )
+    order = pl.col("severity").cast(pl.Enum(SEVERITIES))
+    return pl.concat([of_books, others]).sort(order, maintain_order=True)
+
+
+def book_cautions(
+    row: Mapping[str, Any],
+    book: Book | Refusal,
+    estimate: Estimate | None,
+    implausible: Sequence[str],
+) -> Iterator[Caution]:
+    """From a book's row of `answer`, in which unknown is NaN."""
+    if isinstance(book, Refusal):
+        # A book that is known to hold nothing takes nothing from the total.
+        empty = book.code == "no_reserve" and not row["reserve_left_out"]
+        said = f"It has no figure, and is left out of the company's. {sentence(book.reason)}"
+        yield Caution("left_out", NOTE if empty else GRAVE, said)
+        return
+    for note in implausible:
+        yield Caution("implausible", GRAVE, note)
+    if row["reserve_left_out"]:
+        said = "Some accident years have no forecast, so their booked reserve is left out."
+        yield Caution("left_out", GRAVE, said)
+    if np.isnan(row["paid"]):
+        said = "Paid losses are not given, so the reserve rests on the industry's pace of payment."
+        yield Caution("paid_assumed", WARNING, said)
+    model = load_model(book.model)
+    if book.horizons[-1] != RUN_OFF:
+        said = f"{model.title} looks one year ahead, so there is no figure for the run-off."
+        yield Caution("short_horizon", WARNING, said)
+    elif book.model not in ENGINE:
+        said = f"{model.title} stops at ten years, so any later risk is left out."
+        yield Caution("short_horizon", WARNING, said)
+    found = dict(estimate.cautions) if estimate else {}
+    if row.get("outcome_low", np.nan) < row["reported"] - row["assumed_paid"]:
+        found.setdefault(
+            "below_reported",
+            "The middle half of its outcomes starts below its case reserves. That end needs them "
+            "to prove more than enough, with nothing for claims that are not yet reported.",
+        )
+    for code, said in found.items():
+        yield Caution(code, GRAVE if code == "odd_cell" else WARNING, said)
+    low, high = row["reasonable_low"] * (1 - FAR), row["reasonable_high"] * (1 + FAR)
+    if row["booked"] < low or row["booked"] > high:
+        side = "below" if row["booked"] < low else "above"
+        said = f"The booked reserve is over {FAR:.0%} {side} what any of the methods indicates."
+        yield Caution("outside_range", WARNING if side == "below" else NOTE, said)
+
+
+def _of_companies(tables: Tables) -> Iterator[Placed]:
+    """Shortfalls, and what each company's reserve leaves out."""
+    answer, valuation = tables["answer"], valuation_of(tables)
+    for row in answer.filter(pl.col("probability_short") > 0.5).iter_rows(named=True):
+        said = "The reserve is more likely than not to fall short."
+        severity = GRAVE if row["line"] == ALL else WARNING
+        yield row["company"], row["line"], Caution("likely_short", severity, said)
+    others = tables["books"].join(answer, on=BOOK, how="anti").sort(BOOK)
+    unsimulated = others.select(BOOK).rows_by_key("company")
+    covered = rows(tables, "capital_by_year", model=ANSWER, horizon=1)
+    for (company,), own in (
+        covered.group_by("company", maintain_order=True) if covered.height else ()
+    ):
+        years = own.filter(~pl.col("is_prior"))["accident_year"]
+        older = "and the Prior row" if own["is_prior"].any() else "and no older ones"
+        span = f"{years.min()!s} to {years.max()!s}" if len(years) else "that are on file"
+        said = (
+            f"The reserve of {money(own['reserve'].sum(), valuation['currency'])} covers "
+            f"{valuation['year_basis']} years {span}, {older}. It is net or gross as the triangles "
+            "are, and leaves out any claims expense that they do, and claims yet to happen."
+        )
+        yield company, ALL, Caution("scope", NOTE, said)
+        if lines := [line_name(line, in_sentence=True) for (line,) in unsimulated.get(company, ())]:
+            said = f"This run did not simulate {listed(lines)}, so every figure leaves that out."
+            yield company, ALL, Caution("not_simulated", WARNING, said)
+
+
+def _of_data(tables: Tables) -> Iterator[Placed]:
+    """The checks' warnings, and units that were assumed: the first of each kind for each book."""
+    found = rows(tables, "findings")
+    if found.is_empty():
+        return
+    found = found.filter(
+        (pl.col("severity") == "warning")
+        | (pl.col("action").eq("assumed") & pl.col("check").eq("units")),
+        pl.col("company").is_in(tables["answer"]["company"].implode()).fill_null(True),
+    )
+    kinds = found.group_by(*BOOK, "check", maintain_order=True).agg(
+        pl.col("accident_year", "age", "message").first(), more=pl.len() - 1
+    )
+    for company, line, _, year, age, message, more in kinds.iter_rows():
+        place = f"{year}{f', age {age}' if age else ''}: " if year else ""
+        said = sentence(place + message) + f" There are {more:,} more like it." * (more > 1)
+        said += " There is one more like it." * (more == 1)
+        yield company, line or (company and ALL), Caution("finding", WARNING, said)
+
+
+def _overrides(tables: Tables, settings: Settings, reasons: Mapping[str, str]) -> Iterator[Placed]:
+    """Each setting that is not the default, and can change a figure."""
+    defaults = load.values_of(Settings())
+    leading = set(tables["answer"]["model"].drop_nulls()) & set(settings.models)
+    own = {folder_of(name) for name in leading}
+    for key, value in load.values_of(settings).items():
+        if value == defaults[key] or key in NOT_METHOD or load.stage_of(key) == "report":
+            continue
+        said = f"The setting {key} is {load.shown(value)}, not {load.shown(defaults[key])}."
+        other_model = key == "models" and not leading <= set(ENGINE)
+        grave = key in METHOD or key.partition(".")[0] in own or other_model
+        if grave:
+            said += " The figures are not those of the default method."
+        if reasons.get(key):
+            said += f" The reason given: {sentence(reasons[key])}"
+        yield None, None, Caution("override", GRAVE if grave else NOTE, said)
