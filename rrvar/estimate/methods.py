@@ -95,7 +95,7 @@ def indicate(claims: Claims, factors: tuple[Factors, Factors]) -> Indication:
     expected, has_premium = _expected_loss(emerged, share, claims.premium)
     usual = or_zero(np.maximum(claims.premium, 0) * factors[0].usual_loss_ratio[:, None])
     has_losses = (np.fmax(claims.paid, claims.reported) > 0).any(axis=(1, 2))
-    without_losses = usual.any(axis=1) & ~has_losses
+    without_losses = (usual.sum(axis=1) > 0) & ~has_losses
     expected = np.where(without_losses[:, None], usual, expected)
     ladders = known + (developing - 1) * np.maximum(known, 0)
 

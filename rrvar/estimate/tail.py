@@ -133,7 +133,8 @@ def fit_line(
     share = ratio(1.0 * weight, weight.sum(axis=1, keepdims=True), 0.0)
     mean_x, mean_y = share @ x, (share * y).sum(axis=1)
     apart = x - mean_x[:, None]
-    slope = np.clip(ratio(*((share * apart * z).sum(axis=1) for z in (y, apart)), 0.0), *slopes)
+    covariance, variance = ((share * apart * each).sum(axis=1) for each in (y, apart))
+    slope = np.clip(ratio(covariance, variance, 0.0), *slopes)
     return mean_y - slope * mean_x, slope
 
 
