@@ -47,7 +47,8 @@ __all__ = [
 #: Makes a home an archive: it names the run, the ledger's head and what was left out.
 CONTENTS = "archive.json"
 #: All that rrvar keeps in a home.
-OWN = {"runs", "locks", "prefect", "inbox", "uploads", "ledger.jsonl", "index.html", CONTENTS}
+FOLDERS = {"runs", "locks", "prefect", "inbox", "uploads"}
+OWN = FOLDERS | {"ledger.jsonl", "ledger.head", "index.html", CONTENTS}
 
 
 @dataclass(frozen=True)

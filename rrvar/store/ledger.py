@@ -3,8 +3,10 @@
 import getpass
 import hashlib
 import json
+import re
 import secrets
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -100,9 +102,15 @@ class Ledger:
     #: runs only carry the chain.
     excerpt: tuple[str, str] | None = None
 
+    @property
+    def head_path(self) -> Path:
+        """A copy of the newest hash. A ledger cut at the end of a line is still a sound chain."""
+        return self.path.with_suffix(".head")
+
     def read(self) -> Trail:
         """Never fails for damage. Decisions rest on `Home.trail`, which does."""
-        return _trail(self.content(), self.path.name, self.excerpt)
+        noted = self._noted()  # first, since an append writes it last
+        return _trail(self.content(), self.path.name, self.excerpt, noted)
 
     def head(self) -> str:
         return self.read().head
@@ -116,10 +124,13 @@ class Ledger:
 
     def append(self, event: str, run_id: str | None, user: str, **details: Any) -> Entry:
         with files.lock(self.lock_path):
-            entry = _linked(new_entry(event, run_id, user, **details), self.head())
+            trail = self.read()
+            entry = _linked(new_entry(event, run_id, user, **details), trail.head)
             # Rewritten whole, since an append to a full disk could leave half a line.
             kept = b"".join(line + b"\n" for line in self.content().splitlines())
             files.write_whole(self.path, kept + as_lines([entry]))
+            if not trail.faults:  # or it would cover up a cut
+                self._note(entry)
         return entry
 
     def rewrite(self, entries: Iterable[Entry]) -> None:
@@ -128,6 +139,16 @@ class Ledger:
         for entry in entries:
             chain.append(_linked(entry, chain[-1]["hash"] if chain else ORIGIN))
         files.write_whole(self.path, as_lines(chain))
+        self.head_path.unlink(missing_ok=True)
+        self._note(chain[-1])
+
+    def _note(self, entry: Entry) -> None:
+        with suppress(OSError):  # an older copy does no harm
+            files.write_whole(self.head_path, f"{entry['hash']}\n".encode())
+
+    def _noted(self) -> str | None:
+        text = files.patiently(self.head_path.read_bytes) if self.head_path.is_file() else b""
+        return text.strip().decode() if re.fullmatch(rb"[0-9a-f]{64}\s*", text) else None
 
 
 def new_entry(event: str, run_id: str | None, user: str, **details: Any) -> Entry:
@@ -140,7 +161,7 @@ def as_lines(entries: Iterable[Entry]) -> bytes:
 
 
 @lru_cache(maxsize=2)
-def _trail(content: bytes, name: str, excerpt: tuple[str, str] | None) -> Trail:
+def _trail(content: bytes, name: str, excerpt: tuple[str, str] | None, noted: str | None) -> Trail:
     trail = Trail()
     own, last = excerpt or (None, None)
     for number, line in enumerate(content.splitlines(), start=1):
@@ -167,8 +188,8 @@ def _trail(content: bytes, name: str, excerpt: tuple[str, str] | None) -> Trail:
             trail.add(entry)
         if entry["hash"] == last:
             last = None
-    if last is not None:
-        trail.faults[len(content.splitlines()) + 1] = f"{name} ends before the archive's head."
+    if last is not None or (noted and noted not in trail.lines):
+        trail.faults[len(content.splitlines()) + 1] = f"{name} ends before its last entry."
     return trail
 
 

@@ -48,6 +48,13 @@ def test_a_cut_ledger_brings_back_no_older_approval(home, signed, chosen, rrvar,
     assert "Nothing is damaged" in rrvar("repair", "--reason", "Again")[1]
 
 
+def test_a_ledger_cut_at_the_end_of_a_line_is_damaged_too(home, signed, chosen):
+    home.ledger.path.write_text("".join(home.ledger.path.read_text().splitlines(True)[:-1]))
+    home.ledger.append("no_new_year", None, "tester")
+    with pytest.raises(CheckFailed, match="ends before its last entry"):
+        chosen()
+
+
 def test_an_approval_later_than_the_damage_stands_after_a_repair(home, signed, chosen, rrvar):
     home.ledger.path.write_text(home.ledger.path.read_text().replace("Acme", "Apex"))
     rrvar("repair", "--reason", "Edited by hand")
@@ -61,6 +68,7 @@ def test_runs_outlive_the_loss_of_their_lines_but_not_their_approvals(
 ):
     lines = home.ledger.path.read_text().splitlines(keepends=True)
     home.ledger.path.write_text("".join(lines[:kept]))
+    home.ledger.head_path.unlink()  # as in a home of version 0.2
     with pytest.raises(CheckFailed, match="no entry for the finish"):
         chosen()
     assert rrvar("repair", "--reason", "An old backup came back")[0] == 0
@@ -115,6 +123,7 @@ def unapproved(home, signed):
     shutil.rmtree(signed.assessed.folder)
     entries = [json.loads(line) for line in home.ledger.path.read_text().splitlines()]
     home.ledger.path.unlink()
+    home.ledger.head_path.unlink()
     for entry in (e for e in entries if e["event"] != "approved"):
         if entry["run"] != signed.assessed.id:
             facts = {k: v for k, v in entry.items() if k not in ("event", "run", "user", "hash")}

@@ -18,6 +18,7 @@ def resealed(home, run, **changes):
     """Rewrites a manifest and the whole ledger, as someone with write access could."""
     files.write_whole(run.folder / "manifest.json", files.json_bytes(run.manifest | changes))
     home.ledger.path.unlink()
+    home.ledger.head_path.unlink()
     sha256 = files.file_sha256(run.folder / "manifest.json")
     home.ledger.append("finished", run.id, "tester", status="completed", manifest_sha256=sha256)
     return home.read(run.id)
