@@ -7,8 +7,9 @@ import numpy as np
 
 from rrvar.answer.company import RUN_OFF, Book
 from rrvar.models import load_model
-from rrvar.models.indicated.valuation import valuation_of
+from rrvar.models.indicated.valuation import Valuation, valuation_of
 from rrvar.models.interface import Job, Model, Refusal
+from rrvar.models.odd_ratios import drives, odd_ratio
 from rrvar.models.trials import Trials, floored
 from rrvar.settings import Settings
 from rrvar.stats.arrays import FloatArray, TextArray
@@ -139,11 +140,44 @@ def estimates_of(jobs: Mapping[str, Job]) -> Sequence[Estimate | None]:
             "is reported today, in some accident years.",
         ): (valued.reasonable[0] < valued.reported).any(axis=1),
     }
+    odd = _odd_cells(job, valued)
     return [
         Estimate(
             valued.ultimate[book],
             valued.reasonable[:, book],
-            dict(caution for caution, books in applies.items() if books[book]),
+            dict(caution for caution, books in applies.items() if books[book]) | odd[book],
         )
         for book in range(len(job.panel))
     ]
+
+
+def _odd_cells(job: Job, valued: Valuation) -> list[dict[str, str]]:
+    """Values each book again with its oddest cell mended, to see how much that matters."""
+    panel = job.panel
+    found: list[dict[str, str]] = [{} for _ in panel.line]
+    suspects = [
+        (book, measure, odd)
+        for measure in ("reported", "paid")
+        for book, triangle in enumerate(getattr(panel, measure))
+        if (odd := odd_ratio(triangle))
+    ]
+    if not suspects:
+        return found
+    copies = panel.take(np.array([book for book, *_ in suspects]))
+    for copy, (_, measure, odd) in enumerate(suspects):
+        getattr(copies, measure)[copy] = odd.mended
+    unpaid, without = (
+        np.nansum(each.ultimate - each.assumed_paid, axis=1)
+        for each in (valued, valuation_of(job.parameters, copies))
+    )
+    for (book, measure, odd), mended in zip(suspects, without, strict=True):
+        cell, said = f"{panel.years[odd.year]}, age {odd.age}", odd.words(panel.years)
+        said = f"In {measure} losses, {said}, far from the other years."
+        if drives(unpaid[book], mended):
+            found[book]["driving_cell"] = (
+                f"One cell drives the estimate: {cell}. {said} With a usual amount there, the "
+                f"estimate would be {mended:,.0f} thousand, not {unpaid[book]:,.0f}. Check it."
+            )
+        else:
+            found[book]["odd_cell"] = f"One cell may widen the range: {cell}. {said} Check it."
+    return found

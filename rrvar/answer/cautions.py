@@ -28,7 +28,7 @@ ENGINE = ("conditional", "indicated")
 NOT_METHOD = ("as_of", "line", "companies", "hindsight", "fit_only", "seed", "deficiencies")
 #: With these, or the answer's models' own settings, the figures are not those that were tested.
 METHOD = (
-    *("tail", "level", "proxy_lines", "quality.keep"),
+    *("tail", "level", "quality.keep"),
     *("capital.correlation", "capital.correlations", "capital.tail_dependence"),
     "capital.dependence_reserve",
 )
@@ -106,7 +106,7 @@ def book_cautions(
             "to prove more than enough, with nothing for claims that are not yet reported.",
         )
     for code, said in found.items():
-        yield Caution(code, GRAVE if code == "odd_cell" else WARNING, said)
+        yield Caution(code, GRAVE if code == "driving_cell" else WARNING, said)
     low, high = row["reasonable_low"] * (1 - FAR), row["reasonable_high"] * (1 + FAR)
     if row["booked"] < low or row["booked"] > high:
         side = "below" if row["booked"] < low else "above"
@@ -170,6 +170,12 @@ def _overrides(tables: Tables, settings: Settings, reasons: Mapping[str, str]) -
         if value == defaults[key] or key in NOT_METHOD or load.stage_of(key) == "report":
             continue
         said = f"The setting {key} is {load.shown(value)}, not {load.shown(defaults[key])}."
+        if key == "proxy_lines":
+            pairs = [
+                f"{line_name(b, in_sentence=True)} for {line_name(a, in_sentence=True)}"
+                for a, b in value.items()
+            ]
+            said = f"As the setting {key} asks, the calibration used is that of {listed(pairs)}."
         other_model = key == "models" and not leading <= set(ENGINE)
         grave = key in METHOD or key.partition(".")[0] in own or other_model
         if grave:

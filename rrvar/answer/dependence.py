@@ -31,7 +31,9 @@ DEGREES_OF_FREEDOM = (3, 4, 6, 8, 12, 20)
 LEAST_GAIN = 1.92
 #: Separate years at which the aggregates' own correlation gets half the weight: about one cycle.
 HALF_WEIGHT_YEARS = 10
-#: Shared link ratios at which a company's own correlation of two lines gets half the weight.
+#: Shared link ratios at which a company's own correlation of two lines gets half the weight:
+#: about a ten-year triangle of paid and one of booked. The panel's pairs differ from each other by
+#: little more than chance, so this raises few of them by much.
 HALF_WEIGHT_RATIOS = 75
 #: Log link ratios that differ by less than this are the same but for rounding error.
 LEAST_SPREAD = 1e-9

@@ -7,6 +7,7 @@ import numpy as np
 
 from rrvar.config.run import RunSettings
 from rrvar.models.interface import Job, Refusal
+from rrvar.models.odd_ratios import drives, odd_ratio
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.tables.schema import Tables
 from rrvar.triangles.chain_ladder import Basis, link_pairs, triangle_of
@@ -103,6 +104,22 @@ def notes_on(job: Job, triangles: Triangles, book: int, observed: BoolArray) -> 
         NO_FACTOR: (ahead & ~observed[: LAST_AGE - 1]).any(),
     }
     return [note for note, needed in applies.items() if needed]
+
+
+def odd_notes(
+    job: Job, triangles: Triangles, book: int, figures: Callable[[FloatArray], tuple[float, ...]]
+) -> list[str]:
+    """Names a ratio that drives any of a triangle's `figures`: its development, then its error."""
+    if (odd := odd_ratio(triangles.usable[book])) is None:
+        return []
+    whole, without = figures(odd.triangle), figures(odd.left_out)
+    if not any(map(drives, whole, without)):
+        return []
+    now, else_ = (" ± ".join(f"{amount:,.0f}" for amount in each) for each in (whole, without))
+    return [
+        f"One link ratio drives this figure: {odd.words(job.panel.years)}, far from the other "
+        f"years. The development to come is {now} with it, and {else_} without it."
+    ]
 
 
 def year_columns(job: Job, triangles: Triangles, book: int, ultimate: FloatArray) -> dict:

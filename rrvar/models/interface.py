@@ -106,6 +106,8 @@ class Model:
     #: For a model that can serve a book with nothing booked: the reserve whose movement it
     #: forecasts, in place of the booked one.
     position: Callable[[Tables, Panel, RunSettings], Position] | None = None
+    #: With no paid triangle its reserve is IBNR alone, which is still forecast if it is negative.
+    ibnr_alone: bool = False
     #: It reads nothing that an assessed book has booked, and each forecast has a `final` cost.
     claims_only: bool = False
     #: The triangles whose ratios set a book's forecast, where an implausible one's cause is sought.

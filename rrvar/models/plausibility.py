@@ -47,7 +47,7 @@ def implausible(model: Model, job: Job, book: int, trials: Trials) -> list[tuple
 
 def _var_ratios(ordered: FloatArray, reserve: float) -> FloatArray:
     """Rounded, so that rounding error in a forecast of no change is not taken for a loss."""
-    return np.round(quantiles(ordered, LEVEL) / reserve, 6)
+    return np.round(quantiles(ordered, LEVEL) / abs(reserve), 6)
 
 
 def _is_faulty(ratios: FloatArray) -> BoolArray:

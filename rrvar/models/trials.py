@@ -57,7 +57,8 @@ def from_estimate(estimate: Callable[..., FloatArray]) -> Callable[..., Position
 def simulate_books(model: Model, job: Job) -> Iterator[Trials | Refusal]:
     """One result for each book of the job, in order."""
     reserves = job.position.total_reserve
-    served = reserves > 0
+    unpaid = np.isnan(job.panel.paid).all(axis=(1, 2))
+    served = (reserves > 0) | (model.ibnr_alone & unpaid & (reserves < 0))
     forecasts = model.forecast(job.take(served))
     for book, reserve in enumerate(reserves):
         if not served[book]:
@@ -71,13 +72,13 @@ def floored(forecast: Forecast, reserve: float) -> Trials | Refusal:
     """A book cannot release more than it holds.
 
     In a trial that would, the accident years' changes shrink in proportion until the total is
-    the whole reserve.
+    the whole reserve. A negative IBNR sets no such limit.
     """
     total = forecast.paths.sum(axis=1)
     lowest = total.min(axis=1).tolist()
     if not isfinite(sum(lowest) + float(total.max())):
         return Refusal("not_finite", "The model's trials for this book are not all finite.")
-    floor, share = total.dtype.type(-reserve), np.zeros(len(total))
+    floor, share = total.dtype.type(-reserve if reserve > 0 else -np.inf), np.zeros(len(total))
     reached = [row for row, least in enumerate(lowest) if least < float(floor)]
     if not reached:
         return Trials(forecast, total, share)

@@ -6,7 +6,7 @@ from typing import Any
 from rrvar.config.base import StageName
 from rrvar.errors import InputError, RunWarning
 from rrvar.exhibits.stored import last_year_end
-from rrvar.pipeline.stored import made_for_assessment, outdated, values_today
+from rrvar.pipeline.stored import made_for_assessment, of_shipped_panel, outdated, values_today
 from rrvar.settings import Settings, load
 from rrvar.store.home import Home, Run
 from rrvar.store.run import REPAIR
@@ -55,13 +55,13 @@ def for_year(
 def _best(suited: list[Run], valuation: Mapping[str, Any], changes: load.Changes) -> Run | None:
     """The one of the newest year that had ended by the valuation, else the latest.
 
-    One that an assessment made for itself serves only books that would make the same, and only
-    such named models as it tested.
+    One of the shipped panel serves only books that would make the same year's, so that what was
+    run before changes no figure. One made for an assessment must have tested any named models.
     """
 
     def serves(run: Run) -> bool:
         if not made_for_assessment(run):
-            return True
+            return not of_shipped_panel(run) or run.manifest["as_of"] == year_for(valuation)
         made, asked = load.build(values_today(run)), load.build(changes)
         named = asked.models if "models" in changes and asked.hindsight and made.hindsight else []
         same_year = run.manifest["as_of"] == year_for(valuation)

@@ -46,11 +46,18 @@ def inputs_of(run: Run) -> tuple[list[Path], Settings]:
     return reading_from(retained_by(run), load.build(stored_values(run) | {"scheduler": None}))
 
 
+def of_shipped_panel(run: Run) -> bool:
+    """Whether that is its only data. Other inputs are files that its settings name."""
+    data = [item["name"] for item in run.manifest["inputs"] if not item.get("setting")]
+    return data == [PANEL.name]
+
+
 def made_for_assessment(run: Run) -> bool:
     """Before format 3, such a run is known by what it did: the shipped panel's aggregates alone."""
     made = run.manifest
-    shipped = any(item["name"] == PANEL.name for item in made["inputs"])
-    alike = shipped and made["settings"]["companies"] == [INDUSTRY] and not made["parent"]
+    alike = (
+        of_shipped_panel(run) and made["settings"]["companies"] == [INDUSTRY] and not made["parent"]
+    )
     return made.get("for_assessment", alike)
 
 

@@ -23,6 +23,7 @@ from rrvar.stats.arrays import BoolArray
 from rrvar.stats.deficit import deficit_measures
 from rrvar.tables.rows import Rows, stacked
 from rrvar.tables.schema import Tables
+from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import Panel
 
 Measures = dict[str, ArrayLike]
@@ -118,7 +119,7 @@ def _add_book(rows: Rows, model: Model, job: Job, book: int, result: Trials | Re
 
 def _measures(job: Job, book: int, trials: Trials, target_epd: float) -> Measures:
     """All that the tables need of one book's trials."""
-    settings, reserve = job.settings, float(job.position.reserve[book].sum())
+    settings, reserve = job.settings, abs(float(job.position.reserve[book].sum()))
     ordered, order = trials.ranked
     risk = measures.risk_of(ordered, settings.level)
     worst = order[:, -measures.tail_size(settings.trials, settings.level) :]
@@ -157,8 +158,8 @@ def _risk_tables(model: Model, job: Job, measured: dict[int, Measures]) -> dict[
             "risk",
             rrvar=rrvar,
             level=settings.level,
-            capital_ratio=found["var"] / reserve,
-            rrvar_ratio=rrvar / reserve,
+            capital_ratio=ratio(found["var"], reserve),
+            rrvar_ratio=ratio(rrvar, reserve),
             mean_se=found["sd"] / np.sqrt(settings.trials),
         ),
         **table("quantiles", probability=measures.PROBABILITIES),

@@ -16,6 +16,7 @@ from rrvar.models.baseline import (
     Triangles,
     booked_or_projected,
     notes_on,
+    odd_notes,
     triangles_of,
     year_columns,
 )
@@ -271,6 +272,13 @@ def _forecast_book(
         notes.append(FALLING)
     if pseudo.bounded_share > NOTED_SHARE:
         notes.append(BOUNDED)
+    to_pass = triangles.latest[book] * held
+    notes += odd_notes(
+        job,
+        triangles,
+        book,
+        lambda cells: (to_pass @ (to_ultimate(poisson_factors(cells)[0]) - 1),),
+    )
     return Forecast(paths, tuple(notes), _details(job, triangles, book, fit, pseudo, paths[0]))
 
 
@@ -312,6 +320,7 @@ MODEL = Model(
     measures="The one-year movement of the chain-ladder estimate from the book's own triangle, "
     "taken to stand for the movement of the booked reserve.",
     forecast=forecast,
+    ibnr_alone=True,
     horizons=(1,),
     estimate=estimate,
     position=booked_or_projected(estimate, lambda settings: settings.of(BootstrapSettings).basis),

@@ -9,17 +9,19 @@ so the shape of the trials is a choice.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from rrvar.config.run import RunSettings
+from rrvar.exhibits.formats import listed
 from rrvar.models.baseline import (
     NO_VARIANCE,
     TOO_THIN,
     Triangles,
     booked_or_projected,
     notes_on,
+    odd_notes,
     triangles_of,
     year_columns,
 )
@@ -191,8 +193,8 @@ def _forecast_book(
     shocks = shared_shocks(job.settings.seed, job.settings.trials, len(development.factor))
     if not job.by_year:
         loadings = loadings.sum(axis=1, keepdims=True)
-    skewed = job.settings.of(MackSettings).distribution == "lognormal"
     reserve = float(job.position.reserve[book].sum())
+    skewed = job.settings.of(MackSettings).distribution == "lognormal" and reserve > 0
     paths = lognormal_paths(loadings, shocks, reserve) if skewed else normal_paths(loadings, shocks)
     if not job.details:
         return Forecast(paths)
@@ -201,7 +203,28 @@ def _forecast_book(
         notes.append(TOO_WIDE)
     if (development.pairs[development.pairs > 0][:2] == 1).any():
         notes.append(BORROWED_VARIANCE)
+    notes += _unlinked(job.panel, triangles.usable[book])
+    latest = triangles.latest[book] * job.position.held[book]
+    notes += odd_notes(job, triangles, book, partial(_still_to_come, latest))
     return Forecast(paths, tuple(notes), _details(job, triangles, book, development, emergence))
+
+
+def _still_to_come(latest: FloatArray, triangle: FloatArray) -> tuple[float, float]:
+    development = development_of(triangle)
+    error = standard_errors(emergence_of(latest, development).loadings)[-1]
+    return latest @ (to_ultimate(development.factor) - 1), error
+
+
+def _unlinked(panel: Panel, triangle: FloatArray) -> list[str]:
+    years, steps = np.nonzero((triangle[:, :-1] <= 0) & (triangle[:, 1:] > 0))
+    places = [f"{panel.years[y]} from age {step + 1}" for y, step in zip(years, steps, strict=True)]
+    if not places:
+        return []
+    return [
+        "Mack's method has no link ratio from an amount that is not positive, so it leaves out "
+        f"{listed(places)}. The factors lack that development, and are too low if it recurs. "
+        "The bootstrap keeps it."
+    ]
 
 
 def _details(
@@ -236,6 +259,7 @@ MODEL = Model(
     measures="The movement of the chain-ladder estimate from the book's own triangle, "
     "taken to stand for the movement of the booked reserve.",
     forecast=forecast,
+    ibnr_alone=True,
     estimate=estimate,
     position=booked_or_projected(estimate, lambda settings: settings.of(MackSettings).basis),
     own_triangles=lambda settings: (settings.of(MackSettings).basis,),

@@ -1,0 +1,82 @@
+"""The link ratio of a triangle that lies furthest from its neighbours, if one lies very far."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.measures import known_median
+from rrvar.triangles.chain_ladder import link_ratios
+
+#: A ratio is odd at this many typical gaps from its age's median. Normal noise never reaches it.
+ODD = 15.0
+#: The least typical gap, in logs, since late ratios can all be 1.
+LEAST_GAP = 0.01
+#: An odd ratio drives a figure that is this share larger or smaller than it would be without it.
+DRIVING = 0.2
+
+
+@dataclass(frozen=True)
+class OddRatio:
+    """Of one triangle, shape (years, ages). The ratio leads from index `step` to the next."""
+
+    triangle: FloatArray
+    year: int
+    step: int
+    excess: FloatArray  # by step, how far each odd log ratio of that year is above its age's median
+
+    def words(self, years: IntArray) -> str:
+        before, after = self.triangle[self.year, self.step : self.step + 2]
+        return (
+            f"accident year {years[self.year]} moves from {_amount(before)} at age {self.step + 1} "
+            f"to {_amount(after)} at age {self.step + 2}"
+        )
+
+    @property
+    def left_out(self) -> FloatArray:
+        """The triangle without that ratio: its year is cut into two rows."""
+        early = np.arange(self.triangle.shape[1]) <= self.step
+        parted = np.vstack([np.where(early, np.nan, self.triangle[self.year]), self.triangle])
+        parted[self.year + 1, ~early] = np.nan
+        return parted
+
+    @property
+    def age(self) -> int:
+        """Of the ratio's two cells, the one that is less like the other years' of its age."""
+        pair = self.triangle[:, self.step : self.step + 2]
+        logs = np.log(np.where(pair > 0, pair, np.nan))
+        return self.step + 1 + int(np.abs(logs[self.year] - known_median(logs, 0)[0]).argmax())
+
+    @property
+    def mended(self) -> FloatArray:
+        """The triangle with that year on the usual ratios, from the sounder cell of the two."""
+        sound = self.step + (self.age == self.step + 1)
+        growth = np.exp(-np.r_[0.0, self.excess].cumsum())
+        mended = self.triangle.copy()
+        mended[self.year] *= growth / growth[sound]
+        return mended
+
+
+def odd_ratio(triangle: FloatArray) -> OddRatio | None:
+    logs = np.log(link_ratios(triangle))
+    # No development counts as one more ratio, which decides between two that disagree.
+    few = (~np.isnan(logs)).sum(axis=0) <= 2
+    median = known_median(np.vstack([logs, np.where(few, 0.0, np.nan)]), 0)
+    gaps = np.where((~np.isnan(logs)).sum(axis=0) > 1, np.abs(logs - median), np.nan)
+    # An age's own few ratios say little of their spread, so the age before counts too.
+    before = np.pad(gaps[:, :-1], ((0, 0), (1, 0)), constant_values=np.nan)
+    typical = np.fmax(known_median(np.vstack([gaps, before]), 0), LEAST_GAP)
+    odd = np.where(gaps > ODD * typical, gaps, 0.0)
+    if not odd.any():
+        return None
+    year, step = np.unravel_index(odd.argmax(), odd.shape)
+    excess = np.where(odd[year] > 0, logs[year] - median[0], 0.0)
+    return OddRatio(triangle, int(year), int(step), excess)
+
+
+def drives(figure: float, without: float) -> bool:
+    return abs(figure - without) > DRIVING * abs(without)
+
+
+def _amount(thousands: float) -> str:
+    return f"{thousands:,.0f}" if thousands >= 1 else f"{thousands:.2g}"
