@@ -106,7 +106,7 @@ def book_cautions(
             "to prove more than enough, with nothing for claims that are not yet reported.",
         )
     for code, said in found.items():
-        yield Caution(code, GRAVE if code == "driving_cell" else WARNING, said)
+        yield Caution(code, {"driving_cell": GRAVE, "odd_cell": NOTE}.get(code, WARNING), said)
     low, high = row["reasonable_low"] * (1 - FAR), row["reasonable_high"] * (1 + FAR)
     if row["booked"] < low or row["booked"] > high:
         side = "below" if row["booked"] < low else "above"
@@ -121,6 +121,13 @@ def _of_companies(tables: Tables) -> Iterator[Placed]:
         said = "The reserve is more likely than not to fall short."
         severity = GRAVE if row["line"] == ALL else WARNING
         yield row["company"], row["line"], Caution("likely_short", severity, said)
+    doubted = tables["answer_cautions"].filter(code="implausible")["company"].implode()
+    several = answer.filter(
+        pl.len().over("company") > 2, pl.col("company").is_in(doubted), line=ALL
+    )
+    for company in several["company"]:
+        said = "The company's figures include a line whose own are implausible."
+        yield company, ALL, Caution("implausible", GRAVE, said)
     others = tables["books"].join(answer, on=BOOK, how="anti").sort(BOOK)
     unsimulated = others.select(BOOK).rows_by_key("company")
     covered = rows(tables, "capital_by_year", model=ANSWER, horizon=1)

@@ -31,10 +31,12 @@ DEGREES_OF_FREEDOM = (3, 4, 6, 8, 12, 20)
 LEAST_GAIN = 1.92
 #: Separate years at which the aggregates' own correlation gets half the weight: about one cycle.
 HALF_WEIGHT_YEARS = 10
-#: Shared link ratios at which a company's own correlation of two lines gets half the weight:
-#: about a ten-year triangle of paid and one of booked. The panel's pairs differ from each other by
-#: little more than chance, so this raises few of them by much.
-HALF_WEIGHT_RATIOS = 75
+#: The variance, on Fisher's scale, of a company's true correlations about the usual one. It is
+#: small, since the panel's companies differ from each other by little more than chance.
+BETWEEN_COMPANIES = 0.01
+#: The share of a pair's squared gap from the usual that is added to that. A few years of moving
+#: almost as one can then outweigh the usual figure, while a loose resemblance cannot.
+GAP_BELIEVED = 0.05
 #: Log link ratios that differ by less than this are the same but for rounding error.
 LEAST_SPREAD = 1e-9
 
@@ -169,7 +171,7 @@ def _observed(scores: FloatArray) -> float | None:
 
 
 def own_correlations(books: Panel) -> tuple[FloatArray, FloatArray]:
-    """How one company's lines have moved together, and the credibility of that; (lines, lines).
+    """How one company's lines have moved together, and on how many ratios; (lines, lines) each.
 
     Each paid, reported and booked link ratio is measured against the others of its line and age.
     Today's booking is left out, so that it cannot change how far the lines diversify.
@@ -191,7 +193,15 @@ def own_correlations(books: Panel) -> tuple[FloatArray, FloatArray]:
     free = known * np.sqrt(1 - 1 / np.maximum(count, 1))
     shared = np.maximum(products(free, free) - 2, 0.0)
     own = ratio(products(scores, scores), np.sqrt(squares * squares.T), 0.0)
-    return own, shared / (shared + HALF_WEIGHT_RATIOS)
+    return own, shared
+
+
+def blended(own: float, ratios: float, usual: FloatArray) -> FloatArray:
+    """On Fisher's scale, where the sampling variance of a correlation is 1 ÷ `ratios`."""
+    scaled = np.arctanh(np.clip([own, *usual], -1 + 1e-12, 1 - 1e-12))
+    gap = scaled[0] - scaled[1:]
+    evidence = ratios * (BETWEEN_COMPANIES + GAP_BELIEVED * gap**2)
+    return np.tanh(scaled[1:] + gap * evidence / (1 + evidence))
 
 
 def repaired(matrix: FloatArray) -> FloatArray:

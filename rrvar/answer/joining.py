@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from rrvar.answer.dependence import SPANS, own_correlations, repaired
+from rrvar.answer.dependence import SPANS, blended, own_correlations, repaired
 from rrvar.config.run import RunSettings
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.stats.distributions import normal_strata
@@ -47,17 +47,17 @@ def dependence_of(parameters: Tables, settings: RunSettings, books: Panel) -> De
     table = parameters["capital_correlation"]["horizon", "line", "other_line", "correlation"]
     estimates = {(span, a, b): value for span, a, b, value in table.iter_rows()}
     wanted, sources = np.ones((len(SPANS), len(lines), len(lines))), {}
-    own, credibility = own_correlations(books)
+    own, ratios = own_correlations(books)
     for i, j in combinations(range(len(lines)), 2):
         source, values = _correlations(estimates, settings, lines[i], lines[j])
         if source != "setting":
             if INDUSTRY in books.company:
                 cycle = parameters["capital_industry_correlation"].sort("horizon")["correlation"]
-                other, blended = "cycle", cycle.to_numpy()
+                other, shown = "cycle", cycle.to_numpy()
             else:
-                other, blended = "own history", _blended(own[i, j], values, credibility[i, j])
-            source = other if (blended > values + 1e-9).any() else source
-            values = np.maximum(values, blended)
+                other, shown = "own history", blended(own[i, j], ratios[i, j], values)
+            source = other if (shown > values + 1e-9).any() else source
+            values = np.maximum(values, shown)
         sources[i, j] = source
         wanted[:, i, j] = wanted[:, j, i] = values
     copula = parameters["capital_copula"]
@@ -86,12 +86,6 @@ def _correlations(
     if (SPANS[0], first, second) in estimates:
         return "estimated", np.array([estimates[span, first, second] for span in SPANS])
     return "pooled", np.array([estimates[span, ALL, ALL] for span in SPANS])
-
-
-def _blended(own: float, usual: FloatArray, credibility: float) -> FloatArray:
-    """On Fisher's scale, where a correlation's sampling error does not depend on its size."""
-    scaled = np.arctanh(np.clip([own, *usual], -1 + 1e-12, 1 - 1e-12))
-    return np.tanh(credibility * scaled[0] + (1 - credibility) * scaled[1:])
 
 
 def joint_order(

@@ -12,6 +12,7 @@ from rrvar.answer.capital import Split
 from rrvar.answer.cautions import FAR, book_cautions
 from rrvar.answer.company import RUN_OFF, Book
 from rrvar.models.interface import Job, Refusal
+from rrvar.models.plausibility import MOST_RESERVES
 from rrvar.stats.arrays import FloatArray
 from rrvar.stats.measures import PROBABILITIES, quantile_error, quantiles
 from rrvar.tables.schema import ALL, Columns
@@ -75,15 +76,17 @@ def answer_rows(job: Job, books: Sequence[Known], split: Split | None) -> Iterat
     served, left_out = [], 0.0
     for known in books:
         row = _held(known)
+        doubts = known.implausible
         left_out += row["reserve_left_out"]
         if isinstance(known.trials, Book):
             assert split is not None
             row |= _outcomes(row, split, len(served), known.trials.horizons, job.settings.level)
-            row["verdict"] = _verdict(row, doubted=bool(known.implausible))
+            doubts = doubts or _implausible_run_off(row)
+            row["verdict"] = _verdict(row, doubted=bool(doubts))
             yield from _adequacy(row, split.ordered[len(served), -1])
             served.append(row)
         yield "answer", row
-        for caution in book_cautions(row, known.trials, known.estimate, known.implausible):
+        for caution in book_cautions(row, known.trials, known.estimate, doubts):
             yield "answer_cautions", {"line": row["line"], **caution._asdict()}
     total: Row = {"line": ALL, "reserve_left_out": left_out}
     if split is not None:
@@ -157,6 +160,15 @@ def _outcomes(row: Row, split: Split, part: int, horizons: Sequence[int], level:
         "run_off_capital_se": errors[-1],
         "assets_needed": reserve + var[-1],
     }
+
+
+def _implausible_run_off(row: Row) -> list[str]:
+    """The models' own check stops at ten years."""
+    held = np.fmax(row["reserve"], row["estimate"])
+    if not row.get("run_off_capital", np.nan) > MOST_RESERVES * held > 0:
+        return []
+    times = row["run_off_capital"] / held
+    return [f"The run-off capital is implausible: it is {times:,.0f} times the reserve."]
 
 
 def _verdict(row: Row, doubted: bool) -> str | None:

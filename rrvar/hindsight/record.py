@@ -9,7 +9,7 @@ import polars as pl
 
 from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS, open_position
 from rrvar.hindsight.charts import FUNNEL_HORIZONS, funnel_years
-from rrvar.hindsight.sample import BOOKED, BOOKS, HIDDEN, Sample, claimed
+from rrvar.hindsight.sample import BOOKED, BOOKS, Sample, claimed, shown_in
 from rrvar.hindsight.scores import TIE, score_cases
 from rrvar.models import load_model
 from rrvar.models.interface import FinalCost, Job, Model, Refusal
@@ -62,8 +62,8 @@ def _record(
         for basis in sample.bases
         if basis == BOOKED or model.estimate
     }
-    soonest = OPEN_YEARS if sample.name in HIDDEN else 1
-    rows = slice(*np.searchsorted(model.horizons, [soonest, OPEN_YEARS + 1]))
+    scored = range(1, OPEN_YEARS + 1) if sample.name == BOOKS else MAIN_HORIZONS
+    rows = np.isin(model.horizons, scored)
     horizons = np.array(model.horizons)[rows]
     booked_now = open_position(sample.panel).ultimate.sum(axis=1)
     in_funnel = books["in_protocol"].to_numpy() & sample.by_year
@@ -108,8 +108,8 @@ def _blocks(panel: Panel) -> Iterator[slice]:
 
 def _job(model: Model, parameters: Tables, sample: Sample, settings: Settings) -> Job:
     """The open accident years: as booked, unless the model or the sample has no use for that."""
-    hidden = {part: getattr(sample.panel, part) * np.nan for part in HIDDEN.get(sample.name, ())}
-    panel, position = replace(sample.panel, **hidden), open_position(sample.panel)
+    panel = shown_in(sample.name, sample.panel)
+    position = open_position(sample.panel if model.claims_only else panel)
     if model.claims_only or BOOKED not in sample.bases:
         held = position.held if BOOKED in sample.bases else claimed(panel)
         position = position_for(model, parameters, panel, settings).within(held)
@@ -133,7 +133,9 @@ def _estimate_changes(model: Model, job: Job, sample: Sample) -> FloatArray:
     changes = np.full_like(sample.booked, np.nan)
     for horizon in MAIN_HORIZONS:
         if horizon in model.horizons and sample.followed[:, horizon - 1].any():
-            changes[:, horizon - 1] = open_years(sample.later(horizon)) - then
+            changes[:, horizon - 1] = (
+                open_years(shown_in(sample.name, sample.later(horizon))) - then
+            )
     return np.where(sample.followed[..., None], changes, np.nan)
 
 

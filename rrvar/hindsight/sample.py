@@ -7,8 +7,10 @@ from functools import cache
 import numpy as np
 import polars as pl
 
+from rrvar.answer.books import BOOKED_TODAY, PAID, PAID_AND_BOOKED, REPORTED, answer_models
 from rrvar.hindsight import wider
 from rrvar.hindsight.cases import OPEN_YEARS, booked_changes, is_case, later_panel, open_position
+from rrvar.models import load_model
 from rrvar.models.interface import Model
 from rrvar.quality import screen
 from rrvar.settings import Settings
@@ -19,14 +21,28 @@ from rrvar.triangles.panel import Panel, known_at
 
 #: What an outcome is the change in: the booked ultimate, or the model's own estimate.
 BOOKED, ESTIMATE = "booked", "own estimate"
-#: The names that cases are recorded under, with those of `HIDDEN`. Each has scores of its own.
+#: The names that cases are recorded under, with those below. Each has scores of its own.
 BOOKS, COMPANIES = "books", "companies"
-#: A model that works from the claims alone is tested again with these parts of them hidden.
+#: The answer is tested again on less evidence: each sample, and the parts of a panel that it hides.
+#: These are for the model of the claims alone.
 HIDDEN = {
-    "paid alone": ("reported", "claims_premium", "ultimate"),
+    PAID: ("reported", "claims_premium", "ultimate"),
     "paid and earlier booking": ("reported", "claims_premium"),
-    "reported alone": ("paid", "claims_premium"),
+    REPORTED: ("paid", "claims_premium"),
 }
+#: These are for the model of the booking. The second also hides what was booked before today.
+LESS_BOOKED = dict.fromkeys(
+    (PAID_AND_BOOKED, BOOKED_TODAY), ("reported", "bulk", "premium", "claims_premium")
+)
+
+
+def shown_in(sample: str, panel: Panel) -> Panel:
+    """What a model sees of a panel, in the sample of this name."""
+    parts = (HIDDEN | LESS_BOOKED).get(sample, ())
+    hidden = {part: getattr(panel, part) * np.nan for part in parts}
+    if sample == BOOKED_TODAY:
+        hidden["ultimate"] = np.where(panel.calendar_years < panel.as_of, np.nan, panel.ultimate)
+    return replace(panel, **hidden)
 
 
 @dataclass(frozen=True)
@@ -133,9 +149,10 @@ def samples_of(
     tested = tested.take(in_protocol | in_list)
     yield replace(tested, totals=COMPANIES)
     for name in HIDDEN:
-        yield replace(
-            tested, name=name, bases=(BOOKED,), by_year=False, serves=lambda m: m.claims_only
-        )
+        yield replace(tested, name=name, by_year=False, serves=lambda m: m.claims_only)
+    of_booking = [name for name in answer_models(settings)[:1] if not load_model(name).position]
+    for name in LESS_BOOKED:
+        yield replace(tested, name=name, by_year=False, serves=lambda m: m.name in of_booking)
     slices = wider.wider_slices(position, least)
     outside = marked(wider=pl.Series(slices.tolist())).take(slices != "")
     # These are nearly as many as the cases, so only a report's possible leads take them.

@@ -2,9 +2,10 @@
 
 import polars as pl
 
+from rrvar.answer.books import CLAIMS, PAID, REPORTED, STATEMENT, answer_models
 from rrvar.hindsight.cases import OPEN_YEARS, size_band_of
 from rrvar.hindsight.charts import funnel, lift, pp_points
-from rrvar.hindsight.sample import BOOKED, BOOKS, COMPANIES, ESTIMATE, HIDDEN
+from rrvar.hindsight.sample import BOOKED, BOOKS, COMPANIES, ESTIMATE, HIDDEN, LESS_BOOKED
 from rrvar.hindsight.scores import NAMED_QUANTILES, scoreboard, slices, standard_formula
 from rrvar.models import load_model
 from rrvar.settings import Settings
@@ -72,6 +73,7 @@ def hindsight_tables(found: Tables, settings: Settings) -> dict[str, pl.DataFram
         "hindsight_company_scores": cut(scores, sample=COMPANIES),
         "hindsight_standard_formula": standard_formula(outcomes.drop_nulls("outcome"), settings),
     }
+    tables["hindsight_answer_scores"] = _of_answer(scores, settings)
     claims_only = [name for name in settings.forecast_models if load_model(name).claims_only]
     if claims_only and found:
         final = scores.filter(pl.col("model").is_in(claims_only), horizon=OPEN_YEARS)
@@ -86,3 +88,25 @@ def hindsight_tables(found: Tables, settings: Settings) -> dict[str, pl.DataFram
         if ESTIMATE in found["years"]["basis"]:
             tables["hindsight_estimate_funnel"] = funnel(found["years"].filter(basis=ESTIMATE))
     return tables
+
+
+def _of_answer(scores: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """The scores of the model that the answer takes for each kind of evidence.
+
+    With nothing booked, the outcome is the change in the estimate until age 10, when the booked
+    ultimate stands for the final cost.
+    """
+    models, early = answer_models(settings), pl.col("horizon") < OPEN_YEARS
+    booked = scores.filter(
+        pl.col("sample").is_in([BOOKS, *LESS_BOOKED]), model=models[0], basis=BOOKED
+    )
+    unbooked = scores.filter(
+        pl.col("sample").is_in([BOOKS, PAID, REPORTED]),
+        pl.col("model").is_in([name for name in models if load_model(name).claims_only]),
+        early == (pl.col("basis") == ESTIMATE),
+    )
+    parts = (
+        part.with_columns(evidence=pl.col("sample").replace(BOOKS, whole))
+        for part, whole in ((booked, STATEMENT), (unbooked, CLAIMS))
+    )
+    return pl.concat(parts).drop("sample")

@@ -8,10 +8,11 @@ from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.stats.measures import known_median
 from rrvar.triangles.chain_ladder import link_ratios
 
-#: A ratio is odd at this many typical gaps from its age's median. Normal noise never reaches it.
+#: A ratio is odd at this many typical gaps from its age's median. Normal noise does not reach it.
 ODD = 15.0
-#: The least typical gap, in logs, since late ratios can all be 1.
-LEAST_GAP = 0.01
+#: The least typical gap, in logs, since a few ratios can agree by chance: this much, and this
+#: share of the age's usual development.
+LEAST_GAP, LEAST_SHARE = 0.01, 0.05
 #: An odd ratio drives a figure that is this share larger or smaller than it would be without it.
 DRIVING = 0.2
 
@@ -65,7 +66,9 @@ def odd_ratio(triangle: FloatArray) -> OddRatio | None:
     gaps = np.where((~np.isnan(logs)).sum(axis=0) > 1, np.abs(logs - median), np.nan)
     # An age's own few ratios say little of their spread, so the age before counts too.
     before = np.pad(gaps[:, :-1], ((0, 0), (1, 0)), constant_values=np.nan)
-    typical = np.fmax(known_median(np.vstack([gaps, before]), 0), LEAST_GAP)
+    typical = np.fmax(
+        known_median(np.vstack([gaps, before]), 0), np.fmax(LEAST_GAP, LEAST_SHARE * np.abs(median))
+    )
     odd = np.where(gaps > ODD * typical, gaps, 0.0)
     if not odd.any():
         return None

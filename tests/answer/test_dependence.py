@@ -130,7 +130,7 @@ def test_a_small_line_leaves_the_pairing_of_the_others_as_it_was(parameters):
 
 
 @pytest.mark.parametrize(
-    ("share", "least", "most"), [(0, 0.25, 0.3), (0.9, 0.4, 0.8), (1, 0.99, 1)]
+    ("share", "least", "most"), [(0, 0.25, 0.3), (0.9, 0.6, 0.9), (1, 0.99, 1)]
 )
 def test_lines_that_have_moved_together_are_joined_more_closely(share, least, most):
     rng = np.random.default_rng(4)

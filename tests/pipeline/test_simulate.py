@@ -65,9 +65,15 @@ def test_a_proxy_gives_the_figures_of_its_line_and_says_so(calibration):
 
 
 def test_a_run_that_serves_no_book_still_has_its_tables(calibration):
-    results = rrvar.assess(book().with_columns(paid="ultimate"), calibration, trials=200)
+    results = rrvar.assess(
+        book().with_columns(paid="ultimate"),
+        calibration,
+        trials=200,
+        models=["conditional", "mack"],
+    )
     assert results["risk"].is_empty() and results["capital"].is_empty()
     assert set(results["refusals"]["code"]) == {"no_reserve"}
+    assert results["answer"]["one_year_capital"].to_list() == [None, None]
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import duckdb
 import pytest
 
 from rrvar.config.base import STAGES
+from rrvar.data import PANEL
 from rrvar.errors import CheckFailed, InputError
 from rrvar.pipeline import calibrations, plans
 from rrvar.pipeline.attempt import carry_out
@@ -195,6 +196,13 @@ def test_stored_calibrations_are_chosen_by_year_and_an_own_one_serves_only_its_y
         assert chosen(2007) == (2006, ORIGIN.reason)
         assert chosen(2006) == (2006, "own")
         assert chosen(2005) == (2004, ORIGIN.reason)
+        # What `rrvar run` makes of the shipped panel serves only its own year, too.
+        inputs = [{"name": PANEL.name, "setting": None}]
+        shipped = replace(run, manifest=run.manifest | {"inputs": inputs})
+        patch.setattr(Home, "calibrations", lambda _: [shipped])
+        for year, serves in ((2006, shipped), (2025, None)):
+            valuation = {"valuation_date": date(year, 12, 31)}
+            assert calibrations.for_year(home, valuation, {})[0] is serves
     decisions.approve(home, run)
     assert chosen(2005) == (2006, ORIGIN.reason)
 
