@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from rrvar.answer.company import ANSWER
 from rrvar.data import PANEL
 from rrvar.errors import CheckFailed
 from rrvar.models import REGISTRY, folder_of
@@ -69,6 +70,7 @@ def outdated(run: Run) -> list[str]:
 
 def require_current(run: Run, models: Collection[str] = REGISTRY) -> None:
     """Today's formulas must not pass for the run's own."""
+    models = REGISTRY if ANSWER in models else models
     if changed := [name for name in outdated(run) if name in (*models, CAPITAL)]:
         raise CheckFailed(
             f"Run {run.id} was made with other versions of {', '.join(changed)}, so this rrvar "
