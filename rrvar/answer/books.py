@@ -92,7 +92,7 @@ def evidence_of(panel: Panel) -> TextArray:
     """What each book shows. A booking is a history if it is known before the as-of year too."""
 
     def shows(triangle: FloatArray) -> np.ndarray:
-        return ~np.isnan(triangle).all(axis=(1, 2))
+        return np.asarray(~np.isnan(triangle).all(axis=(1, 2)))
 
     today = ~np.isnan(panel.diagonal(panel.reserve)).all(axis=1)
     earlier = shows(np.where(panel.calendar_years < panel.as_of, panel.reserve, np.nan))

@@ -138,7 +138,7 @@ def _of_companies(tables: Tables) -> Iterator[Placed]:
         older = "and the Prior row" if own["is_prior"].any() else "and no older ones"
         span = f"{years.min()!s} to {years.max()!s}" if len(years) else "that are on file"
         said = (
-            f"The reserve of {money(own['reserve'].sum(), valuation['currency'])} covers "
+            f"The reserve of {money(float(own['reserve'].sum()), valuation['currency'])} covers "
             f"{valuation['year_basis']} years {span}, {older}. It is net or gross as the triangles "
             "are, and leaves out any claims expense that they do, and claims yet to happen."
         )

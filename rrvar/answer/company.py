@@ -63,7 +63,7 @@ class Company:
         """Each line's and then the company's, shape (lines + 1, horizons, trials)."""
         return self.joined([line.book.total for line in self.lines])
 
-    def joined(self, by_line: list[FloatArray]) -> FloatArray:
+    def joined(self, by_line: Sequence[FloatArray]) -> FloatArray:
         """Any amounts of the books' trials, in the order of the company's, and then their sum."""
         parts = np.empty((len(by_line) + 1, *by_line[0].shape), dtype=by_line[0].dtype)
         for part, line, amounts in zip(parts, self.lines, by_line, strict=False):
@@ -77,7 +77,8 @@ def company_of(job: Job, books: Sequence[Book | Refusal], typical: bool = False)
     if not (served := [book for book in books if isinstance(book, Book)]):
         return None
     panel, settings = job.panel.take(np.array([isinstance(b, Book) for b in books])), job.settings
-    dependence, order = None, np.arange(served[0].total.shape[1])[None]
+    dependence = None
+    order: IntArray = np.arange(served[0].total.shape[1])[None]
     if len(served) > 1:
         dependence = dependence_of(job.parameters, settings, panel)
         totals, sizes = np.array([b.total for b in served]), np.array([b.reserve for b in served])

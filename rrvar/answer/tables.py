@@ -73,7 +73,8 @@ class Known:
 
 def answer_rows(job: Job, books: Sequence[Known], split: Split | None) -> Iterator[tuple[str, Row]]:
     """Table names and rows, for the job of one company. `split` is of the books with trials."""
-    served, left_out = [], 0.0
+    served: list[Row] = []
+    left_out = 0.0
     for known in books:
         row = _held(known)
         doubts = known.implausible

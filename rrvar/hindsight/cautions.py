@@ -93,7 +93,7 @@ def _totals(tables: Tables, answer: pl.DataFrame) -> Iterator[Placed]:
             yield company, ALL, caution
 
 
-def _by_slice(scores: pl.DataFrame, *keys: str) -> dict[tuple, dict[str, Scores]]:
+def _by_slice(scores: pl.DataFrame, *keys: str) -> dict[tuple, Mapping[str, Scores]]:
     """By the keys and then by slice, in order of horizon."""
     if scores.is_empty():
         return {}

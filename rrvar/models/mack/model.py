@@ -212,7 +212,7 @@ def _forecast_book(
 def _still_to_come(latest: FloatArray, triangle: FloatArray) -> tuple[float, float]:
     development = development_of(triangle)
     error = standard_errors(emergence_of(latest, development).loadings)[-1]
-    return latest @ (to_ultimate(development.factor) - 1), error
+    return float(latest @ (to_ultimate(development.factor) - 1)), error
 
 
 def _unlinked(panel: Panel, triangle: FloatArray) -> list[str]:
