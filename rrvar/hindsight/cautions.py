@@ -9,7 +9,7 @@ import polars as pl
 
 from rrvar.answer.books import CLAIMS, STATEMENT
 from rrvar.answer.cautions import GRAVE, NOTE, WARNING, Caution, Placed
-from rrvar.exhibits.formats import counted, line_name, listed, show
+from rrvar.exhibits.formats import counted, listed, show
 from rrvar.exhibits.stored import rows, valuation_of
 from rrvar.hindsight import wider
 from rrvar.hindsight.cases import LARGEST, LARGEST_RESERVE, OPEN_YEARS, size_band
@@ -57,8 +57,8 @@ def record_cautions(tables: Tables, settings: Settings) -> Iterator[Placed]:
 
     @cache
     def of_kind(model: str, evidence: str, line: str, size: str, history: str) -> list[Caution]:
-        tested = by_evidence.get((model, evidence))
-        found = list(_of_kind(tested or by_model.get((model,), {}), line, size, history))
+        tested, fuller = by_evidence.get((model, evidence)), by_model.get((model,), {})
+        found = list(_of_kind(tested or fuller, fuller, line, size, history))
         if tested:
             return found
         said = f"Hindsight did not test the method on books that show only this: {evidence}."
@@ -108,12 +108,20 @@ def _size_of(dollars: float, smallest_case: float) -> str:
     return wider.SMALL if wider.SMALL_RESERVES[0] <= dollars < wider.SMALL_RESERVES[1] else ""
 
 
-def _of_kind(scores: Mapping[str, Scores], line: str, size: str, history: str) -> Iterator[Caution]:
-    sized = APART.get(size, f"reserves of {size}" if size else "reserves as small as this")
-    kinds = {sized: size, line_name(line, in_sentence=True): line, "books as a whole": ALL}
-    if history:
-        kinds = {APART[history]: history} | kinds
-    return _judged({name: scores.get(key, []) for name, key in kinds.items()})
+def _of_kind(
+    scores: Mapping[str, Scores], fuller: Mapping[str, Scores], line: str, size: str, history: str
+) -> Iterator[Caution]:
+    """Books outside the protocol are tested only on all of their evidence, which is `fuller`."""
+    kinds = {APART[history]: history} if history else {}
+    kinds[APART.get(size, f"reserves of {size}" if size else "reserves as small as this")] = size
+    if size == LARGEST:
+        kinds[f"reserves of {size_band(LARGEST_RESERVE)}"] = size_band(LARGEST_RESERVE)
+    kinds |= {"books of its line": line, "books as a whole": ALL}
+    found: dict[str, Scores] = {}
+    for name, key in kinds.items():
+        borrowed = key not in scores and key in fuller
+        found[name + " (given fuller evidence)" * borrowed] = scores.get(key) or fuller.get(key, [])
+    return _judged(found)
 
 
 def _judged(kinds: Mapping[str, Scores]) -> Iterator[Caution]:

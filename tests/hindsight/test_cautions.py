@@ -5,7 +5,7 @@ from rrvar.hindsight.cautions import record_cautions
 from rrvar.settings import Settings
 from tests.builders import book
 
-TESTED = ["all", "auto", "$10–100 million", "$500 million+"]
+TESTED = ["all", "auto", "$10–100 million", "$100 million+", "$500 million+"]
 
 
 def cautions(reserve=20_000.0, line="auto", evidence="full statement", failing=(), years=10):
@@ -45,7 +45,7 @@ def test_a_failure_is_grave_at_one_year(horizon, severity):
 @pytest.mark.parametrize(
     ("unlike", "words"),
     [
-        ({"line": "marine"}, "marine"),
+        ({"line": "marine"}, "its line"),
         ({"reserve": 50.0}, "as small as this"),
         ({"reserve": 9e6}, "half its size"),
         ({"years": 3}, "up to four accident years"),
