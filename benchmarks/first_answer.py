@@ -27,7 +27,7 @@ def first_assessment(home: Path) -> list[tuple[str, ...]]:
 
 
 def long_check(path: Path) -> tuple[str, ...]:
-    panel = pl.read_parquet(rrvar.data.PANEL)
+    panel = pl.read_parquet(rrvar.data.PANEL).with_columns(units=pl.lit("thousands"))
     copies = (panel.with_columns(pl.col("company") + f"-{copy}") for copy in range(COPIES))
     pl.concat(copies).write_csv(path)
     [bare] = fastest(

@@ -13,19 +13,11 @@ from rrvar.errors import InputError
 from rrvar.exhibits.stored import last_year_end, valuation_of
 from rrvar.pipeline import calibrations, plans
 from rrvar.pipeline.attempt import carry_out
-from rrvar.pipeline.order import (
-    CORRELATE,
-    FIT,
-    INGEST,
-    PIPELINE,
-    QUALITY,
-    REPORT,
-    SIMULATE,
-    VALIDATE,
-)
+from rrvar.pipeline.order import CORRELATE, FIT, PIPELINE, QUALITY, REPORT, SIMULATE, VALIDATE
 from rrvar.pipeline.results import Results
 from rrvar.pipeline.runner import Context, InMemory, Stage, run_stages
 from rrvar.pipeline.stages import quality
+from rrvar.pipeline.stages.ingest import PROPOSED, require_answers
 from rrvar.pipeline.stored import inputs_of, outdated
 from rrvar.settings import Settings
 from rrvar.settings import load as settings_of
@@ -42,7 +34,10 @@ Data = Union[Place, Sequence[Place], pl.DataFrame, "pd.DataFrame"]
 
 
 def read(data: Data | None = None, **settings: Any) -> pl.DataFrame:
-    """The `cells` table: a row for each book, accident year and age. Assumptions become warnings.
+    """The `cells` table: a row for each book, accident year and age.
+
+    Here and in the other functions, an open question is an `InputError`, and an assumption that
+    is in doubt is a warning.
 
     Args:
         data: A file or folder, a list of them, or a Polars or pandas frame. By default, the
@@ -50,16 +45,11 @@ def read(data: Data | None = None, **settings: Any) -> pl.DataFrame:
         **settings: Any of docs/settings.md, with a dictionary for each group. Those of `intake`,
             and `line`, say how the data is read.
 
-    >>> cells = rrvar.read("examples/book.csv", intake={"units": "thousands"})
+    >>> cells = rrvar.read("examples/book.csv")
     >>> cells.select("company", "line", "accident_year", "age").row(0)
     ('620', 'comauto', 1998, 1)
     """
-    source = InMemory()
-    run_stages([INGEST], source, _context(data, _settings(settings)))
-    findings = source.tables["intake_findings"]
-    for message in findings.filter(severity="warning")["message"].unique().sort():
-        warnings.warn(message, stacklevel=2)
-    return source.tables["cells"]
+    return _ingested(_context(data, _settings(settings))).tables["cells"]
 
 
 def calibrate(data: Data | None = None, **settings: Any) -> Results:
@@ -74,7 +64,7 @@ def calibrate(data: Data | None = None, **settings: Any) -> Results:
     >>> fitted["calibration"]["as_of"][0], "risk" in fitted
     (2000, False)
     """
-    return _results([INGEST, QUALITY, FIT, CORRELATE, VALIDATE], data, settings)
+    return _results([QUALITY, FIT, CORRELATE, VALIDATE], data, settings)
 
 
 def run(data: Data | None = None, **settings: Any) -> Results:
@@ -89,7 +79,7 @@ def run(data: Data | None = None, **settings: Any) -> Results:
     >>> results["risk"]["horizon"].to_list()
     [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
     """
-    return _results([*PIPELINE.values()], data, settings)
+    return _results([*PIPELINE.values()][1:], data, settings)
 
 
 def assess(data: Data, calibration: Results | None = None, **settings: Any) -> Results:
@@ -110,8 +100,8 @@ def assess(data: Data, calibration: Results | None = None, **settings: Any) -> R
     True
     """
     changes = settings_of.flattened(settings)
-    source, context = InMemory(), _context(data, settings_of.build(changes))
-    run_stages([INGEST], source, context)
+    context = _context(data, settings_of.build(changes))
+    source = _ingested(context)
     if calibration is None:
         valuation = valuation_of(quality.run(source.tables, context.settings, "assessment"))
         chosen = calibrations.for_calibration(changes) | {"as_of": calibrations.year_for(valuation)}
@@ -161,10 +151,28 @@ def _refitted(old: Run, changes: settings_of.Changes) -> Results:
 
 
 def _results(stages: Sequence[Stage], data: Data | None, keywords: dict[str, Any]) -> Results:
-    source, context = InMemory(), _context(data, _settings(keywords))
+    context = _context(data, _settings(keywords))
+    source = _ingested(context)
     written = {stage.name: run_stages([stage], source, context) for stage in stages}
     fitted = [name for stage in calibrations.CALIBRATED for name in written[stage]]
     return Results(source.tables, context.settings, fitted)
+
+
+def _ingested(context: Context) -> InMemory:
+    """Asks and warns as the commands do."""
+    source = InMemory()
+    run_stages([PROPOSED], source, context)
+    findings = source.tables["intake_findings"]
+    try:
+        require_answers(source.tables)
+    except InputError as error:
+        group, _, name = (error.setting or "").rpartition(".")
+        keyword = f'{group}={{"{name}": ...}}' if group else f"{name}=..."
+        hint = f"In Python an option is a keyword, as in {keyword}."
+        raise InputError(f"{error}\n{hint}", setting=error.setting) from None
+    for message in findings.filter(severity="warning")["message"].unique().sort():
+        warnings.warn(message, stacklevel=3)
+    return source
 
 
 def _settings(keywords: dict[str, Any]) -> Settings:

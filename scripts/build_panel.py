@@ -35,7 +35,7 @@ def main() -> None:
         premium="earned_prem_net",
     )
     target = Path(__file__).resolve().parents[1] / "data" / "cas_panel.parquet"
-    conform(cells, CELLS).sort(CELL_KEY).write_parquet(target, compression_level=19)
+    conform(cells, CELLS).drop("units").sort(CELL_KEY).write_parquet(target, compression_level=19)
     print(f"{cells.height:,} cells written to {target}")
 
 

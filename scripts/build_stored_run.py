@@ -42,7 +42,7 @@ ORIGIN = Origin(reason="Test fixture", user="fixture", host="fixture")
 
 
 def main(models: list[str]) -> None:
-    cells = pl.read_parquet(rrvar.data.PANEL)
+    cells = pl.read_parquet(rrvar.data.PANEL).with_columns(units=pl.lit("thousands"))
     cells = cells_known_at(cells, 2007).filter(pl.col("company").is_in(COMPANIES), line="wkcomp")
     with tempfile.TemporaryDirectory() as folder:
         home, path = Home(Path(folder) / "home"), Path(folder) / "panel.csv"

@@ -27,7 +27,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def shipped_cells():
-    return pl.read_parquet(rrvar.data.PANEL)
+    return pl.read_parquet(rrvar.data.PANEL).with_columns(units=pl.lit("thousands"))
 
 
 @pytest.fixture(scope="session")

@@ -153,9 +153,9 @@ def _comment(text: str) -> str:
 
 
 def _each_file(files: Sequence[File], plan: Plan | None, reading: Reading) -> Iterator[Entries]:
-    planned, waiting = _by_file(plan or [], files), []
     # A plan that came with the history says nothing of a new year's files.
     is_open = not plan or any(file.recorded for file in files)
+    planned, waiting = tables_by_file(plan or [], files, strict=not is_open), []
     for file in files:
         if not (is_open or file.is_shipped or file.name in planned):
             message = "The plan names no table in it."
@@ -172,7 +172,7 @@ def _each_file(files: Sequence[File], plan: Plan | None, reading: Reading) -> It
     yield from (_read(file, planned, False, reading) for file in waiting)
 
 
-def _by_file(plan: Plan, files: Sequence[File]) -> dict[str, list[Table]]:
+def tables_by_file(plan: Plan, files: Sequence[File], strict: bool) -> dict[str, list[Table]]:
     """A plan for one file serves for one file of any name, such as next year's."""
     names = [file.name for file in files if not file.is_shipped]
     is_sole = len(names) == 1 and len({table.file for table in plan}) == 1
@@ -180,7 +180,7 @@ def _by_file(plan: Plan, files: Sequence[File]) -> dict[str, list[Table]]:
     for table in plan:
         if name := names[0] if is_sole else table.file if table.file in names else None:
             planned.setdefault(name, []).append(table)
-        elif not any(file.recorded for file in files):
+        elif strict:
             raise InputError(
                 f"The plan's table {table.range} needs `file` to be one of {listed(names)}.",
                 setting="intake.plan_file",
@@ -257,7 +257,7 @@ def _tables(
             row["severity"] = "warning"
             row["message"] += " It is read as in the stored run."
     findings = _with_codes(reading.log.frame(), cells)
-    cells = cells.cast({pl.Categorical: pl.String}).with_columns(units=pl.lit("thousands"))
+    cells = cells.cast({pl.Categorical: pl.String})
     return {
         "cells": conform(cells, CELLS),
         "cell_sources": conform(cells, CELL_SOURCES),

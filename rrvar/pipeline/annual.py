@@ -14,7 +14,7 @@ from rrvar.settings import load
 from rrvar.store import history
 from rrvar.store.files import file_sha256
 from rrvar.store.home import Home, Run
-from rrvar.store.inputs import Input, data_inputs, retained_by, setting_inputs
+from rrvar.store.inputs import Input, as_read_by, data_inputs, setting_inputs
 from rrvar.store.verify import is_stray, require_sealed
 
 #: Held from planning to the end of the run, so that two late dates do not both take one year.
@@ -49,7 +49,7 @@ def recalibration(
     settings = load.build(reading | dict(changes) | {"as_of": None})
     held = [
         item
-        for item in (retained_by(base) if base else [])
+        for item in (as_read_by(base, history=True) if base else [])
         if item.setting is None or (item.setting in reading and item.setting not in changes)
     ]
     arrived = _new_in(inbox, held)

@@ -210,8 +210,10 @@ class Attempt:
         return found
 
     def _context(self) -> Context:
-        paths, settings = inputs.reading_from(inputs.retained_by(self.run), self.plan.settings)
-        return Context(paths, settings, self.plan.kind, self._expectations, publisher=self)
+        kept = inputs.retained_by(self.run)
+        paths, settings = inputs.reading_from(kept, self.plan.settings)
+        recorded = inputs.recorded_in(kept)
+        return Context(paths, settings, self.plan.kind, self._expectations, None, self, recorded)
 
     def _check_calibration_age(self, records: database.Records) -> None:
         if (fitted := self.plan.reused.get("fit")) is None or self.plan.kind != "assessment":

@@ -10,7 +10,7 @@ import polars as pl
 from rrvar.errors import RrvarError, RunWarning
 from rrvar.intake import read_files
 from rrvar.settings import Settings
-from rrvar.store.inputs import Input, reading_from
+from rrvar.store.inputs import Input, reading_from, recorded_in
 from rrvar.tables.schema import CELL_KEY
 from rrvar.triangles.panel import CALENDAR_YEAR
 
@@ -45,7 +45,7 @@ class Merged:
 def extent_of(inputs: Sequence[Input], settings: Settings) -> Extent | None:
     """None for data that cannot be read, so that a run is made and records the fault."""
     try:
-        cells = read_files(*reading_from(inputs, settings))["cells"]
+        cells = read_files(*reading_from(inputs, settings), recorded_in(inputs))["cells"]
     except RrvarError:
         return None
     losses = [name for name in ("ultimate", "paid", "reported") if name in cells]

@@ -25,7 +25,7 @@ from rrvar.pipeline.stored import made_for_assessment, outdated, stored_values, 
 from rrvar.settings import Settings, load
 from rrvar.store.files import is_locked, lock
 from rrvar.store.home import Home, Run
-from rrvar.store.inputs import Input, data_inputs, retained_by, setting_inputs
+from rrvar.store.inputs import Input, as_read_by, data_inputs, reopened, retained_by, setting_inputs
 from rrvar.store.ledger import login
 from rrvar.store.verify import require_sealed
 from rrvar.store.versions import code_sha256
@@ -209,7 +209,10 @@ def rerun(
     if outdated(parent):
         start = min(start, "quality", key=STAGES.index)
     reused = dict.fromkeys(STAGES[: STAGES.index(start)], parent)
-    kept = [item for item in retained_by(parent) if item.setting in (None, *after.keys() - changed)]
+    # A new answer or plan reopens the reading. Otherwise the parent's settles its questions.
+    is_reread = any(key.startswith("intake.") and key != "intake.groups_file" for key in changed)
+    held = reopened(parent) if is_reread else as_read_by(parent)
+    kept = [item for item in held if item.setting in (None, *after.keys() - changed)]
     plan = Plan(
         home,
         origin,

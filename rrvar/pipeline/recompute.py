@@ -21,6 +21,7 @@ from rrvar.store import database
 from rrvar.store.comparison import risk_movement
 from rrvar.store.content import content_sha256
 from rrvar.store.home import Run
+from rrvar.store.inputs import recorded_in, retained_by
 from rrvar.tables.schema import BOOK, Tables
 
 #: For rounding in a figure itself: a hundred times smaller than a quantile's Monte Carlo error.
@@ -150,7 +151,8 @@ def recompute(run: Run, expectations: Expectations | None = None) -> Reproductio
     require_current(run)
     kind = run.manifest["kind"]
     paths, settings = inputs_of(run)
-    context, result, made = Context(paths, settings, kind, expectations), Reproduction(), InMemory()
+    context = Context(paths, settings, kind, expectations, recorded=recorded_in(retained_by(run)))
+    result, made = Reproduction(), InMemory()
     with database.reading(run.database) as stored:
         risk = stored.once("risk")
         if "calibration_books" in run.omitted and "own_record" in stored:

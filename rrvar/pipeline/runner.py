@@ -11,6 +11,7 @@ from typing import Any, Literal, Protocol
 import polars as pl
 
 from rrvar.config.base import StageName
+from rrvar.intake.reading import Recorded
 from rrvar.intake.side_files import read_side_files
 from rrvar.settings import Settings
 from rrvar.tables.rows import layered, stacked
@@ -48,6 +49,8 @@ class Context:
     expectations: Expectations | None = None
     frame: Any = None
     publisher: Publisher | None = None
+    #: How a stored run read each of the files that come from one.
+    recorded: Mapping[Path, Recorded] | None = None
 
     @cached_property
     def side_files(self) -> Tables:

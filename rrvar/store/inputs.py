@@ -2,17 +2,22 @@
 
 import shutil
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import rrvar.data
+from rrvar.config.intake import IntakeSettings
 from rrvar.errors import CheckFailed, InputError
 from rrvar.intake import input_files
+from rrvar.intake.plan import load_plan, parse_plan, plan_text
+from rrvar.intake.reading import Recorded, files_of, tables_by_file
 from rrvar.settings import Settings, load
 from rrvar.store import files
 from rrvar.store.home import Run
+
+READING_OPTIONS = [name for name in IntakeSettings.model_fields if not name.endswith("_file")]
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,8 @@ class Input:
     source: str  # where it first came from
     setting: str | None = None  # the setting that names it; None for data
     sha256: str | None = None  # known for a file that an earlier run retained, or a plan has read
+    #: For data that a stored run has read: the `options` that it used, and its `plan` as text.
+    reading: Mapping[str, Any] | None = field(default=None, compare=False)
 
 
 def data_inputs(paths: Sequence[Path]) -> list[Input]:
@@ -43,9 +50,55 @@ def setting_inputs(values: load.Changes) -> list[Input]:
 
 def retained_by(run: Run) -> list[Input]:
     return [
-        Input(run.folder / entry["path"], entry["source"], entry["setting"], entry["sha256"])
+        Input(
+            run.folder / entry["path"],
+            entry["source"],
+            entry["setting"],
+            entry["sha256"],
+            entry.get("reading"),
+        )
         for entry in run.manifest["inputs"]
     ]
+
+
+def as_read_by(run: Run, history: bool = False) -> list[Input]:
+    """Its inputs with how it read them, which settles their questions in a later run.
+
+    Files that join the yearly `history` keep that reading for good, whatever later years need.
+    """
+    kept = retained_by(run)
+    if "ingest" not in run.finished_stages:
+        return kept
+    stored = run.manifest["settings"].get("intake", {})
+    options = {name: stored[name] for name in stored if name in READING_OPTIONS}
+    plans = [load_plan(item.path) for item in kept if item.setting == "intake.plan_file"]
+    data = [item for item in kept if not item.setting]
+    files = files_of([item.path for item in data])
+    planned = tables_by_file(plans[0], files, strict=False) if plans else {}
+    readings = {
+        item.path: {"options": options, "plan": plan_text(planned.get(file.name, []))}
+        for item, file in zip(data, files, strict=True)
+        if not plans or file.name in planned
+    }
+    found = ((item, item.reading or readings.get(item.path)) for item in kept)
+    mark = {"history": True} if history else {}
+    return [replace(item, reading=said and {**said, **mark}) for item, said in found]
+
+
+def reopened(run: Run) -> list[Input]:
+    """Its inputs, to be read with new answers. Only the history's keep their reading."""
+    kept = retained_by(run)
+    return [i if (i.reading or {}).get("history") else replace(i, reading=None) for i in kept]
+
+
+def recorded_in(inputs: Sequence[Input]) -> dict[Path, Recorded]:
+    return {
+        item.path: Recorded(
+            IntakeSettings(**said["options"]), parse_plan(said["plan"]) if said["plan"] else ()
+        )
+        for item in inputs
+        if (said := item.reading)
+    }
 
 
 def retain(inputs: Sequence[Input], folder: Path) -> list[dict[str, Any]]:
@@ -67,6 +120,7 @@ def retain(inputs: Sequence[Input], folder: Path) -> list[dict[str, Any]]:
                 "bytes": copy.stat().st_size,
                 "sha256": files.file_sha256(copy),
             }
+            | ({"reading": item.reading} if item.reading else {})
         )
         if item.sha256 not in (None, records[-1]["sha256"]):
             raise CheckFailed(

@@ -65,8 +65,9 @@ FINDINGS: Columns = {
 
 
 def conform(frame: pl.DataFrame, columns: Columns) -> pl.DataFrame:
-    """The frame with exactly these columns and types; an absent column is all null."""
+    """The frame with exactly these columns and types; an absent column is null, but for `units`."""
     if frame.width == 0:
         return pl.DataFrame(schema=columns)
-    absent = [pl.lit(None).alias(name) for name in columns if name not in frame.columns]
+    usual = {"units": "thousands"} if columns is CELLS else {}
+    absent = [pl.lit(usual.get(name)).alias(name) for name in columns if name not in frame.columns]
     return frame.with_columns(absent).select(pl.col(n).cast(t) for n, t in columns.items())

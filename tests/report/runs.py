@@ -23,7 +23,8 @@ MANIFEST = {
 
 
 def _cells() -> pl.DataFrame:
-    return pl.read_parquet(rrvar.data.PANEL).filter(pl.col("line").is_in(["ppauto", "comauto"]))
+    cells = pl.read_parquet(rrvar.data.PANEL).with_columns(units=pl.lit("thousands"))
+    return cells.filter(pl.col("line").is_in(["ppauto", "comauto"]))
 
 
 @cache

@@ -19,7 +19,11 @@ ORIGIN = plans.Origin(reason="Year-end review", user="tester", host="test")
 
 @cache
 def _line():
-    return pl.read_parquet(rrvar.data.PANEL).filter(line="wkcomp")
+    return (
+        pl.read_parquet(rrvar.data.PANEL)
+        .filter(line="wkcomp")
+        .with_columns(units=pl.lit("thousands"))
+    )
 
 
 def industry(through=2006, since=1988):

@@ -133,6 +133,7 @@ def test_a_refit_keeps_what_was_chosen_and_equals_a_fresh_calibration(refitted):
     assert "indicated" in refit.manifest["model_versions"]
     assert stored_values(refit)["rehman.min_volume"] != stored_values(old)["rehman.min_volume"]
     chosen = {"trials": 200, "companies": COMPANIES[:1], "workers": 1, "hindsight": False}
+    chosen["intake"] = {"units": "thousands"}
     fresh = rrvar.run(old.folder / "inputs", models=["conditional"], **chosen)["risk"]
     again = rrvar.load(refit.id, home.path)["risk"].filter(model="conditional")
     assert again["var"].to_list() == pytest.approx(fresh["var"].to_list())

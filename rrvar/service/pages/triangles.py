@@ -31,7 +31,7 @@ def finding_of(number: int, row: Mapping[str, Any], several_companies: bool) -> 
     ]
     source = Place(row["file"], row["sheet"], row["row"]) if row["file"] else None
     place = "; ".join(filter(None, [", ".join(map(str, filter(None, about))), str(source or "")]))
-    return Finding(number, row["severity"] == "warning", place, row["message"], row["measure"])
+    return Finding(number, row["severity"] != "info", place, row["message"], row["measure"])
 
 
 def triangles_of(cells: pl.DataFrame, findings: pl.DataFrame) -> list[Triangle]:

@@ -18,6 +18,7 @@ from rrvar.intake.cells.books import UNNAMED
 from rrvar.pipeline import plans
 from rrvar.pipeline.order import CORRELATE, FIT, INGEST, QUALITY, SIMULATE
 from rrvar.pipeline.runner import Context, InMemory, run_stages
+from rrvar.pipeline.stages.ingest import PROPOSED, require_answers
 from rrvar.report.checks import by_weight
 from rrvar.report.headline import headline, largest_company
 from rrvar.service.pages import questions
@@ -78,6 +79,7 @@ def understand(
         doubts &= (pl.col("check") != "company") | (pl.col("company") == UNNAMED)
         unsettled = set(tables["findings"].filter(doubts)["setting"])
         lines = tables["books"]["line"].unique().sort().to_list()
+        require_answers(tables)
         changes = load.chosen_in(settings)
         # The service's proxies may be for lines that these files do not hold.
         proxies = {line: proxy for line, proxy in settings.proxy_lines.items() if line in lines}
@@ -106,7 +108,7 @@ def prepare(home: Home, service_changes: load.Changes) -> None:
 def _read(files: tuple[Path, ...], settings_json: str) -> Tables:
     """An uploaded file never changes, so its path stands for it."""
     source, settings = InMemory(), Settings.model_validate_json(settings_json)
-    run_stages([INGEST, QUALITY], source, Context(files, settings, "assessment"))
+    run_stages([PROPOSED, QUALITY], source, Context(files, settings, "assessment"))
     return source.tables
 
 

@@ -1,0 +1,183 @@
+"""A guess that could change the answer stops a run, and the words that it gives settle it."""
+
+import datetime
+import shlex
+import warnings
+
+import pytest
+
+import rrvar
+import rrvar.examples
+from rrvar.cli import main
+from rrvar.errors import InputError
+from rrvar.intake import input_files
+from rrvar.intake.grids.workbook import read_xlsx
+from rrvar.intake.places import Log, Place
+from rrvar.store.home import Home
+from tests.intake.small_book import PAID, REPORTED, ULTIMATE, long, right, totals, triangle
+from tests.intake.writers import SAMPLES, found, read, read_with, write_text, write_xlsx
+
+FIELD = SAMPLES.with_name("field")
+STEPS = {year: [b - a for a, b in zip([0, *row], row, strict=False)] for year, row in PAID.items()}
+CLEAR = triangle("Commercial auto paid ($000)", PAID)
+TODAY = "".join(f"{year},{row[-1]}\n" for year, row in ULTIMATE.items())
+FISCAL = {f"{year - 1}/{year % 100}": row for year, row in PAID.items()}
+CLAIMS = "Claim,Date of Loss,Valuation,Paid ($000)\n"
+CLAIMS += "A,3/7/2023,2024-06-30,44000\nB,4/8/2023,2024-06-30,375\n"
+
+
+def questions(tables):
+    return tables["intake_findings"].filter(severity="question").to_dicts()
+
+
+def test_a_clear_file_asks_nothing(tmp_path):
+    assert not questions(read(write_text(tmp_path / "a.csv", CLEAR)))
+    for path in (SAMPLES / "statement.csv", rrvar.examples.BOOK, rrvar.examples.WORKBOOK):
+        assert not questions(read(path))
+
+
+@pytest.mark.parametrize(
+    ("text", "check", "answer", "measures"),
+    [
+        (triangle("Paid", PAID), "unstated_units", "--units thousands", "paid"),
+        (triangle("Paid (JPY 000)", PAID), "exchange_rate", "--exchange-rate 1.1", "paid"),
+        (CLEAR + "Costs in EUR or GBP are left out\n", "currency", "--currency USD", "paid"),
+        (
+            CLEAR + triangle("Incurred", REPORTED),
+            "incurred_basis",
+            "--incurred without-ibnr",
+            "paid reported",
+        ),
+        (CLEAR + f"AY,Ultimate\n{TODAY}", "booked", "--ultimates booked", "paid ultimate"),
+        (CLEAR + f"AY,Ultimate\n{TODAY}", "booked", "--ultimates ignored", "paid"),
+        (CLEAR + triangle("Exhibit 2", REPORTED), "unread_table", "--measure paid, reported", ""),
+        (triangle("Paid ($000)", FISCAL), "year_end", "--year-end 6", "paid"),
+        ("Years ending June 30\n" + CLAIMS, "date_order", "--dates day-first", "paid"),
+        (
+            CLEAR.replace("000)", "000) as of 3/31/2025"),
+            "valuation_dates",
+            "--valued 2024-12-31",
+            "paid",
+        ),
+        (
+            long(
+                "AY,Age,Desk,Paid ($000)",
+                lambda y, a, p, r, u: [(y, a, "N", p - 9), (y, a, "S", 9)],
+            ),
+            "unknown_split",
+            "--set intake.columns.split=Desk",
+            "paid",
+        ),
+    ],
+)
+def test_each_guess_is_a_question_that_its_own_words_settle(
+    tmp_path, text, check, answer, measures
+):
+    path = write_text(tmp_path / "a.csv", text)
+    (asked,) = questions(read_with(path))
+    assert asked["check"] == check and answer in asked["message"]
+    tables = read_with(path, *shlex.split(answer.replace("paid, ", "")))
+    assert not questions(tables)
+    assert totals(tables) == right(*(measures or "paid reported").split())
+
+
+def test_an_undated_table_is_a_question(tmp_path):
+    write_text(tmp_path / "a.csv", CLEAR)
+    write_text(tmp_path / "b.csv", f"AY,Booked Ultimate ($000)\n{TODAY}")
+    assert "--as-of 2024" in questions(read(tmp_path))[0]["message"]
+    assert not questions(read(tmp_path, as_of=2024))
+
+
+def test_one_bad_sheet_is_a_question_and_the_others_are_read(tmp_path):
+    def rows(amounts):
+        return [["AY", 12, 24, 36, 48], *([year, *row] for year, row in amounts.items())]
+
+    sheets = {"Paid $000": rows(PAID), "Reported $000": rows(REPORTED | {2023: [12721, "tbd"]})}
+    tables = read(path := write_xlsx(tmp_path / "a.xlsx", sheets))
+    assert totals(tables) == right("paid")
+    assert "'tbd'" in (said := questions(tables)[0]["message"]) and "--sheet 'Paid $000'" in said
+    assert not questions(read(path, sheets=["Paid $000"]))
+
+
+def test_the_notebook_asks_and_warns_as_the_commands_do(capsys, calibration):
+    path, quick = FIELD / "dollars-unstated.xlsx", {"models": ["mack"], "trials": 200, "workers": 1}
+    assert main(["check", str(path)]) == 0
+    assert "1 question to settle" in capsys.readouterr().out
+    for function in (rrvar.read, rrvar.run, rrvar.calibrate, rrvar.assess):
+        with pytest.raises(InputError, match=r'(?s)Give --units dollars.*intake=\{"units"'):
+            function(path)
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always")
+        rrvar.assess(
+            FIELD / "gross-net-of-salvage.csv", calibration, intake={"units": "thousands"}, **quick
+        )
+    assert any("gross of reinsurance" in str(warning.message) for warning in raised)
+
+
+@pytest.mark.parametrize("title", ["Q3 2024", "3Q24", "third quarter 2024", "as of 9/30/2024"])
+def test_a_part_year_is_dated_and_never_taken_for_december(tmp_path, capsys, title):
+    path = write_text(tmp_path / "a.csv", CLEAR.replace("000)", f"000) {title}"))
+    assert read(path)["reading"]["valuation_date"][0] == datetime.date(2024, 9, 30)
+    with pytest.raises(InputError, match="at 30 September 2024, which is not at a year-end"):
+        rrvar.read(path)
+    assert main(["check", str(path), "--cells"]) == 0
+    with pytest.raises(InputError):
+        rrvar.read(write_text(tmp_path / "b.csv", capsys.readouterr().out))
+
+
+@pytest.mark.parametrize("name", ["paid_2024Q3.csv", "paid 2024-09-30.csv"])
+def test_a_date_in_a_files_name_is_a_question(tmp_path, name):
+    path = write_text(tmp_path / name, CLEAR)
+    assert "--valued 2024-09-30 or --valued 2024-12-31" in questions(read(path))[0]["message"]
+    assert not questions(read(path, valued="2024-12-31"))
+    assert questions(read(path, valued="2024-09-30"))[0]["check"] == "part_year"
+
+
+def test_year_end_does_not_make_a_short_year_whole(tmp_path):
+    path = write_text(tmp_path / "a.csv", triangle("Paid ($000) Q3 2024", PAID | {2024: [2900]}))
+    assert questions(read(path, year_end_month=9))[0]["check"] == "year_end"
+
+
+def test_an_answer_for_one_file_is_checked_against_anothers_figures(tmp_path):
+    write_text(tmp_path / "wc.csv", triangle("Paid ($000)", STEPS))
+    write_text(tmp_path / "gl.csv", triangle("Paid ($000)", PAID))
+    (asked,) = questions(read(tmp_path, amounts="incremental"))
+    assert (asked["file"], asked["setting"]) == ("gl.csv", "intake.amounts")
+
+
+def test_an_answer_about_incurred_is_checked_against_the_amounts_beside_it(tmp_path):
+    text = long("AY,Age,Paid,Case,Incurred", lambda y, a, p, r, u: (y, a, p, r - p, r))
+    tables = read(write_text(tmp_path / "a.csv", text), units="thousands", incurred="with-ibnr")
+    assert "add up otherwise" in questions(tables)[0]["message"]
+
+
+def test_a_home_among_the_inputs_is_not_read(tmp_path):
+    (home := Home(tmp_path / "evidence")).create()
+    write_text(home.path / "runs" / "1" / "inputs" / "other-client.csv", CLEAR)
+    assert input_files([tmp_path, own := write_text(tmp_path / "a.csv", CLEAR)]) == [own]
+
+
+def test_advice_on_the_year_end_does_not_go_round(tmp_path):
+    path = FIELD / "fiscal-months.csv"
+    assert "--year-end 7" in found(read(path), "part_year")[0]["message"]
+    assert not questions(read(path, units="thousands", year_end_month=7))
+    quarters = "AQ,Valuation,Paid\n2024Q1,2024-07-31,900\n2024Q2,2024-07-31,400\n"
+    tables = read(write_text(tmp_path / "a.csv", quarters), year_end_month=6)
+    assert "--year-end" not in found(tables, "part_year")[0]["message"]
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("damaged.parquet", "damaged"), ("one-long-string.parquet", "expands to")]
+)
+def test_a_damaged_or_bloated_parquet_file_is_refused(name, cause):
+    with pytest.raises(InputError, match=cause):
+        read(FIELD / name)
+
+
+def test_formats_far_to_the_right_do_not_widen_a_sheet(monkeypatch):
+    looked_at = []
+    monkeypatch.setattr(
+        "rrvar.intake.grids.workbook.cell_text", lambda v: looked_at.append(v) or "x"
+    )
+    read_xlsx((FIELD / "styled-far-right.xlsx").read_bytes(), Place("a"), [], Log())
+    assert 10 < len(looked_at) < 100
