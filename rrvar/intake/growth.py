@@ -5,9 +5,9 @@ from difflib import SequenceMatcher
 from typing import Any
 
 from rrvar.intake.grids.sheet import Sheet
-from rrvar.intake.meaning.spelling import is_number
+from rrvar.intake.meaning.spelling import is_number, is_total
 from rrvar.intake.meaning.time_labels import origin, origin_number, period
-from rrvar.intake.meaning.titles import context_of
+from rrvar.intake.meaning.titles import Context, context_of
 from rrvar.intake.plan import Area, Column, Plan, Table, date_text, letter, position_of
 from rrvar.intake.propose.walk import TITLE_ROWS
 
@@ -24,6 +24,24 @@ def grown(plan: Plan, before: Sequence[Sheet], after: Sequence[Sheet]) -> list[T
         old, new = _sheet_of(table, before), _sheet_of(table, after)
         tables.append(_grown(table, old, new) if old and new else table)
     return tables
+
+
+def stops_short(table: Table, sheet: Sheet) -> bool:
+    """Whether the table goes on beneath the range, and the plan has no date to explain that."""
+    area, named = table.area, table.named.items()
+    label = next((i for i, column in named if column.field == "accident_year"), area.left)
+    row = sheet.texts(area.bottom + 1).get(area.bottom + 1, {})
+    figures = [i for i in area.columns if is_number(row.get(i))]
+    is_dated = period if table.layout == "across" else origin
+    goes_on = (
+        figures == [label]
+        if table.first_year
+        else {*figures} - {label} and is_dated(row.get(label, ""))
+    )
+    if not goes_on or any(map(is_total, row.values())):
+        return False
+    titled = _titles(sheet, area.top).as_of
+    return table.when is None or (titled is not None and titled.year > table.when.year)
 
 
 def _sheet_of(table: Table, sheets: Sequence[Sheet]) -> Sheet | None:
@@ -73,11 +91,15 @@ def _grown(table: Table, old: Sheet, new: Sheet) -> Table:
         ]
         keys["first_year"] = table.first_year + (firsts[0] == firsts[1])
     # Last time's dates are never this time's.
-    titles = new.texts(max(row(top) - TITLE_ROWS, 0), row(top) - 1).values()
-    said = context_of(([*texts.values()] for texts in titles), {})
+    said = _titles(new, row(top))
     keys["valued"] = date_text(said.as_of) if table.valued else None
     keys["statement_year"] = said.statement_year if table.statement_year else None
     return table.but(**keys)
+
+
+def _titles(sheet: Sheet, top: int) -> Context:
+    rows = sheet.texts(max(top - TITLE_ROWS, 0), top - 1).values()
+    return context_of(([*texts.values()] for texts in rows), {})
 
 
 def _undated(column: Column) -> Column:

@@ -1,6 +1,7 @@
 """One file's plan, and its tables as entries: named, dated, cumulative and in thousands."""
 
 from dataclasses import replace
+from typing import Any
 
 import polars as pl
 
@@ -12,8 +13,8 @@ from rrvar.intake.cells.totals import added_up
 from rrvar.intake.cells.year_ends import at_year_ends, dated
 from rrvar.intake.entries import IS_LOSS, UNPLACED, Reading, first
 from rrvar.intake.grids.sheet import Sheet
+from rrvar.intake.growth import stops_short
 from rrvar.intake.meaning.spelling import is_number
-from rrvar.intake.meaning.time_labels import origin, period
 from rrvar.intake.places import Place, Unreadable, listed
 from rrvar.intake.plan import Plan, Table
 from rrvar.intake.propose import EXPECTED, Doubt, propose_tables
@@ -22,20 +23,20 @@ from rrvar.intake.read import read_table, source_of
 
 #: Those of one file, or None if it holds no table of amounts.
 Entries = pl.DataFrame | None
+SEVERITIES = ("question", "warning", "info")
 
 
 def read_planned(plan: Plan, sheets: list[Sheet], reading: Reading) -> Entries:
     """The tables of a plan that are in this file. Any fault in one stops the reading."""
-    beyond = [_row_beyond(table, _sheet_of(table, sheets)) for table in plan]
-    for table, row in zip(plan, beyond, strict=True):
-        if row and not (table.valued or reading.options.valued or reading.as_of):
+    for table in plan if not (reading.options.valued or reading.as_of) else ():
+        if stops_short(table, _sheet_of(table, sheets)):
             message = (
                 f"The table goes on beneath the plan's range {table.range}. Is the plan that of an "
                 "earlier file? If so, extend it, or use `rrvar check --plan-from RUN`. If the rest "
                 "is not wanted, give the date of the range's latest amounts with --valued."
             )
-            place = Place(table.file or "", table.sheet, row)
-            reading.log.ask("short_range", place, message, "intake.plan_file")
+            place = Place(table.file or "", table.sheet, table.area.bottom + 1)
+            reading.log.ask("short_range", place, message, "intake.valued")
     entries = _amounts(plan, sheets, reading, release=True)
     if entry := first(entries, pl.col("measure") == UNPLACED):
         message = 'the plan does not say what this range holds. Add measure = "paid", or another.'
@@ -46,44 +47,20 @@ def read_planned(plan: Plan, sheets: list[Sheet], reading: Reading) -> Entries:
 def read_proposed(sheets: list[Sheet], place: Place, reading: Reading, alone: bool) -> Entries:
     """Proposes a plan, and reads it, until it has no table that fails or is only a working."""
     tables, doubts = propose_tables(sheets, reading)
-    entries = None
-    while tables and entries is None:
-        restore, start = reading.checkpoint(), len(reading.tables)
-        tables.sort(key=lambda table: table.layout != "claims")
-        try:
-            amounts = _amounts(tables, sheets, reading, release=len(tables) == 1 and not doubts)
-            found = {
-                i: Doubt(tables[i - start], reading.tables[i].place, *v)
-                for i, v in review(amounts, reading).items()
-            }
-            if not found:
-                held = [amounts]
-                del amounts  # so that each step can free the one before
-                entries = _finished(held.pop(), reading)
-                break
-        except Unreadable as error:
-            if (index := error.place.table) is None:
-                raise
-            found = {
-                index: Doubt(
-                    tables[index - start],
-                    error.place,
-                    error.cause,
-                    setting=error.setting,
-                    fault=True,
-                )
-            }
+    tables.sort(key=lambda table: table.layout != "claims")
+    entries, start = None, len(reading.tables)
+    while tables:
+        restore = reading.checkpoint()
+        entries, found = _tried(tables, sheets, reading, release=len(tables) == 1 and not doubts)
+        if not found:
+            break
         restore()
-        doubts += found.values()
+        doubts += [Doubt(tables[i - start], *doubt) for i, doubt in found.items()]
         tables = [table for i, table in enumerate(tables, start) if i not in found]
-    has_losses = entries is not None and entries.select(IS_LOSS.any()).item()
     reading.left_out += [(doubt.table, doubt.reason) for doubt in doubts]
-    doubts.sort(key=lambda doubt: (not doubt.fault, doubt.severity != "question"))
-    if (
-        not has_losses
-        and doubts
-        and (doubts[0].severity == "question" or (alone and doubts[0].severity == "warning"))
-    ):
+    doubts.sort(key=lambda doubt: (not doubt.fault, SEVERITIES.index(doubt.severity)))
+    has_losses = entries is not None and entries.select(IS_LOSS.any()).item()
+    if doubts and not has_losses and doubts[0].severity in SEVERITIES[: 1 + alone]:
         raise doubts[0].place.error(doubts[0].reason, doubts[0].setting)
     for doubt in doubts:
         _note(doubt, tables, sheets, reading)
@@ -94,54 +71,47 @@ def read_proposed(sheets: list[Sheet], place: Place, reading: Reading, alone: bo
     return entries
 
 
+def _tried(
+    tables: Plan, sheets: list[Sheet], reading: Reading, release: bool
+) -> tuple[Entries, dict[int, tuple[Any, ...]]]:
+    """The tables' entries, or else the doubts about some of them."""
+    try:
+        held = [_amounts(tables, sheets, reading, release)]
+        if found := review(held[0], reading):
+            return None, {i: (reading.tables[i].place, *verdict) for i, verdict in found.items()}
+        return _finished(held.pop(), reading), {}  # so that each step can free the one before
+    except Unreadable as error:
+        if error.place.table is None:
+            raise
+        return None, {
+            error.place.table: (error.place, error.cause, "question", error.setting, True)
+        }
+
+
 def _note(doubt: Doubt, read: Plan, sheets: list[Sheet], reading: Reading) -> None:
     """One bad sheet does not stop the others, but no run goes on without an answer about it."""
     table, place, severity = doubt.table, replace(doubt.place, table=None), doubt.severity
-    message = f"Not read: {doubt.reason}"
-    if doubt.fault and any(
-        _last_row(t, sheets) == _last_row(table, sheets) and t.measure == table.measure
-        for t in read
-    ):
+    message, is_apart = f"Not read: {doubt.reason}", all(t.sheet != table.sheet for t in read)
+    if doubt.fault and _last_row(table, sheets) in (_last_row(t, sheets) for t in read):
         severity, message = "warning", f"{message} It seems to be a copy of a table that is read."
-    elif doubt.fault and any(other.sheet == table.sheet for other in read):
+    elif doubt.fault and not is_apart:
         raise place.error(doubt.reason, doubt.setting)
     if severity != "question":
         log = reading.log.warn if severity == "warning" else reading.log.info
         log("unread_table", "left_out", place, message, setting=doubt.setting)
         return
-    others = (
-        sorted({t.sheet for t in read if t.sheet})
-        if all(t.sheet != table.sheet for t in read)
-        else []
-    )
-    remedy = " ".join(f"--sheet {name!r}" for name in others) + ", or " * bool(others)
-    message += f" If it is not needed, give {remedy}a --plan without it."
-    reading.log.ask(
-        "unread_table",
-        place,
-        message,
-        doubt.setting or ("intake.sheets" if others else "intake.plan_file"),
-    )
+    others = " ".join(dict.fromkeys(f"--sheet {t.sheet!r}" for t in read if is_apart))
+    message += f" If it is not needed, give {others and others + ', or '}a --plan without it."
+    setting = doubt.setting or ("intake.sheets" if others else "intake.plan_file")
+    reading.log.ask("unread_table", place, message, setting)
 
 
-def _last_row(table: Table, sheets: list[Sheet]) -> list[str]:
-    """The newest year and its first amount, which a copy shares and next year's table does not."""
+def _last_row(table: Table, sheets: list[Sheet]) -> tuple[str | None, list[str]]:
+    """What a copy shares with its table, and another book's or next year's does not."""
     area = table.area
     row = _sheet_of(table, sheets).texts(area.bottom).get(area.bottom, {})
-    return [text for i, text in row.items() if i in area.columns and is_number(text)][:2] or [
-        str(table)
-    ]
-
-
-def _row_beyond(table: Table, sheet: Sheet) -> int | None:
-    """The row just beneath the range, if it has amounts, and a year where the range has them."""
-    area, named = table.area, table.named.items()
-    label = next((i for i, column in named if column.field == "accident_year"), area.left)
-    row = sheet.texts(area.bottom + 1).get(area.bottom + 1, {})
-    has_amounts = any(is_number(row.get(i)) for i in area.columns if i != label or table.first_year)
-    is_dated = period if table.layout == "across" else origin
-    goes_on = is_number(row.get(label)) if table.first_year else is_dated(row.get(label, ""))
-    return area.bottom + 1 if has_amounts and goes_on else None
+    figures = [text for i, text in row.items() if i in area.columns and is_number(text)]
+    return table.measure, figures[: 2 if table.measure else None] if figures[1:] else [str(table)]
 
 
 def _sheet_of(table: Table, sheets: list[Sheet]) -> Sheet:
@@ -156,9 +126,7 @@ def _sheet_of(table: Table, sheets: list[Sheet]) -> Sheet:
     return sheets[names.index(name)]
 
 
-def _amounts(
-    plan: Plan, sheets: list[Sheet], reading: Reading, release: bool = False
-) -> pl.DataFrame:
+def _amounts(plan: Plan, sheets: list[Sheet], reading: Reading, release: bool) -> pl.DataFrame:
     """The tables' entries as numbers, with one for each cell where a table's rows are finer."""
     frames = [
         read_table(source_of(table, reading), _sheet_of(table, sheets), reading)

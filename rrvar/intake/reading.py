@@ -17,18 +17,23 @@ from rrvar.intake.cells.bases import on_one_basis
 from rrvar.intake.cells.books import with_companies
 from rrvar.intake.cells.components import with_components_added
 from rrvar.intake.cells.conventions import reading_of, with_numbers_dated
-from rrvar.intake.cells.editions import CELL, gathered, with_editions
+from rrvar.intake.cells.editions import (
+    CELL,
+    gathered,
+    split_premium,
+    with_dates,
+    with_editions,
+    with_premium,
+    without_rivals,
+)
 from rrvar.intake.cells.groups import grouped
 from rrvar.intake.cells.keys import distinct, firsts, in_order, packed
-from rrvar.intake.cells.latest import with_dates, without_rivals
 from rrvar.intake.cells.measures import settled
-from rrvar.intake.cells.premiums import split_premium, with_premium
 from rrvar.intake.cells.restatements import as_then_filed, joined, question_prior_rows
 from rrvar.intake.cells.totals import question_separate_runs
 from rrvar.intake.entries import IS_LOSS, Reading, lookup
 from rrvar.intake.grids.files import input_files, is_shipped_panel, open_sheets
-from rrvar.intake.grids.frames import frame_sheet
-from rrvar.intake.grids.sheet import Sheet
+from rrvar.intake.grids.sheet import Sheet, frame_sheet
 from rrvar.intake.one_file import Entries, read_planned, read_proposed
 from rrvar.intake.places import Log, Place, Unreadable, listed, quoted
 from rrvar.intake.plan import Plan, Table, load_plan, plan_text, table_text
@@ -76,7 +81,7 @@ class Outcome:
         return self.tables
 
     def text(self) -> str:
-        """The plan as TOML. What is open or left out is in comments, so that nothing settles it."""
+        """The plan as TOML. Its open questions, and the tables that it leaves out, are comments."""
         notes = [f"Cannot be read: {self.error}"] * bool(self.error)
         notes += [
             f"Open question: {message}"

@@ -9,8 +9,7 @@ from rrvar.intake.cells.bases import on_one_basis
 from rrvar.intake.cells.books import company_key, with_companies
 from rrvar.intake.cells.components import with_components_added
 from rrvar.intake.cells.conventions import with_numbers_dated
-from rrvar.intake.cells.editions import CELL, gathered, with_editions
-from rrvar.intake.cells.latest import with_dates, without_rivals
+from rrvar.intake.cells.editions import CELL, gathered, with_dates, with_editions, without_rivals
 from rrvar.intake.entries import Reading
 from rrvar.intake.grids.sheet import Sheet
 from rrvar.intake.meaning.spelling import words

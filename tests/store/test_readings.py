@@ -15,7 +15,13 @@ PLAN = """[[table]]
 range = "A1:J{last}"
 layout = "long"
 units = "{units}"
-columns = {{ A = "company", C = "line", D = "accident_year", E = "age", G = "ultimate", H = "paid" }}
+[table.columns]
+A = "company"
+C = "line"
+D = "accident_year"
+E = "age"
+G = "ultimate"
+H = "paid"
 """
 
 

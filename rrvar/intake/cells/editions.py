@@ -1,4 +1,4 @@
-"""Gathers entries into cells, one edition at a time.
+"""Gathers entries into cells, one edition at a time, with today's amounts and premium.
 
 An edition is a book as it stood at one year-end: one statement, or one export. Within an
 edition a cell has one value. Between editions it may be restated, which restatements.py handles.
@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 
 from rrvar.intake.cells.keys import packed
-from rrvar.intake.entries import BOOK, YEAR, Reading, first, lookup, year_of
-from rrvar.intake.meaning.headers import MEASURES
+from rrvar.intake.entries import BOOK, IS_LATEST, YEAR, Reading, each, first, lookup, year_of
+from rrvar.intake.meaning.headers import LOSSES, MEASURES
 from rrvar.intake.places import counted, figure, quoted
+from rrvar.intake.read.labels import map_it
 
 CELL = [*YEAR, "age"]
 EDITION_CELL = [*CELL, "edition"]
@@ -95,3 +96,120 @@ def _require_agreement(repeated: pl.DataFrame, key: list[str], reading: Reading)
         )
         log = reading.log.warn if within else reading.log.info
         log("duplicate", "left_out", reading.place(entry), message)
+
+
+#: A workbook has one of these for each method, so rivals are no conflict.
+ESTIMATES = ("ultimate", "bulk", "reserve", "unpaid")
+#: In thousands, and as a share: a summary is rounded more coarsely than its triangle.
+ROUNDING, SHARE = 1.0, 0.001
+VALUED = pl.col("accident_year") + pl.col("age") - 1
+
+
+def with_dates(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """A file with no date of its own is at its book's latest valuation, or else at --as-of."""
+    undated = IS_LATEST & pl.col("age").is_null()
+    if not entries.select(undated.any()).item():
+        return entries
+    known = VALUED.filter(pl.col("measure") != "premium").max().over(BOOK)
+    entries = entries.with_columns(when=pl.coalesce(known, pl.lit(reading.as_of, pl.Int32)))
+    if entry := first(entries, undated & pl.col("when").is_null()):
+        raise reading.tables[entry["table"]].place.error(
+            "no column here is an age or valuation, and no title gives a date. If all the amounts "
+            f"are at one year-end, give it with --as-of. Otherwise: {map_it('valuation')}",
+            setting="as_of",
+        )
+    for entry in each(entries.filter(undated), ["table", "when"]):
+        place, year = reading.tables[entry["table"]].place, entry["when"]
+        if reading.as_of:
+            message = f"The table has no date, and was taken to be at the end of {year}."
+            reading.log.warn("valuation_dates", "assumed", place, message)
+        else:
+            message = (
+                f"The table has no date. Is it at the end of {year}? If so, give --as-of {year}."
+            )
+            reading.log.ask("valuation_dates", place, message, "as_of")
+    age = pl.col("when") - pl.col("accident_year") + 1
+    entries = entries.with_columns(age=pl.when(undated).then(age).otherwise("age")).drop("when")
+    if entry := first(entries, pl.col("age") < 1):
+        raise reading.place(entry).error(
+            f"accident year {entry['accident_year']} is later than the valuation that the table "
+            "was given. Put its date in a title, as in 'As of December 31, 2024'."
+        )
+    return entries
+
+
+def without_rivals(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """A triangle's own amount stands before a summary's, and a selected one before a method's."""
+    if not entries["latest"].any():
+        return entries
+    is_guess = pl.col("guess").fill_null(False)
+    rank = IS_LATEST.cast(pl.Int8) + is_guess.cast(pl.Int8)
+    key, value = [*EDITION_CELL, "measure"], pl.col("value")
+    entries = entries.with_columns(rank=rank).with_columns(
+        stands=pl.col("rank") == pl.col("rank").min().over(key),
+        best=value.get(pl.col("rank").arg_min()).over(key),
+    )
+    differs = (value - pl.col("best")).abs() > ROUNDING + SHARE * value.abs()
+    for entry in each(entries.filter(~pl.col("stands") & differs), ["table", "column"]):
+        message = (
+            f"{quoted(entry['column'])} is {figure(entry['value'])} here, but "
+            f"{figure(entry['best'])} "
+            "in a triangle or a selection, which is used."
+        )
+        reading.warn("unused_columns", "left_out", entry, message, *BOOK, "accident_year")
+    entries = entries.filter("stands")
+    is_estimate = IS_LATEST & pl.col("measure").is_in(ESTIMATES)
+    entries = entries.with_columns(tables=pl.col("table").n_unique().over(key))
+    is_torn = (is_estimate & differs & (pl.col("tables") > 1)).any()
+    entries = entries.with_columns(torn=is_estimate & is_torn.over(*BOOK, "edition", "measure"))
+    for entry in each(entries.filter("torn"), "table"):
+        message = (
+            f"{quoted(entry['column'])} differs from another table's, so neither is taken as "
+            "booked. Put Selected in the header of the one that is."
+        )
+        reading.warn("unused_columns", "left_out", entry, message)
+    if entries.select((~IS_LATEST & (pl.col("measure") != "premium")).any()).item():
+        for entry in each(entries.filter(is_guess & ~pl.col("torn")), "table"):
+            message = (
+                f"Is {quoted(entry['column'])} the ultimate that is booked today, or only a "
+                "projection? Give --ultimates booked or --ultimates ignored."
+            )
+            reading.log.ask(
+                "booked", reading.tables[entry["table"]].place, message, "intake.ultimates"
+            )
+    is_twin = IS_LATEST & ~differs & (pl.col("table") != pl.col("table").first().over(key))
+    return entries.filter(~pl.col("torn") & ~is_twin).drop(
+        "rank", "stands", "best", "torn", "tables"
+    )
+
+
+def split_premium(cells: pl.DataFrame, reading: Reading) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The cells with their own edition's premium, and the premium of editions without cells."""
+    by_year, cells = cells.filter(pl.col("age").is_null()), cells.drop_nulls("age")
+    # Premium repeated down the future rows of a square table is no valuation.
+    valued = pl.col("accident_year") + pl.col("age")
+    has_loss = pl.any_horizontal(pl.col(LOSSES).is_not_null())
+    cells = cells.filter(valued <= valued.filter(has_loss).max().over(BOOK))
+    if by_year.is_empty():
+        return cells, by_year
+    stray = by_year.join(cells, on=BOOK, how="anti", maintain_order="left")
+    for entry in each(stray, BOOK):
+        message = "There is premium for this book, but no losses."
+        reading.warn("premium_only", "left_out", entry, message, *BOOK)
+    edition = [*BOOK, "edition"]
+    rest = by_year.join(cells, on=edition, how="anti", maintain_order="left")
+    return _filled(cells, by_year, [*YEAR, "edition"]), rest
+
+
+def with_premium(cells: pl.DataFrame, by_year: pl.DataFrame) -> pl.DataFrame:
+    latest = by_year.sort("edition", maintain_order=True).unique(YEAR, keep="last")
+    return _filled(cells, latest, YEAR) if latest.height else cells
+
+
+def _filled(cells: pl.DataFrame, by_year: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+    found = by_year.select(*key, of_year="premium")
+    return (
+        cells.join(found, on=key, how="left", maintain_order="left")
+        .with_columns(premium=pl.coalesce("premium", "of_year"))
+        .drop("of_year")
+    )

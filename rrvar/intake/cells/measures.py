@@ -2,16 +2,18 @@
 
 import polars as pl
 
-from rrvar.intake.cells.booked import EDITION, question_ultimates, without_false_history
 from rrvar.intake.cells.incurred import (
     BULK,
     CASE,
+    EDITION,
     PAID,
     REPORTED,
     RESERVE,
     ROUNDING,
     ULTIMATE,
+    question_ultimates,
     with_ibnr_placed,
+    without_false_history,
 )
 from rrvar.intake.cells.keys import firsts
 from rrvar.intake.cells.numbers import DECIMALS

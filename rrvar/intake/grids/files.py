@@ -9,8 +9,7 @@ from rrvar.data import PANEL
 from rrvar.errors import InputError
 from rrvar.intake import limits
 from rrvar.intake.grids.delimited import read_delimited
-from rrvar.intake.grids.frames import read_parquet
-from rrvar.intake.grids.sheet import Sheet
+from rrvar.intake.grids.sheet import Sheet, read_parquet
 from rrvar.intake.grids.workbook import read_xls, read_xlsx
 from rrvar.intake.places import Log, Place
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from rrvar.intake.cells.accumulation import AMOUNTS_REMEDY
 from rrvar.intake.grids.sheet import Row
 from rrvar.intake.meaning.headers import (
     LOSSES,
@@ -23,20 +24,25 @@ from rrvar.intake.meaning.titles import Context, year_basis_within
 from rrvar.intake.meaning.units import CURRENCY_ONLY, SIZES, units_within
 from rrvar.intake.meaning.vocabulary import METHOD
 from rrvar.intake.places import Unreadable, listed
-from rrvar.intake.plan import AMOUNTS, TIMES, Area, Column, letter
+from rrvar.intake.plan import AMOUNTS, PARTS_OF_YEAR, TIMES, Area, Column, Table, letter
 from rrvar.intake.propose.columns import Found, Headed, chosen, recognised
-from rrvar.intake.propose.walk import Doubt, Draft, Walk, column_of
+from rrvar.intake.propose.walk import Draft, Walk, column_of
+from rrvar.intake.read.axes import year_test
 from rrvar.intake.read.finer_rows import SAMPLE, few_values
 from rrvar.intake.read.labels import measure_named, rough_size
-from rrvar.intake.read.long_times import part_of_year
-from rrvar.intake.read.origins import year_test
+from rrvar.intake.read.long_table import part_of_year
 
 CAS_KEYS = {"grcode", "accidentyear", "developmentyear", "developmentlag"}
 #: Beside one of these, a column headed only "Reported" counts claims.
 COUNT_HEADERS = {"closed", "open", "settled"}
+#: Fields that may have a finer column beside them, and what its months are called in a plan.
+FINER = {"accident_year": "accident", "valuation": "valuation", "development": "valuation"}
 ESTIMATES = ("ultimate", "bulk", "reserve", "unpaid")
 #: Shares of premium average less than this, and amounts beside a loss ratio hardly ever do.
 LARGEST_SHARE = 2
+
+Columns = dict[int, Column]
+Units = dict[int, str | None]  # by column
 
 
 def propose_long(walk: Walk, header: Row, area: Area, context: Context) -> None:
@@ -50,9 +56,7 @@ def propose_long(walk: Walk, header: Row, area: Area, context: Context) -> None:
     try:
         found = _found([c for c in named if c not in needless], header, body, walk)
     except Unreadable as error:
-        return walk.doubts.append(
-            Doubt(bare, place, error.cause, setting=error.setting, fault=True)
-        )
+        return walk.fail(bare, error)
     others = [c for c in named if c not in needless and c not in found.values()]
     columns = _with_finest(found, others, body, walk)
     # A second form of a measure is plainly not needed, unless it lost to a choice.
@@ -75,42 +79,27 @@ def propose_long(walk: Walk, header: Row, area: Area, context: Context) -> None:
     if not amounts and not is_dated and "claim" in found:
         keys["layout"] = "claims"
     elif not amounts:
-        return _leave_out_unnamed(walk, header, body, columns, area, context)
+        return _leave_out_unnamed(walk, header, body, columns, bare)
     below = _units_row(body, found)
     if any(below.get(c.position) for c in amounts) and body.height > 1:
         area = area._replace(top=body["row"][1])
-    for c in amounts:
-        said, title = c.heading, context.measure
-        if (
-            said.field == "value"
-            and "measure" not in found
-            and (own := _title_measure(found, context))
-        ):
-            incremental = own.incremental if said.incremental is None else said.incremental
-            said = said._replace(field=own.field, incremental=incremental)
-        elif title and (title.field != said.field or len(amounts) > 1):
-            title = title._replace(component=None)
-        column = column_of(said, c.header, replace(context, measure=title), not is_dated)
-        units = below.get(c.position) or units_within(c.header)
-        columns[c.position] = column.model_copy(update={"units": units if units in SIZES else None})
-        context = replace(
-            context, units=context.units or (units if units == CURRENCY_ONLY else None)
-        )
+    columns |= {c.position: _amount(c, found, amounts, below, context, is_dated) for c in amounts}
+    if CURRENCY_ONLY in (below.get(c.position) or units_within(c.header) for c in amounts):
+        context = replace(context, units=context.units or CURRENCY_ONLY)
     if texts >= CAS_KEYS:
-        return walk.drafts.append(_cas(walk, header, area, context, columns, amounts))
-    if context.incremental and not reading.options.amounts:
-        keys["amounts"] = "incremental" if len(amounts) == 1 else None
-        if (
-            sum(columns[c.position].amounts is None and c.heading.field in LOSSES for c in amounts)
-            > 1
-        ):
-            reason = (
-                "the title says incremental, but not of which columns. Give --amounts incremental "
-                "(all losses) or --amounts incremental-paid (paid alone)."
-            )
-            return walk.doubts.append(
-                Doubt(bare, place, reason, setting="intake.amounts", fault=True)
-            )
+        suffixes = (cas_heading(column.header) for column in amounts)
+        line = next((cas[1] for cas in suffixes if cas and cas[1]), context.line)
+        context = replace(context, line=line, units=context.units or "thousands", currency="USD")
+        columns = {
+            i: Column(field=c.field.replace("incurred", "ultimate")) for i, c in columns.items()
+        }
+        keys = {"layout": "cas", "amounts": "cumulative"}
+    unsaid = [c for c in amounts if c.heading.incremental is None and c.heading.field != "premium"]
+    if context.incremental and not reading.options.amounts and unsaid:
+        if len(unsaid) > 1:
+            reason = f"the title says incremental, but not of which columns. {AMOUNTS_REMEDY}"
+            return walk.fail(bare, place.error(reason, "intake.amounts"))
+        keys["amounts"] = "incremental"
     if not is_dated and _are_shares(header, body, amounts):
         above = next((d.table for d in reversed(walk.drafts) if d.table.times), None)
         if not above or not _has_years_of(
@@ -174,45 +163,29 @@ def _found(named: list[Headed], header: Row, body: pl.DataFrame, walk: Walk) -> 
     return found
 
 
-def _with_finest(
-    found: Found, others: list[Headed], body: pl.DataFrame, walk: Walk
-) -> dict[int, Column]:
+def _with_finest(found: Found, others: list[Headed], body: pl.DataFrame, walk: Walk) -> Columns:
     """Of several columns for one time, `found` is given the finest. These are the rest."""
     rest = {}
-    for column in others:
+    for column in (c for c in others if c.heading.field in FINER):
         field, lead = column.heading.field, found.get(column.heading.field)
-        if (
-            field not in ("accident_year", "valuation", "development")
-            or not lead
-            or lead.heading.rank < 0
-        ):
-            continue
-        if year_basis_within(column.header) != year_basis_within(lead.header):
+        is_alike = lead and year_basis_within(column.header) == year_basis_within(lead.header)
+        if not lead or not is_alike or lead.heading.rank < 0:
             continue
         own, year = body[str(column.position)], body[str(lead.position)]
         labels = own.drop_nulls().unique().head(13).to_list()
-        part = (
-            "quarter" if re.search("q(?:uarter|tr)|^[ad]q$", squashed(column.header)) else "month"
-        )
-        is_year = any(map(moment, year.drop_nulls().head(2)))
-        if labels and is_year and all(part_of_year(label, part == "quarter") for label in labels):
-            name = "accident" if field == "accident_year" else "valuation"
-            if field == "development" and "valuation" in found:
-                continue
-            found["valuation" if field == "development" else field] = found.pop(field)
-            rest[column.position] = Column(field=f"{name}_{part}")
-            continue
-        if not (labels and all(map(moment, labels))):
-            if field == "development" and own.n_unique() > year.n_unique():
-                found[field], column = column, lead
-            elif field != "development":
-                continue
-        elif own.n_unique() > year.n_unique():
+        is_quarter = bool(re.search("q(?:uarter|tr)|^[ad]q$", squashed(column.header)))
+        is_year = labels and any(map(moment, year.drop_nulls().head(2)))
+        if is_year and all(part_of_year(label, is_quarter) for label in labels):
+            part = f"{FINER[field]}_{'quarter' if is_quarter else 'month'}"
+            if found.setdefault(PARTS_OF_YEAR[part], found.pop(field)) is lead:
+                rest[column.position] = Column(field=part)
+        elif field == "development" or (labels and all(map(moment, labels))):
             by_day = any((when := moment(label)) and 1 < (when.day or 1) < 28 for label in labels)
-            if field == "accident_year" and by_day and not walk.reading.options.year_end_month:
-                continue  # the loss date may still tell claims apart
-            found[field], column = column, lead
-        rest[column.position] = Column(field="unused")
+            if own.n_unique() > year.n_unique():
+                if field == "accident_year" and by_day and not walk.reading.options.year_end_month:
+                    continue  # the loss date may still tell claims apart
+                found[field], column = column, lead
+            rest[column.position] = Column(field="unused")
     return rest
 
 
@@ -224,7 +197,7 @@ def _title_measure(found: Found, context: Context) -> Heading | None:
     return Heading("paid") if any(w in dated for w in ("pay", "paid", "che", "settle")) else None
 
 
-def _units_row(body: pl.DataFrame, found: Found) -> dict[int, str | None]:
+def _units_row(body: pl.DataFrame, found: Found) -> Units:
     """The units in a row of their own beneath the header, by column."""
     top = body.row(0)[:-2]
     year = top[found["accident_year"].position] if "accident_year" in found else None
@@ -235,28 +208,19 @@ def _units_row(body: pl.DataFrame, found: Found) -> dict[int, str | None]:
     )
 
 
-def _cas(
-    walk: Walk,
-    header: Row,
-    area: Area,
-    context: Context,
-    columns: dict[int, Column],
-    amounts: list[Headed],
-) -> Draft:
-    suffixes = (cas_heading(column.header) for column in amounts)
-    line = next((cas[1] for cas in suffixes if cas and cas[1]), context.line)
-    context = replace(context, line=line, units=context.units or "thousands", currency="USD")
-    fields = {
-        letter(i): c.field.replace("incurred", "ultimate") for i, c in sorted(columns.items())
-    }
-    keys: dict[str, Any] = {
-        "header": header.number if area.top != header.number else None,
-        "columns": fields,
-    }
-    return Draft(
-        walk.table(area, context, layout="cas", amounts="cumulative", years="accident", **keys),
-        context,
-    )
+def _amount(
+    column: Headed, found: Found, amounts: list[Headed], below: Units, context: Context, dated: bool
+) -> Column:
+    said, title = column.heading, context.measure
+    own = None if "measure" in found else _title_measure(found, context)
+    if said.field == "value" and own:
+        incremental = own.incremental if said.incremental is None else said.incremental
+        said = said._replace(field=own.field, incremental=incremental)
+    elif title and (title.field != said.field or len(amounts) > 1):
+        title = title._replace(component=None)
+    named = column_of(said, column.header, replace(context, measure=title), not dated)
+    units = below.get(column.position)
+    return named.model_copy(update={"units": units}) if units in SIZES else named
 
 
 def _are_shares(header: Row, body: pl.DataFrame, amounts: list[Headed]) -> bool:
@@ -272,12 +236,7 @@ def _has_years_of(above: Area, times: Area, body: pl.DataFrame, found: Found, wa
 
 
 def _leave_out_unnamed(
-    walk: Walk,
-    header: Row,
-    body: pl.DataFrame,
-    known: dict[int, Column],
-    area: Area,
-    context: Context,
+    walk: Walk, header: Row, body: pl.DataFrame, known: Columns, table: Table
 ) -> None:
     texts = {i: text for i, text in enumerate(header.cells) if text}
     may_matter = any(
@@ -288,7 +247,5 @@ def _leave_out_unnamed(
         f"no column of {listed(texts.values())} says that it is paid, reported or ultimate. Name "
         "the column with --set intake.columns.paid=HEADER, or likewise for the others."
     )
-    table = walk.table(
-        area, context, layout="long", columns={letter(i): c for i, c in known.items()}
-    )
+    table = table.but(columns={letter(i): column for i, column in known.items()})
     walk.leave_out(table, reason, "question" if may_matter else "warning", "intake.columns")

@@ -22,7 +22,7 @@ from rrvar.intake.propose.columns import fields_in, recognised
 from rrvar.intake.propose.long_columns import propose_long
 from rrvar.intake.propose.triangle_header import triangle_headers
 from rrvar.intake.propose.walk import Walk
-from rrvar.intake.read.origins import year_test
+from rrvar.intake.read.axes import year_test
 
 #: The end of a table is looked for in runs of rows that grow from this many, fourfold each time.
 FIRST_RUN = 256

@@ -15,7 +15,7 @@ from rrvar.intake.propose import statements
 from rrvar.intake.propose.columns import chosen
 from rrvar.intake.propose.review import LARGEST_SHARE
 from rrvar.intake.propose.triangle_header import Header, triangle_headers
-from rrvar.intake.propose.walk import TITLE_ROWS, Doubt, Draft, Walk, amounts_of, column_of
+from rrvar.intake.propose.walk import TITLE_ROWS, Draft, Walk, amounts_of, column_of
 from rrvar.intake.read.labels import note_mapping, note_unused, rough_size
 from rrvar.intake.read.pasted import realigned
 
@@ -127,8 +127,7 @@ def _propose(walk: Walk, block: Block, header: Header, footers: list[Row]) -> No
     try:
         found = chosen(header.sides, place, reading)
     except Unreadable as error:
-        walk.doubts.append(Doubt(walk.table(area, context), place, error.cause, fault=True))
-        return None
+        return walk.fail(walk.table(area, context), error)
     context, is_ratios = _with_ratios_judged(context, block, header)
     said = context.measure
     if "measure" not in found and said and said.field not in MEASURES:

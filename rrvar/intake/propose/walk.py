@@ -11,7 +11,7 @@ from rrvar.intake.meaning.spelling import is_number, is_total
 from rrvar.intake.meaning.time_labels import date_within
 from rrvar.intake.meaning.titles import Context, context_of, year_basis_within, year_end_within
 from rrvar.intake.meaning.units import SIZES, currency_within, units_within
-from rrvar.intake.places import Place
+from rrvar.intake.places import Place, Unreadable
 from rrvar.intake.plan import Area, Column, Table, date_text, table_of
 
 #: Only this many rows above a table are its title, and only this many remarks are searched.
@@ -140,6 +140,9 @@ class Walk:
     ) -> None:
         place = self.sheet.place.at(table.area.top if table.header is None else table.header)
         self.doubts.append(Doubt(table, place, reason, severity, setting))
+
+    def fail(self, table: Table, error: Unreadable) -> None:
+        self.doubts.append(Doubt(table, error.place, error.cause, "question", error.setting, True))
 
 
 def column_of(said: Heading, header: str, context: Context, is_today: bool = False) -> Column:

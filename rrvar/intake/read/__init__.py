@@ -1,4 +1,4 @@
-"""Step 4: the one reader, which turns a table of the plan into entries of text."""
+"""Step 3: the one reader, which turns a table of the plan into entries of text."""
 
 import polars as pl
 

@@ -19,9 +19,16 @@ from rrvar.intake.meaning.units import units_within
 from rrvar.intake.places import quoted
 from rrvar.intake.plan import AMOUNTS, DEVELOPMENT, LABELS, Area, Column, Table, letter
 from rrvar.intake.read import labels
-from rrvar.intake.read.development import Periods, development, is_calendar
+from rrvar.intake.read.axes import (
+    Axis,
+    Periods,
+    development,
+    is_calendar,
+    origin_axis,
+    stated_date,
+    year_test,
+)
 from rrvar.intake.read.finer_rows import with_splits
-from rrvar.intake.read.origins import Axis, origin_axis, stated_date, year_test
 from rrvar.intake.read.pasted import Texts, closed, realigned
 
 ERROR_VALUE = re.compile(r"#[A-Z/0]+[!?]")
@@ -111,7 +118,10 @@ def _shape(sheet: Sheet, source: Source) -> Shape:
     else:
         rows.pop(top, None)
     if plan.first_year:
-        label, start = COUNTED, min(rows, default=0)
+        label, start = (
+            COUNTED,
+            area.left if plan.layout == "across" else max(area.top, top + bool(header)),
+        )
         rows = {n: {**row, label: str(plan.first_year + n - start)} for n, row in rows.items()}
     written = [row[label] for row in rows.values() if label in row]
     is_year = year_test(next((k for k in written if year_test(k)(k)), None))
