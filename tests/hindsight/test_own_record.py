@@ -24,7 +24,7 @@ def cells(small_industry):
     """Accident years 2003 to 2009, so that the calibration of 2007 has seen some outcomes."""
     own = small_industry.filter(pl.col("accident_year") > 2000, company="620", line="comauto")
     own = own.filter(CALENDAR_YEAR <= 2007).with_columns(pl.col("accident_year") + 2)
-    return own.select("company", "line", "accident_year", "age", "ultimate", "paid")
+    return own.select("company", "line", "accident_year", "age", "ultimate", "paid", "units")
 
 
 @pytest.fixture(scope="module")

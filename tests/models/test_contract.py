@@ -194,7 +194,7 @@ def test_every_model_gives_the_same_from_excel_in_dollars_with_dates_for_ages(
     resaved = clean.with_columns(
         pl.col(AMOUNTS) * 1000, valuation_date=pl.date(CALENDAR_YEAR, 12, 31)
     )
-    resaved.drop("age").reverse().write_excel(tmp_path / "book.xlsx")
+    resaved.drop("age", "units").reverse().write_excel(tmp_path / "book.xlsx")
     results = rrvar.assess(
         tmp_path / "book.xlsx", calibration, intake={"units": "dollars"}, **QUICK
     )

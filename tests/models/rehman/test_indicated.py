@@ -62,7 +62,10 @@ def test_indicated_ultimates_in_other_units_are_refused(write, units):
     ("content", "message"),
     [
         ("", "is empty"),
-        ("company,line,accident_year,age\n", "says that it is paid, reported or ultimate"),
+        (
+            "company,line,accident_year,age\n1,a,2012,1\n",
+            "says that it is paid, reported or ultimate",
+        ),
         (HEADER + "1,comauto,2012,1,inf\n", "row 2: 'inf' under 'ultimate' is not a number"),
         (HEADER + "1,comauto,2012,1,5\n1,comauto,2012,1,6\n", "row 2: .* but 6 at .*row 3"),
     ],

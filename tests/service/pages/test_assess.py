@@ -106,8 +106,10 @@ def test_two_first_assessments_at_once_make_one_calibration(home, tmp_path):
 
 def test_an_answer_changes_the_reading_and_a_finding_sits_on_its_cell(visit):
     slip = pl.when(accident_year=2000, age=3).then(pl.col("ultimate") * 1000).otherwise("ultimate")
-    cells = own_book().with_columns(ultimate=slip)
-    first = visit.post("/assess/", files=[("own.csv", cells.write_csv())])
+    cells = own_book().with_columns(ultimate=slip).drop("units")
+    asked = visit.post("/assess/", files=[("own.csv", cells.write_csv())])
+    assert "In what units" in asked.page.text and 'id="first-figure"' not in asked.text
+    first = visit.post(asked, {"intake.units": "thousands"})
     spike = cells.filter(accident_year=2000, age=3)["ultimate"][0]
     assert "<small>" in first.text.partition('id="first-figure"')[2].partition("</section>")[0]
     assert f"</a>{spike:,.0f}</td>" in first.text
