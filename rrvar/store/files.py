@@ -24,7 +24,7 @@ Result = TypeVar("Result")
 stamina.instrumentation.set_on_retry_hooks([])
 
 
-def _is_busy(error: Exception) -> bool:
+def _is_busy(error: BaseException) -> bool:
     """Not if our rights are at fault, which no wait will mend."""
     if not isinstance(error, PermissionError):
         return False
