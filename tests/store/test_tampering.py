@@ -12,7 +12,8 @@ from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import Attempt
 from tests.store.builders import ORIGIN
 
-SEEDS = int(os.environ.get("RRVAR_TAMPERINGS", "16"))
+#: Each takes two seconds. Set the variable for a longer search.
+SEEDS = int(os.environ.get("RRVAR_TAMPERINGS", "8"))
 STATEMENTS = [
     "UPDATE risk SET var = var / 2 WHERE horizon = 1",
     "DELETE FROM capital WHERE horizon = 2",
