@@ -52,7 +52,12 @@ def record_cautions(tables: Tables, settings: Settings) -> Iterator[Placed]:
         return
     by_model = _by_slice(track_record(tables), "model")
     by_evidence = _by_slice(rows(tables, "hindsight_answer_scores"), "model", "evidence")
-    largest, histories = _largest(tables), _histories(tables)
+    largest, histories = {ALL: np.inf}, _histories(tables)
+    if "hindsight_cases" in tables:
+        largest = _largest(tables)
+    else:
+        said = "An archive lacks hindsight's cases, so no book's size is checked against theirs."
+        yield None, None, Caution("untested", WARNING, said)
     rate = valuation_of(tables)["exchange_rate"]
 
     @cache

@@ -8,7 +8,9 @@ from tests.builders import book
 TESTED = ["all", "auto", "$10–100 million", "$100 million+", "$500 million+"]
 
 
-def cautions(reserve=20_000.0, line="auto", evidence="full statement", failing=(), years=10):
+def cautions(
+    reserve=20_000.0, line="auto", evidence="full statement", failing=(), years=10, omitted=None
+):
     """Three companies of $1 billion were tested, and 5 of each 1,000 cases breached."""
     scores = pl.DataFrame(
         {"model": "conditional", "evidence": "full statement", "slice": name, "horizon": horizon}
@@ -28,6 +30,7 @@ def cautions(reserve=20_000.0, line="auto", evidence="full statement", failing=(
             {"company": list("XYZ"), "line": "auto", "reserve": 1e6, "horizon": 1}
         ),
     }
+    tables.pop(omitted, None)
     return [caution for *_, caution in record_cautions(tables, Settings())]
 
 
@@ -50,6 +53,7 @@ def test_a_failure_is_grave_at_one_year(horizon, severity):
         ({"reserve": 9e6}, "half its size"),
         ({"years": 3}, "up to four accident years"),
         ({"evidence": "paid and booked"}, "paid and booked"),
+        ({"omitted": "hindsight_cases"}, "An archive lacks"),
     ],
 )
 def test_what_the_record_does_not_cover_is_said(unlike, words):
