@@ -156,7 +156,7 @@ def _of_data(tables: Tables) -> Iterator[Placed]:
     found = found.filter(
         (pl.col("severity") == "warning")
         | (pl.col("action").eq("assumed") & pl.col("check").eq("units")),
-        pl.col("company").is_in(tables["answer"]["company"].implode()).fill_null(True),
+        *(pl.col(key).is_in(tables["answer"][key].implode()).fill_null(True) for key in BOOK),
     )
     kinds = found.group_by(*BOOK, "check", maintain_order=True).agg(
         pl.col("accident_year", "age", "message").first(), more=pl.len() - 1
