@@ -289,4 +289,4 @@ def test_the_example_asks_for_its_line(visit):
 
 def test_every_way_to_read_a_file_has_a_control():
     asked = {key.removeprefix("intake.") for key in questions.QUESTIONS}
-    assert set(IntakeSettings.model_fields) - asked == {"groups_file"}  # it names a server's file
+    assert set(IntakeSettings.model_fields) - asked == {"groups_file", "plan_file"}  # a server's
