@@ -146,11 +146,10 @@ def _judged(kinds: Mapping[str, Scores]) -> Iterator[Caution]:
             severity = GRAVE if failed[0] is scores[0] else WARNING
             said = f"In hindsight the 99.5% failed for {name} {failed_when(failed)}."
             yield Caution("test_failed", severity, said)
-    if missing := [name for name in kinds if name not in tested]:
-        said = (
-            f"Hindsight has no record, or one of under {FEWEST_CASES} cases, for {listed(missing)}."
-        )
-        yield Caution("untested", WARNING, said)
+    for name in kinds:
+        if name not in tested:
+            said = f"Hindsight has no record, or one of under {FEWEST_CASES} cases, for {name}."
+            yield Caution("untested", WARNING, said)
 
 
 def failed_when(scores: Scores) -> str:
