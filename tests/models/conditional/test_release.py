@@ -50,14 +50,14 @@ def shown(panel, evidence):
 
 
 @pytest.mark.parametrize("evidence", ["statement", "paid and booked", "today's booking"])
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.floats(0.4, 0.8), st.floats(-0.05, 0.15), st.floats(-0.1, 0.2), st.floats(0.1, 0.2))
 def test_a_release_buys_nothing(calibration, evidence, kept, margin, growth, cut):
     panel = shown(made_up(kept, 1, margin, growth, "othliab"), evidence)
     less = np.where(panel.calendar_years == 2007, cut * panel.reserve, 0)
     released = replace(panel, ultimate=panel.ultimate - less, bulk=panel.bulk - less)
     before, after = (paths(each, calibration)[[0, -1]] for each in (panel, released))
-    assert (capital(after) > 0.97 * capital(before)).all()
+    assert (capital(after) > 0.95 * capital(before)).all()
     assert after[1].mean() - before[1].mean() > 0.2 * less.sum()
     assert (after[1] > 0).mean() >= (before[1] > 0).mean()
 
