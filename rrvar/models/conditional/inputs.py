@@ -189,9 +189,10 @@ def inputs_of(
     # The industry's factors miss the latent claims of a run-off, so they earn it less of a release.
     # Those of other lines say nothing of a line without a calibration, so only its own count.
     paid, pooled = factors[0], setting.line[:, None] == len(setting.industry.lines)
-    reach = ratio(*(np.log(to_ultimate(paid.industry * w)) for w in (paid.credibility, 1)), 0.0)
+    own_part, every = (np.log(to_ultimate(paid.industry * w)) for w in (paid.credibility, 1))
+    reach = np.where(pooled, ratio(own_part, every, 0.0), 1)
     for name in GAPS:
-        signals[name] *= (1 - idle[:, None] * (signals[name] < 0)) * np.where(pooled, reach, 1)
+        signals[name] *= (1 - idle[:, None] * (signals[name] < 0)) * reach
 
     columns = {
         "premium": filed.premium,
@@ -202,10 +203,8 @@ def inputs_of(
     lacking[YOUNG] = np.dstack([np.isnan(columns[n][YOUNG]) for n in OPTIONAL_SIGNALS.values()])
 
     paid_alone = np.isnan(columns["reported"][YOUNG]).all(axis=1)
-    needed = ratio(
-        *(or_zero(each[YOUNG]).sum(axis=1) for each in (record.unpaid, abs(reserve))), 1.0
-    )
-    shortfall = np.tanh(np.log(np.maximum(needed, 1.0)))
+    needed, holds = (or_zero(each[YOUNG]).sum(axis=1) for each in (record.unpaid, abs(reserve)))
+    shortfall = np.tanh(np.log(np.maximum(ratio(needed, holds, 1.0), 1.0)))
     claims_volatility = record.volatility - PAID_ALONE_VOLATILITY * paid_alone
     # The part of the claims' record in which nothing is known of what was booked.
     history, years = ((~np.isnan(each)).sum(axis=1) for each in (gross, record.gross))

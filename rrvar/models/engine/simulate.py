@@ -5,7 +5,7 @@ All the books of a job share its random numbers, for their own marginal figures 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -68,7 +68,10 @@ def outlook_of(fitted: Fitted, books: Books, as_of: int) -> Outlook:
     idle = fitted.form.idle_drift * fitted.form.trait(books.traits, "missing_years")
     scores[:, 1:, 1:] += (drift[:, None] ** 2 + idle**2)[..., None]
     return Outlook(
-        *(each.reshape(count, -1) for each in (law.centre, law.scale, law.tail, law.skew)),
+        centre=law.centre.reshape(count, -1),
+        scale=law.scale.reshape(count, -1),
+        tail=law.tail.reshape(count, -1),
+        skew=law.skew.reshape(count, -1),
         step_scale=np.sqrt(by_step(step_scale[:, -1] ** 2)),
         score_mean=(weights * mean[:, None]).sum(axis=2),
         score_weights=_merged(weights @ np.linalg.cholesky(scores)),
@@ -116,29 +119,12 @@ SWEEPS = 3
 EDGE = 1e-12
 
 
-@dataclass(frozen=True)
-class BookDraws:
-    """Standard normal, float32, with trials on the last axis."""
-
-    steps: FloatArray  # (steps + 1, trials); the last row is all ones, to carry a mean
-    centre_error: FloatArray
-    spread_error: FloatArray
-
-    @cached_property
-    def centre_line(self) -> FloatArray:
-        return np.vstack([self.centre_error, self.steps[-1]])
-
-    @cached_property
-    def spread_line(self) -> FloatArray:
-        return np.vstack([self.spread_error, self.steps[-1]])
-
-
 @lru_cache(maxsize=2)
-def book_draws(seed: int, trials: int) -> BookDraws:
-    """Draws in which a typical book's score has one trial in each 1/trials of probability.
+def book_draws(seed: int, trials: int) -> tuple[FloatArray, FloatArray]:
+    """Standard normals for the steps, and for the errors of centre and spread: (any, trials).
 
-    Each horizon's score is moved onto its strata in turn, keeping ranks. The first horizon
-    comes last, and is then exact for every book.
+    A typical book's score has one trial in each 1/trials of probability. Each horizon's is moved
+    onto its strata in turn, keeping ranks. The first comes last, and is then exact for every book.
     """
     rng = stream(seed, "conditional", "book")
     normal = rng.standard_normal((STEPS, trials))
@@ -151,8 +137,7 @@ def book_draws(seed: int, trials: int) -> BookDraws:
         moved = np.empty(trials)
         moved[np.argsort(score)] = strata
         normal += direction[:, None] * (moved - score)
-    errors = rng.standard_normal((2, trials), dtype=np.float32)
-    return BookDraws(np.vstack([normal, np.ones(trials)]).astype(np.float32), *errors)
+    return normal.astype(np.float32), rng.standard_normal((2, trials), dtype=np.float32)
 
 
 @lru_cache(maxsize=1)
@@ -166,49 +151,16 @@ def own_draws(seed: int, trials: int, rows: int, own: OwnShock) -> FloatArray:
     return shocks
 
 
-#: Books are simulated together up to this many values, which stay in the processor's cache.
-VALUES_AT_A_TIME = 60_000
-
-
 def total_paths(
-    outlook: Outlook, errors: FloatArray, book: int | slice, draws: BookDraws
+    outlook: Outlook, errors: FloatArray, book: int, settings: RunSettings
 ) -> tuple[FloatArray, FloatArray]:
-    """A book's cumulative change and its shock, both of shape (horizons, trials), or some books'.
-
-    The shock is `equations.shock`, with its constants folded in to save passes over the trials.
-    """
-    tail, skew = outlook.tail[book], outlook.skew[book]
-    offset = tail * outlook.score_mean[book] + skew
-    shock = _line(tail[..., None] * outlook.score_weights[book], offset) @ draws.steps
-    np.exp(shock, out=shock)
-    spare = 1 / shock
-    shock -= spare
-    shock -= as_column(2 * np.sinh(skew))
-    shock *= as_column(0.5 / (tail * np.cosh(skew)))
-
-    # A scale of 0 has no log, so the least positive one stands in for it.
-    log_scale = np.log(np.maximum(outlook.scale[book], np.finfo(float).tiny))
-    centre_error, spread_error = errors[:, book, :, None]
-    total = _line(spread_error, log_scale) @ draws.spread_line
-    np.exp(total, out=total)
-    total *= shock
-    total += np.matmul(_line(centre_error, outlook.centre[book]), draws.centre_line, out=spare)
-    return total, shock
-
-
-def _line(slopes: FloatArray, intercept: FloatArray) -> FloatArray:
-    """To multiply draws that end in a row of ones."""
-    return np.concatenate([slopes, intercept[..., None]], axis=-1, dtype=np.float32)
-
-
-def each_total(
-    outlook: Outlook, errors: FloatArray, draws: BookDraws
-) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """The `total_paths` of each book in turn."""
-    books, horizons = outlook.centre.shape
-    count = max(VALUES_AT_A_TIME // (horizons * draws.steps.shape[1]), 1)
-    for at in range(0, books, count):
-        yield from zip(*total_paths(outlook, errors, slice(at, at + count), draws), strict=True)
+    """A book's cumulative change and its shock, both of shape (horizons, trials)."""
+    steps, (of_centre, of_spread) = book_draws(settings.seed, settings.trials)
+    law = outlook.centre, outlook.scale, outlook.tail, outlook.skew, outlook.score_mean, *errors
+    centre, scale, tail, skew, mean, centre_error, spread_error = (as_column(a[book]) for a in law)
+    shocks = shock(mean + outlook.score_weights[book].astype(np.float32) @ steps, tail, skew)
+    spread = scale * np.exp(spread_error * of_spread)
+    return centre + centre_error * of_centre + spread * shocks, shocks
 
 
 def allocation_matrices(
@@ -280,7 +232,7 @@ def simulate(
     `exposure`, and the signals' `shift` as a share of it, have shape (books, steps, rows).
     The last horizon is the whole run-off.
     """
-    totals = each_total(outlook, errors, book_draws(settings.seed, settings.trials))
+    totals = (total_paths(outlook, errors, book, settings) for book in range(len(exposure)))
     if not by_year:
         yield from (total[:, None] for total, _ in totals)
         return
