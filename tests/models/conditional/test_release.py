@@ -20,7 +20,7 @@ KNOWN = np.where(np.add(*np.indices((10, 10))) < 10, 1, np.nan)
 
 
 def made_up(kept, seed=0, margin=0.0, growth=0.0, line="marine"):
-    """A book that pays all but `kept` of its unpaid each year, and books that unpaid plus a margin."""
+    """It pays all but `kept` of its unpaid each year, and books that unpaid plus a margin."""
     rng = np.random.default_rng(seed)
     cost = 100_000 * (1 + growth) ** np.arange(10.0)[:, None]
     unpaid = cost * kept ** np.arange(1, 11)
