@@ -14,9 +14,7 @@ from playwright.sync_api import sync_playwright
 DOCS = Path(__file__).parents[1] / "docs"
 #: A first run calibrates, which takes minutes. In milliseconds.
 PATIENCE = 1_800_000
-SIDE_BY_SIDE = (
-    "main { display: flex; gap: 16px; padding: 0 16px } .sheet { flex: 1; margin: 16px 0 }"
-)
+SIDE_BY_SIDE = "main { columns: 2; column-gap: 48px; max-width: none; margin: 0; padding: 32px }"
 
 
 def save(picture: bytes, name: str) -> None:

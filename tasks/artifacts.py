@@ -71,8 +71,9 @@ def _publish(run: Run, tables: Tables) -> None:
     if run.status != "completed":
         return
     create_markdown_artifact(verdict_markdown(tables), "validation", described)
-    chart = base64.b64encode(capital_chart_png(tables)).decode()
-    create_image_artifact(f"data:image/png;base64,{chart}", "capital-chart", described)
+    if picture := capital_chart_png(tables):
+        chart = base64.b64encode(picture).decode()
+        create_image_artifact(f"data:image/png;base64,{chart}", "capital-chart", described)
     create_markdown_artifact(headline_markdown(tables), "headline", described)
     create_markdown_artifact(_links(run), "report", described)
     if run.warnings:

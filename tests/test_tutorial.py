@@ -34,7 +34,7 @@ def test_the_commands_lead_from_the_workbook_to_an_approved_brief(
     assert [main(shlex.split(command)) for command in commands] == [0] * len(commands)
     brief = Path(re.search(r"Brief: +(.*)", capsys.readouterr().out)[1])
     text = Page(brief.read_text(encoding="utf-8")).text
-    assert "$188 million is booked" in text and "All of it is in commercial auto" in text
+    assert "The booked reserve is $188 million." in text and "Commercial auto 187,640" in text
     assert "the outcome is the move in its own estimate" in text
     assert list(Home.at().approvals()) == [brief.parent.name] and Path("review.zip").is_file()
 

@@ -93,7 +93,8 @@ def _by_year(job: Job, company: Company, capital: Capital) -> Columns:
         position, paths = line.book.position, line.book.paths
         rows, reserve = np.flatnonzero(position.held[0]), position.reserve[0]
         in_tail = mean_by_year(paths, line.order[capital.nominal.worst]).T[rows]
-        allocated = capital.nominal.allocate(means(paths).T[rows], in_tail)
+        mean = means(paths).T[rows]
+        allocated = capital.nominal.allocate(mean, in_tail)
         row = rows.repeat(len(company.horizons))
         blocks.append(
             {
@@ -103,6 +104,7 @@ def _by_year(job: Job, company: Company, capital: Capital) -> Columns:
                 "is_prior": position.is_prior[0, row],
                 "reserve": reserve[row],
                 "discounted_reserve": (reserve * (1 - line.run_off.discount[:, 0]))[row],
+                "mean": mean.ravel(),
                 "tvar_contribution": in_tail.ravel(),
                 "allocated": allocated.ravel(),
             }

@@ -60,7 +60,7 @@ def launcher(
 
 def summarise(run: Run) -> int:
     """A failed validation is a finding of a run that worked, so the status is still 0."""
-    from rrvar.report.summary import terminal_summary
+    from rrvar.report.terminal import terminal_summary
     from rrvar.store import database
 
     with database.reading(run.database) as tables:

@@ -7,8 +7,11 @@ from typing import Literal
 import polars as pl
 
 #: `amount` is in thousands. `percent` and `rate` are shares: 0.05 shows as 5.0% and 5.00%.
+#: A simulated `share` shows as 5.0% or 15%, and a `figure` is a number that is already worded.
 #: A `verdict` is text that is shown with a mark for good, doubtful or bad.
-Format = Literal["text", "verdict", "year", "count", "amount", "percent", "rate", "number"]
+Format = Literal[
+    "text", "verdict", "figure", "year", "count", "amount", "share", "percent", "rate", "number"
+]
 SeriesKind = Literal["line", "points", "bars", "band", "ranges", "guide"]
 
 
@@ -33,6 +36,7 @@ class Table:
     formats: Mapping[str, Format] = field(default_factory=dict)
     note: str = ""
     total: bool = False  # the last row is the total of the others
+    unknown: str = "–"  # a triangle leaves its unknown cells blank
 
 
 @dataclass(frozen=True)
@@ -74,18 +78,32 @@ class Heatmap:
 
 
 @dataclass(frozen=True)
+class Ranges:
+    """Amounts on one scale: each span's low and high, and a mark across them all."""
+
+    spans: Mapping[str, tuple[float, float]]
+    mark: tuple[str, float]
+    currency: str
+
+
+@dataclass(frozen=True)
 class Fold:
     """Detail that the reader opens on demand."""
 
     title: str
     blocks: Sequence["Block"]
+    own_sheet: bool = False  # in the workbook
 
 
 Exhibit = Table | Chart | Heatmap
-Block = Heading | Text | Exhibit | Fold
+Block = Heading | Text | Exhibit | Ranges | Fold
 
 
 @dataclass(frozen=True)
 class Section:
+    """A chapter. The report prints `brief` and then `blocks`, and the brief only the first."""
+
     title: str
     blocks: Sequence[Block]
+    brief: Sequence[Block] = ()
+    sheet: str = "Models"  # of the workbook

@@ -1,13 +1,13 @@
 """What the papers' chapters share, so that each only declares its tables and charts."""
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 from typing import cast
 
 import polars as pl
 
-from rrvar.exhibits.blocks import Block, Format, Section, Text
-from rrvar.exhibits.featured import YEAR_OR_PRIOR, Featured, book_by_book, side_by_side
+from rrvar.exhibits.blocks import Block, Format, Heading, Section, Text
+from rrvar.exhibits.featured import YEAR_OR_PRIOR, Featured, side_by_side
+from rrvar.exhibits.formats import counted
 from rrvar.exhibits.stored import Shown, Source
 from rrvar.tables.schema import Tables
 
@@ -48,15 +48,18 @@ def chapter(
     title: str,
     method: str,
     opening: Callable[[Tables, list[Featured]], Iterable[Block]],
-    each_book: BookBlocks,
-    *closing: BookBlocks,
+    *parts: BookBlocks,
 ) -> Section:
-    """The method, the books side by side, each book, and what is shown of the largest alone."""
+    """The method, the largest books side by side, and the largest in detail."""
     if not books:
         return Section(title, [])
-    by_book = book_by_book(books, partial(each_book, tables))
-    last = (block for part in closing for block in part(tables, books[0]))
-    return Section(title, [Text(method), *opening(tables, books), *by_book, *last])
+    shown = (
+        f"This chapter shows {counted(len(books), 'book')}, the largest, and one in detail. The "
+        "stored tables that it names hold any others."
+    )
+    detail = [block for part in parts for block in part(tables, books[0])]
+    said = [Text(method), *[Text(shown)] * (len(books) > 1)]
+    return Section(title, [*said, *opening(tables, books), Heading(books[0].name), *detail])
 
 
 def together(tables: Tables, books: list[Featured], table: str, **equal: object) -> Source:

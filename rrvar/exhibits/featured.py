@@ -1,16 +1,14 @@
 """The few books that a model's section shows, when the model has tables for every book."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import polars as pl
 
-from rrvar.exhibits.blocks import Block, Fold, Heading
 from rrvar.exhibits.formats import line_name
 from rrvar.exhibits.stored import Source, rows
 from rrvar.tables.schema import INDUSTRY, Tables
 
-#: As many as the shipped panel has lines, so a company's own books usually all appear.
+#: As many as the shipped panel has lines.
 MOST_BOOKS = 6
 
 YEAR_OR_PRIOR = (
@@ -56,17 +54,6 @@ def side_by_side(
     return pl.concat(
         book.rows(tables, table, **equal).with_columns(book=pl.lit(book.name)) for book in books
     )
-
-
-def book_by_book(
-    books: list[Featured], blocks: Callable[[Featured], Iterable[Block]]
-) -> list[Block]:
-    """The largest book in full. A user's other books are folded; other aggregates are left out."""
-    largest, *others = books
-    if largest.company == INDUSTRY:
-        return [Heading(f"Industry: {largest.name}"), *blocks(largest)]
-    folds = [Fold(book.name, list(blocks(book))) for book in others]
-    return [Heading(largest.name), *blocks(largest), *folds]
 
 
 def oldest_first(tables: Tables, book: Featured, frame: pl.DataFrame) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """How numbers and names read. assets/format.js does the same for the company view."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from statistics import median_low
 from typing import Any
 
@@ -23,18 +23,13 @@ LINE_NAMES = {
     "all": "All lines",
 }
 
-#: How each verdict is marked. Any other is neither good nor bad.
+#: The formats that are set flush left.
+WORDS = ("text", "verdict")
+#: How each stored verdict or severity is marked. Any other is neither good nor bad.
 TONES = {
-    "holds": "good",
-    "passed": "good",
-    "likely enough": "good",
-    "reasonable": "good",
-    "likely short": "bad",
-    "too wide": "doubtful",
-    "off-centre": "doubtful",
-    "fails": "bad",
-    "failed": "bad",
-    "implausible": "bad",
+    **dict.fromkeys(["holds", "passed", "likely enough", "more likely enough"], "good"),
+    **dict.fromkeys(["too wide", "off-centre", "cannot tell", "warning"], "doubtful"),
+    **dict.fromkeys(["fails", "failed", "more likely short", "likely short", "grave"], "bad"),
 }
 
 _PATTERNS = {
@@ -67,6 +62,10 @@ def line_name(line: str, *, in_sentence: bool = False) -> str:
     return LINE_NAMES[line].lower() if in_sentence else LINE_NAMES[line]
 
 
+def lines_named(lines: Iterable[str]) -> str:
+    return listed([line_name(line, in_sentence=True) for line in lines])
+
+
 def named_lines(column: str = "line") -> pl.Expr:
     return pl.col(column).replace(LINE_NAMES)
 
@@ -79,10 +78,12 @@ def show(value: Any, form: Format, decimals: int = 3) -> str:
     """`decimals` applies to a plain number."""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if form in ("text", "verdict") or isinstance(value, str):
+    if form in WORDS or isinstance(value, str):
         return UNKNOWN if value is None else str(value)
     if not is_known(value):
         return UNKNOWN
+    if form == "share":
+        return percent(value)
     whole = isinstance(value, int) or abs(value) >= 1000
     return signed(_PATTERNS.get(form, f"{{:,.{0 if whole else decimals}f}}").format(value))
 
@@ -96,7 +97,7 @@ def shown_rows(table: Table, most: int | None = None) -> list[tuple[str, ...]]:
         sizes = [abs(v) for v in values if v and is_known(v)] if form == "number" else []
         # Two figures of the typical value, within reason.
         decimals = min(max(1 - math.floor(math.log10(median_low(sizes or [1]))), 3), 6)
-        columns.append([show(value, form, decimals) for value in values])
+        columns.append([table.unknown if v is None else show(v, form, decimals) for v in values])
     return list(zip(*columns, strict=True))
 
 
@@ -107,15 +108,37 @@ def signed(text: str) -> str:
     return text.replace("-", MINUS)
 
 
+def to_error(figure: pl.Expr, error: pl.Expr) -> pl.Expr:
+    """Rounded to the power of ten nearest its sampling error, where that is known."""
+    step = 10.0 ** error.log10().round()
+    return ((figure / step).round() * step).fill_nan(None).fill_null(figure)
+
+
+def as_printed(thousands: float) -> float:
+    """What `money` shows, in whole currency. Words that compare amounts compare these."""
+    return round(float(f"{thousands * 1000:.3g}"))
+
+
 def money(thousands: float, currency: str = "USD") -> str:
-    """An amount for a sentence, to three figures: 78,724,946 reads as $78.7 billion."""
-    whole = float(f"{abs(thousands) * 1000:.3g}")
-    lead = (MINUS if thousands < 0 and whole >= 0.5 else "") + currency_mark(currency)
-    for scale, word in _SCALES:
-        if whole >= scale:
-            scaled = whole / scale
-            return f"{lead}{scaled:,.{(scaled < 100) + (scaled < 10)}f}{word}"
-    return f"{lead}{whole:,.0f}"
+    """An amount for a sentence, to three figures at most: 78,724,946 reads as $78.7 billion."""
+    whole = as_printed(thousands)
+    scale, word = next(((s, w) for s, w in _SCALES if abs(whole) >= s), (1, ""))
+    return f"{MINUS * (whole < 0)}{currency_mark(currency)}{abs(whole) / scale:,g}{word}"
+
+
+def percent(share: float) -> str:
+    """A simulated share, to two figures."""
+    return signed(f"{share:,.0%}" if abs(share) >= 0.0995 else f"{share:.1%}")
+
+
+def chance(probability: float) -> str:
+    """In whole points, and on the right side of even odds."""
+    points = round(100 * probability)
+    if points in (0, 100):
+        return "over 99%" if points else "under 1%"
+    if points == 50 and probability != 0.5:
+        return f"just {'over' if probability > 0.5 else 'under'} 50%"
+    return f"{points}%"
 
 
 def currency_mark(currency: str) -> str:
@@ -152,7 +175,7 @@ def printable(text: str) -> str:
 
 
 def tone(verdict: str) -> str:
-    return TONES.get(verdict.split(" at ")[0], "unknown")
+    return TONES.get(verdict, "unknown")
 
 
 def column_formats(table: Table) -> list[Format]:
@@ -160,12 +183,12 @@ def column_formats(table: Table) -> list[Format]:
     return [
         table.formats.get(name, "count" if kind.is_integer() else "number")
         if kind.is_numeric()
-        else "verdict"
-        if table.formats.get(name) == "verdict"
+        else table.formats[name]
+        if table.formats.get(name) in ("verdict", "figure")
         else "text"
         for name, kind in table.frame.schema.items()
     ]
 
 
 def alignments(table: Table) -> list[str]:
-    return ["left" if form in ("text", "verdict") else "right" for form in column_formats(table)]
+    return ["left" if form in WORDS else "right" for form in column_formats(table)]

@@ -60,6 +60,11 @@ def exhibit(
     return Table(title, source, picked, formats, note, total)
 
 
+def known(table: Table) -> Table:
+    """Without the columns of which nothing is known."""
+    return replace(table, frame=pl.DataFrame([each for each in table.frame if each.count()]))
+
+
 def series(
     label: str, frame: pl.DataFrame, x: str, y: str, kind: SeriesKind = "line", y_high: str = ""
 ) -> Series:

@@ -12,14 +12,13 @@ def write_report(
 ) -> None:
     """Writes brief.html, report.html and results.xlsx. The same inputs give the same bytes."""
     # Imported here so that the terminal summary does not wait for Jinja and XlsxWriter.
-    from rrvar.report.brief.paper import brief
+    from rrvar.report.brief import brief
     from rrvar.report.document import outline
-    from rrvar.report.listings import listings
     from rrvar.report.page import page
-    from rrvar.report.workbook import write_workbook
+    from rrvar.report.workbook import workbook
 
     document = outline(tables, manifest)
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "brief.html").write_bytes(brief(document.headline, tables, manifest).encode())
-    (folder / "report.html").write_bytes(page(document, tables, manifest).encode())
-    write_workbook(folder / "results.xlsx", document, listings(tables, document.headline))
+    (folder / "brief.html").write_bytes(brief(document).encode())
+    (folder / "report.html").write_bytes(page(document, tables).encode())
+    (folder / "results.xlsx").write_bytes(workbook(document, tables))

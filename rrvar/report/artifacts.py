@@ -8,9 +8,9 @@ from rrvar.exhibits.blocks import Table
 from rrvar.exhibits.formats import alignments, printable, shown_rows
 from rrvar.exhibits.stored import rows
 from rrvar.report import charts
-from rrvar.report.checks import by_check, data_statement
-from rrvar.report.headline import SURVIVORS, headline, statements
-from rrvar.report.sections import overview, validation
+from rrvar.report.headline import headline
+from rrvar.report.sections import capital, quality, summary, validation
+from rrvar.report.terminal import statements
 from rrvar.tables.schema import Tables
 
 #: Marks that Markdown or HTML could act on, or that would make a bare address a link.
@@ -22,28 +22,27 @@ _STRETCH = re.compile(rf"(?<!\S)\S*(?:{_ACTIVE})(?:.*(?:{_ACTIVE}))?\S*", re.IGN
 def headline_markdown(tables: Tables) -> str:
     lead = headline(tables)
     parts = [f"# Reserve risk: {_text(lead.name)}", lead.basis]
-    parts += [f"**{topic}.** {_text(text)}" for topic, text in statements(lead).items()]
-    parts += [f"> **Warning.** {_text(text)}" for text in lead.warnings]
-    parts += map(_table, [overview.by_line(tables, lead), *overview.by_model(tables, lead)])
-    return "\n\n".join(parts) + "\n"
+    parts += [f"**{topic}.** {_text(text)}" for topic, text in statements(lead)]
+    return "\n\n".join([*parts, _table(summary.by_line(lead))]) + "\n"
 
 
 def findings_markdown(tables: Tables) -> str:
     """Needs only the quality stage's tables, so it serves a run that failed there."""
     findings = rows(tables, "findings")
-    parts = ["# Data quality", _text(data_statement(tables))]
-    parts += [_table(by_check(findings))] if findings.height else []
-    return "\n\n".join(parts) + "\n"
+    found = _table(quality.by_check(findings)) if findings.height else "There are no findings."
+    return f"# Data quality\n\n{found}\n"
 
 
 def verdict_markdown(tables: Tables) -> str:
     verdicts = map(_table, validation.verdicts(tables))
-    return "\n\n".join(["# Validation", *verdicts, SURVIVORS]) + "\n"
+    return "\n\n".join(["# Validation", *verdicts, validation.SURVIVORS]) + "\n"
 
 
-def capital_chart_png(tables: Tables) -> bytes:
+def capital_chart_png(tables: Tables) -> bytes | None:
     lead = headline(tables)
-    return charts.png(overview.capital_curve(tables, lead))
+    if lead.is_older or lead.total["reserve"] is None:
+        return None
+    return charts.png(capital.capital_curve(tables, lead))
 
 
 def _text(text: str) -> str:

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-HALF, FULL, PNG = (460, 204), (944, 204), (560, 220)  # a chart's width, and its plot's height
+#: A chart's width, and its plot's height. A phone shows the first two at nearly full size.
+SMALL, HALF, FULL, PNG = (390, 90), (400, 190), (944, 204), (560, 220)
 #: Room for one character of a label, and for one line of them. The key's type is larger.
 CHARACTER, LINE, KEY_CHARACTER, KEY_LINE = 6.6, 14, 7.2, 18
 #: A line with more points than this is drawn without markers, and a cloud with small dots.

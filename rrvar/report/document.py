@@ -1,39 +1,79 @@
-"""The report's outline, which the page and the workbook both follow."""
+"""The outline that the brief, the report and the workbook all follow."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from rrvar.exhibits.blocks import Block, Exhibit, Fold, Section
 from rrvar.exhibits.stored import model_names
-from rrvar.models import folder_of, load_model, part_of
+from rrvar.models import folder_of, part_of
 from rrvar.report.headline import Headline, headline
 from rrvar.report.sections import (
-    adequacy,
     calibration,
     capital,
+    cautions,
+    changes,
     comparison,
-    overview,
-    own_record,
+    models,
+    peers,
     provenance,
     quality,
+    record,
+    reserve,
+    summary,
     validation,
+    workings,
 )
 from rrvar.tables.schema import Tables
 
-#: The headline model and the one beside it.
-OPEN_MODELS = 2
-#: In an assessment these follow the company's own chapters, folded, and so do the models.
-BACKGROUND = ("calibration", "validation", "provenance")
+Writer = Callable[[Tables, Headline], Section]
+
+
+def _explorer(tables: Tables, lead: Headline) -> Section:
+    """It is drawn in the browser."""
+    return Section("Any company, line by line" if lead.others.height else "Line by line", [])
+
+
+#: The reader's questions in order, by anchor. A chapter with nothing to say is left out.
+QUESTIONS: dict[str, Writer] = {
+    "summary": summary.section,
+    "adequacy": reserve.section,
+    "capital": capital.section,
+    "peers": peers.section,
+    "changes": changes.section,
+    "comparison": comparison.section,
+    "record": record.section,
+    "cautions": cautions.section,
+    "workings": workings.section,
+    "quality": quality.section,
+    "models": models.section,
+    "companies": _explorer,
+}
+#: These follow, folded, and then each model's own chapter.
+BACKGROUND: dict[str, Writer] = {
+    "calibration": calibration.section,
+    "validation": validation.section,
+    "provenance": provenance.section,
+}
+#: These models' chapters are about their fit, and so are in the calibration's report alone.
+FITTED = ("conditional", "indicated", "conway")
 
 
 @dataclass(frozen=True)
 class Chapter:
     anchor: str
-    section: Section
     number: int
-    of_model: bool = False
-    folded: bool = False
+    title: str
+    blocks: Sequence[Block]  # numbered: the brief's, and then the detail
+    section: Section
+
+    @property
+    def folded(self) -> bool:
+        return self.anchor not in QUESTIONS
+
+    @property
+    def of_model(self) -> bool:
+        return self.folded and self.anchor not in BACKGROUND
 
 
 @dataclass(frozen=True)
@@ -44,41 +84,19 @@ class Document:
 
 def outline(tables: Tables, manifest: Mapping[str, Any]) -> Document:
     lead = headline(tables, manifest)
-    alone = lead.books["company"].n_unique() == 1
-    parts = [("summary", overview.section(tables, lead))]
-    if "comparison" in tables:
-        parts.append(("comparison", comparison.section(tables)))
-    parts += [
-        ("adequacy", adequacy.section(tables, lead)),
-        (
-            "companies",
-            Section("Line by line" if alone else "Companies", []),
-        ),  # drawn in the browser
-        ("capital", capital.section(tables, lead)),
-        ("own-record", own_record.section(tables, lead)),
-        ("calibration", calibration.section(tables, lead)),
-        ("validation", validation.section(tables, lead)),
-        ("quality", quality.section(tables)),
-        ("provenance", provenance.section(tables, manifest)),
-    ]
-    families = list(dict.fromkeys(map(folder_of, model_names(tables))))
-    models = [(f, own.section(tables)) for f in families if (own := part_of(f, "section"))]
-    kept = [(a, s) for a, s in [*parts, *models] if s.blocks or a == "companies"]
-    folded = families[OPEN_MODELS:]
-    if lead.assessment:
-        # The estimate from the claims, year by year, is about the company.
-        claims = {folder_of(name) for name in model_names(tables) if load_model(name).claims_only}
-        families = [family for family in families if family not in claims]
-        folded = [*BACKGROUND, *families]
-        kept.sort(key=lambda part: part[0] in folded)
+    parts = {anchor: write(tables, lead) for anchor, write in (QUESTIONS | BACKGROUND).items()}
+    for family in dict.fromkeys(map(folder_of, model_names(tables))):
+        if not (lead.assessment and family in FITTED) and (own := part_of(family, "section")):
+            parts[family] = own.section(tables)
+    kept = {a: s for a, s in parts.items() if s.brief or s.blocks or a == "companies"}
     chapters = [
-        Chapter(anchor, section, number, anchor in families, anchor in folded)
-        for number, (anchor, section) in enumerate(kept, start=1)
+        Chapter(anchor, number, section.title, _numbered(section, number), section)
+        for number, (anchor, section) in enumerate(kept.items(), start=1)
     ]
-    return Document(lead, [replace(c, section=_numbered(c)) for c in chapters])
+    return Document(lead, chapters)
 
 
-def _numbered(chapter: Chapter) -> Section:
+def _numbered(section: Section, chapter: int) -> list[Block]:
     """Each exhibit's title with its number in front, the same in the page and the workbook."""
     count = 0
 
@@ -89,9 +107,9 @@ def _numbered(chapter: Chapter) -> Section:
         if not isinstance(block, Exhibit):
             return block
         count += 1
-        return replace(block, title=f"{chapter.number}.{count} {block.title}")
+        return replace(block, title=f"{chapter}.{count} {block.title}")
 
-    return replace(chapter.section, blocks=[number(block) for block in chapter.section.blocks])
+    return [number(block) for block in (*section.brief, *section.blocks)]
 
 
 def unfolded(blocks: Sequence[Block]) -> Iterator[Block]:

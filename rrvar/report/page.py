@@ -2,21 +2,19 @@
 
 import base64
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from importlib.resources import files
 from itertools import groupby
-from typing import Any
 
 import jinja2
 
 from rrvar.exhibits import formats
-from rrvar.exhibits.blocks import Block, Chart, Heatmap, Table
+from rrvar.exhibits.blocks import Block, Chart, Heatmap, Ranges, Table
 from rrvar.report import charts
 from rrvar.report.document import Document
-from rrvar.report.headline import statements
 from rrvar.report.payload import payload
-from rrvar.report.sections.overview import tiles
+from rrvar.report.sections.summary import tiles
 from rrvar.tables.schema import Tables
 
 #: Longer tables are cut in the page, which says so. The workbook has every row.
@@ -41,7 +39,7 @@ SCRIPTS = (
 )
 
 
-def page(document: Document, tables: Tables, manifest: Mapping[str, Any]) -> str:
+def page(document: Document, tables: Tables) -> str:
     script = "(() => {\n'use strict';\n" + "\n".join(map(asset, SCRIPTS)) + "})();"
     return (
         templates()
@@ -49,9 +47,7 @@ def page(document: Document, tables: Tables, manifest: Mapping[str, Any]) -> str
         .render(
             document=document,
             lead=document.headline,
-            statements=statements(document.headline),
             tiles=tiles(document.headline),
-            manifest=manifest,
             most_rows=MOST_ROWS,
             unknown=formats.UNKNOWN,
             style="\n".join(map(asset, STYLES)),
@@ -77,7 +73,8 @@ def templates() -> jinja2.Environment:
         "shown_rows": formats.shown_rows,
         "column_formats": formats.column_formats,
         "in_rows": _in_rows,
-        "picture": lambda chart, wide: charts.svg(chart, charts.FULL if wide else charts.HALF),
+        "picture": lambda chart: charts.svg(chart, charts.FULL if chart.wide else charts.HALF),
+        "placed": _placed,
         "shaded": _shaded,
         "tone": formats.tone,
     }
@@ -118,6 +115,22 @@ def _shaded(heatmap: Heatmap) -> Iterator[tuple[str, list[tuple[str, str]]]]:
 
     for name, row in zip(heatmap.rows, heatmap.values, strict=True):
         yield name, list(map(cell, row))
+
+
+def _placed(ranges: Ranges) -> list[tuple[str, str, float, float]]:
+    """The mark and then each span: its label, its amounts, and its ends as percentages."""
+    spans = {ranges.mark[0]: (ranges.mark[1], ranges.mark[1]), **ranges.spans}
+    ends = [end for span in spans.values() for end in span]
+    least, length = min(ends), max(ends) - min(ends) or 1
+    return [
+        (
+            label,
+            " to ".join(dict.fromkeys(formats.money(end, ranges.currency) for end in (low, high))),
+            round(100 * (low - least) / length, 1),
+            round(100 * (high - least) / length, 1),
+        )
+        for label, (low, high) in spans.items()
+    ]
 
 
 def _is_long(table: Table) -> bool:

@@ -14,13 +14,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from rrvar.answer.cautions import NOTE
 from rrvar.exhibits.formats import LINE_NAMES, TONES, currency_mark
-from rrvar.exhibits.stored import OnDisk, breakdowns, of_models, rows, valuation_of
+from rrvar.exhibits.stored import OnDisk, breakdowns, model_names, of_models, rows
 from rrvar.hindsight.cases import MAIN_HORIZONS, size_band
-from rrvar.report.cautions import scores_of
-from rrvar.report.headline import ALL, Headline, largest_company
+from rrvar.report.headline import Headline
+from rrvar.report.sections.models import scores_of
 from rrvar.stats.measures import PROBABILITIES
-from rrvar.tables.schema import BOOK, INDUSTRY, Tables
+from rrvar.tables.schema import ALL, BOOK, INDUSTRY, Tables
 from rrvar.triangles.panel import CALENDAR_YEAR
 
 #: Shares are kept to this many binary places, which is finer than they are ever shown.
@@ -32,6 +33,16 @@ CASE_SHARES = ("outcome", "q05", "q95", "q995")
 KNEE = 0.01
 STEP = 0.004
 
+ANSWERED = [
+    "basis",
+    "reserve",
+    "estimate",
+    "expected_deficiency",
+    "probability_short",
+    "one_year_capital",
+    "run_off_capital",
+    "assets_needed",
+]
 CURVE_KEY = ["model", "company", "line", "horizon"]
 
 
@@ -77,15 +88,15 @@ def payload(tables: Tables, lead: Headline) -> Payload:
     packer = Packer()
     frames = chain(_books(tables, lead), _forecasts(tables), _record(tables, lead))
     layout = {
-        "asOf": lead.as_of,
+        "asOf": lead.valuation["as_of"],
         "when": lead.when,
-        "currencyMark": currency_mark(lead.currency),
-        "exchangeRate": valuation_of(tables)["exchange_rate"],
+        "currencyMark": currency_mark(lead.valuation["currency"]),
+        "exchangeRate": lead.valuation["exchange_rate"],
         "subject": lead.company,
-        "assessment": lead.assessment,
         "company": _first_shown(lead),
-        "model": lead.model,
+        "model": _first_model(tables, lead),
         "level": lead.level,
+        "measure": lead.measure,
         "industry": INDUSTRY,
         "lineNames": LINE_NAMES,
         "tones": TONES,
@@ -124,10 +135,13 @@ def _curves(tables: Tables, packer: Packer) -> dict[str, Any] | None:
 
 def _first_shown(lead: Headline) -> str:
     """The summary already covers the industry, so the view then opens on the largest company."""
-    companies = lead.books.filter(pl.col("company") != INDUSTRY)
-    if lead.company != INDUSTRY or companies.is_empty():
+    if lead.company != INDUSTRY or lead.others.is_empty():
         return lead.company
-    return largest_company(companies)
+    return lead.others["company"][0]
+
+
+def _first_model(tables: Tables, lead: Headline) -> str:
+    return lead.lines["model"][0] or model_names(tables)[0]
 
 
 def _cut(
@@ -144,15 +158,17 @@ def _cut(
 
 
 def _books(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]]:
-    companies = lead.books.group_by("company", maintain_order=True).agg(
-        pl.col("reserve").sum(), name=pl.col("company_name").first()
+    yield (
+        "companies",
+        lead.answer.filter(line=ALL).select("company", "reserve", name="company_name"),
     )
-    yield "companies", companies
-    dollars = lead.books["reserve"].fill_null(0) * valuation_of(tables)["exchange_rate"]
+    dollars = lead.answer["reserve"].fill_null(0) * lead.valuation["exchange_rate"]
     bands = pl.Series([size_band(reserve) for reserve in dollars])
-    yield "books", lead.books.select(*BOOK, "reserve", "booked", size_band=bands)
+    yield "answer", lead.answer.select(*BOOK, *ANSWERED, size_band=bands)
     yield "models", tables["models"].select("model", "measures", "horizons")
-    yield "cautions", lead.cautions
+    if not lead.is_older:
+        cautions = rows(tables, "cautions").filter(pl.col("severity") != NOTE)
+        yield "cautions", cautions.select(*BOOK, "severity", "message")
     found = _of_books(rows(tables, "findings"), lead)
     yield "findings", _cut(found, [*BOOK, "accident_year", "age", "severity", "action", "message"])
 
@@ -169,22 +185,34 @@ def _forecasts(tables: Tables) -> Iterator[tuple[str, pl.DataFrame]]:
         "deficiency", [*CURVE_KEY, "deficiency"], shares=["probability", "probability_within"]
     )
     yield cut("epd", ["model", *BOOK, "epd_ratio"])
-    yield "adequacy", rows(tables, "adequacy")
-    yield cut("unpaid_quantiles", [*BOOK, "final_cost"])
+    yield "unpaid_quantiles", _cut(_unpaid(tables), [*BOOK, "unpaid"])
     yield cut("refusals", ["model", *BOOK, "reason"])
-    yield cut("notes", ["model", *BOOK, "note"])
+    notes = rows(tables, "notes")
+    if notes.height:  # format 1 did not store the flag
+        grave = (pl.col("implausible") != "") if "implausible" in notes else pl.lit(False)
+        yield "notes", notes.select("model", *BOOK, "note", grave=grave.fill_null(False))
     for name in breakdowns(tables):
         yield cut(name, [*BOOK, "driver", "value", "typical", "effect"])
-    capital = rows(tables, "capital")
+    capital = of_models(tables, "capital")
     amounts = ["allocated", "discounted_reserve", "discounted_allocated", "risk_margin"]
     yield "capital", _cut(capital, CURVE_KEY, amounts)
     exact = ["model", "company", "horizon", "reserve", "standalone", "lines_left_out"]
-    totals = rows(tables, "capital", line=ALL)
+    totals = capital.filter(line=ALL) if capital.height else capital
     yield "totals", _cut(totals, exact, ["diversification"], ["margin_confidence"])
 
 
+def _unpaid(tables: Tables) -> pl.DataFrame:
+    """Without paid losses, `unpaid` rests on the same assumed payments as the reserve does."""
+    if (curves := rows(tables, "unpaid_quantiles")).is_empty() or "answer" not in tables:
+        return pl.DataFrame()
+    paid = tables["adequacy"].join(tables["answer"], on=BOOK, suffix="_held")
+    paid = paid.select(*BOOK, paid=pl.col("final_cost_at_level") - pl.col("assets_needed_held"))
+    curves = curves.join(paid, on=BOOK, maintain_order="left")
+    return curves.with_columns(unpaid=pl.col("final_cost") - pl.col("paid"))
+
+
 def _record(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]]:
-    yield "development", past_development(_of_books(tables["cells"], lead), lead.as_of)
+    yield "development", past_development(_of_books(tables["cells"], lead), lead.valuation["as_of"])
     if "own_record" in tables:
         yield "own_record", _past_cases(tables["own_record"], "basis", "seen")
     scores, cases = scores_of(tables), _shown_cases(tables, "hindsight_cases")
@@ -192,11 +220,13 @@ def _record(tables: Tables, lead: Headline) -> Iterator[tuple[str, pl.DataFrame]
         return
     yield (
         "hindsight_scores",
-        scores.filter(horizon=1).select("model", "slice_kind", "slice", "verdict"),
+        scores.select("model", "horizon", "slice_kind", "slice", "verdict"),
     )
     latest = cases.filter(horizon=1, valuation=cases.filter(horizon=1)["valuation"].max())
-    yield "peers", _cut(latest, ["model", *BOOK, "valuation", "reserve"], shares=["q995"])
-    if "own_record" not in tables:
+    latest = latest.join(lead.answer, on=BOOK, how="anti") if lead.assessment else latest
+    whose = ["line"] if lead.assessment else BOOK  # an assessment names no other company
+    yield "peers", _cut(latest, ["model", *whose, "valuation", "reserve"], shares=["q995"])
+    if not lead.assessment:
         wider = _shown_cases(tables, "hindsight_wider_cases")
         cases = pl.concat([cases, wider], how="diagonal") if wider.height else cases
         yield "hindsight_cases", _past_cases(_of_books(cases, lead))
@@ -216,7 +246,7 @@ def _past_cases(cases: pl.DataFrame, *more: str) -> pl.DataFrame:
 
 def _of_books(frame: pl.DataFrame, lead: Headline) -> pl.DataFrame:
     return (
-        frame.join(lead.books, on=BOOK, how="semi", maintain_order="left")
+        frame.join(lead.answer, on=BOOK, how="semi", maintain_order="left")
         if frame.height
         else frame
     )

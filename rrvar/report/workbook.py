@@ -1,12 +1,11 @@
-"""results.xlsx: the report's exhibits, one to a sheet, as numbers and Excel charts."""
+"""results.xlsx: the report's chapters as sheets of numbers, and then every book's figures."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from io import BytesIO
 from math import ceil
-from pathlib import Path
 from textwrap import wrap
 from typing import Any
 
@@ -14,45 +13,49 @@ import polars as pl
 import xlsxwriter
 
 from rrvar.exhibits.blocks import (
+    Block,
     Chart,
-    Exhibit,
     Fold,
     Format,
     Heading,
     Heatmap,
-    Section,
-    Series,
     Table,
     Text,
 )
-from rrvar.exhibits.formats import column_formats, is_known, printable
-from rrvar.report.charts import COLOURS
+from rrvar.exhibits.formats import WORDS, column_formats, is_known, printable
 from rrvar.report.document import Document, unfolded
-from rrvar.report.headline import Headline, statements
+from rrvar.report.headline import Headline
+from rrvar.report.listings import listings
+from rrvar.report.sections.summary import tiles
+from rrvar.tables.schema import Tables
 
-HEADER_ROW = 3
 EXCEL_ROWS = 1_048_576
 SHEET_NAME_LENGTH = 31
-#: Widths in characters: of a column by default, of one of numbers, and of text before it wraps.
-DEFAULT_WIDTH, NUMBER_WIDTH, TEXT_WIDTH = 8.43, 13, 66
+#: Widths in characters: of a column of numbers, and of text before it wraps.
+NUMBER_WIDTH, TEXT_WIDTH = 13, 48
 #: A fixed date, so that the same tables give the same bytes.
 CREATED = datetime(2000, 1, 1)
+LINKS = {"The brief": "brief.html", "The full report": "report.html"}
 
 INK = "#16324F"
 HEADER: dict[str, Any] = {"bold": True, "font_color": "white", "bg_color": INK, "text_wrap": True}
 STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 14, "font_color": INK},
-    "heading": {"bold": True, "font_color": INK, "valign": "top", "text_wrap": True},
-    "aside": {"font_color": "#5A6672"},
-    "note": {"font_color": "#5A6672", "text_wrap": True, "valign": "top"},
-    "prose": {"text_wrap": True, "valign": "top"},
-    "warning": {"text_wrap": True, "valign": "top", "bg_color": "#FDF3E1"},
+    "heading": {
+        "bold": True,
+        "font_color": INK,
+    },
+    "note": {"font_color": "#5A6672", "text_wrap": True},
+    "prose": {"text_wrap": True},
+    "warning": {"text_wrap": True, "bg_color": "#FDF3E1"},
     "link": {"font_color": "#1F5C99", "underline": 1},
     "header": HEADER | {"indent": 1, "align": "left"},
     "number header": HEADER | {"align": "right"},
     # The prefix keeps text such as "=1+1" as text even when the reader edits the cell.
     "text": {"quote_prefix": True, "text_wrap": True, "indent": 1, "align": "left"},
     "verdict": {"indent": 1, "align": "left"},
+    "figure": {"align": "right"},
+    "share": {"num_format": "0%"},
     "year": {"num_format": "0"},
     "count": {"num_format": "#,##0"},
     "amount": {"num_format": "#,##0"},
@@ -63,188 +66,193 @@ STYLES: dict[str, dict[str, Any]] = {
 
 #: Column widths, in characters: of a page at full size, and the most before type falls below 60%.
 PAGE_WIDTH, WIDEST = 125, 215
-#: Rows of a landscape page. The height of one line, and the most that Excel allows, in points.
-PAGE_ROWS, LINE_HEIGHT, TALLEST = 30, 15, 409
+#: The height of one line, and the most that Excel allows a row, in points.
+LINE_HEIGHT, TALLEST = 15, 409
 #: Excel allows a header 255 characters, codes included.
 LONGEST_NAME = 150
 
-#: A chart covers so many rows and columns, of 20 and 64 pixels.
-CHART_CELLS = 25, 13
 
+class Book:
+    """A workbook with the house styles."""
 
-def write_workbook(path: Path, document: Document, listings: Sequence[Table]) -> None:
-    """`listings` hold every book's figures, which the page shows one company at a time."""
-    lead = document.headline
-    sections = [
-        Section(c.section.title, listings) if c.anchor == "companies" else c.section
-        for c in document.chapters
-    ]
-    content = BytesIO()  # XlsxWriter would hide a full disk in an error of its own
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
-        book.set_properties({"title": "Reserve risk", "created": CREATED})
+    def __init__(self, file: Any, lead: Headline) -> None:
+        self.file, self.lead = file, lead
         top = {"valign": "top"}  # beside text that wraps
-        styles = {name: book.add_format(top | style) for name, style in STYLES.items()}
-        _summary(book.add_worksheet("Summary"), styles, lead)
-        contents = book.add_worksheet("Contents")
-        contents.hide_gridlines(2)
-        contents.set_column(0, 0, 120)
-        contents.set_column(1, 1, 45)
-        _header(contents, styles, 0, ["Exhibit or note", "Stored table"], ["text", "text"])
-        _set_page(contents, lead)
-        contents.repeat_rows(0)
-        row = 1
-        for section in sections:
-            _text(contents, row + 1, 0, section.title, styles["title"])
-            row += 2
-            for block in unfolded(section.blocks):
-                if isinstance(block, Text):
-                    _prose(contents, row, 0, block, styles)
-                elif isinstance(block, Heading | Fold):
-                    title = block.text if isinstance(block, Heading) else block.title
-                    _text(contents, row, 0, title, styles["heading"])
-                else:
-                    name = _exhibit(book, styles, block, lead)
-                    contents.write_url(row, 0, f"internal:'{name}'!A1")
-                    _text(contents, row, 0, block.title, styles["link"])
-                    _text(contents, row, 1, block.source, styles["aside"])
-                row += 1
-    path.write_bytes(content.getbuffer())
+        self.styles = {name: file.add_format(top | style) for name, style in STYLES.items()}
+        self.sheets: list[Sheet] = []
+        self.titles: dict[str, str] = {}  # by the sheet's name
+
+    def sheet(self, title: str, widths: Sequence[float]) -> "Sheet":
+        """A new sheet, which is named, set to print, and listed on the first."""
+        words = " ".join(re.findall(r"[\w&(][\w.,%&()-]*", title.replace("'", ""))) or "Line"
+        if len(words) > SHEET_NAME_LENGTH:  # lines' names tend to differ at the end
+            words = "…" + words[1 - SHEET_NAME_LENGTH :].split(" ", 1)[-1]
+        name, taken = words, {"history", *map(str.lower, self.titles)}  # Excel keeps the first
+        if name.lower() in taken:
+            name = f"{words[: SHEET_NAME_LENGTH - 6]} ({len(taken)})"
+        self.titles[name] = title
+        self.sheets.append(Sheet(self, self.file.add_worksheet(name), widths))
+        return self.sheets[-1]
 
 
-def _summary(sheet: Any, styles: dict[str, Any], lead: Headline) -> None:
-    sheet.hide_gridlines(2)
-    sheet.set_column(0, 0, 26)
-    sheet.set_column(1, 1, 120)
-    sheet.freeze_panes(2, 0)
-    _set_page(sheet, lead)
-    _text(sheet, 0, 0, f"Reserve risk: {lead.name}", styles["title"])
-    _text(sheet, 1, 0, lead.basis, styles["aside"])
-    said = [(topic, Text(text)) for topic, text in statements(lead).items()]
-    said += [("Warning", Text(text, warning=True)) for text in lead.warnings]
-    for row, (topic, text) in enumerate(said, start=HEADER_ROW):
-        _text(sheet, row, 0, topic, styles["heading"])
-        _prose(sheet, row, 1, text, styles)
+class Sheet:
+    """Written from the top down. `cells` is XlsxWriter's worksheet, and `row` the next row."""
+
+    def __init__(self, book: Book, cells: Any, widths: Sequence[float]) -> None:
+        self.cells, self.styles, self.row = cells, book.styles, 0
+        self.widths = [*widths, *[NUMBER_WIDTH] * ceil((PAGE_WIDTH - sum(widths)) / NUMBER_WIDTH)]
+        for place, width in enumerate(self.widths):
+            cells.set_column(place, place, width)
+        cells.hide_gridlines(2)
+        # An ampersand would start one of Excel's codes.
+        name = " ".join(printable(book.lead.name).replace("&", " and ").split())[:LONGEST_NAME]
+        cells.set_header(f"&L&9 {name}&R&9 &A")
+        cells.set_footer(f"&L&9 {book.lead.basis}&R&9 Page &P of &N")
+        cells.set_landscape()
+        cells.set_margins(left=0.5, right=0.5, top=0.75, bottom=0.75)
+        cells.fit_to_pages(ceil(sum(self.widths) / WIDEST), 0)
+        if sum(self.widths) > WIDEST:
+            cells.repeat_columns(0)
+
+    def text(self, column: int, text: str, style: str) -> None:
+        """Always as text: never a formula, a link or markup."""
+        if text.startswith("<r>") and text.endswith("</r>"):
+            # XlsxWriter would take this for rich-text XML of its own. In pieces it is escaped.
+            pieces = text[0], text[1], text[2:]
+            self.cells.write_rich_string(self.row, column, *pieces, self.styles[style])
+        elif text:
+            self.cells.write_string(self.row, column, text, self.styles[style])
+
+    def line(self, text: str, style: str) -> None:
+        """Prose wraps across the columns that fill a page."""
+        if "text_wrap" in STYLES[style]:
+            ends = range(2, len(self.widths) + 1)
+            end = next((n for n in ends if sum(self.widths[:n]) >= PAGE_WIDTH), 2)
+            self.cells.merge_range(self.row, 0, self.row, end - 1, "", self.styles[style])
+            self._make_room([(text, sum(self.widths[:end]))])
+        self.text(0, text, style)
+        self.row += 1
+
+    def link(self, text: str, address: str) -> None:
+        self.cells.write_url(self.row, 0, address)
+        self.line(text, "link")
+
+    def table(self, table: Table) -> None:
+        """Its heading and rows. Unknown values are left blank."""
+        forms = column_formats(table)
+        for place, (name, form) in enumerate(zip(table.frame.columns, forms, strict=True)):
+            self.text(place, name, "header" if form in WORDS else "number header")
+        self._make_room(zip(table.frame.columns, self.widths, strict=False))
+        for values in table.frame.head(EXCEL_ROWS - self.row - 1).iter_rows():
+            self.row += 1
+            long = []
+            for place, (value, form) in enumerate(zip(values, forms, strict=True)):
+                if isinstance(value, bool):
+                    self.cells.write_boolean(self.row, place, value)
+                elif isinstance(value, int | float):
+                    if is_known(value):
+                        self.cells.write_number(self.row, place, value, self.styles[form])
+                elif value is not None:
+                    self.text(place, str(value), form)
+                    if len(str(value)) > self.widths[place] - 3:
+                        long.append((str(value), self.widths[place] - 2))
+            self._make_room(long)
+        self.row += 1
+
+    def blocks(self, blocks: Iterable[Block]) -> None:
+        for block in blocks:
+            if isinstance(block, Text):
+                self.line(block.text, "warning" if block.warning else "prose")
+            elif isinstance(block, Heading):
+                self.row += bool(self.row)
+                self.line(block.text, "title")
+            elif isinstance(block, Table):
+                self.row += 1
+                self.line(block.title, "heading")
+                self.table(block)
+                self.line(f"{block.note} Table: {block.source}.".strip(), "note")
+
+    def _make_room(self, cells: Iterable[tuple[str, float]]) -> None:
+        """For texts that wrap, each with its width. Not every spreadsheet fits a row by itself."""
+        lines = max((len(wrap(text, max(int(width) - 1, 1))) for text, width in cells), default=1)
+        if lines > 1:
+            self.cells.set_row(self.row, min(LINE_HEIGHT * lines, TALLEST))
 
 
-def _exhibit(book: Any, styles: dict[str, Any], block: Exhibit, lead: Headline) -> str:
-    """Writes an exhibit to a new sheet, and returns the sheet's name."""
-    name = " ".join(re.findall(r"[\w.,%()-]+", block.title.replace("'", "")))
-    if len(name) > SHEET_NAME_LENGTH:
-        name = name[: SHEET_NAME_LENGTH + 1].rsplit(" ", 1)[0]
-    sheet = book.add_worksheet(name.strip(" ,("))
-    if isinstance(block, Chart):
-        table = chart_table(block)
-        _draw_chart(book, sheet, block, table.frame, HEADER_ROW)
-    else:
-        table = _heatmap_table(block) if isinstance(block, Heatmap) else block
-    frame = table.frame.head(EXCEL_ROWS - HEADER_ROW - 1)
-    note = block.note
-    if frame.height < table.frame.height:
-        note += f" Excel holds only the first {frame.height:,} of {table.frame.height:,} rows."
-    forms = column_formats(table)
-    _header(sheet, styles, HEADER_ROW, frame.columns, forms)
-    widths = [
-        _column(sheet, place, column, styles[form])
-        for place, (column, form) in enumerate(zip(frame, forms, strict=True))
-    ]
-    _make_room(sheet, HEADER_ROW, zip(frame.columns, widths, strict=True))
-    wrapped = [
-        name for name, width in zip(frame.columns, widths, strict=True) if width == TEXT_WIDTH
-    ]
-    for row, texts in enumerate(frame.select(wrapped).iter_rows(), start=HEADER_ROW + 1):
-        _make_room(sheet, row, [(str(text or ""), TEXT_WIDTH - 2) for text in texts])
-    if isinstance(block, Table) and frame.height > 20:
-        sheet.autofilter(HEADER_ROW, 0, HEADER_ROW + frame.height, frame.width - 1)
-    _text(sheet, 0, 0, block.title, styles["title"])
-    columns, width = _spanned(widths, DEFAULT_WIDTH)
-    for row, text in enumerate([f"{lead.basis} Table: {block.source}.", note], start=1):
-        sheet.merge_range(row, 0, row, columns[-1], "", styles["note"])
-        _make_room(sheet, row, [(text, width)])
-        _text(sheet, row, 0, text, styles["note"])
-    if isinstance(block, Chart) and frame.height:
-        # The chart prints, and not its numbers, which can run to thousands of rows.
-        top, left = HEADER_ROW + 1, frame.width + 1
-        sheet.print_area(top, left, top + CHART_CELLS[0], left + CHART_CELLS[1])
-        _set_page(sheet, lead)
-    else:
-        sheet.repeat_rows(HEADER_ROW)
-        _set_page(sheet, lead, widths, frame.height)
-    return sheet.name
+def _chapters(book: Book, document: Document, tables: Tables) -> None:
+    """Chapters that name the same sheet share it. A fold can have one of its own."""
+    lead = document.headline
+    leading = pl.DataFrame(list(map(tuple, tiles(lead))), ["Figure", "Amount", " "], orient="row")
+    sheets: dict[Any, list[Block]] = {
+        "Summary": [
+            Heading(f"Reserve risk: {lead.name}"),
+            Text(lead.basis),
+            *(Text(text, warning=True) for text in lead.grave),
+            Table("The answer", "answer", leading, {"Amount": "figure"}),
+        ]
+    }
+    for chapter in (chapter for chapter in document.chapters if chapter.blocks):
+        apart = [block for block in chapter.blocks if isinstance(block, Fold) and block.own_sheet]
+        blocks = [block for block in chapter.blocks if not any(block is each for each in apart)]
+        heading = [Heading(f"{chapter.number} {chapter.title}")] * (chapter.anchor != "summary")
+        sheets.setdefault(chapter.section.sheet, []).extend([*heading, *blocks])
+        sheets |= {(chapter.anchor, fold.title): [fold] for fold in apart}
+    for key, blocks in sheets.items():
+        flat = list(map(_flat, unfolded(blocks)))
+        shown = [block for block in flat if isinstance(block, Table)]
+        book.sheet(key if isinstance(key, str) else key[1], _widths(shown)).blocks(flat)
 
 
-def _header(
-    sheet: Any, styles: dict[str, Any], row: int, names: Sequence[str], forms: Sequence[str]
-) -> None:
-    for place, (name, form) in enumerate(zip(names, forms, strict=True)):
-        style = "header" if form in ("text", "verdict") else "number header"
-        _text(sheet, row, place, name, styles[style])
-    sheet.freeze_panes(row + 1, 0)
+def _listings(book: Book, document: Document, tables: Tables) -> None:
+    """One table to a sheet, with its header frozen on row 4."""
+    for table in listings(tables, document.headline):
+        sheet = book.sheet(table.title, _widths([table]))
+        sheet.line(table.title, "title")
+        sheet.line(f"{book.lead.basis} Table: {table.source}.", "note")
+        sheet.line(table.note, "note")
+        sheet.cells.freeze_panes(sheet.row + 1, 0)
+        sheet.cells.repeat_rows(sheet.row)
+        sheet.cells.autofilter(sheet.row, 0, sheet.row + table.frame.height, table.frame.width - 1)
+        sheet.table(table)
 
 
-def _column(sheet: Any, place: int, column: pl.Series, style: Any) -> int:
-    """Returns its width. Unknown values are left blank."""
-    values = enumerate(column.to_list(), start=HEADER_ROW + 1)
-    width = max([NUMBER_WIDTH, *(len(word) + 2 for word in column.name.split())])
-    if column.dtype.is_numeric():
-        for row, value in values:
-            if is_known(value):
-                sheet.write_number(row, place, value, style)
-    else:
-        for row, value in values:
-            if isinstance(value, bool):
-                sheet.write_boolean(row, place, value)
-            elif value is not None:
-                _text(sheet, row, place, str(value), style)
-                width = max(width, len(str(value)) + 4)
-    width = min(width, TEXT_WIDTH)
-    sheet.set_column(place, place, width)
-    return width
+#: Each adds its sheets, in this order.
+WRITERS = (_chapters, _listings)
 
 
-def _prose(sheet: Any, row: int, column: int, text: Text, styles: dict[str, Any]) -> None:
-    _text(sheet, row, column, text.text, styles["warning" if text.warning else "prose"])
-    sheet.set_row(row, 15 * (len(text.text) // 125 + 1) + 4)
+def workbook(document: Document, tables: Tables) -> bytes:
+    content = BytesIO()  # writing the file itself, XlsxWriter would hide a full disk
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as file:
+        file.set_properties({"title": "Reserve risk", "created": CREATED})
+        book = Book(file, document.headline)
+        for write in WRITERS:
+            write(book, document, tables)
+        first = book.sheets[0]
+        first.blocks([Heading("Contents")])
+        for sheet in book.sheets[1:]:
+            first.link(book.titles[sheet.cells.name], f"internal:'{sheet.cells.name}'!A1")
+        for text, name in LINKS.items():
+            first.link(f"{text}, if it is in the same folder", f"external:{name}")
+    return content.getvalue()
 
 
-def _text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
-    """Always as text: never a formula, a link or markup."""
-    if text.startswith("<r>") and text.endswith("</r>"):
-        # XlsxWriter would take this for rich-text XML of its own. In pieces it is escaped.
-        sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
-    elif text:
-        sheet.write_string(row, column, text, style)
+def _widths(tables: Sequence[Table]) -> list[float]:
+    widths: dict[int, float] = {}
+    for table in tables:
+        for place, column in enumerate(table.frame):
+            words = [len(word) + 2 for word in column.name.split()]
+            texts = column.str.len_chars().drop_nulls() + 4 if column.dtype == pl.String else []
+            widths[place] = max(NUMBER_WIDTH, widths.get(place, 0), *words, max(texts, default=0))
+    return [min(width, TEXT_WIDTH) for width in widths.values()]
 
 
-def _set_page(sheet: Any, lead: Headline, widths: Sequence[float] = (), rows: int = 0) -> None:
-    """A table that is too wide for one page takes more, and repeats its first column."""
-    # An ampersand would start one of Excel's codes.
-    name = " ".join(printable(lead.name).replace("&", " and ").split())[:LONGEST_NAME]
-    sheet.set_header(f"&L&9 {name}&R&9 &A")
-    sheet.set_footer(f"&L&9 {lead.basis}&R&9 Page &P of &N")
-    if rows <= PAGE_ROWS or sum(widths) > PAGE_WIDTH:  # a long, narrow table stays upright
-        sheet.set_landscape()
-    sheet.set_margins(left=0.5, right=0.5, top=0.75, bottom=0.75)
-    across = max(ceil(sum(widths) / WIDEST), 1)
-    sheet.fit_to_pages(across, 0)
-    if across > 1:
-        sheet.repeat_columns(0)
-
-
-def _make_room(sheet: Any, row: int, cells: Iterable[tuple[str, float]]) -> None:
-    """For texts that wrap, each with its width. Not every spreadsheet fits a row by itself."""
-    lines = max((len(wrap(text, max(int(width) - 1, 1))) for text, width in cells), default=1)
-    if lines > 1:
-        sheet.set_row(row, min(LINE_HEIGHT * lines, TALLEST))
-
-
-def _spanned(widths: Sequence[float], default: float) -> tuple[range, float]:
-    """The first columns that fill a page, and their width. Empty ones make up a narrow table."""
-    total, count = 0.0, 0
-    for width in [*widths, *[default] * PAGE_WIDTH]:
-        if count >= 2 and total + width > PAGE_WIDTH:
-            break
-        total, count = total + width, count + 1
-    return range(count), total
+def _flat(block: Block) -> Block:
+    """A picture as its numbers, and a fold as its heading."""
+    if isinstance(block, Fold):
+        return Heading(block.title)
+    if isinstance(block, Heatmap):
+        return _heatmap_table(block)
+    return chart_table(block) if isinstance(block, Chart) else block
 
 
 def _heatmap_table(heatmap: Heatmap) -> Table:
@@ -255,13 +263,13 @@ def _heatmap_table(heatmap: Heatmap) -> Table:
     ]
     columns = [pl.Series(list(heatmap.rows), dtype=pl.String), *values]
     frame = pl.DataFrame(dict(zip(names, columns, strict=True)))
-    return Table(heatmap.title, heatmap.source, frame)
+    return Table(heatmap.title, heatmap.source, frame, note=heatmap.note)
 
 
 def chart_table(chart: Chart) -> Table:
     """A row for each x and a column for each series. An x that a series repeats gets more rows."""
-    traces = _traces(chart)
-    columns = [dict(zip(_row_keys(series.x), y, strict=True)) for series, _, y in traces]
+    traces = list(_traces(chart))
+    columns = [dict(zip(_row_keys(x), y, strict=True)) for x, _, y in traces]
     keys = [key for key in dict.fromkeys(k for c in columns for k in c) if is_known(key[0])]
     named = any(isinstance(x, str) for x, _ in keys)
     keys = keys if named else sorted(keys)
@@ -270,74 +278,18 @@ def chart_table(chart: Chart) -> Table:
     names = _distinct([chart.x_label or " ", *(label for _, label, _ in traces)])
     formats: dict[str, Format] = dict.fromkeys(names, chart.y_format) | {names[0]: chart.x_format}
     frame = pl.DataFrame(dict(zip(names, data, strict=True)))
-    return Table(chart.title, chart.source, frame, formats)
+    return Table(chart.title, chart.source, frame, formats, chart.note)
 
 
-def _draw_chart(book: Any, sheet: Any, chart: Chart, frame: pl.DataFrame, header: int) -> None:
-    """Beside its numbers. Names are read from cells, so none can be taken for a formula."""
-    if frame.is_empty():
-        return
-    traces = _traces(chart)
-    bars = any(series.kind == "bars" for series in chart.series)
-    spaced = bars or frame.dtypes[0] == pl.String
-    labels = list(dict.fromkeys(series.label for series in chart.series))
-    drawn: dict[str, Any] = {}
-    for place, (series, _, _) in sorted(enumerate(traces, 1), key=lambda t: t[1][0].kind != "bars"):
-        kind = "column" if series.kind == "bars" else "line" if spaced else "scatter"
-        if kind not in drawn:
-            drawn[kind] = book.add_chart({"type": kind})
-        cells = {
-            "name": [sheet.name, header, place],
-            "categories": [sheet.name, header + 1, 0, header + frame.height, 0],
-            "values": [sheet.name, header + 1, place, header + frame.height, place],
-        }
-        colour = COLOURS[labels.index(series.label) % len(COLOURS)]
-        drawn[kind].add_series(cells | _look(series, colour))
-    picture, *others = drawn.values()
-    for other in others:
-        picture.combine(other)
-    picture.set_title({"name": [sheet.name, 0, 0], "name_font": {"size": 12}})
-    picture.set_x_axis({"name": [sheet.name, header, 0], "label_position": "low"})
-    picture.set_y_axis(
-        {
-            "name": chart.y_label.lstrip("=").replace("!", ""),
-            "major_gridlines": {"visible": True, "line": {"color": "#E3E7EB"}},
-            "label_position": "low",
-            "num_format": {"percent": "0%", "rate": "0.0%"}.get(chart.y_format),
-            "log_base": 10 if chart.log_y else None,
-        }
-    )
-    picture.set_legend({"position": "bottom"})
-    picture.set_size({"width": 64 * CHART_CELLS[1], "height": 20 * CHART_CELLS[0]})
-    picture.show_blanks_as("span")
-    sheet.insert_chart(header + 1, frame.width + 1, picture)
-
-
-def _look(series: Series, colour: str) -> dict[str, Any]:
-    paint = {"fill": {"color": colour}, "border": {"color": colour}}
-    if series.kind == "bars":
-        return paint
-    if series.kind in ("points", "ranges"):
-        shape = "circle" if series.kind == "points" else "long_dash"
-        return {"line": {"none": True}, "marker": {"type": shape, "size": 5} | paint}
-    solid = series.kind == "line"
-    line = {"color": colour, "width": 2 if solid else 1, "dash_type": "solid" if solid else "dash"}
-    return {"line": line, "marker": {"type": "none"}}
-
-
-def _traces(chart: Chart) -> list[tuple[Series, str, Sequence[float]]]:
-    """Each column of numbers, with its series and heading. A band or range has two."""
-    traces = []
+def _traces(chart: Chart) -> Iterator[tuple[Sequence[Any], str, Sequence[float]]]:
+    """Each column of numbers, with its x and heading. A band or range has two."""
     for series in chart.series:
         label = series.label or chart.y_label
         if len(series.y_high):
-            traces += [
-                (series, f"{label}, low", series.y),
-                (series, f"{label}, high", series.y_high),
-            ]
+            yield series.x, f"{label}, low", series.y
+            yield series.x, f"{label}, high", series.y_high
         else:
-            traces.append((series, label, series.y))
-    return traces
+            yield series.x, label, series.y
 
 
 def _row_keys(xs: Sequence[Any]) -> list[tuple[Any, int]]:

@@ -109,8 +109,10 @@ def _totals(compared: Comparison) -> Iterator[Part]:
 def _basis(side: Side, company: str) -> dict[str, Any]:
     """What must be alike for a company's totals to be like for like."""
     headline = side.headline(company)
-    lines = sorted(set(side.capital(company)["line"]) - {ALL})
-    return {key: headline[key] for key in ("model", "level", "last_horizon")} | {"lines": lines}
+    lines = sorted(set(side.capital(company=company)["line"]) - {ALL})
+    kind = "as an earlier release stored it" if side.is_var else "the answer"
+    alike = {key: headline[key] for key in ("model", "level", "last_horizon")}
+    return {"headline": kind, **alike, "lines": lines}
 
 
 def _units(compared: Comparison) -> str:

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from rrvar.exhibits.stored import currency_of, first, model_names, rows
+from rrvar.answer.company import ANSWER
+from rrvar.answer.stored import answer_of, leading_model
+from rrvar.exhibits.stored import currency_of, rows
 from rrvar.settings import load
 from rrvar.store import database
 from rrvar.store.home import Run
@@ -30,17 +32,21 @@ COVERAGE_TOLERANCE = 0.2
 #: Enough of a file's hash to tell it from a corrected copy that was saved over it.
 HASH_DIGITS = 8
 
-#: A company's figures in `Comparison.totals`: the column of `capital`, and whether at the last
-#: horizon.
+#: A company's figures in `Comparison.totals`: the column of `capital`, the mean that capital
+#: leaves out of it, and whether it is at the last horizon.
 TOTALS = {
-    "Reserve": ("reserve", False),
-    "Reserve, discounted": ("discounted_reserve", False),
-    "One-year VaR": ("standalone", False),
-    "One-year VaR, discounted": ("discounted_standalone", False),
-    "VaR at the last horizon": ("standalone", True),
-    "VaR at the last horizon, discounted": ("discounted_standalone", True),
-    "Risk margin": ("risk_margin", False),
+    "Reserve": ("reserve", None, False),
+    "Reserve, discounted": ("discounted_reserve", None, False),
+    "Expected change over the run-off": ("mean", None, True),
+    "One-year {}": ("standalone", "mean", False),
+    "One-year {}, discounted": ("discounted_standalone", "discounted_mean", False),
+    "Run-off {}": ("standalone", "mean", True),
+    "Run-off {}, discounted": ("discounted_standalone", "discounted_mean", True),
+    "Risk margin": ("risk_margin", None, False),
 }
+
+#: The columns of `comparison_headline` that hold `answer`'s capital.
+CAPITALS = {f"{n}{se}": f"{n}_capital{se}" for n in ("one_year", "run_off") for se in ("", "_se")}
 
 #: Settings that change no figure, or whose change the headline gives in another column.
 ACCOUNTED_FOR = ("as_of", "level", "models", "companies", "line", "workers", "scheduler")
@@ -62,34 +68,38 @@ class Side:
         """The hashes of its parameters, which are the same if it reused or repeated a fit."""
         return next(stage["tables"] for stage in self.manifest["stages"] if stage["name"] == "fit")
 
-    def capital(self, company: str) -> pl.DataFrame:
-        return rows(self.tables, "capital", model=model_names(self.tables)[0], company=company)
+    @property
+    def is_var(self) -> bool:
+        """An earlier release's headline was VaR, where today's is capital."""
+        return ANSWER not in self.tables
+
+    def capital(self, **equal: str) -> pl.DataFrame:
+        return rows(self.tables, "capital", model=leading_model(self.tables), **equal)
 
     def headline(self, company: str) -> dict[str, Any]:
         """A company's leading figures, or nothing if the run has none."""
-        if (capital := self.capital(company)).is_empty():
+        if (capital := self.capital(company=company)).is_empty():
             return {}
-        total = capital.filter(line=ALL).sort("horizon")
-        adequacy = first(self.tables, "adequacy", company=company, line=ALL)
+        total = answer_of(self.tables).filter(company=company, line=ALL).row(0, named=True)
         return {
             "as_of": self.manifest["as_of"],
-            "model": total["model"][0],
-            "level": self.settings["level"],
             "currency": currency_of(self.tables),
-            "reserve": total["reserve"][0],
-            "one_year": total["standalone"][0],
-            "last_horizon": total["horizon"][-1],
-            "run_off": total["standalone"][-1],
-            "probability_short": adequacy.get("probability_short"),
+            **{name: total[name] for name in ("model", "level", "reserve", "probability_short")},
+            **{name: total[column] for name, column in CAPITALS.items()},
+            "last_horizon": capital["horizon"].max(),
+            "is_var": self.is_var,
         }
 
-    def totals(self) -> pl.DataFrame:
-        """Each company's figures under the headline model, the largest company first."""
-        total = rows(self.tables, "capital", model=model_names(self.tables)[0], line=ALL)
+    def totals(self, as_var: bool) -> pl.DataFrame:
+        """Each company's headline figures, the largest company first."""
+        total = self.capital(line=ALL)
         total = total.sort(pl.col("reserve").max().over("company"), descending=True)
         figures = [
-            pl.col(column).sort_by("horizon").get(-1 if last else 0).alias(label)
-            for label, (column, last) in TOTALS.items()
+            (pl.col(column) - (pl.col(mean) if mean and not as_var else 0))
+            .sort_by("horizon")
+            .get(-1 if last else 0)
+            .alias(label.format("VaR" if as_var else "capital"))
+            for label, (column, mean, last) in TOTALS.items()
             if column in total
         ]
         by_company = total.group_by("company", maintain_order=True).agg(figures)
@@ -153,7 +163,9 @@ class Comparison:
 
     def totals(self) -> pl.DataFrame:
         """The companies that both runs have. Amounts in two currencies have no `change`."""
-        before, after = (side.totals() for side in self.sides)
+        before, after = (
+            side.totals(self.earlier.is_var or self.later.is_var) for side in self.sides
+        )
         both = after.join(before, on=["company", "figure"], suffix="_then", maintain_order="left")
         alike = len({currency_of(side.tables) for side in self.sides}) == 1
         return both.select(
@@ -183,7 +195,7 @@ class Comparison:
         then, now = (side.headline(company) for side in self.sides)
         if not (then and now):
             return {}
-        old, new = (set(side.capital(company)["line"]) - {ALL} for side in self.sides)
+        old, new = (set(side.capital(company=company)["line"]) - {ALL} for side in self.sides)
         before, after = (
             side.tables["cells"].filter(pl.col("line").is_in(old & new), company=company)
             for side in self.sides
@@ -200,7 +212,7 @@ class Comparison:
             "new_calibration": self.earlier.fit != self.later.fit,
             "other_settings": self._other_settings(),
         }
-        unknown = dict.fromkeys(("probability_short", "development"), pl.Float64)
+        unknown = dict.fromkeys(("probability_short", "development", *CAPITALS), pl.Float64)
         return {"comparison_headline": pl.DataFrame([row], schema_overrides=unknown)}
 
     def _other_settings(self) -> bool:

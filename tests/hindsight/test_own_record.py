@@ -7,7 +7,6 @@ from rrvar.cli.scoreboard import board_text, boards
 from rrvar.exhibits.blocks import Chart
 from rrvar.pipeline.stages import quality, simulate
 from rrvar.report.document import outline
-from rrvar.report.own_record import statement
 from rrvar.triangles.panel import CALENDAR_YEAR
 from tests.builders import edited
 
@@ -89,14 +88,12 @@ def test_with_nothing_booked_the_outcome_is_the_change_in_the_own_estimate(resul
     assert after["own_record"].select("model", "basis").unique().rows() == [
         ("mack", "own estimate")
     ]
-    assert "the mack model's 99.5%" in statement(after, "conditional", "620")
     assert case["outcome"] == pytest.approx((now - was) / before["risk"]["reserve"][0])
 
 
 def test_the_report_draws_it_and_says_what_was_seen(results):
-    document = outline(results, {})
-    assert "from 2005 to 2008, 0 of 4 outcomes" in document.headline.own_record
-    assert "seen the years of 2 of these" in document.headline.own_record
-    blocks = next(c.section.blocks for c in document.chapters if c.anchor == "own-record")
-    drawn = next(block for block in blocks if isinstance(block, Chart)).series
-    assert [list(each.x) for each in drawn[2:]] == [[2007, 2008], [2005, 2006]]
+    (chapter,) = (c for c in outline(results, {}).chapters if c.anchor == "record")
+    said = chapter.blocks[0].text
+    assert "four forecasts" in said and "figure in none" in said and "For 2 it had already" in said
+    drawn = next(block for block in chapter.blocks if isinstance(block, Chart)).series
+    assert list(drawn[2].x) == ["2006", "2007", "2008", "2009"]

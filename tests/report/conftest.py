@@ -1,9 +1,12 @@
 import shutil
+from functools import partial
 
+import polars as pl
 import pytest
 from playwright.sync_api import sync_playwright
 
 from rrvar.report import write_report
+from rrvar.triangles.panel import CALENDAR_YEAR
 from tests.report import runs
 
 
@@ -44,3 +47,34 @@ def read(browser, tmp_path):
     yield opened
     page.close()
     assert not trouble
+
+
+@pytest.fixture(scope="session")
+def own(small_industry):
+    """Group 620's four lines, as a user's own."""
+    cells = small_industry.filter(CALENDAR_YEAR <= 2007, pl.col("accident_year") > 1997)
+    return cells.filter(company="620").with_columns(reported=pl.col("ultimate") - pl.col("bulk"))
+
+
+@pytest.fixture(scope="session")
+def assess(calibration):
+    """By the default answer's models."""
+    quick = {"models": ["conditional", "indicated"], "trials": 1000}
+    return partial(runs.assessed, fitted=calibration, **quick)
+
+
+@pytest.fixture(scope="session")
+def one_line(assess, own):
+    return assess(own.filter(line="comauto"))
+
+
+@pytest.fixture(scope="session")
+def ten_lines(assess, own):
+    """With long names. One has nothing booked."""
+    copies = (
+        own.with_columns(line=pl.col("line") + more)
+        for more in ("", " and other business written in the regions", " abroad")
+    )
+    cells = pl.concat(copies).filter(pl.col("line").rank("dense") <= 10)
+    unbooked = pl.when(pl.col("line") != "comauto abroad").then(pl.col("ultimate", "bulk"))
+    return assess(cells.with_columns(unbooked, company_name=pl.lit(runs.ODD_NAME)), trials=400)

@@ -8,6 +8,7 @@ import polars as pl
 import rrvar
 import rrvar.data
 from rrvar.pipeline.stages import quality, simulate
+from rrvar.pipeline.stages.report import cautions_of
 
 #: Markup, quotes, Markdown and a leading equals sign, all in one name.
 ODD_NAME = """=1+1 <b id="odd">Ünion</b></script> O'Hara & "Sons" | *a* [b](c) www.example.com"""
@@ -50,7 +51,8 @@ def scored(tables, verdict, **where):
     matching = pl.all_horizontal(pl.col(name) == value for name, value in where.items())
     verdicts = pl.when(matching).then(pl.lit(verdict)).otherwise(pl.lit("holds"))
     scores = tables["hindsight_scores"].with_columns(verdict=verdicts, breach_rate=0.0321)
-    return {**tables, "hindsight_scores": scores}
+    tables = {**tables, "hindsight_scores": scores}
+    return tables | {"cautions": cautions_of(tables, industry().settings, {})}
 
 
 def own_books(later=18) -> pl.DataFrame:
@@ -64,12 +66,21 @@ def own_books(later=18) -> pl.DataFrame:
     )
 
 
-def assessed(cells, **settings):
-    fitted = industry()
+def assessed(cells, fitted=None, given=(), **settings):
+    fitted = fitted or industry()
     chosen = fitted.settings.model_copy(update=settings)
-    tables = {name: fitted[name] for name in fitted.calibration_tables} | {"cells": cells}
+    tables = {name: fitted[name] for name in fitted.calibration_tables}
+    tables |= {"cells": cells, **dict(given)}
     tables |= quality.run(tables, chosen, "assessment")
-    return tables | simulate.run(tables, chosen)
+    tables |= simulate.run(tables, chosen)
+    return tables | {"cautions": cautions_of(tables, chosen, {})}
+
+
+def cautioned(tables, *cautions):
+    """With only these, each a line, a severity and a message."""
+    company = tables["answer"]["company"][0]
+    found = [(company, line, "finding", severity, said) for line, severity, said in cautions]
+    return {**tables, "cautions": pl.DataFrame(found, tables["cautions"].schema, orient="row")}
 
 
 @cache

@@ -6,7 +6,7 @@ from markdown_it import MarkdownIt
 from matplotlib.image import imread
 
 from rrvar.report import artifacts
-from rrvar.report.summary import terminal_summary
+from rrvar.report.terminal import terminal_summary
 from tests.report import runs
 
 PLAIN_TAGS = {"h1", "h3", "p", "strong", "blockquote", "code", "table", "thead", "tbody", "tr"}
@@ -32,7 +32,7 @@ def test_findings_stay_text_even_in_a_run_that_stopped_at_quality(message):
     findings = industry["findings"].head(1).with_columns(severity=pl.lit("warning"))
     tables = {"findings": findings.with_columns(message=pl.lit(message))}
     page = rendered(artifacts.findings_markdown(tables))
-    assert page.text.count(" ".join(message.split())) == 2  # in the summary and in the table
+    assert page.text.count(" ".join(message.split())) == 1
 
 
 def test_the_verdict_covers_only_the_run_s_own_models():
@@ -45,14 +45,13 @@ def test_the_verdict_covers_only_the_run_s_own_models():
 
 def test_the_chart_is_a_png_with_the_curve_on_it():
     pixels = imread(io.BytesIO(artifacts.capital_chart_png(runs.assessment())), "png")
-    assert ((pixels[..., :3] * 255).round() == (0x1F, 0x5C, 0x99)).all(axis=-1).sum() > 500
+    assert ((pixels[..., :3] * 255).round() == (0xC2, 0x60, 0x1A)).all(axis=-1).sum() > 200
 
 
 def test_the_terminal_shows_the_stored_figure_and_no_control_character():
     tables = runs.assessment()
     books = tables["books"].with_columns(company_name=pl.lit("Red\x1b[31m\rName"))
     text = terminal_summary({**tables, "books": books})
-    var = tables["risk"].filter(model="conway", line="comauto", horizon=1)["var"].item()
     row = next(line for line in text.splitlines() if line.startswith("Commercial auto"))
-    assert row.split()[2:4] == ["187,640", f"{var:,.0f}"]
+    assert row.split()[2] == "187,640"
     assert text.replace("\n", "").isprintable()

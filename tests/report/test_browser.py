@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect
 
+from rrvar.report.headline import headline
 from tests.report import runs
 
 pytestmark = pytest.mark.browser
@@ -83,7 +84,7 @@ def test_a_stated_deficiency_has_the_probability_that_the_run_counted(read):
 
 def test_the_company_view_works_by_keyboard_alone(read):
     page = read(runs.industry())
-    page.get_by_role("link", name="Companies").press("Enter")
+    page.get_by_role("link", name="Any company").press("Enter")
     page.keyboard.press("Tab")
     expect(page.get_by_label("Find a company")).to_be_focused()
     page.keyboard.type("grp")
@@ -91,21 +92,58 @@ def test_the_company_view_works_by_keyboard_alone(read):
     chosen = page.locator("#matches [aria-selected=true]").inner_text().splitlines()[0]
     page.keyboard.press("Enter")
     expect(page.locator("#company h3")).to_contain_text(chosen)
-    for key in ("Tab", "Tab", "ArrowDown", "Tab", "Tab", "Tab", "Enter"):
+    for key in ("Tab", "Tab", "ArrowDown"):
+        page.keyboard.press(key)
+    page.locator(".lines button").first.focus()
+    for key in ("Tab", "Enter"):
         page.keyboard.press(key)
     second = page.locator(".lines button").nth(1)
     expect(second).to_be_focused()
-    expect(page.locator("#company h4")).to_have_text(second.inner_text())
+    expect(page.locator("#company h4").last).to_have_text(second.inner_text())
     expect(page.locator("#company")).to_contain_text("The distribution after two years")
 
 
-def test_a_failing_line_is_warned_of_beside_its_figure(read):
-    page = read(runs.scored(runs.industry(), "fails", model="conway", horizon=1, slice="comauto"))
+def test_another_company_has_its_answer_and_cautions_coloured_by_severity(read):
+    tables = runs.industry()
+    said = [
+        (STATE_FARM, "comauto", "x", "grave", "It holds."),
+        (STATE_FARM, "all", "x", "warning", "It fails."),
+    ]
+    page = read({**tables, "cautions": pl.DataFrame(said, tables["cautions"].schema, orient="row")})
     find(page, STATE_FARM)
-    assert column(page, "Its lines", "Warning")[:2] == ["–", "fails at one year"]
-    expect(page.locator("#company .warning")).to_have_count(0)
-    page.get_by_role("button", name="Commercial auto").click()
-    expect(page.locator("#company .tiles + .warning")).to_contain_text("failed for commercial auto")
+    total = headline(tables).answer.filter(company=STATE_FARM, line="all")["one_year_capital"]
+    assert column(page, "The answer by line", "One-year capital")[-1:] == amounts(total)
+    expect(page.locator("#company .grave")).to_have_text("Commercial auto: It holds.")
+    expect(page.locator("#company details .warning")).to_have_text("It fails.")
+
+
+def test_the_record_beside_each_model_is_that_of_the_chosen_horizon(read):
+    page = read(runs.scored(runs.assessment(), "fails", model="mack", horizon=3, slice="comauto"))
+    assert column(page, "Every model", "Record in this line")[1] == "holds"
+    page.get_by_label("Horizon", exact=True).select_option("3")
+    assert column(page, "Every model", "Record in this line")[1] == "fails"
+
+
+def test_a_typed_amount_moves_the_chance_of_a_shortfall(one_line, read):
+    page = read(one_line)
+    answer = page.locator("#booked-standing .value").first
+    assert answer.inner_text() == f"{one_line['answer']['probability_short'][0]:.0%}"
+    unpaid = one_line["unpaid_quantiles"].filter(line="all", probability=0.9)["unpaid"].item()
+    for amount, said in ((unpaid, "10%"), (1, "over 99%"), (1e9, "under 1%")):
+        page.get_by_label("Reserve, in thousands").fill(str(amount))
+        assert answer.inner_text() == said
+
+
+def test_on_a_phone_nothing_runs_off_the_screen_and_every_label_is_legible(ten_lines, read):
+    page = read(ten_lines)
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.get_by_role("button", name="Open all detail").click()
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    sizes = page.locator("svg.chart text").evaluate_all(
+        "all => all.map((t) => parseFloat(getComputedStyle(t).fontSize)"
+        " * t.ownerSVGElement.getScreenCTM().a)"
+    )
+    assert len(sizes) > 50 and min(sizes) >= 10
 
 
 def test_names_stay_text(read):
@@ -147,7 +185,12 @@ def test_the_breakdown_adds_up_to_the_book_s_ratio(read):
         for name, frame in tables.items()
         if "model" in frame.columns
     }
-    drivers = {"driver": ["Typical book", "Size"], "value": [None, 12.0], "typical": [None, 9.5]}
+    drivers = {
+        "driver": ["Typical book", "Size"],
+        "input": "size",
+        "value": [None, 12.0],
+        "typical": [None, 9.5],
+    }
     breakdown = {"company": "mine", "line": "comauto", **drivers, "effect": [0.5, -0.125]}
     models = named["models"].with_columns(headline=pl.col("model") == "mack")
     page = read(
@@ -159,7 +202,7 @@ def test_the_breakdown_adds_up_to_the_book_s_ratio(read):
 
 def test_the_summary_fits_a_laptop_and_no_table_is_cut_off_on_paper(read):
     page = read(runs.assessment())
-    expect(page.get_by_text("The data.", exact=True)).to_be_in_viewport()
+    expect(page.get_by_role("cell", name="All lines").first).to_be_in_viewport()
     page.get_by_role("button", name="Open all detail").click()
     page.get_by_role("heading", name="Provenance").scroll_into_view_if_needed()
     expect(page.locator("#basis")).to_be_in_viewport()

@@ -96,5 +96,5 @@ def test_a_log_axis_is_labelled_at_powers_of_ten():
 
 def test_a_heatmap_prints_its_values_and_leaves_unknown_ones_blank():
     heatmap = Heatmap("1 t", "table", ["a", ODD_NAME], ["c", "d"], [[1, -0.25], [NAN, 0]])
-    page = Page(templates().get_template("blocks.html").module.picture(heatmap, False))
+    page = Page(templates().get_template("blocks.html").module.picture(heatmap))
     assert f"c d a 1.00 −0.25 {ODD_NAME} 0.00" in page.text

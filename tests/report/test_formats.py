@@ -10,11 +10,11 @@ from rrvar.exhibits.formats import money, show, shown_rows
     [
         (78_724_946, "$78.7 billion"),
         (187_640, "$188 million"),
-        (1_000, "$1.00 million"),
-        (999.96, "$1.00 million"),
-        (999_700, "$1.00 billion"),
+        (1_000, "$1 million"),
+        (999.96, "$1 million"),
+        (999_700, "$1 billion"),
         (17.256, "$17,300"),
-        (-4_200, "−$4.20 million"),
+        (-4_200, "−$4.2 million"),
         (-0.0001, "$0"),
     ],
 )

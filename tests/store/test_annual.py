@@ -34,7 +34,9 @@ def test_a_new_year_is_added_to_the_history_and_compared_with_the_approved_run(h
     happened = sum(ultimate[y, 2008 - y] - ultimate[y, 2007 - y] for y in range(1998, 2007))
     with database.reading(new.database) as tables:
         assert tables["comparison_outcomes"]["actual"].to_list() == [happened]
-        sources = {block.source for block in section(tables).blocks if isinstance(block, Table)}
+        sources = {
+            block.source for block in section(tables, None).blocks if isinstance(block, Table)
+        }
     assert sources == {f"comparison_{name}" for name in ("capital", "outcomes", "parameters")}
     assert "holds no new statement" in planned(home, inbox).message
     # Approving the earlier run again takes the history back to it.
@@ -69,7 +71,7 @@ def test_a_correction_is_listed_with_both_files_in_the_comparison_and_by_approve
     new = carry_out(planned(home, inbox, force=True))
     with database.reading(new.database) as tables:
         (cell,) = tables["comparison_cells"].to_dicts()
-        assert section(tables).blocks[3].frame["File now"][0].startswith(str(path))
+        assert section(tables, None).blocks[3].frame["File now"][0].startswith(str(path))
     assert cell["previous_paid"] - cell["paid"] == 7
     assert cell["previous_file"].startswith(run.manifest["inputs"][0]["source"])
     for words, approved in ((["--dry-run"], run), ([], new)):

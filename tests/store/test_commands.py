@@ -76,10 +76,10 @@ def test_diff_runs_from_the_earlier_run_with_the_company_s_totals(home, signed, 
     earlier = signed.assessed
     later = carry_out(plans.rerun(home, earlier, None, {"capital.discount_rate": 0.08}, ORIGIN))
     forwards, backwards = rrvar("diff", earlier.id, later.id), rrvar("diff", later.id, earlier.id)
-    assert backwards[1].startswith(forwards[1]) and "One-year VaR, discounted" in forwards[1]
+    assert backwards[1].startswith(forwards[1]) and "One-year capital, discounted" in forwards[1]
     totals = pl.read_csv(io.StringIO(rrvar("diff", earlier.id, later.id, "--csv", "totals")[1]))
     moved = dict(totals["figure", "change"].rows())
-    assert moved["Reserve"] == moved["One-year VaR"] == 0 > moved["Reserve, discounted"]
+    assert moved["Reserve"] == moved["One-year capital"] == 0 > moved["Reserve, discounted"]
     assert "no company in common" in rrvar("diff", signed.first.id, later.id)[1]
     assert companies.earlier_run(home, later).id == earlier.id
     assert companies.earlier_run(home, earlier) is None

@@ -1,12 +1,12 @@
 """The calibration that a first assessment makes for itself."""
 
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import rrvar
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
-from rrvar.report.cautions import cautions
 from rrvar.settings import load
 from rrvar.store import inputs
 from rrvar.store.home import Home
@@ -49,9 +49,11 @@ def test_every_model_gives_figures_and_those_left_out_are_marked_untested(first)
     models, leading = tables.settings.models, {"conditional", "indicated"}
     assert {*tables["risk"]["model"], *tables["refusals"]["model"]} == set(models) > leading
     assert set(tables["hindsight_cases"]["model"]) == leading
-    marked = cautions(tables).filter(flag="model untested")
-    assert set(marked["model"]) == set(tables["risk"]["model"]) - leading
-    assert "`rrvar run --as-of 2007` tests every model" in marked["warning"][0]
+    marked = tables["validation"].filter(
+        pl.col("passed").is_null(), ~pl.col("model").is_in(leading)
+    )
+    assert set(marked["model"]) == set(models) - leading
+    assert "`rrvar run --as-of 2007` tests every model" in marked["verdict"][0]
 
 
 def test_leaving_models_out_changes_no_figure_of_the_others():

@@ -22,7 +22,8 @@ def test_an_assessment_is_set_beside_the_company_s_last_one(home, tmp_path):
     second = assessed(own_book(2007).with_columns(paid=corrected))
     assert (first.manifest["previous"], second.manifest["previous"]) == (None, first.id)
     then = rrvar.load(second.id, home.path)["comparison_headline"].row(0, named=True)
-    assert then["one_year"] == pytest.approx(rrvar.load(first.id, home.path)["risk"]["var"][0])
+    before = rrvar.load(first.id, home.path)["answer"]["one_year_capital"][-1]
+    assert (then["one_year"], then["is_var"]) == (pytest.approx(before), False)
     open_then = own_book(2007).filter(pl.col("accident_year") <= 2006)
     was, now = (open_then.filter(year == CALENDAR_YEAR)["ultimate"].sum() for year in (2006, 2007))
     assert (then["development"], then["restated_cells"]) == (now - was, 1)

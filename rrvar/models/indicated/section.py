@@ -1,30 +1,15 @@
-"""How our estimate was reached, beside the standard methods and the booked figure."""
+"""The model's fits. Each book's workings are a chapter of their own."""
 
 from collections.abc import Iterator
 
 import polars as pl
 
-from rrvar.exhibits.blocks import Block, Fold, Section, Text
-from rrvar.exhibits.featured import YEAR_OR_PRIOR, Featured, book_by_book, featured_books
+from rrvar.exhibits.blocks import Block, Section, Text
 from rrvar.exhibits.stored import Shown, Source, rows
 from rrvar.tables.schema import Tables
 
 TITLE = "Indicated model"
 
-METHODS = {
-    "paid_chain_ladder": "Paid chain ladder",
-    "reported_chain_ladder": "Reported chain ladder",
-    "paid_bornhuetter_ferguson": "Paid Bornhuetter–Ferguson",
-    "reported_bornhuetter_ferguson": "Reported Bornhuetter–Ferguson",
-}
-SOURCES = {
-    "industry": "The industry's, adjusted",
-    "exponential": "Exponential curve",
-    "inverse_power": "Inverse power curve",
-    "paid_curves": "To meet the paid curves",
-    "reported": "To meet the reported ultimate",
-    "booked": "To meet last year's booking",
-}
 BASES = {"both": "Paid and reported", "paid": "Paid alone", "reported": "Reported alone"}
 
 
@@ -41,74 +26,7 @@ def section(tables: Tables) -> Section:
         "for the industry's books, and how far it ended from the ultimates that they booked at "
         "age 10."
     )
-    books = featured_books(tables, "indicated_years")
-    shown = book_by_book(books, lambda book: _book(tables, book)) if books else []
-    return Section(TITLE, [introduction, *shown, Fold("The calibration", list(_fits(fits)))])
-
-
-def _book(tables: Tables, book: Featured) -> Iterator[Block]:
-    frame = book.rows(tables, "indicated_years").sort("accident_year")
-    frame = frame.with_columns(year=YEAR_OR_PRIOR, unpaid=pl.col("indicated") - pl.col("paid"))
-    years = Source("indicated_years", frame, book.name)
-    methods = {name: label for name, label in METHODS.items() if frame[name].is_not_null().any()}
-    amounts = {"paid": "Paid", "reported": "Reported"} | methods
-    amounts |= {"indicated": "Our estimate", "booked": "Booked", "unpaid": "Estimated unpaid"}
-    amounts = {name: label for name, label in amounts.items() if frame[name].is_not_null().any()}
-    # A Prior row has one estimate, which stands for every method's in the total.
-    whole = frame.with_columns(
-        pl.when("is_prior").then("indicated").otherwise(name).alias(name) for name in methods
-    )
-    total = whole.select(
-        *(pl.when(pl.col(name).is_not_null().all()).then(pl.sum(name)) for name in amounts),
-        year=pl.lit("All years"),
-    )
-    year: Shown = {"Accident year": ("year", "text")}
-    yield from Source(years.name, pl.concat([whole, total], how="diagonal"), book.name).table(
-        "Ultimate by accident year",
-        year | {label: (name, "amount") for name, label in amounts.items()},
-        "Each method uses the selected factors below, with their tail, so a chain ladder here "
-        "differs from one on all-year averages without a tail. Our estimate is never below paid, "
-        "nor below reported unless the reported factors fall.",
-        total=True,
-    )
-    weights: Shown = {label: (f"{name}_weight", "percent") for name, label in methods.items()}
-    if frame["premium"].is_not_null().any():
-        weights["Premium"] = ("premium", "amount")
-    yield from years.where(~pl.col("is_prior")).table(
-        "Weights of the methods",
-        year | weights | {"Expected loss": ("expected_loss", "amount")},
-        "A chain ladder gains weight as its year develops, and the steadier the book is. The "
-        "expected loss is Cape Cod's, from nearby years: on premium where that is known, and "
-        "otherwise on their trend.",
-    )
-    factors: Shown = {
-        "From age": ("age", "count"),
-        "Own": ("own", "number"),
-        "Industry": ("industry", "number"),
-        "Industry, adjusted": ("adjusted", "number"),
-        "Credibility of own": ("credibility", "percent"),
-        "Selected": ("selected", "number"),
-        "To ultimate": (pl.col("selected").cum_prod(reverse=True), "number"),
-    }
-    sources: Shown = {
-        "Source": (pl.col("source").replace(SOURCES), "text"),
-        "Tail": ("factor", "number"),
-        "Weight": ("weight", "percent"),
-    }
-    for triangle in ("paid", "reported"):
-        used = book.source(tables, "indicated_factors", triangle=triangle).sort("age")
-        yield from used.table(
-            f"{triangle.capitalize()} factors",
-            factors,
-            "Own factors favour recent years. They are blended, in logs, with the industry's "
-            "moved towards them as far as nearby ages bear out. The last row is the tail.",
-        )
-        yield from book.source(tables, "indicated_tails", triangle=triangle).table(
-            f"{triangle.capitalize()} tail",
-            sources,
-            "The tail is the weighted average, in logs, of these. The exponential curve is through "
-            "the last selected factors, and the inverse power through what each of them adds.",
-        )
+    return Section(TITLE, [introduction, *_fits(fits)])
 
 
 def _fits(fits: pl.DataFrame) -> Iterator[Block]:

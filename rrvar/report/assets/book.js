@@ -24,8 +24,7 @@ function bookView(view, book) {
   return [
     heading,
     bookTiles(book, risk, first("epd", key)),
-    cautionsOf(view.model, book).map((row) => warning(row.warning)),
-    rows("notes", key).filter((row) => row.note !== implausibleOf(view.model, book)?.warning).map((row) => element("p", { class: "footing" }, `Note: ${row.note}`)),
+    rows("notes", key).map((row) => (row.grave ? warning(row.note, "grave") : element("p", { class: "footing" }, `Note: ${row.note}`))),
     abreast(fanChart(risks, curves), distribution(risk, curves[risks.indexOf(risk)])),
     calculator(view, key, risks, curves),
     horizonTable(risks),
@@ -37,13 +36,13 @@ function bookView(view, book) {
   ];
 }
 
-const cautionsOf = (model, book) => rows("cautions", { model, company: book.company, line: book.line });
-const implausibleOf = (model, book) => cautionsOf(model, book).find((row) => row.fails_at === 0);
+/** A model's figure for a book is gravely in doubt if it is implausible. */
+const severityOf = (model, book) => first("notes", { model, company: book.company, line: book.line, grave: 1 }) && "grave";
 
 function bookTiles(book, risk, epd) {
   const ofReserve = (value) => `${FORMATS.percent(value / risk.reserve)} of the reserve`;
   return tiles(
-    [Math.abs(risk.reserve - book.booked) < 0.5 ? "Booked reserve" : "The model's own reserve", money(risk.reserve), `at ${LAYOUT.when}`],
+    [book.basis === "booked" && Math.abs(risk.reserve - book.reserve) < 0.5 ? "Booked reserve" : "The model's own reserve", money(risk.reserve), `at ${LAYOUT.when}`],
     [`${VAR}, ${counted(risk.horizon, "year")}`, money(risk.var), ofReserve(risk.var), true],
     ["Expected change", money(risk.mean), ofReserve(risk.mean)],
     ["Policyholder deficit, one year", FORMATS.rate(epd?.epd_ratio), "expected, with no capital held"],
@@ -159,9 +158,9 @@ function modelsSideBySide(view, book) {
     const risk = risks.find((row) => row.model === model);
     const refusal = first("refusals", { ...place, model });
     const gap = refusal ? ` No figure: ${refusal.reason}` : ` Years ahead covered: ${horizons}.`;
-    const held = (slice_kind, slice) => first("hindsight_scores", { model, slice_kind, slice })?.verdict ?? "untested";
+    const held = (slice_kind, slice) => first("hindsight_scores", { model, horizon: view.horizon, slice_kind, slice })?.verdict ?? "untested";
     const record = { onLine: held("line", book.line), atSize: held("size", book.size_band) };
-    return { ...risk, ...record, model, flag: implausibleOf(model, book)?.flag, measures: risk ? measures : measures + gap };
+    return { ...risk, ...record, model, flag: severityOf(model, book), measures: risk ? measures : measures + gap };
   });
   const tested = LAYOUT.tables.hindsight_scores
     ? [["Record in this line", "verdict", "onLine"], ["Record at this size", "verdict", "atSize"]]
@@ -169,10 +168,10 @@ function modelsSideBySide(view, book) {
   const about = {
     title: `Every model after ${counted(view.horizon, "year")}`,
     source: tested.length ? "risk, models, hindsight_scores" : "risk, models",
-    note: tested.length ? "The record is the one-year hindsight verdict on books of that line or size, up to age 10." : "",
+    note: tested.length ? `The record is the hindsight verdict at ${counted(view.horizon, "year")} on books of that line or size, up to age 10.` : "",
   };
   const figures = RISK_COLUMNS.filter(([heading]) => heading !== "RRVaR");
-  if (items.some((row) => row.flag)) figures.push(["Warning", "verdict", "flag"]);
+  if (items.some((row) => row.flag)) figures.push(["Caution", "verdict", "flag"]);
   return table(about, items, [["Model", "text", "model"], ["What it measures", "text", "measures"], ...figures, ...tested]);
 }
 

@@ -1,5 +1,5 @@
 // The company view's charts. They take their look from charts.css.
-const FRAME = { width: 460, height: 272, top: 26, bottom: 228, right: 446, character: 6.6 };
+const FRAME = { width: 400, height: 252, top: 26, bottom: 208, right: 388, character: 6.6 };
 // Style 5 picks one book out of a cloud of others, so its marker is a large diamond.
 const MARKERS = {
   0: "m-3.2 0a3.2 3.2 0 1 0 6.4 0a3.2 3.2 0 1 0-6.4 0z",
@@ -21,11 +21,11 @@ function percentAxis(label, values) {
   return { label, low: low * step, high: high * step, ticks: ticks.map((t) => [t, share(t, decimals)]) };
 }
 
-/** An axis of whole numbers, with at most about eleven of them labelled. */
+/** An axis of whole numbers, with at most ten of them labelled. */
 function wholeAxis(label, values, name = String, margin = 0.6) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const ticks = [];
-  for (let n = low; n <= high; n += Math.ceil((high - low + 1) / 11)) ticks.push([n, name(n)]);
+  for (let n = low; n <= high; n += Math.ceil((high - low + 1) / 10)) ticks.push([n, name(n)]);
   return { label, low: low - margin, high: high + margin, ticks };
 }
 

@@ -1,6 +1,7 @@
 // One company: its total, its lines, and the line that the reader has chosen.
 function companyView(view, company, show) {
-  const books = sortedBy(rows("books", { company: company.company }), "reserve").reverse();
+  const answers = rows("answer", { company: company.company });
+  const books = answers.filter((row) => row.line !== "all").sort((a, b) => (b.reserve || 0) - (a.reserve || 0));
   view.line ??= books[0].line;
   const key = { model: view.model, company: company.company };
   const totals = sortedBy(rows("totals", key), "horizon");
@@ -9,23 +10,45 @@ function companyView(view, company, show) {
   const code = hasCode && element("span", { class: "aside" }, `code ${company.company}`);
   return [
     element("h3", {}, company.name, " ", code),
-    total ? paragraph(companyStatement(view, total, totals.at(-1), books.length)) : null,
+    company.company !== LAYOUT.subject && answerView(company, books, answers.find((row) => row.line === "all")),
+    element("h4", {}, `The ${view.model} model's own figures`),
+    total ? paragraph(companyStatement(view, total, books.length)) : null,
     total?.lines_left_out &&
       warning(`The total leaves out ${total.lines_left_out}, for which ${view.model} gives no figure.`),
     linesTable(view, company, books, total),
-    company.company !== LAYOUT.subject && adequacyCalculator(company.company, "other"),
     books.length > 1 && lineButtons(view, books, show),
     bookView(view, books.find((book) => book.line === view.line)),
   ];
 }
 
-function companyStatement(view, total, last, lines) {
+/** For a company that the chapters above are not about. */
+function answerView(company, books, total) {
+  const cautions = rows("cautions", { company: company.company });
+  const said = (row) => warning(`${row.line === "all" ? "" : `${lineName(row.line)}: `}${row.message}`, row.severity);
+  const lesser = cautions.filter((row) => row.severity !== "grave");
+  const about = { title: "The answer by line", source: "answer", total: books.length > 1 };
+  return [
+    cautions.filter((row) => row.severity === "grave").map(said),
+    table(about, about.total ? [...books, total] : books, [
+      ["Line", "text", (row) => lineName(row.line)],
+      ["Reserve", "amount", "reserve"],
+      ["Estimate from claims", "amount", "estimate"],
+      ["Expected deficiency", "amount", "expected_deficiency"],
+      ["Chance it is short", "chance", "probability_short"],
+      [`One-year ${LAYOUT.measure}`, "amount", "one_year_capital"],
+      [`Run-off ${LAYOUT.measure}`, "amount", "run_off_capital"],
+    ]),
+    lesser.length > 0 && fold(capitalised(counted(lesser.length, "lesser caution")), lesser.map(said)),
+    adequacyCalculator(company.company, "other"),
+  ];
+}
+
+function companyStatement(view, total, lines) {
   const ratio = FORMATS.percent(total.standalone / total.reserve);
   const benefit = lines > 1 && total.diversification ? `, after ${money(total.diversification)} of diversification` : "";
   return (
     `Under ${view.model}, the ${VAR} over ${counted(total.horizon, "year")} is ${money(total.standalone)}${benefit}. ` +
-    `That is ${ratio} of a reserve of ${money(total.reserve)}. The risk margin, held above the expected value, ` +
-    `covers ${FORMATS.percent(last.margin_confidence)} of outcomes over ${counted(last.horizon, "year")}.`
+    `That is ${ratio} of a reserve of ${money(total.reserve)}. Unlike capital, VaR includes the expected change.`
   );
 }
 
@@ -54,12 +77,12 @@ function linesTable(view, company, books, total) {
     ["Discounted reserve", "amount", "discounted_reserve"],
     ["Discounted allocated VaR", "amount", "discounted_allocated"],
     ["Risk margin", "amount", "risk_margin"],
-    ...(items.some((row) => row.flag) ? [["Warning", "verdict", "flag"]] : []),
+    ...(items.some((row) => row.flag) ? [["Caution", "verdict", "flag"]] : []),
   ]);
 }
 
 function flagOf(view, book, risk) {
-  return risk ? cautionsOf(view.model, book)[0]?.flag : "no figure";
+  return risk ? severityOf(view.model, book) : "no figure";
 }
 
 function lineButtons(view, books, show) {

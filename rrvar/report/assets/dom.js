@@ -10,7 +10,7 @@ const shape = (tag, attributes, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 const paragraph = (...children) => element("p", {}, children);
-const warning = (text) => element("p", { class: "warning" }, text);
+const warning = (text, severity = "") => element("p", { class: `warning ${severity}` }, text);
 const fold = (title, ...children) => element("details", {}, element("summary", {}, title), children);
 const abreast = (...figures) => element("div", { class: "abreast" }, figures);
 
@@ -20,7 +20,7 @@ function figure(style, { title, source, note }, ...body) {
 }
 
 function verdict(word) {
-  return word ? element("span", { class: `verdict ${LAYOUT.tones[word.split(" at ")[0]] ?? "unknown"}` }, word) : UNKNOWN;
+  return word ? element("span", { class: `verdict ${LAYOUT.tones[word] ?? "unknown"}` }, word) : UNKNOWN;
 }
 
 function cell(value, form) {

@@ -21,6 +21,7 @@ const FORMATS = {
   count: (value) => fixed(value, 0),
   amount: (value) => fixed(value, 0),
   percent: (value) => share(value, 1),
+  chance: (value) => (value < 0.005 ? "under 1%" : value > 0.995 ? "over 99%" : share(value, 0)),
   rate: (value) => share(value, 2),
   number: (value) => fixed(value, Math.abs(value) >= 1000 ? 0 : 3),
 };
@@ -30,7 +31,7 @@ function money(thousands) {
   const sign = thousands < 0 && whole >= 0.5 ? "−" : "";
   const [scale, word] = MONEY_SCALES.find(([size]) => whole >= size) ?? [1, ""];
   const scaled = whole / scale;
-  return `${sign}${LAYOUT.currencyMark}${fixed(scaled, word ? (scaled < 100) + (scaled < 10) : 0)}${word}`;
+  return `${sign}${LAYOUT.currencyMark}${scaled.toLocaleString("en-US")}${word}`;
 }
 
 const counted = (count, noun) => `${NUMBER_WORDS[count] ?? fixed(count, 0)} ${noun}${count === 1 ? "" : "s"}`;

@@ -33,7 +33,7 @@ function startContents() {
     for (const details of document.querySelectorAll("details")) details.open = open;
     button.textContent = open ? "Close all detail" : "Open all detail";
   });
-  const links = [...document.querySelectorAll("nav a")];
+  const links = [...document.querySelectorAll("nav ol a")];
   for (const link of links) {
     link.addEventListener("click", () => document.querySelector(`${link.hash}.folded > details`)?.setAttribute("open", ""));
   }

@@ -51,7 +51,7 @@ function powerOfTen(power) {
   return `${LAYOUT.currencyMark}${10 ** (power + 3 - 3 * group)}${["", "k", "m", "bn", "tn"][group]}`;
 }
 
-/** An assessment back-tests its own books. One stored before it did has only the calibration's cases. */
+/** An assessment back-tests its own books. */
 const pastSource = () => (LAYOUT.tables.own_record ? "own_record" : "hindsight_cases");
 
 /** The book's cases at the chosen horizon, or at one year if that horizon was not tested. */
@@ -75,11 +75,10 @@ function pastOutcomes(view, book, curve) {
   const marks = `${seen ? ` The calibration had seen the years of ${seen}.` : ""}${
     cases.some((row) => row.basis === "own estimate") ? " Where nothing was booked, the outcome is the change in the model's own estimate." : ""
   }`;
-  const matched = LAYOUT.assessment && !LAYOUT.tables.own_record ? ` These are the records of company code ${book.company} in the calibration's data.` : "";
   const about = {
     title: `Its past outcomes against past forecasts, ${counted(cases[0].horizon, "year")} on`,
     source: pastSource(),
-    note: `Outcomes above the 99.5% forecast: ${breaches} of ${cases.length}.${marks}${matched}`,
+    note: `Outcomes above the 99.5% forecast: ${breaches} of ${cases.length}.${marks}`,
   };
   const x = wholeAxis("Valuation year", cases.map((row) => row.valuation));
   return chart(about, x, percentAxis(OF_RESERVE, heightsOf(series)), series);

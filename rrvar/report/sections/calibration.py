@@ -7,15 +7,16 @@ import polars as pl
 from rrvar.exhibits.blocks import Block, Fold, Heatmap, Section, Text
 from rrvar.exhibits.formats import counted, line_name, named_lines
 from rrvar.exhibits.stored import AGE, Shown, Up, exhibit, first, rows, source
-from rrvar.report.headline import ALL, Headline
-from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.report.headline import Headline
+from rrvar.tables.schema import ALL, INDUSTRY, Tables
 
 EVERY_HORIZON = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10"
 
 
 def section(tables: Tables, lead: Headline) -> Section:
-    blocks = [*_basis(tables, lead), *_models(tables), *_shared_fits(tables), *_refusals(tables)]
-    return Section("Calibration", blocks)
+    fits = () if lead.assessment else _shared_fits(tables)
+    blocks = [*_basis(tables, lead), *_models(tables), *fits, *_refusals(tables)]
+    return Section("Calibration", blocks, sheet="Calibration")
 
 
 def _basis(tables: Tables, lead: Headline) -> Iterator[Block]:
@@ -27,10 +28,11 @@ def _basis(tables: Tables, lead: Headline) -> Iterator[Block]:
         if lead.assessment
         else "The models were"
     )
+    whose = "the calibration's own" if lead.assessment else "this"
     yield Text(
         f"{stored} fitted on {counted(int(lines['books'].sum()), 'book')} in "
         f"{counted(lines.height, 'line')}, as known at year-end {lines['as_of'][0]}. Each model's "
-        "own parameters and diagnostics are at the end of this report."
+        f"parameters and diagnostics are at the end of {whose} report."
     )
     shown: Shown = {
         "Line": (named_lines(), "text"),

@@ -1,136 +1,218 @@
-"""The headline company's capital: allocation, discounting and the risk margin."""
+"""How much capital does it need? By horizon, line and accident year, and the risk margin."""
 
 from collections.abc import Iterator
 
 import polars as pl
 
-from rrvar.exhibits.blocks import Block, Fold, Heading, Section, Text
+from rrvar.answer.company import RUN_OFF
+from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Heatmap, Section, Text
 from rrvar.exhibits.featured import YEAR_OR_PRIOR
-from rrvar.exhibits.formats import counted, line_name, named_lines, show, unit_name
-from rrvar.exhibits.stored import Shown, Source, Up, exhibit, rows
-from rrvar.report.headline import ALL, Headline
-from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.exhibits.formats import (
+    as_printed,
+    counted,
+    line_name,
+    named_lines,
+    percent,
+    show,
+    to_error,
+    unit_name,
+)
+from rrvar.exhibits.stored import Shown, Source, exhibit, rows, series
+from rrvar.report.headline import Headline
+from rrvar.report.sections.reserve import expected_gap
+from rrvar.report.sections.summary import ROUNDED
+from rrvar.tables.schema import ALL, Tables
 
+TITLE = "How much capital does it need?"
 LINE: Shown = {"Line": (named_lines(), "text")}
-#: The margin's chart stops once this share of it is counted.
-MARGIN_SHOWN = 0.99
+#: Most of a reserve is in its newest years, so the sentence is about so many of them.
+NEWEST_YEARS = 3
 
 
 def section(tables: Tables, lead: Headline) -> Section:
-    if lead.curve.is_empty():
-        return Section("Capital", [])
-    capital = _own(tables, lead, "capital").sort(
-        pl.col("line") == ALL, -pl.col("reserve"), "line", "horizon"
+    if lead.total["reserve"] is None or lead.is_older:
+        return Section(TITLE, [])
+    years = _by_year(tables, lead)
+    places = " ".join([*largest_line(lead), *_newest_years(lead, years)])
+    brief = [Text(text) for text in (statement(lead), places) if text]
+    detail = [*_by_horizon(tables, lead), *_allocation(tables, lead, years), *_margin(tables, lead)]
+    return Section(TITLE, detail, brief, "Capital")
+
+
+def statement(lead: Headline) -> str:
+    total = lead.total
+    change = as_printed(total["one_year_mean"])
+    expected = f"a {'rise' if change > 0 else 'release'} of {lead.money(abs(change) / 1000)}"
+    said = (
+        f"The one-year capital is {lead.money(total['one_year_capital'])}: there is a {lead.odds} "
+        "chance that next year's change in the cost of the claims is worse than expected by more "
+        f"than that. The expected change is {expected if change else 'too small to measure'}. "
     )
-    several = capital["line"].n_unique() > 2
-    capital = capital if several else capital.filter(pl.col("line") != ALL)
-    subject = lead.name.lower() if lead.company == INDUSTRY else lead.name
-    blocks: list[Block] = [Text(f"These figures are for {subject}, under the {lead.model} model.")]
-    if left_out := lead.curve["lines_left_out"][0]:
-        reserve = lead.money(lead.curve["reserve_left_out"][0])
-        blocks.append(Text(f"The totals leave out {left_out} (reserve {reserve}).", warning=True))
-    if several:
-        blocks += _allocation(tables, lead, capital.filter(horizon=1))
-    blocks += [*_by_year(tables, lead), *_margin(tables, lead, capital, several)]
-    return Section("Capital", blocks)
+    if total["run_off_capital"] is not None:
+        said += (
+            f"Over the whole run-off the capital is {lead.money(total['run_off_capital'])}. On top "
+            f"of the reserve, and {expected_gap(lead)}, that makes assets of "
+            f"{lead.money(total['assets_needed'])} to meet every claim with {lead.level} "
+            "confidence. "
+        )
+    return f"{said}Amounts are not discounted."
 
 
-def _own(tables: Tables, lead: Headline, name: str) -> pl.DataFrame:
-    return rows(tables, name, model=lead.model, company=lead.company)
-
-
-def _allocation(tables: Tables, lead: Headline, capital: pl.DataFrame) -> Iterator[Block]:
-    total, money = capital.row(-1, named=True), lead.money
-    yield Text(
-        f"The lines' own one-year VaRs add up to "
-        f"{money(total['standalone'] + total['diversification'])}. Taken together they need "
-        f"{money(total['standalone'])}, so diversification is worth "
-        f"{money(total['diversification'])}. The total is allocated by each line's part in the "
-        "worst trials."
-    )
-    shown: Shown = {
-        **LINE,
-        "Reserve": ("reserve", "amount"),
-        "VaR on its own": (pl.col("allocated") + pl.col("diversification"), "amount"),
-        "Diversification": ("diversification", "amount"),
-        "Allocated VaR": ("allocated", "amount"),
-        "÷ reserve": (pl.col("allocated") / pl.col("reserve"), "percent"),
-        "Part of TVaR": ("tvar_contribution", "amount"),
-    }
-    yield exhibit("One-year capital by line", "capital", capital, shown, total=True)
-    pairs = _own(tables, lead, "capital_dependence")
-    if pairs.height:
-        shown = {
-            **LINE,
-            "With": (named_lines("other_line"), "text"),
-            "Source": ("source", "text"),
-            "Before repair": ("before_repair", "number"),
-            "Used": ("correlation", "number"),
-        }
-        table = exhibit("Correlations used", "capital_dependence", pairs.filter(horizon=1), shown)
-        yield Fold("The one-year correlations between these lines", [table])
-
-
-def _by_year(tables: Tables, lead: Headline) -> Iterator[Block]:
-    years = _own(tables, lead, "capital_by_year")
-    if years.is_empty():
+def largest_line(lead: Headline) -> Iterator[str]:
+    lines = lead.lines.drop_nulls("allocated_capital")
+    if lines.height < 2:
         return
-    years = years.filter(horizon=1).sort(~pl.col("is_prior"), "accident_year", "line")
-    years = years.with_columns(year=YEAR_OR_PRIOR)
-    lines = [line for line in lead.lines["line"] if line in years["line"]]
-    amounts = [pl.col("reserve").sum(), pl.col("allocated").sum()] + [
-        pl.when((pl.col("line") == line).any())
-        .then(pl.col("allocated").filter(line=line).sum())
-        .alias(f"line {line}")
-        for line in lines
+    top = lines.sort("allocated_capital", descending=True, maintain_order=True).row(0, named=True)
+    yield (
+        f"The largest share of the one-year capital, {lead.money(top['allocated_capital'])}, falls "
+        f"to {line_name(top['line'], in_sentence=True)}."
+    )
+    apart, together = lines["one_year_capital"].sum(), lead.total["one_year_capital"]
+    apart = pl.select(to_error(pl.lit(apart), pl.lit(lead.total["one_year_capital_se"]))).item()
+    if as_printed(apart) > as_printed(together):
+        yield f"If the lines all went wrong at once, they would need {lead.money(apart)}."
+
+
+def _newest_years(lead: Headline, years: pl.DataFrame) -> Iterator[str]:
+    if years.height > NEWEST_YEARS and years["allocated"].sum():
+        newest, whole = (
+            part.select(pl.sum("reserve", "allocated")).row(0)
+            for part in (years.tail(NEWEST_YEARS), years)
+        )
+        yield (
+            f"The {counted(NEWEST_YEARS, 'newest year')} hold {percent(newest[0] / whole[0])} of "
+            f"the reserve, and carry {percent(newest[1] / whole[1])} of the one-year capital."
+        )
+
+
+def _own(tables: Tables, lead: Headline, name: str, **equal: object) -> pl.DataFrame:
+    return rows(tables, name, model=lead.model, company=lead.company, **equal)
+
+
+def _curve(tables: Tables, lead: Headline) -> pl.DataFrame:
+    """The company's total by horizon. Between the ends, the sampling error is in proportion."""
+    total, capital = lead.total, pl.col("standalone") - pl.col("mean")
+    between = pl.lit(total["run_off_capital_se"], float) * capital / capital.last()
+    error = pl.when(horizon=1).then(total["one_year_capital_se"]).otherwise(between)
+    return (
+        _own(tables, lead, "capital", line=ALL)
+        .sort("horizon")
+        .with_columns(
+            to_error(pl.col("mean"), pl.lit(total["expected_cost_se"], float)),
+            capital=to_error(capital, error),
+            tail=to_error(pl.col("tvar") - pl.col("mean"), error),
+            discounted=to_error(pl.col("discounted_standalone") - pl.col("discounted_mean"), error),
+            years=pl.col("horizon").cast(str).replace(str(RUN_OFF), "All"),
+        )
+    )
+
+
+def capital_curve(tables: Tables, lead: Headline) -> Chart:
+    curve = _curve(tables, lead)
+    drawn = [
+        series(f"Capital at {lead.level}", curve, "years", "capital", "bars"),
+        series("Expected change", curve, "years", "mean"),
     ]
-    by_year = years.group_by("year", maintain_order=True).agg(amounts)
-    # From `capital`, since adding the years up again could differ from it in the last digit.
-    whole = dict(_own(tables, lead, "capital").filter(horizon=1).select("line", "allocated").rows())
-    total = {"year": "All years", "reserve": lead.curve["reserve"][0], "allocated": whole[ALL]}
-    total |= {f"line {line}": whole[line] for line in lines}
-    frame = pl.concat([by_year, pl.DataFrame(total)], how="vertical_relaxed")
-    shown: Shown = {"Accident year": ("year", "text"), "Reserve": ("reserve", "amount")}
-    if len(lines) > 1:
-        shown |= {line_name(line): (f"line {line}", "amount") for line in lines}
-    shown["Allocated VaR"] = ("allocated", "amount")
-    title = "One-year capital allocated to accident years"
-    yield exhibit(title, "capital_by_year", frame, shown, total=True)
+    up = f"In {unit_name(lead.valuation['currency'])}"
+    return Chart("The capital curve", "capital", drawn, "Years ahead", up, y_format="amount")
 
 
-def _margin(
-    tables: Tables, lead: Headline, capital: pl.DataFrame, several: bool
-) -> Iterator[Block]:
+def _by_horizon(tables: Tables, lead: Headline) -> Iterator[Block]:
+    shown: Shown = {
+        "Years ahead": ("years", "text"),
+        "Expected change": ("mean", "amount"),
+        "Capital": ("capital", "amount"),
+        "Capital, discounted": ("discounted", "amount"),
+        "TVaR less the mean": ("tail", "amount"),
+    }
+    note = (
+        f"Capital is the {lead.level} value at risk (VaR) of the change, less its mean: Conway and "
+        "McCluskey's RRVaR. TVaR is the mean change beyond the VaR."
+    )
+    yield exhibit("Capital by horizon", "capital", _curve(tables, lead), shown, note)
+
+
+def _by_year(tables: Tables, lead: Headline) -> pl.DataFrame:
+    """The oldest first."""
+    years = _own(tables, lead, "capital_by_year", horizon=1)
+    years = years.sort(~pl.col("is_prior"), "accident_year", "line")
+    allocated = pl.col("allocated") - pl.col("mean")
+    return years.group_by(year=YEAR_OR_PRIOR, maintain_order=True).agg(
+        pl.sum("reserve"), allocated=allocated.sum()
+    )
+
+
+def _allocation(tables: Tables, lead: Headline, years: pl.DataFrame) -> Iterator[Block]:
+    yield Heading("Where the risk lies")
+    if lead.several:
+        shown: Shown = {
+            **LINE,
+            "Reserve": ("reserve", "amount"),
+            "Capital on its own": ("one_year_capital", "amount"),
+            "Allocated capital": ("allocated_capital", "amount"),
+            "÷ reserve": (pl.col("allocated_capital") / pl.col("reserve"), "share"),
+        }
+        note = f"A line is allocated its part in the company's worst trials. {ROUNDED}"
+        yield exhibit("One-year capital by line", "answer", lead.with_total, shown, note, True)
+    shown = {
+        "Accident year": ("year", "text"),
+        "Reserve": ("reserve", "amount"),
+        "Share of the reserve": (pl.col("reserve") / pl.sum("reserve"), "share"),
+        "Share of the capital": (pl.col("allocated") / pl.sum("allocated"), "share"),
+    }
+    yield exhibit("One-year capital by accident year", "capital_by_year", years, shown)
+    if (pairs := _own(tables, lead, "capital_dependence", horizon=1)).height:
+        used = {frozenset(p[:2]): p[2] for p in pairs["line", "other_line", "correlation"].rows()}
+        lines = lead.lines.drop_nulls("reserve")["line"].to_list()
+        values = [
+            [used.get(frozenset((a, b)), 1.0) for b in lines[:i]] for i, a in enumerate(lines)
+        ]
+        values = [[*row, *[float("nan")] * (len(lines) - len(row) - 1)] for row in values]
+        names = [f"{place}. {line_name(line)}" for place, line in enumerate(lines, 1)]
+        places = [str(place) for place in range(1, len(lines))]
+        grid = Heatmap("One-year correlations", "capital_dependence", names, places, values)
+        yield Fold("The correlations between the lines", [grid])
+
+
+def _margin(tables: Tables, lead: Headline) -> Iterator[Block]:
     years = _own(tables, lead, "capital_margin").sort("year")
-    last, money = lead.curve.row(-1, named=True), lead.money
-    span = counted(last["horizon"], "year")
-    covers = show(last["margin_confidence"], "percent")
+    frame = lead.with_total.select("line", "reserve", "one_year_capital", "one_year_capital_se")
+    last = _own(tables, lead, "capital", line=ALL)["horizon"].max()
+    frame = frame.join(
+        _own(tables, lead, "capital", horizon=last), on="line", maintain_order="left"
+    )
+    # The margin is the cost of holding one-year capital, and so as uncertain as that is.
+    error = pl.col("risk_margin") * pl.col("one_year_capital_se") / pl.col("one_year_capital")
+    frame = frame.with_columns(to_error(pl.col("risk_margin"), error.abs()))
+    total = frame.row(-1, named=True)
     yield Heading("Discounting and the risk margin")
     yield Text(
-        f"Discounted {_discount_basis(years)}, the reserve of {money(last['reserve'])} is worth "
-        f"{money(last['discounted_reserve'])}. The cost of holding one-year capital until it has "
-        f"run off{_cost_basis(years)} gives a risk margin of {money(last['risk_margin'])}. Held "
-        f"above the expected value, that margin covers {covers} of outcomes over {span}: the "
-        "confidence level that IFRS 17 asks for. The rates are settings, not estimates."
+        f"Discounted {_discount_basis(years)}, the reserve is worth "
+        f"{lead.money(total['discounted_reserve'])}. The cost of holding one-year capital until it "
+        f"has run off{_cost_basis(years)} gives a risk margin of "
+        f"{lead.money(total['risk_margin'])}. Held above the expected value, that margin covers "
+        f"{percent(total['margin_confidence'])} of outcomes: the confidence level that IFRS 17 "
+        "asks for. The rates are settings, not estimates."
     )
-    confidence = capital.filter(horizon=last["horizon"]).select(
-        "line", above_mean="margin_confidence", above_booked="margin_confidence_booked"
-    )
-    frame = capital.filter(horizon=1).join(confidence, on="line", maintain_order="left")
     shown: Shown = {
         **LINE,
         "Reserve": ("reserve", "amount"),
         "Discounted reserve": ("discounted_reserve", "amount"),
-        "Allocated one-year VaR": ("allocated", "amount"),
-        "The same, discounted": ("discounted_allocated", "amount"),
         "Risk margin": ("risk_margin", "amount"),
-        "Confidence above expected": ("above_mean", "percent"),
-        "Confidence above booked": ("above_booked", "percent"),
+        "Confidence above expected": ("margin_confidence", "share"),
+        "Confidence above the reserve": ("margin_confidence_booked", "share"),
     }
-    note = f"Confidence is the share of discounted outcomes over {span} that the margin covers."
-    yield exhibit("Nominal and discounted", "capital", frame, shown, note, several)
-    yield from _stated(_own(tables, lead, "capital_confidence"), last["horizon"])
-    yield from _run_off(years, lead.currency)
+    note = "Confidence is the share of discounted outcomes that the margin covers."
+    yield exhibit("Nominal and discounted", "capital", frame, shown, note, lead.several)
+    shown = {
+        **LINE,
+        "Risk adjustment": ("adjustment", "amount"),
+        "÷ discounted reserve": ("share", "percent"),
+        "Confidence above expected": ("confidence", "share"),
+        "Confidence above the reserve": ("confidence_booked", "share"),
+    }
+    stated = Source("capital_confidence", _own(tables, lead, "capital_confidence", horizon=last))
+    yield from stated.table("Stated risk adjustments", shown)
 
 
 def _discount_basis(years: pl.DataFrame) -> str:
@@ -143,29 +225,3 @@ def _cost_basis(years: pl.DataFrame) -> str:
     year = years.row(0, named=True)
     held = year["capital"] * year["weight"] * year["discount_factor"]
     return f", at {show(year['cost'] / held, 'percent')} a year," if held > 0 else ""
-
-
-def _stated(stated: pl.DataFrame, horizon: int) -> Iterator[Block]:
-    shown: Shown = {
-        **LINE,
-        "Risk adjustment": ("adjustment", "amount"),
-        "÷ discounted reserve": ("share", "percent"),
-        "Confidence above expected": ("confidence", "percent"),
-        "Confidence above booked": ("confidence_booked", "percent"),
-    }
-    title = f"Stated risk adjustments, over {counted(horizon, 'year')}"
-    return Source("capital_confidence", stated).where(horizon=horizon).table(title, shown)
-
-
-def _run_off(years: pl.DataFrame, currency: str) -> Iterator[Block]:
-    before = pl.col("cost").cum_sum() - pl.col("cost")
-    spent = Source("capital_margin", years).where(before < MARGIN_SHOWN * pl.col("cost").sum())
-    drawn = [
-        ("Expected payments in the year", "payments", "bars"),
-        ("One-year capital at its start", "capital"),
-    ]
-    note = f"Up to the year by which {MARGIN_SHOWN:.0%} of the margin is spent."
-    up: Up = (f"In {unit_name(currency)}", "amount")
-    return spent.chart(
-        "The run-off behind the margin", ("year", "Year", "count"), up, drawn, note=note
-    )

@@ -5,6 +5,7 @@ import polars as pl
 from rrvar.exhibits.blocks import Block, Fold, Heading, Section, Text
 from rrvar.exhibits.formats import counted, level_name, named_lines
 from rrvar.exhibits.stored import Shown, Source, exhibit, first, rows
+from rrvar.report.headline import Headline
 from rrvar.tables.schema import INDUSTRY, Tables
 
 #: How many books and parameters an exhibit lists. The stored tables have them all.
@@ -16,7 +17,7 @@ IS_AGGREGATE = pl.col("company") == INDUSTRY
 BOOK: Shown = {"Company": ("name", "text"), "Line": (named_lines(), "text")}
 
 
-def section(tables: Tables) -> Section:
+def section(tables: Tables, lead: Headline) -> Section:
     compared = first(tables, "comparison")
     if not compared:
         return Section("Since the approved calibration", [])
@@ -30,13 +31,14 @@ def section(tables: Tables) -> Section:
         [
             opening,
             *_past_cells(tables),
-            Heading("Movement in capital"),
+            Heading(f"Movement in VaR under {model}"),
             *_capital(tables, model),
             Heading("Its forecasts against what happened"),
             *_outcomes(tables, model),
             Heading("Parameter drift"),
             *_drift(tables, model),
         ],
+        sheet="Changes",
     )
 
 

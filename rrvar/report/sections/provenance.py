@@ -8,6 +8,7 @@ import polars as pl
 
 from rrvar.exhibits.blocks import Block, Fold, Section, Table, Text
 from rrvar.exhibits.stored import Shown, exhibit, rows
+from rrvar.report.headline import Headline
 from rrvar.tables.schema import Tables
 
 MANIFEST = "manifest.json"
@@ -32,19 +33,21 @@ FACTS = {
 }
 
 
-def section(tables: Tables, manifest: Mapping[str, Any]) -> Section:
+def section(tables: Tables, lead: Headline) -> Section:
+    manifest = lead.manifest
     blocks: list[Block] = []
     if run := manifest.get("run_id"):
         blocks.append(
             Text(
                 f"Each exhibit names its table, which “rrvar show {run} TABLE” prints. "
-                f"“rrvar verify {run}” checks that nothing has changed since the run."
+                f"“rrvar verify {run}” checks that nothing has changed since the run, "
+                f"whose {MANIFEST} lists each table's hash."
             )
         )
     else:
         blocks.append(Text("This report was made outside an audited run, and has no run record."))
     blocks += [*_run(manifest), *_inputs(tables, manifest), *_detail(manifest), Text(CREDIT)]
-    return Section("Provenance", blocks)
+    return Section("Provenance", blocks, sheet="Provenance")
 
 
 def _run(manifest: Mapping[str, Any]) -> Iterator[Block]:
@@ -80,23 +83,15 @@ def _inputs(tables: Tables, manifest: Mapping[str, Any]) -> Iterator[Block]:
 
 
 def _detail(manifest: Mapping[str, Any]) -> Iterator[Block]:
-    stored = [
-        (stage["name"], stage.get("reused_from"), name, table["rows"], table["sha256"][:16])
-        for stage in manifest.get("stages") or ()
-        for name, table in (stage.get("tables") or {}).items()
-    ]
     versions = manifest.get("versions") or {}
     software = {k: versions[k] for k in ("python", "platform", "processor") if k in versions}
     software |= versions.get("libraries") or {}
     blocks = [
         *_record("Settings", ["Setting", "Value"], list(_flat(manifest.get("settings") or {}))),
-        *_record(
-            "Stored tables", ["Stage", "Reused from", "Table", "Rows", "SHA-256 begins"], stored
-        ),
         *_record("Software", ["Component", "Version"], list(software.items())),
     ]
     if blocks:
-        yield Fold("Every setting, stored table and software version", blocks)
+        yield Fold("Every setting and software version", blocks)
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

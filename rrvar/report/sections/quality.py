@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from rrvar.exhibits.blocks import Block, Fold, Section, Text
+from rrvar.exhibits.blocks import Block, Fold, Section, Table, Text
 from rrvar.exhibits.formats import counted, named_lines, show
 from rrvar.exhibits.stored import Shown, exhibit, first, rows
-from rrvar.report.checks import by_check, notable
+from rrvar.report.headline import Headline
 from rrvar.tables.schema import Tables
 
 #: The warnings listed one by one. The workbook and each book's own view have the rest.
@@ -29,7 +29,7 @@ FINDING: Shown = {
 }
 
 
-def section(tables: Tables) -> Section:
+def section(tables: Tables, lead: Headline) -> Section:
     valuation, findings = first(tables, "valuation"), rows(tables, "findings")
     text = (
         f"The checks covered {counted(valuation['cells'], 'cell')} of "
@@ -39,7 +39,34 @@ def section(tables: Tables) -> Section:
         "book's latest position is always taken as filed, and true adverse outcomes are kept."
     )
     blocks = [Text(text), *_findings(findings, tables["books"]), *_expectations(tables)]
-    return Section("Data quality", blocks)
+    return Section("Are the data sound?", blocks, sheet="Data")
+
+
+def by_weight(findings: pl.DataFrame) -> pl.DataFrame:
+    """Warnings first, and among them those about the whole run, then a line, then a book."""
+    narrow = [pl.col(name).is_not_null() for name in ("company", "line", "accident_year")]
+    return findings.sort(pl.col("severity") != "warning", *narrow, maintain_order=True)
+
+
+def by_check(findings: pl.DataFrame) -> Table:
+    groups = (
+        findings.group_by("check", "severity", "action", maintain_order=True)
+        .agg(
+            pl.col("message").first(),
+            findings=pl.len(),
+            books=pl.struct("company", "line").filter(pl.col("company").is_not_null()).n_unique(),
+        )
+        .sort("severity", "findings", descending=True, maintain_order=True)
+    )
+    shown: Shown = {
+        "Check": ("check", "text"),
+        "Severity": ("severity", "text"),
+        "Action": ("action", "text"),
+        "Findings": ("findings", "count"),
+        "Books": (pl.col("books").replace(0, None), "count"),
+        "For example": ("message", "text"),
+    }
+    return exhibit("Findings by check", "findings", groups, shown)
 
 
 def _findings(findings: pl.DataFrame, books: pl.DataFrame) -> Iterator[Block]:
@@ -48,7 +75,8 @@ def _findings(findings: pl.DataFrame, books: pl.DataFrame) -> Iterator[Block]:
         return
     yield by_check(findings)
     sized = findings.join(books, on=["company", "line"], how="left", maintain_order="left")
-    listed = notable(sized.sort("reserve", descending=True, maintain_order=True))
+    listed = by_weight(sized.sort("reserve", descending=True, maintain_order=True))
+    listed = listed.filter((pl.col("severity") == "warning") | (pl.col("action") == "assumed"))
     note = ""
     if listed.height > LISTED:
         note = f"Of {listed.height:,}: the widest first, then one of a kind for the largest books."

@@ -24,11 +24,17 @@ from rrvar.hindsight.charts import FUNNEL_HORIZONS
 from rrvar.hindsight.verdict import PROMISED
 from rrvar.hindsight.wider import WIDER
 from rrvar.models import load_model
-from rrvar.report.cautions import scores_of
-from rrvar.report.headline import SURVIVORS, UNTESTED, Headline
+from rrvar.report.headline import Headline
+from rrvar.report.sections.models import scores_of
 from rrvar.tables.schema import Tables
 
 STANDARD_FORMULA = "Solvency II standard formula"
+UNTESTED = "No hindsight test stands behind these figures."
+SURVIVORS = (
+    "The CAS panel keeps only accident years that were reported for ten years, so failed insurers "
+    "are likely under-represented in it. A calibration or test on that panel may understate the "
+    "worst outcomes."
+)
 
 MODEL: Shown = {"Model": ("model", "text")}
 HORIZON: Shown = {"Years ahead": ("horizon", "count")}
@@ -91,18 +97,16 @@ BREACH_MARKS = [
 
 
 def section(tables: Tables, lead: Headline) -> Section:
-    scores = of_models(tables, "hindsight_scores")
-    blocks: list[Block] = [Text(SURVIVORS, warning=True)]
-    if scores.is_empty():
-        return Section("Validation", [Text(UNTESTED, warning=True), *verdicts(tables), *blocks])
-    blocks = [Text(_method(scores)), *blocks, *verdicts(tables)]
-    blocks += [*_scoreboard(tables, scores), *_final_cost(tables), *_wider(tables, lead.model)]
-    blocks += [*_later(_main(scores)), *_apart(tables, _main(scores))]
-    detailed = [lead.model] if lead.assessment else model_names(tables)
-    blocks += [*_slices(tables, _main(scores), detailed), *_diagnostics(tables, detailed)]
-    if len(detailed) < scores["model"].n_unique():
-        blocks.append(Text("The calibration's own report has this detail for the other models."))
-    return Section("Validation", blocks)
+    scores, models = of_models(tables, "hindsight_scores"), model_names(tables)
+    opening = Text(_method(scores)) if scores.height else Text(UNTESTED, warning=True)
+    blocks: list[Block] = [opening, Text(SURVIVORS, warning=True), *verdicts(tables)]
+    if scores.height and lead.assessment:
+        blocks.append(Text("The calibration's own report has the scoreboards and the charts."))
+    elif scores.height:
+        blocks += [*_scoreboard(tables, scores), *_final_cost(tables), *_wider(tables, models[0])]
+        blocks += [*_later(_main(scores)), *_apart(tables, _main(scores))]
+        blocks += [*_slices(tables, _main(scores), models), *_diagnostics(tables, models)]
+    return Section("Validation", blocks, sheet="Calibration")
 
 
 def _method(scores: pl.DataFrame) -> str:

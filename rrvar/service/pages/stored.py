@@ -8,7 +8,7 @@ import polars as pl
 from rrvar.errors import CheckFailed, InputError
 from rrvar.exhibits.formats import UNKNOWN, signed
 from rrvar.report.headline import Headline, headline
-from rrvar.report.sections.overview import tiles
+from rrvar.report.sections.summary import tiles
 from rrvar.service.pages.views import Figures, Grid
 from rrvar.store import changes, database, decisions, verify
 from rrvar.store.companies import companies_of
@@ -30,10 +30,8 @@ def figures(run: Run) -> Figures:
 
 
 def figures_of(lead: Headline, basis: str = "") -> Figures:
-    shown = [(tile.label, tile.value, tile.detail) for tile in tiles(lead)]
-    # The last tile is the hindsight score, which a fit in memory has yet to be given.
-    untested = basis and not lead.score
-    return Figures(lead.name, lead.when, shown[:-1] if untested else shown, lead.warnings, basis)
+    warnings = [*(f"Grave. {text}" for text in lead.grave), *lead.lesser]
+    return Figures(lead.name, lead.when, [(*tile,) for tile in tiles(lead)], warnings, basis)
 
 
 def faults(home: Home, run: Run) -> list[str]:

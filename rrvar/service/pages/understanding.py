@@ -16,11 +16,11 @@ from rrvar.exhibits.formats import counted, line_name, unit_name
 from rrvar.exhibits.stored import currency_of
 from rrvar.intake.cells.books import UNNAMED
 from rrvar.pipeline import plans
-from rrvar.pipeline.order import CORRELATE, FIT, INGEST, QUALITY, SIMULATE
+from rrvar.pipeline.order import CORRELATE, FIT, INGEST, QUALITY, REPORT, SIMULATE
 from rrvar.pipeline.runner import Context, InMemory, run_stages
 from rrvar.pipeline.stages.ingest import PROPOSED, require_answers
-from rrvar.report.checks import by_weight
 from rrvar.report.headline import headline, largest_company
+from rrvar.report.sections.quality import by_weight
 from rrvar.service.pages import questions
 from rrvar.service.pages.questions import Answers
 from rrvar.service.pages.stored import figures_of, grid_of
@@ -162,8 +162,11 @@ def _first_figure(screened: Tables, calibration: Calibration) -> Figures:
     models = [*calibration.settings.leading_models, headline_of(screened, calibration.settings)]
     settings = load.build(values | HERE | {"models": models, "validation.own_record": False})
     source = InMemory({**calibration.tables, **screened})
-    run_stages([SIMULATE], source, Context([], settings, "assessment"))
-    lead = headline(source.tables)
+    run_stages([SIMULATE, REPORT], source, Context([], settings, "assessment"))
+    # The page lists the findings itself, and the audited run will test a new fit.
+    apart = ["finding", *["untested"] * ("hindsight_scores" not in source.tables)]
+    cautions = source.tables["cautions"].filter(~pl.col("code").is_in(apart))
+    lead = headline({**source.tables, "cautions": cautions})
     basis = calibration.described
     if others:
         basis += f" The files hold {counted(others, 'other company', 'other companies')} too."

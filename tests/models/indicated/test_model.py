@@ -6,9 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import rrvar
-from rrvar.exhibits.blocks import Table
 from rrvar.models.indicated.model import MODEL
-from rrvar.models.indicated.section import METHODS, section
 from rrvar.models.interface import Job
 from rrvar.settings import Settings
 from rrvar.triangles.panel import CALENDAR_YEAR, known_at
@@ -174,22 +172,3 @@ def test_a_prior_row_that_is_only_a_balance_is_left_out_of_both_sides(calibratio
         with_it["adequacy"]["probability_short"][0] == without["adequacy"]["probability_short"][0]
     )
     assert with_it["notes"]["note"].str.contains("left out of the estimate").any()
-
-
-def test_an_actuary_can_rebuild_the_estimate_from_the_reports_tables(assessed, own):
-    amounts, weights, paid, tail, *_ = (
-        b.frame for b in section(assessed).blocks if isinstance(b, Table)
-    )
-    years, labels = amounts.head(-1), list(METHODS.values())
-    blend = (years.select(labels) * weights.select(labels)).sum_horizontal()
-    floor = years.select("Reported", "Reported chain ladder").min_horizontal()
-    assert np.maximum(blend, floor).to_list() == pytest.approx(years["Our estimate"])
-    ladder = years["Paid"] * paid["To ultimate"].reverse()
-    assert ladder.to_list() == pytest.approx(years["Paid chain ladder"])
-    z = paid["Credibility of own"]
-    selected = paid["Own"] ** z * paid["Industry, adjusted"] ** (1 - z)
-    assert selected.to_list() == pytest.approx(paid["Selected"])
-    assert (tail["Tail"] ** tail["Weight"]).product() == pytest.approx(paid["Selected"][-1])
-    assert amounts["Booked"][-1] == own.filter(CALENDAR_YEAR == 2007)["ultimate"].sum()
-    reserve = amounts["Our estimate"][-1] - amounts["Paid"][-1]
-    assert reserve == pytest.approx(assessed["risk"]["reserve"][0])

@@ -1,0 +1,65 @@
+"""brief.html: each chapter's opening, on two printed pages for a committee."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate
+from math import ceil
+
+from rrvar.exhibits.blocks import Block, Chart, Table, Text
+from rrvar.report import charts
+from rrvar.report.document import Document
+from rrvar.report.page import asset, templates
+from rrvar.report.sections.summary import tiles
+
+#: Printed lines on two Letter pages, less the title, tiles, footer and the waste at a break.
+ROOM = 88
+#: Characters on a line, and the lines that a heading or a picture takes.
+WIDTH, HEADING, PICTURE = 105, 2.2, 5
+#: The table of lines keeps so many, and its total.
+MOST_LINES = 12
+
+
+def brief(document: Document) -> str:
+    """Every grave caution is printed. Lesser ones that would make a third page are counted."""
+    lead = document.headline
+    topics = {c.anchor: (c.title, list(map(_cut, c.section.brief))) for c in document.chapters}
+    topics = {anchor: topic for anchor, topic in topics.items() if topic[1]}
+    taken = sum(HEADING + _height(blocks) for _, blocks in topics.values())
+    taken += _height(list(map(Text, lead.grave))) + HEADING
+    heights = accumulate(_height([Text(text)]) for text in lead.lesser)
+    kept = sum(taken + height <= ROOM for height in heights)
+    return (
+        templates()
+        .get_template("brief.html")
+        .render(
+            lead=lead,
+            tiles=tiles(lead),
+            topics=topics,
+            lesser=lead.lesser[:kept],
+            left_off=len(lead.lesser) - kept,
+            picture=lambda chart: charts.svg(chart, charts.SMALL),
+            style=asset("charts.css") + asset("brief.css"),
+        )
+    )
+
+
+def _cut(block: Block) -> Block:
+    if not isinstance(block, Table) or block.frame.height <= MOST_LINES + 2:
+        return block
+    more = f"The report has the other {block.frame.height - MOST_LINES - 1} lines."
+    frame = block.frame.head(MOST_LINES).vstack(block.frame.tail(1))
+    return replace(block, frame=frame, note=f"{more} {block.note}")
+
+
+def _height(blocks: Sequence[Block]) -> float:
+    """In printed lines."""
+
+    def lines(block: Block) -> float:
+        if isinstance(block, Text):
+            return ceil(len(block.text) / WIDTH) + 0.35
+        if isinstance(block, Table):
+            names = block.frame.to_series().to_list()
+            return 3.5 + sum(0.3 + 0.8 * ceil(len(name) / (WIDTH / 2.3)) for name in names)
+        return PICTURE + isinstance(block, Chart)
+
+    return sum(map(lines, blocks))
