@@ -3,21 +3,22 @@
 Factors are held as logs, so that they add up along the ages.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from rrvar.estimate.picks import Picks, no_picks
+from rrvar.estimate.selections import AVERAGES
 from rrvar.estimate.statement import (
+    Claims,
     Links,
     line_index,
     links_of,
     nearness,
     or_zero,
-    rows_of,
     times,
-    year_before,
 )
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.stats.measures import known_median
@@ -60,37 +61,6 @@ PATTERN_COLUMNS: Columns = {
     "reported_factor": pl.Float64,
     "loss_ratio": pl.Float64,
 }
-
-
-@dataclass(frozen=True)
-class Claims:
-    """Triangles have shape (statements, rows, ages), youngest year first. Unknown is NaN."""
-
-    paid: FloatArray
-    reported: FloatArray
-    premium: FloatArray  # (statements, rows)
-    #: Each row's booked ultimate a year earlier. Today's is left out, so it can move nothing.
-    last_booked: FloatArray | float = np.nan
-
-    def only(self, basis: str) -> "Claims":
-        """As if the book had filed just its `paid` or its `reported` triangle, and its booking."""
-        other = "reported" if basis == "paid" else "paid"
-        hidden = np.broadcast_to(np.nan, self.paid.shape)
-        return replace(self, premium=self.premium * np.nan, **{other: hidden})
-
-    def with_history(self) -> "Claims":
-        """Without a triangle that has under half the other's cells, such as a lone diagonal."""
-        cells = [(~np.isnan(t)).sum(axis=(1, 2)) for t in (self.paid, self.reported)]
-        return self.without(2 * cells[0] < cells[1], 2 * cells[1] < cells[0])
-
-    def without(self, paid: BoolArray, reported: BoolArray) -> "Claims":
-        """As if these statements had no paid triangle, and these no reported one."""
-        hidden = {
-            name: np.where(books[:, None, None], np.nan, getattr(self, name))
-            for name, books in {"paid": paid, "reported": reported}.items()
-            if books.any()
-        }
-        return replace(self, **hidden)
 
 
 @dataclass(frozen=True)
@@ -139,6 +109,7 @@ class Factors:
     adjusted: FloatArray  # the industry's, moved towards `own` as far as nearby ages bear out
     credibility: FloatArray
     selected: FloatArray
+    benchmark: FloatArray  # (ages,); the factors to ultimate that are picked, else NaN
     last: IntArray  # (statements, 1); the index of the age at which the tail starts
     noise: FloatArray  # (statements,), like the next
     usual_loss_ratio: FloatArray
@@ -151,24 +122,6 @@ class Factors:
 
 def to_ultimate(log_factors: FloatArray) -> FloatArray:
     return np.exp(times(log_factors, np.tri(log_factors.shape[1])))
-
-
-def claims_of(panel: Panel, books: IntArray, year: IntArray, ages: int | None = None) -> Claims:
-    """Each of these books as it stood at the matching index of `panel.years`.
-
-    It shows ten accident years, as an Annual Statement does, or as many as it has ages.
-    """
-    ages, filed = ages or panel.paid.shape[2], (panel.paid, panel.reported, panel.claims_premium)
-    paid, reported, premium = (rows_of(each, books, year, ages) for each in filed)
-    if ages > LAST_AGE:
-        older = np.arange(ages) >= _ages_shown(paid, reported)[:, None]
-        paid[older] = reported[older] = premium[older] = np.nan
-    return Claims(paid, reported, premium, year_before(rows_of(panel.ultimate, books, year, ages)))
-
-
-def _ages_shown(*triangles: FloatArray) -> IntArray:
-    known = np.logical_or.reduce([~np.isnan(each).all(axis=1) for each in triangles])
-    return np.maximum((known * np.arange(1, known.shape[1] + 1)).max(axis=1), LAST_AGE)
 
 
 def fit_industry(panel: Panel) -> Industry:
@@ -216,7 +169,9 @@ def read_industry(table: pl.DataFrame) -> Industry:
     return Industry(lines, np.log(paid), np.log(reported), loss_ratio[:, 0])
 
 
-def factors_of(claims: Claims, industry: Industry, line: IntArray) -> tuple[Factors, Factors]:
+def factors_of(
+    claims: Claims, industry: Industry, line: IntArray, picks: Picks | None = None
+) -> tuple[Factors, Factors]:
     """The paid and the reported factors. `line` indexes `industry.lines`."""
     age = np.arange(claims.paid.shape[2])
     # The industry's tail is spread over the ages past 10, and the last takes what is left.
@@ -226,10 +181,10 @@ def factors_of(claims: Claims, industry: Industry, line: IntArray) -> tuple[Fact
         (each[:, np.minimum(age, LAST_AGE - 1)] * shares).T.take(line, axis=1).T
         for each in (industry.paid, industry.reported)
     )
-    loss_ratio = industry.loss_ratio[line]
+    loss_ratio, picks = industry.loss_ratio[line], picks or no_picks(len(age))
     return (
-        _selected(claims.paid, paid, paid, loss_ratio),
-        _selected(claims.reported, reported, paid, loss_ratio),
+        _selected(claims.paid, paid, paid, loss_ratio, picks, 0),
+        _selected(claims.reported, reported, paid, loss_ratio, picks, 1),
     )
 
 
@@ -257,6 +212,22 @@ def averages_of(links: Links, before: FloatArray, after: FloatArray, step: Float
     return Averages(factor, variance, ratio(scatter.sum(axis=1), (freedom * unit).sum(axis=1)))
 
 
+def plain_average(
+    triangle: FloatArray, left_out: BoolArray, at: int, kind: str, diagonals: float = np.nan
+) -> float:
+    """One of AVERAGES of the link ratios from index `at` of one book's triangle, (rows, ages).
+
+    It is NaN with none. With fewer than three, medial is simple.
+    """
+    before, after, ago = triangle[:, at], triangle[:, at + 1], np.arange(len(triangle)) - at - 1
+    taken = (before > 0) & (after > 0) & ~left_out[:, at] & ~(ago >= diagonals)
+    if not len(ratios := np.sort(after[taken] / before[taken])):
+        return np.nan
+    if kind == "volume":
+        return float(after[taken].sum() / before[taken].sum())
+    return float((ratios[1:-1] if kind == "medial" and len(ratios) > 2 else ratios).mean())
+
+
 def _capped(links: Links, before: FloatArray, after: FloatArray, step: FloatArray) -> FloatArray:
     """`after`, with a diagonal that developed far more than the book's others scaled down."""
     added, usual = after - before, before * np.expm1(step)[:, links.age]
@@ -266,11 +237,22 @@ def _capped(links: Links, before: FloatArray, after: FloatArray, step: FloatArra
 
 
 def _selected(
-    triangle: FloatArray, industry: FloatArray, step: FloatArray, loss_ratio: FloatArray
+    triangle: FloatArray,
+    industry: FloatArray,
+    step: FloatArray,
+    loss_ratio: FloatArray,
+    picks: Picks,
+    side: int,
 ) -> Factors:
-    """Bühlmann's blend of the book's averages with the industry's. It lies between the two."""
+    """Bühlmann's blend of the book's averages with the industry's. It lies between the two.
+
+    An average or a factor that is picked takes its place.
+    """
     age, links = np.arange(triangle.shape[2]), links_of(triangle.shape[2])
-    own = averages_of(links, *links.pairs(triangle), step)
+    before, after = links.pairs(triangle)
+    out = picks.left_out[side, links.row, links.age]
+    before[:, out] = after[:, out] = 0
+    own = averages_of(links, before, after, step)
     gap = or_zero(own.factor - industry)
     between = (USUAL_DISTANCE * step) ** 2 + GAP_BELIEVED * gap**2
     credibility = or_zero(between / (between + own.variance))
@@ -281,10 +263,24 @@ def _selected(
     departure /= times(credibility, near) + NO_DEPARTURE
     adjusted = industry + np.clip(step * departure, np.minimum(gap, 0), np.maximum(gap, 0))
     selected = credibility * (industry + gap) + (1 - credibility) * adjusted
+    for at in np.flatnonzero(~np.isnan(picks.average[side])):
+        kind, diagonals = AVERAGES[int(picks.average[side, at])], picks.diagonals[side, at]
+        average = np.log(plain_average(triangle[0], picks.left_out[side], at, kind, diagonals))
+        selected[:, at] = selected[:, at] if np.isnan(average) else average
+    picked = ~np.isnan(picks.factor[side])
+    selected[:, picked] = picks.factor[side, picked]
 
     oldest = ((triangle > 0).any(axis=1) * age).max(axis=1, keepdims=True)
     unlinked = np.isnan(own.factor).all(axis=1, keepdims=True)
     last = np.maximum(oldest, unlinked * (LAST_AGE - 1))
     return Factors(
-        own.factor, industry, adjusted, credibility, selected, last, own.noise, loss_ratio
+        own.factor,
+        industry,
+        adjusted,
+        credibility,
+        selected,
+        picks.to_ultimate[side],
+        last,
+        own.noise,
+        loss_ratio,
     )

@@ -8,8 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rrvar.estimate.factors import Claims, Factors, to_ultimate
-from rrvar.estimate.statement import LINKS, YEARS_AGO, latest, nearness, or_zero, times
+from rrvar.estimate.factors import Factors, to_ultimate
+from rrvar.estimate.picks import Picks, no_picks
+from rrvar.estimate.statement import LINKS, YEARS_AGO, Claims, latest, nearness, or_zero, times
 from rrvar.estimate.tail import (
     Tail,
     factors_to_ultimate,
@@ -37,8 +38,6 @@ FASTEST_TREND = 0.1
 OVERDUE = 0.2
 #: A year that has ended is taken to have this share unpaid, since 0 has no log.
 LEAST_UNPAID = 1e-4
-#: A method with less of a year's weight than this does not carry weight in it.
-LEAST_WEIGHT = 0.01
 #: A statement's cells, by row and then age, and the one at which each link starts.
 _ROW, _AGE = np.nonzero(YEARS_AGO >= 0)
 _START = np.flatnonzero(_AGE < _ROW)
@@ -63,26 +62,16 @@ class Indication:
 
     @cached_property
     def ultimate(self) -> FloatArray:
-        methods, weights = self._weighted
+        methods = np.concatenate([self.ladders, self.bornhuetter_ferguson])
+        weights = np.concatenate([self.ladder_weights, self.expected_weights])
         return np.maximum(or_zero(weights * methods).sum(axis=0), self.floor)
 
-    @cached_property
-    def reasonable(self) -> FloatArray:
-        """The lowest and the highest ultimate of the methods that carry weight in each year."""
-        methods, weights = self._weighted
-        methods = np.maximum(np.where(weights >= LEAST_WEIGHT, methods, self.ultimate), self.floor)
-        every = np.concatenate([methods, self.ultimate[None]])
-        return np.stack([every.min(axis=0), every.max(axis=0)])
 
-    @property
-    def _weighted(self) -> tuple[FloatArray, FloatArray]:
-        methods = np.concatenate([self.ladders, self.bornhuetter_ferguson])
-        return methods, np.concatenate([self.ladder_weights, self.expected_weights])
-
-
-def indicate(claims: Claims, factors: tuple[Factors, Factors]) -> Indication:
+def indicate(
+    claims: Claims, factors: tuple[Factors, Factors], picks: Picks | None = None
+) -> Indication:
     """From the selected factors: the tails, then the methods, then their weights."""
-    tails = tails_of(claims, factors)
+    tails, picks = tails_of(claims, factors), picks or no_picks(claims.paid.shape[2])
     developing = np.stack(
         [factors_to_ultimate(f, t.selected) for f, t in zip(factors, tails, strict=True)]
     )
@@ -92,11 +81,17 @@ def indicate(claims: Claims, factors: tuple[Factors, Factors]) -> Indication:
 
     emerged = np.where(np.isnan(known).all(axis=0), np.nan, (weights * or_zero(known)).sum(axis=0))
     share = (weights / developing).sum(axis=0)
-    expected, has_premium = _expected_loss(emerged, share, claims.premium)
+    expected, has_premium = _expected_loss(emerged, share, claims, picks)
     usual = or_zero(np.maximum(claims.premium, 0) * factors[0].usual_loss_ratio[:, None])
     has_losses = (np.fmax(claims.paid, claims.reported) > 0).any(axis=(1, 2))
     without_losses = (usual.sum(axis=1) > 0) & ~has_losses
     expected = np.where(without_losses[:, None], usual, expected)
+    picked = claims.volume * picks.loss_ratio
+    expected, has_premium = (
+        np.where(np.isnan(picked), expected, picked),
+        has_premium | (picked >= 0),
+    )
+    without_losses &= np.isnan(picked).all(axis=1)
     ladders = known + (developing - 1) * np.maximum(known, 0)
 
     # Mack's credibility for the chain ladder. A doubt of 1, for unknown noise, is Benktander's.
@@ -128,20 +123,24 @@ def _on_ladder(developing: FloatArray, doubt: FloatArray) -> FloatArray:
 
 
 def _expected_loss(
-    emerged: FloatArray, share: FloatArray, premium: FloatArray
+    emerged: FloatArray, share: FloatArray, claims: Claims, picks: Picks
 ) -> tuple[FloatArray, BoolArray]:
-    """Cape Cod's, and where it is on premium. Elsewhere it is on the trend of the book's losses."""
+    """Cape Cod's, and where it is on premium. Elsewhere it is on the trend of the book's losses,
+    for each unit of exposure if every year has that."""
+    premium, growth = claims.premium, picks.growth
     idle = (emerged <= 0) & np.where(np.isnan(premium), share > OVERDUE, premium <= 0)
     emerged = np.where(idle, np.nan, emerged)
-    by_premium = _cape_cod(
-        emerged, share, np.where(premium > 0, premium, np.nan), NEAR_WITH_PREMIUM
-    )
+    on_level = np.where(premium > 0, premium * picks.rate_level, np.nan)
+    by_premium = _cape_cod(emerged * growth, share, on_level, NEAR_WITH_PREMIUM) / growth
     row, seen = np.arange(emerged.shape[1], dtype=float), emerged > 0
-    size = np.log(np.where(seen, emerged / share, 1.0))
+    exposed = (np.isnan(emerged) | (claims.exposure > 0)).all(axis=1, keepdims=True)
+    units = np.where(exposed, claims.exposure, 1.0)
+    size = np.log(np.where(seen, emerged / share / units, 1.0))
     _, trend = fit_line(
         row, size, seen * share * NEAR_WITHOUT**row, (-FASTEST_TREND, FASTEST_TREND)
     )
-    by_trend = _cape_cod(emerged, share, np.exp(trend[:, None] * row), NEAR_WITHOUT)
+    trend = np.where(np.isnan(picks.trend), trend, -np.log1p(picks.trend))
+    by_trend = _cape_cod(emerged, share, units * np.exp(trend[:, None] * row), NEAR_WITHOUT)
     has_premium = ~np.isnan(by_premium)
     return or_zero(np.where(has_premium, by_premium, by_trend)) * ~idle, has_premium
 
@@ -153,6 +152,25 @@ def _cape_cod(
     both, weights = ~np.isnan(emerged + volume), nearness(near, emerged.shape[1])
     losses, used = (times(np.where(both, s, 0.0), weights) for s in (emerged, volume * share))
     return volume * np.maximum(ratio(losses, used), 0.0)
+
+
+def every_method(claims: Claims, found: Indication, picks: Picks) -> tuple[FloatArray, FloatArray]:
+    """The ultimates and the weights in force, each of shape (METHODS, 2, statements, rows).
+
+    This Cape Cod is Stanard and Bühlmann's: one triangle's, with every year counting alike.
+    """
+    known = np.stack([latest(claims.paid), latest(claims.reported)])
+    share, volume = 1 / found.to_ultimate, claims.volume * picks.rate_level
+    expected = [
+        _cape_cod(k * picks.growth, s, volume, 1.0) for k, s in zip(known, share, strict=True)
+    ]
+    cape_cod = known + (1 - share) * np.array(expected) / picks.growth
+    methods = np.stack(
+        [found.ladders, found.bornhuetter_ferguson, cape_cod, found.expected + 0 * known]
+    )
+    default = np.stack([found.ladder_weights, found.expected_weights, *np.zeros((2, *known.shape))])
+    picked = picks.weights[:, :, None]
+    return methods + picks.added_back, picked + default * (1 - picked.sum(axis=(0, 1))).round(9)
 
 
 def paid_of(claims: Claims, factors: tuple[Factors, Factors], found: Indication) -> FloatArray:

@@ -7,7 +7,7 @@ Arrays are stored with the statements adjacent (Fortran order), since NumPy pass
 of statements several times faster than along ten ages.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -35,6 +35,45 @@ class Statements:
     def reported(self) -> FloatArray:
         derived = self.ultimate - self.bulk
         return np.where(np.isnan(derived), self.filed_reported, derived)
+
+
+@dataclass(frozen=True)
+class Claims:
+    """Triangles have shape (statements, rows, ages), youngest year first. Unknown is NaN."""
+
+    paid: FloatArray
+    reported: FloatArray
+    premium: FloatArray  # (statements, rows)
+    #: Each row's booked ultimate a year earlier. Today's is left out, so it can move nothing.
+    last_booked: FloatArray | float = np.nan
+    exposure: FloatArray | float = np.nan
+
+    @property
+    def volume(self) -> FloatArray:
+        """Premium or, in a book with none, thousands of units of exposure. NaN unless positive."""
+        has_premium = (self.premium > 0).any(axis=1, keepdims=True)
+        volume = np.where(has_premium, self.premium, self.exposure / 1000)
+        return np.where(volume > 0, volume, np.nan)
+
+    def only(self, basis: str) -> "Claims":
+        """As if the book had filed just its `paid` or its `reported` triangle, and its booking."""
+        other = "reported" if basis == "paid" else "paid"
+        hidden = np.broadcast_to(np.nan, self.paid.shape)
+        return replace(self, premium=self.premium * np.nan, exposure=np.nan, **{other: hidden})
+
+    def with_history(self) -> "Claims":
+        """Without a triangle that has under half the other's cells, such as a lone diagonal."""
+        cells = [(~np.isnan(t)).sum(axis=(1, 2)) for t in (self.paid, self.reported)]
+        return self.without(2 * cells[0] < cells[1], 2 * cells[1] < cells[0])
+
+    def without(self, paid: BoolArray, reported: BoolArray) -> "Claims":
+        """As if these statements had no paid triangle, and these no reported one."""
+        hidden = {
+            name: np.where(books[:, None, None], np.nan, getattr(self, name))
+            for name, books in {"paid": paid, "reported": reported}.items()
+            if books.any()
+        }
+        return replace(self, **hidden)
 
 
 @dataclass(frozen=True)
@@ -92,6 +131,25 @@ def statements_of(panel: Panel, books: IntArray, year: IntArray) -> Statements:
     filed = panel.ultimate, panel.paid, panel.bulk, panel.premium, panel.reported
     ultimate, paid, bulk, premium, reported = (rows_of(f, books, year, LAST_AGE) for f in filed)
     return Statements(ultimate, paid, bulk, np.where(premium > 0, premium, np.nan), reported)
+
+
+def claims_of(panel: Panel, books: IntArray, year: IntArray, ages: int | None = None) -> Claims:
+    """Each of these books as it stood at the matching index of `panel.years`.
+
+    It shows ten accident years, as an Annual Statement does, or as many as it has ages.
+    """
+    ages, filed = ages or panel.paid.shape[2], (panel.paid, panel.reported, panel.claims_premium)
+    paid, reported, premium = (rows_of(each, books, year, ages) for each in filed)
+    if ages > LAST_AGE:
+        older = np.arange(ages) >= _ages_shown(paid, reported)[:, None]
+        paid[older] = reported[older] = premium[older] = np.nan
+    booked, exposure = (rows_of(e, books, year, ages) for e in (panel.ultimate, panel.exposure))
+    return Claims(paid, reported, premium, year_before(booked), exposure)
+
+
+def _ages_shown(*triangles: FloatArray) -> IntArray:
+    known = np.logical_or.reduce([~np.isnan(each).all(axis=1) for each in triangles])
+    return np.maximum((known * np.arange(1, known.shape[1] + 1)).max(axis=1), LAST_AGE)
 
 
 def latest(triangle: FloatArray) -> FloatArray:

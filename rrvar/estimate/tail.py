@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.estimate.factors import Claims, Factors, to_ultimate
-from rrvar.estimate.statement import latest, or_zero
+from rrvar.estimate.factors import Factors, to_ultimate
+from rrvar.estimate.statement import Claims, latest, or_zero
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.chain_ladder import ratio
 
@@ -93,7 +93,7 @@ def tails_of(claims: Claims, factors: tuple[Factors, Factors]) -> tuple[Tail, Ta
     ultimate = paid * factors_to_ultimate(by_paid, or_zero(curves))
     by_paid_curves = _reaching(both, ultimate, reported_at_last)
     reported_tail = reported_tail.with_source("paid_curves", by_paid_curves, on_curves)
-    reported_tail = _with_curves(reported_tail, by_reported)
+    reported_tail = _as_picked(_with_curves(reported_tail, by_reported), by_reported)
 
     # Payments do not show what is held for lifetime or disputed claims. Case reserves do, so the
     # two triangles are made to end alike. Failing those, last year's booking does.
@@ -101,14 +101,25 @@ def tails_of(claims: Claims, factors: tuple[Factors, Factors]) -> tuple[Tail, Ta
     booked = np.where(np.isnan(reported).all(axis=1, keepdims=True), claims.last_booked, np.nan)
     by_booking = _reaching((paid > 0) & (booked > 0), booked, paid_at_last)
     paid_tail = paid_tail.with_source("booked", by_booking)
-    return paid_tail.with_source("reported", _reaching(both, ultimate, paid_at_last)), reported_tail
+    paid_tail = paid_tail.with_source("reported", _reaching(both, ultimate, paid_at_last))
+    return _as_picked(paid_tail, by_paid), reported_tail
+
+
+def _as_picked(tail: Tail, factors: Factors) -> Tail:
+    return tail.with_source("selected", factors.benchmark[factors.last[:, 0]])
 
 
 def factors_to_ultimate(factors: Factors, tail: FloatArray) -> FloatArray:
-    """From each age, shape (statements, ages). Past the last, the tail runs off by `tail_decay`."""
+    """From each age, shape (statements, ages). Past the last, the tail runs off by `tail_decay`.
+
+    A benchmark holds at its age, and the younger ages' factors lead to it.
+    """
     later = np.maximum(np.arange(factors.selected.shape[1]) - factors.last, 0)
     left = tail[:, None] * tail_decay(factors, tail)[:, None] ** later
-    return to_ultimate(factors.selected * factors.inner) * np.exp(left)
+    developing = to_ultimate(factors.selected * factors.inner) * np.exp(left)
+    for age in np.flatnonzero(~np.isnan(factors.benchmark))[::-1]:
+        developing[:, : age + 1] *= np.exp(factors.benchmark[age]) / developing[:, [age]]
+    return developing
 
 
 def industry_tail(factors: Factors) -> FloatArray:

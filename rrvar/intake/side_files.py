@@ -64,19 +64,26 @@ def price_index(tables: Tables | None = None) -> pl.DataFrame:
 
 
 def side_table(
-    key: str, path: str | Path, tables: Tables | None, *needed: Sequence[str], ragged: bool = False
+    key: str,
+    path: str | Path,
+    tables: Tables | None,
+    *needed: Sequence[str],
+    ragged: bool = False,
+    worded: bool = False,
 ) -> pl.DataFrame:
     """The text under the file's header, in lower-case columns, with each row's number in `ROW`.
 
     The header is the first row that has one spelling of each needed column, and the column takes
     the first spelling. The file is read only if `tables` lacks it, as it does outside a run.
+    A `worded` file has rows without a number, so none is taken for a remark at its foot.
     """
     rows, name = _read(key, path, tables, Reading(IntakeSettings(), None), False), Path(path).name
     for number, fields, sheet in rows.iter_rows():
         header = [field.lower() for field in fields]
         found = [_columns(fields, names) for names in needed]
         if all(found):
-            body = _without_foot(rows.filter(pl.col("ROW") > number, sheet=sheet), ragged)
+            body = rows.filter(pl.col("ROW") > number, sheet=sheet)
+            body = body if worded else _without_foot(body, ragged)
             break
     else:
         columns = ", ".join(names[0] for names in needed)
@@ -91,7 +98,7 @@ def side_table(
     fields = pl.col("fields").list
     texts = {c: fields.get(header.index(c), null_on_oob=True) for c in header if c}
     frame = body.select("ROW", *(text.replace("", None).alias(c) for c, text in texts.items()))
-    spelt: dict[str, Callable[[str], str]] = {"year": _year, "line": line_name}
+    spelt: dict[str, Callable[[str], str]] = {"year": _year, "valuation": _year, "line": line_name}
     return frame.with_columns(
         pl.col(c).replace({text: spelt[c](text) for text in frame[c].drop_nulls().unique()})
         for c in spelt

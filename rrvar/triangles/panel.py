@@ -12,6 +12,7 @@ from rrvar.tables.schema import BOOK
 
 #: Schedule P follows an accident year for ten years.
 LAST_AGE = 10
+COUNTS = ("open_claims", "closed_claims", "reported_claims")
 
 CALENDAR_YEAR = pl.col("accident_year") + pl.col("age") - 1
 
@@ -47,6 +48,10 @@ class Panel:
     exchange_rate: FloatArray
     #: As `premium`, but screened against the claims, so that nothing booked decides what is used.
     claims_premium: FloatArray
+    exposure: FloatArray  # (books, years); in the user's own units
+    open_claims: FloatArray  # triangles of counts, as filed
+    closed_claims: FloatArray
+    reported_claims: FloatArray
 
     def __len__(self) -> int:
         return len(self.company)
@@ -60,6 +65,14 @@ class Panel:
         """The reported triangle, or the paid one for a book with nothing reported."""
         unreported = np.isnan(self.reported).all(axis=(1, 2), keepdims=True)
         return np.where(unreported, self.paid, self.reported)
+
+    @property
+    def counts(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Open, closed and reported claims. One that is not filed comes from the other two."""
+        filed = self.open_claims, self.closed_claims, self.reported_claims
+        derived = filed[2] - filed[1], filed[2] - filed[0], filed[0] + filed[1]
+        open_claims, closed, reported = np.where(np.isnan(filed), derived, filed)
+        return open_claims, closed, reported
 
     @property
     def calendar_years(self) -> IntArray:
@@ -113,7 +126,8 @@ def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Pan
 
     def triangle(column: str) -> FloatArray:
         values = np.full(shape, np.nan)
-        values[book[rows], year[rows], age[rows]] = known[column].to_numpy()[rows]
+        if column in known.columns:
+            values[book[rows], year[rows], age[rows]] = known[column].to_numpy()[rows]
         return values
 
     def prior_row(column: str) -> FloatArray:
@@ -146,6 +160,8 @@ def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Pan
         reported=triangle("reported"),
         prior_reported=prior_row("reported"),
         exchange_rate=np.full(books.height, exchange_rate),
+        exposure=last_known(triangle("exposure")),
+        **{name: triangle(name) for name in COUNTS},
     )
 
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from rrvar.estimate.factors import Claims, Industry, factors_of, fit_industry
+from rrvar.estimate.factors import Industry, factors_of, fit_industry
 from rrvar.estimate.methods import indicate, payout
-from rrvar.estimate.statement import latest
+from rrvar.estimate.statement import Claims, latest
 from rrvar.models.engine.inputs import record_of
 from rrvar.triangles.panel import known_at
 from tests.builders import PAID_SHARE, book, together
@@ -136,7 +136,7 @@ def test_case_reserves_on_the_oldest_years_lengthen_the_paid_tail():
 def test_the_estimate_is_below_reported_only_where_reported_falls():
     slow_to_pay = triangle(PAID) * np.where(np.arange(10) < 7, 0.4, 1)[:, None]
     found = worked(slow_to_pay, triangle(np.ones(10)))[2]
-    assert found.reasonable[0].min() == pytest.approx(1000) and found.ladders[0].min() < 500
+    assert found.ultimate.min() == pytest.approx(1000) and found.ladders[0].min() < 500
     falling = worked(reported=triangle(1 + 0.2 * 0.4 ** np.arange(10)))[2]
     assert falling.ultimate == pytest.approx(1000, rel=0.005)
 
@@ -167,8 +167,6 @@ def test_the_estimate_is_finite_and_covers_what_is_paid_whatever_is_filed(seed, 
     latest = np.diagonal([paid, reported], axis1=2, axis2=3)
     assert (np.isfinite(found.ultimate) == ~np.isnan(latest).all(axis=0)).all()
     assert not (found.ultimate < latest[0]).any()
-    low, high = found.reasonable
-    assert not ((found.ultimate < low) | (found.ultimate > high)).any()
     for each in factors:
         sources = np.fmin(each.own, each.industry), np.fmax(each.own, each.industry)
         assert each.selected == pytest.approx(np.clip(each.selected, *sources))

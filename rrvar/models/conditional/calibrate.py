@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrvar.config.run import RunSettings
-from rrvar.estimate.factors import Industry, claims_of, fit_industry
-from rrvar.estimate.statement import ROWS, latest, line_index, or_zero, statements_of
+from rrvar.estimate.factors import Industry, fit_industry
+from rrvar.estimate.statement import ROWS, claims_of, latest, line_index, or_zero, statements_of
 from rrvar.models.conditional.inputs import FORM, Inputs, Setting, inputs_of
 from rrvar.models.conditional.parameters import (
     Parameters,

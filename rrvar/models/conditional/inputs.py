@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrvar.estimate.factors import TAIL_DECAY, Claims, Industry, factors_of, to_ultimate
+from rrvar.estimate.factors import TAIL_DECAY, Industry, factors_of, to_ultimate
 from rrvar.estimate.methods import Indication, indicate
 from rrvar.estimate.statement import (
     LINKS,
     ROWS,
+    Claims,
     Statements,
     latest,
     or_zero,

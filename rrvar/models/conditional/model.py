@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrvar.estimate.factors import claims_of
-from rrvar.estimate.statement import Statements, line_index, statements_of
+from rrvar.estimate.statement import Statements, claims_of, line_index, statements_of
 from rrvar.models.conditional.breakdown import breakdowns_of, filed_values
 from rrvar.models.conditional.calibrate import fit
 from rrvar.models.conditional.inputs import (

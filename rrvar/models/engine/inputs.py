@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvar.estimate.factors import TAIL_DECAY, Claims, Factors
+from rrvar.estimate.factors import TAIL_DECAY, Factors
 from rrvar.estimate.methods import (
     Indication,
     paid_of,
@@ -12,7 +12,7 @@ from rrvar.estimate.methods import (
     payout,
     usual_share,
 )
-from rrvar.estimate.statement import LINKS, ROWS, latest, links_of, or_zero, times
+from rrvar.estimate.statement import LINKS, ROWS, Claims, latest, links_of, or_zero, times
 from rrvar.intake.side_files import price_index
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.triangles.chain_ladder import ratio

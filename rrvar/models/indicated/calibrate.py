@@ -8,9 +8,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from rrvar.config.run import RunSettings
-from rrvar.estimate.factors import Industry, claims_of, factors_of, fit_industry
+from rrvar.estimate.factors import Industry, factors_of, fit_industry
 from rrvar.estimate.methods import indicate
-from rrvar.estimate.statement import ROWS, line_index, or_zero
+from rrvar.estimate.statement import ROWS, claims_of, line_index, or_zero
 from rrvar.models.engine.calibrate import (
     NOT_CONVERGED,
     Observed,

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from rrvar.estimate.factors import PATTERN_COLUMNS, Claims, Factors, Industry
+from rrvar.estimate.factors import PATTERN_COLUMNS, Factors, Industry
 from rrvar.estimate.methods import Indication, usual_share
-from rrvar.estimate.statement import latest, year_before
+from rrvar.estimate.statement import Claims, latest, year_before
 from rrvar.models.engine.equations import Form
 from rrvar.models.engine.fitted import (
     FITTED_COLUMNS,

@@ -1,20 +1,16 @@
 """Our estimate for each book of a panel at its as-of year. Today's booking is never read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rrvar.config.run import RunSettings
-from rrvar.estimate.factors import (
-    TAIL_DECAY,
-    Claims,
-    Factors,
-    claims_of,
-    factors_of,
-    read_industry,
-)
-from rrvar.estimate.methods import Indication, indicate, paid_of
-from rrvar.estimate.statement import latest, line_index, or_zero
+from rrvar.estimate.factors import TAIL_DECAY, Factors, factors_of, read_industry
+from rrvar.estimate.methods import Indication, every_method, indicate, paid_of
+from rrvar.estimate.picks import Picks, no_picks, picks_of
+from rrvar.estimate.selections import Selection, steers
+from rrvar.estimate.statement import Claims, claims_of, latest, line_index, or_zero
 from rrvar.estimate.tail import paid_share_of_reported
 from rrvar.models.indicated.parameters import failures_of
 from rrvar.stats.arrays import BoolArray, FloatArray, TextArray
@@ -25,6 +21,8 @@ from rrvar.triangles.position import Position
 
 #: A Prior row's IBNR is at most this multiple of its case reserves.
 MOST_PRIOR_IBNR = 2.0
+#: A method with less of a year's weight than this does not carry weight in it.
+LEAST_WEIGHT = 0.01
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,11 @@ class Valuation:
 
     claims: Claims
     factors: tuple[Factors, Factors]
-    found: Indication
+    found: Indication  # before any large loss is added back, and any method or ultimate picked
+    picks: Picks
+    methods: FloatArray  # (METHODS, 2, books, rows); each one's ultimate, on paid and on reported
+    weights: FloatArray  # of those
+    floor: FloatArray  # of their weighted average
     is_prior: BoolArray
     prior_left_out: BoolArray  # (books,)
     ultimate: FloatArray
@@ -55,31 +57,45 @@ def claims_read(tables: Tables, panel: Panel) -> tuple[Claims, Claims]:
     return filed, claims
 
 
-def valuation_of(tables: Tables, panel: Panel) -> Valuation:
+def valuation_of(tables: Tables, panel: Panel, selections: Sequence[Selection] = ()) -> Valuation:
+    """Selections are for a panel of one book."""
     industry = read_industry(tables["indicated_patterns"])
     filed, claims = claims_read(tables, panel)
-    factors = factors_of(claims, industry, line_index(panel.model_line, industry.lines))
-    found = indicate(claims, factors)
+    picks = picks_of(selections, panel) if selections else no_picks(filed.paid.shape[2])
+    claims = picks.claims if picks.claims and steers(picks.used) else claims
+    factors = factors_of(claims, industry, line_index(panel.model_line, industry.lines), picks)
+    found = indicate(claims, factors, picks)
     shown = ~np.isnan(found.ultimate)
     paid, reported = (np.where(shown, latest(t), np.nan) for t in (filed.paid, filed.reported))
     # A triangle with too little history to develop still says what the claims have come to.
-    least = np.fmax(
-        found.floor, np.fmax(*np.where(np.isnan(found.ladders), [paid, reported], np.nan))
-    )
+    undeveloped = np.fmax(*np.where(np.isnan(found.ladders), [paid, reported], np.nan))
+    floor = np.fmax(found.floor + picks.added_back, undeveloped)
+    # Methods that are picked may end below reported.
+    floor = np.where(picks.weights.any(axis=(0, 1)), np.fmin(floor, or_zero(paid)), floor)
+    methods, weights = every_method(claims, found, picks)
+    blend = np.maximum(or_zero(weights * methods).sum(axis=(0, 1)), floor)
+    carrying = np.maximum(np.where(weights >= LEAST_WEIGHT, methods, blend), floor)
     is_prior, prior_left_out, prior_ultimate = _prior_row(panel, factors, shown)
 
     def with_prior(values: FloatArray, prior: FloatArray) -> FloatArray:
         return np.where(is_prior, prior, values)
 
+    ultimate = np.where(np.isnan(picks.ultimate), with_prior(blend, prior_ultimate), picks.ultimate)
+    low, high = (with_prior(end(carrying, axis=(0, 1)), prior_ultimate) for end in (np.min, np.max))
+    is_prior |= ~shown & ~np.isnan(picks.ultimate)
     assumed_prior = np.where(np.isnan(panel.prior_paid), panel.prior_reported, panel.prior_paid)
     return Valuation(
         claims=claims,
         factors=factors,
         found=found,
+        picks=picks,
+        methods=methods,
+        weights=weights,
+        floor=floor,
         is_prior=is_prior,
-        prior_left_out=prior_left_out,
-        ultimate=with_prior(np.maximum(found.ultimate, least), prior_ultimate),
-        reasonable=with_prior(np.maximum(found.reasonable, least), prior_ultimate),
+        prior_left_out=prior_left_out & ~is_prior.any(axis=1),
+        ultimate=ultimate,
+        reasonable=np.stack([np.fmin(low, ultimate), np.fmax(high, ultimate)]),
         paid=with_prior(paid, panel.prior_paid),
         reported=with_prior(reported, panel.prior_reported),
         assumed_paid=with_prior(paid_of(filed, factors, found), assumed_prior),

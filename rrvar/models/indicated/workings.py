@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrvar.estimate.factors import Factors
+from rrvar.estimate.selections import METHODS, TRIANGLES
 from rrvar.estimate.tail import Tail, industry_tail
 from rrvar.models.engine.inputs import Record
 from rrvar.models.engine.simulate import calibration_notes
@@ -18,7 +19,6 @@ from rrvar.models.interface import Job
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.panel import LAST_AGE
 
-TRIANGLES = ("paid", "reported")
 Columns = dict[str, NDArray[Any]]
 
 
@@ -36,6 +36,7 @@ def details_of(job: Job, valued: Valuation) -> Iterator[dict[str, Columns]]:
         "reported": valued.reported,
         "premium": worked(valued.claims.premium),
         "expected_loss": worked(found.expected),
+        "large_loss": np.broadcast_to(valued.picks.added_back, is_prior.shape),
         "indicated": valued.ultimate,
         "reasonable_low": valued.reasonable[0],
         "reasonable_high": valued.reasonable[1],
@@ -44,19 +45,18 @@ def details_of(job: Job, valued: Valuation) -> Iterator[dict[str, Columns]]:
     }
     filed = np.isfinite(found.ladders).sum(axis=2, keepdims=True) > 0
     for side, name in enumerate(TRIANGLES):
-        years |= {
-            f"{name}_to_ultimate": worked(np.where(filed[side], found.to_ultimate[side], np.nan)),
-            f"{name}_chain_ladder": worked(found.ladders[side]),
-            f"{name}_chain_ladder_weight": worked(found.ladder_weights[side]),
-            f"{name}_bornhuetter_ferguson": worked(found.bornhuetter_ferguson[side]),
-            f"{name}_bornhuetter_ferguson_weight": worked(found.expected_weights[side]),
-        }
-    sides = list(zip(TRIANGLES, valued.factors, found.tails, strict=True))
+        years[f"{name}_to_ultimate"] = worked(
+            np.where(filed[side], found.to_ultimate[side], np.nan)
+        )
+        for method, ultimate, weight in zip(METHODS, valued.methods, valued.weights, strict=True):
+            years[f"{name}_{method}"] = worked(ultimate[side])
+            years[f"{name}_{method}_weight"] = worked(weight[side])
+    sides = list(zip(TRIANGLES, valued.factors, found.tails, found.to_ultimate, strict=True))
     factors, used = (
         _rows([_factors(*side) for side in sides]),
         [ages <= f.last + 1 for f in valued.factors],
     )
-    tails = _rows([_tails(*side) for side in sides])
+    tails = _rows([_tails(*side[:3]) for side in sides])
     shown = {
         "indicated_years": (years, job.position.held),
         "indicated_factors": (factors, np.hstack(list(filed & np.array(used)))),
@@ -81,7 +81,7 @@ def _rows(parts: list[Columns]) -> Columns:
     return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
 
 
-def _factors(triangle: str, factors: Factors, tail: Tail) -> Columns:
+def _factors(triangle: str, factors: Factors, tail: Tail, to_ultimate: FloatArray) -> Columns:
     """A row for each age. The tail is at the last, with its sources but the industry's as `own`."""
     own, credibility = tail.own
 
@@ -95,7 +95,7 @@ def _factors(triangle: str, factors: Factors, tail: Tail) -> Columns:
         "industry": np.exp(closed(factors.industry, industry_tail(factors))),
         "adjusted": np.exp(closed(factors.adjusted, tail.sources["industry"][0])),
         "credibility": closed(factors.credibility, credibility),
-        "selected": np.exp(closed(factors.selected, tail.selected)),
+        "selected": to_ultimate / np.where(factors.inner, np.roll(to_ultimate, -1, axis=1), 1.0),
     }
 
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rrvar.estimate.factors import Claims, fit_industry
-from rrvar.estimate.statement import Statements, latest, statements_of, year_before
+from rrvar.estimate.factors import fit_industry
+from rrvar.estimate.statement import Claims, Statements, latest, statements_of, year_before
 from rrvar.models.conditional import inputs
 from rrvar.models.conditional.inputs import FORM, Setting, inputs_of
 from rrvar.models.engine.inputs import exposure_of

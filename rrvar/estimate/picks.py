@@ -1,0 +1,205 @@
+"""What a list of selections chooses in one book, as arrays that the estimate's steps read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rrvar.estimate.restate import at_todays_case, at_todays_settlement
+from rrvar.estimate.selections import AVERAGES, METHODS, TRIANGLES, Selection
+from rrvar.estimate.statement import Claims, claims_of, rows_of, year_before
+from rrvar.intake.cells.books import company_key
+from rrvar.stats.arrays import BoolArray, FloatArray
+from rrvar.triangles.panel import Panel
+
+#: A loss ratio above this is a percentage typed as a number.
+HIGHEST_LOSS_RATIO = 10.0
+
+
+@dataclass(frozen=True)
+class Picks:
+    """NaN is no choice. A first axis of length 2 is paid, then reported. Factors are logs."""
+
+    left_out: BoolArray  # (2, rows, ages); the link ratio that starts at this cell
+    large_loss: FloatArray  # (2, rows, ages)
+    average: FloatArray  # (2, ages), like the next three; its place in AVERAGES
+    diagonals: FloatArray  # how many of the latest it takes
+    factor: FloatArray
+    to_ultimate: FloatArray  # a tail is that of the last age shown
+    trend: FloatArray  # (1,)
+    rate_level: FloatArray  # (rows,), like the next two
+    loss_ratio: FloatArray  # at the year's own level of cost and rates
+    ultimate: FloatArray
+    weights: FloatArray  # (METHODS, 2, rows); what they leave of 1 goes to the default blend
+    #: The claims that are developed: without large losses, and restated.
+    claims: Claims | None = None
+    #: The selections that match something in this book.
+    used: tuple[Selection, ...] = ()
+
+    @property
+    def growth(self) -> FloatArray:
+        """Each row's factor to the newest year's level of cost."""
+        return (1 + np.nan_to_num(self.trend)) ** np.arange(len(self.ultimate))
+
+    @property
+    def added_back(self) -> FloatArray:
+        return np.diagonal(self.large_loss[1])
+
+
+def no_picks(ages: int) -> Picks:
+    average, diagonals, factor, to_ultimate = np.full((4, 2, ages), np.nan)
+    return Picks(
+        *(np.zeros((2, ages, ages), dtype=bool), np.zeros((2, ages, ages))),
+        *(average, diagonals, factor, to_ultimate, np.full(1, np.nan)),
+        *(np.ones(ages), np.full(ages, np.nan), np.full(ages, np.nan)),
+        np.zeros((len(METHODS), 2, ages)),
+    )
+
+
+def for_book(selections: Sequence[Selection], panel: Panel, book: int = 0) -> list[Selection]:
+    company, line = company_key(str(panel.company[book])), panel.line[book]
+    return [
+        each
+        for each in selections
+        if each.line in (None, line) and (not each.company or company_key(each.company) == company)
+    ]
+
+
+def picks_of(selections: Sequence[Selection], book: Panel) -> Picks:
+    """For a panel of one book. A selection with more keys takes the place of one with fewer."""
+    filed = claims_of(book, np.zeros(1, dtype=int), np.array([len(book.years) - 1]))
+    picks, used, own = no_picks(filed.paid.shape[2]), {}, for_book(selections, book)
+    # A triangle with little history is developed only if a method or a benchmark names it.
+    if not any(each.triangle and each.kind in ("method", "to_ultimate") for each in own):
+        filed = filed.with_history()
+    for each in sorted(own, key=lambda each: len(each.keys)):
+        if (cells := _cells(each, filed, book)).any():
+            used[each] = cells
+            _choose(picks, each, cells, used, filed)
+    _weigh(picks, {each: cells for each, cells in used.items() if each.kind == "method"}, filed)
+    for each in (each for each in used if each.kind == "loss_ratio"):
+        if each.accident_year is None:
+            level = picks.rate_level / picks.rate_level[0] / picks.growth
+            picks.loss_ratio[:] = (each.number or 0) * level
+        else:
+            picks.loss_ratio[book.as_of - each.accident_year] = each.number
+    picks = replace(picks, used=tuple(each for each in own if each in used))
+    claims = _without_large(filed, picks, book.as_of)
+    return replace(picks, claims=_restated(claims, picks, book))
+
+
+def _cells(each: Selection, claims: Claims, book: Panel) -> BoolArray:
+    """The cells that it acts on, shape (2, rows, ages). For a link ratio, the one at its start."""
+    amounts = np.concatenate([claims.paid, claims.reported])
+    side, row, age = np.indices(amounts.shape)
+    oldest = ((amounts > 0) * age).max(axis=(1, 2), keepdims=True)
+    cells, at_age = ~np.isnan(amounts), age + 1 == (each.age or 0)
+    match each.kind:
+        case "exclude" | "average":
+            cells = (amounts > 0) & np.roll(amounts > 0, -1, axis=2) & (age < row)
+        case "factor" | "to_ultimate" | "tail":
+            cells = cells.any(axis=(1, 2), keepdims=True) & (row == age) & (age <= oldest)
+            cells &= {"factor": age < oldest, "tail": age == oldest}.get(each.kind, True)
+        case "large_loss":
+            at_age = (age + 1 >= (each.age or 0)) & ((each.age or 0) > 0)
+        case "method":
+            cells &= row == age
+        case "ultimate":
+            cells = (cells | (row + 1 == book.prior_age)) & (row == age)
+        case "margin":  # which the estimate never reads
+            return np.ones_like(cells)
+    wanted = {
+        "triangle": np.take(TRIANGLES, side) == each.triangle,
+        "accident_year": book.as_of - row == each.accident_year,
+        "age": at_age,
+        "valuation": book.as_of - row + age + 1 == each.valuation,
+    }
+    return np.logical_and.reduce([cells, *(wanted[key] for key in each.keys & set(wanted))])
+
+
+def _choose(
+    picks: Picks, each: Selection, cells: BoolArray, used: dict[Selection, Any], claims: Claims
+) -> None:
+    ages, rows, number = cells.any(axis=1), cells.any(axis=(0, 2)), each.number or 0.0
+    match each.kind:
+        case "exclude":
+            picks.left_out[cells] = True
+        case "large_loss":
+            picks.large_loss[cells] += number
+        case "average":
+            picks.average[ages], picks.diagonals[ages] = AVERAGES.index(each.word), each.number
+        case "factor" | "to_ultimate" | "tail":
+            for other, theirs in used.items():
+                rival = other.kind in {"factor", "to_ultimate", "tail"} - {each.kind}
+                if rival and (theirs & cells).any():
+                    raise each.refused(f"it contradicts {other.place}, at the same age. Keep one")
+            (picks.factor if each.kind == "factor" else picks.to_ultimate)[ages] = np.log(number)
+        case "trend":
+            picks.trend[:] = number
+        case "rate_level":
+            if not (claims.premium[0, rows] > 0).all():
+                raise each.refused("rate_level needs that year's premium, which is not known")
+            picks.rate_level[rows] = number
+        case "loss_ratio":
+            if not (claims.volume[0, rows] > 0).any():
+                raise each.refused("loss_ratio needs premium or exposure, and neither is known")
+            if number > HIGHEST_LOSS_RATIO and (claims.premium > 0).any():
+                raise each.refused(f"a loss ratio of {number:g} is too high. Give 70% as 0.7")
+        case "ultimate":
+            picks.ultimate[rows] = number
+
+
+def _weigh(picks: Picks, methods: dict[Selection, BoolArray], claims: Claims) -> None:
+    """Each year's weights. Methods without a weight share what is left."""
+    for row in range(len(picks.ultimate)):
+        sides = {each: cells[:, row, row] for each, cells in methods.items() if cells[:, row].any()}
+        ranks = {
+            each: [k in each.keys for k in ("accident_year", "company", "line")] for each in sides
+        }
+        own = [each for each in sides if ranks[each] == max(ranks.values())]
+        left, bare = 1 - sum(e.number or 0 for e in own), sum(e.number is None for e in own)
+        if left < (1e-9 if bare else -1e-9):
+            others = " and ".join(each.place for each in own[:-1])
+            raise own[-1].refused(f"with {others}, a year's weights come to more than 1")
+        for each in own:
+            weight = left / bare if each.number is None else each.number
+            picks.weights[METHODS.index(each.word), :, row] += (
+                weight * sides[each] / sides[each].sum()
+            )
+            if each.word == "cape_cod" and not claims.volume[0, row] > 0:
+                raise each.refused("cape_cod needs each of its years' premium or exposure")
+
+
+def _without_large(claims: Claims, picks: Picks, as_of: int) -> Claims:
+    """What is paid of a large loss is reported too."""
+    large = picks.large_loss
+    large[1] = large.max(axis=0)
+    left = np.concatenate([claims.paid, claims.reported]) - large
+    for side, row, age in np.argwhere((left < -1e-9) & (large > 0))[:1]:
+        each = [e for e in picks.used if (e.kind, e.accident_year) == ("large_loss", as_of - row)]
+        raise each[-1].refused(
+            f"that takes out more than is {TRIANGLES[side]} at age {age + 1}. Give the amount in "
+            "thousands, and a row for each triangle from the age at which it holds the claim"
+        )
+    booked = claims.last_booked - year_before(large[1:])
+    return replace(claims, paid=left[:1], reported=left[1:], last_booked=booked)
+
+
+def _restated(claims: Claims, picks: Picks, book: Panel) -> Claims:
+    paid, reported = claims.paid[0], claims.reported[0]
+    place = np.zeros(1, dtype=int), np.array([len(book.years) - 1]), len(paid)
+    for each in (each for each in picks.used if each.kind == "restate"):
+        open_claims, closed, counts = (rows_of(c, *place)[0] for c in book.counts)
+        if each.word == "settlement":
+            name, needs = "paid", "paid losses, and closed and reported claim counts"
+            known = paid + closed + counts
+            restated = at_todays_settlement(paid, closed, counts)
+        else:
+            name, needs = "reported", "paid and reported losses, open claim counts and a trend"
+            known = paid + reported + open_claims + picks.trend
+            restated = at_todays_case(paid, reported, open_claims, picks.trend[0])
+        if not (~np.isnan(known + restated) & np.tri(len(paid), k=-1, dtype=bool)).any():
+            raise each.refused(f"restating {each.word} needs {needs}, at more than one valuation")
+        claims = replace(claims, **{name: restated[None]})
+    return claims
