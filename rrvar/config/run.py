@@ -18,6 +18,14 @@ from rrvar.config.validation import ValidationSettings
 
 Own = TypeVar("Own", bound=Group)
 
+#: Shared by the models that use rrvar.models.volume.
+MIN_VOLUME = simulate_setting(
+    0.1,
+    "An amount below this share of the usual one at its age gives no ratio. The paper has 0.",
+    ge=0,
+    lt=1,
+)
+
 
 class DeficitTarget(Group):
     """Every model's `epd` table reads this. The group of the model that defines EPD holds it."""

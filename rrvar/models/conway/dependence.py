@@ -39,8 +39,7 @@ def paired_correlation(first: FloatArray, second: FloatArray) -> tuple[float, in
     x, y = first[both], second[both]
     if len(x) < 2 or (x == x[0]).all() or (y == y[0]).all():
         return np.nan, len(x)
-    x, y = x - x.sum() / len(x), y - y.sum() / len(y)
-    return float(x @ y / np.sqrt((x @ x) * (y @ y))), len(x)
+    return float(np.corrcoef(x, y)[0, 1]), len(x)
 
 
 def fit_logit(age: IntArray, lag: IntArray, observed: FloatArray, pairs: IntArray) -> FloatArray:

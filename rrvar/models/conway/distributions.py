@@ -24,10 +24,6 @@ PROBABILITIES = ndtr(NORMAL)
 STORED_PROBABILITIES = PROBABILITIES[::10]
 
 
-def observed_quantiles(values: FloatArray, probabilities: FloatArray) -> FloatArray:
-    return np.interp(probabilities, (np.arange(len(values)) + 0.5) / len(values), np.sort(values))
-
-
 def from_stored(probabilities: FloatArray, quantiles: FloatArray) -> FloatArray:
     return np.interp(NORMAL, ndtri(probabilities), quantiles)
 

@@ -15,7 +15,6 @@ from rrvar.models.conway.distributions import (
     STORED_PROBABILITIES,
     decay_rows,
     fit_first_step,
-    observed_quantiles,
 )
 from rrvar.models.conway.forms import (
     FIT_COLUMNS,
@@ -31,6 +30,7 @@ from rrvar.models.conway.forms import (
 from rrvar.models.conway.settings import ConwaySettings
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.stats.distributions import ks_distance
+from rrvar.stats.measures import upper_quantiles
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import LAST_AGE, Panel
 
@@ -273,7 +273,7 @@ def _segment_rows(fits: Fits) -> dict[str, list[Row]]:
     first = fits[1]
     assert first.quantiles is not None
     steps = [fitted.row for age, fitted in fits.items() if age > 1]
-    observed = observed_quantiles(first.values, SHOWN_PROBABILITIES)
+    observed = upper_quantiles(first.values, SHOWN_PROBABILITIES)
     fitted = np.interp(SHOWN_PROBABILITIES, PROBABILITIES, first.quantiles)
     return {
         "first_step": [first.row],
@@ -299,7 +299,7 @@ def _error_rows(segment: str, by_line: dict[str, Fits]) -> list[Row]:
             continue
         residuals = np.concatenate(own or [by_line[POOLED][age].values])
         if len(residuals):
-            errors = observed_quantiles(residuals, STORED_PROBABILITIES)
+            errors = upper_quantiles(residuals, STORED_PROBABILITIES)
             rows += [
                 {"segment": segment, "age": age, "probability": p, "error": error}
                 for p, error in zip(STORED_PROBABILITIES, errors, strict=True)

@@ -190,8 +190,7 @@ def achieved_correlations(paths: Paths, linkage: Linkage, serial: float) -> dict
         for lag, count in enumerate(pairs)
         if count
     ]
-    ones = np.ones(sample.shape[1], dtype=np.float32)  # a product is faster than a sum
-    yearly = np.vstack([ones @ sample[0], ones @ np.diff(sample, axis=0)])
+    yearly = np.diff(sample, axis=0, prepend=np.float32(0)).sum(axis=1)
     if linkage.of_errors:
         yearly[1:] -= ((paths.slopes[1:, None] - 1).astype(np.float32) @ sample[:-1])[:, 0]
     for lag, later in enumerate(score_correlations(yearly)[0].tolist()):

@@ -16,7 +16,6 @@ from rrvar.intake.side_ultimates import for_companies
 from rrvar.models.flags import by_book
 from rrvar.models.interface import Job, Refusal
 from rrvar.models.rehman.fit import (
-    POOLED,
     STEPS,
     ErrorModel,
     History,
@@ -30,7 +29,7 @@ from rrvar.models.rehman.fit import (
 from rrvar.models.rehman.settings import RehmanSettings
 from rrvar.models.volume import negligible, volume_note
 from rrvar.stats.arrays import BoolArray, FloatArray
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import ALL, Tables
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import Panel, cells_known_at
 
@@ -243,7 +242,7 @@ def books_of(job: Job, typical: Typicals) -> list[Book | Refusal]:
 
 def selected_means(settings: RehmanSettings, line: str, steps: int) -> FloatArray:
     """By step; NaN where there is none."""
-    chosen = settings.selected_means.get(line, settings.selected_means.get(POOLED, []))
+    chosen = settings.selected_means.get(line, settings.selected_means.get(ALL, []))
     return padded(np.array(chosen, dtype=float), steps)
 
 

@@ -19,15 +19,7 @@ from rrvar.models.rehman.book import (
     unfit,
 )
 from rrvar.models.rehman.details import Columns, changes, run_off, shocks, totals
-from rrvar.models.rehman.fit import (
-    POOLED,
-    RUN_OFF,
-    History,
-    Typical,
-    error_model,
-    padded,
-    typical_errors,
-)
+from rrvar.models.rehman.fit import RUN_OFF, History, Typical, error_model, padded, typical_errors
 from rrvar.models.rehman.settings import RehmanSettings
 from rrvar.stats.arrays import FloatArray
 from rrvar.tables.rows import Rows
@@ -68,7 +60,7 @@ def exhibits(job: Job) -> Tables:
             companies[company][line] = book
     combined, allocation = Rows(), []
     companies = {company: dict(sorted(books.items())) for company, books in companies.items()}
-    wholes = _combined(companies, typical[POOLED, "booked"], job.settings.of(RehmanSettings))
+    wholes = _combined(companies, typical[ALL, "booked"], job.settings.of(RehmanSettings))
     for company, books in companies.items():
         whole = wholes[company] if len(books) > 1 else next(iter(books.values()))
         note = _caveats(whole, books, refused[company])

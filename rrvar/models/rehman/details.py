@@ -153,16 +153,16 @@ def _held(job: Job, index: int, book: Book, total: Lognormal, final: FloatArray)
     percentile = job.settings.of(RehmanSettings).percentile
     held = job.position.reserve[index].sum()
     booked = job.position.ultimate[index][book.open].sum()
-    return _row(
-        basis="indicated" if book.indicated else "booked",
-        held_reserve=held,
-        indicated_reserve=held + float(total.value) - booked,
-        held_percentile=total.percentile_of(booked),
-        simulated_held_percentile=np.count_nonzero(final <= np.float32(booked)) / len(final),
-        percentile=percentile,
-        capital=float(total.at(ndtri(percentile))) - booked,
-        simulated_capital=float(quantiles(final, percentile)) - booked,
-    )
+    return {
+        "basis": "indicated" if book.indicated else "booked",
+        "held_reserve": held,
+        "indicated_reserve": held + float(total.value) - booked,
+        "held_percentile": total.percentile_of(booked),
+        "simulated_held_percentile": np.count_nonzero(final <= np.float32(booked)) / len(final),
+        "percentile": percentile,
+        "capital": float(total.at(ndtri(percentile))) - booked,
+        "simulated_capital": float(quantiles(final, percentile)) - booked,
+    }
 
 
 def _commutation(job: Job, index: int, book: Book, years: Lognormal, finals: FloatArray) -> Columns:
@@ -182,27 +182,23 @@ def _commutation(job: Job, index: int, book: Book, years: Lognormal, finals: Flo
         limit = settings.commutation_limit * max(agreed, 0.0)
         cost -= total.excess_cost(attachment + limit)
         simulated -= expected_deficit(final, attachment + limit)
-    return _row(
-        accident_years=int(ceded.sum()),
-        held_reserve=held,
-        agreed_reserve=agreed,
-        agreed_is_held=name not in settings.commutation_reserves,
-        limit=limit,
-        excess_cost=cost,
-        price=agreed + cost,
-        simulated_excess_cost=simulated,
-        simulated_price=agreed + simulated,
-    )
+    return {
+        "accident_years": int(ceded.sum()),
+        "held_reserve": held,
+        "agreed_reserve": agreed,
+        "agreed_is_held": name not in settings.commutation_reserves,
+        "limit": limit,
+        "excess_cost": cost,
+        "price": agreed + cost,
+        "simulated_excess_cost": simulated,
+        "simulated_price": agreed + simulated,
+    }
 
 
 def _ceded_years(job: Job, index: int) -> BoolArray:
     chosen = job.settings.of(RehmanSettings).commutation_years
     held = job.position.held[index]
     return held & np.isin(job.panel.as_of + 1 - job.position.ages, chosen) if chosen else held
-
-
-def _row(**values: Any) -> Columns:
-    return {name: np.array([value]) for name, value in values.items()}
 
 
 def estimates(job: Job, typical: Typicals) -> list[Columns]:

@@ -15,7 +15,7 @@ from rrvar.models.interface import HORIZONS
 from rrvar.models.rehman.settings import RehmanSettings
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.stats.distributions import matrix_root
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import ALL, Tables
 from rrvar.triangles.chain_ladder import Basis, link_pairs, ratio, triangle_of
 from rrvar.triangles.panel import LAST_AGE, Panel
 
@@ -154,7 +154,6 @@ def loadings(model: ErrorModel, rows: int) -> FloatArray:
     return weights
 
 
-POOLED = "all"
 STEPS = LAST_AGE - 1
 
 
@@ -174,9 +173,7 @@ def fit(panel: Panel, settings: RunSettings) -> Tables:
     # Many small books never move at old ages; their zeros would make the typical risk nil.
     moving = pl.col("sd").filter(pl.col("sd") > 0)
     typical = (
-        pl.concat(
-            [moments.filter(pl.col("line") != POOLED), moments.with_columns(line=pl.lit(POOLED))]
-        )
+        pl.concat([moments.filter(pl.col("line") != ALL), moments.with_columns(line=pl.lit(ALL))])
         .group_by("line", "triangle", "age")
         .agg(books=moving.len(), mean=pl.col("mean").median(), sd=moving.median())
     )
@@ -205,14 +202,14 @@ def typical_errors(parameters: Tables) -> Typicals:
     values = table.select("mean", "sd").to_numpy().astype(float).reshape(-1, STEPS, 2)
     fitted = dict(zip(keys, values, strict=True))
     return {
-        key: Typical(*np.where(np.isnan(own), fitted[POOLED, key[1]], own).T)
+        key: Typical(*np.where(np.isnan(own), fitted[ALL, key[1]], own).T)
         for key, own in fitted.items()
     }
 
 
 def stand_ins(typical: Typicals, lines: list[str], basis: Basis) -> Typical:
     """Each of these lines' figures, shape (lines, steps); the pooled ones if it has none."""
-    each = [typical.get((line, basis), typical[POOLED, basis]) for line in lines]
+    each = [typical.get((line, basis), typical[ALL, basis]) for line in lines]
     return Typical(np.array([one.mean for one in each]), np.array([one.sd for one in each]))
 
 

@@ -11,9 +11,9 @@ from rrvar.models.interface import Forecast, Job, Model, Refusal
 from rrvar.models.rehman.book import books_of, indicated_ultimates, require_known_lines
 from rrvar.models.rehman.company import exhibits
 from rrvar.models.rehman.details import changes, details, estimates, shocks
-from rrvar.models.rehman.fit import POOLED, fit, typical_errors
+from rrvar.models.rehman.fit import fit, typical_errors
 from rrvar.models.rehman.settings import RehmanSettings
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import ALL, Tables
 from rrvar.triangles.panel import Panel
 
 
@@ -40,7 +40,7 @@ def check_settings(
     companies, lines = panel.company.tolist(), panel.line.tolist()
     books = {f"{company}/{line}" for company, line in zip(companies, lines, strict=True)}
     for name, kind, known in (
-        ("selected_means", "line", {*lines, *calibrated, POOLED}),
+        ("selected_means", "line", {*lines, *calibrated, ALL}),
         ("margins", "company", set(companies)),
         ("commutation_reserves", "book", books),
     ):

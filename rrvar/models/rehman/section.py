@@ -8,11 +8,7 @@ import polars as pl
 
 from rrvar.exhibits.blocks import Block, Format, Heatmap, Section
 from rrvar.exhibits.chapter import ACCIDENT_YEAR, Glossary, chapter, company_name, together
-from rrvar.exhibits.featured import (
-    Featured,
-    featured_books,
-    oldest_first,
-)
+from rrvar.exhibits.featured import Featured, featured_books, oldest_first
 from rrvar.exhibits.formats import level_name, named_lines
 from rrvar.exhibits.stored import AGE, CHANGE, Across, Shown, Source, first, rows, source
 from rrvar.tables.schema import Tables

@@ -6,6 +6,7 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from rrvar.config.base import Group, fit_setting, simulate_setting
 from rrvar.config.intake import HOLDS_ULTIMATES
+from rrvar.config.run import MIN_VOLUME
 
 #: A mean log error past this is a percentage typed as a whole number.
 LogError = Annotated[float, Field(ge=-1, le=1)]
@@ -34,12 +35,7 @@ class RehmanSettings(Group):
         "Errors that an age needs for a variance of its own. With fewer it follows the line.",
         ge=2,
     )
-    min_volume: float = simulate_setting(
-        0.1,
-        "An amount below this share of the usual one at its age gives no ratio. The paper has 0.",
-        ge=0,
-        lt=1,
-    )
+    min_volume: float = MIN_VOLUME
     final_age: int = simulate_setting(20, "Age at which the tail stops developing.", ge=11, le=60)
     tail_decay: float = simulate_setting(
         0.75,

@@ -105,14 +105,7 @@ class Costs:
     pricing: FloatArray | None
 
 
-def costs_of(
-    simulation: Simulation,
-    book: int,
-    outcome: Outcome,
-    discounted: bool,
-    total: FloatArray | None = None,
-) -> Costs:
-    """`total` is the change with both risks on the same basis, if the caller already has it."""
+def costs_of(simulation: Simulation, book: int, outcome: Outcome, discounted: bool) -> Costs:
     rows = outcome.change.shape[1]
     pattern = simulation.pattern[book, : rows + 1]
     if discounted:
@@ -126,9 +119,8 @@ def costs_of(
     extra_cost = simulation.extra_cost(book, outcome.horizons)
     inflation = (unpaid @ timing[1:]).astype(np.float32) @ extra_cost
     development = value[1:].astype(np.float32) @ outcome.change
-    if total is None:
-        by_row = timing[1:].astype(np.float32) @ extra_cost
-        total = development + inflation + np.einsum("hrt,hrt->ht", by_row, outcome.change)
+    by_row = timing[1:].astype(np.float32) @ extra_cost
+    total = development + inflation + np.einsum("hrt,hrt->ht", by_row, outcome.change)
 
     pricing, projection = None, simulation.projection
     if outcome.coming is not None:
@@ -152,51 +144,29 @@ def summary(trials: FloatArray, level: float) -> dict[str, FloatArray]:
     mean = trials.mean(axis=-1).astype(np.float64)
     return {
         "mean": mean,
-        "sd": standard_deviation(trials),
+        "sd": trials.std(axis=-1, dtype=np.float64),
         "q99": high,
         "quantile": at_level,
         "ratio": ratio(high, mean),
     }
 
 
-def standard_deviation(trials: FloatArray) -> FloatArray:
-    """Along the last axis."""
-    moves = _centred(trials)
-    return np.sqrt(_products(moves, moves) / trials.shape[-1])
-
-
 def correlation(first: FloatArray, second: FloatArray) -> FloatArray:
     """Pearson's, along the last axis; NaN where either never moves."""
-    x, y = _centred(first), _centred(second)
-    return ratio(_products(x, y), np.sqrt(_products(x, x) * _products(y, y)))
-
-
-def _centred(trials: FloatArray) -> FloatArray:
-    # Taking off a trial first leaves exact zeros where nothing moves.
-    moves = trials - trials[..., :1]
-    moves -= (moves @ np.ones(moves.shape[-1], dtype=moves.dtype))[..., None] / moves.shape[-1]
-    return moves
-
-
-def _products(x: FloatArray, y: FloatArray) -> FloatArray:
-    return np.asarray(np.vecdot(x, y), dtype=np.float64)
+    x, y = (each - each.mean(axis=-1, dtype=np.float64, keepdims=True) for each in (first, second))
+    return ratio(np.vecdot(x, y), np.sqrt(np.vecdot(x, x) * np.vecdot(y, y)))
 
 
 Columns = dict[str, ArrayLike]
 
 
 def details_of(
-    simulation: Simulation,
-    book: int,
-    outcome: Outcome,
-    rows: FloatArray,
-    totals: FloatArray,
-    tests: Stationarity,
+    simulation: Simulation, book: int, outcome: Outcome, rows: FloatArray, tests: Stationarity
 ) -> dict[str, Columns]:
-    """`outcome` and its changes after inflation, by row and in total, cover every horizon."""
+    """`outcome` and its changes after inflation, by row, cover every horizon."""
     coming = None if outcome.coming is None else outcome.coming[BOTH_ENDS]
     ends = Outcome(BOTH_ENDS, outcome.change[BOTH_ENDS], coming)
-    nominal = costs_of(simulation, book, ends, discounted=False, total=totals[BOTH_ENDS])
+    nominal = costs_of(simulation, book, ends, discounted=False)
     discounted = costs_of(simulation, book, ends, discounted=True)
     return {
         "structural_books": _book(simulation, book, nominal, tests),

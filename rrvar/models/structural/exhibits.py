@@ -21,11 +21,9 @@ from rrvar.models.structural.details import (
     groups_of,
     scores_of,
     summary,
-    upper_quantiles,
 )
 from rrvar.models.structural.economy import has_prices
 from rrvar.models.structural.fit import METHOD_NAMES, METHODS
-from rrvar.models.structural.forecast import refusal_of
 from rrvar.models.structural.scenarios import (
     BOTH_ENDS,
     HORIZONS,
@@ -35,9 +33,9 @@ from rrvar.models.structural.scenarios import (
     Scenarios,
 )
 from rrvar.models.structural.settings import Selection, StructuralSettings
-from rrvar.models.structural.simulation import FACTOR_SHOCKS, SHOCKS, Simulation
+from rrvar.models.structural.simulation import FACTOR_SHOCKS, SHOCKS, Simulation, refusal_of
 from rrvar.stats.arrays import BoolArray, FloatArray
-from rrvar.stats.measures import quantiles
+from rrvar.stats.measures import quantiles, upper_quantiles
 from rrvar.stats.streams import stream
 from rrvar.tables.rows import Rows
 from rrvar.tables.schema import INDUSTRY, Tables

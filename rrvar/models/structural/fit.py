@@ -14,7 +14,7 @@ import polars as pl
 from rrvar.config.run import RunSettings
 from rrvar.models.structural.settings import Method, StructuralSettings
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import ALL, Tables
 from rrvar.triangles.chain_ladder import link_pairs, ratio
 from rrvar.triangles.panel import LAST_AGE, Panel, last_known
 
@@ -186,8 +186,6 @@ def indicated_methods(chain_ladder: FloatArray, bornhuetter_ferguson: FloatArray
     return np.minimum.accumulate(np.where(chain_ladder <= 0, unskilled, CHAIN_LADDER), axis=1)
 
 
-#: The line name of the benchmarks that pool every line.
-POOLED = "all"
 #: Outside these, a measured decay would end the tail at once or hardly ever.
 DECAY_BOUNDS = (0.5, 0.9)
 #: For a calibration with no late ages: midway between a short line and a long one.
@@ -215,7 +213,7 @@ def fit(panel: Panel, settings: RunSettings) -> Tables:
     )
     lines = {line: panel.line == line for line in np.unique(panel.line).tolist()}
     books = [*lines.values(), np.ones(len(panel), dtype=bool)]
-    names = [*lines, POOLED]
+    names = [*lines, ALL]
     steps: dict[str, object] = {
         "line": np.repeat(names, STEPS),
         "age": np.tile(np.arange(1, STEPS + 1), len(names)),
@@ -248,15 +246,15 @@ def benchmarks_for(parameters: Tables, panel: Panel) -> Benchmarks:
     lines = parameters["structural_lines"].sort("line")
     steps = parameters["structural_line_factors"].sort("line", "age")
     place = {line: row for row, line in enumerate(lines["line"])}
-    rows = np.array([place.get(line, place[POOLED]) for line in panel.model_line], dtype=np.intp)
+    rows = np.array([place.get(line, place[ALL]) for line in panel.model_line], dtype=np.intp)
 
     def each(column: pl.Series, *shape: int) -> FloatArray:
         values = column.cast(pl.Float64).to_numpy().reshape(len(place), *shape)
-        return np.where(np.isnan(values[rows]), values[place[POOLED]], values[rows])
+        return np.where(np.isnan(values[rows]), values[place[ALL]], values[rows])
 
     bases = ("paid", "reported")
     return Benchmarks(
-        pooled=rows == place[POOLED],
+        pooled=rows == place[ALL],
         factors={basis: each(steps[f"{basis}_factor"], STEPS) for basis in bases},
         variances={basis: each(steps[f"{basis}_cv"], STEPS) ** 2 for basis in bases},
         tails={basis: each(lines[f"{basis}_tail"]) for basis in bases},

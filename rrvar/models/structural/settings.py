@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from rrvar.config.base import Group, simulate_setting
+from rrvar.config.run import MIN_VOLUME
 
 #: The bounds catch a rate given in percent.
 Rate = Annotated[float, Field(ge=-0.1, le=0.5)]
@@ -103,12 +104,7 @@ class StructuralSettings(Group):
     average: Literal["volume", "simple"] = simulate_setting(
         "volume", "How development factors are averaged."
     )
-    min_volume: float = simulate_setting(
-        0.1,
-        "An amount below this share of the usual one at its age gives no ratio. The paper has 0.",
-        ge=0,
-        lt=1,
-    )
+    min_volume: float = MIN_VOLUME
     parameter_risk: bool = simulate_setting(
         True, "Add the error of estimating factors and loss ratios."
     )

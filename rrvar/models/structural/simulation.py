@@ -10,13 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from rrvar.errors import InputError
-from rrvar.models.interface import Job
+from rrvar.models.interface import Job, Refusal
 from rrvar.models.structural.development import AGES
 from rrvar.models.structural.economy import ScenarioSet, read_scenarios
 from rrvar.models.structural.fit import CHAIN_LADDER, STEPS, arma
 from rrvar.models.structural.projection import Projection, project
 from rrvar.models.structural.scenarios import (
-    EVERY_HORIZON,
     HORIZONS,
     PASSED,
     SHOCK_YEARS,
@@ -152,12 +151,6 @@ class Simulation:
         self._developed = np.hstack([projection.years.developed, older]).astype(np.float32)
 
     @cached_property
-    def _timing(self) -> FloatArray:
-        """Of past years' payments, by node. Without a tail they end within nine years."""
-        nodes = None if self.job.settings.tail else LAST_AGE - 1
-        return (self.pattern[:, 1:] @ TO_NODES[:, :nodes]).astype(np.float32)
-
-    @cached_property
     def has_negligible(self) -> BoolArray:
         cells = negligible(self.projection.history.basis, self.settings.min_volume)
         return np.asarray(cells.any(axis=(1, 2)))
@@ -177,14 +170,9 @@ class Simulation:
     def inflated(self, book: int, outcome: Outcome) -> FloatArray:
         """The change in each row's ultimate with both risks, (horizons, rows, trials)."""
         rows = outcome.change.shape[1]
-        timing, total = self._timing[book, :rows], np.empty_like(outcome.change)
-        extra_costs = self.extra_cost(book, outcome.horizons)[:, : timing.shape[1]]
-        unpaid = self.unpaid[book, :rows, None].astype(np.float32)
-        for inflation, extra_cost, change in zip(total, extra_costs, outcome.change, strict=True):
-            np.matmul(timing, extra_cost, out=inflation)
-            inflation *= change + unpaid
-            inflation += change
-        return total
+        timing = (self.pattern[book, 1 : rows + 1] @ TO_NODES).astype(np.float32)
+        unpaid = self.unpaid[book, :rows, None].astype(np.float32) + outcome.change
+        return outcome.change + timing @ self.extra_cost(book, outcome.horizons) * unpaid
 
     def extra_cost(self, book: int, horizons: slice) -> FloatArray:
         return self.scenarios.extra_cost(self.projection.history.blends[book], horizons)
@@ -192,8 +180,6 @@ class Simulation:
     def by_accident_year(self, book: int, changes: FloatArray) -> FloatArray:
         """With the older years' one row shared among them by reserve."""
         rows = self.is_older.shape[1]
-        if changes.shape[1] == rows == OLDER:
-            return changes
         paths = np.zeros((len(changes), rows, changes.shape[2]), dtype=np.float32)
         paths[:, :OLDER] = changes[:, :OLDER]
         for row in np.flatnonzero(self.older_reserve[book]):
@@ -203,28 +189,10 @@ class Simulation:
 
     def _chain_ladder(self, book: int, horizons: slice, rows: int, draws: Draws) -> FloatArray:
         """The change in each row's chain-ladder ultimate, (horizons, rows, trials)."""
-        tail = self.job.settings.tail
-        # Shocks that the settings turn off come last, and stay out of the product.
-        used = SHOCKS if tail else TAILS if self.settings.diagonal_correlation else DIAGONALS
-        loadings = self.loadings[book, horizons, :rows, :used]
-        shocks = draws.kept(FACTOR_SHOCKS, SHOCKS)[:used]
-        change = np.empty((len(loadings), rows, draws.trials), dtype=np.float32)
-        # The run-off is the ninth year and the tail's last shock.
-        distinct = len(change) - (horizons == EVERY_HORIZON)
-        logs = change[:distinct].reshape(-1, draws.trials)
-        np.matmul(loadings[:distinct].reshape(-1, used), shocks, out=logs)
-        if tail and distinct < len(change):
-            np.multiply(loadings[-1, :, -1:], shocks[-1], out=change[-1])
-            change[-1] += change[-2]
-            distinct += 1
-        variances = np.vecdot(loadings, loadings)[:distinct, :, None]
-        for moved, variance in zip(change[:distinct], variances, strict=True):
-            moved -= variance / 2
-            np.exp(moved, out=moved)
-            moved -= 1
-            moved *= self._developed[book, :rows, None]
-        change[distinct:] = change[distinct - 1]
-        return change
+        loadings = self.loadings[book, horizons, :rows]
+        logs = loadings @ draws.kept(FACTOR_SHOCKS, SHOCKS)
+        logs -= np.vecdot(loadings, loadings)[..., None] / 2
+        return (np.exp(logs) - 1) * self._developed[book, :rows, None]
 
     def _apply_loss_ratios(
         self, book: int, horizons: slice, change: FloatArray, draws: Draws, priced: bool
@@ -277,6 +245,22 @@ class Simulation:
         variance = np.log1p(self.projection.pricing.variance)[:, None, None]
         yearly = np.sqrt(variance * shares) * self.settings.development_volatility
         return (yearly[:, :, None] * PASSED).astype(np.float32)
+
+
+def refusal_of(simulation: Simulation, book: int) -> Refusal | None:
+    projection = simulation.projection
+    if not projection.development.measured[book]:
+        return Refusal(
+            "no_history",
+            "Neither the book nor the calibration has two ratios at any age to measure risk by.",
+        )
+    years, held = projection.years, simulation.held[book]
+    if not (years.developed[book, held].any() or simulation.unpaid[book].any()):
+        return Refusal(
+            "nothing_to_develop",
+            "No accident year has an amount for the factors or a loss ratio to apply to.",
+        )
+    return None
 
 
 def _supplied(job: Job) -> ScenarioSet | None:

@@ -26,15 +26,7 @@ from rrvar.models.wacek.funding import (
     with_total,
 )
 from rrvar.models.wacek.settings import WacekSettings
-from rrvar.models.wacek.simulation import (
-    Outcomes,
-    Step,
-    shocks,
-    step_of,
-    surprises,
-    weighted,
-    weights_of,
-)
+from rrvar.models.wacek.simulation import Outcomes, Step, outcomes, shocks, step_of
 from rrvar.models.wacek.valuation import (
     BASES,
     PAID,
@@ -44,7 +36,7 @@ from rrvar.models.wacek.valuation import (
     Valuations,
     transfer_ratios,
 )
-from rrvar.stats.arrays import BoolArray, FloatArray, as_column
+from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.tables.schema import ALL
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.position import position_of
@@ -169,14 +161,11 @@ class Accounts:
         if not rows.any():
             return None
         draws = shocks(settings.seed, options.account_trials, STEPS, options.window, options.clip)
-        weights = weights_of(self.step.take(index))
-        unpaid = weights.change - weights.paid
-        unpaid[..., -1] += self.unpaid[index]
-        value = hindsight_value(weights.paid, unpaid, as_column(self.ratios[index, :, 1:]), options)
         deficits = []
         for year in np.flatnonzero(rows.any(axis=1)).tolist():
             at, shown = (index, year), rows[year]
-            values = weighted(value[year], surprises(self.step.take(*at), draws))
+            ahead = outcomes(self.step.take(*at), draws)
+            values = simulated_values(self.unpaid[at], ahead, self.ratios[at], options)
             total = values[1:][shown[1:-1]].sum(axis=0, keepdims=True)
             threshold = self.columns["threshold"][at]
             deficits += [mean_deficit(threshold, np.concatenate([values, total]))[shown]]

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from rrvar.config.base import fit_setting, simulate_setting
-from rrvar.config.run import DeficitTarget
+from rrvar.config.run import MIN_VOLUME, DeficitTarget
 
 #: Past these a percentage has been typed as a whole number.
 Volatility = Annotated[float, Field(gt=0, le=2)]
@@ -18,12 +18,7 @@ class WacekSettings(DeficitTarget):
     window: int = fit_setting(
         5, "Latest development factors that are averaged at each age.", ge=3, le=30
     )
-    min_volume: float = simulate_setting(
-        0.1,
-        "An amount below this share of the usual one at its age gives no ratio. The paper has 0.",
-        ge=0,
-        lt=1,
-    )
+    min_volume: float = MIN_VOLUME
     volatility: Literal["own", "industry"] = simulate_setting(
         "own",
         "Standard deviation of a book's log factors: its own, or the line's times insurer_scale.",

@@ -13,8 +13,6 @@ from rrvar.triangles.chain_ladder import ratio
 
 #: Row n picks the steps that remain once a year of age n has taken its own.
 LATER_STEPS = np.triu(np.ones((STEPS, STEPS)), 1)
-#: How many `surprises` an accident year has.
-TERMS = 7
 
 
 @dataclass(frozen=True)
@@ -115,51 +113,17 @@ def step_of(books: Valuation, moves: BoolArray, settings: WacekSettings) -> Step
     )
 
 
-def surprises(step: Step, draws: FloatArray) -> FloatArray:
-    """What next year's figures are linear in, shape (ages, TERMS, trials).
-
-    For each basis, the amount and the factor to ultimate, each over its value with no shock,
-    then their product, and last a constant 1.
-    """
-    terms = np.empty((TERMS, STEPS, draws.shape[1]), dtype=np.float32)
-    amount, ldf, product = terms[0:2], terms[2:4], terms[4:6]
-    shock = np.minimum(step.spread * draws[:STEPS], step.cap, out=amount)
-    np.matmul(step.loadings, shock, out=ldf)
-    np.exp(terms[:4], out=terms[:4])
-    np.multiply(amount, ldf, out=product)
-    terms[-1] = 1
-    return terms.swapaxes(0, 1)
-
-
 def next_year(step: Step, draws: FloatArray) -> NextYear:
-    terms = surprises(step, draws).swapaxes(0, 1)
-    amount, ldf = step.median * terms[0:2], np.exp(step.log_ldf) * terms[2:4]
+    shock = np.minimum(step.spread * draws[:STEPS], step.cap)
+    amount, ldf = step.median * np.exp(shock), np.exp(step.log_ldf + step.loadings @ shock)
     return NextYear(amount, ldf, amount * ldf, bornhuetter_ferguson(amount, step.expected, ldf))
-
-
-def weights_of(step: Step) -> Outcomes:
-    """The weights of the `surprises` in each outcome, shape (..., ages, TERMS).
-
-    A basis's two methods add up to amount + (expected + amount) × ldf − expected.
-    """
-    median, expected, log_ldf = (x[..., 0].mT for x in (step.median, step.expected, step.log_ldf))
-    ldf, constant = np.exp(log_ldf), -expected.sum(axis=-1, keepdims=True)
-    change = step.share * np.concatenate([median, expected * ldf, median * ldf, constant], axis=-1)
-    change[..., -1:] -= step.ultimate
-    paid = np.zeros_like(change)
-    paid[..., PAID], paid[..., -1:] = step.pays[..., 0] * median[..., PAID], -step.paid
-    return Outcomes(change, paid)
-
-
-def weighted(weights: FloatArray, terms: FloatArray) -> FloatArray:
-    """Each age's sum of its `surprises`, shape (ages, trials)."""
-    return (weights[:, None] @ terms)[:, 0]
 
 
 def outcomes(step: Step, draws: FloatArray) -> Outcomes:
     """For one book at one year-end."""
-    weights, terms = weights_of(step), surprises(step, draws)
-    return Outcomes(weighted(weights.change, terms), weighted(weights.paid, terms))
+    ahead = next_year(step, draws)
+    ultimate = step.share * (ahead.chain_ladder + ahead.bornhuetter_ferguson).sum(axis=0)
+    return Outcomes(ultimate - step.ultimate, step.pays * ahead.amount[PAID] - step.paid)
 
 
 def tail_changes(

@@ -17,7 +17,7 @@ from rrvar.models.implied_tail import implied_tail, last_age_amounts
 from rrvar.models.volume import material
 from rrvar.models.wacek.settings import WacekSettings
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
-from rrvar.tables.schema import INDUSTRY, Tables
+from rrvar.tables.schema import ALL, INDUSTRY, Tables
 from rrvar.triangles.chain_ladder import Basis, link_pairs, ratio, to_ultimate, triangle_of
 from rrvar.triangles.panel import LAST_AGE, Panel, carried_forward
 
@@ -81,9 +81,6 @@ def trailing(logs: FloatArray, size: int) -> Window:
     return Window(count, mean, np.sqrt(ratio(squares, count - 1.0)), kept)
 
 
-POOLED = "all"
-
-
 @dataclass(frozen=True)
 class Industry:
     """The factors of each book's line, shape (books, bases, steps); NaN where there is none."""
@@ -98,7 +95,7 @@ class Industry:
 def fit(panel: Panel, settings: RunSettings) -> Tables:
     """A step sums the books that have both of its ends, so none joining looks like growth."""
     groups = {line: panel.line == line for line in np.unique(panel.line).tolist()}
-    groups[POOLED] = np.ones(len(panel), dtype=bool)
+    groups[ALL] = np.ones(len(panel), dtype=bool)
 
     def by_line(amounts: FloatArray) -> FloatArray:
         return np.array([amounts[books].sum(axis=0) for books in groups.values()])
@@ -128,9 +125,9 @@ def industry_of(parameters: Tables, panel: Panel) -> Industry:
     lines = table["line"].unique(maintain_order=True).to_list()
     flat = table.select("factor", "log_sd", "tail_factor", "books").to_numpy().astype(float)
     values = flat.reshape(len(lines), len(BASES), STEPS, -1)
-    values = np.where(np.isnan(values), values[lines.index(POOLED)], values)
+    values = np.where(np.isnan(values), values[lines.index(ALL)], values)
     pooled = ~np.isin(panel.model_line, lines)
-    rows = [lines.index(line) for line in np.where(pooled, POOLED, panel.model_line)]
+    rows = [lines.index(line) for line in np.where(pooled, ALL, panel.model_line)]
     factor, sd, tail, books = np.moveaxis(values[rows], -1, 0)
     return Industry(np.log(factor), sd, tail[..., 0], books[:, 0, 0] > 1, pooled)
 
