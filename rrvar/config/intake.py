@@ -34,6 +34,10 @@ Column = Literal[
     "claim",
     "currency",
     "split",
+    "exposure",
+    "open_claims",
+    "closed_claims",
+    "reported_claims",
 ]
 #: TOML has types of its own for dates and years.
 Date = Annotated[str, BeforeValidator(str)]

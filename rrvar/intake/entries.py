@@ -97,6 +97,8 @@ class Reading:
     claims: list[pl.DataFrame] = field(default_factory=list)
     #: From lists of claims: each `claim` and its `accident_year`, as written.
     loss_dates: list[pl.DataFrame] = field(default_factory=list)
+    #: Each file's entries of exposure and claim counts.
+    volumes: list[pl.DataFrame] = field(default_factory=list)
     #: The latest valuation, as an entry's `valued`, of each table that has it between year-ends.
     part_years: dict[int, int] = field(default_factory=dict)
 
@@ -106,7 +108,13 @@ class Reading:
 
     def checkpoint(self) -> Callable[[], None]:
         """A function that forgets all that is read from now on."""
-        lists: list[list[Any]] = [self.log.rows, self.tables, self.claims, self.loss_dates]
+        lists: list[list[Any]] = [
+            self.log.rows,
+            self.tables,
+            self.claims,
+            self.loss_dates,
+            self.volumes,
+        ]
         maps: list[dict[Any, Any]] = [self.currencies, self.part_years]
         sizes = [len(held) for held in (*lists, *maps)]
 

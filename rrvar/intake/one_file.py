@@ -10,12 +10,14 @@ from rrvar.intake.cells.books import with_books
 from rrvar.intake.cells.numbers import in_thousands, with_amounts
 from rrvar.intake.cells.reconcile import reconciled
 from rrvar.intake.cells.totals import added_up
+from rrvar.intake.cells.volumes import IS_VOLUME
 from rrvar.intake.cells.year_ends import at_year_ends, dated
 from rrvar.intake.entries import IS_LOSS, UNPLACED, Reading, first
 from rrvar.intake.grids.sheet import Sheet
 from rrvar.intake.growth import stops_short
+from rrvar.intake.meaning.headers import VOLUMES
 from rrvar.intake.meaning.spelling import is_number
-from rrvar.intake.places import Place, Unreadable, listed
+from rrvar.intake.places import Log, Place, Unreadable, listed
 from rrvar.intake.plan import Plan, Table
 from rrvar.intake.propose import EXPECTED, Doubt, propose_tables
 from rrvar.intake.propose.review import review
@@ -92,7 +94,9 @@ def _note(doubt: Doubt, read: Plan, sheets: list[Sheet], reading: Reading) -> No
     """One bad sheet does not stop the others, but no run goes on without an answer about it."""
     table, place, severity = doubt.table, replace(doubt.place, table=None), doubt.severity
     message, is_apart = f"Not read: {doubt.reason}", all(t.sheet != table.sheet for t in read)
-    if doubt.fault and _last_row(table, sheets) in (_last_row(t, sheets) for t in read):
+    if table.measure in VOLUMES:
+        severity = "warning"
+    elif doubt.fault and _last_row(table, sheets) in (_last_row(t, sheets) for t in read):
         severity, message = "warning", f"{message} It seems to be a copy of a table that is read."
     elif doubt.fault and not is_apart:
         raise place.error(doubt.reason, doubt.setting)
@@ -135,7 +139,34 @@ def _amounts(plan: Plan, sheets: list[Sheet], reading: Reading, release: bool) -
     separator = sheets[0].separator
     if release:
         sheets.clear()  # a file's text takes more memory than all that is made of it
-    entries = with_amounts(pl.concat(frames.pop(0) for _ in range(len(frames))), separator, reading)
+    if any(frame.select(IS_VOLUME.any()).item() for frame in frames):
+        _keep_volumes(pl.concat(frames).filter(IS_VOLUME), separator, reading)
+        frames = [frame.filter(~IS_VOLUME) for frame in frames]
+    return _whole_cells(
+        with_amounts(pl.concat(frames.pop(0) for _ in range(len(frames))), separator, reading),
+        reading,
+    )
+
+
+def _keep_volumes(entries: pl.DataFrame, separator: str | None, reading: Reading) -> None:
+    """Each goes through the steps of the measure that it is like, apart from the losses."""
+    for texts in entries.partition_by("table", "measure"):
+        name, source = texts["measure"][0], reading.tables[texts["table"][0]]
+        apart = replace(reading, log=Log(), claims=[], part_years={}, currencies={})
+        try:
+            if name == "exposure" and source.finer:
+                raise source.place.error("rows that are finer than cells may each repeat it.")
+            like = texts.with_columns(measure=pl.lit(VOLUMES[name], pl.Categorical))
+            own = with_books(_whole_cells(with_amounts(like, separator, apart), apart), apart)
+            if own["value"].count():
+                own = at_year_ends(accumulated(dated(own, apart), apart), apart).drop("split")
+                reading.volumes.append(own.with_columns(measure=pl.lit(name, pl.Categorical)))
+        except Unreadable as error:
+            message = f"The {name.replace('_', ' ')} figures are not used: {error.cause}"
+            reading.log.warn("unused_columns", "left_out", error.place, message)
+
+
+def _whole_cells(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     entries = with_stated_increments(entries, reading)
     finer = [i for i, source in reading.sources(entries).items() if source.finer]
     if not finer:

@@ -13,7 +13,7 @@ from rrvar.config.base import Group
 from rrvar.config.intake import Answers, Date
 from rrvar.errors import InputError
 from rrvar.intake.limits import LAST_YEAR
-from rrvar.intake.meaning.headers import BASES, COMPONENTS, MEASURES
+from rrvar.intake.meaning.headers import BASES, COMPONENTS, MEASURES, VOLUMES
 from rrvar.intake.meaning.time_labels import Moment, moment
 from rrvar.intake.meaning.units import SIZES
 
@@ -32,7 +32,7 @@ AMOUNTS = (*MEASURES, "value")
 DEVELOPMENT = {"one_year": 1, "two_year": 2}
 FIELDS = (
     *("accident_year", "is_prior", "claim", "currency", "split", "unused"),
-    *(*LABELS, *TIMES, *PARTS_OF_YEAR, *AMOUNTS, *DEVELOPMENT),
+    *(*LABELS, *TIMES, *PARTS_OF_YEAR, *AMOUNTS, *VOLUMES, *DEVELOPMENT),
 )
 #: A plan is a few lines for each table, so a file larger than this is something else.
 MAX_PLAN_BYTES = 20_000_000
@@ -130,7 +130,9 @@ class Table(Answers):
     range: Range
     header: Annotated[int, Field(ge=0)] | None = None
     layout: Literal["triangle", "statement", "across", "long", "cas", "claims"] = "triangle"
-    measure: Annotated[str, _one_of(MEASURES), PlainSerializer(_as_written)] | None = None  # type: ignore[assignment]
+    measure: Annotated[str, _one_of((*MEASURES, *VOLUMES)), PlainSerializer(_as_written)] | None = (
+        None  # type: ignore[assignment]
+    )
     units: Units | None = None  # type: ignore[assignment]
     valued: Day | None = None
     company: Text | None = None

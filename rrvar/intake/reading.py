@@ -31,6 +31,7 @@ from rrvar.intake.cells.keys import distinct, firsts, in_order, packed
 from rrvar.intake.cells.measures import settled
 from rrvar.intake.cells.restatements import as_then_filed, joined, question_prior_rows
 from rrvar.intake.cells.totals import question_separate_runs
+from rrvar.intake.cells.volumes import IS_VOLUME, with_volumes
 from rrvar.intake.entries import IS_LOSS, Reading, lookup
 from rrvar.intake.grids.files import input_files, is_shipped_panel, open_sheets
 from rrvar.intake.grids.sheet import Sheet, frame_sheet
@@ -225,7 +226,7 @@ def _shipped(name: str, settings: RunSettings) -> dict[str, pl.DataFrame]:
     places = cells.with_row_index("row", 1).with_columns(file=pl.lit(name))
     source = {"file": name, "layout": "shipped panel", "units": "thousands", "cells": cells.height}
     return {
-        "cells": cells,
+        "cells": conform(cells, CELLS),
         "cell_sources": conform(places, CELL_SOURCES),
         "sources": pl.DataFrame([source], schema=SOURCES),
         "intake_findings": Log().frame(),
@@ -237,7 +238,9 @@ def _tables(
     read: Iterator[Entries], files: Sequence[File], reading: Reading
 ) -> dict[str, pl.DataFrame]:
     names = [file.name for file in files]
-    entries = _combined([entries for entries in read if entries is not None], names, reading)
+    entries, volumes = _combined(
+        [entries for entries in read if entries is not None], names, reading
+    )
     places = pl.DataFrame(
         [(i, t.place.file, t.place.sheet, t.layout) for i, t in enumerate(reading.tables)],
         schema={"table": pl.Int32, "file": pl.String, "sheet": pl.String, "layout": pl.String},
@@ -248,7 +251,9 @@ def _tables(
     del entries  # several times the size of the cells
     cells, premium = split_premium(as_then_filed(cells, reading), reading)
     cells = with_premium(joined(settled(cells, reading), reading), premium)
-    cells = cells.join(companies, on="company", how="left", maintain_order="left")
+    cells = with_volumes(cells, volumes, reading).join(
+        companies, on="company", how="left", maintain_order="left"
+    )
     if reading.options.groups_file:
         cells = grouped(cells, Path(reading.options.groups_file).expanduser(), reading)
     question_prior_rows(cells, reading)
@@ -272,7 +277,9 @@ def _tables(
     }
 
 
-def _combined(frames: list[pl.DataFrame], names: list[str], reading: Reading) -> pl.DataFrame:
+def _combined(
+    frames: list[pl.DataFrame], names: list[str], reading: Reading
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """All files' entries, each with its company and edition, on one basis and without rivals."""
     if not any(frame.select(IS_LOSS.any()).item() for frame in frames):
         raise InputError(
@@ -283,13 +290,16 @@ def _combined(frames: list[pl.DataFrame], names: list[str], reading: Reading) ->
             message = f"No table has the header {quoted(header)}, given for {name}."
             reading.log.warn("unused_mapping", "kept", None, message, setting="intake.columns")
     question_separate_runs(reading)
-    entries = with_numbers_dated(with_companies(pl.concat(frames), reading), reading)
+    entries = with_companies(pl.concat([*frames, *reading.volumes], how="diagonal"), reading)
+    entries, volumes = with_numbers_dated(entries, reading), entries.clear()
+    if reading.volumes:
+        entries, volumes = entries.filter(~IS_VOLUME), entries.filter(IS_VOLUME)
     entries = on_one_basis(with_editions(with_dates(entries, reading), reading), reading)
     entries = without_rivals(with_components_added(entries, reading), reading)
     if not entries.select(IS_LOSS.any()).item():
         message = f"No losses are left to read in {listed(names)}. Supply the book's own losses."
         raise InputError(" ".join([message, *reading.log.passed_over()]))
-    return entries
+    return entries, volumes
 
 
 def _names(entries: pl.DataFrame) -> pl.DataFrame:

@@ -31,6 +31,11 @@ CELLS: Columns = {
     "premium": pl.Float64,
     "reported": pl.Float64,
     "units": pl.String,  # always "thousands", so that cells which are saved still say so
+    # These are as written, and never scaled. Exposure is the accident year's, as premium is.
+    "exposure": pl.Float64,
+    "open_claims": pl.Float64,
+    "closed_claims": pl.Float64,
+    "reported_claims": pl.Float64,
 }
 
 #: How the amounts and years are to be taken, where the input says nothing else.

@@ -289,3 +289,20 @@ def test_a_10_k_copied_from_a_pdf(table):
 def test_what_is_not_a_books_losses_by_year_is_refused(table, text, message):
     with pytest.raises(InputError, match=message):
         table(text, measure="paid")
+
+
+def test_exposure_and_counts_are_read_and_never_scaled(table):
+    header = "AY,Age,Paid ($m),Payroll,Open Claim Counts,Closed,Reported"
+    cells = table(long(header, lambda y, a, p, r, u: (y, a, p, y - 2000, 9 - a, a, 9)))["cells"]
+    assert cells.row(1)[7:] == (9_916_000, None, None, None, "thousands", 21, 7, 2, 9)
+    assert table(cells.write_csv())["cells"].equals(cells)
+
+
+def test_counts_may_be_triangles_and_a_bad_one_stops_nothing(table):
+    counts = {year: list(range(50, 50 + len(row))) for year, row in PAID.items()}
+    text = triangle("Paid ($000)", PAID) + triangle("Closed claim counts", counts)
+    text += triangle("Open claim counts", counts | {2022: [5, "many"]}) + "AY,Exposure\n2021,7\n"
+    tables = table(text)
+    row = tables["cells"].select("exposure", "open_claims", "closed_claims").row(1)
+    assert (totals(tables), row) == (right("paid"), (7, None, 51))
+    assert "'many'" in warned(tables) and "question" not in tables["intake_findings"]["severity"]

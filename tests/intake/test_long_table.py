@@ -125,7 +125,7 @@ def test_a_pivot_table_with_titles_units_and_totals(table):
         ",,,$000,$000,$000,$m\nWC,2020,0,70,50,900,1.5\n,,1,80,60,910,1.5\n,2021,0,75,55,950,2\n"
         "WC Total,,,225,165,2760,5\nSource: ledger"
     )
-    assert tables["cells"].drop("company_name", "is_prior", "bulk", "reported", "units").rows() == [
+    assert tables["cells"][:, :10].drop("company_name", "is_prior", "bulk").rows() == [
         ("Acme", "wkcomp", 2020, 1, 900, 50, 1500),
         ("Acme", "wkcomp", 2020, 2, 910, 60, 1500),
         ("Acme", "wkcomp", 2021, 1, 950, 55, 2000),

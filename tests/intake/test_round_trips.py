@@ -118,6 +118,7 @@ def test_increments_in_dollars(cells, form):
     year = ["company", "line", "accident_year"]
     steps = pl.col(LOSSES) - pl.col(LOSSES).shift(fill_value=0).over(year)
     rows = long_rows(cells.drop("reported", "units").with_columns((steps * 1000).round(2)))
+    rows[0] = [name.replace("bulk", "Change in IBNR") for name in rows[0]]
     assert_same(read_back(rows, form, amounts="incremental", units="dollars"), cells)
 
 

@@ -23,10 +23,7 @@ LETTERS = {"ppauto": "B", "comauto": "C", "wkcomp": "D", "othliab": "H - SECTION
 
 
 def with_reported(cells):
-    cells = cells.drop("units", strict=False)
-    return cells.with_columns(
-        reported=pl.col("ultimate") - pl.col("bulk"), units=pl.lit("thousands")
-    )
+    return conform(cells.with_columns(reported=pl.col("ultimate") - pl.col("bulk")), CELLS)
 
 
 #: The sample book, read by Polars alone.

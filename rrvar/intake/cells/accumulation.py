@@ -64,10 +64,14 @@ def with_stated_increments(entries: pl.DataFrame, reading: Reading) -> pl.DataFr
     if shared and entries["measure"].is_in(BALANCES).any():
         falls = (pl.col("value") < 0).any().over("table", "measure")
         is_balance = pl.col("table").is_in(shared) & pl.col("measure").is_in(BALANCES) & ~falls
-        is_step &= ~is_balance
-        for i in entries.filter(is_balance)["table"].unique():
-            if sources[i].plan.measure in BALANCES:
-                sources[i].plan = sources[i].plan.but(amounts="cumulative")
+        is_said, is_step = is_step & pl.col("incremental").is_null(), is_step & ~is_balance
+        for entry in each(entries.filter(is_balance & is_said), "table"):
+            message = (
+                "A reserve has no change below zero, so it was read as a balance, not a change."
+            )
+            reading.warn("cumulative", "assumed", entry, message)
+            if (source := sources[entry["table"]]).plan.measure in BALANCES:
+                source.plan = source.plan.but(amounts="cumulative")
     return entries.with_columns(pl.col("incremental").fill_null(is_step))
 
 

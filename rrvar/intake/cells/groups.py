@@ -4,18 +4,19 @@ from pathlib import Path
 
 import polars as pl
 
+from rrvar.intake.cells import restatements
 from rrvar.intake.cells.books import company_key
 from rrvar.intake.cells.editions import CELL
 from rrvar.intake.cells.numbers import DECIMALS
-from rrvar.intake.cells.restatements import AMOUNTS
 from rrvar.intake.entries import AT_AGE, BOOK, YEAR, Reading, first, lookup
 from rrvar.intake.grids.files import open_sheets
-from rrvar.intake.meaning.headers import heading
+from rrvar.intake.meaning.headers import VOLUMES, heading
 from rrvar.intake.meaning.spelling import is_unknown
 from rrvar.intake.places import Place, counted, listed, quoted
 from rrvar.intake.read.labels import company_code
 from rrvar.tables.schema import INDUSTRY
 
+AMOUNTS = (*restatements.AMOUNTS, *VOLUMES)
 #: By company key: the group's code and name.
 Groups = dict[str, tuple[str, str]]
 

@@ -25,6 +25,13 @@ from rrvar.intake.meaning.vocabulary import (
 #: `unpaid` is a reserve that does.
 LOSSES = ("ultimate", "paid", "bulk", "reported", "case", "reserve", "incurred", "unpaid")
 MEASURES = (*LOSSES, "premium")
+#: Exposure and claim counts, each with the measure as which it is dated and added up.
+VOLUMES = {
+    "exposure": "premium",
+    "open_claims": "case",
+    "closed_claims": "paid",
+    "reported_claims": "reported",
+}
 BASES = ("net", "gross", "direct", "assumed", "ceded")
 #: `whole` is said to include every part. A label with no component does not say.
 PARTS_OF_LOSS = ("indemnity", "medical", "injury", "damage")
@@ -68,6 +75,8 @@ def _heading(text: str) -> Heading | None:
         return None
     if cas := cas_heading(text):
         return Heading(cas[0], incremental=False)
+    if text in VOLUMES:  # as `cells` heads it; in other spellings, reported claims are amounts
+        return Heading(text)
     name = squashed(without_units(text))
     for rank, (field, spellings) in enumerate(_KEYS):
         if spellings.fullmatch(name):

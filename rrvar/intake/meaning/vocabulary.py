@@ -12,6 +12,7 @@ _IN_UNITS = "(?:in)?(?:years?|yrs?|months?|mos?|mths?|quarters?|qtrs?)?"
 _ACCIDENT = (
     "(?:accident|acc|acci?d|loss|incurred|incurral|occurr?ence|occ|origin|injury|incident|event)"
 )
+_COUNT = "(?:counts?|cnt|number|no)"
 _FISCAL = "(?:(?:end|begin|start|commenc).*)?"
 _VALUED = "(?:valuation|evaluation|eval|val|calendar|cal|asof|asat|snapshot|extract|observation)"
 _PAID_ON = (
@@ -62,6 +63,16 @@ KEYS = (
     ("currency", "(?:reporting)?(?:currency|ccy|curr)(?:code)?|wahrung|devise|moneda"),
     ("claim", f"(?:claim|clm){_CODE}|claim"),
     ("claim", f"(?:file|occurrence|loss|case|claimant|incident){_CODE}"),
+    ("exposure", "(?:earned)?(?:exposures?(?:units|base)?|payroll|population|vehicles|caryears)"),
+    *(
+        (
+            f"{kind}_claims",
+            f"(?:cumulative)?(?:{kind}(?:claims?)?{_COUNT}|{_COUNT}(?:of)?(?:{kind}claims|claims{kind}))",
+        )
+        for kind in ("open", "closed", "reported")
+    ),
+    ("open_claims", "openclaims"),
+    ("closed_claims", "closedclaims"),
     ("measure", "measure|metric|variable|(?:data|loss|value|amount)type|item|(?:schedulep)?part"),
     ("measure", f"type|triangle|basis|{_PAID_ON}type"),
     ("value", "values?|amounts?|loss(?:es)?"),
@@ -215,4 +226,5 @@ GENERIC = re.compile(
     r"sheet\d*|data|table|part|schedule|input|export|tabelle\d*|feuil\d*|\d+\w?|\w|summary"
     r"|selections?|results?|exhibit|triangles|review|analysis|by|years?|ay|run|as|at|per|to|en"
     r"|development|months?|accident|ages?|maturity|workings?|ldm|bf|method|section|page"
+    r"|counts?|number|open|closed|exposures?"
 )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from rrvar.intake.entries import Reading
 from rrvar.intake.grids.sheet import Cells
-from rrvar.intake.meaning.headers import Heading, mapped_heading
+from rrvar.intake.meaning.headers import VOLUMES, Heading, mapped_heading
 from rrvar.intake.meaning.spelling import plain
 from rrvar.intake.meaning.time_labels import date_within
 from rrvar.intake.places import Place, quoted
@@ -13,7 +13,7 @@ from rrvar.intake.plan import AMOUNTS
 from rrvar.intake.read.labels import note_mapping
 
 #: A second column of these is no rival: it is judged by its values, like any other.
-SPARE_TWINS = ("measure", "claim", "development")
+SPARE_TWINS = ("measure", "claim", "development", *VOLUMES)
 
 
 class Headed(NamedTuple):

@@ -11,6 +11,7 @@ from rrvar.intake.grids.sheet import Row
 from rrvar.intake.meaning.headers import (
     LOSSES,
     MEASURES,
+    VOLUMES,
     Heading,
     cas_heading,
     heading,
@@ -25,7 +26,7 @@ from rrvar.intake.meaning.units import CURRENCY_ONLY, SIZES, units_within
 from rrvar.intake.meaning.vocabulary import METHOD
 from rrvar.intake.places import Unreadable, listed
 from rrvar.intake.plan import AMOUNTS, PARTS_OF_YEAR, TIMES, Area, Column, Table, letter
-from rrvar.intake.propose.columns import Found, Headed, chosen, recognised
+from rrvar.intake.propose.columns import Found, Headed, chosen, fields_in, recognised
 from rrvar.intake.propose.walk import Draft, Walk, column_of
 from rrvar.intake.read.axes import year_test
 from rrvar.intake.read.finer_rows import SAMPLE, few_values
@@ -49,9 +50,9 @@ def propose_long(walk: Walk, header: Row, area: Area, context: Context) -> None:
     reading, place = walk.reading, walk.sheet.place.at(header.number)
     body = walk.sheet.between(max(area.top, header.number + 1), area.bottom)
     bare, texts = walk.table(area, context, layout="long"), {squashed(c) for c in header.cells if c}
-    if walk.names.is_counts:
+    if walk.names.is_counts and not fields_in(header.cells, reading) & VOLUMES.keys():
         return walk.leave_out(bare, "by its name, this sheet is of counts.", "info")
-    named = recognised(header.cells, reading)
+    named = _with_counts(recognised(header.cells, reading), header)
     needless = _needless(named, header, body, texts >= CAS_KEYS, walk)
     try:
         found = _found([c for c in named if c not in needless], header, body, walk)
@@ -78,7 +79,7 @@ def propose_long(walk: Walk, header: Row, area: Area, context: Context) -> None:
     keys: dict[str, Any] = {"layout": "long"}
     if not amounts and not is_dated and "claim" in found:
         keys["layout"] = "claims"
-    elif not amounts:
+    elif not amounts and (_may_matter(header, body, columns) or not found.keys() & VOLUMES.keys()):
         return _leave_out_unnamed(walk, header, body, columns, bare)
     below = _units_row(body, found)
     if any(below.get(c.position) for c in amounts) and body.height > 1:
@@ -100,7 +101,7 @@ def propose_long(walk: Walk, header: Row, area: Area, context: Context) -> None:
             reason = f"the title says incremental, but not of which columns. {AMOUNTS_REMEDY}"
             return walk.fail(bare, place.error(reason, "intake.amounts"))
         keys["amounts"] = "incremental"
-    if not is_dated and _are_shares(header, body, amounts):
+    if amounts and not is_dated and _are_shares(header, body, amounts):
         above = next((d.table for d in reversed(walk.drafts) if d.table.times), None)
         if not above or not _has_years_of(
             above.area, Area.of(above.times or ""), body, found, walk
@@ -114,15 +115,25 @@ def propose_long(walk: Walk, header: Row, area: Area, context: Context) -> None:
     return walk.drafts.append(Draft(walk.table(area, context, corner, **keys), context))
 
 
+def _with_counts(named: list[Headed], header: Row) -> list[Headed]:
+    bare = {i: squashed(text) for i, text in enumerate(header.cells) if text}
+    if not COUNT_HEADERS & {*bare.values()}:
+        return named
+    mapped = {c.position for c in named if c.heading.rank < 0}
+    counts = {i: f"{word}_claims" for i, word in bare.items() if i not in mapped}
+    counts = {i: name for i, name in counts.items() if name in VOLUMES}
+    others = [c for c in named if c.position not in counts]
+    return others + [Headed(i, header.cells[i] or "", Heading(name)) for i, name in counts.items()]
+
+
 def _needless(
     named: list[Headed], header: Row, body: pl.DataFrame, is_cas: bool, walk: Walk
 ) -> list[Headed]:
     """Columns whose headers promise amounts of the book's, but that hold something else."""
     if is_cas:
         return [c for c in named if c.heading.basis not in (None, "net")]
-    free, texts = [c for c in named if c.heading.rank >= 0], list(filter(None, header.cells))
-    has_counts = COUNT_HEADERS & {*map(squashed, texts)}
-    counts = [c for c in free if has_counts and squashed(c.header) == "reported"]
+    texts = list(filter(None, header.cells))
+    counts = [c for c in named if walk.names.is_counts and c.heading.field in AMOUNTS]
     estimates = [c for c in named if c.heading.field in ESTIMATES]
     years = next((body[str(c.position)] for c in named if c.heading.field == "accident_year"), None)
     is_method = any(METHOD.search(words(text)) for text in [walk.sheet.place.sheet or "", *texts])
@@ -235,17 +246,26 @@ def _has_years_of(above: Area, times: Area, body: pl.DataFrame, found: Found, wa
     return any(rows[str(i)].to_list() == years for i in above.columns)
 
 
+def _may_matter(header: Row, body: pl.DataFrame, known: Columns) -> bool:
+    return any(
+        i not in known and may_be_losses(text) and any(map(is_number, body[str(i)].head(SAMPLE)))
+        for i, text in enumerate(header.cells)
+        if text
+    )
+
+
 def _leave_out_unnamed(
     walk: Walk, header: Row, body: pl.DataFrame, known: Columns, table: Table
 ) -> None:
     texts = {i: text for i, text in enumerate(header.cells) if text}
-    may_matter = any(
-        i not in known and may_be_losses(text) and any(map(is_number, body[str(i)].head(SAMPLE)))
-        for i, text in texts.items()
-    )
     reason = (
         f"no column of {listed(texts.values())} says that it is paid, reported or ultimate. Name "
         "the column with --set intake.columns.paid=HEADER, or likewise for the others."
     )
     table = table.but(columns={letter(i): column for i, column in known.items()})
-    walk.leave_out(table, reason, "question" if may_matter else "warning", "intake.columns")
+    walk.leave_out(
+        table,
+        reason,
+        "question" if _may_matter(header, body, known) else "warning",
+        "intake.columns",
+    )

@@ -60,7 +60,7 @@ def is_header(cells: Cells, reading: Reading, dated: bool = False) -> bool:
     if fields & {*TIMES}:
         return bool(fields & {*LOSSES, "value"}) or not triangle_headers(cells, reading)
     is_bare = dated or triangle_headers(cells, reading)
-    return not is_bare and bool(fields & {*MEASURES, "value", "claim"})
+    return not is_bare and bool(fields & {*MEASURES, "value", "claim", "exposure"})
 
 
 def _is_over_ages(walk: Walk, position: int, header: Row) -> bool:

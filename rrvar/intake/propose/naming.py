@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from rrvar.intake.entries import Reading
+from rrvar.intake.meaning.headers import VOLUMES
 from rrvar.intake.meaning.lines import TOTAL, line_name
 from rrvar.intake.meaning.spelling import words
 from rrvar.intake.meaning.titles import (
@@ -61,7 +62,7 @@ def _place(draft: Draft) -> Place:
 
 def _amounts(table: Table) -> list[Column]:
     """The table's columns of amounts, with its triangle as one."""
-    own = [column for column in table.named.values() if column.field in AMOUNTS]
+    own = [column for column in table.named.values() if column.field in (*AMOUNTS, *VOLUMES)]
     is_triangle = table.layout not in ("long", "cas", "claims") and (table.measure or not own)
     return own + [Column(field=table.measure or "value")] * bool(is_triangle)
 
@@ -69,7 +70,8 @@ def _amounts(table: Table) -> list[Column]:
 def _lacks(table: Table, key: str) -> bool:
     """Whether some of its amounts have no `line` or `units`, of their own or in a column."""
     in_a_column = any(column.field == key for column in table.named.values())
-    return not in_a_column and any(getattr(column, key) is None for column in _amounts(table))
+    needy = (c for c in _amounts(table) if key == "line" or c.field not in VOLUMES)
+    return not in_a_column and any(getattr(column, key) is None for column in needy)
 
 
 def _name_own_lines(drafts: list[Draft], reading: Reading) -> None:
@@ -105,7 +107,9 @@ def _name_lines(drafts: list[Draft], cover: Context, file: Context, reading: Rea
     labels = set(by_sheet) - {None}
     use_sheets = len(labels) > 1 and not (file.line or cover.line) and given in (None, *labels)
     for draft, titled, sheet in zip(drafts, stated, by_sheet, strict=True):
-        has_losses = any(column.field != "premium" for column in _amounts(draft.table))
+        has_losses = any(
+            column.field not in ("premium", "exposure") for column in _amounts(draft.table)
+        )
         sources = {
             "": titled or cover.line,
             "the sheet's name": sheet if use_sheets and has_losses else None,
@@ -138,7 +142,9 @@ def _name_units(
             draft.table = draft.table.but(units=sheet)
     mentioned = {said.units for said in [*remarks, *(draft.context for draft in drafts)]}
     for table in (draft.table for draft in drafts):
-        mentioned |= {c.units or table.units for c in _amounts(table) if c.field != "premium"}
+        mentioned |= {
+            c.units or table.units for c in _amounts(table) if c.field not in ("premium", *VOLUMES)
+        }
     stated, given = sorted(SIZES.keys() & mentioned), reading.options.units
     for draft in (d for d in drafts if not d.table.units and _lacks(d.table, "units")):
         units, log = None, reading.log.info

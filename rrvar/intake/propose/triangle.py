@@ -5,7 +5,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rrvar.intake.grids.sheet import Cells, Row
-from rrvar.intake.meaning.headers import MEASURES, Heading, mapped_heading, ratios_within
+from rrvar.intake.meaning.headers import (
+    MEASURES,
+    VOLUMES,
+    Heading,
+    heading,
+    mapped_heading,
+    ratios_within,
+)
+from rrvar.intake.meaning.lines import without_lines
 from rrvar.intake.meaning.spelling import is_number, is_total, is_unknown, plain, words
 from rrvar.intake.meaning.time_labels import ULTIMATE_AGE, origin
 from rrvar.intake.meaning.titles import Context
@@ -129,8 +137,8 @@ def _propose(walk: Walk, block: Block, header: Header, footers: list[Row]) -> No
     except Unreadable as error:
         return walk.fail(walk.table(area, context), error)
     context, is_ratios = _with_ratios_judged(context, block, header)
-    said = context.measure
-    if "measure" not in found and said and said.field not in MEASURES:
+    said = _counted(context, block, header, walk) or context.measure
+    if "measure" not in found and said and said.field == "other":
         reason = "by its title or its percentages, this table is not of losses or earned premium."
         return walk.leave_out(walk.table(area, context), reason, "info")
     named = {
@@ -144,7 +152,7 @@ def _propose(walk: Walk, block: Block, header: Header, footers: list[Row]) -> No
     named = {i: c for i, c in named.items() if i != label}
     named |= {} if label == area.left else {label: Column(field="accident_year")}
     keys: dict[str, Any] = {"layout": "statement"} if context.part else {}
-    if said and said.field in MEASURES:
+    if said and said.field != "other":
         keys |= {"measure": said.field, "component": context.component_of(said)}
         keys["amounts"] = amounts_of(context.incremental or said.incremental)
         if said.rank < 0:
@@ -239,6 +247,23 @@ def _with_ratios_judged(context: Context, block: Block, header: Header) -> tuple
     if said and (is_shares if of_premium else not is_shares and rough_size(texts) > LARGEST_RATIO):
         return replace(context, measure=said), of_premium
     return replace(context, measure=Heading("other")), False
+
+
+def _counted(context: Context, block: Block, header: Header, walk: Walk) -> Heading | None:
+    """The kind of claim count that the triangle's corner, nearest title or sheet names."""
+    if (
+        context.part
+        or context.year_basis == "report"
+        or (context.measure and context.measure.field != "other")
+    ):
+        return None
+    titles = [row.cells[i] for row in [block.header, *block.titles[-1:]] for i in header.span]
+    for text in filter(None, [*titles, walk.sheet.place.sheet if walk.tables == 1 else None]):
+        if (said := heading(without_lines(words(text)))) and said.field in VOLUMES.keys() - {
+            "exposure"
+        }:
+            return said._replace(incremental=False if "cumulative" in words(text) else None)
+    return None
 
 
 def _with_other_columns(

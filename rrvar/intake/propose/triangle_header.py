@@ -19,7 +19,7 @@ from rrvar.intake.propose.columns import Headed, recognised
 
 #: Triangles side by side may share these columns, but not the others.
 SHARED_FIELDS = (*LABELS, "entity", "group", "group_name")
-SIDE_FIELDS = (*SHARED_FIELDS, "premium", "accident_year", "currency", "split")
+SIDE_FIELDS = (*SHARED_FIELDS, "premium", "exposure", "accident_year", "currency", "split")
 FEWEST_WITH_A_SLIP = 5
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from rrvar.intake.entries import ENTRIES, Reading, Source, first, lookup
 from rrvar.intake.grids.sheet import Sheet
-from rrvar.intake.meaning.headers import NOT_PARTS
+from rrvar.intake.meaning.headers import NOT_PARTS, VOLUMES
 from rrvar.intake.meaning.lines import line_name
 from rrvar.intake.meaning.spelling import is_total, plain
 from rrvar.intake.meaning.time_labels import (
@@ -41,8 +41,13 @@ def read_long(sheet: Sheet, source: Source, reading: Reading) -> pl.DataFrame:
     plan, place, area, named = source.plan, source.place, source.plan.area, source.plan.named
     top = area.top if plan.header is None else plan.header
     texts = sheet.texts(top).get(top, {})
-    keys = {c.field: i for i, c in named.items() if c.field not in (*AMOUNTS, "split", "unused")}
+    keys = {
+        c.field: i
+        for i, c in named.items()
+        if c.field not in (*AMOUNTS, *VOLUMES, "split", "unused")
+    }
     amounts = {f"amount {i}": i for i, c in named.items() if c.field in AMOUNTS}
+    amounts |= {f"amount {i}": i for i, c in named.items() if c.field in VOLUMES}
     _require_columns(keys, bool(amounts), sheet, source)
     headers = {name: texts.get(i, f"column {letter(i)}") for name, i in (keys | amounts).items()}
     spare = {
@@ -89,9 +94,11 @@ def read_long(sheet: Sheet, source: Source, reading: Reading) -> pl.DataFrame:
     shared = conform(rows.with_columns(table=place.table), ENTRIES)
     frames = []
     for name, i in amounts.items():
+        if frames and named[i].field in VOLUMES and not rows[name].count():
+            continue  # as in saved cells, where each would cost as much as a measure
         said = dict(_label(named[i], headers[name], "measure" in keys, source))
         if not is_dated:
-            said["latest"] = said.get("measure", pl.col("measure")) != "premium"
+            said["latest"] = ~said.get("measure", pl.col("measure")).is_in(["premium", "exposure"])
             date = pl.lit(stated_date(named[i], source, axis), pl.Int32)
             said["valued"] = pl.when(said["latest"]).then(date)
         frames.append(shared.with_columns(text=rows[name], **said))

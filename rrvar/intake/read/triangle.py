@@ -12,7 +12,7 @@ import polars as pl
 
 from rrvar.intake.entries import ENTRIES, Reading, Record, Source
 from rrvar.intake.grids.sheet import Sheet
-from rrvar.intake.meaning.headers import LOSSES
+from rrvar.intake.meaning.headers import LOSSES, VOLUMES
 from rrvar.intake.meaning.spelling import is_number, is_total
 from rrvar.intake.meaning.time_labels import Origin, age, moment, months_of, origin, period
 from rrvar.intake.meaning.units import units_within
@@ -242,7 +242,7 @@ def _row_labels(shape: Shape, source: Source, reading: Reading) -> dict[int, Rec
 def _beside(shape: Shape, axis: Axis, source: Source) -> Iterator[tuple[int, Record]]:
     """How each column of amounts by accident year, with no age of its own, is entered."""
     for i, column in shape.named.items():
-        if column.field not in (*AMOUNTS, *DEVELOPMENT):
+        if column.field not in (*AMOUNTS, *VOLUMES, *DEVELOPMENT):
             continue
         entry = {k: v for k, v in labels.label_of(column, source.plan).items() if v is not None}
         entry |= {"column": shape.header.get(i, column.field), "incremental": False}
