@@ -19,7 +19,7 @@ from rrvar.models import load_model
 from rrvar.models.interface import Job
 from rrvar.models.trials import Trials, simulate_books
 from rrvar.pipeline.stages import quality, simulate
-from rrvar.pipeline.workers import run_pieces
+from rrvar.pipeline.workers import each_result
 from rrvar.simulation.jobs import chosen_books, job_for
 from rrvar.stats.measures import PROBABILITIES, quantiles
 from rrvar.triangles.position import position_of
@@ -63,12 +63,12 @@ def ours(model: str, whole_stage: bool, copies: int, trials: int) -> Work:
     # Start the workers and let them import, as the peers' threads and imports are ready too.
     panel = chosen_books(tables, settings)
     job = job_for(model, panel, tables, settings)
-    run_pieces(quantiles_of_block, [(model, job.take(slice(0, 2)))] * 20, settings, model)
+    list(each_result(quantiles_of_block, [(model, job.take(slice(0, 2)))] * 20, settings, model))
     if whole_stage:
         return clocked(lambda: simulate.run(tables, settings)["risk"].filter(horizon=1).height)
     size = simulate.BOOKS_IN_A_BLOCK
     pieces = [(model, job.take(slice(at, at + size))) for at in range(0, len(panel), size)]
-    return clocked(lambda: sum(map(len, run_pieces(quantiles_of_block, pieces, settings, model))))
+    return clocked(lambda: sum(map(len, each_result(quantiles_of_block, pieces, settings, model))))
 
 
 def paid_triangles() -> list[pl.DataFrame]:

@@ -12,6 +12,7 @@ from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 from prefect.states import Completed, State
 
+from rrvar.config.base import StageName
 from rrvar.config.service import ServiceSettings
 from rrvar.errors import InputError
 from rrvar.flows.forms import FileForms, RunForms, changes_in
@@ -30,9 +31,7 @@ from rrvar.tasks.expectations_worker import ExpectationsWorker
 #: `rrvar serve` hands its settings down in this variable, out of reach of the forms.
 SERVICE = "RRVAR_SERVICE"
 
-FromStage = Literal[
-    "automatic", "ingest", "quality", "fit", "correlate", "simulate", "validate", "report"
-]
+FromStage = Literal["automatic", StageName]
 
 
 def _tell_webhook(flow: Any, flow_run: Any, state: State) -> None:

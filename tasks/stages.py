@@ -10,14 +10,8 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from rrvar.pipeline.attempt import Attempt, StoredStage
+from rrvar.pipeline.order import CORRELATE, FIT, INGEST, QUALITY, REPORT, SIMULATE, VALIDATE
 from rrvar.pipeline.runner import Stage
-from rrvar.pipeline.stages.correlate import CORRELATE
-from rrvar.pipeline.stages.fit import FIT
-from rrvar.pipeline.stages.ingest import INGEST
-from rrvar.pipeline.stages.quality import QUALITY
-from rrvar.pipeline.stages.report import REPORT
-from rrvar.pipeline.stages.simulate import SIMULATE
-from rrvar.pipeline.stages.validate import VALIDATE
 from rrvar.tasks.artifacts import progress_bar
 
 #: A busy file, which Windows reports as EACCES, or a network drive that dropped out.

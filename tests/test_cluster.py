@@ -11,7 +11,7 @@ from rrvar.pipeline import cluster
 from rrvar.pipeline.order import INGEST, QUALITY, VALIDATE
 from rrvar.pipeline.runner import Context, InMemory, run_stages
 from rrvar.pipeline.stages import simulate
-from rrvar.pipeline.workers import run_pieces
+from rrvar.pipeline.workers import each_result
 from rrvar.settings import Settings
 from rrvar.store.database import storable
 from rrvar.store.home import Home
@@ -77,7 +77,7 @@ def test_workers_are_sent_what_a_settings_file_held(two_workers, small_industry,
 def test_a_worker_with_other_code_is_refused(two_workers, monkeypatch):
     monkeypatch.setattr(cluster, "code_sha256", lambda: "another version")
     with pytest.raises(rrvar.CheckFailed, match="other rrvar code"):
-        run_pieces(abs, [(1,)], Settings(scheduler=two_workers.scheduler_address), "test")
+        list(each_result(abs, [(1,)], Settings(scheduler=two_workers.scheduler_address), "test"))
 
 
 def test_a_worker_killed_part_way_changes_no_table(two_workers, in_process, monkeypatch):
@@ -124,8 +124,8 @@ def test_a_scheduler_without_workers_or_an_address_without_one_is_named(monkeypa
     monkeypatch.setattr(cluster, "PATIENCE", 0.5)
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
     with local_cluster(0) as idle, pytest.raises(rrvar.CheckFailed, match="has no worker"):
-        run_pieces(abs, [(1,)], Settings(scheduler=idle.scheduler_address), "test")
+        list(each_result(abs, [(1,)], Settings(scheduler=idle.scheduler_address), "test"))
     with socket.socket() as ours, pytest.raises(rrvar.CheckFailed, match="No Dask scheduler"):
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
-        run_pieces(abs, [(1,)], Settings(scheduler=address), "test")
+        list(each_result(abs, [(1,)], Settings(scheduler=address), "test"))

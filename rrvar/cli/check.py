@@ -2,17 +2,26 @@
 
 import logging
 from argparse import ArgumentParser, Namespace
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
+
+import polars as pl
 
 from rrvar.cli.options import add_input_options, settings_from
+from rrvar.cli.text import aligned, print_csv, printable
 from rrvar.errors import InputError
+from rrvar.exhibits.stored import valuation_of
+from rrvar.intake.marking import carried_over
+from rrvar.intake.places import Place, counted, figure
+from rrvar.intake.plan import Plan
+from rrvar.intake.reading import files_of, outcome_of, read_files
+from rrvar.pipeline.stages import quality
+from rrvar.pipeline.stored import inputs_of
 from rrvar.settings import Settings
-
-if TYPE_CHECKING:
-    import polars as pl
-
-    from rrvar.intake.plan import Plan
+from rrvar.store.home import Home
+from rrvar.tables.schema import BOOK, Tables
+from rrvar.triangles.panel import cells_known_at
 
 log = logging.getLogger("rrvar")
 
@@ -33,30 +42,27 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> int:
-    from rrvar.cli import understood
-    from rrvar.pipeline.stages import quality
-    from rrvar.triangles.panel import cells_known_at
 
     settings = settings_from(args)
     tables = _read(args, settings)
     if args.cells:
-        for warning in understood.warnings(tables["intake_findings"]):
+        doubts = tables["intake_findings"].filter(pl.col("severity") != "info")
+        for warning in _findings(doubts, everything=False):
             log.warning("%s", warning)
         cells = tables["cells"]
         if "part_year" in tables["intake_findings"]["check"]:  # lest they be read back as year-ends
             cells = cells.join(tables["reading"].select("valuation_date"), how="cross")
-        _print_csv(cells_known_at(cells, settings.as_of) if settings.as_of else cells)
+        print_csv(cells_known_at(cells, settings.as_of) if settings.as_of else cells)
         return 0
     tables |= quality.run(tables, settings, "assessment")
     if args.findings:
-        _print_csv(tables["findings"])
+        print_csv(tables["findings"])
     else:
-        understood.print_summary(tables, args.all)
+        _print_summary(tables, args.all)
     return 0
 
 
-def _read(args: Namespace, settings: Settings) -> "dict[str, pl.DataFrame]":
-    from rrvar.intake.reading import files_of, outcome_of, read_files
+def _read(args: Namespace, settings: Settings) -> dict[str, pl.DataFrame]:
 
     if not (args.write_plan or args.plan_from):
         return read_files(args.paths, settings)
@@ -72,19 +78,132 @@ def _read(args: Namespace, settings: Settings) -> "dict[str, pl.DataFrame]":
     return outcome.checked()
 
 
-def _grown(args: Namespace, settings: Settings) -> "Plan":
-    from rrvar.intake.marking import carried_over
-    from rrvar.pipeline.stored import inputs_of
-    from rrvar.store.home import Home
+def _grown(args: Namespace, settings: Settings) -> Plan:
 
-    run = Home.at(args.home and Path(args.home)).find(args.plan_from)
+    run = Home.at(args.home).find(args.plan_from)
     paths, earlier = inputs_of(run)
     if not earlier.intake.plan_file:
         raise InputError(f"Run {run.id} was read without a plan. Drop --plan-from.")
     return carried_over(paths, earlier, args.paths, settings)
 
 
-def _print_csv(table: "pl.DataFrame") -> None:
-    from rrvar.cli.text import print_csv
+#: A full industry filing has thousands of each, so without --all only so many are listed.
+LISTED_ROWS, LISTED_OF_A_KIND = 30, 5
 
-    print_csv(table)
+
+def _print_summary(tables: Tables, everything: bool) -> None:
+    is_question = pl.col("severity") == "question"
+    findings, questions = (tables["findings"].filter(own) for own in (~is_question, is_question))
+    books, cells = tables["books"], tables["cells"]
+    severe = findings.filter(pl.col("severity") == "warning")
+    sources, as_of = tables["sources"], tables["valuation"]["as_of"][0]
+    largest = books.sort(-pl.col("reserve"), *BOOK, nulls_last=True)
+    if not everything:
+        sources, largest = sources.head(LISTED_ROWS), largest.head(LISTED_ROWS)
+    lines = [
+        f"Read {counted(cells.height, 'cell')}, {cells['is_prior'].sum():,} of them in Prior rows.",
+        *_listing(_sources(sources), tables["sources"].height),
+        "",
+        _total(books, valuation_of(tables)),
+        *_listing(_books(largest, cells, as_of), books.height),
+        "",
+        f"{counted(findings.height, 'finding')}, {counted(severe.height, 'warning')} among them.",
+        *(f"  {line}" for line in _findings(findings, everything)),
+    ]
+    if questions.height:
+        lines += ["", f"{counted(questions.height, 'question')} to settle before a run:"]
+        lines += [f"  {line}" for line in _findings(questions, everything)]
+    print("\n".join(lines))
+
+
+def _total(books: pl.DataFrame, valuation: Mapping[str, Any]) -> str:
+    date, currency = valuation["valuation_date"], valuation["currency"]
+    when = valuation["as_of"] if date else f"period {valuation['as_of']}"
+    when = f"{date.day} {date:%B %Y}" if date and date.month != 12 else when
+    unbooked, money = books["reserve"].null_count(), "dollars" if currency == "USD" else currency
+    booked = f"a reserve of {_amount(books['reserve'].sum())}"
+    held = "nothing booked" if unbooked == books.height else booked
+    rest = f" Nothing is booked for {unbooked:,} of them." * (0 < unbooked < books.height)
+    return f"{counted(books.height, 'book')} with {held} at {when}, in thousands of {money}.{rest}"
+
+
+def _amount(value: Any) -> str:
+    if value is None:
+        return "-"
+    return figure(round(value) if abs(value) >= 100 else value)
+
+
+def _sources(sources: pl.DataFrame) -> list[list[str]]:
+    return [
+        ["file", "sheet", "layout", "units", "cells"],
+        *(
+            [file, sheet or "", layout, units, f"{n:,}"]
+            for file, sheet, layout, units, n in sources.rows()
+        ),
+    ]
+
+
+def _books(books: pl.DataFrame, cells: pl.DataFrame, as_of: int) -> list[list[str]]:
+    year = pl.col("accident_year")
+    valued = year + pl.col("age") - 1
+    reported = pl.col("reported").filter(valued == valued.filter(valued <= as_of).max())
+    listed = cells.filter(pl.col("company").is_in(books["company"].to_list()))
+    spans = listed.group_by(BOOK).agg(
+        first=year.filter(~pl.col("is_prior")).min(),
+        last=year.filter(~pl.col("is_prior")).max(),
+        prior=pl.col("is_prior").any(),
+        valued=valued.max(),
+        reported=pl.when(reported.count() > 0).then(reported.sum()),
+        has_paid=pl.col("paid").count() > 0,
+    )
+    rows = books.join(spans, on=BOOK, maintain_order="left")
+    return [
+        ["company", "name", "line", "accident years", "last valued", "paid", "reported", "reserve"],
+        *(
+            [
+                book["company"],
+                book["company_name"],
+                book["line"],
+                ", ".join(
+                    ["Prior"] * book["prior"]
+                    + [f"{book['first']}-{book['last']}"] * bool(book["first"])
+                ),
+                str(book["valued"]),
+                _amount(book["paid"] if book["has_paid"] and book["valued"] >= as_of else None),
+                _amount(book["reported"]),
+                _amount(book["reserve"] if book["valued"] >= as_of else None),
+            ]
+            for book in rows.iter_rows(named=True)
+        ),
+    ]
+
+
+def _listing(rows: list[list[str]], total: int) -> list[str]:
+    headings, *shown = rows
+    more = [f"  ... and {total - len(shown):,} more (--all)"] * (len(shown) < total)
+    return [aligned(headings, shown, "  "), *more]
+
+
+def _findings(findings: pl.DataFrame, everything: bool) -> list[str]:
+    """Warnings first, and each kind together."""
+    lines = []
+    ordered = findings.sort(pl.col("severity") != "warning", maintain_order=True)
+    for kind in ordered.partition_by("severity", "check"):
+        shown = (
+            kind if everything or findings.height <= LISTED_ROWS else kind.head(LISTED_OF_A_KIND)
+        )
+        lines += [_finding(finding) for finding in shown.iter_rows(named=True)]
+        if shown.height < kind.height:
+            lines.append(
+                f"... and {kind.height - shown.height:,} more of {kind['check'][0]} (--all)"
+            )
+    return lines
+
+
+def _finding(finding: Mapping[str, Any]) -> str:
+    place = Place(finding["file"], finding["sheet"], finding["row"]) if finding["file"] else None
+    age = finding["age"] and f"age {finding['age']}"
+    about = [finding["company"], finding["line"], finding["accident_year"], age]
+    parts = [place, ", ".join(str(part) for part in about if part), finding["message"]]
+    label = f"[{finding['severity']}, {finding['check']}, {finding['action']}]"
+    return printable(f"{label} {': '.join(str(part) for part in parts if part)}")

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from rrvar.config.intake import OPTIONS, IntakeSettings, choices
 from rrvar.errors import InputError
 from rrvar.settings import Settings, load
 
@@ -24,15 +25,22 @@ def add_config_options(parser: ArgumentParser) -> None:
 
 def add_input_options(parser: ArgumentParser) -> None:
     """How input is read and cut: all that `rrvar check` needs."""
-    from rrvar.cli import intake_options
-
     add_config_options(parser)
     parser.add_argument("--as-of", type=int, metavar="YEAR", help="the valuation year-end")
     parser.add_argument(
         "--line", metavar="NAME", help="simulate this line only; names a file's line if it does not"
     )
-    intake_options.add(parser)
-    parser.set_defaults(intake_overrides=intake_options.overrides)
+    group = parser.add_argument_group("reading files")
+    for name, option in OPTIONS.items():
+        field = IntakeSettings.model_fields[name]
+        group.add_argument(
+            option.flag,
+            dest=f"intake.{name}",
+            action="append" if field.default == [] else "store",
+            choices=choices(name) or None,
+            metavar=option.value,
+            help=field.description,
+        )
 
 
 def add_model_options(parser: ArgumentParser) -> None:
@@ -77,12 +85,10 @@ def settings_from(args: Namespace) -> Settings:
     changes = load.read_config(args.config) if given.get("config") else {}
     for assignment in given.get("assignments", []):
         changes |= load.read_assignment(assignment)
-    changes |= {name: given[name] for name in DIRECT if given.get(name) is not None}
+    direct = (*DIRECT, *(f"intake.{name}" for name in OPTIONS))
+    changes |= {name: given[name] for name in direct if given.get(name) is not None}
     if given.get("proxy"):
         changes["proxy_lines"] = dict(_proxy(text) for text in args.proxy)
-    if "intake_overrides" in given:
-        overrides = args.intake_overrides(args)
-        changes |= load.flattened(overrides.get("intake", overrides), "intake.")
     return load.build(changes)
 
 

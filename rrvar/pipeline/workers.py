@@ -36,17 +36,10 @@ logger = logging.getLogger("rrvar")
 show_progress: ContextVar[Callable[[int], None]] = ContextVar("show", default=lambda _: None)
 
 
-def run_pieces(
-    work: Callable[..., Result], pieces: Pieces, settings: Settings, label: str
-) -> list[Result]:
-    """`work(*piece)` for each piece, on the Dask cluster if there is one, with progress."""
-    return list(each_result(work, pieces, settings, label))
-
-
 def each_result(
     work: Callable[..., Result], pieces: Pieces, settings: Settings, label: str
 ) -> Iterator[Result]:
-    """As `run_pieces`, one result at a time, while later pieces are still under way."""
+    """`work(*piece)` for each piece in turn, on the Dask cluster if there is one, with progress."""
     workers = settings.workers or min(cpu_count(), MOST_WORKERS_BY_DEFAULT)
     results: Iterable[Result]
     if settings.scheduler and pieces:

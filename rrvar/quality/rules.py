@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from rrvar.config.quality import QualitySettings
-from rrvar.config.run import RunSettings
+from rrvar.config.run import QualitySettings, RunSettings
 from rrvar.errors import InputError
 from rrvar.expectations import read_suite
 from rrvar.quality import measures

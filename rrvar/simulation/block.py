@@ -20,7 +20,7 @@ from rrvar.models.trials import Trials, simulate_books
 from rrvar.simulation.tables import RESULTS
 from rrvar.stats import measures
 from rrvar.stats.arrays import BoolArray
-from rrvar.stats.deficit import deficit_measures
+from rrvar.stats.measures import deficit_measures
 from rrvar.tables.rows import Rows, stacked
 from rrvar.tables.schema import Tables
 from rrvar.triangles.chain_ladder import ratio

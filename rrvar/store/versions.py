@@ -9,6 +9,8 @@ from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_info
+
 import rrvar
 
 LIBRARIES = (
@@ -54,8 +56,6 @@ def code_sha256() -> str:
 
 @cache
 def versions() -> dict[str, Any]:
-    from rrvar.stats.processor import instruction_sets  # the quick commands do without NumPy
-
     libraries = {}
     for name in LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
@@ -65,9 +65,19 @@ def versions() -> dict[str, Any]:
         "code_sha256": code_sha256(),
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
-        "processor": instruction_sets(),
+        "processor": _instruction_sets(),
         "libraries": libraries,
     }
+
+
+def _instruction_sets() -> str:
+    """NumPy's vector instructions and the linear algebra's kernels, which decide the rounding."""
+    import numpy as np  # the quick commands do without it
+    import scipy.linalg  # noqa: F401  (it may bring kernels of its own)
+
+    vectors = np.show_config("dicts").get("SIMD Extensions", {}).get("found", [])
+    kernels = {each["architecture"] for each in threadpool_info() if each.get("architecture")}
+    return " ".join([*vectors, *sorted(kernels)]) or platform.machine()
 
 
 def unlike_here(made_by: Mapping[str, Any]) -> Iterator[str]:

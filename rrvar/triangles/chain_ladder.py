@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from rrvar.stats.arrays import FloatArray
-from rrvar.triangles.panel import Panel, last_known
+from rrvar.triangles.panel import LAST_AGE, Panel, last_known
 
 Basis = Literal["paid", "reported", "booked"]
 
@@ -59,3 +59,21 @@ def ratio(top: FloatArray, bottom: FloatArray, default: FloatArray | float = np.
     """`top / bottom` where `bottom` is positive, and `default` elsewhere."""
     positive = bottom > 0
     return np.where(positive, top / np.where(positive, bottom, 1.0), default)
+
+
+#: Outside this range the oldest years are too odd to say how the younger ones will close.
+PLAUSIBLE_TAIL = (0.5, 3.0)
+
+
+def last_age_amounts(panel: Panel, basis: Basis) -> tuple[FloatArray, FloatArray]:
+    """Each book's booked ultimate and amount at age 10, summed over the years that have both."""
+    booked = panel.ultimate[:, :, LAST_AGE - 1]
+    amount = triangle_of(panel, basis)[:, :, LAST_AGE - 1]
+    both = (booked > 0) & (amount > 0) & ~panel.excluded[:, :, LAST_AGE - 1]
+    return np.where(both, booked, 0).sum(axis=1), np.where(both, amount, 0).sum(axis=1)
+
+
+def implied_tail(booked: FloatArray, amount: FloatArray) -> FloatArray:
+    """The factor after age 10 that booked ultimates imply; NaN if unknown or not plausible."""
+    tail = ratio(booked, amount)
+    return np.where((tail >= PLAUSIBLE_TAIL[0]) & (tail <= PLAUSIBLE_TAIL[1]), tail, np.nan)

@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from rrvar.errors import InputError
-from rrvar.pipeline.stages import ingest
+from rrvar.intake import read_files
 from rrvar.settings import Settings
 from tests.intake.writers import (
     AMOUNTS,
@@ -62,7 +62,7 @@ def test_a_later_restatement_never_reaches_an_earlier_as_of_year(tmp_path, book)
     then = book.filter(VALUATION <= 2006)
     then.write_parquet(tmp_path / "history.parquet")
     statement(tmp_path, book.with_columns(pl.col(*LOSSES, "reported") * 2), 2007, 100)
-    tables = ingest.run([tmp_path], Settings(as_of=2006))
+    tables = read_files([tmp_path], Settings(as_of=2006))
     assert tables["cells"].equals(then)
     assert [finding["action"] for finding in found(tables, "restated")] == ["left_out"]
 

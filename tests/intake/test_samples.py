@@ -4,14 +4,14 @@ from polars.testing import assert_frame_equal
 
 from rrvar.data import PANEL
 from rrvar.errors import InputError
-from rrvar.pipeline.stages import ingest
+from rrvar.intake import read_files
 from rrvar.settings import Settings
 from rrvar.tables.schema import CELL_SOURCES, FINDINGS
 from tests.intake.writers import BOOK, LOSSES, SAMPLES, found, losses, read, reserve, with_reported
 
 
 def test_no_paths_means_the_shipped_panel_whatever_the_options(shipped_cells):
-    tables = ingest.run([], Settings(intake={"units": "dollars"}))
+    tables = read_files([], Settings(intake={"units": "dollars"}))
     assert_frame_equal(tables["cells"], with_reported(shipped_cells))
     assert tables["cell_sources"].schema == pl.Schema(CELL_SOURCES)
     assert tables["intake_findings"].schema == pl.Schema(FINDINGS)

@@ -1,9 +1,9 @@
 import polars as pl
 import pytest
 
-from rrvar.errors import InputError
+from rrvar.errors import CheckFailed, InputError
+from rrvar.pipeline.runner import Context, InMemory, run_stages
 from rrvar.pipeline.stages import quality
-from rrvar.quality import TooMuchExcluded
 from rrvar.settings import Settings
 from rrvar.tables.schema import CELL_KEY
 from tests.builders import book, cell, edited
@@ -40,9 +40,10 @@ def test_too_few_books_point_to_assess():
 
 def test_the_run_fails_past_the_excluded_limit_and_keeps_its_findings():
     cells = edited(MOVING, cell(2004), ultimate=-1)
-    with pytest.raises(TooMuchExcluded, match="4 of 55 cells") as failure:
-        run(cells, quality=ANY_SIZE)
-    assert failure.value.tables["findings"].filter(action="excluded").height == 4
+    source = InMemory({"cells": cells})
+    with pytest.raises(CheckFailed, match="4 of 55 cells"):
+        run_stages([quality.QUALITY], source, Context([], Settings(quality=ANY_SIZE)))
+    assert source.tables["findings"].filter(action="excluded").height == 4
     allowed = run(cells, quality=ANY_SIZE | {"max_excluded_share": 0.1})
     assert allowed["valuation"]["excluded_cells"].item() == 4
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rrvar.config.quality import QualitySettings
+from rrvar.config.run import QualitySettings
 from rrvar.errors import InputError
 from rrvar.quality import findings, screen
 from rrvar.quality.rules import rules

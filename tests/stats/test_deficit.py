@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtri
 
-from rrvar.stats.deficit import deficit_measures, expected_deficit, funds_for_deficit
+from rrvar.stats.measures import deficit_measures, expected_deficit, funds_for_deficit
 
 
 def test_a_small_sample_gives_the_deficits_worked_by_hand():

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from rrvar.models.implied_tail import implied_tail, last_age_amounts
 from rrvar.models.interface import HORIZONS, Job
 from rrvar.models.rehman.book import LARGEST_MU, Book, Lognormal
 from rrvar.models.rehman.fit import (
@@ -26,11 +25,17 @@ from rrvar.models.rehman.fit import (
 from rrvar.models.rehman.settings import RehmanSettings
 from rrvar.models.volume import material
 from rrvar.stats.arrays import BoolArray, FloatArray
-from rrvar.stats.deficit import expected_deficit
 from rrvar.stats.distributions import normal_strata
-from rrvar.stats.measures import quantiles, upper_quantiles
+from rrvar.stats.measures import expected_deficit, quantiles, upper_quantiles
 from rrvar.stats.streams import stream
-from rrvar.triangles.chain_ladder import Basis, to_ultimate, triangle_of, volume_weighted
+from rrvar.triangles.chain_ladder import (
+    Basis,
+    implied_tail,
+    last_age_amounts,
+    to_ultimate,
+    triangle_of,
+    volume_weighted,
+)
 from rrvar.triangles.panel import LAST_AGE
 
 

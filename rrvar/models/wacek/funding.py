@@ -14,7 +14,7 @@ from rrvar.models.interface import Job
 from rrvar.models.wacek.settings import WacekSettings
 from rrvar.models.wacek.valuation import STEPS
 from rrvar.stats.arrays import BoolArray, FloatArray
-from rrvar.stats.deficit import funds_for_deficit
+from rrvar.stats.measures import funds_for_deficit
 from rrvar.tables.schema import Tables
 from rrvar.triangles.chain_ladder import ratio
 

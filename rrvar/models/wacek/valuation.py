@@ -13,12 +13,19 @@ import numpy as np
 import polars as pl
 
 from rrvar.config.run import RunSettings
-from rrvar.models.implied_tail import implied_tail, last_age_amounts
 from rrvar.models.volume import material
 from rrvar.models.wacek.settings import WacekSettings
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.tables.schema import ALL, INDUSTRY, Tables
-from rrvar.triangles.chain_ladder import Basis, link_pairs, ratio, to_ultimate, triangle_of
+from rrvar.triangles.chain_ladder import (
+    Basis,
+    implied_tail,
+    last_age_amounts,
+    link_pairs,
+    ratio,
+    to_ultimate,
+    triangle_of,
+)
 from rrvar.triangles.panel import LAST_AGE, Panel, carried_forward
 
 BASES: tuple[Basis, ...] = ("paid", "reported")

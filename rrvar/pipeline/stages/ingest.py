@@ -1,25 +1,16 @@
 """Stage 1: read the input into cells."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
-
-import polars as pl
 
 from rrvar.errors import InputError
 from rrvar.intake import read_files, read_frame
 from rrvar.intake.places import Place
 from rrvar.pipeline.runner import Context, Stage
-from rrvar.settings import Settings
 from rrvar.tables.schema import Tables
 
 #: A folder of statements may ask one thing of each.
 LISTED_QUESTIONS = 8
-
-
-def run(paths: Sequence[Path], settings: Settings) -> dict[str, pl.DataFrame]:
-    """With no paths, the shipped panel."""
-    return read_files(paths, settings)
 
 
 def _read(_: Tables, context: Context) -> Iterator[Tables]:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from rrvar.errors import InputError
+from rrvar.errors import CheckFailed, InputError
 from rrvar.pipeline.runner import Context, Kind, Stage
-from rrvar.quality import TooMuchExcluded, findings, screen
+from rrvar.quality import findings, screen
 from rrvar.quality.measures import has_booked_history
 from rrvar.settings import Settings
 from rrvar.tables.rows import layered
@@ -70,11 +70,10 @@ def _require_little_excluded(tables: Tables, context: Context) -> None:
     known, excluded = tables["valuation"].select("cells", "excluded_cells").row(0)
     limit = context.settings.quality.max_excluded_share
     if context.kind == "calibration" and excluded / known > limit:
-        raise TooMuchExcluded(
+        raise CheckFailed(
             f"The screens exclude {excluded:,} of {known:,} cells ({excluded / known:.1%}), "
             f"over the limit of {limit:.1%}. The findings table lists them. Mend the data, or "
-            "raise quality.max_excluded_share.",
-            {name: tables[name] for name in QUALITY.writes if name in tables},
+            "raise quality.max_excluded_share."
         )
 
 

@@ -13,7 +13,7 @@ from rrvar.hindsight.valuation import score_valuation
 from rrvar.hindsight.verdict import FAILS, UNTESTED
 from rrvar.intake.side_files import read_side_files
 from rrvar.pipeline.runner import SIDE_FILES, Stage
-from rrvar.pipeline.workers import run_pieces
+from rrvar.pipeline.workers import each_result
 from rrvar.settings import Settings
 from rrvar.tables.precision import rounded
 from rrvar.tables.rows import stacked
@@ -31,7 +31,7 @@ TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
 
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     pieces = _valuations(tables, settings) if settings.hindsight else []
-    results = run_pieces(_score_packed, pieces, settings, "validate")
+    results = list(each_result(_score_packed, pieces, settings, "validate"))
     result = hindsight_tables(stacked(map(_unpacked, reversed(results))), settings)
     verdicts = _verdicts(track_record(result), settings, tables["valuation"]["as_of"][0])
     return rounded(result) | {"validation": verdicts}
