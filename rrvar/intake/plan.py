@@ -186,6 +186,7 @@ def table_of(keys: Any, where: str) -> Table:
         key = ".".join(str(part) for part in fault["loc"] if part != "[key]")
         cause = {
             "missing": "is missing",
+            "string_pattern_mismatch": f"cannot be {fault['input']!r}; docs/input.md has its form",
             "extra_forbidden": "is not a key of a plan; docs/input.md lists them",
         }.get(fault["type"])
         cause = (

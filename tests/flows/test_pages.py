@@ -9,11 +9,13 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
+from rrvar.intake.plan import load_plan
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
 from rrvar.store import decisions, verify
 from rrvar.store.home import Home
 from tests.flows.running import PATIENCE_SECONDS, QUICK, Service, finished, start, until
+from tests.service.pages.conftest import working_book
 from tests.store.builders import COMPANIES, calibrated, industry, own_book, written
 
 pytestmark = [
@@ -109,27 +111,67 @@ def test_the_link_signs_in_to_prefects_ui_too(service, page):
     page.get_by_role("link", name="annual-recalibration").first.wait_for()
 
 
-def test_from_an_upload_through_a_corrected_line_and_an_audited_run_to_the_brief(
+def saved(page):
+    page.locator("body:not(.busy)").wait_for()
+
+
+def test_from_a_workbook_of_which_nothing_is_recognised_to_an_audited_run_and_its_brief(
     service, page, tmp_path
 ):
-    book = written(own_book().drop("line", "company", "company_name"), tmp_path / "mine.csv")
     with page.expect_file_chooser() as chooser:
         tab_to(page, page.get_by_label("Drop one or more files"))
         page.keyboard.press("Space")
-    chooser.value.set_files(book)
+    chooser.value.set_files(working_book(tmp_path / "mine.xlsx"))
+    page.set_viewport_size({"width": 1600, "height": 900})
     follow(page, "button", "Read the files")
+    assert page.get_by_role("heading", level=1).inner_text() == "Mark the tables to read"
 
-    assert page.locator("#triangles summary").inner_text() == "The unnamed line"
-    type_in(page, "Line of business", "Workers")
-    follow(page, "button", "Update")
-    assert page.get_by_text("Not yet audited").is_visible()
-    assert page.locator("#triangles summary").inner_text() == "Workers' compensation"
+    page.get_by_role("radio", name="Blatt", exact=True).check()
+    grid = page.get_by_label("The sheet's cells")
+    grid.get_by_text("<b>Übersicht</b>").wait_for()
+    grid.scroll_into_view_if_needed()
+
+    def point_at(column, row):
+        x, y = (grid.get_by_text(text, exact=True).bounding_box() for text in (column, row))
+        page.mouse.move(x["x"] + 5, y["y"] + 5, steps=3)
+
+    point_at("B", "3")
+    page.mouse.down()
+    point_at("K", "12")
+    page.mouse.up()
+    page.get_by_role("button", name="Mark as a table").dblclick()
+    page.get_by_label("What it holds").select_option("paid")
+    page.get_by_label("First year").fill("1998")
+    page.keyboard.press("Enter")
+    saved(page)
+
+    page.reload()
+    tab_to(page, grid)
+    keys = ["Control+Home", *["ArrowDown"] * 13, *["ArrowRight"] * 2, "Control+Shift+End", "Enter"]
+    for key in keys:
+        page.keyboard.press(key)
+    saved(page)
+    page.keyboard.type("Booked")  # the focus has gone to what it holds
+    saved(page)
+    type_in(page, "First year", "1998\n")
+    saved(page)
+    assert page.get_by_role("button", name="Start the audited run").is_disabled()
+    type_in(page, "Units", "Thousands")
+    saved(page)
+    type_in(page, "Line of business", "wkcomp\n")
+    saved(page)
+    assert page.locator(".book").inner_text() == "Workers' compensation"
     first = page.locator(".tiles .value").all_inner_texts()
 
-    type_in(page, "Company name", "Our <b>Own</b> Mutual")
-    type_in(page, "Your name", "Chief Actuary")
-    follow(page, "button", "Start the audited run")
-    assert "Check this page" in page.get_by_role("alert").inner_text()  # for the name is new
+    # A tab that is out of date keeps what was typed in it, and saves it when asked again.
+    service.web.post(page.url, data={"seen": page.locator("[name=seen]").input_value()})
+    page.get_by_text("Company, dates, currency and more").click()
+    type_in(page, "Company name", "Our <b>Own</b> Mutual\n")
+    assert "another tab" in page.get_by_role("alert").inner_text()
+    page.locator("#update").click()
+    saved(page)
+    type_in(page, "Your name", "Chief Actuary\n")
+    saved(page)
     upload, before = page.url, service.home.run_ids()
     twice(page, "Start the audited run")
     page.go_back()
@@ -141,7 +183,8 @@ def test_from_an_upload_through_a_corrected_line_and_an_audited_run_to_the_brief
     run = service.home.find("latest")
     assert service.home.run_ids() == [*before, run.id] and run.id in page.url
     assert (run.manifest["requested_by"], run.manifest["trigger"]) == ("Chief Actuary", "ui")
-    assert run.manifest["settings"]["line"] == "wkcomp"
+    plan = load_plan(run.folder / "inputs" / "plan.toml")
+    assert [(t.range, t.measure) for t in plan] == [("B3:K12", "paid"), ("C14:L23", "ultimate")]
     assert service.final_state(run.manifest["prefect_flow_run"])["type"] == "COMPLETED"
     assert (
         len(first) >= 3 and page.locator(".tiles .value").all_inner_texts()[: len(first)] == first
@@ -162,15 +205,16 @@ def test_each_change_to_an_upload_is_made_once(service, page, tmp_path):
     page.get_by_label("Drop one or more files").set_input_files(first)
     twice(page, "Read the files")
     page.get_by_label("Add files").set_input_files(second)
-    twice(page, "Read the files again")
+    twice(page, "Add them")
     page.reload()
     assert uploads() == sorted([*before, "a.csv", "b.csv"])
     twice(page, "Remove b.csv")
     page.go_back()
     assert page.locator(".files li").count() == 1 and "b.csv" not in uploads()
-    page.get_by_label("Units").select_option("dollars", force=True)
-    twice(page, "Update")
-    assert page.get_by_label("Units").input_value() == "dollars"
+    page.get_by_label("Line of business", exact=True).fill("Still being typed")
+    page.reload()
+    until(lambda: "Still being typed" in service.web.get(page.url).text)
+    page.reload()
     twice(page, "Delete this upload")
     assert page.get_by_role("heading", level=1).inner_text() == "Assess your reserves"
     assert uploads() == before

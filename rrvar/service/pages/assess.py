@@ -1,11 +1,12 @@
 """From an upload, through what was understood, to the start of an audited run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from urllib.parse import urlencode
 
 from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import FileResponse, Response
+from starlette.responses import FileResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from rrvar.errors import RrvarError
@@ -15,16 +16,19 @@ from rrvar.service.pages import drafts
 from rrvar.service.pages.drafts import Draft
 from rrvar.service.pages.flow_runs import ENDED
 from rrvar.service.pages.runs import PROGRESS_PATH
-from rrvar.service.pages.site import ASSETS, ASSETS_PATH, Posted, Site, fingerprint
+from rrvar.service.pages.site import ASSETS, ASSETS_PATH, HEADERS, Posted, Site, fingerprint
 from rrvar.service.pages.views import Understood
-from rrvar.store import second_person
+from rrvar.store import files, second_person
 
 #: Twenty years of statements with a file for each of ten lines.
 MOST_FILES = 200
 #: Windows may have any type registered for these endings.
 ASSET_TYPES = {"pages.css": "text/css", "pages.js": "text/javascript"}
+ASSET_TYPES |= {"marking.css": "text/css", "marking.js": "text/javascript"}
 #: The answers that are about the run, and not about its files.
 FOR_THE_RECORD = ("reason", "requested_by")
+#: The fields of the form that are no answer about the run. Nor is one with a colon in its name.
+MARKING = ("action", "remove", "shown", "table", "sheet", "range", "alike")
 
 
 def routes(site: Site) -> list[Route]:
@@ -34,6 +38,7 @@ def routes(site: Site) -> list[Route]:
         site.action(ASSESS_PATH, _upload),
         site.route(ASSESS_PATH + "{draft}", _show),
         site.action(ASSESS_PATH + "{draft}", _change),
+        site.route(ASSESS_PATH + "{draft}/{sheet}/{top:int}", _cells),
     ]
 
 
@@ -56,13 +61,15 @@ def _upload(site: Site, request: Request, posted: Posted) -> Response | str:
         return _welcome(site, request, 400, "Choose a file first, or try the example.")
     elif refusal := _change_files(site, draft, "", posted.files):
         return _welcome(site, request, 413, refusal)
+    _mark(site, draft, {}, draft.file_ids)  # the page itself says why a file cannot be opened
     draft.save()
     return ASSESS_PATH + draft.id
 
 
 def _show(site: Site, request: Request) -> Response:
     draft = _draft(site, request)
-    found, state = _understood(site, draft), _state(site, draft)
+    found = _understood(site, draft, request.query_params.get("table", ""))
+    state = _state(site, draft)
     return site.page(
         "understood",
         draft=draft,
@@ -74,9 +81,16 @@ def _show(site: Site, request: Request) -> Response:
     )
 
 
+def _cells(site: Site, request: Request) -> Response:
+    where = request.path_params["sheet"], min(request.path_params["top"], 2**31)
+    rows = site.reader.call("marking:window", _draft(site, request), site.changes, *where)
+    return JSONResponse(rows, headers=HEADERS)
+
+
 def _change(site: Site, request: Request, posted: Posted) -> str:
-    draft, typed = _draft(site, request), dict(posted.fields)
-    action, removed, shown = (typed.pop(name, "") for name in ("action", "remove", "shown"))
+    draft, form = _draft(site, request), posted.fields
+    typed = {name: text for name, text in form.items() if name not in MARKING and ":" not in name}
+    action = form.get("action", "")
     state, here = _state(site, draft), ASSESS_PATH + draft.id
     # The files of a run that is waiting must stay as they were shown.
     if state == "started":
@@ -85,25 +99,40 @@ def _change(site: Site, request: Request, posted: Posted) -> str:
     if action == "discard":
         draft.discard()
         return ASSESS_PATH
-    before, answered = list(draft.files), draft.answers
+    before, answered = draft.file_ids, draft.answers
     draft.answers = {name: text for name, text in (answered | typed).items() if text}
-    notice = _change_files(site, draft, removed, posted.files)
-    # An answer may have been about the file that has gone, so only new ones stay.
+    notice = _change_files(site, draft, form.get("remove", ""), posted.files)
+    # An answer about the run may have been for the sake of the file that has gone.
     lapsed = [n for n, text in answered.items() if draft.answers.get(n) == text]
-    if set(before) - set(draft.files) and (gone := set(lapsed) - set(FOR_THE_RECORD)):
+    if set(before) - set(draft.file_ids) and (gone := set(lapsed) - {*FOR_THE_RECORD, "book"}):
         draft.answers = {name: text for name, text in draft.answers.items() if name not in gone}
-        notice = "A file has gone, so the earlier answers were cleared. Give any that still hold."
+        notice = "A file has gone, so the run's settings were cleared. Give any that still hold."
+    table, refusal = _mark(site, draft, form, [n for n in draft.file_ids if n not in before])
+    notice = notice or refusal * (action == "mark")
+    here += f"?{urlencode({'table': table})}" * bool(table)
     if action == "start" and not notice:
-        notice = "" if _is_audited(draft, state) else _start(site, draft, shown)
+        notice = "" if _is_audited(draft, state) else _start(site, draft, form.get("shown", ""))
         here = here if notice else PROGRESS_PATH + draft.flow_runs[-1]
     draft.save(notice)
-    return here + "#triangles" * (action == "book")
+    return here
+
+
+def _mark(site: Site, draft: Draft, form: Mapping[str, str], new: list[str]) -> tuple[str, str]:
+    """The table to show next, and the refusal if the form's marks could not be made."""
+    try:
+        after, table = site.reader.call(
+            "marking:changed", site.home, draft, site.changes, form, new
+        )
+    except RrvarError as error:
+        return form.get("table", ""), str(error)
+    draft.marks, draft.carried = after.marks, after.carried
+    return table, ""
 
 
 def _start(site: Site, draft: Draft, shown: str) -> str:
     """The refusal, if it was not started."""
     found = _understood(site, draft)
-    if found.refusal or shown != _shown(draft, found):
+    if not found.figures or shown != _shown(draft, found):
         return (
             "The run was not started, since the files, the answers or the calibration have changed "
             "from what you saw. Check this page, then start it."
@@ -111,7 +140,10 @@ def _start(site: Site, draft: Draft, shown: str) -> str:
     if second_person.is_required(site.home) and "requested_by" not in draft.answers:
         return "Give your name: another person must approve this run."
     first, *others = (path.relative_to(site.home.path).as_posix() for path in draft.files)
-    parameters = {"file": first, "more_files": others, **found.parameters}
+    files.write_whole(plan := draft.folder / "plan.toml", found.plan.encode())
+    settings = dict(found.parameters["settings"])
+    settings["intake"] = {**settings.get("intake", {}), "plan_file": str(plan.absolute())}
+    parameters = {"file": first, "more_files": others, **found.parameters, "settings": settings}
     parameters |= {name: draft.answers.get(name, "") for name in FOR_THE_RECORD}
     try:
         # Should the answer be lost on its way, the next try gets the same flow run.
@@ -146,8 +178,8 @@ def _draft(site: Site, request: Request) -> Draft:
     raise HTTPException(404, f"There is no such upload. {kept}")
 
 
-def _understood(site: Site, draft: Draft) -> Understood:
-    arguments = site.home, draft.files, site.changes, draft.answers
+def _understood(site: Site, draft: Draft, table: str = "") -> Understood:
+    arguments = site.home, draft, site.changes, table
     try:
         return site.reader.call("understanding:understand", *arguments)
     except RrvarError as error:
@@ -156,7 +188,8 @@ def _understood(site: Site, draft: Draft) -> Understood:
 
 def _shown(draft: Draft, found: Understood) -> str:
     """Stands for all that decides the audited run's figures, and for the first figure."""
-    return fingerprint(draft.files, found.parameters, found.figures and found.figures.tiles)
+    tiles = found.figures and found.figures.tiles
+    return fingerprint(draft.files, found.plan, found.parameters, tiles)
 
 
 def _state(site: Site, draft: Draft) -> str:
@@ -175,4 +208,4 @@ def _is_audited(draft: Draft, state: str) -> bool:
 
 def _given(draft: Draft) -> str:
     bearing = draft.answers.keys() - {*FOR_THE_RECORD, "book"}
-    return fingerprint(draft.files, {name: draft.answers[name] for name in bearing})
+    return fingerprint(draft.files, draft.marks, {name: draft.answers[name] for name in bearing})

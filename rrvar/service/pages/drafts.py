@@ -8,7 +8,7 @@ import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any, TypedDict
 
 from pathvalidate import sanitize_filename
 
@@ -22,12 +22,27 @@ RECORD = "draft.json"
 LONGEST_STEM, LONGEST_ENDING = 100, 10
 
 
+class Mark(TypedDict):
+    """A table of a file."""
+
+    #: The plan's, but for `file`, as they were typed.
+    keys: dict[str, Any]
+    #: Why it is left out, if it is.
+    out: str
+    #: The setting in doubt, or "use", while the user has yet to say whether it is wanted.
+    asks: str
+
+
 @dataclass
 class Draft:
     folder: Path
     files: list[Path] = field(default_factory=list)
     #: None of them blank.
     answers: dict[str, str] = field(default_factory=dict)
+    #: The tables of each file whose proposal was changed, by the name of the file's folder.
+    marks: dict[str, list[Mark]] = field(default_factory=dict)
+    #: The run from whose plan a file started, likewise.
+    carried: dict[str, str] = field(default_factory=dict)
     #: Counts the saves, so that a page can be known to be older than the draft.
     version: int = 0
     #: What the page says of the last action.
@@ -42,6 +57,10 @@ class Draft:
         return self.folder.name
 
     @property
+    def file_ids(self) -> list[str]:
+        return [path.parent.name for path in self.files]
+
+    @property
     def size(self) -> int:
         return sum(path.stat().st_size for path in self.files)
 
@@ -54,7 +73,8 @@ class Draft:
         self.files.append(path)
 
     def save(self, notice: str = "") -> None:
-        """A file that it no longer lists is deleted."""
+        """A file that it no longer lists is deleted, with all that was said of it."""
+        self.marks = {n: own for n, own in self.marks.items() if n in self.file_ids}
         self.version, self.notice, self.saved = self.version + 1, notice, files.now()
         record = asdict(self)
         record["files"] = [path.relative_to(self.folder).as_posix() for path in self.files]

@@ -65,4 +65,5 @@ def _triangle(cells: pl.DataFrame, measure: str, marks: Marks, is_first: bool) -
             row.append(Cell(text, found))
         rows.append(row)
     headings = ["Year", *["Premium"] * with_premium, *(f"Age {age}" for age in ages)]
-    return Triangle(MEASURES[measure], headings, rows)
+    latest = ordered.group_by("is_prior", "accident_year").agg(pl.col(measure).drop_nulls().last())
+    return Triangle(MEASURES[measure], headings, rows, amount(latest[measure].sum()))

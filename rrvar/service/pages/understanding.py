@@ -4,7 +4,7 @@ in memory from the plan that the audited run will follow. It runs in the worker.
 
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
@@ -12,20 +12,22 @@ import polars as pl
 
 from rrvar.errors import InputError, RrvarError
 from rrvar.examples import BOOK
-from rrvar.exhibits.formats import counted, line_name, unit_name
+from rrvar.exhibits.formats import counted, line_name, show, unit_name
 from rrvar.exhibits.stored import currency_of
 from rrvar.intake.cells.books import UNNAMED
+from rrvar.intake.plan import Table, parse_plan
+from rrvar.intake.reading import Outcome, outcome_of
 from rrvar.pipeline import plans
 from rrvar.pipeline.order import CORRELATE, FIT, INGEST, QUALITY, REPORT, SIMULATE
 from rrvar.pipeline.runner import Context, InMemory, run_stages
-from rrvar.pipeline.stages.ingest import PROPOSED, require_answers
 from rrvar.report.headline import headline, largest_company
 from rrvar.report.sections.quality import by_weight
-from rrvar.service.pages import questions
-from rrvar.service.pages.questions import Answers
-from rrvar.service.pages.stored import figures_of, grid_of
+from rrvar.service.pages import marking, questions
+from rrvar.service.pages.drafts import Draft
+from rrvar.service.pages.stored import figures_of
 from rrvar.service.pages.triangles import finding_of, triangles_of
-from rrvar.service.pages.views import Figures, Understood
+from rrvar.service.pages.views import Figures, Marked, Understood
+from rrvar.service.pages.workbooks import opened
 from rrvar.settings import Settings, load
 from rrvar.simulation.jobs import headline_of
 from rrvar.store import database
@@ -44,42 +46,43 @@ YEARS_SINCE_EXAMPLE = 18
 HERE = {"workers": 1, "scheduler": None}
 
 
+#: The files, the settings as JSON, and the plan's text.
+Reading = tuple[tuple[Path, ...], str, str]
+
+
 @dataclass(frozen=True)
 class Calibration:
-    tables: Tables
+    tables: Tables = field(compare=False)
     #: Those of the assessment, with what it inherits.
-    settings: Settings
+    settings: Settings = field(hash=False)
     #: The one that the audited run names, or None if it will make a first one.
     run: str | None
     described: str
+
+
+class _Waiting(Exception):
+    """No figure is worked out until the user has answered."""
 
 
 class _NoneStored(Exception):
     """Carries the plan of the calibration that an assessment would make."""
 
 
-def understand(
-    home: Home, files: Sequence[Path], service_changes: load.Changes, answers: Answers
-) -> Understood:
-    found, unsettled = Understood(), set()
+def understand(home: Home, draft: Draft, service_changes: load.Changes, table: str) -> Understood:
+    """`table` is the id of the one to open."""
+    found, files, answers = Understood(words=questions.WORDS), draft.files, draft.answers
     lines: list[str] = []
     calibrated: list[str] = []
-    # As in Prefect's form, an assessment takes the settings of the fit from its calibration.
-    given = load.flattened(service_changes)
-    changes = {
-        key: value for key, value in given.items() if load.stage_of(key) not in plans.CALIBRATED
-    }
     try:
-        if not files:
-            raise InputError("No file is left. Add one.")
-        settings = load.build(changes | questions.changes_from(answers))
-        tables = _read(tuple(files), settings.model_dump_json(exclude_unset=True))
+        settings = questions.settings_of(draft, service_changes)
+        tables = _planned(found, draft, service_changes, table)
         _describe(found, tables, answers.get("book", ""))
         doubts = (pl.col("severity") == "warning") | (pl.col("action") == "assumed")
         doubts &= (pl.col("check") != "company") | (pl.col("company") == UNNAMED)
-        unsettled = set(tables["findings"].filter(doubts)["setting"])
+        found.unsettled |= set(tables["findings"].filter(doubts)["setting"])
         lines = tables["books"]["line"].unique().sort().to_list()
-        require_answers(tables)
+        if found.questions or any(each.questions for each in found.tables):
+            raise _Waiting
         changes = load.chosen_in(settings)
         # The service's proxies may be for lines that these files do not hold.
         proxies = {line: proxy for line, proxy in settings.proxy_lines.items() if line in lines}
@@ -87,13 +90,69 @@ def understand(
             changes["proxy_lines"] = proxies
         calibration = _calibration_for(home, files, tables, answers.get("calibration"), changes)
         calibrated = calibration.tables["calibration"]["line"].to_list()
-        found.figures = _first_figure(tables, calibration)
+        reading = tuple(files), settings.model_dump_json(), found.plan
+        found.figures = _first_figure(reading, calibration)
         found.parameters = {"settings": load.nested(changes), "calibration": calibration.run or ""}
+    except _Waiting:
+        pass
     except RrvarError as error:
         found.refusal = str(error)
-        unsettled.add(error.setting)
-    found.controls = questions.controls(home, answers, unsettled, lines, calibrated)
+        found.unsettled.add(error.setting)
+    found.controls = list(questions.controls(home, answers, found.unsettled, lines, calibrated))
     return found
+
+
+def _planned(found: Understood, draft: Draft, changes: load.Changes, wanted: str) -> Tables:
+    """The screened tables of the draft's plan. `found` gets its sheets, tables and questions."""
+    books, proposal = marking.workbooks_of(draft, changes)
+    pairs = list(marking.tables_of(books, draft))
+    found.tabs, found.tables = list(marking.tabs_of(books)), [shown for shown, _ in pairs]
+    used = [(shown, table) for shown, table in pairs if table and not shown.out]
+    left_out = [(table, shown.out) for shown, table in pairs if table and shown.out]
+    found.plan = Outcome([table for _, table in used], left_out).text()
+    unmarked = [book for book in books if book.id not in draft.marks]
+    try:
+        if partial := [book for book in unmarked if book.is_partial]:
+            raise InputError(partial[0].fault, setting=getattr(proposal.error, "setting", None))
+        if not used:
+            found.questions += [book.fault for book in unmarked if not book.marks]
+            raise _Waiting
+        settings = questions.settings_of(draft, changes)
+        outcome = _read((tuple(draft.files), settings.model_dump_json(), found.plan))
+        _ask(found, used, outcome)
+        if outcome.error:
+            raise _Waiting
+    finally:
+        ranked = sorted(found.tables, key=lambda t: (t.id != wanted, not t.questions, bool(t.out)))
+        if ranked:
+            found.table, found.parts = ranked[0], marking.parts_of(books, ranked[0])
+    # A plan is silent on what it leaves out, so the proposal's word on that is kept.
+    findings = outcome.tables["findings"]
+    noted = proposal.tables.get("intake_findings", findings.clear()).filter(
+        pl.col("check").str.contains("^un(read|used)_") & (pl.col("severity") != "question"),
+        pl.col("file").is_in([book.file.name for book in unmarked]),
+    )
+    findings = pl.concat([findings.filter(pl.col("severity") != "question"), noted])
+    return outcome.tables | {"findings": findings.unique(maintain_order=True)}
+
+
+def _ask(found: Understood, used: list[tuple[Marked, Table]], outcome: Outcome) -> None:
+    """Puts each question, and the fault, at its table, or else at one that lacks its answer."""
+    asked = [(q.table, q.setting, q.message) for q in outcome.questions]
+    if error := outcome.error:
+        place = getattr(error, "place", None)
+        asked.append((place and place.table, error.setting or "", str(error)))
+    for index, setting, message in dict.fromkeys(asked):
+        key = setting.removeprefix("intake.")
+        own = [s for s, table in used if key in Table.model_fields and not s.keys.get(key)]
+        for read in outcome.plan[index : index + 1] if index is not None else ():
+            where = read.file, read.sheet, read.range
+            own = [s for s, t in used if (t.file, t.sheet, t.range) == where]
+        found.unsettled.add(setting)
+        if own and setting not in questions.QUESTIONS:
+            own[0].questions.append((key, message))
+        else:
+            found.questions.append(message)
 
 
 def prepare(home: Home, service_changes: load.Changes) -> None:
@@ -101,15 +160,20 @@ def prepare(home: Home, service_changes: load.Changes) -> None:
     with tempfile.TemporaryDirectory() as folder:
         book = pl.read_csv(BOOK).with_columns(pl.col("accident_year") + YEARS_SINCE_EXAMPLE)
         book.write_csv(path := Path(folder, "book.csv"))
-        understand(home, [path], service_changes, {})
+        understand(home, Draft(path.parent, [path]), service_changes, "")
 
 
 @lru_cache(maxsize=1)
-def _read(files: tuple[Path, ...], settings_json: str) -> Tables:
-    """An uploaded file never changes, so its path stands for it."""
-    source, settings = InMemory(), Settings.model_validate_json(settings_json)
-    run_stages([PROPOSED, QUALITY], source, Context(files, settings, "assessment"))
-    return source.tables
+def _read(reading: Reading) -> Outcome:
+    files, settings_json, plan = reading
+    settings, books = Settings.model_validate_json(settings_json), opened(files, settings_json)[0]
+    outcome = outcome_of([book.file for book in books], settings, parse_plan(plan))
+    if not outcome.error:
+        run_stages(
+            [QUALITY], source := InMemory(outcome.tables), Context([], settings, "assessment")
+        )
+        outcome.tables = source.tables
+    return outcome
 
 
 def _calibration_for(
@@ -153,8 +217,10 @@ def _in_memory(plan: plans.Plan, changes: load.Changes) -> Calibration:
     return Calibration(tables, settings, plan.refit_of, described)
 
 
-def _first_figure(screened: Tables, calibration: Calibration) -> Figures:
+@lru_cache(maxsize=1)
+def _first_figure(reading: Reading, calibration: Calibration) -> Figures:
     """For the company that the report will open on. No other company affects it."""
+    screened = _read(reading).tables
     values, books = load.values_of(calibration.settings), screened["books"]
     others = books["company"].n_unique() - 1
     if others and not values["companies"] and not values["line"]:
@@ -192,7 +258,6 @@ def _describe(found: Understood, tables: Tables, chosen: str) -> None:
     books = tables["books"].sort("company_name", "company", "line")
     several = books["company"].n_unique() > 1
     findings = by_weight(tables["findings"]).with_row_index("number", 1)
-    found.sources = grid_of(tables["sources"])
     found.units = unit_name(currency_of(tables))
     titled = {
         f"{name or company} ({company}): " * several + line_name(line): (company, line)
@@ -207,6 +272,7 @@ def _describe(found: Understood, tables: Tables, chosen: str) -> None:
     for title, (company, line) in titled.items():
         own = (pl.col("company") == company) & (pl.col("line") == line)
         found.books[title] = triangles_of(cells.filter(own), findings.filter(own))
+        found.reserves[title] = show(books.filter(own)["reserve"][0], "amount")
         listed |= own & pl.col("accident_year").is_not_null()  # since its cell links to it
     shown = findings.filter(listed).to_dicts()
     found.findings = [finding_of(row["number"], row, several) for row in shown]

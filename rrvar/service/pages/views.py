@@ -22,9 +22,30 @@ class Control:
     flag: str = ""
     #: Each value with its label. With none, the answer is typed.
     choices: Mapping[str, str] = field(default_factory=dict)
-    several_lines: bool = False
     #: The file leaves it open, or it has been answered.
     is_open: bool = False
+
+
+@dataclass(frozen=True)
+class Tab:
+    id: str
+    title: str
+    first_row: int
+    last_row: int
+    width: int
+
+
+@dataclass
+class Marked:
+    """A table, on the `sheet` of that id. `keys` and `out` are those of its `Mark`."""
+
+    id: str
+    sheet: str
+    keys: Mapping[str, Any]
+    out: str
+    area: Sequence[int] = ()
+    #: Each with the key that would settle it.
+    questions: list[tuple[str, str]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -49,6 +70,8 @@ class Triangle:
     headings: Sequence[str]
     #: Each starts with its accident year.
     rows: Sequence[Sequence[Cell]]
+    #: The sum of each year's latest amount.
+    total: str
 
 
 @dataclass(frozen=True)
@@ -68,11 +91,22 @@ class Understood:
 
     refusal: str = ""
     controls: Sequence[Control] = ()
-    sources: Grid | None = None
+    tabs: Sequence[Tab] = ()
+    tables: Sequence[Marked] = ()
+    #: The table that is open, its columns' first texts, and the words that its keys may be.
+    table: Marked | None = None
+    parts: Mapping[str, str] = field(default_factory=dict)
+    words: Mapping[str, Any] = field(default_factory=dict)
+    #: Those that are about no one table.
+    questions: list[str] = field(default_factory=list)
+    #: The settings that a finding would have given, though the run need not wait for them.
+    unsettled: set[str | None] = field(default_factory=set)
+    plan: str = ""
     units: str = ""
     findings: Sequence[Finding] = ()
     findings_left_off: int = 0
     books: dict[str, Sequence[Triangle]] = field(default_factory=dict)
+    reserves: dict[str, str] = field(default_factory=dict)
     #: Every book's title, when there are too many to draw at once.
     titles: Sequence[str] = ()
     figures: Figures | None = None

@@ -3,6 +3,7 @@ import shutil
 import uuid
 
 import httpx
+import polars as pl
 import pytest
 from starlette.applications import Starlette
 
@@ -12,10 +13,20 @@ from rrvar.service.pages import assess, runs
 from rrvar.service.pages.site import Site, called
 from rrvar.service.sign_in import SignIn
 from rrvar.store.home import Home
+from tests.intake.writers import write_xlsx
 from tests.report.runs import Page
-from tests.store.builders import COMPANIES, blank_report, calibrated, industry, written
+from tests.store.builders import COMPANIES, blank_report, calibrated, industry, own_book, written
 
 QUICK = {"trials": 200, "workers": 1, "validation": {"own_record": False}}
+
+
+def working_book(path, year=2007, scale=1):
+    """Its second sheet has paid from B3, and booked ultimates beneath from C, with no labels."""
+    cells = own_book().filter(pl.col("accident_year") + pl.col("age") <= year + 1)
+    years = cells.sort("accident_year", "age").partition_by("accident_year")
+    rows = [["<b>Übersicht</b>"], [], *([None, *(own["paid"] * scale)] for own in years)]
+    rows += [[], *([None, None, *(own["ultimate"] * scale)] for own in years)]
+    return write_xlsx(path, {"Deckblatt": [["Entwurf"]], "Blatt": rows})
 
 
 class InThisProcess:
@@ -51,7 +62,8 @@ class Visitor:
         """To a path, or from a page with its hidden fields, as its form would."""
         hidden = {}
         if not isinstance(where, str):
-            hidden = {n: where.values[n] for n in ("once", "seen", "shown") if n in where.values}
+            names = ("once", "seen", "shown", "table")
+            hidden = {name: where.values[name] for name in names if name in where.values}
             where = where.url
         files = [("files", each) for each in files]
         return self(where, "POST", data=hidden | (data or {}), files=files, **options)

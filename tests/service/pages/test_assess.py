@@ -13,17 +13,18 @@ from starlette.requests import ClientDisconnect
 
 from rrvar.cli import main
 from rrvar.config.base import STAGES
-from rrvar.config.intake import IntakeSettings
+from rrvar.intake import reading
+from rrvar.intake.plan import Column, Table, load_plan
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import Attempt, carry_out
-from rrvar.pipeline.stages import ingest
 from rrvar.service import connection
-from rrvar.service.pages import questions
 from rrvar.service.pages.drafts import safe_name
 from rrvar.settings import load
 from rrvar.store import decisions
+from rrvar.triangles.panel import CALENDAR_YEAR
+from tests.intake.writers import triangle_rows, write_xlsx
 from tests.report.runs import ODD_NAME
-from tests.service.pages.conftest import Visitor
+from tests.service.pages.conftest import Visitor, working_book
 from tests.store.builders import ORIGIN, industry, own_book, written
 
 BOOK = ("own.csv", own_book().write_csv())
@@ -109,12 +110,11 @@ def test_an_answer_changes_the_reading_and_a_finding_sits_on_its_cell(visit):
     cells = own_book().with_columns(ultimate=slip).drop("units")
     asked = visit.post("/assess/", files=[("own.csv", cells.write_csv())])
     assert "In what units" in asked.page.text and 'id="first-figure"' not in asked.text
-    first = visit.post(asked, {"intake.units": "thousands"})
+    first = visit.post(asked, {"key:units": "thousands"})
     spike = cells.filter(accident_year=2000, age=3)["ultimate"][0]
-    assert "<small>" in first.text.partition('id="first-figure"')[2].partition("</section>")[0]
+    assert first.text.index('id="grave"') < first.text.index('id="first-figure"')
     assert f"</a>{spike:,.0f}</td>" in first.text
-    assert first.text.index('name="intake.units"') < first.text.index("Other settings")
-    in_dollars = visit.post(first, {"intake.units": "dollars"})
+    in_dollars = visit.post(first, {"key:units": "dollars"})
     assert figures(first)[0].endswith("million") and figures(in_dollars)[0].endswith(",000")
 
 
@@ -125,28 +125,33 @@ def test_a_bad_file_gets_the_message_of_check_and_loses_nothing_typed(
     assert main(["check", str(tmp_path / BAD[0])]) == 2
     message = capsys.readouterr().err.removeprefix("rrvar: ").strip()
     draft = visit.post("/assess/", files=[BAD])
-    typed = {"reason": 'For the "board"', "intake.company_name": "Mine"}
+    typed = {"reason": 'For the "board"', "key:company_name": "Mine"}
     again = visit.post(draft, typed | START)
     assert message in draft.page.text and message in again.page.text and not prefect.submitted
     assert typed.items() <= again.values.items()
 
 
-@pytest.mark.parametrize("name", ["own.csv", "other.csv"])
-def test_a_replacement_file_inherits_no_answer_and_the_old_one_is_gone(home, visit, name):
-    draft = visit.post("/assess/", files=[("own.csv", BAD[1])])
-    typed = {"reason": "Board", "intake.company_name": "Mine"}
-    draft = visit.post(draft, typed)
+@pytest.mark.parametrize("name", ["own.csv", "new.csv"])
+def test_a_replacement_file_inherits_no_answer_and_the_others_keep_theirs(home, visit, name):
+    bare = own_book().drop("units")
+    other = ("other.csv", bare.with_columns(line=pl.lit("comauto")).write_csv())
+    draft = visit.post("/assess/", files=[other, ("own.csv", bare.write_csv())])
+    draft = visit.post(draft, {"key:units": "thousands", "alike": "on", "reason": "Board"})
+    draft = visit(draft.url.path)  # which opens the table that is still asked about
+    draft = visit.post(draft, {"key:units": "dollars", "as_of": "2007"})
+    assert figures(draft) and draft.page.text.count("units = ") == 2
     removal = {"remove": draft.values["remove"]} if name != "own.csv" else {}
-    mended = visit.post(draft, typed | removal | {"intake.company": "7"}, [(name, BOOK[1])])
-    assert figures(mended) and uploaded(home) == [name] and "were cleared" in mended.page.text
-    assert [mended.values[n] for n in (*typed, "intake.company")] == ["Board", "", "7"]
+    after = visit.post(draft, removal, [(name, bare.write_csv())])
+    assert sorted(uploaded(home)) == sorted([name, "other.csv"]) and not figures(after)
+    assert re.findall(r'units = "(\w+)"', after.page.text) == ["thousands"]
+    assert [after.values[n] for n in ("reason", "as_of")] == ["Board", ""]
 
 
 def test_an_older_tab_changes_nothing(visit):
     older = visit.post("/assess/", files=[BAD])
-    visit.post(visit(older.url), {"intake.company_name": "Mine"})
-    assert "another tab" in visit.post(older, {"intake.company_name": ""}).page.text
-    assert visit(older.url).values["intake.company_name"] == "Mine"
+    visit.post(visit(older.url), {"key:company_name": "Mine"})
+    assert "another tab" in visit.post(older, {"key:company_name": ""}).page.text
+    assert visit(older.url).values["key:company_name"] == "Mine"
 
 
 def test_a_double_click_makes_one_upload_and_adds_a_file_once(home, visit):
@@ -174,7 +179,7 @@ def test_start_makes_one_run_after_back_another_tab_or_a_restart(home, visit, pr
     back = visit(first.url)
     assert "have been audited" in back.page.text
     assert run.id in str(visit.post(back, START).url) and len(prefect.submitted) == 1
-    visit.post(visit.post(visit(first.url), {"intake.units": "dollars"}), START)
+    visit.post(visit.post(visit(first.url), {"key:units": "dollars"}), START)
     assert len(prefect.submitted) == 2
 
 
@@ -195,15 +200,16 @@ def test_only_what_was_shown_is_audited(home, visit, prefect, unseen):
         newer = plans.rerun(home, home.find("latest"), None, {"seed": 2}, ORIGIN)
         decisions.approve(home, carry_out(newer), reason="Untested")
     other = ("other.csv", own_book().with_columns(line=pl.lit("comauto")).write_csv())
-    typed = {"intake.units": "dollars"} if unseen == "answer" else {}
+    typed = {"key:units": "dollars"} if unseen == "answer" else {}
     shown = visit.post(first, START | typed, [other] * (unseen == "file"))
     assert "was not started" in shown.page.text and not prefect.submitted
     assert visit.post(shown, START) and len(prefect.submitted) == 1
 
 
 def test_a_setting_of_the_wrong_form_is_explained_without_its_pattern(visit):
-    refused = visit.post(visit.post("/assess/", files=[BOOK]), {"intake.currency": "euros"})
-    assert "cannot be 'euros'" in refused.page.text and "[A-Za-z]" not in refused.page.text
+    refused = visit.post(visit.post("/assess/", files=[BOOK]), {"key:currency": "euros"})
+    assert "cannot be 'euros'" in refused.page.text and refused.values["key:currency"] == "euros"
+    assert "[A-Za-z]" not in refused.page.text and not figures(refused)
 
 
 def test_an_oversized_upload_is_dropped_and_what_was_typed_is_kept(home, visit):
@@ -228,10 +234,11 @@ def test_an_upload_that_is_cut_short_is_not_read_as_a_shorter_file(home, visit):
     assert uploaded(home) == []
 
 
-def test_an_upload_is_read_once_for_its_page(visit, monkeypatch):
-    readings, read = [], ingest.read_files
-    monkeypatch.setattr(ingest, "read_files", lambda *given: readings.append(1) or read(*given))
-    assert figures(visit(visit.post("/assess/", files=[BOOK]).url)) and readings == [1]
+def test_an_upload_is_opened_once_however_it_is_marked(visit, monkeypatch):
+    openings, open_sheets = [], reading.open_sheets
+    monkeypatch.setattr(reading, "open_sheets", lambda *a: openings.append(1) or open_sheets(*a))
+    first = visit.post("/assess/", files=[BOOK])
+    assert figures(visit.post(first, {"key:company_name": "Mine"})) and openings == [1]
 
 
 def test_a_hostile_file_name_is_no_path_and_no_markup(home, visit):
@@ -280,13 +287,75 @@ def test_an_upload_is_gone_when_deleted_or_old(home, visit, monkeypatch):
     assert visit(draft.url).status_code == 404 and not uploaded(home)
 
 
-def test_the_example_asks_for_its_line(visit):
+def test_the_example_has_a_figure_at_once_and_one_answer_names_both_its_tables(visit):
     example = visit.post("/assess/", {"example": "yes"})
-    assert figures(example)[0] and "Reported: paid and case reserves" in example.page.text
-    asked = example.text.partition('id="questions"')[2].partition("Other settings")[0]
-    assert re.findall(r'<label for="(.*?)"', asked) == ["line"]
+    assert figures(example)[0] and 'id="waiting"' not in example.text
+    named = visit.post(example, {"key:line": "wkcomp", "alike": "on"})
+    assert re.findall(r'class="book">(.*?)<', named.text) == ["Workers&#39; compensation"]
 
 
-def test_every_way_to_read_a_file_has_a_control():
-    asked = {key.removeprefix("intake.") for key in questions.QUESTIONS}
-    assert set(IntakeSettings.model_fields) - asked == {"groups_file", "plan_file"}  # a server's
+def test_every_key_of_a_plan_has_a_control(visit):
+    names = [name.split(":") for name in visit.post("/assess/", files=[BOOK]).values]
+    keys = {name[1] for name in names if name[0] == "key"}
+    assert Table.model_fields.keys() - keys == {"file", "sheet", "columns", "rows"}
+    assert Column.model_fields.keys() - {name[2] for name in names if name[2:]} == {"guess"}
+
+
+def marked(visit, page, area, **keys):
+    page = visit.post(page, {"action": "mark", "sheet": page.values["sheet"], "range": area})
+    return visit.post(page, {f"key:{name}": text for name, text in keys.items()})
+
+
+def totals(page):
+    return [float(text.replace(",", "")) for text in re.findall(r"<dd>([\d,.]+)</dd>", page.text)]
+
+
+def test_marked_ranges_are_audited_and_next_years_workbook_starts_from_them(
+    home, visit, prefect, tmp_path
+):
+    def upload(*given):
+        path = working_book(tmp_path / f"{given[0]}.xlsx", *given)
+        return visit.post("/assess/", files=[(path.name, path.read_bytes())])
+
+    page, said = upload(2006), {"line": "wkcomp", "units": "thousands"}
+    assert "Mark the tables to read" in page.page.text
+    assert visit(f"{page.url.path}/{page.values['sheet']}/0").json()["1"] == {
+        "0": "<b>Übersicht</b>"
+    }
+    page = marked(visit, page, "B3:D9")  # which the next replaces
+    page = marked(visit, page, "B3:J11", measure="paid", first_year="1998")
+    visit.post(page, START)
+    assert "In what units" in page.page.text and not prefect.submitted
+    page = visit.post(visit(page.url), {f"key:{name}": text for name, text in said.items()})
+    page = marked(visit, page, "C13:K21", measure="ultimate", first_year="1998", **said)
+    visit.post(page, START)
+    run = audited(home, prefect)
+    (kept,) = run.folder.glob("inputs/plan.toml")
+    assert [table.range for table in load_plan(kept)] == ["B3:J11", "C13:K21"]
+    assert " ".join(kept.read_text().split()) in " ".join(page.page.text.split())
+
+    later = upload(2007)
+    paid, booked = own_book().filter(CALENDAR_YEAR == 2007).select("paid", "ultimate").sum().row(0)
+    assert run.id in later.page.text and totals(later) == [paid, booked, booked - paid]
+    assert "Mark the tables to read" in upload(2007, 3).page.text  # another company's
+
+
+def test_a_long_tables_columns_are_named_and_a_table_can_be_left_out(visit):
+    cells = own_book().select(a="accident_year", b="age", c="paid")
+    page = visit.post("/assess/", files=[("own.csv", cells.write_csv())])
+    page = marked(visit, page, "A1:C56", layout="long", units="thousands")
+    fields = zip("ABC", ("accident_year", "age", "paid"), strict=True)
+    page = visit.post(page, {f"columns:{name}:field": field for name, field in fields})
+    assert totals(page) == [own_book().filter(CALENDAR_YEAR == 2007)["paid"].sum()]
+    dropped = visit.post(page, {"action": "drop"})
+    assert not totals(dropped) and totals(visit.post(dropped, {"action": "use"})) == totals(page)
+
+
+def test_a_table_that_could_not_be_placed_holds_the_figure_until_it_is_left_out(visit, tmp_path):
+    sheets = {"Paid ($000)": "paid", "Blatt": "ultimate"}
+    rows = {name: triangle_rows(own_book(), measure) for name, measure in sheets.items()}
+    path = write_xlsx(tmp_path / "own.xlsx", rows)
+    page = visit.post("/assess/", files=[(path.name, path.read_bytes())])
+    page = visit.post(page, {"reason": "Any other change"})
+    assert "is it needed?" in page.page.text and not figures(page)
+    assert 'id="waiting"' not in visit.post(page, {"action": "drop"}).text

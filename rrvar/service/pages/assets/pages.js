@@ -19,40 +19,33 @@ async function follow() {
   setTimeout(follow, POLL_MILLISECONDS);
 }
 
-function acceptDrops(input) {
-  const zone = input.closest(".drop");
-  const check = () => {
-    const size = [...input.files].reduce((sum, file) => sum + file.size, 0);
-    const over = size > Number(input.dataset.room);
-    input.setCustomValidity(over ? "These files are over the size limit." : "");
-    return input.reportValidity();
-  };
-  input.addEventListener("change", check);
-  // On the whole page, or a near miss would open the file in its place.
-  document.addEventListener("dragover", (event) => {
-    event.preventDefault();
-    zone.classList.add("over");
-  });
-  document.addEventListener("dragleave", () => zone.classList.remove("over"));
-  document.addEventListener("drop", (event) => {
-    zone.classList.remove("over");
-    if (!event.dataTransfer.files.length) return;
-    event.preventDefault();
-    input.files = event.dataTransfer.files;
-    if (check()) input.form.requestSubmit();
-  });
+function fits(input) {
+  const size = [...input.files].reduce((sum, file) => sum + file.size, 0);
+  const over = size > Number(input.dataset.room);
+  input.setCustomValidity(over ? "These files are over the size limit." : "");
+  return input.reportValidity();
 }
 
-function markStale(figure) {
-  document.querySelector("#answers").addEventListener("input", (event) => {
-    if ("noEffect" in event.target.dataset || event.target.id === "book") return;
-    figure.classList.add("is-stale");
-    figure.querySelector(".stale").hidden = false;
+// On the whole page, or a near miss would open the file in its place.
+function acceptDrops() {
+  const zone = () => document.querySelector(".drop");
+  document.addEventListener("change", ({ target }) => target.files && fits(target));
+  document.addEventListener("dragover", (event) => {
+    event.preventDefault();
+    zone().classList.add("over");
+  });
+  document.addEventListener("dragleave", () => zone().classList.remove("over"));
+  document.addEventListener("drop", (event) => {
+    zone().classList.remove("over");
+    if (!event.dataTransfer.files.length) return;
+    event.preventDefault();
+    const input = zone().querySelector("input");
+    input.files = event.dataTransfer.files;
+    if (fits(input)) input.form.requestSubmit();
   });
 }
 
 setTimeout(follow, POLL_MILLISECONDS);
-document.querySelectorAll("input[type=file]").forEach(acceptDrops);
-document.querySelectorAll("#first-figure").forEach(markStale);
+if (document.querySelector(".drop")) acceptDrops();
 document.addEventListener("submit", () => document.body.classList.add("busy"));
 addEventListener("pageshow", () => document.body.classList.remove("busy"));
