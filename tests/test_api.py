@@ -35,9 +35,9 @@ def company(small_industry, calibration):
     return rrvar.assess(cells, calibration, as_of=2007, models=["conway"], trials=1000)
 
 
-@pytest.mark.parametrize("asked", [None, "answer"])
-def test_exported_trials_give_the_stored_figures(company, asked):
-    trials, model = company.trials("620", asked), asked or company.settings.headline_model
+@pytest.mark.parametrize(("asked", "model"), [((), "answer"), (("conway",), "conway")])
+def test_exported_trials_give_the_stored_figures(company, asked, model):
+    trials = company.trials("620", *asked)
     stored = company["capital"].filter(model=model).select("line", "horizon", "standalone")
     assert stored["line"].n_unique() > 2
     for line, horizon, standalone in stored.rows():

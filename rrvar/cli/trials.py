@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("run", metavar="RUN", help="a run's id, latest or approved")
     parser.add_argument("company", metavar="COMPANY", help="the company's code")
     parser.add_argument(
-        "--model", metavar="NAME", help="answer, or a model; default: the run's headline model"
+        "--model", metavar="NAME", default="answer", help="a model (default: answer)"
     )
     parser.add_argument(
         "-o",
@@ -31,18 +31,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> int:
     from rrvar.simulation.export import company_trials
-    from rrvar.simulation.jobs import headline_of
 
     home = Home.at(args.home)
     run = home.find(args.run).completed()
     require_intact(home, run)
     _, settings = inputs_of(run)
-    if args.model not in (None, "answer", *settings.models):
+    if args.model not in ("answer", *settings.models):
         raise InputError(
             f"Run {run.id} has no model {args.model!r}. It has {', '.join(settings.models)}."
         )
     with database.reading(run.database) as tables:
-        require_current(run, [args.model or headline_of(tables, settings)])
+        require_current(run, [args.model])
         if run.manifest["versions"]["code_sha256"] != code_sha256():
             logging.getLogger("rrvar").warning("Other code made this run. The trials may differ.")
         trials = company_trials(tables, settings, args.company, args.model)

@@ -76,9 +76,10 @@ def record_cautions(tables: Tables, settings: Settings) -> Iterator[Placed]:
         dollars, history = reserve * rate, histories.get((company, line), wider.RUN_OFF)
         size = _size_of(dollars, settings.validation.min_reserve)
         history = wider.AGGREGATES if company == INDUSTRY else history
-        for caution in of_kind(model, evidence, line, size, history):
+        like = settings.proxy_lines.get(line, line)
+        for caution in of_kind(model, evidence, like, size, history):
             yield company, line, caution
-        if company != INDUSTRY and dollars / 2 > largest.get(line, largest[ALL]):
+        if company != INDUSTRY and dollars / 2 > largest.get(like, largest[ALL]):
             said = "Hindsight held hardly any companies with such a book of even half its size."
             yield company, line, Caution("untested", WARNING, said)
     yield from _totals(tables, answer)

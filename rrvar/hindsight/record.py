@@ -10,9 +10,9 @@ import polars as pl
 from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS, open_position
 from rrvar.hindsight.charts import FUNNEL_HORIZONS, funnel_years
 from rrvar.hindsight.sample import BOOKED, BOOKS, Sample, claimed, shown_in
-from rrvar.hindsight.scores import TIE, score_cases
+from rrvar.hindsight.scores import score_cases
 from rrvar.models import load_model
-from rrvar.models.interface import FinalCost, Job, Model, Refusal
+from rrvar.models.interface import Job, Model, Refusal
 from rrvar.models.trials import position_for, simulate_books
 from rrvar.settings import Settings
 from rrvar.stats.arrays import FloatArray, IntArray
@@ -65,7 +65,8 @@ def _record(
     scored = range(1, OPEN_YEARS + 1) if sample.name == BOOKS else MAIN_HORIZONS
     rows = np.isin(model.horizons, scored)
     horizons = np.array(model.horizons)[rows]
-    booked_now = open_position(sample.panel).ultimate.sum(axis=1)
+    reserve = job.position.total_reserve
+    above_booked = (job.position.ultimate - open_position(sample.panel).ultimate).sum(axis=1)
     in_funnel = books["in_protocol"].to_numpy() & sample.by_year
     shown = [h for h in FUNNEL_HORIZONS if h in model.horizons]
     at = np.searchsorted(model.horizons, shown)
@@ -80,8 +81,10 @@ def _record(
                 continue
             for own in trials.values():
                 own[row] = result.total[rows]
-            if BOOKED in trials and result.forecast.final:
-                trials[BOOKED][row, -1] = final_change(result.forecast.final, booked_now[book])
+            if BOOKED in trials and model.claims_only and result.forecast.run_off is not None:
+                # By age 10 the booked ultimate stands for the final cost, which it forecasts.
+                final = result.forecast.run_off.sum(axis=0, dtype=np.float64)
+                trials[BOOKED][row, -1] = np.maximum(final, -reserve[book]) + above_booked[book]
             if in_funnel[book]:
                 paths[book] = result.forecast.paths[at, :OPEN_YEARS]
         by_year = np.array([*paths.values()])
@@ -137,13 +140,6 @@ def _estimate_changes(model: Model, job: Job, sample: Sample) -> FloatArray:
                 open_years(shown_in(sample.name, sample.later(horizon))) - then
             )
     return np.where(sample.followed[..., None], changes, np.nan)
-
-
-def final_change(final: FinalCost, booked_now: float) -> FloatArray:
-    """By age 10 the booked ultimate stands for the final cost, which such a model forecasts."""
-    cost, paid = final.trials.sum(axis=0, dtype=np.float64), final.paid.sum()
-    # A floored cost is what was paid, but for rounding that may be large beside the reserve.
-    return np.where(np.abs(cost - paid) <= TIE * abs(paid), paid, cost) - booked_now
 
 
 @dataclass(frozen=True)

@@ -16,17 +16,6 @@ HORIZONS = tuple(range(1, 11))
 
 
 @dataclass(frozen=True)
-class FinalCost:
-    """What one book's claims will finally cost. Arrays are by age, and 0 where no year is held."""
-
-    estimate: FloatArray
-    paid: FloatArray  # NaN if the book has no paid triangle
-    reported: FloatArray  # NaN if it has no reported one
-    #: The cost itself, with the gap between estimate and outcome: float32, shape (ages, trials).
-    trials: FloatArray
-
-
-@dataclass(frozen=True)
 class Forecast:
     """One book's simulated change in ultimate. Positive is adverse."""
 
@@ -38,8 +27,6 @@ class Forecast:
     #: Rows for the model's own tables, as table name to columns of equal length.
     #: The caller adds `company` and `line`.
     details: Mapping[str, Mapping[str, ArrayLike]] = field(default_factory=dict)
-    #: From a model that is `claims_only`.
-    final: FinalCost | None = None
     #: The same trials at the end of the whole run-off, shape (rows, trials), before any floor.
     run_off: FloatArray | None = None
 
@@ -108,7 +95,7 @@ class Model:
     position: Callable[[Tables, Panel, RunSettings], Position] | None = None
     #: With no paid triangle its reserve is IBNR alone, which is still forecast if it is negative.
     ibnr_alone: bool = False
-    #: It reads nothing that an assessed book has booked, and each forecast has a `final` cost.
+    #: It reads nothing that an assessed book has booked, and its `run_off` ends at the final cost.
     claims_only: bool = False
     #: The triangles whose ratios set a book's forecast, where an implausible one's cause is sought.
     own_triangles: Callable[[RunSettings], tuple[Basis, ...]] | None = None

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import polars as pl
 
+from rrvar.answer.company import ANSWER
 from rrvar.errors import InputError
 from rrvar.pipeline.stored import require_current
 from rrvar.settings import Settings, load
 from rrvar.simulation.export import company_trials
-from rrvar.simulation.jobs import headline_of
 from rrvar.store.home import Run
 from rrvar.store.run import OUTPUTS
 from rrvar.tables.schema import Tables
@@ -49,14 +49,14 @@ class Results(Mapping[str, pl.DataFrame]):
             f"{len(self)} tables, models {', '.join(self.settings.models)}>"
         )
 
-    def trials(self, company: str, model: str | None = None) -> pl.DataFrame:
+    def trials(self, company: str, model: str = ANSWER) -> pl.DataFrame:
         """One company's simulated changes, by `trial`, `line` (`all` in total) and `horizon`."""
         if self.stored:
-            require_current(self.stored, [model or headline_of(self, self.settings)])
+            require_current(self.stored, [model])
         return company_trials(self, self.settings, str(company), model)
 
     def probability(
-        self, company: str, line: str, deficiency: float, horizon: int, model: str | None = None
+        self, company: str, line: str, deficiency: float, horizon: int, model: str = ANSWER
     ) -> float:
         """The chance that the change at the horizon is more than this share of the reserve."""
         trials = self.trials(company, model)
@@ -64,9 +64,7 @@ class Results(Mapping[str, pl.DataFrame]):
         if changes.is_empty():
             lines, horizons = (trials[c].unique().sort().to_list() for c in ("line", "horizon"))
             raise InputError(f"Company {company} has trials for {lines} at horizons {horizons}.")
-        held = self["capital"].filter(
-            model=model or headline_of(self, self.settings), company=str(company), line=line
-        )
+        held = self["capital"].filter(model=model, company=str(company), line=line)
         return float((changes.to_numpy() > deficiency * held["reserve"][0]).mean())
 
     def write_report(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:

@@ -10,7 +10,7 @@ from rrvar.errors import InputError
 from rrvar.models import load_model
 from rrvar.models.trials import simulate_books
 from rrvar.settings import Settings
-from rrvar.simulation.jobs import chosen_books, headline_of, job_for
+from rrvar.simulation.jobs import chosen_books, job_for
 from rrvar.tables.schema import ALL, Tables
 
 
@@ -33,11 +33,9 @@ def simulated_company(
     return found
 
 
-def company_trials(
-    tables: Tables, settings: Settings, company: str, model: str | None = None
-) -> pl.DataFrame:
+def company_trials(tables: Tables, settings: Settings, company: str, model: str) -> pl.DataFrame:
     """`trial`, `line`, `horizon` and `change`. Each trial is a path, and `all` the lines' sum."""
-    found = simulated_company(tables, settings, company, model or headline_of(tables, settings))
+    found = simulated_company(tables, settings, company, model)
     changes = {line.name: change for line, change in zip(found.lines, found.changes, strict=False)}
     changes[ALL] = found.changes[:-1].sum(axis=0, dtype=np.float64)
     trial = np.tile(np.arange(1, settings.trials + 1), len(found.horizons))

@@ -6,6 +6,7 @@ from rrvar.settings import Settings
 from tests.builders import book
 
 TESTED = ["all", "auto", "$10–100 million", "$100 million+", "$500 million+"]
+PROXIES = {"motor": "auto"}
 
 
 def cautions(
@@ -31,7 +32,7 @@ def cautions(
         ),
     }
     tables.pop(omitted, None)
-    return [caution for *_, caution in record_cautions(tables, Settings())]
+    return [caution for *_, caution in record_cautions(tables, Settings(proxy_lines=PROXIES))]
 
 
 def test_a_tested_kind_of_book_gets_the_record_of_its_size_and_nothing_else():
@@ -39,9 +40,10 @@ def test_a_tested_kind_of_book_gets_the_record_of_its_size_and_nothing_else():
     assert found.code == "record" and "$10–100 million, 5 of 1,000" in found.message
 
 
+@pytest.mark.parametrize("line", ["auto", *PROXIES])
 @pytest.mark.parametrize(("horizon", "severity"), [(1, "grave"), (3, "warning")])
-def test_a_failure_is_grave_at_one_year(horizon, severity):
-    found = {each.code: each.severity for each in cautions(failing=[("auto", horizon)])}
+def test_a_failure_of_its_line_or_proxy_is_grave_at_one_year(line, horizon, severity):
+    found = {each.code: each.severity for each in cautions(line=line, failing=[("auto", horizon)])}
     assert found == {"record": "note", "test_failed": severity}
 
 

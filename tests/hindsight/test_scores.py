@@ -4,10 +4,9 @@ from scipy import stats
 
 from rrvar.hindsight.cases import open_position
 from rrvar.hindsight.charts import funnel_years
-from rrvar.hindsight.record import final_change
 from rrvar.hindsight.scores import percentile_of, score_cases
 from rrvar.hindsight.verdict import binomial_interval, breach_intervals, verdict
-from rrvar.models.interface import FinalCost, Forecast, Job
+from rrvar.models.interface import Forecast, Job
 from rrvar.models.trials import floored
 from rrvar.settings import Settings
 from rrvar.stats.distributions import ks_distance
@@ -49,13 +48,6 @@ def test_a_whole_reserve_released_ties_with_the_floored_trials_of_its_year(size)
     paths = floored(Forecast(paths), reserve).forecast.paths[None, :, :9]
     years = funnel_years(Job({}, panel, position, Settings()), np.array([0]), [1], paths, changes)
     assert years["percentile"].to_list() == [0.2]
-
-
-@pytest.mark.parametrize("paid", [98_765.4, 98_765.3])  # as singles, one rounds up and one down
-def test_a_final_cost_of_what_was_paid_ties_with_a_whole_reserve_released(paid):
-    trials = np.float32([[paid] * 4 + [paid + 100] * 6])
-    final = FinalCost(np.array([paid + 100]), np.array([paid]), np.array([np.nan]), trials)
-    assert percentile_of(np.array(-100.0), final_change(final, paid + 100)) == 0.2
 
 
 def test_ks_and_binomial_intervals_agree_with_scipy():

@@ -126,10 +126,8 @@ def test_totals_alone_are_those_of_the_accident_years(calibration, model):
         assert totals.forecast.paths.shape[1] == 1
         slack = 1e-4 * np.abs(whole.total).max()
         np.testing.assert_allclose(totals.total, whole.total, atol=slack)
-        if final := whole.forecast.final:
-            np.testing.assert_allclose(
-                totals.forecast.final.trials[0], final.trials.sum(axis=0), 1e-4, slack
-            )
+        if (end := whole.forecast.run_off) is not None:
+            np.testing.assert_allclose(totals.forecast.run_off[0], end.sum(axis=0), 1e-4, slack)
 
 
 @every_model

@@ -36,8 +36,8 @@ from rrvar.models.indicated.parameters import (
 from rrvar.models.indicated.settings import IndicatedSettings
 from rrvar.models.indicated.valuation import basis_of, claims_read, estimate, position, valuation_of
 from rrvar.models.indicated.workings import details_of, notes_of
-from rrvar.models.interface import FinalCost, Forecast, Job, Model, Refusal
-from rrvar.stats.arrays import FloatArray, as_column
+from rrvar.models.interface import Forecast, Job, Model, Refusal
+from rrvar.stats.arrays import FloatArray
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE
 
@@ -90,18 +90,10 @@ def _forecast(job: Job, name: str) -> Iterator[Forecast | Refusal]:
         errors += learnt * (estimation_errors(basis.final, whole) - errors[..., -1:]).clip(min=0)
     outlook, errors = _bounded(outlook), errors * options.parameter_uncertainty
 
-    notes, floors = notes_of(job, basis, valued, record), as_column(-position.total_reserve)
-    estimate, details = position.ultimate, details_of(job, valued)
-    starts = as_column(estimate if job.by_year else estimate.sum(axis=1, keepdims=True))
-    paid, reported = (np.where(position.held, each, 0.0) for each in (valued.paid, valued.reported))
+    notes, details = notes_of(job, basis, valued, record), details_of(job, valued)
     simulated = simulate(fitted, outlook, errors, exposure, shift, settings, job.by_year)
-    for book, paths in enumerate(simulated):
-        # The changes shrink in any trial whose final cost would be below what is paid.
-        trials = paths[-1] * (floors[book] / np.minimum(paths[-1].sum(axis=0), floors[book]))
-        cost = FinalCost(estimate[book], paid[book], reported[book], trials + starts[book])
-        yield Forecast(
-            paths[:-1], notes[book], next(details) if job.details else {}, cost, paths[-1]
-        )
+    for own, paths in zip(notes, simulated, strict=True):
+        yield Forecast(paths[:-1], own, next(details) if job.details else {}, paths[-1])
 
 
 def _converging(

@@ -36,6 +36,10 @@ def forecasts(panel, tables):
     return list(MODEL.forecast(Job(tables, panel, position, SETTINGS)))
 
 
+def estimate(panel, tables):
+    return MODEL.position(tables, panel, SETTINGS).ultimate[0]
+
+
 def test_nothing_that_the_book_has_booked_moves_its_unpaid_claims(own, calibration, assessed):
     more = 50_000 * (pl.col("accident_year") % 3) * (pl.col("age") % 2)
     other = own.with_columns(pl.col("ultimate", "bulk") + more)
@@ -49,11 +53,12 @@ def test_paid_alone_takes_its_tail_from_last_years_booking_and_says_so(own, cali
 
     def booking_more(year):
         more = 1 + 0.1 * (panel.calendar_years == year)
-        return forecasts(replace(panel, ultimate=panel.ultimate * more), calibration)[0]
+        return replace(panel, ultimate=panel.ultimate * more)
 
-    plain, today, last_year = map(booking_more, (None, 2007, 2006))
-    assert np.array_equal(today.final.trials, plain.final.trials)
-    assert last_year.final.estimate.sum() / plain.final.estimate.sum() == pytest.approx(1.1, 0.01)
+    (plain,), (today,) = (forecasts(each, calibration) for each in (panel, booking_more(2007)))
+    assert np.array_equal(today.run_off, plain.run_off)
+    before, after = (estimate(each, calibration).sum() for each in (panel, booking_more(2006)))
+    assert after / before == pytest.approx(1.1, 0.01)
     tails = pl.DataFrame(plain.details["indicated_tails"])
     assert tails.filter(weight=1)["source"].to_list() == ["booked"]
     assert any("booked for the oldest years" in note for note in plain.notes)
@@ -62,12 +67,11 @@ def test_paid_alone_takes_its_tail_from_last_years_booking_and_says_so(own, cali
 def test_larger_case_reserves_raise_the_estimate_and_the_final_cost(own, calibration):
     panel = known_at(own, 2007)
     case = np.where(panel.calendar_years == 2007, panel.reported - panel.paid, 0)
-    (plain,), (raised,) = (
-        forecasts(replace(panel, reported=panel.reported + k * case), calibration) for k in (0, 0.2)
-    )
-    added = 0.2 * np.nansum(case)
-    assert 0.7 * added < raised.final.estimate.sum() - plain.final.estimate.sum() < 4 * added
-    assert np.median(raised.final.trials.sum(axis=0) - plain.final.trials.sum(axis=0)) > added / 2
+    more, added = replace(panel, reported=panel.reported + 0.2 * case), 0.2 * np.nansum(case)
+    (plain,), (raised,) = (forecasts(each, calibration) for each in (panel, more))
+    moved = (estimate(more, calibration) - estimate(panel, calibration)).sum()
+    assert 0.7 * added < moved < 4 * added
+    assert moved + np.median((raised.run_off - plain.run_off).sum(axis=0)) > added / 2
 
 
 def test_the_bound_on_the_tail_reins_in_only_an_erratic_run_off(own, calibration, monkeypatch):
@@ -76,7 +80,7 @@ def test_the_bound_on_the_tail_reins_in_only_an_erratic_run_off(own, calibration
 
     def far_out():
         found = [forecasts(known_at(cells, 2007), calibration)[0] for cells in (own, erratic)]
-        changes = [(f.paths[-1], f.final.trials - f.final.estimate[:, None]) for f in found]
+        changes = [(f.paths[-1], f.run_off) for f in found]
         return np.quantile(np.sum(changes, axis=2), 0.995, axis=2)
 
     going, run_off = far_out()
@@ -97,22 +101,22 @@ def test_one_triangle_is_wider_than_two_and_says_so(small_industry, calibration)
     )
     widths = np.array(
         [
-            [np.ptp(np.quantile(each.final.trials.sum(axis=0), [0.05, 0.95])) for each in given]
+            [np.ptp(np.quantile(each.run_off.sum(axis=0), [0.05, 0.95])) for each in given]
             for given in (both, paid, reported)
         ]
     )
     assert (np.median(widths[1:] / widths[0], axis=1) > 1).all()
     assert any("paid alone" in note for note in paid[0].notes)
     assert any("A paid triangle would" in note for note in reported[0].notes)
-    assert np.isnan(reported[0].final.paid).all() and np.isnan(paid[0].final.reported).all()
 
 
 def test_the_final_cost_covers_what_is_paid_and_follows_the_estimates_path(own, calibration):
-    amounts = pl.col("ultimate", "paid", "bulk", "premium")
-    (tiny,) = forecasts(known_at(own.with_columns(amounts / 20_000), 2007), calibration)
-    cost, paid = tiny.final.trials.sum(axis=0), tiny.final.paid.sum()
-    assert cost.min() == pytest.approx(paid, rel=1e-5)
-    assert np.corrcoef(cost, tiny.paths[-1].sum(axis=0))[0, 1] > 0.8
+    tiny = own.with_columns(pl.col("ultimate", "paid", "bulk", "premium") / 20_000)
+    results = rrvar.assess(tiny, calibration, **QUICK)
+    trials = results.trials("620").filter(line="all")
+    tenth, end = (trials.filter(horizon=h)["change"] for h in (10, 99))
+    assert end.min() == pytest.approx(-results["answer"]["reserve"][0], rel=1e-5)
+    assert np.corrcoef(tenth, end)[0, 1] > 0.8
 
 
 def test_insurers_that_end_far_from_the_estimate_widen_the_final_cost_only(small_industry, own):
@@ -122,7 +126,7 @@ def test_insurers_that_end_far_from_the_estimate_widen_the_final_cost_only(small
     near, far = (MODEL.fit(replace(panel, ultimate=u), SETTINGS) for u in (panel.ultimate, booked))
     (calm,), (wild,) = (forecasts(known_at(own, 2007), tables) for tables in (near, far))
     assert wild.paths[0].sum(axis=0).std() == pytest.approx(calm.paths[0].sum(axis=0).std(), 0.1)
-    assert wild.final.trials.sum(axis=0).std() > 1.1 * calm.final.trials.sum(axis=0).std()
+    assert wild.run_off.sum(axis=0).std() > 1.1 * calm.run_off.sum(axis=0).std()
 
 
 def test_a_calibration_on_paid_alone_serves_what_it_can_and_says_what_it_lacks(small_industry, own):
@@ -142,10 +146,10 @@ def test_a_lone_diagonal_does_not_hide_the_other_triangles_record(own, calibrati
         forecasts(each, calibration)
         for each in (replace(panel, **{lone: latest}), hidden(panel, lone))
     )
-    at_least = np.maximum(without.final.estimate, panel.diagonal(latest)[0])
-    assert with_it.final.estimate == pytest.approx(at_least, rel=0.01)
+    at_least = np.maximum(estimate(hidden(panel, lone), calibration), panel.diagonal(latest)[0])
+    assert estimate(replace(panel, **{lone: latest}), calibration) == pytest.approx(at_least, 0.01)
     assert with_it.paths[0].std() == pytest.approx(without.paths[0].std(), rel=0.01)
-    assert getattr(with_it.final, lone)[:10] == pytest.approx(panel.diagonal(latest)[0])
+    assert with_it.details["indicated_years"][lone] == pytest.approx(panel.diagonal(latest)[0])
 
 
 def test_too_small_a_calibration_refuses_every_book():
