@@ -112,7 +112,8 @@ def test_one_triangle_is_wider_than_two_and_says_so(small_industry, calibration)
 
 def test_the_final_cost_covers_what_is_paid_and_follows_the_estimates_path(own, calibration):
     tiny = own.with_columns(pl.col("ultimate", "paid", "bulk", "premium") / 20_000)
-    results = rrvar.assess(tiny, calibration, **QUICK)
+    with pytest.warns(UserWarning, match="very little"):
+        results = rrvar.assess(tiny, calibration, **QUICK)
     trials = results.trials("620").filter(line="all")
     tenth, end = (trials.filter(horizon=h)["change"] for h in (10, 99))
     assert end.min() == pytest.approx(-results["answer"]["reserve"][0], rel=1e-5)
