@@ -1,6 +1,5 @@
 """The commands that decide a stored run's fate: approve, export, remove and repair."""
 
-import logging
 import sys
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
@@ -22,9 +21,14 @@ def approve_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--by", default="", metavar="NAME", help="who signs; the login is recorded too"
     )
-    parser.add_argument("--reason", default="", metavar="TEXT", help="needed if validation failed")
     parser.add_argument(
-        "--dry-run", action="store_true", help="list every past cell that it changes; sign nothing"
+        "--reason",
+        default="",
+        metavar="TEXT",
+        help="needed if it failed, is untested or lacks filers",
+    )
+    parser.add_argument(
+        "--dry-run", action="store_true", help="list all that a signer is shown; sign nothing"
     )
 
 
@@ -33,20 +37,30 @@ def approve_command(args: Namespace) -> int:
     run = home.find(args.run).completed()
     verify.require_intact(home, run)
     shown, head = home.approved_id() or "", home.ledger.head()
+    disclosed = _disclose(home, run)
     changes = _list_changes(home, run, None if args.dry_run else SHOWN)
     if args.dry_run:
         print("Nothing was approved." if changes else "No past cell changes. Nothing was approved.")
         return 0
-    if changes and sys.stdin.isatty() and sys.stdout.isatty() and not _agrees():
+    if (changes or disclosed) and sys.stdin.isatty() and sys.stdout.isatty() and not _agrees():
         print("Nothing was approved.")
         return 1
     entry = decisions.approve(home, run, args.by, args.reason, succeeds=shown)
-    if entry["validation_passed"] is None:
-        logging.getLogger("rrvar").warning("The headline model was not tested against history.")
     role = " It is now the calibration that `rrvar assess` uses." if run.is_calibration else ""
     verb = "You have already approved" if head == home.ledger.head() else "Approved"
     print(f"{verb} {run.id}.{role}\nLedger head: {entry['hash']}")
     return 0
+
+
+def _disclose(home: Home, run: Run) -> bool:
+    earlier = (
+        f"Approved by {each['by'] or each['user']} on {each['at'][:10]}. {each['reason']}".strip()
+        for each in home.sign_offs(run.id)
+    )
+    lines = [*decisions.disclosures(run), *earlier]
+    for line in lines:
+        print(printable(f"- {line}"))
+    return bool(lines)
 
 
 def _list_changes(home: Home, run: Run, most: int | None) -> bool:
@@ -63,7 +77,7 @@ def _list_changes(home: Home, run: Run, most: int | None) -> bool:
 
 def _agrees() -> bool:
     with suppress(EOFError):
-        return input("Approve with these changes? [y/N] ").strip().lower() in ("y", "yes")
+        return input("Approve it as it is? [y/N] ").strip().lower() in ("y", "yes")
     return False
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rrvar.config.service import ServiceSettings
 from rrvar.errors import CheckFailed, InputError, RunWarning
+from rrvar.intake.grids.files import READ
 from rrvar.pipeline import filings
 from rrvar.pipeline.calibrations import stored_refit
 from rrvar.pipeline.plans import Origin, Plan, refit
@@ -58,6 +59,8 @@ def recalibration(
     merged = filings.merged(held, arrived, history.read(home).accepted, settings)
     inputs, warnings = [*merged.inputs, *setting_inputs(changes)], merged.warnings
     extent = filings.extent_of(inputs, settings)
+    if unread := _not_understood(inbox, merged.new, extent):
+        warnings.append(RunWarning("filing_not_understood", unread))
     missing = _missing_from(extent) if extent else None
     reached = base.manifest["as_of"] if base else 0
     if extent and merged.new and extent.year <= reached:
@@ -66,6 +69,8 @@ def recalibration(
     if base and extent and extent.year <= reached:
         awaited = merged.new and base.manifest.get("missing_filings") not in (None, missing)
         if not force and not awaited:
+            if unread:
+                raise InputError(f"{unread} Nothing else brings a new year.")
             idle = _recorded(home, origin, _why_no_new_year(base, inbox, merged.new))
             if not outdated(base) or stored_refit(home, base):
                 return idle
@@ -130,6 +135,14 @@ def _new_in(inbox: Path, kept: Sequence[Input]) -> list[Input]:
     unique = {item.sha256: item for item in found}
     known = {item.sha256 for item in kept}
     return [item for sha256, item in unique.items() if sha256 not in known]
+
+
+def _not_understood(inbox: Path, new: Sequence[Input], extent: filings.Extent | None) -> str:
+    """Any of these may be the statement that is awaited."""
+    names = {path.name for path in files_in(inbox) if path.suffix.lower() not in READ}
+    names |= {item.path.name for item in new if extent and item.path.name in extent.not_understood}
+    remedy = "`rrvar check` says why. Mend each, or move it out."
+    return f"Not understood in {inbox}: {', '.join(sorted(names))}. {remedy}" if names else ""
 
 
 def files_in(inbox: Path) -> Iterator[Path]:

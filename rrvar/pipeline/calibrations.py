@@ -1,6 +1,6 @@
 """Which calibration serves an assessment, and which of its settings the assessment inherits."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rrvar.config.base import StageName
@@ -95,14 +95,18 @@ def stored_refit(home: Home, old: Run) -> Run | None:
     return next((run.whole() for run in refits if not outdated(run)), None)
 
 
-def refit_warnings(home: Home, fitted: Run) -> list[RunWarning]:
-    if not (old := fitted.manifest.get("refit_of")) or fitted.id in home.approvals():
-        return []
-    message = (
-        f"Other versions of the models fitted calibration {old}, so its refit {fitted.id} is "
-        f"used. The refit is not yet approved: review it, then `rrvar approve {fitted.id}`."
-    )
-    return [RunWarning("refit_not_approved", message)]
+def warnings_of(home: Home, fitted: Run) -> Iterator[RunWarning]:
+    """What an assessment inherits with its calibration."""
+    if (old := fitted.manifest.get("refit_of")) and fitted.id not in home.approvals():
+        yield RunWarning(
+            "refit_not_approved",
+            f"Other versions of the models fitted calibration {old}, so its refit {fitted.id} is "
+            f"used. The refit is not yet approved: review it, then `rrvar approve {fitted.id}`.",
+        )
+    if fitted.manifest.get("validation_passed") is False:
+        yield RunWarning("calibration_failed", f"Calibration {fitted.id} failed its validation.")
+    if missing := fitted.manifest.get("missing_filings"):
+        yield RunWarning("calibration_incomplete", f"Calibration {fitted.id} lacks data. {missing}")
 
 
 def calibration_of(home: Home, run: Run) -> Run:

@@ -22,6 +22,8 @@ class Extent:
     """The amounts that some files give: a row for each cell and `measure`."""
 
     cells: pl.DataFrame
+    #: The names of the files in which no table was found, or which leave a question open.
+    not_understood: frozenset[str]
 
     @property
     def year(self) -> int:
@@ -45,12 +47,14 @@ class Merged:
 def extent_of(inputs: Sequence[Input], settings: Settings) -> Extent | None:
     """None for data that cannot be read, so that a run is made and records the fault."""
     try:
-        cells = read_files(*reading_from(inputs, settings), recorded_in(inputs))["cells"]
+        tables = read_files(*reading_from(inputs, settings), recorded_in(inputs))
     except RrvarError:
         return None
+    unclear = (pl.col("check") == "unread_file") | (pl.col("severity") == "question")
+    cells, files = tables["cells"], tables["intake_findings"].filter(unclear)["file"]
     losses = [name for name in ("ultimate", "paid", "reported") if name in cells]
     cells = cells.unpivot(losses, index=CELL_KEY, variable_name="measure").drop_nulls("value")
-    return Extent(cells) if cells.height else None
+    return Extent(cells, frozenset(files)) if cells.height else None
 
 
 def merged(

@@ -2,7 +2,7 @@
 
 import logging
 import socket
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,10 +16,10 @@ from rrvar.pipeline.calibrations import (
     first_settings,
     for_calibration,
     for_year,
-    refit_warnings,
     shared_out,
     stored_calibration,
     stored_refit,
+    warnings_of,
 )
 from rrvar.pipeline.stored import made_for_assessment, outdated, stored_values, values_today
 from rrvar.settings import Settings, load
@@ -31,6 +31,9 @@ from rrvar.store.verify import require_sealed
 from rrvar.store.versions import code_sha256
 
 log = logging.getLogger("rrvar")
+
+#: Each run finds these for itself. A rerun inherits its parent's other warnings.
+FOUND_AFRESH = ("calibration_age", "no_comparison", "past_cells_changed", "refit_not_approved")
 
 
 @dataclass(frozen=True)
@@ -146,10 +149,6 @@ def _against(
         *setting_inputs(own),
         *(item for item in retained_by(fitted) if item.setting in inherited),
     ]
-    warnings = [*refit_warnings(home, fitted), *_code_warnings(fitted)]
-    if fitted.manifest["validation_passed"] is False:
-        failed = f"Calibration {fitted.id} failed its validation."
-        warnings.append(RunWarning("calibration_failed", failed))
     reused = dict.fromkeys(CALIBRATED, fitted)
     return Plan(
         home,
@@ -159,7 +158,7 @@ def _against(
         inputs,
         reused,
         calibration=fitted.id,
-        warnings=warnings,
+        warnings=[*warnings_of(home, fitted), *_code_warnings(fitted)],
     )
 
 
@@ -169,7 +168,9 @@ def up_to_date(
     """The calibration itself or, if other versions of its models fitted it, its refit."""
     if not outdated(fitted):
         return fitted
-    return stored_refit(home, fitted) or calibrate(refit(home, fitted, changes, origin))
+    home.create()
+    with lock(home.lock_path("refit")):  # of two callers, one refits and the other finds it made
+        return stored_refit(home, fitted) or calibrate(refit(home, fitted, changes, origin))
 
 
 def refit(home: Home, old: Run, changes: load.Changes, origin: Origin) -> Plan:
@@ -224,7 +225,11 @@ def rerun(
         start,
         parent.manifest["calibration"],
         annual=parent.manifest["annual"] and parent.status != "completed",
-        warnings=[*(_code_warnings(parent) if reused else []), *_retired_warnings(parent)],
+        warnings=[
+            *_inherited_warnings(parent, bool(reused)),
+            *(_code_warnings(parent) if reused else []),
+            *_retired_warnings(parent),
+        ],
     )
     if plan.kind == "assessment":
         return _with_calibration(plan, parent, changed, calibrate)
@@ -261,20 +266,21 @@ def _with_calibration(
         )
     if not fixed and not outdated(parent) and parent.finished_stages.keys() >= set(CALIBRATED):
         reused = {**plan.reused, **dict.fromkeys(CALIBRATED, parent)}
-        unapproved = refit_warnings(home, home.read(parent.manifest["calibration"]))
-        return replace(plan, reused=reused, warnings=[*unapproved, *plan.warnings])
+        of_fit = warnings_of(home, home.read(parent.manifest["calibration"]))
+        return replace(plan, reused=reused, warnings=[*of_fit, *plan.warnings])
     named = stored_calibration(home, calibration_of(home, parent).id, models)
     assert named is not None
     values = load.values_of(plan.settings)
     fitted = up_to_date(home, named, {k: values[k] for k in changed}, plan.origin, calibrate)
     require_sealed(home, fitted)
     inherited, own = shared_out(stored_values(fitted), values)
+    of_old_fit = list(warnings_of(home, named))
     return replace(
         plan,
         settings=load.build(inherited | own),
         reused={**plan.reused, **dict.fromkeys(CALIBRATED, fitted)},
         calibration=fitted.id,
-        warnings=[*refit_warnings(home, fitted), *plan.warnings],
+        warnings=[*warnings_of(home, fitted), *(w for w in plan.warnings if w not in of_old_fit)],
     )
 
 
@@ -294,6 +300,14 @@ def _start(parent: Run, asked: StageName | None, changed: Sequence[str]) -> Stag
         else f"Run {parent.id} did not finish the {earliest} stage"
     )
     raise InputError(f"{cause}, so the rerun must start from {earliest}, not {asked}.")
+
+
+def _inherited_warnings(parent: Run, reuses: bool) -> Iterator[RunWarning]:
+    for code, message in parent.warnings:
+        if code == "uncoded":  # nothing says whether it still applies
+            yield RunWarning("inherited", f"Run {parent.id} warned: {message}")
+        elif code not in FOUND_AFRESH and (reuses or code != "other_code"):
+            yield RunWarning(code, message)
 
 
 def _code_warnings(source: Run) -> list[RunWarning]:

@@ -21,8 +21,11 @@ from rrvar.tables.schema import INDUSTRY
 
 
 def stored_values(run: Run) -> dict[str, Any]:
-    """Today's settings as the run had them. One that it did not have is at its default."""
-    stored = load.flattened(run.manifest["settings"])
+    """Today's settings as the run had them. One that it did not have is at its default.
+
+    Its cluster is never contacted: only the caller says where data may go.
+    """
+    stored = load.flattened(run.manifest["settings"]) | {"scheduler": None}
     return load.values_of(load.build({k: v for k, v in stored.items() if k in load.FIELDS}))
 
 
@@ -43,8 +46,8 @@ def values_today(run: Run) -> dict[str, Any]:
 
 
 def inputs_of(run: Run) -> tuple[list[Path], Settings]:
-    """A run's data files and settings, for use here: its own cluster is never contacted."""
-    return reading_from(retained_by(run), load.build(stored_values(run) | {"scheduler": None}))
+    """A run's data files and settings, for use here."""
+    return reading_from(retained_by(run), load.build(stored_values(run)))
 
 
 def of_shipped_panel(run: Run) -> bool:

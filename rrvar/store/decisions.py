@@ -6,7 +6,8 @@ from contextlib import suppress
 import polars as pl
 
 from rrvar.errors import CheckFailed, InputError
-from rrvar.store import files, history, page
+from rrvar.settings import load
+from rrvar.store import database, files, history, page
 from rrvar.store.comparison import between
 from rrvar.store.home import Home, Run, kind_in
 from rrvar.store.ledger import Entry, login
@@ -33,6 +34,20 @@ def past_cells_changed(home: Home, run: Run) -> list[tuple[Run, pl.DataFrame]]:
     return [(other, cells) for other, cells in found if cells.height]
 
 
+def disclosures(run: Run) -> list[str]:
+    """Each override, with its effect and reason, and each warning about the run as a whole."""
+    if "cautions" in run.tables:
+        cautions = database.read_unchanged(run.database, run.tables, ["cautions"])["cautions"]
+        shown = (pl.col("code") == "override") | (pl.col("severity") != "note")
+        return cautions.filter(shown, pl.col("company").is_null())["message"].to_list()
+    overrides = [
+        f"The setting {each['setting']} is {load.shown(each['value'])}. The release that made "
+        f"this run did not measure the effect. The reason given: {each['reason'] or 'none'}"
+        for each in run.manifest["overrides"]
+    ]
+    return [*overrides, *(warning.message for warning in run.warnings)]
+
+
 def approve(
     home: Home,
     run: Run,
@@ -53,12 +68,9 @@ def approve(
         if run.is_calibration and succeeds not in (None, home.approved_id() or ""):
             raise CheckFailed("Another run was approved meanwhile. Look at the changes again.")
         require_other_than_author(home, run, by, user)
-        passed = run.manifest["validation_passed"]
-        if passed is False and not reason.strip():
-            raise CheckFailed(
-                f"Run {run.id} failed its validation. To approve it anyway, say why with --reason."
-            )
-        facts = {"kind": run.manifest["kind"], "validation_passed": passed}
+        if (doubt := run.why_reason_needed) and not reason.strip():
+            raise CheckFailed(f"{doubt} To approve it anyway, say why with --reason.")
+        facts = {key: run.manifest[key] for key in ("kind", "validation_passed")}
         entry = home.ledger.append("approved", run.id, user, by=by, reason=reason, **facts)
     page.refresh(home)
     return entry

@@ -135,8 +135,11 @@ def reading_from(inputs: Sequence[Input], settings: Settings) -> tuple[list[Path
         if item.setting and item.sha256 and item.sha256 != files.file_sha256(item.path):
             raise CheckFailed(f"{item.path} has changed since it was retained, so it is not used.")
     copies = {item.setting: str(item.path) for item in inputs if item.setting in load.FIELDS}
+    for key, value in (values := load.values_of(settings)).items():
+        if key.endswith("_file") and value and key not in copies:
+            raise CheckFailed(f"Setting {key} names {value}, of which the run kept no copy.")
     data = [item.path for item in inputs if not item.setting]
-    return data, load.build(load.values_of(settings) | copies)
+    return data, load.build(values | copies)
 
 
 def _copy(item: Input, copy: Path) -> None:

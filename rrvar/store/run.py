@@ -76,6 +76,18 @@ class Run:
         return warnings_in(self.manifest)
 
     @property
+    def why_reason_needed(self) -> str:
+        """Empty for a run that may be approved without a reason."""
+        passed, fitted = self.manifest["validation_passed"], self.is_calibration
+        doubts = {
+            "failed its validation": passed is False,
+            "was not tested against history": fitted and passed is None,
+            "lacks some of its filers": fitted and self.manifest.get("missing_filings"),
+        }
+        found = " and ".join(doubt for doubt, holds in doubts.items() if holds)
+        return found and f"Run {self.id} {found}."
+
+    @property
     def finished_stages(self) -> dict[str, dict[str, Any]]:
         stages = self.manifest.get("stages", [])
         return {stage["name"]: stage for stage in stages if stage["status"] == "completed"}
@@ -156,7 +168,7 @@ def read_hashed(folder: Path) -> tuple[Run, str | None]:
             return unreadable(folder, cause, is_later=True), sha256
         run = Run(folder, manifest, manifest["status"])
         records = ([*run.tables.values()], [{"rows": int, "sha256": str}])
-        if not (fits(manifest, SHAPE) and fits(*records)):
+        if not (fits(manifest, SHAPE) and fits(*records) and all(map(_is_inside, run.files))):
             raise TypeError
         _ = run.kept_elsewhere, run.warnings  # each raises if malformed
     except OSError as error:
@@ -166,6 +178,11 @@ def read_hashed(folder: Path) -> tuple[Run, str | None]:
     if manifest["run_id"] != folder.name:
         return unreadable(folder, f"{MANIFEST} is that of run {manifest['run_id']}."), None
     return run, sha256
+
+
+def _is_inside(name: str) -> bool:
+    """Someone else's manifest must not lead to this machine's other files."""
+    return not Path(name).anchor and ".." not in Path(name).parts
 
 
 def unreadable(folder: Path, cause: str, **facts: bool) -> Run:

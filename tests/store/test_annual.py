@@ -24,7 +24,7 @@ def planned(home, inbox, force=False):
 
 
 def test_a_new_year_is_added_to_the_history_and_compared_with_the_approved_run(home, run, inbox):
-    decisions.approve(home, run)
+    decisions.approve(home, run, reason="Untested")
     written(industry(2007, since=2007), inbox / "2007.csv")
     new = carry_out(planned(home, inbox))
     assert (new.manifest["as_of"], new.manifest["previous"]) == (2007, run.id)
@@ -40,7 +40,7 @@ def test_a_new_year_is_added_to_the_history_and_compared_with_the_approved_run(h
     assert sources == {f"comparison_{name}" for name in ("capital", "outcomes", "parameters")}
     assert "holds no new statement" in planned(home, inbox).message
     # Approving the earlier run again takes the history back to it.
-    decisions.approve(home, run)
+    decisions.approve(home, run, reason="Untested")
     assert annual.history_run(home).id == run.id
 
 
@@ -65,7 +65,7 @@ def test_a_corrected_file_waits_unless_forced_and_then_replaces_its_namesake(hom
 def test_a_correction_is_listed_with_both_files_in_the_comparison_and_by_approve(
     home, run, inbox, rrvar
 ):
-    decisions.approve(home, run)
+    decisions.approve(home, run, reason="Untested")
     wrong = (pl.col("company") == COMPANIES[1]) & (pl.col("accident_year") == 2006)
     path = written(industry().with_columns(pl.col("paid") - wrong * 7), inbox / "mended.csv")
     new = carry_out(planned(home, inbox, force=True))
@@ -74,7 +74,7 @@ def test_a_correction_is_listed_with_both_files_in_the_comparison_and_by_approve
         assert section(tables, None).blocks[3].frame["File now"][0].startswith(str(path))
     assert cell["previous_paid"] - cell["paid"] == 7
     assert cell["previous_file"].startswith(run.manifest["inputs"][0]["source"])
-    for words, approved in ((["--dry-run"], run), ([], new)):
+    for words, approved in ((["--dry-run"], run), (["--reason", "Untested"], new)):
         assert f"{cell['previous_file']} -> {cell['file']}" in rrvar("approve", new.id, *words)[1]
         assert home.approved_id() == approved.id
 

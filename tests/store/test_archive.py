@@ -105,7 +105,7 @@ def old_home(tmp_path):
 
 def test_an_older_assessment_s_archive_leaves_out_its_report_too(old_home, tmp_path):
     run = old_home.find("latest")
-    head = decisions.approve(old_home, run, "Ann")["hash"]
+    head = decisions.approve(old_home, run, "Ann", reason="Untested")["hash"]
     evidence = exported(old_home, run, tmp_path / "evidence")
     assert verifies(evidence, "--head", head)
     assert {path.name for path in evidence.path.rglob("*.html")} == {"brief.html"}

@@ -109,7 +109,7 @@ def test_a_mistake_gets_a_remedy_and_starts_nothing(home, rrvar, words, remedy):
 
 
 def test_the_page_of_runs_links_reports_and_keeps_users_text_as_text(home, run, rrvar):
-    rrvar("approve", run.id, "--by", "<b>Chief</b>")
+    rrvar("approve", run.id, "--by", "<b>Chief</b>", "--reason", "Untested")
     html = (home.path / page.PAGE).read_text()
     assert f'href="runs/{run.id}/report.html"' in html
     assert "&lt;b&gt;Chief" in html

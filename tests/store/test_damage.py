@@ -39,7 +39,7 @@ def test_a_cut_ledger_brings_back_no_older_approval(home, signed, chosen, rrvar,
     assert rrvar("repair", "--reason", "The disk filled", "--by", "Bo")[0] == 0
     with pytest.raises(CheckFailed, match="rrvar approve"):
         chosen()
-    assert rrvar("approve", signed.second.id)[0] == 0
+    assert rrvar("approve", signed.second.id, "--reason", "Untested")[0] == 0
     assert chosen().calibration == signed.second.id
     status, printed = rrvar("verify")
     assert status == 0 and "repaired by Bo" in printed and "The disk filled" in printed

@@ -129,7 +129,7 @@ class Routine(RuleBasedStateMachine):
     @rule(back=st.integers(0, 3))
     def approve(self, back):
         run = self.standing[-1 - back % len(self.standing)]
-        decisions.approve(self.office.home, run)
+        decisions.approve(self.office.home, run, reason="Untested")
         self.accept(run)
 
     @precondition(lambda self: self.standing)
@@ -153,7 +153,7 @@ def test_any_order_of_events_leaves_the_latest_accepted_figures_in_force():
 def test_an_approved_correction_is_listed_and_outlives_the_runs_that_made_it(office):
     original = office.file(2001, 101)
     first = office.recalibrate()
-    decisions.approve(office.home, first)
+    decisions.approve(office.home, first, reason="Untested")
     corrected = office.file(2001, 102)
     second = office.recalibrate(force=True)
     ((other, cells),) = decisions.past_cells_changed(office.home, second)
@@ -162,7 +162,7 @@ def test_an_approved_correction_is_listed_and_outlives_the_runs_that_made_it(off
     assert line.startswith(f"a wkcomp 2001 age 1: ultimate 101 -> 102; {original} [")
     assert f"-> {corrected} [" in line
 
-    decisions.approve(office.home, second)
+    decisions.approve(office.home, second, reason="Untested")
     decisions.remove(office.home, first.id, "Past retention")
     original.rename(office.inbox / "renamed.csv")
     office.file(2002, 101)
@@ -175,7 +175,7 @@ def test_a_file_superseded_outside_the_inbox_stays_out(office, tmp_path):
     office.file(2001, 102)
     office.recalibrate(force=True)
     by_hand = office.run(office.file(2001, 103).rename(tmp_path / "mended.csv"))
-    decisions.approve(office.home, by_hand)
+    decisions.approve(office.home, by_hand, reason="Untested")
     assert [item.source for item in office.plan(force=True).inputs] == [
         str(tmp_path / "mended.csv")
     ]

@@ -122,7 +122,7 @@ def test_an_assessment_uses_the_calibration_and_warns_of_its_age(home, run, book
 def test_the_named_calibration_comes_first_then_the_approved_then_the_latest(home, run):
     later = carry_out(plans.rerun(home, run, "report", {}, LATER))
     assert calibrations.stored_calibration(home, None, {}).id == later.id
-    decisions.approve(home, run)
+    decisions.approve(home, run, reason="Untested")
     assert calibrations.stored_calibration(home, None, {}).id == run.id
     assert calibrations.stored_calibration(home, later.id, {}).id == later.id
 
@@ -203,7 +203,7 @@ def test_stored_calibrations_are_chosen_by_year_and_an_own_one_serves_only_its_y
         for year, serves in ((2006, shipped), (2025, None)):
             valuation = {"valuation_date": date(year, 12, 31)}
             assert calibrations.for_year(home, valuation, {})[0] is serves
-    decisions.approve(home, run)
+    decisions.approve(home, run, reason="Untested")
     assert chosen(2005) == (2006, ORIGIN.reason)
 
 

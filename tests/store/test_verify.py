@@ -118,7 +118,7 @@ def test_the_ledger_reveals_a_removed_run_until_the_removal_is_recorded(home, ru
 
 
 def test_an_edited_sign_off_breaks_the_chain(home, rrvar):
-    rrvar("approve", "latest", "--by", "Chief actuary")
+    rrvar("approve", "latest", "--by", "Chief actuary", "--reason", "Untested")
     home.ledger.path.write_text(home.ledger.path.read_text().replace("Chief", "Other"))
     assert "ledger.jsonl, line 3 was changed." in rrvar("verify")[1]
 
@@ -217,7 +217,7 @@ def test_a_workbook_is_read_only_and_if_saved_anyway_the_remedy_works(home, run,
     again = carry_out(plans.rerun(home, run, "report", {}, ORIGIN))
     (again.folder / ".~lock.results.xlsx#").touch()
     assert again.tables == run.tables
-    assert rrvar("approve", again.id)[0] == 0
+    assert rrvar("approve", again.id, "--reason", "Untested")[0] == 0
 
 
 def test_approving_a_failed_validation_needs_a_reason(home, run, rrvar):

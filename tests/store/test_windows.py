@@ -52,7 +52,7 @@ def test_a_run_outwaits_a_scanner_that_holds_each_of_its_files_once(home, run, b
 
         busy(method, first_time)
     again = carry_out(plans.rerun(home, run, "report", {}, ORIGIN))
-    assert rrvar("approve", again.id)[0] == 0
+    assert rrvar("approve", again.id, "--reason", "Untested")[0] == 0
     assert {method for method, _ in met} == {"replace", "rename", "read_bytes", "open"}
 
 
@@ -78,7 +78,7 @@ def test_a_run_whose_workbook_is_open_is_not_half_removed(home, run, busy, rrvar
 
 
 def test_a_letter_outside_the_code_page_crashes_nothing(home, run, monkeypatch):
-    decisions.approve(home, run, by="Łucja Müller")
+    decisions.approve(home, run, by="Łucja Müller", reason="Untested")
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
     assert main(["verify", "--home", str(home.path)]) == 0
     assert "Łucja Müller" in sys.stdout.buffer.getvalue().decode()

@@ -174,8 +174,9 @@ def _about(site: Site, run: Run) -> dict[str, Any]:
 
 def _show(site: Site, request: Request) -> Response:
     run = _run(site, request.path_params["run"]).readable()
-    figures, fault = None, ""
+    figures, disclosed, fault = None, [], ""
     try:
+        disclosed = site.archivist.call("rrvar.store.decisions:disclosures", run)
         figures = site.archivist.call("stored:figures", run) if run.status == "completed" else None
     except RrvarError as error:
         fault = str(error)
@@ -183,6 +184,7 @@ def _show(site: Site, request: Request) -> Response:
         "run",
         **_about(site, run),
         figures=figures,
+        disclosed=[t for t in disclosed if not figures or t not in "".join(figures.warnings)],
         fault=fault,
         upload=drafts.started(site.home, run.manifest.get("prefect_flow_run")),
         steps=list(_steps(run, {})),
@@ -235,6 +237,8 @@ def _approve(site: Site, request: Request, posted: Posted) -> Response | str:
     by, reason = posted.fields.get("by", ""), posted.fields.get("reason", "")
     if not by:
         return _approval_page(site, run, posted.fields, "Give your name, for the ledger.")
+    if not reason and run.completed().why_reason_needed:
+        return _approval_page(site, run, posted.fields, "Give your reason for approving it.")
     in_force, signed = site.home.approved_id() or "", site.home.sign_offs(run.id)
     try:
         # A repeat of the run's own last sign-off is no surprise, and is not recorded twice.
@@ -265,6 +269,8 @@ def _approval_page(site: Site, run: Run, given: Mapping[str, str], refusal: str)
         **_about(site, run),
         before=before,
         seen=seen,
+        disclosed=site.archivist.call("rrvar.store.decisions:disclosures", run),
+        doubt=run.why_reason_needed,
         approvals=site.home.sign_offs(run.id),
         unsignable=second_person.unsignable(site.home, run),
         sections=sections,

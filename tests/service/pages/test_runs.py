@@ -50,6 +50,14 @@ def test_approval_follows_the_changes_that_were_seen_and_needs_another_person(ho
     assert home.ledger.head() == head
 
 
+def test_the_signer_sees_each_override_and_must_say_why_an_untested_fit_will_do(home, visit):
+    path = f"/reports/runs/{home.find('latest').id}/"
+    for page in (path, review := path + "approve"):
+        assert visit(page).page.text.count("The setting trials is 200") == 1
+    assert "Give your reason" in visit.post(visit(review), {"by": "Ann"}).page.text
+    assert not home.approvals()
+
+
 def test_a_comparison_runs_from_earlier_to_later_whichever_is_given_first(home, visit):
     first, second = home.find("latest"), rerun(home, seed=2)
     assert "seed: 1 → 2" in visit(f"/reports/compare?a={second.id}&b={first.id}").page.text
@@ -81,10 +89,10 @@ def test_a_run_that_names_no_author_cannot_be_shown_to_have_another_approver(hom
     run = home.find("latest")
     assert "does not name its author" in visit(f"/reports/runs/{rerun(home).id}/approve").page.text
     with pytest.raises(CheckFailed, match="does not name its author"):
-        decisions.approve(home, run, "Risk Officer", user=ORIGIN.user)
-    decisions.approve(home, run, "Risk Officer", user="another login")
+        decisions.approve(home, run, "Risk Officer", reason="Untested", user=ORIGIN.user)
+    decisions.approve(home, run, "Risk Officer", reason="Untested", user="another login")
     second_person.set_rule(home, False)
-    decisions.approve(home, run, user=ORIGIN.user)
+    decisions.approve(home, run, reason="Untested", user=ORIGIN.user)
     assert [e["required"] for e in home.trail().entries if "required" in e] == [True, False]
 
 
