@@ -11,9 +11,8 @@ from rrvar.answer.company import ANSWER, RUN_OFF, Book
 from rrvar.errors import RunWarning
 from rrvar.exhibits.formats import line_name, listed, money, sentence
 from rrvar.exhibits.stored import rows, valuation_of
-from rrvar.models import folder_of, load_model
+from rrvar.models import load_model
 from rrvar.models.interface import Refusal
-from rrvar.settings import Settings, load
 from rrvar.tables.schema import ALL, BOOK, Tables
 
 GRAVE, WARNING, NOTE = SEVERITIES = "grave", "warning", "note"
@@ -24,14 +23,6 @@ FAR = 0.15
 GRAVE_WARNINGS = ("calibration_failed",)
 #: The default answer's models, which follow a book until it has run off.
 ENGINE = ("conditional", "indicated")
-#: Settings that say what to read or to show, and so change no method.
-NOT_METHOD = ("as_of", "line", "companies", "hindsight", "fit_only", "seed", "deficiencies")
-#: With these, or the answer's models' own settings, the figures are not those that were tested.
-METHOD = (
-    *("tail", "level", "quality.keep"),
-    *("capital.correlation", "capital.correlations", "capital.tail_dependence"),
-    "capital.dependence_reserve",
-)
 
 
 class Caution(NamedTuple):
@@ -45,28 +36,23 @@ Placed = tuple[str | None, str | None, Caution]
 
 
 def gathered(
-    tables: Tables,
-    settings: Settings,
-    warnings: Sequence[RunWarning],
-    reasons: Mapping[str, str],
-    of_record: Iterable[Placed],
+    tables: Tables, warnings: Sequence[RunWarning], of_method: Iterable[Placed]
 ) -> pl.DataFrame:
-    """The table `cautions`, gravest first. `reasons` are those given for overrides, by setting."""
+    """The table `cautions`, gravest first. `of_method` are those of overrides and the record."""
     found = [
-        *_overrides(tables, settings, reasons),
         *_of_companies(tables),
         *(
             (None, None, Caution(c, GRAVE if c in GRAVE_WARNINGS else WARNING, m))
             for c, m in warnings
         ),
         *_of_data(tables),
-        *of_record,
+        *of_method,
     ]
     of_books = tables["answer_cautions"]
     others = pl.DataFrame(
         [(*place, *each) for *place, each in found], of_books.schema, orient="row"
     )
-    order = pl.col("severity").cast(pl.Enum(SEVERITIES))
+    order = pl.col("severity").cast(pl.Enum(SEVERITIES)), pl.col("code") != "override"
     return pl.concat([of_books, others]).sort(order, maintain_order=True)
 
 
@@ -166,27 +152,3 @@ def _of_data(tables: Tables) -> Iterator[Placed]:
         said = sentence(place + message) + f" There are {more:,} more like it." * (more > 1)
         said += " There is one more like it." * (more == 1)
         yield company, line or (company and ALL), Caution("finding", WARNING, said)
-
-
-def _overrides(tables: Tables, settings: Settings, reasons: Mapping[str, str]) -> Iterator[Placed]:
-    """Each setting that is not the default, and can change a figure."""
-    defaults = load.values_of(Settings())
-    leading = set(tables["answer"]["model"].drop_nulls()) & set(settings.models)
-    own = {folder_of(name) for name in leading}
-    for key, value in load.values_of(settings).items():
-        if value == defaults[key] or key in NOT_METHOD or load.stage_of(key) == "report":
-            continue
-        said = f"The setting {key} is {load.shown(value)}, not {load.shown(defaults[key])}."
-        if key == "proxy_lines":
-            pairs = [
-                f"{line_name(b, in_sentence=True)} for {line_name(a, in_sentence=True)}"
-                for a, b in value.items()
-            ]
-            said = f"As the setting {key} asks, the calibration used is that of {listed(pairs)}."
-        other_model = key == "models" and not leading <= set(ENGINE)
-        grave = key in METHOD or key.partition(".")[0] in own or other_model
-        if grave:
-            said += " The figures are not those of the default method."
-        if reasons.get(key):
-            said += f" The reason given: {sentence(reasons[key])}"
-        yield None, None, Caution("override", GRAVE if grave else NOTE, said)

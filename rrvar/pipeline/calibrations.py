@@ -107,6 +107,13 @@ def warnings_of(home: Home, fitted: Run) -> Iterator[RunWarning]:
         yield RunWarning("calibration_failed", f"Calibration {fitted.id} failed its validation.")
     if missing := fitted.manifest.get("missing_filings"):
         yield RunWarning("calibration_incomplete", f"Calibration {fitted.id} lacks data. {missing}")
+    for each in fitted.manifest.get("overrides", ()):
+        if each["setting"] == "quality.keep":  # it shapes the fit, yet no assessment takes it on
+            yield RunWarning(
+                "calibration_override",
+                f"Calibration {fitted.id} kept the cells that fail {load.shown(each['value'])}. "
+                f"Only a refit can measure the effect. Its reason: {each['reason'] or 'none'}",
+            )
 
 
 def calibration_of(home: Home, run: Run) -> Run:

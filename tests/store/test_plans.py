@@ -65,7 +65,7 @@ def test_a_rerun_gives_what_a_whole_run_with_its_settings_gives(home, run, rrvar
     reasons = {o["setting"]: o["reason"] for o in child.manifest["overrides"]}
     assert (reasons["trials"], reasons["seed"]) == ("Year-end review", "Try another seed")
     assert child.tables["risk"] != run.tables["risk"]
-    assert sorted(recompute(child).identical) == sorted(child.tables)
+    assert sorted(recompute(child).identical) == sorted(child.tables.keys() - {"cautions"})
     printed = rrvar("diff", run.id, child.id)[1]
     assert "Data\n  No change." in printed
     assert "Parameters\n  No change." in printed

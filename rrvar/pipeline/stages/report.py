@@ -1,20 +1,29 @@
 """Stage 7: compare with the run before, gather the cautions, and write the brief and report."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from rrvar import report
 from rrvar.answer import cautions
+from rrvar.answer.books import answer_models
+from rrvar.answer.overrides import with_overrides
+from rrvar.answer.tables import SCHEMAS
 from rrvar.errors import RunWarning, warnings_in
-from rrvar.exhibits.stored import valuation_of
+from rrvar.exhibits.stored import simulated_books, valuation_of
 from rrvar.hindsight.cautions import record_cautions
 from rrvar.pipeline.calibrations import age_warning
 from rrvar.pipeline.runner import EVERY_TABLE, Context, Stage
-from rrvar.settings import Settings
+from rrvar.pipeline.workers import run_here
+from rrvar.report.headline import subject
+from rrvar.settings import Settings, load
+from rrvar.simulation.block import simulate_block
+from rrvar.simulation.jobs import chosen_books, job_for
 from rrvar.store import files, home
-from rrvar.tables.schema import Tables
+from rrvar.tables.rows import layered
+from rrvar.tables.schema import ALL, Tables, conform
 
 
 def _make(tables: Tables, context: Context) -> Iterator[Tables]:
@@ -24,9 +33,8 @@ def _make(tables: Tables, context: Context) -> Iterator[Tables]:
     if publisher:
         yield publisher.last_headline(tables)
     # Last, since comparing may add to the run's warnings.
-    yield {
-        "cautions": cautions_of(tables, context.settings, publisher.manifest if publisher else {})
-    }
+    manifest = publisher.manifest if publisher else {}
+    yield {"cautions": cautions_of(layered(context.side_files, tables), context.settings, manifest)}
 
 
 def cautions_of(tables: Tables, settings: Settings, manifest: Mapping[str, Any]) -> pl.DataFrame:
@@ -35,7 +43,21 @@ def cautions_of(tables: Tables, settings: Settings, manifest: Mapping[str, Any])
     if age := age_warning(tables["calibration"]["as_of"][0], valuation_of(tables)):
         warnings = list(dict.fromkeys([RunWarning("calibration_age", age), *warnings]))
     reasons = {each["setting"]: each["reason"] for each in manifest.get("overrides", ())}
-    return cautions.gathered(tables, settings, warnings, reasons, record_cautions(tables, settings))
+    company = subject(simulated_books(tables), valuation_of(tables)["kind"] == "assessment")
+    again, record = partial(_total, tables, settings, company), record_cautions(tables, settings)
+    of_method = with_overrides(record, tables, settings, reasons, company, again)
+    return cautions.gathered(tables, warnings, of_method)
+
+
+def _total(
+    tables: Tables, settings: Settings, company: str, changes: load.Changes
+) -> dict[str, Any]:
+    """One company's row of `answer` under other settings, from the same random numbers."""
+    other = load.build({**load.values_of(settings), **changes, "companies": [company]})
+    panel = chosen_books(tables, other)
+    jobs = {name: job_for(name, panel, tables, other) for name in answer_models(other)}
+    (block,) = run_here(simulate_block, [(jobs, True)])
+    return conform(block["answer"], SCHEMAS["answer"]).filter(line=ALL).row(0, named=True)
 
 
 def _write(tables: Tables, context: Context) -> None:

@@ -1,0 +1,112 @@
+"""Each setting that is not the default, with its reason and what it does to the answer."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+from rrvar.answer.cautions import ENGINE, GRAVE, NOTE, WARNING, Caution, Placed
+from rrvar.errors import InputError
+from rrvar.exhibits.formats import line_name, listed, money, sentence
+from rrvar.exhibits.stored import valuation_of
+from rrvar.models import REGISTRY, folder_of
+from rrvar.settings import Settings, load
+from rrvar.tables.schema import ALL, INDUSTRY, Tables
+
+#: Settings that say what to read or to show, and so change no method.
+NOT_METHOD = ("as_of", "line", "companies", "hindsight", "fit_only", "deficiencies")
+#: With these, or the answer's models' own settings, the figures are not those that were tested.
+METHOD = (
+    *("tail", "level", "quality.keep"),
+    *("capital.correlation", "capital.correlations", "capital.tail_dependence"),
+    "capital.dependence_reserve",
+)
+FIGURES = {
+    "one_year_capital": "one-year capital",
+    "run_off_capital": "run-off capital",
+    "estimate": "estimate",
+}
+
+#: The company's row of `answer`, worked out again with some settings changed.
+Again = Callable[[load.Changes], Mapping[str, Any]]
+
+
+def with_overrides(
+    of_record: Iterable[Placed],
+    tables: Tables,
+    settings: Settings,
+    reasons: Mapping[str, str],
+    company: str,
+    again: Again,
+) -> Iterator[Placed]:
+    """The overrides' cautions, and then the record's, unless that is of another method."""
+    defaults, untested = load.values_of(Settings()), []
+    leading = set(tables["answer"]["model"].drop_nulls()) & set(settings.models)
+    assessed, measured = valuation_of(tables)["kind"] == "assessment", {}
+    for key, value in load.values_of(settings).items():
+        if value == defaults[key] or key in NOT_METHOD or load.stage_of(key) == "report":
+            continue
+        grave = key in METHOD or key.partition(".")[0] in map(folder_of, leading)
+        grave |= key == "models" and not leading <= set(ENGINE)
+        if not (effect := _unmeasured(key, grave, tables, settings)):
+            measured[key] = list(ENGINE) if key == "models" else defaults[key]
+            effect = _effect(tables, company, again, {key: measured[key]})
+            # A calibration's own test has its settings, but for these two.
+            untested += [key] * (grave and key != "models" and (assessed or key in METHOD[:2]))
+        said = [_stated(key, value, defaults[key]), effect]
+        said.append(f"The reason given: {sentence(reasons.get(key) or 'none')}")
+        severity = GRAVE if grave else WARNING if key in measured else NOTE
+        yield None, None, Caution("override", severity, " ".join(said))
+    if len(measured) > 1:
+        effect = _effect(tables, company, again, measured)
+        together = f"Take the settings {listed(list(measured))} together. {effect}"
+        yield None, None, Caution("override", GRAVE if untested else WARNING, together)
+    yield from (each for each in of_record if not (untested and each[2].code == "record"))
+    if untested:
+        said = f"Hindsight tested the method without this run's {listed(untested)}, so no record "
+        yield None, None, Caution("record", NOTE, said + "is quoted for these figures.")
+
+
+def _stated(key: str, value: Any, default: Any) -> str:
+    if key != "proxy_lines":
+        return f"The setting {key} is {load.shown(value)}, not {load.shown(default)}."
+    pairs = [
+        f"{line_name(proxy, in_sentence=True)} for {line_name(line, in_sentence=True)}"
+        for line, proxy in value.items()
+    ]
+    return f"As the setting {key} asks, the calibration used is that of {listed(pairs)}."
+
+
+def _unmeasured(key: str, grave: bool, tables: Tables, settings: Settings) -> str:
+    """Why the answer is not worked out again with the setting's default, if it is not."""
+    group, stage = key.partition(".")[0], load.stage_of(key)
+    refit = "It shaped the calibration, so its effect cannot be measured without a refit."
+    unused = "It does not enter the capital or the estimate."
+    if key == "models":
+        if set(ENGINE) <= set(settings.models):
+            return unused
+        return refit * (not set(ENGINE) <= set(tables["fit_tables"]["model"]))
+    if key == "trials":
+        return "It changes only the sampling error."
+    if stage == "ingest":
+        return "It says how the files are read, so its effect is not measured."
+    if not grave and group in ("validation", "quality", *map(folder_of, REGISTRY)):
+        return unused
+    fitted_here = stage == "quality" and valuation_of(tables)["kind"] == "calibration"
+    return refit * (stage in ("fit", "correlate") or fitted_here)
+
+
+def _effect(tables: Tables, company: str, again: Again, defaults: load.Changes) -> str:
+    try:
+        usual = again(defaults)
+    except InputError as error:
+        return f"The effect cannot be measured. {error}"
+    answer, currency = tables["answer"], valuation_of(tables)["currency"]
+    own, moved = answer.filter(company=company, line=ALL).row(0, named=True), []
+    for column, name in FIGURES.items():
+        now, was = own[column], usual[column]
+        shown = ["not given" if each is None else money(each, currency) for each in (now, was)]
+        if shown[0] != shown[1]:
+            change = f" ({now / was - 1:+.1%})" if now and was and was > 0 else ""
+            moved.append(f"the {name} is {shown[0]}, against {shown[1]} by default{change}")
+    said = "; ".join(moved) or "the capital and the estimate are as they are by default"
+    whose = "the industry" if company == INDUSTRY else f"company {company}"
+    return sentence(f"for {whose}, " * (answer["company"].n_unique() > 1) + said)
