@@ -88,7 +88,8 @@ def _unmeasured(key: str, grave: bool, tables: Tables, settings: Settings) -> st
         return "It changes only the sampling error."
     if stage == "ingest":
         return "It says how the files are read, so its effect is not measured."
-    if not grave and group in ("validation", "quality", *map(folder_of, REGISTRY)):
+    others = [folder_of(name) for name in REGISTRY if name not in ENGINE]
+    if not grave and group in ("validation", "quality", *others):
         return unused
     fitted_here = stage == "quality" and valuation_of(tables)["kind"] == "calibration"
     return refit * (stage in ("fit", "correlate") or fitted_here)

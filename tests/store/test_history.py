@@ -23,7 +23,7 @@ from rrvar.store.home import Home
 from rrvar.store.inputs import retained_by
 from tests.store.builders import ORIGIN
 
-HEADER = "company,line,accident_year,age,ultimate,paid\n"
+HEADER = "company,line,accident_year,age,ultimate ($000),paid ($000)\n"
 
 
 @pytest.fixture(autouse=True)
