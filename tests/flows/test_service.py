@@ -45,7 +45,7 @@ def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("service")
     home = Home(folder / "home")
     approved = calibrated(home, written(industry(2006), folder / "history.csv"))
-    decisions.approve(home, approved)
+    decisions.approve(home, approved, reason="Untested")
     written(industry(2007, since=2007), home.path / "inbox" / "2007.csv")
     one_at_a_time = ["--set", "service.concurrent_runs=1"]
     with Service(home, "--schedule", EVERY_15_SECONDS, *one_at_a_time, *QUICK) as first:
