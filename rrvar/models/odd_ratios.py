@@ -58,23 +58,29 @@ class OddRatio:
         return mended
 
 
-def odd_ratio(triangle: FloatArray) -> OddRatio | None:
+def departures(triangle: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each log ratio less its age's median, and the size of that in typical gaps.
+
+    It takes any number of books, shape (..., years, ages).
+    """
     logs = np.log(link_ratios(triangle))
+    count = (~np.isnan(logs)).sum(axis=-2, keepdims=True)
     # No development counts as one more ratio, which decides between two that disagree.
-    few = (~np.isnan(logs)).sum(axis=0) <= 2
-    median = known_median(np.vstack([logs, np.where(few, 0.0, np.nan)]), 0)
-    gaps = np.where((~np.isnan(logs)).sum(axis=0) > 1, np.abs(logs - median), np.nan)
+    median = known_median(np.concatenate([logs, np.where(count <= 2, 0.0, np.nan)], -2), -2)
+    gaps = np.where(count > 1, logs - median, np.nan)
     # An age's own few ratios say little of their spread, so the age before counts too.
-    before = np.pad(gaps[:, :-1], ((0, 0), (1, 0)), constant_values=np.nan)
-    typical = np.fmax(
-        known_median(np.vstack([gaps, before]), 0), np.fmax(LEAST_GAP, LEAST_SHARE * np.abs(median))
-    )
-    odd = np.where(gaps > ODD * typical, gaps, 0.0)
+    before = np.insert(gaps[..., :-1], 0, np.nan, axis=-1)
+    typical = known_median(np.abs(np.concatenate([gaps, before], -2)), -2)
+    return gaps, np.abs(gaps) / np.fmax(typical, np.fmax(LEAST_GAP, LEAST_SHARE * np.abs(median)))
+
+
+def odd_ratio(triangle: FloatArray) -> OddRatio | None:
+    gaps, distance = departures(triangle)
+    odd = np.where(distance > ODD, gaps, 0.0)
     if not odd.any():
         return None
-    year, step = np.unravel_index(odd.argmax(), odd.shape)
-    excess = np.where(odd[year] > 0, logs[year] - median[0], 0.0)
-    return OddRatio(triangle, int(year), int(step), excess)
+    year, step = np.unravel_index(np.abs(odd).argmax(), odd.shape)
+    return OddRatio(triangle, int(year), int(step), odd[year])
 
 
 def drives(figure: float, without: float) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from rrvar.answer.diagnostics import diagnose
 from rrvar.errors import CheckFailed, InputError
 from rrvar.pipeline.runner import Context, Kind, Stage
 from rrvar.quality import findings, screen
@@ -48,6 +49,7 @@ def _screened(tables: Tables, settings: Settings, kind: Kind) -> dict[str, pl.Da
     ]
     if kind == "calibration":
         _require_enough_books(panel, settings.quality.min_books)
+    books = with_aggregates(panel) if kind == "calibration" else panel
     return {
         "valuation": pl.DataFrame(
             {
@@ -61,7 +63,8 @@ def _screened(tables: Tables, settings: Settings, kind: Kind) -> dict[str, pl.Da
                 "valuation_date": _date_of(reading, cells, as_of),
             }
         ),
-        "books": _books(with_aggregates(panel) if kind == "calibration" else panel),
+        "books": _books(books),
+        "diagnostics": diagnose(books),
         "findings": pl.concat(conform(frame, FINDINGS) for frame in found),
     }
 
@@ -193,7 +196,7 @@ def _require_enough_books(panel: Panel, fewest: int) -> None:
 QUALITY = Stage(
     "quality",
     reads=("cells", "cell_sources", "intake_findings", "reading"),
-    writes=("valuation", "books", "findings", "expectation_results"),
+    writes=("valuation", "books", "findings", "diagnostics", "expectation_results"),
     make=_screened_and_checked,
     finish=_require_little_excluded,
 )
