@@ -187,7 +187,7 @@ def _chapters(book: Book, document: Document, tables: Tables) -> None:
         "Summary": [
             Heading(f"Reserve risk: {lead.name}"),
             Text(lead.basis),
-            *(Text(text, warning=True) for text in lead.grave),
+            *(Text(f"Grave. {text}", warning=True) for text in lead.grave),
             Table("The answer", "answer", leading, {"Amount": "figure"}),
         ]
     }

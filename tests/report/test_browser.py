@@ -30,6 +30,10 @@ def amounts(values):
     return [f"{round(value):,}".replace("-", "−") for value in values]
 
 
+def two_figures(values):
+    return amounts(float(f"{value:.2g}") for value in values)
+
+
 def chance(page, deficiency, horizon):
     page.get_by_label("Deficiency, % of reserve").fill(str(deficiency))
     page.get_by_label("After", exact=True).select_option(str(horizon))
@@ -49,13 +53,15 @@ def test_a_company_found_by_name_shows_the_figures_of_the_risk_table(read):
         key = {"model": model, "company": STATE_FARM, "line": line}
         risk = tables["risk"].filter(**key).sort("horizon")
         for heading, name in [("99.5% VaR", "var"), ("RRVaR", "rrvar"), ("TVaR", "tvar")]:
-            assert column(page, "Risk by horizon", heading) == amounts(risk[name])
+            assert column(page, "Risk by horizon", heading) == two_figures(risk[name])
         years = tables["risk_by_year"].filter(**key, horizon=1).sort("accident_year")
-        assert column(page, "The same in amounts", "Part of TVaR")[:-1] == amounts(years["tvar"])
+        assert column(page, "The same in amounts", "Part of TVaR")[:-1] == two_figures(
+            years["tvar"].round()
+        )
     beside = tables["risk"].filter(company=STATE_FARM, line="comauto", horizon=1)
-    assert column(page, "Every model", "99.5% VaR") == amounts(beside["var"])
+    assert column(page, "Every model", "99.5% VaR") == two_figures(beside["var"])
     total = tables["capital"].filter(model="mack", company=STATE_FARM, line="all", horizon=1)
-    assert column(page, "Its lines", "99.5% VaR")[-1:] == amounts(total["standalone"])
+    assert column(page, "Its lines", "99.5% VaR")[-1:] == two_figures(total["standalone"])
 
 
 @pytest.mark.parametrize("shuffled", [False, True])

@@ -2,11 +2,11 @@
 const OF_RESERVE = "Change as a share of the reserve";
 const VAR = `${LAYOUT.level} VaR`;
 const RISK_COLUMNS = [
-  ["Mean", "amount", "mean"],
-  [VAR, "amount", "var"],
+  ["Mean", "simulated", "mean"],
+  [VAR, "simulated", "var"],
   ["÷ reserve", "percent", (row) => row.var / row.reserve],
-  ["RRVaR", "amount", (row) => row.var - row.mean],
-  ["TVaR", "amount", "tvar"],
+  ["RRVaR", "simulated", (row) => row.var - row.mean],
+  ["TVaR", "simulated", "tvar"],
 ];
 const HISTOGRAM_BARS = 36;
 
@@ -43,8 +43,8 @@ function bookTiles(book, risk, epd) {
   const ofReserve = (value) => `${FORMATS.percent(value / risk.reserve)} of the reserve`;
   return tiles(
     [book.basis === "booked" && Math.abs(risk.reserve - book.reserve) < 0.5 ? "Booked reserve" : "The model's own reserve", money(risk.reserve), `at ${LAYOUT.when}`],
-    [`${VAR}, ${counted(risk.horizon, "year")}`, money(risk.var), ofReserve(risk.var), true],
-    ["Expected change", money(risk.mean), ofReserve(risk.mean)],
+    [`${VAR}, ${counted(risk.horizon, "year")}`, money(twoFigures(risk.var)), ofReserve(risk.var), true],
+    ["Expected change", money(twoFigures(risk.mean)), ofReserve(risk.mean)],
     ["Policyholder deficit, one year", FORMATS.rate(epd?.epd_ratio), "expected, with no capital held"],
   );
 }
@@ -99,8 +99,8 @@ function horizonTable(risks) {
   const columns = [
     ["Years ahead", "count", "horizon"],
     ...RISK_COLUMNS,
-    ["Standard deviation", "amount", "sd"],
-    ["Simulation error of VaR", "amount", "var_se"],
+    ["Standard deviation", "simulated", "sd"],
+    ["Simulation error of VaR", "simulated", "var_se"],
   ];
   const note = "The simulation error is one standard error, as if the trials were independent. Hindsight does not test year 10, ages past 10 or a Prior row.";
   return table({ title: "Risk by horizon", source: "risk", note }, risks, columns);
@@ -126,8 +126,8 @@ function byAccidentYear(key, risk) {
   const columns = [
     ["Year", "text", (row) => (row === risk ? "All" : name(row))],
     ["Reserve", "amount", "reserve"],
-    ["Mean", "amount", "mean"],
-    ["Part of TVaR", "amount", "tvar"],
+    ["Mean", "simulated", "mean"],
+    ["Part of TVaR", "simulated", "tvar"],
   ];
   const note = "A year's part is its mean change in the book's worst trials.";
   return abreast(

@@ -45,9 +45,9 @@ function answerView(company, books, total) {
 
 function companyStatement(view, total, lines) {
   const ratio = FORMATS.percent(total.standalone / total.reserve);
-  const benefit = lines > 1 && total.diversification ? `, after ${money(total.diversification)} of diversification` : "";
+  const benefit = lines > 1 && total.diversification ? `, after ${money(twoFigures(total.diversification))} of diversification` : "";
   return (
-    `Under ${view.model}, the ${VAR} over ${counted(total.horizon, "year")} is ${money(total.standalone)}${benefit}. ` +
+    `Under ${view.model}, the ${VAR} over ${counted(total.horizon, "year")} is ${money(twoFigures(total.standalone))}${benefit}. ` +
     `That is ${ratio} of a reserve of ${money(total.reserve)}. Unlike capital, VaR includes the expected change.`
   );
 }
@@ -71,12 +71,12 @@ function linesTable(view, company, books, total) {
   return table(about, items, [
     ["Line", "text", (row) => lineName(row.line)],
     ["Reserve", "amount", "reserve"],
-    [VAR, "amount", "var"],
+    [VAR, "simulated", "var"],
     ["÷ reserve", "percent", "ratio"],
-    ["Allocated VaR", "amount", "allocated"],
+    ["Allocated VaR", "simulated", "allocated"],
     ["Discounted reserve", "amount", "discounted_reserve"],
-    ["Discounted allocated VaR", "amount", "discounted_allocated"],
-    ["Risk margin", "amount", "risk_margin"],
+    ["Discounted allocated VaR", "simulated", "discounted_allocated"],
+    ["Risk margin", "simulated", "risk_margin"],
     ...(items.some((row) => row.flag) ? [["Caution", "verdict", "flag"]] : []),
   ]);
 }

@@ -15,11 +15,15 @@ function fixed(value, decimals) {
 
 const share = (value, decimals) => (Number.isFinite(value) ? `${fixed(100 * value, decimals)}%` : UNKNOWN);
 
+/** A model's simulated amount has a sampling error of a few per cent. */
+const twoFigures = (value) => (Number.isFinite(value) ? Number(value.toPrecision(2)) : NaN);
+
 const FORMATS = {
   text: (value) => value || UNKNOWN,
   year: (value) => (Number.isFinite(value) ? String(value) : UNKNOWN),
   count: (value) => fixed(value, 0),
   amount: (value) => fixed(value, 0),
+  simulated: (value) => fixed(twoFigures(value), 0),
   percent: (value) => share(value, 1),
   chance: (value) => (value < 0.005 ? "under 1%" : value > 0.995 ? "over 99%" : share(value, 0)),
   rate: (value) => share(value, 2),

@@ -78,8 +78,8 @@ def own_past(cases: pl.DataFrame) -> str:
     said = [
         f"Given these books as they stood at past year-ends, the method made "
         f"{counted(cases.height, 'forecast')} a year ahead. The outcome fell within its "
-        f"nine-in-ten range in {inside or 'none'}, and passed its 1-in-200 figure in "
-        f"{breaches or 'none'}."
+        f"nine-in-ten range in {counted(inside, 'case')}, and passed its 1-in-200 figure in "
+        f"{counted(breaches, 'case') if breaches else 'none'}."
     ]
     if ESTIMATE in cases.get_column("basis", default=[]):
         said.append("Where nothing was booked, the outcome is the move in its own estimate.")

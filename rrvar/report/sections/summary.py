@@ -9,7 +9,7 @@ from rrvar.exhibits.blocks import Block, Section, Table, Text
 from rrvar.exhibits.formats import chance, counted, listed, named_lines, percent
 from rrvar.exhibits.stored import Shown, exhibit, known
 from rrvar.report.headline import Headline
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import INDUSTRY, Tables
 
 #: The companies listed under the summary. The search and the workbook have the rest.
 LARGEST = 10
@@ -48,7 +48,7 @@ def tiles(lead: Headline) -> list[Tile]:
 
 
 def section(tables: Tables, lead: Headline) -> Section:
-    brief = [by_line(lead), *map(Text, other_companies(lead))]
+    brief: list[Block] = [by_line(lead), *map(Text, other_companies(lead))]
     return Section("Summary", list(_companies(lead)), brief, "Summary")
 
 
@@ -76,21 +76,21 @@ def by_line(lead: Headline) -> Table:
 
 
 def other_companies(lead: Headline) -> Iterator[str]:
+    if lead.company == INDUSTRY:
+        yield "The industry is each line's books on file, added up and modelled as one."
     if count := lead.others.height:
-        names = lead.others["company_name"].to_list()
-        which = f": {listed(names)}" if count <= NAMED else ""
-        yield (
-            f"The run has figures for {counted(count, 'other company', 'other companies')} "
-            f"too{which}. The report and the workbook give them."
-        )
+        which = f": {listed(lead.others['company_name'].to_list())}" if count <= NAMED else ""
+        others = counted(count, "other company", "other companies")
+        others = others.replace("other ", "") if lead.company == INDUSTRY else others
+        yield f"The report and the workbook have figures for {others} too{which}."
 
 
 def _companies(lead: Headline) -> Iterator[Block]:
     if count := lead.others.height:
         frame = lead.others.head(LARGEST)
         shown: Shown = {"Company": ("company_name", "text"), "Code": ("company", "text")}
-        title = f"The {LARGEST} largest of {count:,} other" if count > LARGEST else "The other"
-        note = "Find a company in the chapter on each line, and read its cautions there."
+        title = f"The {LARGEST} largest of {count:,}" if count > LARGEST else "The run's other"
+        note = "Each has cautions of its own: find it under “Any company, line by line”."
         yield known(
             exhibit(f"{title} companies", "answer", frame, shown | _figures(lead, frame), note)
         )

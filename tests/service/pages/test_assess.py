@@ -83,9 +83,7 @@ def test_with_no_calibration_the_first_figure_is_that_of_the_one_to_be_made(
     run = audited(home, prefect, carry_out)
     visit.post(visit(first.url), START)  # though the page now names the calibration
     assert len(prefect.submitted) == 1
-    assert len(figures(first)) == 3 and figures(visit(f"/reports/runs/{run.id}/"))[:3] == figures(
-        first
-    )
+    assert len(figures(first)) == 4 and figures(visit(f"/reports/runs/{run.id}/")) == figures(first)
 
 
 def test_two_first_assessments_at_once_make_one_calibration(home, tmp_path):
