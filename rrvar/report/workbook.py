@@ -241,8 +241,9 @@ def _widths(tables: Sequence[Table]) -> list[float]:
     for table in tables:
         for place, column in enumerate(table.frame):
             words = [len(word) + 2 for word in column.name.split()]
-            texts = column.str.len_chars().drop_nulls() + 4 if column.dtype == pl.String else []
-            widths[place] = max(NUMBER_WIDTH, widths.get(place, 0), *words, max(texts, default=0))
+            texts = column.drop_nulls().to_list() if column.dtype == pl.String else []
+            needed = [*words, *(len(text) + 4 for text in texts)]
+            widths[place] = max(NUMBER_WIDTH, widths.get(place, 0), *needed)
     return [min(width, TEXT_WIDTH) for width in widths.values()]
 
 

@@ -16,7 +16,8 @@ function fixed(value, decimals) {
 const share = (value, decimals) => (Number.isFinite(value) ? `${fixed(100 * value, decimals)}%` : UNKNOWN);
 
 /** A model's simulated amount has a sampling error of a few per cent. */
-const twoFigures = (value) => (Number.isFinite(value) ? Number(value.toPrecision(2)) : NaN);
+const twoFigures = (value) =>
+  Number(value?.toLocaleString("en-US", { maximumSignificantDigits: 2, roundingMode: "halfEven", useGrouping: false }));
 
 const FORMATS = {
   text: (value) => value || UNKNOWN,

@@ -92,13 +92,13 @@ def _own(tables: Tables, lead: Headline, name: str, **equal: object) -> pl.DataF
 def _curve(tables: Tables, lead: Headline) -> pl.DataFrame:
     """The company's total by horizon. Between the ends, the sampling error is in proportion."""
     total, capital = lead.total, pl.col("standalone") - pl.col("mean")
-    between = pl.lit(total["run_off_capital_se"], float) * capital / capital.last()
+    between = pl.lit(total["run_off_capital_se"], pl.Float64) * capital / capital.last()
     error = pl.when(horizon=1).then(total["one_year_capital_se"]).otherwise(between)
     return (
         _own(tables, lead, "capital", line=ALL)
         .sort("horizon")
         .with_columns(
-            to_error(pl.col("mean"), pl.lit(total["expected_cost_se"], float)),
+            to_error(pl.col("mean"), pl.lit(total["expected_cost_se"], pl.Float64)),
             capital=to_error(capital, error),
             tail=to_error(pl.col("tvar") - pl.col("mean"), error),
             discounted=to_error(pl.col("discounted_standalone") - pl.col("discounted_mean"), error),

@@ -104,7 +104,7 @@ def _triangle(book: Panel, side: str) -> Table:
 def _years(years: pl.DataFrame) -> Iterator[Block]:
     years = years.sort("accident_year").with_columns(year=YEAR_OR_PRIOR)
     year: Shown = {"Year": ("year", "text")}
-    methods = year | {
+    methods: Shown = year | {
         "Premium": ("premium", "amount"),
         "Expected loss": ("expected_loss", "amount"),
     }
@@ -117,7 +117,7 @@ def _years(years: pl.DataFrame) -> Iterator[Block]:
     total = years.select(
         pl.when(amounts.is_not_null().all()).then(amounts.sum()), year=pl.lit("All")
     )
-    shown = year | {
+    shown: Shown = year | {
         "Ultimate": ("indicated", "amount"),
         "Paid": ("paid", "amount"),
         "Unpaid": (pl.col("indicated") - pl.col("paid"), "amount"),
