@@ -1,11 +1,14 @@
 """Each book's one set of trials, from the first model that its evidence lets serve it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rrvar.answer.company import RUN_OFF, Book
+from rrvar.errors import InputError
+from rrvar.estimate.selections import Selection
 from rrvar.models import load_model
 from rrvar.models.indicated.valuation import Valuation, valuation_of
 from rrvar.models.interface import Job, Model, Refusal
@@ -64,7 +67,7 @@ def best_of(by_model: Mapping[str, tuple[Job, Results]]) -> list[Book | Refusal]
 
 
 def _whole(name: str, job: Job, trials: Trials) -> Book | Refusal:
-    """Adds the run-off, and measures from what is booked if every forecast year has that."""
+    """Adds the run-off."""
     forecast, position, horizons = trials.forecast, job.position, load_model(name).horizons
     paths, total = forecast.paths, trials.total
     if len(horizons) > 1:
@@ -74,11 +77,16 @@ def _whole(name: str, job: Job, trials: Trials) -> Book | Refusal:
             return end
         paths, total = np.concatenate([paths, end.forecast.paths]), np.vstack([total, end.total])
         horizons = (*horizons, RUN_OFF)
-    booked = latest(job.panel, position, "ultimate")
-    if not np.isnan(booked).any() and (gap := position.ultimate - booked).any():
-        paths, total = paths + gap.T.astype(np.float32), total + np.float32(gap.sum())
-        position = replace(position, ultimate=booked)
-    return Book(name, horizons, position, paths, total)
+    return from_booked(Book(name, horizons, position, paths, total), job.panel)
+
+
+def from_booked(book: Book, panel: Panel) -> Book:
+    """The same outcomes, measured from what is booked if every forecast year has that."""
+    booked = latest(panel, book.position, "ultimate")
+    if np.isnan(booked).any() or not (gap := book.position.ultimate - booked).any():
+        return book
+    paths, total = book.paths + gap.T.astype(np.float32), book.total + np.float32(gap.sum())
+    return replace(book, position=replace(book.position, ultimate=booked), paths=paths, total=total)
 
 
 def latest(panel: Panel, position: Position, measure: str) -> FloatArray:
@@ -111,20 +119,36 @@ class Estimate:
     ultimate: FloatArray
     reasonable: FloatArray  # (2, rows)
     cautions: Mapping[str, str]  # by code
+    ends: Mapping[str, float] = field(default_factory=dict)  # the actuary's own, by column
+
+    def unpaid(self, position: Position) -> FloatArray:
+        """The estimate, low and high, shape (3, rows), of the rows that the position holds.
+
+        A Prior row of which the claims say nothing counts as it is booked.
+        """
+        by_year = np.vstack([self.ultimate, self.reasonable])
+        by_year = np.where(np.isnan(by_year) & position.is_prior, position.ultimate, by_year)
+        return np.where(position.held, by_year - position.paid, 0.0)
 
 
-def estimates_of(jobs: Mapping[str, Job]) -> Sequence[Estimate | None]:
-    """For each book of the jobs, by model. Only `indicated` has an estimate."""
+def estimates_of(
+    jobs: Mapping[str, Job], selections: Sequence[Selection] = ()
+) -> Sequence[Estimate | None]:
+    """For each book of the jobs, by model. Only `indicated` has an estimate.
+
+    Selections are for jobs of one book.
+    """
     if (job := jobs.get("indicated")) is None:
         return [None] * len(next(iter(jobs.values())).panel)
-    valued = valuation_of(job.parameters, job.panel)
+    valued = valuation_of(job.parameters, job.panel, selections)
     found = valued.found
     applies = {
         (
             "borrowed_pattern",
             "It shows no development of its own, so its whole pattern is borrowed from the "
             "industry. If its claims settle faster or slower, the estimate is wrong.",
-        ): np.isnan([each.own for each in valued.factors]).all(axis=(0, 2)),
+        ): np.isnan([each.own for each in valued.factors]).all(axis=(0, 2))
+        & np.isnan(valued.picks.to_ultimate[:, 0]).all(),
         (
             "tail_from_booking",
             "Paid losses alone cannot show the tail, so the estimate takes it from what was booked "
@@ -140,7 +164,9 @@ def estimates_of(jobs: Mapping[str, Job]) -> Sequence[Estimate | None]:
             "is reported today, in some accident years.",
         ): (valued.reasonable[0] < valued.reported).any(axis=1),
     }
-    odd = _odd_cells(job, valued)
+    odd: list[dict[str, str]] = [{} for _ in job.panel.line]
+    with suppress(InputError):  # a large loss that is taken from the cell has treated it
+        odd = _odd_cells(job, valued)
     return [
         Estimate(
             valued.ultimate[book],
@@ -166,9 +192,12 @@ def _odd_cells(job: Job, valued: Valuation) -> list[dict[str, str]]:
     copies = panel.take(np.array([book for book, *_ in suspects]))
     for copy, (_, measure, odd) in enumerate(suspects):
         getattr(copies, measure)[copy] = odd.mended
+    picked = valued.picks.used
+    parts = [copies.take(slice(at, at + 1)) for at in range(len(copies))] if picked else [copies]
+    again = [valuation_of(job.parameters, part, picked) for part in parts]
     unpaid, without = (
-        np.nansum(each.ultimate - each.assumed_paid, axis=1)
-        for each in (valued, valuation_of(job.parameters, copies))
+        np.concatenate([np.nansum(v.ultimate - v.assumed_paid, axis=1) for v in each])
+        for each in ([valued], again)
     )
     for (book, measure, odd), mended in zip(suspects, without, strict=True):
         cell, said = f"{panel.years[odd.year]}, age {odd.age}", odd.words(panel.years)

@@ -11,6 +11,7 @@ from rrvar.answer.books import Estimate, evidence_of, latest
 from rrvar.answer.capital import Split
 from rrvar.answer.cautions import FAR, book_cautions
 from rrvar.answer.company import RUN_OFF, Book
+from rrvar.estimate.selections import COLUMNS
 from rrvar.models.interface import Job, Refusal
 from rrvar.models.plausibility import MOST_RESERVES
 from rrvar.stats.arrays import FloatArray
@@ -30,6 +31,8 @@ MOST_UNJUDGED = 0.25
 
 #: Amounts that add up over a company's books.
 ADDED = ("reserve", "estimate", "reasonable_low", "reasonable_high", "paid", "reported")
+#: The figures whose changes `selection_effects` holds.
+EFFECTS = ("estimate", "expected_cost", "one_year_capital", "run_off_capital", "assets_needed")
 
 
 def _numbers(names: str) -> Columns:
@@ -58,7 +61,10 @@ SCHEMAS: dict[str, Columns] = {
     },
     "unpaid_quantiles": {**KEY, **_numbers("probability unpaid final_cost")},
     "answer_cautions": {**KEY, **dict.fromkeys(["code", "severity", "message"], pl.String)},
+    "selections": {"row": pl.Int32, **COLUMNS},
+    "selection_effects": {"row": pl.Int32, **COLUMNS, **_numbers(" ".join(EFFECTS) + " centring")},
 }
+SCHEMAS["answer_default"] = SCHEMAS["answer"]
 
 
 @dataclass(frozen=True)
@@ -108,18 +114,14 @@ def _held(known: Known) -> Row:
         return row | {"reserve_left_out": filed.total_reserve[0]}
     position, held = book.position, book.position.held[0]
     booked, paid = not np.isnan(latest(panel, position, "ultimate")).any(), position.paid.sum()
-    ultimates = np.full(3, np.nan)
-    if known.estimate:
-        # A Prior row of which the claims say nothing counts as it is booked.
-        by_year = np.vstack([known.estimate.ultimate, known.estimate.reasonable])
-        by_year = np.where(np.isnan(by_year) & position.is_prior, position.ultimate, by_year)
-        ultimates = by_year[:, held].sum(axis=1)
+    unpaid = known.estimate.unpaid(position).sum(axis=1) if known.estimate else np.full(3, np.nan)
     return row | {
         "model": book.model,
         "basis": BOOKED if booked else ESTIMATED,
         "reserve": book.reserve,
         "booked": book.reserve if booked else np.nan,
-        **dict(zip(ADDED[1:4], ultimates - paid, strict=True)),
+        **dict(zip(ADDED[1:4], unpaid, strict=True)),
+        **(known.estimate.ends if known.estimate else {}),
         "paid": latest(panel, position, "paid").sum(),
         "reported": latest(panel, position, "reported").sum(),
         "assumed_paid": paid,

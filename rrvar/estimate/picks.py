@@ -147,6 +147,8 @@ def _choose(
             if number > HIGHEST_LOSS_RATIO and (claims.premium > 0).any():
                 raise each.refused(f"a loss ratio of {number:g} is too high. Give 70% as 0.7")
         case "ultimate":
+            if (paid := np.diagonal(claims.paid[0])[rows]) > number:
+                raise each.refused(f"it is below the {paid[0]:,.0f} thousand that is paid")
             picks.ultimate[rows] = number
 
 
@@ -203,3 +205,51 @@ def _restated(claims: Claims, picks: Picks, book: Panel) -> Claims:
             raise each.refused(f"restating {each.word} needs {needs}, at more than one valuation")
         claims = replace(claims, **{name: restated[None]})
     return claims
+
+
+def require_matches(selections: Sequence[Selection], panel: Panel) -> None:
+    """Each must match something in a book, and an amount in only one."""
+    books = [book for book in range(len(panel)) if for_book(selections, panel, book)]
+    used = [picks_of(selections, panel.take(slice(book, book + 1))).used for book in books]
+    for each in selections:
+        if not any(for_book([each], panel, book) for book in books):
+            some = [f"{panel.company[b]} {panel.line[b]}" for b in range(min(len(panel), 8))]
+            raise each.refused(f"it matches no book. The data has {', '.join(some)}")
+        if not (count := sum(each in own for own in used)):
+            raise each.refused(
+                "it matches nothing that the estimate reads. Check its keys: an age is in years, "
+                "and a factor's is the one at which it starts"
+            )
+        if count > 1 and each.kind in ("margin", "large_loss", "ultimate", "low", "high"):
+            raise each.refused(f"its amount matches {count} books. Give the company and line")
+
+
+def for_models(panel: Panel, selections: Sequence[Selection]) -> Panel:
+    """The books as the models see them: booked without any margin, and with links left out."""
+    names = "ultimate", "bulk", "prior_ultimate", "prior_bulk", "left_out"
+    seen = replace(panel, **{name: getattr(panel, name).copy() for name in names})
+    year, ages = panel.years[:, None], np.arange(1, panel.paid.shape[2] + 1)
+    keys = {"accident_year": year, "age": ages, "valuation": year + ages}
+    for book in range(len(panel)):
+        for each in for_book(selections, panel, book):
+            if each.kind == "margin":
+                _take_margin(seen, book, each)
+            elif each.kind == "exclude":
+                links = np.array([each.triangle in (None, t) for t in TRIANGLES])[:, None, None]
+                for key in each.keys & set(keys):
+                    links = links & (keys[key] == getattr(each, key))
+                seen.left_out[book] |= links
+    return seen
+
+
+def _take_margin(panel: Panel, book: int, margin: Selection) -> None:
+    """From one valuation's booking, in proportion to its years' reserves. Prior is the last row."""
+    years = np.append(panel.years, panel.as_of + 1 - panel.prior_age[book])[:, None]
+    reserve = np.vstack([panel.reserve[book], (panel.prior_ultimate - panel.prior_paid)[book]])
+    cells = years + np.arange(reserve.shape[1]) == (margin.valuation or panel.as_of)
+    held = np.nan_to_num(reserve) * (cells & (years == (margin.accident_year or years)))
+    if not (amount := margin.number or 0.0) < held.sum():
+        raise margin.refused(f"only {held.sum():,.0f} thousand is booked there to hold a margin")
+    for name in ("ultimate", "bulk"):
+        getattr(panel, name)[book] -= held[:-1] * amount / held.sum()
+        getattr(panel, f"prior_{name}")[book] -= held[-1] * amount / held.sum()

@@ -50,6 +50,7 @@ class Triangles:
     basis: Basis
     paid_instead: BoolArray  # (books,)
     reported_instead: BoolArray
+    left_out: BoolArray  # (books, years, steps); the link ratios that selections leave out
 
     def basis_of(self, book: int) -> Basis:
         if self.reported_instead[book]:
@@ -69,7 +70,12 @@ def triangles_of(panel: Panel, basis: Basis, tail: bool) -> Triangles:
     if not tail:
         filed = np.where(np.arange(filed.shape[2]) < LAST_AGE, filed, np.nan)
     latest = np.fmax(panel.diagonal(filed), 0.0)
-    return Triangles(filed, panel.usable(filed), latest, basis, paid_instead, reported_instead)
+    sides = [(paid_instead | (basis != "reported")) & ~reported_instead]
+    sides += [(reported_instead | (basis != "paid")) & ~paid_instead]
+    left_out = (panel.left_out[..., :-1] | ~np.transpose(sides)[..., None, None]).all(axis=1)
+    return Triangles(
+        filed, panel.usable(filed), latest, basis, paid_instead, reported_instead, left_out
+    )
 
 
 def booked_or_projected(
@@ -110,6 +116,8 @@ def odd_notes(
     job: Job, triangles: Triangles, book: int, figures: Callable[[FloatArray], tuple[float, ...]]
 ) -> list[str]:
     """Names a ratio that drives any of a triangle's `figures`: its development, then its error."""
+    if triangles.left_out[book].any():
+        return ["The link ratios that the selections exclude are left out."]
     if (odd := odd_ratio(triangles.usable[book])) is None:
         return []
     whole, without = figures(odd.triangle), figures(odd.left_out)

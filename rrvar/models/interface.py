@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from numpy.typing import ArrayLike
 
 from rrvar.config.run import RunSettings
+from rrvar.estimate.selections import Selection
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.tables.schema import Tables
 from rrvar.triangles.chain_ladder import Basis
@@ -52,6 +53,7 @@ class Job:
     details: bool = True  # false only in hindsight, which reads just the paths and takes no what-if
     run_books: int = 0  # simulated in the whole run, so costly exhibits can be kept to small ones
     by_year: bool = True  # if false, only totals are read, so a model may give them as one row
+    selections: tuple[Selection, ...] = ()  # never in hindsight, where they would be foreknowledge
 
     def take(self, books: IntArray | BoolArray | slice) -> "Job":
         return replace(self, panel=self.panel.take(books), position=self.position.take(books))

@@ -1,6 +1,6 @@
 """Runs a model over a job's books, under the rules that hold for every model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isfinite
@@ -8,6 +8,8 @@ from math import isfinite
 import numpy as np
 
 from rrvar.config.run import RunSettings
+from rrvar.estimate.picks import for_models
+from rrvar.estimate.selections import Selection
 from rrvar.models.interface import Forecast, Job, Model, Refusal
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.stats.measures import sort_trials
@@ -38,6 +40,15 @@ class Trials:
 
 def position_for(model: Model, parameters: Tables, panel: Panel, settings: RunSettings) -> Position:
     return model.position(parameters, panel, settings) if model.position else position_of(panel)
+
+
+def as_seen(model: Model, job: Job, selections: Sequence[Selection]) -> Job:
+    """The job without any margin in its bookings, and with any link ratios left out."""
+    if not selections:
+        return replace(job, selections=())
+    panel = for_models(job.panel, selections)
+    position = position_for(model, job.parameters, panel, job.settings)
+    return replace(job, panel=panel, position=position, selections=tuple(selections))
 
 
 def from_estimate(estimate: Callable[..., FloatArray]) -> Callable[..., Position]:

@@ -11,6 +11,7 @@ from typing import Any, Literal, Protocol
 import polars as pl
 
 from rrvar.config.base import StageName
+from rrvar.estimate.selections import read_selections
 from rrvar.intake.reading import Recorded
 from rrvar.intake.side_files import read_side_files
 from rrvar.settings import Settings
@@ -55,7 +56,9 @@ class Context:
     @cached_property
     def side_files(self) -> Tables:
         """The files that settings name, and the price index. Read for the first stage that runs."""
-        return read_side_files(self.settings)
+        tables = read_side_files(self.settings)
+        read_selections(self.settings.selections_file, tables)  # to refuse an unsound one at once
+        return tables
 
 
 @dataclass(frozen=True)

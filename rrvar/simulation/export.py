@@ -4,13 +4,13 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from rrvar.answer.books import answer_models, best_of, own_books
+from rrvar.answer.books import own_books
 from rrvar.answer.company import ANSWER, Company, company_of
 from rrvar.errors import InputError
 from rrvar.models import load_model
-from rrvar.models.trials import simulate_books
+from rrvar.models.trials import as_seen, simulate_books
 from rrvar.settings import Settings
-from rrvar.simulation.jobs import chosen_books, job_for
+from rrvar.simulation.jobs import held_company, job_for
 from rrvar.tables.schema import ALL, Tables
 
 
@@ -20,14 +20,14 @@ def simulated_company(
     """The joint trials behind a run's figures, drawn again."""
     if name not in (known := [ANSWER, *settings.models]):
         raise InputError(f"This run has no model {name!r}. It has: {', '.join(known)}.")
-    panel = chosen_books(tables, settings.model_copy(update={"companies": [company]}))
-    results = {}
     with threadpool_limits(1):
-        for each in answer_models(settings) if name == ANSWER else [name]:
-            job = job_for(each, panel, tables, settings)
-            results[each] = job, list(simulate_books(load_model(each), job))
-        books = best_of(results) if name == ANSWER else own_books(load_model(name), *results[name])
-        found = company_of(job, books, typical=name == ANSWER)
+        held = held_company(tables, settings, company)
+        if name == ANSWER:
+            found = held.under(held.job.selections)[0]
+        else:
+            model, job = load_model(name), job_for(name, held.job.panel, tables, settings)
+            job = as_seen(model, job, job.selections)
+            found = company_of(job, own_books(model, job, list(simulate_books(model, job))))
     if found is None:
         raise InputError(f"{name} serves no book of {company!r}. The table `refusals` says why.")
     return found

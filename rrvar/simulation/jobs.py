@@ -6,7 +6,11 @@ from difflib import get_close_matches
 import numpy as np
 import polars as pl
 
+from rrvar.answer.books import answer_models
+from rrvar.answer.selected import Held
 from rrvar.errors import InputError
+from rrvar.estimate.picks import require_matches
+from rrvar.estimate.selections import read_selections
 from rrvar.intake import line_name
 from rrvar.intake.side_files import side_tables
 from rrvar.models import folder_of, load_model
@@ -27,6 +31,11 @@ def chosen_books(tables: Tables, settings: Settings) -> Panel:
     for model in map(load_model, settings.models):
         if model.check:
             model.check(settings, panel, calibrated, tables)
+    if selections := read_selections(settings.selections_file, tables):
+        require_matches(selections, panel)
+    for each in selections:
+        if each.kind not in ("exclude", "margin") and "indicated" not in answer_models(settings):
+            raise each.refused("it needs the estimate, so add indicated to --models")
     panel = _with_proxies(panel, calibrated, settings)
     if settings.line is not None:
         line = settings.line if settings.line in panel.line else line_name(settings.line)
@@ -66,7 +75,15 @@ def job_for(model: str, panel: Panel, tables: Tables, settings: Settings) -> Job
     parameters = parameters_of(model, tables) | parameters_of(CAPITAL, tables)
     parameters |= side_tables(settings, tables, folder_of(model))
     position = position_for(load_model(model), parameters, panel, settings)
-    return Job(parameters, panel, position, settings, run_books=len(panel))
+    selections = tuple(read_selections(settings.selections_file, tables))
+    return Job(parameters, panel, position, settings, run_books=len(panel), selections=selections)
+
+
+def held_company(tables: Tables, settings: Settings, company: str, line: str | None = None) -> Held:
+    """One company's books, or one of them, ready to answer under any selections."""
+    chosen = {"companies": [company], "line": line or settings.line}
+    panel = chosen_books(tables, settings.model_copy(update=chosen))
+    return Held({name: job_for(name, panel, tables, settings) for name in answer_models(settings)})
 
 
 def check_capital(parameters: Tables, settings: Settings, panel: Panel) -> None:

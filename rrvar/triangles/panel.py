@@ -52,6 +52,8 @@ class Panel:
     open_claims: FloatArray  # triangles of counts, as filed
     closed_claims: FloatArray
     reported_claims: FloatArray
+    #: (books, 2, years, ages); the paid and reported link ratios that the actuary leaves out
+    left_out: BoolArray
 
     def __len__(self) -> int:
         return len(self.company)
@@ -162,6 +164,7 @@ def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Pan
         exchange_rate=np.full(books.height, exchange_rate),
         exposure=last_known(triangle("exposure")),
         **{name: triangle(name) for name in COUNTS},
+        left_out=np.zeros((shape[0], 2, *shape[1:]), dtype=bool),
     )
 
 

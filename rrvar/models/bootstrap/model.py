@@ -61,24 +61,29 @@ class PoissonFit:
         return ratio(amount, np.sqrt(self.scale * size), 0.0)
 
 
-def poisson_factors(triangle: FloatArray) -> tuple[FloatArray, FloatArray, BoolArray]:
+def poisson_factors(
+    triangle: FloatArray, left_out: BoolArray | bool = False
+) -> tuple[FloatArray, FloatArray, BoolArray]:
     """Factors, their volumes, and the pairs behind them, for triangles (..., years, ages).
 
     A zero is a valid Poisson count, so unlike Mack's these factors keep a pair that starts at 0.
     A year whose last amount is not positive has no fitted level and is left out.
     """
     before, after = triangle[..., :-1], triangle[..., 1:]
-    linked = ~np.isnan(after - before) & (last_known(triangle) > 0)[..., None]
+    linked = (
+        ~np.isnan(after - before) & (last_known(triangle) > 0)[..., None] & np.logical_not(left_out)
+    )
     volume, developed = (np.where(linked, cells, 0.0).sum(axis=-2) for cells in (before, after))
     sound = (volume > 0) & (developed > 0)
     volume = np.where(sound, volume, 0.0)
     return ratio(developed, volume, 1.0), volume, linked & sound[..., None, :]
 
 
-def poisson_fits(triangles: FloatArray) -> Iterator[PoissonFit]:
-    """One for each of the triangles (books, years, ages)."""
+def poisson_fits(triangles: FloatArray, left_out: BoolArray | bool = False) -> Iterator[PoissonFit]:
+    """One for each of the triangles (books, years, ages). A link left out has no residual."""
+    left_out = np.broadcast_to(left_out, triangles[..., 1:].shape)[:, ::-1]
     triangles = triangles[:, ::-1]
-    factor, volume, linked = poisson_factors(triangles)
+    factor, volume, linked = poisson_factors(triangles, left_out)
     ages = np.arange(triangles.shape[2])
     level = last_known(triangles)
     anchor = np.where(level > 0, ages[-1] - np.isnan(triangles)[..., ::-1].argmin(axis=2), -1)
@@ -90,6 +95,7 @@ def poisson_fits(triangles: FloatArray) -> Iterator[PoissonFit]:
     miss = np.diff(triangles, prepend=0.0) - fitted
     miss[np.abs(miss) < ROUNDING * volume.max(axis=1)[:, None, None]] = 0.0
     pearson = ratio(miss, np.sqrt(np.abs(fitted)))
+    pearson[..., 1:][left_out] = np.nan
     seen = ~np.isnan(pearson)
     parameters = seen.any(axis=1).sum(axis=1) + seen.any(axis=2).sum(axis=1) - 1
     freedom = seen.sum(axis=(1, 2)) - np.maximum(parameters, 0)
@@ -241,7 +247,7 @@ def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     triangles = triangles_of(job.panel, job.settings.of(BootstrapSettings).basis, job.settings.tail)
     rng = stream(job.settings.seed, "bootstrap", "process")
     start = rng.bit_generator.state
-    for book, fit in enumerate(poisson_fits(triangles.usable)):
+    for book, fit in enumerate(poisson_fits(triangles.usable, triangles.left_out)):
         rng.bit_generator.state = start  # or a book's draws would depend on those before it
         yield _forecast_book(job, triangles, book, fit, rng)
 
@@ -311,7 +317,7 @@ def _details(
 
 def estimate(parameters: Tables, panel: Panel, settings: RunSettings) -> FloatArray:
     triangles = triangles_of(panel, settings.of(BootstrapSettings).basis, settings.tail)
-    return ultimates(triangles.filed, poisson_factors(triangles.usable)[0])
+    return ultimates(triangles.filed, poisson_factors(triangles.usable, triangles.left_out)[0])
 
 
 MODEL = Model(

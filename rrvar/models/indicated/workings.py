@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrvar.estimate.factors import Factors
+from rrvar.estimate.picks import for_book
 from rrvar.estimate.selections import METHODS, TRIANGLES
 from rrvar.estimate.tail import Tail, industry_tail
 from rrvar.models.engine.inputs import Record
@@ -14,7 +15,7 @@ from rrvar.models.engine.simulate import calibration_notes
 from rrvar.models.flags import by_book
 from rrvar.models.indicated.parameters import Basis
 from rrvar.models.indicated.settings import IndicatedSettings
-from rrvar.models.indicated.valuation import Valuation
+from rrvar.models.indicated.valuation import Valuation, valuation_of
 from rrvar.models.interface import Job
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.panel import LAST_AGE
@@ -23,6 +24,16 @@ Columns = dict[str, NDArray[Any]]
 
 
 def details_of(job: Job, valued: Valuation) -> Iterator[dict[str, Columns]]:
+    """Each book's workings, under its selections if it has any."""
+    for book, default in enumerate(_workings(job, valued)):
+        if own := for_book(job.selections, job.panel, book):
+            alone = job.take(slice(book, book + 1))
+            yield from _workings(alone, valuation_of(job.parameters, alone.panel, own))
+        else:
+            yield default
+
+
+def _workings(job: Job, valued: Valuation) -> Iterator[dict[str, Columns]]:
     found, panel, is_prior, ages = valued.found, job.panel, valued.is_prior, job.position.ages
 
     def worked(values: FloatArray) -> FloatArray:

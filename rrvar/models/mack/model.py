@@ -27,11 +27,11 @@ from rrvar.models.baseline import (
 )
 from rrvar.models.interface import HORIZONS, Forecast, Job, Model, Refusal
 from rrvar.models.mack.settings import MackSettings
-from rrvar.stats.arrays import FloatArray, IntArray
+from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.stats.distributions import normal_strata
 from rrvar.stats.streams import stream
 from rrvar.tables.schema import Tables
-from rrvar.triangles.chain_ladder import link_pairs, ratio, to_ultimate, ultimates, volume_weighted
+from rrvar.triangles.chain_ladder import link_pairs, ratio, to_ultimate, ultimates
 from rrvar.triangles.panel import Panel
 
 
@@ -61,8 +61,8 @@ class Emergence:
         return self.loadings * (self.year < np.array(horizons)[:, None, None])
 
 
-def development_of(triangle: FloatArray) -> Development:
-    before, after = link_pairs(triangle)
+def development_of(triangle: FloatArray, left_out: BoolArray | bool = False) -> Development:
+    before, after = (np.where(left_out, 0.0, each) for each in link_pairs(triangle))
     volume, pairs = before.sum(axis=-2), (before > 0).sum(axis=-2)
     factor = ratio(after.sum(axis=-2), volume, 1.0)
     surprise = after - factor[..., None, :] * before
@@ -176,7 +176,7 @@ TOO_WIDE = (
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     triangles = triangles_of(job.panel, job.settings.of(MackSettings).basis, job.settings.tail)
-    developments = development_of(triangles.usable)
+    developments = development_of(triangles.usable, triangles.left_out)
     for book in range(len(job.panel)):
         yield _forecast_book(job, triangles, book, developments.take(book))
 
@@ -250,7 +250,7 @@ def _details(
 
 def estimate(parameters: Tables, panel: Panel, settings: RunSettings) -> FloatArray:
     triangles = triangles_of(panel, settings.of(MackSettings).basis, settings.tail)
-    return ultimates(triangles.filed, volume_weighted(triangles.usable, 1.0))
+    return ultimates(triangles.filed, development_of(triangles.usable, triangles.left_out).factor)
 
 
 MODEL = Model(

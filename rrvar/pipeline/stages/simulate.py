@@ -47,7 +47,9 @@ def parts(tables: Tables, settings: Settings) -> Iterator[Tables]:
         for span in _blocks(panel)
     ]
     yield {"models": _models(settings, headline_of(tables, settings))}
-    made: set[str] = set()
+    columns, selections = SCHEMAS["selections"], jobs[leading[0]].selections
+    yield {"selections": pl.DataFrame([vars(each) for each in selections], columns)}
+    made = {"selections"}
     for part in each_result(_conformed_block, pieces, settings, "simulate"):
         made |= part.keys()
         yield part
@@ -69,9 +71,9 @@ def _own_record(tables: Tables, panel: Panel, jobs: dict[str, Job], settings: Se
 
 def _conformed_block(jobs: dict[str, Job], answering: bool, day: date | None) -> Tables:
     tables, schemas = simulate_block(jobs, answering), RESULTS | SCHEMAS
-    if answering:
-        answer = tables["answer"].sort("company", pl.col("line") == ALL, "line")
-        tables["answer"] = answer.with_columns(valuation_date=pl.lit(day))
+    for name in ("answer", "answer_default") if answering else ():
+        answer = tables[name].sort("company", pl.col("line") == ALL, "line")
+        tables[name] = answer.with_columns(valuation_date=pl.lit(day))
     return rounded(tables | {n: conform(tables[n], schemas[n]) for n in schemas if n in tables})
 
 
