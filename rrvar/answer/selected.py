@@ -57,7 +57,8 @@ class Drawn:
         if not isinstance(best := self.books[book], Book):
             return []
         job, results = self.results[best.model]
-        assert isinstance(trials := results[book], Trials)
+        trials = results[book]
+        assert isinstance(trials, Trials)
         return [note for _, note in implausible(load_model(best.model), job, book, trials)]
 
 
