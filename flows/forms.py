@@ -16,7 +16,7 @@ BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 
 #: What people change: in a run of the industry, and in an assessment of their own file.
 USUAL_FOR_RUN = ("as_of", "models", "trials", "level")
-USUAL_FOR_FILE = ("line", "intake.units", "intake.company_name")
+USUAL_FOR_FILE = ("line", "intake.units", "intake.company_name", "selections_file")
 #: These say where data is sent, so they come from `rrvar serve` alone.
 SERVICES_OWN = ("service", "scheduler")
 

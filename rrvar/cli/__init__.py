@@ -22,6 +22,7 @@ COMMANDS = {
     "runs": "list the stored runs",
     "show": "print one of a run's tables as CSV",
     "trials": "export one company's simulated trials",
+    "selections": "print the selections of a run that roll forward to the next valuation",
     "scoreboard": "print the hindsight scores",
     "paper": "print a source paper's worked example beside our figures",
     "rerun": "run again from a stage, with changed settings",
@@ -40,7 +41,7 @@ COMMANDS = {
 #: module of its own name, with add_arguments and execute.
 SHARED = {
     **dict.fromkeys(("run", "assess", "rerun", "resume", "recalibrate"), "start"),
-    **dict.fromkeys(("show", "diff"), "read"),
+    **dict.fromkeys(("show", "diff", "selections"), "read"),
     **dict.fromkeys(("approve", "export", "remove", "repair"), "decide"),
 }
 

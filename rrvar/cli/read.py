@@ -1,4 +1,4 @@
-"""The commands that read stored runs' tables: show and diff."""
+"""The commands that read stored runs' tables: show, selections and diff."""
 
 import logging
 from argparse import ArgumentParser, Namespace
@@ -6,6 +6,7 @@ from difflib import get_close_matches
 
 from rrvar.cli.text import aligned, print_csv, printable
 from rrvar.errors import InputError
+from rrvar.estimate.selections import as_csv, rolled_forward, stored_in
 from rrvar.store import changes, database
 from rrvar.store.comparison import between, in_order
 from rrvar.store.home import Home
@@ -38,6 +39,20 @@ def show_command(args: Namespace) -> int:
         raise InputError(f"Run {run.id} has no table {args.table!r}. {hint}")
     with database.unchanged(run) as tables:
         print_csv(tables[args.table])
+    return 0
+
+
+def selections_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help="a run's id, latest or approved")
+
+
+def selections_command(args: Namespace) -> int:
+    run = Home.at(args.home).find(args.run).completed()
+    with database.unchanged(run) as tables:
+        rolling, offered = rolled_forward(stored_in(tables), run.manifest["as_of"])
+    print(as_csv(rolling), end="")
+    if offered:
+        log.info("Last time's picks, which do not roll forward:\n%s", as_csv(offered))
     return 0
 
 

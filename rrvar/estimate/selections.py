@@ -121,9 +121,13 @@ class Selection:
     def refused(self, fault: str) -> InputError:
         return InputError(f"{self.file}, {self.place}: {fault}.", setting=SETTING)
 
+    def __str__(self) -> str:
+        keys = (f"{key} {getattr(self, key)}" for key in KEYS if key in self.keys)
+        return ", ".join([f"{self.kind} {self.value or ''}".strip(), *keys]).replace("_", " ")
+
     @property
     def place(self) -> str:
-        return f"row {self.row}" if self.row else f"{self.kind} {self.value or ''}".strip()
+        return f"row {self.row}" if self.row else str(self)
 
 
 #: The file's columns.
@@ -160,6 +164,12 @@ def _selection(texts: dict[str, Any], file: str) -> Selection:
         else:
             own[name] = re.sub("^'(?=[=+@-])", "", text)
     return Selection(**own, row=row, file=file)
+
+
+def stored_in(tables: Tables) -> list[Selection]:
+    """Those of a finished run. One of an earlier release has none."""
+    rows = tables["selections"].to_dicts() if "selections" in tables else []
+    return [Selection(**row) for row in rows]
 
 
 def as_csv(selections: Sequence[Selection]) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from rrvar.estimate.selections import stored_in
 from rrvar.exhibits.formats import unit_name
 from rrvar.exhibits.stored import currency_of, first
 from rrvar.settings import load
@@ -30,6 +31,7 @@ def sections(a: Run, b: Run) -> dict[str, list[Part]]:
             "Totals": _totals(compared),
             "Data": [*_files(a, b), *_cells(compared)],
             "Settings": _changed(*(side.settings for side in compared.sides)),
+            "Selections": _selections(compared),
             "Code": _changed(*(load.flattened(run.manifest["versions"]) for run in (a, b))),
             "Parameters": _parameters(compared),
             "Results": [*_changed(_facts(a), _facts(b)), *_results(compared)],
@@ -126,6 +128,12 @@ def _files(a: Run, b: Run) -> Iterator[str]:
         if before.get(path) != after.get(path):
             verb = "added" if path not in before else "changed" if path in after else "removed"
             yield f"File {verb}: {path.removeprefix('inputs/')}"
+
+
+def _selections(compared: Comparison) -> Iterator[str]:
+    before, after = (stored_in(side.tables) for side in compared.sides)
+    for verb, these, those in (("Removed", before, after), ("Added", after, before)):
+        yield from (f"{verb}: {each} ({each.reason})" for each in these if each not in those)
 
 
 def _cells(compared: Comparison) -> Iterator[str]:
