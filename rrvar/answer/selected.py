@@ -84,7 +84,7 @@ class Held:
         own = (each for book in range(len(panel)) for each in for_book(selections, panel, book))
         require_matches([each for each in own if each.line], panel)
         company, known = self.under(consistent(selections))
-        split = company and split_of(company.changes, self.job.settings.level)
+        split = split_of(company.changes, self.job.settings.level) if company else None
         rows = answer_rows(self.job, known, split)
         return self._table("answer", [row for table, row in rows if table == "answer"])
 

@@ -8,7 +8,10 @@ from rrvar.errors import InputError
 from rrvar.settings import Settings, load
 
 #: Options stored under the name of the setting that they give.
-DIRECT = ("as_of", "line", "models", "trials", "seed", "tail", "hindsight", "companies", "workers")
+DIRECT = (
+    *("as_of", "line", "models", "trials", "seed", "tail", "hindsight", "companies"),
+    *("workers", "selections_file"),
+)
 
 
 def add_config_options(parser: ArgumentParser) -> None:
@@ -69,6 +72,7 @@ def add_model_options(parser: ArgumentParser) -> None:
         metavar="LINE=CALIBRATED",
         help="a calibrated line to stand in for one that is not; may be repeated",
     )
+    add("--selections", dest="selections_file", metavar="FILE", help="the actuary's selections")
     add("--workers", type=int, metavar="N", help="processes to use (default: one for each core)")
 
 

@@ -118,6 +118,9 @@ class RunSettings(Group):
         "For a line without a calibration, the calibrated line that stands in for it. "
         "Without one it gets the fit pooled over all lines.",
     )
+    selections_file: str | None = simulate_setting(
+        None, "The actuary's selections: factors, tails, methods and more. See docs/selections.md."
+    )
     deficiencies: list[float] = simulate_setting(
         [0.05, 0.1, 0.2, 0.5],
         "Deficiencies, as shares of the reserve, whose probabilities are stored.",

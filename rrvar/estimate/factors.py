@@ -263,7 +263,7 @@ def _selected(
     departure /= times(credibility, near) + NO_DEPARTURE
     adjusted = industry + np.clip(step * departure, np.minimum(gap, 0), np.maximum(gap, 0))
     selected = credibility * (industry + gap) + (1 - credibility) * adjusted
-    for at in np.flatnonzero(~np.isnan(picks.average[side])):
+    for at in np.flatnonzero(~np.isnan(picks.average[side])).tolist():
         kind, diagonals = AVERAGES[int(picks.average[side, at])], picks.diagonals[side, at]
         average = np.log(plain_average(triangle[0], picks.left_out[side], at, kind, diagonals))
         selected[:, at] = selected[:, at] if np.isnan(average) else average

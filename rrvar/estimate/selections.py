@@ -151,7 +151,8 @@ def read_selections(path: str | Path | None, tables: Tables | None = None) -> li
 
 
 def _selection(texts: dict[str, Any], file: str) -> Selection:
-    row, own = texts["ROW"], {name: texts.get(name) for name in COLUMNS}
+    own: dict[str, Any] = {name: texts.get(name) for name in COLUMNS}
+    row = texts["ROW"]
     for name, text in own.items():
         if text is None or (name in KEYS and text.lower() == "all"):
             own[name] = None

@@ -70,9 +70,12 @@ def triangles_of(panel: Panel, basis: Basis, tail: bool) -> Triangles:
     if not tail:
         filed = np.where(np.arange(filed.shape[2]) < LAST_AGE, filed, np.nan)
     latest = np.fmax(panel.diagonal(filed), 0.0)
+    # A link is out of the booked triangle if it is out of both the others.
     sides = [(paid_instead | (basis != "reported")) & ~reported_instead]
     sides += [(reported_instead | (basis != "paid")) & ~paid_instead]
-    left_out = (panel.left_out[..., :-1] | ~np.transpose(sides)[..., None, None]).all(axis=1)
+    left_out = np.logical_and.reduce(
+        panel.left_out[..., :-1] | ~np.transpose(sides)[..., None, None], axis=1
+    )
     return Triangles(
         filed, panel.usable(filed), latest, basis, paid_instead, reported_instead, left_out
     )

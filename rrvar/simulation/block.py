@@ -7,16 +7,19 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from rrvar.answer.books import best_of, estimates_of, own_books
+from rrvar.answer.books import estimates_of, own_books
 from rrvar.answer.capital import Split, capital_of
 from rrvar.answer.capital_tables import capital_tables
-from rrvar.answer.company import ANSWER, Book, company_of
-from rrvar.answer.tables import Known, answer_rows
+from rrvar.answer.company import ANSWER, Company, company_of
+from rrvar.answer.selected import Drawn, Held
+from rrvar.answer.tables import answer_rows
 from rrvar.config.run import DeficitTarget
+from rrvar.estimate.picks import for_book
+from rrvar.estimate.selections import Selection
 from rrvar.models import load_model
 from rrvar.models.interface import Job, Model, Refusal
 from rrvar.models.plausibility import implausible
-from rrvar.models.trials import Trials, simulate_books
+from rrvar.models.trials import Trials, as_seen, simulate_books
 from rrvar.simulation.tables import RESULTS
 from rrvar.stats import measures
 from rrvar.stats.arrays import BoolArray
@@ -38,41 +41,34 @@ def company_spans(panel: Panel) -> Iterator[slice]:
         start = stop
 
 
-def simulate_block(jobs: Mapping[str, Job], answering: bool) -> dict[str, pl.DataFrame]:
+def simulate_block(filed: Mapping[str, Job], answering: bool) -> dict[str, pl.DataFrame]:
     """Each model's tables, from its job of the same books, and the answer's from the same trials.
 
     Only one company's trials are in memory at a time.
     """
-    models, block = {name: load_model(name) for name in jobs}, next(iter(jobs.values()))
+    models, block = {name: load_model(name) for name in filed}, next(iter(filed.values()))
+    jobs = {name: as_seen(models[name], job, job.selections) for name, job in filed.items()}
     simulated = {name: simulate_books(models[name], job) for name, job in jobs.items()}
     estimates = estimates_of(jobs) if answering else []
     target = block.settings.of(DeficitTarget).target_epd
     rows = Rows()
     measured: dict[str, dict[int, Measures]] = {name: {} for name in jobs}
     for span in company_spans(block.panel):
-        results, doubts = {}, {}
+        results = {}
         for name, model in models.items():
             job = jobs[name].take(span)
             results[name] = job, list(islice(simulated[name], len(job.panel)))
             for book, result in enumerate(results[name][1]):
-                doubts[name, book] = _add_book(rows, model, job, book, result)
+                _add_book(rows, model, job, book, result)
                 if isinstance(result, Trials):
                     measured[name][span.start + book] = _measures(job, book, result, target)
-            _add_capital(rows, name, job, own_books(model, *results[name]))
+            _add_capital(rows, name, job, company_of(job, own_books(model, *results[name])))
         if answering:
-            job, best = block.take(span), best_of(results)
-            known = [
-                Known(
-                    job.panel.take(slice(b, b + 1)),
-                    each,
-                    estimate,
-                    doubts.get((getattr(each, "model", ""), b), []),
-                )
-                for b, (each, estimate) in enumerate(zip(best, estimates[span], strict=True))
-            ]
-            split = _add_capital(rows, ANSWER, job, best)
-            for table, row in answer_rows(job, known, split):
-                rows.add(table, {"company": str(job.panel.company[0])}, row)
+            held = Held({name: job.take(span) for name, job in filed.items()})
+            own = (for_book(block.selections, block.panel, b) for b in range(span.start, span.stop))
+            if not any(own):
+                held.drawn[()] = Drawn(results, estimates[span])
+            _add_answer(rows, held, () if held.drawn else block.selections)
     risk = stacked(_risk_tables(models[n], jobs[n], each) for n, each in measured.items() if each)
     # By company, as the other rows are, so that no table's order depends on where blocks end.
     parts: list[Tables] = [
@@ -84,8 +80,20 @@ def simulate_block(jobs: Mapping[str, Job], answering: bool) -> dict[str, pl.Dat
     return stacked([*parts, rows.tables()])
 
 
-def _add_capital(rows: Rows, name: str, job: Job, books: Sequence[Book | Refusal]) -> Split | None:
-    if (company := company_of(job, books, typical=name == ANSWER)) is None:
+def _add_answer(rows: Rows, held: Held, selections: Sequence[Selection]) -> None:
+    job, (company, known) = held.job, held.under(selections)
+    keys, split = {"company": str(job.panel.company[0])}, _add_capital(rows, ANSWER, job, company)
+    for table, row in answer_rows(job, known, split):
+        rows.add(table, keys, row)
+        if table == "answer" and not selections:
+            rows.add("answer_default", keys, row)
+    if selections:
+        rows.add("answer_default", {}, held.answer(()).to_dict(as_series=False))
+        rows.add("selection_effects", {}, held.effects(selections).to_dict(as_series=False))
+
+
+def _add_capital(rows: Rows, name: str, job: Job, company: Company | None) -> Split | None:
+    if company is None:
         return None
     capital, keys = (
         capital_of(company, job.settings),
@@ -95,16 +103,14 @@ def _add_capital(rows: Rows, name: str, job: Job, books: Sequence[Book | Refusal
     return capital.nominal
 
 
-def _add_book(rows: Rows, model: Model, job: Job, book: int, result: Trials | Refusal) -> list[str]:
-    """Returns the notes that call its figure implausible."""
+def _add_book(rows: Rows, model: Model, job: Job, book: int, result: Trials | Refusal) -> None:
     line, proxy = str(job.panel.line[book]), str(job.panel.model_line[book])
     place = {"company": str(job.panel.company[book]), "line": line}
     keys = {"model": model.name, **place}
     if isinstance(result, Refusal):
         rows.add("refusals", keys, {"code": result.code, "reason": result.reason})
-        return []
-    doubts = implausible(model, job, book, result)
-    for flag, note in doubts:
+        return
+    for flag, note in implausible(model, job, book, result):
         rows.add("notes", keys, {"note": note, "implausible": flag})
     notes = list(result.forecast.notes)
     if not model.claims_only and np.isnan(job.panel.ultimate[book]).all():
@@ -114,7 +120,6 @@ def _add_book(rows: Rows, model: Model, job: Job, book: int, result: Trials | Re
     if notes:
         rows.add("notes", keys, {"note": notes, "implausible": ""})
     rows.add_tables(place, result.forecast.details)
-    return [note for _, note in doubts]
 
 
 def _measures(job: Job, book: int, trials: Trials, target_epd: float) -> Measures:

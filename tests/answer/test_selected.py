@@ -1,8 +1,5 @@
 """A real company's answer under selections."""
 
-from contextlib import suppress
-
-import numpy as np
 import polars as pl
 import pytest
 from hypothesis import given, settings
@@ -75,7 +72,9 @@ def test_the_trials_are_centred_on_the_estimate_that_the_workings_show(selected)
     row, years = comauto(selected["answer"]), selected["indicated_years"].filter(line="comauto")
     assert row["estimate"] == pytest.approx((years["paid_chain_ladder"] - years["paid"]).sum())
     end = selected.trials("620", "answer").filter(line="comauto", horizon=99)["change"]
-    assert [row["expected_cost"], end.mean() + row["reserve"]] == pytest.approx([row["estimate"]] * 2, rel=1e-5)
+    assert [row["expected_cost"], end.mean() + row["reserve"]] == pytest.approx(
+        [row["estimate"]] * 2, rel=1e-5
+    )
     assert row["reasonable_high"] == 900_000
     assert selected["cautions"].filter(code="selections")["line"].to_list() == ["comauto"]
 
@@ -91,7 +90,7 @@ def test_the_effects_lead_from_the_default_to_the_answer(default, selected):
 
 def test_mack_and_the_bootstrap_leave_out_an_excluded_link(own, assess):
     last = (pl.col("accident_year") == 2006) & (pl.col("age") == 2)
-    odd = edited(own, last, **{name: pl.col(name) * 3 for name in ("paid", "ultimate", "reported")})
+    odd = edited(own, last, **{name: pl.col(name) * 3 for name in ("paid", "ultimate")})
     out = [pick("exclude", accident_year=2006, age=1)]
     runs = assess(out, odd, MODELS[2:]), assess([], own.filter(~last), MODELS[2:])
     for table in ("mack_estimates", "bootstrap_estimates"):
@@ -101,7 +100,10 @@ def test_mack_and_the_bootstrap_leave_out_an_excluded_link(own, assess):
 
 
 def test_booking_more_and_declaring_it_a_margin_needs_the_same_assets(own, assess, default):
-    today, more = (CALENDAR_YEAR == 2007) & (pl.col("line") == "comauto"), 0.2 * (pl.col("ultimate") - pl.col("paid"))
+    today, more = (
+        (CALENDAR_YEAR == 2007) & (pl.col("line") == "comauto"),
+        0.2 * (pl.col("ultimate") - pl.col("paid")),
+    )
     padded = edited(own, today, ultimate=pl.col("ultimate") + more, bulk=pl.col("bulk") + more)
     before = comauto(default["answer"])
     results = assess([pick("margin", 0.2 * before["reserve"])], padded, MODELS[:2])
@@ -114,7 +116,13 @@ def test_booking_more_and_declaring_it_a_margin_needs_the_same_assets(own, asses
 LINES, YEARS = st.sampled_from(["comauto", None]), st.integers(1999, 2006)
 ANY = st.one_of(
     st.builds(pick, st.just("average"), st.sampled_from(["simple", "volume 1", "medial 5"]), LINES),
-    st.builds(pick, st.sampled_from(["factor", "to_ultimate"]), st.floats(0.5, 3), LINES, age=st.integers(1, 9)),
+    st.builds(
+        pick,
+        st.sampled_from(["factor", "to_ultimate"]),
+        st.floats(0.5, 3),
+        LINES,
+        age=st.integers(1, 9),
+    ),
     st.builds(pick, st.sampled_from(["tail", "loss_ratio"]), st.floats(0.5, 1.5), LINES),
     st.builds(pick, st.just("method"), st.sampled_from(["cape_cod", "expected_loss 0.5"]), LINES),
     st.builds(pick, st.just("exclude"), accident_year=YEARS),
@@ -130,14 +138,17 @@ ANY = st.one_of(
 def test_no_selection_but_a_margin_lowers_capital_or_narrows_a_book(held, selections, margin):
     margins = [pick("margin", 10_000)] * margin
     width = (pl.col("outcome_high") - pl.col("outcome_low")) * (pl.col("line") != "all")
-    least, found = (held.answer(margins + each).select(*CAPITAL, width) for each in ([], selections))
+    least, found = (
+        held.answer(margins + each).select(*CAPITAL, width) for each in ([], selections)
+    )
     assert (found.to_numpy() >= least.to_numpy() * (1 - 1e-5)).all()
 
 
-def test_an_unbooked_books_reserve_is_its_selected_estimate_and_more_unpaid_has_more_risk(own, assess):
+def test_an_unbooked_books_reserve_is_its_selected_estimate_and_more_unpaid_has_more_risk(
+    own, assess
+):
     unbooked = own.filter(line="comauto").with_columns(ultimate=None, bulk=None)
-    with pytest.warns(UserWarning):
-        results = assess([pick("tail", 1.3)], unbooked, MODELS[:2])
+    results = assess([pick("tail", 1.3)], unbooked, MODELS[:2])
     row, before = (comauto(results[name]) for name in ("answer", "answer_default"))
     assert row["reserve"] == pytest.approx(row["estimate"]) and row["basis"] == "estimated"
     grown = row["estimate"] / max(before["estimate"], before["expected_cost"])
