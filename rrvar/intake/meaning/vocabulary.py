@@ -55,7 +55,8 @@ KEYS = (
     ("age", f"(?:development|dev|payment)?(?:age|lag|maturity|delay){_IN_UNITS}|months"),
     ("age", "(?:months?|years?|quarters?)of(?:development|maturity)|ageatvaluation"),
     # An age or a valuation, as its values show.
-    ("development", f"(?:development|devel|dev)(?:period|date|index|{_IN_UNITS})|dy|dq"),
+    ("development", f"(?:development|devel|dev){_YEAR}|dy"),
+    ("development", f"(?:development|devel|dev)(?:period|date|index|{_IN_UNITS})|dq"),
     ("development", "abwicklungsjahr|(?:annee)?(?:de)?developpement|(?:ano)?(?:de)?desarrollo"),
     ("statement_year", f"(?:annual)?(?:statement|filing)(?:{_YEAR}|date)?"),
     ("is_prior", "isprior|priorrow"),

@@ -183,9 +183,11 @@ def _with_finest(found: Found, others: list[Headed], body: pl.DataFrame, walk: W
         if not lead or not is_alike or lead.heading.rank < 0:
             continue
         own, year = body[str(column.position)], body[str(lead.position)]
-        labels = own.drop_nulls().unique().head(13).to_list()
+        is_data = year.str.contains(r"\d") & own.str.contains(r"^\w")
+        own, year = own.filter(is_data), year.filter(is_data)
+        labels = own.unique().head(13).to_list()
         is_quarter = bool(re.search("q(?:uarter|tr)|^[ad]q$", squashed(column.header)))
-        is_year = labels and any(map(moment, year.drop_nulls().head(2)))
+        is_year = labels and any(map(moment, year.head(2)))
         if is_year and all(part_of_year(label, is_quarter) for label in labels):
             part = f"{FINER[field]}_{'quarter' if is_quarter else 'month'}"
             if found.setdefault(PARTS_OF_YEAR[part], found.pop(field)) is lead:

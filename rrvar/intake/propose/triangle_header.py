@@ -105,11 +105,17 @@ def _runs(cells: Cells, start: int) -> list[tuple[dict[int, str], bool]]:
         if runs and calendar != runs[-1][1] and len(runs[-1][0]) > 1:
             if position - max(runs[-1][0]) <= 2:
                 continue  # "1 Year" and "2 Year" beside a statement's years
-        elif runs and calendar == runs[-1][1] and text not in runs[-1][0].values():
+        elif (
+            runs and calendar == runs[-1][1] and _time(text) not in map(_time, runs[-1][0].values())
+        ):
             runs[-1][0][position] = text
             continue
         runs.append(({position: text}, calendar))
     return runs
+
+
+def _time(text: str) -> object:
+    return moment(text) or age(text)
 
 
 def _kind(text: str) -> bool | None:

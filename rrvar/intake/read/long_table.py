@@ -236,6 +236,7 @@ def with_part_of_year(rows: pl.DataFrame, name: str, field: str) -> pl.DataFrame
 
 
 def part_of_year(label: str, is_quarter: bool) -> str | None:
+    label = label.removesuffix(".0")
     if match := re.fullmatch(r"q?([1-4])" if is_quarter else r"(0?[1-9]|1[0-2])", plain(label)):
         return f"Q{match[1]}" if is_quarter else f"-{int(match[1]):02}"
     month = month_named(plain(label)) if label.isalpha() else None
