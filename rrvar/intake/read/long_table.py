@@ -92,7 +92,7 @@ def read_long(sheet: Sheet, source: Source, reading: Reading) -> pl.DataFrame:
     layout = LAYOUTS.get(source.finer or "", "long") if is_dated or source.finer else None
     source.layout = "cas" if source.published else layout or "by accident year"
     shared = conform(rows.with_columns(table=place.table), ENTRIES)
-    frames = []
+    frames: list[pl.DataFrame] = []
     for name, i in amounts.items():
         if frames and named[i].field in VOLUMES and not rows[name].count():
             continue  # as in saved cells, where each would cost as much as a measure
