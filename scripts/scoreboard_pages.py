@@ -17,7 +17,7 @@ from rrvar.hindsight.own_record import CALIBRATED
 from rrvar.hindsight.sample import BOOKED
 from rrvar.hindsight.scores import track_record
 from rrvar.hindsight.wider import WIDER
-from rrvar.models import COMPARED_WITH, load_model
+from rrvar.models import load_model
 from rrvar.settings import Settings
 from rrvar.tables.schema import Tables
 
@@ -63,7 +63,7 @@ def in_plain_words(tables: Tables, settings: Settings) -> str:
     scores = pl.concat([tables["hindsight_scores"], formula], how="diagonal_relaxed")
     scores = scores.filter(slice_kind="all", horizon=1)
     models = [load_model(name) for name in settings.forecast_models]
-    titles = {m.name: m.title for m in models if m.name == COMPARED_WITH or not m.fit}
+    titles = {m.name: m.title for m in models if m.name == "conway" or not m.fit}
     titles |= {settings.headline_model: "**rrvar**", FORMULA: FORMULA}
     shown = scores.select("model", "breach_rate", "median_q995").rows()
     body = [

@@ -1,15 +1,65 @@
-"""What the papers' chapters share, so that each only declares its tables and charts."""
+"""What the papers' chapters share, so that each only declares its tables and charts.
+
+A model has tables for every book, and its chapter features a few.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import cast
 
 import polars as pl
 
 from rrvar.exhibits.blocks import Block, Format, Heading, Section, Text
-from rrvar.exhibits.featured import YEAR_OR_PRIOR, Featured, side_by_side
-from rrvar.exhibits.formats import counted
-from rrvar.exhibits.stored import Shown, Source
-from rrvar.tables.schema import Tables
+from rrvar.exhibits.formats import counted, line_name
+from rrvar.exhibits.stored import Shown, Source, rows
+from rrvar.tables.schema import INDUSTRY, Tables
+
+#: As many as the shipped panel has lines.
+MOST_BOOKS = 6
+
+YEAR_OR_PRIOR = (
+    pl.when("is_prior").then(pl.lit("Prior")).otherwise(pl.col("accident_year").cast(str))
+)
+
+
+@dataclass(frozen=True)
+class Featured:
+    company: str
+    line: str
+    name: str
+
+    def rows(self, tables: Tables, table: str, **equal: object) -> pl.DataFrame:
+        return rows(tables, table, company=self.company, line=self.line, **equal)
+
+    def source(self, tables: Tables, table: str, **equal: object) -> Source:
+        return Source(table, self.rows(tables, table, **equal), self.name)
+
+
+def featured_books(tables: Tables, table: str) -> list[Featured]:
+    """Of the books in this table, the industry aggregates or else the largest; largest first."""
+    served = rows(tables, table)
+    if served.is_empty():
+        return []
+    books = tables["books"].join(served, on=["company", "line"], how="semi")
+    aggregates = books.filter(company=INDUSTRY)
+    chosen = aggregates if aggregates.height else books
+    chosen = chosen.sort("reserve", "company", "line", descending=[True, False, False])
+    several = chosen["company"].n_unique() > 1
+    return [
+        Featured(company, line, f"{name} ({company}), " * several + line_name(line))
+        for company, name, line in chosen.select("company", "company_name", "line")
+        .head(MOST_BOOKS)
+        .rows()
+    ]
+
+
+def oldest_first(tables: Tables, book: Featured, frame: pl.DataFrame) -> pl.DataFrame:
+    """Rows whose `accident_year` is text, with the total last and a label in the column `year`."""
+    years = book.rows(tables, "risk_by_year", is_prior=True)
+    names = dict.fromkeys(map(str, years["accident_year"] if years.height else ()), "Prior")
+    label = pl.col("accident_year").replace(names | {"all": "All years"})
+    return frame.sort("accident_year").with_columns(year=label)
+
 
 ACCIDENT_YEAR: Shown = {"Accident year": (YEAR_OR_PRIOR, "text")}
 
@@ -64,7 +114,8 @@ def chapter(
 
 def together(tables: Tables, books: list[Featured], table: str, **equal: object) -> Source:
     """These books' rows, with the name of each in the column `book`."""
-    return Source(table, side_by_side(tables, books, table, **equal))
+    each = (b.rows(tables, table, **equal).with_columns(book=pl.lit(b.name)) for b in books)
+    return Source(table, pl.concat(each))
 
 
 def company_name(tables: Tables, book: Featured) -> str:

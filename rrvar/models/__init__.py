@@ -26,9 +26,6 @@ REGISTRY = {
     "bootstrap": "bootstrap:MODEL",
 }
 
-#: The paper's model, whose capital curve the report draws beside the headline model's.
-COMPARED_WITH = "conway"
-
 
 def folder_of(name: str) -> str:
     """Variants of a model share its folder, and so its settings and its chapter."""

@@ -191,33 +191,20 @@ def _summed(increments: pl.DataFrame, reading: Reading) -> pl.DataFrame:
             f"An increment before {entry['months']} months is missing, so cumulative "
             f"{entry['measure']} is unknown from there on. {ZERO_REMEDY}"
         )
-        reading.warn(
-            "missing_increment",
-            "left_out",
-            entry,
-            message,
-            *BOOK,
-            "accident_year",
-            "measure",
-            setting="intake.blank_increments",
-        )
+        _note_missing(entry, message, reading)
     stopped = (months == months.max().over(SERIES)) & (months + 12 <= LAST_AGE) & ~pl.col("broken")
     for entry in each(increments.filter(stopped & ~pl.col("is_prior")), YEAR):
         message = (
             f"The increments of {entry['measure']} stop at {entry['months']} months. {ZERO_REMEDY}"
         )
-        reading.warn(
-            "missing_increment",
-            "left_out",
-            entry,
-            message,
-            *BOOK,
-            "accident_year",
-            "measure",
-            setting="intake.blank_increments",
-        )
+        _note_missing(entry, message, reading)
     total = pl.col("value").cum_sum().over(SERIES).round(DECIMALS)
     return increments.filter(~pl.col("broken")).with_columns(value=total).drop("broken")
+
+
+def _note_missing(entry: Entry, message: str, reading: Reading) -> None:
+    about, setting = (*BOOK, "accident_year", "measure"), "intake.blank_increments"
+    reading.warn("missing_increment", "left_out", entry, message, *about, setting=setting)
 
 
 def _with_zeros(increments: pl.DataFrame, tables: list[int]) -> pl.DataFrame:

@@ -100,18 +100,6 @@ def common_deviate(parts: Lognormal, total: float) -> float:
     return float(z)
 
 
-COLUMNS = {
-    "company": pl.String,
-    "line": pl.String,
-    "accident_year": pl.Int32,
-    "age": pl.Int32,
-    "ultimate": pl.Float64,
-}
-KEY = ["company", "line", "accident_year", "age"]
-#: Ages in months are the likely mistake, and they start at 12.
-MONTHS = 12
-
-
 def indicated_ultimates(path: str | None, panel: Panel, tables: Tables | None = None) -> FloatArray:
     """Shaped like `panel.ultimate`; NaN where the file has nothing known at the as-of year."""
     values = np.full(panel.ultimate.shape, np.nan)

@@ -7,8 +7,16 @@ import numpy as np
 import polars as pl
 
 from rrvar.exhibits.blocks import Block, Format, Heatmap, Section
-from rrvar.exhibits.chapter import ACCIDENT_YEAR, Glossary, chapter, company_name, together
-from rrvar.exhibits.featured import Featured, featured_books, oldest_first
+from rrvar.exhibits.chapter import (
+    ACCIDENT_YEAR,
+    Featured,
+    Glossary,
+    chapter,
+    company_name,
+    featured_books,
+    oldest_first,
+    together,
+)
 from rrvar.exhibits.formats import level_name, named_lines
 from rrvar.exhibits.stored import AGE, CHANGE, Across, Shown, Source, first, rows, source
 from rrvar.tables.schema import Tables

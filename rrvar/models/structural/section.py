@@ -6,8 +6,14 @@ from dataclasses import replace
 import polars as pl
 
 from rrvar.exhibits.blocks import Block, Fold, Heading, Section, Text
-from rrvar.exhibits.chapter import Glossary, chapter, company_name, together
-from rrvar.exhibits.featured import Featured, featured_books
+from rrvar.exhibits.chapter import (
+    Featured,
+    Glossary,
+    chapter,
+    company_name,
+    featured_books,
+    together,
+)
 from rrvar.exhibits.stored import Across, Shown, Source, exhibit, rows, series, source
 from rrvar.models.structural.fit import METHOD_NAMES
 from rrvar.tables.schema import Tables

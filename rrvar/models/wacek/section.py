@@ -5,8 +5,15 @@ from collections.abc import Iterator
 import polars as pl
 
 from rrvar.exhibits.blocks import Block, Chart, Section
-from rrvar.exhibits.chapter import ACCIDENT_YEAR, Glossary, chapter, together
-from rrvar.exhibits.featured import Featured, featured_books, oldest_first
+from rrvar.exhibits.chapter import (
+    ACCIDENT_YEAR,
+    Featured,
+    Glossary,
+    chapter,
+    featured_books,
+    oldest_first,
+    together,
+)
 from rrvar.exhibits.formats import level_name
 from rrvar.exhibits.stored import CHANGE, Across, Shown, Source, series, source
 from rrvar.tables.schema import Tables

@@ -6,7 +6,7 @@ import polars as pl
 
 from rrvar.answer.company import RUN_OFF
 from rrvar.exhibits.blocks import Block, Chart, Fold, Heading, Heatmap, Section, Text
-from rrvar.exhibits.featured import YEAR_OR_PRIOR
+from rrvar.exhibits.chapter import YEAR_OR_PRIOR
 from rrvar.exhibits.formats import (
     as_printed,
     counted,

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from rrvar.exhibits.blocks import Block, Fold, Section, Table, Text
-from rrvar.exhibits.featured import YEAR_OR_PRIOR
+from rrvar.exhibits.chapter import YEAR_OR_PRIOR
 from rrvar.exhibits.formats import line_name
 from rrvar.exhibits.stored import Shown, exhibit, known, rows, source
 from rrvar.report.headline import Headline
