@@ -22,7 +22,7 @@ from rrvar.pipeline.stored import inputs_of, outdated
 from rrvar.settings import Settings
 from rrvar.settings import load as settings_of
 from rrvar.store import database
-from rrvar.store.home import Home, Run
+from rrvar.store.home import Home
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,8 +106,14 @@ def assess(data: Data, calibration: Results | None = None, **settings: Any) -> R
         valuation = valuation_of(quality.run(source.tables, context.settings, "assessment"))
         chosen = calibrations.for_calibration(changes) | {"as_of": calibrations.year_for(valuation)}
         calibration = calibrate(**settings_of.nested(chosen))
-    elif calibration.stored and outdated(calibration.stored):
-        calibration = _refitted(calibration.stored, changes)
+    elif made := calibration.stored:
+        home = Home(made.folder.parents[1])
+        if outdated(made):
+            old = calibrations.calibration_of(home, made)
+            made = plans.up_to_date(home, old, changes, plans.Origin(), carry_out)
+            calibration = load(made.id, home.path)
+        for warning in calibrations.warnings_of(home, made):
+            warnings.warn(warning.message, stacklevel=2)
     stored = settings_of.values_of(calibration.settings)
     if mismatch := calibrations.mismatch(stored, changes):
         raise InputError(f"The calibration {mismatch}. Drop that setting, or calibrate with it.")
@@ -138,16 +144,6 @@ def load(run: str = "latest", home: Place | None = None) -> Results:
     stages = stored.finished_stages
     fitted = [name for stage in calibrations.CALIBRATED for name in stages[stage]["tables"]]
     return Results(tables, inputs_of(stored)[1], fitted, stored)
-
-
-def _refitted(old: Run, changes: settings_of.Changes) -> Results:
-    home = Home(old.folder.parents[1])
-    fitted = plans.up_to_date(
-        home, calibrations.calibration_of(home, old), changes, plans.Origin(), carry_out
-    )
-    for warning in calibrations.refit_warnings(home, fitted):
-        warnings.warn(warning.message, stacklevel=3)
-    return load(fitted.id, home.path)
 
 
 def _results(stages: Sequence[Stage], data: Data | None, keywords: dict[str, Any]) -> Results:

@@ -1,8 +1,11 @@
 """The docs and the packaging stay in step with the code."""
 
+import ast
 import re
 import runpy
+import sys
 import tomllib
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
@@ -35,6 +38,26 @@ def test_every_package_is_in_the_wheel():
     folders = {name for name in folders if name.rpartition(".")[0] != "rrvar.models"}
     expected = folders | {f"rrvar.{name}" for name in TOP_LEVEL}
     assert set(project["tool"]["setuptools"]["packages"]) == expected
+
+
+def test_every_library_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    wanted = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    declared = {re.match(r"[\w-]+", each)[0] for each in wanted}
+    imported = set()
+    for path in [*CORE, *ROOT.glob("flows/*.py"), *ROOT.glob("tasks/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                imported |= {getattr(node, "module", node.names[0].name).partition(".")[0]}
+    known = packages_distributions()
+    for name in imported - sys.stdlib_module_names - {"rrvar"}:
+        assert {d.lower().replace("_", "-") for d in known.get(name, [name])} & declared, name
+
+
+def test_the_example_pairs_the_2027_decay_with_the_2027_rate():
+    example = re.search(r"```toml\n(.*?)```", (ROOT / "docs/capital.md").read_text("utf-8"), re.S)
+    capital = tomllib.loads(example[1])["capital"]
+    assert (capital["cost_of_capital"], capital["margin_decay"]) == (0.0475, 0.96)
 
 
 def test_few_modules_lie_loose_in_the_package():

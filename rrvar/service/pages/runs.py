@@ -176,8 +176,9 @@ def _show(site: Site, request: Request) -> Response:
     run = _run(site, request.path_params["run"]).readable()
     figures, disclosed, fault = None, [], ""
     try:
-        disclosed = site.archivist.call("rrvar.store.decisions:disclosures", run)
-        figures = site.archivist.call("stored:figures", run) if run.status == "completed" else None
+        if run.status == "completed":
+            figures = site.archivist.call("stored:figures", run)
+            disclosed = site.archivist.call("rrvar.store.decisions:disclosures", run)
     except RrvarError as error:
         fault = str(error)
     return site.page(
