@@ -7,14 +7,17 @@ from itertools import groupby, islice, pairwise
 import numpy as np
 import polars as pl
 
+from rrvar.answer.joining import dependence_of, joint_order
 from rrvar.hindsight.cases import MAIN_HORIZONS, OPEN_YEARS, open_position
 from rrvar.hindsight.charts import FUNNEL_HORIZONS, funnel_years
-from rrvar.hindsight.sample import BOOKED, BOOKS, Sample, claimed, shown_in
+from rrvar.hindsight.sample import BOOKED, BOOKS, Sample, claimed, sample_at, samples_of, shown_in
 from rrvar.hindsight.scores import score_cases
-from rrvar.models import load_model
+from rrvar.intake.side_files import side_tables
+from rrvar.models import folder_of, load_model
 from rrvar.models.interface import Job, Model, Refusal
 from rrvar.models.trials import position_for, simulate_books
 from rrvar.settings import Settings
+from rrvar.simulation import calibration
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.tables.rows import stacked
 from rrvar.tables.schema import ALL, Tables
@@ -190,3 +193,27 @@ class Forecasts:
             sample=pl.lit(name), line=pl.lit(ALL), reserve=reserve, listed=False
         )
         return Forecasts(companies, self.horizons[main], trials, outcome, refused)
+
+
+def score_valuation(
+    tables: Tables, year: int, settings: Settings, listed: frozenset[tuple[str, str]]
+) -> dict[str, pl.DataFrame]:
+    """`tables` has the side files, and `cells` past the year. Only outcomes read later cells."""
+    settings = in_hindsight(settings)
+    industry = sample_at(tables["cells"], year, settings)
+    parameters = {}
+    for name in settings.forecast_models:
+        fitted = calibration.fit(name, industry.panel, settings)
+        dependence = calibration.correlate(name, industry.panel, fitted, settings)
+        files = side_tables(settings, tables, folder_of(name))
+        parameters[name] = {**fitted, **dependence, **files}
+    between_lines = calibration.correlate(calibration.CAPITAL, industry.panel, {}, settings)
+
+    def total(books: Panel, sizes: FloatArray, trials: FloatArray) -> FloatArray:
+        order = joint_order(dependence_of(between_lines, settings, books), trials, sizes, settings)
+        return np.take_along_axis(trials, order[:, None], axis=2).sum(axis=0)
+
+    samples = list(samples_of(industry, settings, listed))
+    change = pl.Series(samples[0].booked[:, 0].sum(axis=1), nan_to_null=True)
+    outcomes = samples[0].books.with_columns(outcome=change / pl.col("reserve"))
+    return records(samples, parameters, settings, total) | {"outcomes": outcomes}

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import compress
+from typing import TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from rrvar.config.run import RunSettings
@@ -101,3 +104,12 @@ class Model:
     claims_only: bool = False
     #: The triangles whose ratios set a book's forecast, where an implausible one's cause is sought.
     own_triangles: Callable[[RunSettings], tuple[Basis, ...]] | None = None
+
+
+Flag = TypeVar("Flag")
+
+
+def by_book(applies: Mapping[Flag, BoolArray]) -> list[tuple[Flag, ...]]:
+    """Each book's flags, in the order given. Each array has shape (books,)."""
+    raised = np.column_stack(list(applies.values())).tolist()
+    return [tuple(compress(applies, row)) for row in raised]

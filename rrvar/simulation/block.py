@@ -20,14 +20,47 @@ from rrvar.models import load_model
 from rrvar.models.interface import Job, Model, Refusal
 from rrvar.models.plausibility import implausible
 from rrvar.models.trials import Trials, as_seen, simulate_books
-from rrvar.simulation.tables import RESULTS
 from rrvar.stats import measures
 from rrvar.stats.arrays import BoolArray
 from rrvar.stats.measures import deficit_measures
 from rrvar.tables.rows import Rows, stacked
-from rrvar.tables.schema import Tables
+from rrvar.tables.schema import Columns, Tables
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import Panel
+
+
+def _numbers(names: str) -> Columns:
+    return dict.fromkeys(names.split(), pl.Float64)
+
+
+BOOK: Columns = {"model": pl.String, "company": pl.String, "line": pl.String}
+HORIZON: Columns = {**BOOK, "horizon": pl.Int32}
+
+RESULTS: dict[str, Columns] = {
+    "risk": {
+        **HORIZON,
+        **_numbers("reserve mean sd var rrvar tvar level capital_ratio rrvar_ratio"),
+        **_numbers("var_se mean_se floored_share"),
+    },
+    "quantiles": {**HORIZON, **_numbers("probability change")},
+    "risk_by_year": {
+        **HORIZON,
+        "accident_year": pl.Int32,
+        "is_prior": pl.Boolean,
+        **_numbers("reserve mean tvar"),
+    },
+    "deficiency": {**HORIZON, **_numbers("deficiency probability probability_within")},
+    "epd": {**BOOK, **_numbers("reserve epd_ratio epd_ratio_at_var target capital capital_ratio")},
+    "refusals": {**BOOK, "code": pl.String, "reason": pl.String},
+    "notes": {**BOOK, "note": pl.String, "implausible": pl.String},
+}
+
+#: What `capital` holds when no book was served. Otherwise it has more columns.
+EMPTY_CAPITAL: Columns = {
+    **HORIZON,
+    **_numbers("reserve discounted_reserve standalone allocated risk_margin"),
+}
+
 
 Measures = dict[str, ArrayLike]
 

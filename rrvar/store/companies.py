@@ -39,14 +39,6 @@ def named(companies: Mapping[str, str]) -> str:
     return ", ".join(names[:NAMED]) + more
 
 
-def earlier_run(home: Home, run: Run) -> Run | None:
-    """The one before it of its kind and, for an assessment, of one of its companies."""
-    runs = [r for r in home.completed(run.completed().manifest["kind"]) if r.status == "completed"]
-    earlier = sorted((r for r in runs if r.order < run.order), key=lambda r: r.order, reverse=True)
-    ours = companies_of(run).keys()
-    return next((r for r in earlier if run.is_calibration or ours & companies_of(r).keys()), None)
-
-
 def last_assessment(home: Home, company: str, as_of: int) -> Run | None:
     """Of the newest earlier year, else of this year: the approved one, else the latest."""
     from rrvar.intake.cells.books import UNNAMED

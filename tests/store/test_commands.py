@@ -9,7 +9,7 @@ import pytest
 from rrvar.cli import COMMANDS, main
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
-from rrvar.store import companies, page
+from rrvar.store import page
 from tests.store.builders import COMPANIES, ORIGIN, industry
 
 
@@ -81,8 +81,6 @@ def test_diff_runs_from_the_earlier_run_with_the_company_s_totals(home, signed, 
     moved = dict(totals["figure", "change"].rows())
     assert moved["Reserve"] == moved["One-year capital"] == 0 > moved["Reserve, discounted"]
     assert "no company in common" in rrvar("diff", signed.first.id, later.id)[1]
-    assert companies.earlier_run(home, later).id == earlier.id
-    assert companies.earlier_run(home, earlier) is None
 
 
 @pytest.mark.parametrize(

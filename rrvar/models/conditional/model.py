@@ -38,8 +38,7 @@ from rrvar.models.engine.simulate import (
     simulate,
     slopes_of,
 )
-from rrvar.models.flags import by_book
-from rrvar.models.interface import Forecast, Job, Model, Refusal
+from rrvar.models.interface import Forecast, Job, Model, Refusal, by_book
 from rrvar.stats.arrays import BoolArray, FloatArray, IntArray
 from rrvar.stats.measures import quantiles
 from rrvar.triangles.chain_ladder import ratio

@@ -12,11 +12,10 @@ from rrvar.estimate.selections import METHODS, TRIANGLES
 from rrvar.estimate.tail import Tail, industry_tail
 from rrvar.models.engine.inputs import Record
 from rrvar.models.engine.simulate import calibration_notes
-from rrvar.models.flags import by_book
 from rrvar.models.indicated.parameters import Basis
 from rrvar.models.indicated.settings import IndicatedSettings
 from rrvar.models.indicated.valuation import Valuation, valuation_of
-from rrvar.models.interface import Job
+from rrvar.models.interface import Job, by_book
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.panel import LAST_AGE
 

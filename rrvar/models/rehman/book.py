@@ -13,8 +13,7 @@ from scipy.special import ndtr
 from rrvar.errors import InputError
 from rrvar.intake.side_files import side_ultimates
 from rrvar.intake.side_ultimates import for_companies
-from rrvar.models.flags import by_book
-from rrvar.models.interface import Job, Refusal
+from rrvar.models.interface import Job, Refusal, by_book
 from rrvar.models.rehman.fit import (
     STEPS,
     ErrorModel,

@@ -8,8 +8,7 @@ import polars as pl
 from scipy.special import ndtr, ndtri
 
 from rrvar.config.run import RunSettings
-from rrvar.models.flags import by_book
-from rrvar.models.interface import Job, Refusal
+from rrvar.models.interface import Job, Refusal, by_book
 from rrvar.models.rehman.book import (
     Book,
     Lognormal,

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rrvar.models.flags import by_book
-from rrvar.models.interface import Forecast, Job, Model, Refusal
+from rrvar.models.interface import Forecast, Job, Model, Refusal, by_book
 from rrvar.models.trials import from_estimate
 from rrvar.models.volume import negligible, volume_note
 from rrvar.models.wacek.details import Details, Years

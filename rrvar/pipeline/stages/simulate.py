@@ -15,9 +15,8 @@ from rrvar.models.interface import Job
 from rrvar.pipeline.runner import MODEL_TABLES, SIDE_FILES, Stage
 from rrvar.pipeline.workers import each_result
 from rrvar.settings import Settings
-from rrvar.simulation.block import company_spans, simulate_block
+from rrvar.simulation.block import EMPTY_CAPITAL, RESULTS, company_spans, simulate_block
 from rrvar.simulation.jobs import chosen_books, headline_of, job_for
-from rrvar.simulation.tables import EMPTY_CAPITAL, RESULTS
 from rrvar.tables.precision import rounded
 from rrvar.tables.rows import stacked
 from rrvar.tables.schema import ALL, Tables, conform

@@ -7,9 +7,9 @@ import polars as pl
 
 from rrvar.errors import InputError
 from rrvar.hindsight.cases import read_book_list, testable_valuations
+from rrvar.hindsight.record import score_valuation
 from rrvar.hindsight.scores import track_record
 from rrvar.hindsight.tables import hindsight_tables
-from rrvar.hindsight.valuation import score_valuation
 from rrvar.hindsight.verdict import FAILS, UNTESTED
 from rrvar.intake.side_files import read_side_files
 from rrvar.pipeline.runner import SIDE_FILES, Stage
