@@ -94,7 +94,9 @@ LISTED_ROWS, LISTED_OF_A_KIND = 30, 5
 def _print_summary(tables: Tables, everything: bool) -> None:
     is_question = pl.col("severity") == "question"
     findings, questions = (tables["findings"].filter(own) for own in (~is_question, is_question))
-    books, cells = tables["books"], tables["cells"]
+    # A book that was last valued before the others has no amounts, which is not to say 0.
+    valued = pl.when(pl.col("accident_years") > 0).then(pl.col("reserve", "paid"))
+    books, cells = tables["books"].with_columns(valued), tables["cells"]
     severe = findings.filter(pl.col("severity") == "warning")
     sources, as_of = tables["sources"], tables["valuation"]["as_of"][0]
     largest = books.sort(-pl.col("reserve"), *BOOK, nulls_last=True)
@@ -169,9 +171,9 @@ def _books(books: pl.DataFrame, cells: pl.DataFrame, as_of: int) -> list[list[st
                     + [f"{book['first']}-{book['last']}"] * bool(book["first"])
                 ),
                 str(book["valued"]),
-                _amount(book["paid"] if book["has_paid"] and book["valued"] >= as_of else None),
+                _amount(book["paid"] if book["has_paid"] else None),
                 _amount(book["reported"]),
-                _amount(book["reserve"] if book["valued"] >= as_of else None),
+                _amount(book["reserve"]),
             ]
             for book in rows.iter_rows(named=True)
         ),
