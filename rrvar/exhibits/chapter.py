@@ -108,8 +108,8 @@ def chapter(
         "stored tables that it names hold any others."
     )
     detail = [block for part in parts for block in part(tables, books[0])]
-    said = [Text(method), *[Text(shown)] * (len(books) > 1)]
-    return Section(title, [*said, *opening(tables, books), Heading(books[0].name), *detail])
+    compared = [*opening(tables, books), *[Text(shown)] * (len(books) > 1)]
+    return Section(title, [Text(method), *compared, Heading(books[0].name), *detail])
 
 
 def together(tables: Tables, books: list[Featured], table: str, **equal: object) -> Source:
