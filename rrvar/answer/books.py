@@ -160,8 +160,8 @@ def estimates_of(
         ): found.without_losses,
         (
             "below_reported",
-            "Its reported losses fall as they develop, so the estimate or its range is below what "
-            "is reported today, in some accident years.",
+            ("" if selections else "Its reported losses fall as they develop. ")
+            + "In some accident years the estimate or its range is below what is reported today.",
         ): (valued.reasonable[0] < valued.reported).any(axis=1),
     }
     odd: list[dict[str, str]] = [{} for _ in job.panel.line]

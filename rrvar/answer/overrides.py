@@ -13,6 +13,8 @@ from rrvar.tables.schema import ALL, INDUSTRY, Tables
 
 #: Settings that say what to read or to show, and so change no method.
 NOT_METHOD = ("as_of", "line", "companies", "hindsight", "fit_only", "deficiencies")
+#: Each selection has a reason and an effect of its own, in `selection_effects`.
+TOLD_APART = "selections_file"
 #: With these, or the answer's models' own settings, the figures are not those that were tested.
 METHOD = (
     *("tail", "level", "quality.keep"),
@@ -42,7 +44,7 @@ def with_overrides(
     leading = set(tables["answer"]["model"].drop_nulls()) & set(settings.models)
     assessed, measured = valuation_of(tables)["kind"] == "assessment", {}
     for key, value in load.values_of(settings).items():
-        if value == defaults[key] or key in NOT_METHOD or load.stage_of(key) == "report":
+        if value == defaults[key] or key in (*NOT_METHOD, TOLD_APART) or load.stage_of(key) == "report":
             continue
         grave = key in METHOD or key.partition(".")[0] in map(folder_of, leading)
         grave |= key == "models" and not leading <= set(ENGINE)

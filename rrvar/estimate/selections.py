@@ -122,7 +122,8 @@ class Selection:
         return InputError(f"{self.file}, {self.place}: {fault}.", setting=SETTING)
 
     def __str__(self) -> str:
-        keys = (f"{key} {getattr(self, key)}" for key in KEYS if key in self.keys)
+        keys = [f"{key} {getattr(self, key)}" for key in KEYS if key in self.keys]
+        keys = [key.replace("triangle", "on") for key in keys]
         return ", ".join([f"{self.kind} {self.value or ''}".strip(), *keys]).replace("_", " ")
 
     @property

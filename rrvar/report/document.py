@@ -20,6 +20,7 @@ from rrvar.report.sections import (
     quality,
     record,
     reserve,
+    selections,
     summary,
     validation,
     workings,
@@ -38,6 +39,7 @@ def _explorer(tables: Tables, lead: Headline) -> Section:
 QUESTIONS: dict[str, Writer] = {
     "summary": summary.section,
     "adequacy": reserve.section,
+    "selections": selections.section,
     "capital": capital.section,
     "peers": peers.section,
     "changes": changes.section,
