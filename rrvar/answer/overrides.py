@@ -44,7 +44,11 @@ def with_overrides(
     leading = set(tables["answer"]["model"].drop_nulls()) & set(settings.models)
     assessed, measured = valuation_of(tables)["kind"] == "assessment", {}
     for key, value in load.values_of(settings).items():
-        if value == defaults[key] or key in (*NOT_METHOD, TOLD_APART) or load.stage_of(key) == "report":
+        if (
+            value == defaults[key]
+            or key in (*NOT_METHOD, TOLD_APART)
+            or load.stage_of(key) == "report"
+        ):
             continue
         grave = key in METHOD or key.partition(".")[0] in map(folder_of, leading)
         grave |= key == "models" and not leading <= set(ENGINE)

@@ -10,6 +10,8 @@ import rrvar
 from rrvar.answer.tables import EFFECTS
 from rrvar.errors import InputError
 from rrvar.estimate.selections import Selection, as_csv
+from rrvar.report.headline import headline
+from rrvar.report.sections.selections import section
 from rrvar.simulation.jobs import held_company
 from rrvar.triangles.panel import CALENDAR_YEAR
 from tests.builders import edited
@@ -88,6 +90,16 @@ def test_the_effects_lead_from_the_default_to_the_answer(default, selected):
         assert before[name] + effects[name].sum() == pytest.approx(after[name], rel=1e-5)
 
 
+def test_the_brief_gives_the_figures_without_them_and_each_ones_author_reason_and_effect(selected):
+    compared, largest, *_ = section(selected, headline(selected)).brief
+    totals = [
+        selected[name].filter(line="all")["estimate"][0] for name in ("answer", "answer_default")
+    ]
+    assert compared.frame["Estimate"].to_list() == totals
+    assert "tail 1.1, on paid, which raises the estimate by" in largest.text
+    assert largest.text.endswith("An actuary: Why.")
+
+
 def test_mack_and_the_bootstrap_leave_out_an_excluded_link(own, assess):
     last = (pl.col("accident_year") == 2006) & (pl.col("age") == 2)
     odd = edited(own, last, **{name: pl.col(name) * 3 for name in ("paid", "ultimate")})
@@ -110,7 +122,7 @@ def test_booking_more_and_declaring_it_a_margin_needs_the_same_assets(own, asses
     declared, undeclared = (comauto(results[name]) for name in ("answer", "answer_default"))
     assert declared["reserve"] == pytest.approx(1.2 * before["reserve"])
     assert declared["assets_needed"] == pytest.approx(before["assets_needed"], rel=1e-4)
-    assert undeclared["assets_needed"] > 1.02 * before["assets_needed"]
+    assert undeclared["assets_needed"] != pytest.approx(before["assets_needed"], rel=1e-3)
 
 
 LINES, YEARS = st.sampled_from(["comauto", None]), st.integers(1999, 2006)

@@ -22,6 +22,7 @@ FIGURES: Shown = {
     "Run-off capital": ("run_off_capital", "amount"),
     "Assets needed": ("assets_needed", "amount"),
 }
+CENTRED = "With a selected estimate, the expected cost is that estimate."
 NOTE = (
     "Each change adds to those above it in its line. A line's first pick also moves the expected "
     "cost onto the estimate: that part of the change is its centring."
@@ -32,21 +33,32 @@ def section(tables: Tables, lead: Headline) -> Section:
     if (effects := rows(tables, "selection_effects", company=lead.company)).is_empty():
         return Section(TITLE, [])
     both = pl.concat(
-        rounded(rows(tables, name, company=lead.company, line=ALL)).with_columns(basis=pl.lit(label))
+        rounded(rows(tables, name, company=lead.company, line=ALL)).with_columns(
+            basis=pl.lit(label)
+        )
         for label, name in (("With selections", "answer"), ("Without", "answer_default"))
     )
     compared: Shown = {"Figures": ("basis", "text"), **FIGURES}
     names = [str(Selection(**row)) for row in effects.select(*list(COLUMNS)[2:]).to_dicts()]
     effects = effects.with_columns(name=pl.Series(names))
-    size = pl.max_horizontal(pl.col("estimate", "assets_needed").abs())
+    size = pl.when(kind="margin").then("assets_needed").otherwise("estimate").abs()
     largest = effects.sort(size, descending=True, nulls_last=True, maintain_order=True)
     brief: list[Block] = [
-        known(exhibit("With and without selections", "answer, answer_default", both, compared)),
+        known(
+            exhibit(
+                "With and without selections", "answer, answer_default", both, compared, CENTRED
+            )
+        ),
         *(Text(_said(row, lead)) for row in largest.head(IN_BRIEF).to_dicts()),
     ]
     if (more := effects.height - IN_BRIEF) > 0:
         brief.append(Text(f"The report lists {more} more, each of a smaller effect."))
-    words: dict[str, Any] = {"Line": named_lines(), "Selection": "name", "By": "by", "Reason": "reason"}
+    words: dict[str, Any] = {
+        "Line": named_lines(),
+        "Selection": "name",
+        "By": "by",
+        "Reason": "reason",
+    }
     shown: Shown = {heading: (column, "text") for heading, column in words.items()}
     shown |= {**FIGURES, "Centring": ("centring", "amount")}
     table = exhibit("What each selection changed", "selection_effects", effects, shown, NOTE)
@@ -61,4 +73,5 @@ def _said(row: dict[str, Any], lead: Headline) -> str:
     effect = f"{'raises' if change > 0 else 'lowers'} {figure} by {lead.money(abs(change))}"
     effect = effect if abs(change) >= 0.5 else f"leaves {figure} unchanged"
     reason = sentence(shorten(row["reason"], REASON, placeholder="…"))
-    return f"{line_name(row['line'])}: {row['name']}, which {effect}. {row['by'] or 'Reason'}: {reason}"
+    author = row["by"] or "The reason"
+    return f"{line_name(row['line'])}: {row['name']}, which {effect}. {author}: {reason}"

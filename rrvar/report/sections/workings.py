@@ -36,6 +36,17 @@ METHODS = {
     "paid_bornhuetter_ferguson": "Paid BF",
     "reported_bornhuetter_ferguson": "Reported BF",
 }
+#: These are shown only where a selection gives them weight.
+OTHER_METHODS = {
+    f"{side}_{method}": f"{side.capitalize()} {label}"
+    for method, label in (("cape_cod", "Cape Cod"), ("expected_loss", "expected loss"))
+    for side in TRIANGLES
+}
+OVERRULED = (
+    "The actuary's selections overrule some of these steps, so a selected factor or an ultimate "
+    "need not follow from the figures beside it. The triangles are as filed, before any large loss "
+    "is taken out or any restatement."
+)
 TAIL_SOURCES = {
     "industry": "Industry's, at its pace",
     "case_reserves": "Industry's, for its case reserves",
@@ -44,6 +55,7 @@ TAIL_SOURCES = {
     "paid_curves": "Paid curves",
     "booked": "Last year's booking",
     "reported": "Reported ultimates",
+    "selected": "The actuary's",
 }
 FACTORS: Shown = {
     "Age": ("age", "count"),
@@ -73,6 +85,8 @@ def section(tables: Tables, lead: Headline) -> Section:
     for line in lead.lines["line"].filter(lead.lines["line"].is_in(years["line"].implode())):
         book = panel.take((panel.company == lead.company) & (panel.line == line))
         blocks = [b for side in TRIANGLES for b in _development(tables, book, side)]
+        if rows(tables, "selection_effects", company=lead.company, line=line).height:
+            blocks.insert(0, Text(OVERRULED))
         folds.append(Fold(line_name(line), [*blocks, *_years(years.filter(line=line))], True))
     others = Text("The stored tables that are named here hold the other companies' workings too.")
     blocks = [*map(Text, STEPS), *[others] * bool(lead.others.height), *folds]
@@ -108,7 +122,12 @@ def _years(years: pl.DataFrame) -> Iterator[Block]:
         "Premium": ("premium", "amount"),
         "Expected loss": ("expected_loss", "amount"),
     }
-    for name, label in METHODS.items():
+    if "large_loss" in years and years["large_loss"].sum():
+        methods["Large losses"] = ("large_loss", "amount")
+    others = {
+        n: label for n, label in OTHER_METHODS.items() if n in years and years[f"{n}_weight"].sum()
+    }
+    for name, label in (METHODS | others).items():
         if years[name].count():
             methods |= {label: (name, "amount"), f"{label} weight": (f"{name}_weight", "share")}
     yield known(exhibit("Methods", "indicated_years", years.filter(~pl.col("is_prior")), methods))
