@@ -91,13 +91,13 @@ def test_the_effects_lead_from_the_default_to_the_answer(default, selected):
 
 
 def test_the_brief_gives_the_figures_without_them_and_each_ones_author_reason_and_effect(selected):
-    compared, largest, *_ = section(selected, headline(selected)).brief
+    compared, *said = section(selected, headline(selected)).brief
     totals = [
         selected[name].filter(line="all")["estimate"][0] for name in ("answer", "answer_default")
     ]
     assert compared.frame["Estimate"].to_list() == totals
-    assert "tail 1.1, on paid, which raises the estimate by" in largest.text
-    assert largest.text.endswith("An actuary: Why.")
+    assert any("tail 1.1, on paid, which raises the estimate by" in each.text for each in said)
+    assert [each.text.endswith("An actuary: Why.") for each in said] == [True] * len(MADE)
 
 
 def test_mack_and_the_bootstrap_leave_out_an_excluded_link(own, assess):
