@@ -8,6 +8,7 @@ import polars as pl
 
 from rrvar.answer.books import Estimate
 from rrvar.answer.company import ANSWER, RUN_OFF, Book
+from rrvar.answer.diagnostics import FOUND, OUTLIERS
 from rrvar.errors import RunWarning
 from rrvar.exhibits.formats import line_name, listed, money, sentence
 from rrvar.exhibits.stored import rows, valuation_of
@@ -23,12 +24,21 @@ FAR = 0.15
 GRAVE_WARNINGS = ("calibration_failed",)
 #: The default answer's models, which follow a book until it has run off.
 ENGINE = ("conditional", "indicated")
+#: Of the estimate's cautions, the severity and the kind of selection that treats each.
+OF_ESTIMATE = {
+    "driving_cell": (GRAVE, "exclude"),
+    "odd_cell": (NOTE, "exclude"),
+    "borrowed_pattern": (WARNING, "to_ultimate"),
+    "tail_from_booking": (WARNING, "tail"),
+    "expected_loss": (WARNING, "loss_ratio"),
+}
 
 
 class Caution(NamedTuple):
     code: str
     severity: str
     message: str
+    selection: str | None = None  # the kind that treats it
 
 
 #: A caution with its company and line. The line `all` is the company, and None the whole run.
@@ -45,6 +55,7 @@ def gathered(
             (None, None, Caution(c, GRAVE if c in GRAVE_WARNINGS else WARNING, m))
             for c, m in warnings
         ),
+        *_of_diagnostics(tables),
         *_of_data(tables),
         *of_method,
     ]
@@ -92,7 +103,8 @@ def book_cautions(
             "to prove more than enough, with nothing for claims that are not yet reported.",
         )
     for code, said in found.items():
-        yield Caution(code, {"driving_cell": GRAVE, "odd_cell": NOTE}.get(code, WARNING), said)
+        severity, selection = OF_ESTIMATE.get(code, (WARNING, None))
+        yield Caution(code, severity, said, selection)
     low, high = row["reasonable_low"] * (1 - FAR), row["reasonable_high"] * (1 + FAR)
     if row["booked"] < low or row["booked"] > high:
         side = "below" if row["booked"] < low else "above"
@@ -132,6 +144,17 @@ def _of_companies(tables: Tables) -> Iterator[Placed]:
         if lines := [line_name(line, in_sentence=True) for (line,) in unsimulated.get(company, ())]:
             said = f"This run did not simulate {listed(lines)}, so every figure leaves that out."
             yield company, ALL, Caution("not_simulated", WARNING, said)
+
+
+def _of_diagnostics(tables: Tables) -> Iterator[Placed]:
+    """Of the books with a figure. An outlier is already a caution, graded by its effect."""
+    if (found := rows(tables, "diagnostics")).height:
+        found = found.filter(~pl.col("test").is_in(OUTLIERS)).drop_nulls("selection")
+        served = tables["answer"].drop_nulls("model")
+        for row in found.join(served, BOOK, "semi", maintain_order="left").to_dicts():
+            severity = WARNING if row["verdict"] == FOUND else NOTE
+            caution = Caution(row["test"], severity, row["message"], row["selection"])
+            yield row["company"], row["line"], caution
 
 
 def _of_data(tables: Tables) -> Iterator[Placed]:

@@ -39,6 +39,7 @@ BLAME = 2.0
 STEPS, DRIFT = np.tri(RECENT, LAST_AGE), -np.arange(LAST_AGE) / RECENT
 OF_LEVEL, OF_DEVELOPMENT = np.vstack([STEPS, DRIFT]), np.vstack([STEPS, np.eye(LAST_AGE)[1:RECENT]])
 
+OUTLIERS = [f"outlier_{name}" for name in TRIANGLES]
 CAUSES = {
     "paid": ("Settlement seems faster", "Settlement seems slower"),
     "reported": ("Case reserves seem weaker", "Case reserves seem stronger"),
@@ -239,8 +240,8 @@ def _treated(message: str, selection: str, value: str | None = None, **keys: obj
 
 def _outliers(panel: Panel, book: int, furthest: dict[str, FloatArray]) -> Iterator[Row]:
     """A finding is of the link ratio that the cautions `odd_cell` and `driving_cell` name."""
-    for name, distance in furthest.items():
-        row = {"test": f"outlier_{name}", "verdict": NOT_FOUND, "statistic": distance[book]}
+    for test, (name, distance) in zip(OUTLIERS, furthest.items(), strict=True):
+        row = {"test": test, "verdict": NOT_FOUND, "statistic": distance[book]}
         if distance[book] > ODD and (odd := odd_ratio(getattr(panel, name)[book])):
             said = f"In {name} losses, {odd.words(panel.years)}, far from the other years."
             said += " Correct it, leave the ratio out, or take out a large loss."

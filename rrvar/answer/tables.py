@@ -9,7 +9,7 @@ import polars as pl
 
 from rrvar.answer.books import Estimate, evidence_of, latest
 from rrvar.answer.capital import Split
-from rrvar.answer.cautions import FAR, book_cautions
+from rrvar.answer.cautions import FAR, Caution, book_cautions
 from rrvar.answer.company import RUN_OFF, Book
 from rrvar.estimate.selections import COLUMNS
 from rrvar.models.interface import Job, Refusal
@@ -60,7 +60,7 @@ SCHEMAS: dict[str, Columns] = {
         **_numbers("final_cost_at_level reserve_left_out"),
     },
     "unpaid_quantiles": {**KEY, **_numbers("probability unpaid final_cost")},
-    "answer_cautions": {**KEY, **dict.fromkeys(["code", "severity", "message"], pl.String)},
+    "answer_cautions": dict.fromkeys([*KEY, *Caution._fields], pl.String),
     "selections": {"row": pl.Int32, **COLUMNS},
     "selection_effects": {"row": pl.Int32, **COLUMNS, **_numbers(" ".join(EFFECTS) + " centring")},
 }

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+import rrvar
 from rrvar.answer.diagnostics import diagnose
 from rrvar.estimate.selections import Selection
 from rrvar.models.indicated.valuation import valuation_of
@@ -94,3 +95,12 @@ def test_a_book_has_only_the_tests_that_its_data_allows():
         diagnose(known_at(paid_alone, year))["test", "verdict"].rows() for year in (1998, 2002)
     ]
     assert tests == [[], [("calendar_paid", "too_short"), ("outlier_paid", "not_found")]]
+
+
+def test_a_finding_is_a_caution_that_carries_its_selection(calibration):
+    weaker = cells(1, 0.03, case=0.75).drop("is_prior").with_columns(units=pl.lit("thousands"))
+    results = rrvar.assess(weaker, calibration, models=["indicated"], trials=400)
+    cautions = results["cautions"].filter(line="auto").select("code", "severity", "selection")
+    assert {("paid_to_reported", "warning", "method"), ("average_case", "warning", "restate")} <= {
+        *cautions.rows()
+    }

@@ -79,7 +79,7 @@ def assessed(cells, fitted=None, given=(), **settings):
 def cautioned(tables, *cautions):
     """With only these, each a line, a severity and a message."""
     company = tables["answer"]["company"][0]
-    found = [(company, line, "finding", severity, said) for line, severity, said in cautions]
+    found = [(company, line, "finding", *said, None) for line, *said in cautions]
     return {**tables, "cautions": pl.DataFrame(found, tables["cautions"].schema, orient="row")}
 
 

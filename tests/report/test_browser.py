@@ -112,15 +112,15 @@ def test_the_company_view_works_by_keyboard_alone(read):
 def test_another_company_has_its_answer_and_cautions_coloured_by_severity(read):
     tables = runs.industry()
     said = [
-        (STATE_FARM, "comauto", "x", "grave", "It holds."),
-        (STATE_FARM, "all", "x", "warning", "It fails."),
+        (STATE_FARM, "comauto", "x", "grave", "It holds.", None),
+        (STATE_FARM, "all", "x", "warning", "It fails.", None),
     ]
     page = read({**tables, "cautions": pl.DataFrame(said, tables["cautions"].schema, orient="row")})
     find(page, STATE_FARM)
     total = headline(tables).answer.filter(company=STATE_FARM, line="all")["one_year_capital"]
     assert column(page, "The answer by line", "One-year capital")[-1:] == amounts(total)
     expect(page.locator("#company .grave")).to_have_text("Commercial auto: It holds.")
-    expect(page.locator("#company details .warning")).to_have_text("It fails.")
+    expect(page.locator("#company details .warning")).to_have_text("It fails.", None)
 
 
 def test_the_record_beside_each_model_is_that_of_the_chosen_horizon(read):

@@ -5,14 +5,25 @@ from collections.abc import Iterator
 import polars as pl
 
 from rrvar.answer.cautions import NOTE
+from rrvar.estimate.selections import KEYS
 from rrvar.exhibits.blocks import Block, Fold, Section, Text
-from rrvar.exhibits.stored import rows
+from rrvar.exhibits.formats import line_name
+from rrvar.exhibits.stored import Shown, rows, source
 from rrvar.report.headline import Headline
 from rrvar.tables.schema import Tables
 
 TITLE = "What should I be careful of?"
 #: These are stated in the chapters that they belong in.
 ELSEWHERE = ("record", "scope", "survivors")
+TESTS = {
+    "paid_to_reported": "Case reserves ÷ paid",
+    "average_case": "Average case reserve",
+    "closure_rate": "Closed ÷ open claims",
+    "calendar_paid": "Calendar years, paid",
+    "calendar_reported": "Calendar years, reported",
+    "outlier_paid": "Outlying ratio, paid",
+    "outlier_reported": "Outlying ratio, reported",
+}
 
 
 def section(tables: Tables, lead: Headline) -> Section:
@@ -20,7 +31,25 @@ def section(tables: Tables, lead: Headline) -> Section:
     remarks = lead.cautions.filter(~pl.col("code").is_in(ELSEWHERE), severity=NOTE)
     blocks += map(Text, lead.worded(remarks))
     opening = [Text("The grave cautions head the summary.")] * bool(lead.grave)
+    blocks += _diagnostics(tables, lead)
     return Section(TITLE, [*opening, *blocks, *_notes(tables, lead)], sheet="Cautions")
+
+
+def _diagnostics(tables: Tables, lead: Headline) -> Iterator[Block]:
+    if (found := source(tables, "diagnostics", company=lead.company)).frame.height:
+        keys = (pl.format(f"{key} {{}}", key) for key in KEYS[2:])
+        treatment = pl.concat_str("selection", "value", *keys, separator=", ", ignore_nulls=True)
+        shown: Shown = {
+            "Line": (pl.col("line").map_elements(line_name, pl.String), "text"),
+            "Test": (pl.col("test").replace(TESTS), "text"),
+            "Change": ("change", "share"),
+            "Statistic": ("statistic", "number"),
+            "Verdict": (pl.col("verdict").str.replace("_", " "), "text"),
+            "Selection that treats it": (treatment, "text"),
+        }
+        note = "Each book is judged against its own steadiness, so a noisy one can hide a change."
+        own = found.where(pl.col("line").is_in(lead.lines["line"].implode()))
+        yield Fold("Has claims practice changed?", [*own.table("Diagnostics", shown, note)])
 
 
 def _notes(tables: Tables, lead: Headline) -> Iterator[Block]:
