@@ -110,6 +110,7 @@ def _planned(found: Understood, draft: Draft, changes: load.Changes, wanted: str
     used = [(shown, table) for shown, table in pairs if table and not shown.out]
     left_out = [(table, shown.out) for shown, table in pairs if table and shown.out]
     found.plan = Outcome([table for _, table in used], left_out).text()
+    found.unsettled |= {key for shown in found.tables for key, _ in shown.questions}
     unmarked = [book for book in books if book.id not in draft.marks]
     try:
         if partial := [book for book in unmarked if book.is_partial]:

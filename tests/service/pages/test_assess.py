@@ -355,5 +355,5 @@ def test_a_table_that_could_not_be_placed_holds_the_figure_until_it_is_left_out(
     path = write_xlsx(tmp_path / "own.xlsx", rows)
     page = visit.post("/assess/", files=[(path.name, path.read_bytes())])
     page = visit.post(page, {"reason": "Any other change"})
-    assert "is it needed?" in page.page.text and not figures(page)
+    assert "it is not read yet" in page.page.text and not figures(page)
     assert 'id="waiting"' not in visit.post(page, {"action": "drop"}).text
