@@ -20,6 +20,7 @@ Answers = Mapping[str, str]
 
 #: Each setting that has a control, with its label and the option by which messages name it.
 QUESTIONS = {
+    "line": ("Assess only this line", "--line"),
     "as_of": ("Valuation year", "--as-of"),
     "capital.discount_rate": ("Discount rate", ""),
     "intake.encoding": ("Text encoding", "--encoding"),
@@ -62,7 +63,8 @@ def controls(
     """`unsettled` holds the settings that the findings, or the refusal, ask for."""
     for key, (label, flag) in QUESTIONS.items():
         value, hint = answers.get(key, ""), load.FIELDS[key].description or ""
-        yield Control(key, label, value, hint, flag, is_open=key in unsettled or bool(value))
+        is_asked = key in unsettled and key != "line"  # a table is where a line is named
+        yield Control(key, label, value, hint, flag, is_open=is_asked or bool(value))
     yield from _proxies(answers, lines, calibrated)
     yield _calibration(home, answers)
 

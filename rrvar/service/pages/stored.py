@@ -30,8 +30,8 @@ def figures(run: Run) -> Figures:
 
 
 def figures_of(lead: Headline, basis: str = "") -> Figures:
-    warnings = [*(f"Grave. {text}" for text in lead.grave), *lead.lesser]
-    return Figures(lead.name, lead.when, [(*tile,) for tile in tiles(lead)], warnings, basis)
+    grave, shown = [f"Grave. {text}" for text in lead.grave], [(*tile,) for tile in tiles(lead)]
+    return Figures(lead.name, lead.when, shown, [*grave, *lead.lesser], grave, basis)
 
 
 def faults(home: Home, run: Run) -> list[str]:

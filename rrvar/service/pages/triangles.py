@@ -66,4 +66,4 @@ def _triangle(cells: pl.DataFrame, measure: str, marks: Marks, is_first: bool) -
         rows.append(row)
     headings = ["Year", *["Premium"] * with_premium, *(f"Age {age}" for age in ages)]
     latest = ordered.group_by("is_prior", "accident_year").agg(pl.col(measure).drop_nulls().last())
-    return Triangle(MEASURES[measure], headings, rows, amount(latest[measure].sum()))
+    return Triangle(MEASURES[measure], headings, rows, amount(float(latest[measure].sum())))

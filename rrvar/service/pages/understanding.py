@@ -150,7 +150,7 @@ def _ask(found: Understood, used: list[tuple[Marked, Table]], outcome: Outcome) 
             where = read.file, read.sheet, read.range
             own = [s for s, t in used if (t.file, t.sheet, t.range) == where]
         found.unsettled.add(setting)
-        if own and setting not in questions.QUESTIONS:
+        if own and setting != "as_of":
             own[0].questions.append((key, message))
         else:
             found.questions.append(message)

@@ -81,6 +81,8 @@ class Figures:
     #: Label, value and detail.
     tiles: Sequence[tuple[str, str, str]]
     warnings: Sequence[str]
+    #: Those of the warnings that stand above the figures.
+    grave: Sequence[str]
     #: For a first figure, what it rests on.
     basis: str = ""
 

@@ -5,8 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from rrvar.config.intake import IntakeSettings
 from rrvar.errors import InputError, RrvarError
 from rrvar.intake.grids.sheet import Sheet
 from rrvar.intake.growth import grown
@@ -59,10 +60,9 @@ def opened(paths: tuple[Path, ...], settings_json: str) -> tuple[list[Workbook],
     """With their proposal. An uploaded file never changes, so its path stands for it."""
     if not paths:
         raise InputError("No file is left. Add one.")
-    settings, books = Settings.model_validate_json(settings_json), []
-    for path, file in zip(paths, files_of(paths), strict=True):
-        sheets = file.open(Place(file.name), settings.intake, log := Log())
-        books.append(Workbook(path, replace(file, open=partial(_again, sheets, log)), sheets))
+    settings = Settings.model_validate_json(settings_json)
+    files = _files(paths, settings.intake.model_dump_json())
+    books = [Workbook(path, *each) for path, each in zip(paths, files, strict=True)]
     together = outcome_of([book.file for book in books], settings)
     for book in books:
         # One file's fault would hide the tables of those after it.
@@ -82,7 +82,19 @@ def opened(paths: tuple[Path, ...], settings_json: str) -> tuple[list[Workbook],
     return books, together
 
 
-def _again(sheets: list[Sheet], noted: Log, _: Place, options: Any, log: Log) -> list[Sheet]:
+@lru_cache(maxsize=1)
+def _files(paths: tuple[Path, ...], options_json: str) -> list[tuple[File, list[Sheet]]]:
+    """Opening takes most of a large workbook's time, so each is opened once."""
+    options, files = IntakeSettings.model_validate_json(options_json), []
+    for file in files_of(paths):
+        sheets = file.open(Place(file.name), options, log := Log())
+        files.append((replace(file, open=partial(_again, sheets, log)), sheets))
+    return files
+
+
+def _again(
+    sheets: list[Sheet], noted: Log, _: Place, options: IntakeSettings, log: Log
+) -> list[Sheet]:
     """As opening the file would, with what that notes of the sheets that are wanted."""
     wanted = [None, *options.sheets]
     log.rows += [dict(row) for row in noted.rows if not wanted[1:] or row.get("sheet") in wanted]
@@ -113,7 +125,7 @@ def carried(book: Workbook, earlier: Sequence[Earlier]) -> tuple[Run, list[Mark]
             old, new = _amounts(plan, sheets), _amounts(tables, book.sheets)
             if len(old & new) <= REPEATED * len(old) or _is_of_another(plan, proposed):
                 continue
-            unplanned = settings.model_copy(update={"intake": type(settings.intake)()})
+            unplanned = settings.model_copy(update={"intake": IntakeSettings()})
             if outcome_for(sheets, unplanned).plan == plan:
                 return None  # it needed no marking, so its successor's own proposal is better
             rest = (t for t in proposed if not any(overlap(t, other) for other in tables))

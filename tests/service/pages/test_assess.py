@@ -236,7 +236,9 @@ def test_an_upload_is_opened_once_however_it_is_marked(visit, monkeypatch):
     openings, open_sheets = [], reading.open_sheets
     monkeypatch.setattr(reading, "open_sheets", lambda *a: openings.append(1) or open_sheets(*a))
     first = visit.post("/assess/", files=[BOOK])
-    assert figures(visit.post(first, {"key:company_name": "Mine"})) and openings == [1]
+    assert figures(
+        visit.post(first, {"key:company_name": "Mine", "as_of": "2006"})
+    ) and openings == [1]
 
 
 def test_a_hostile_file_name_is_no_path_and_no_markup(home, visit):
@@ -290,6 +292,14 @@ def test_the_example_has_a_figure_at_once_and_one_answer_names_both_its_tables(v
     assert figures(example)[0] and 'id="waiting"' not in example.text
     named = visit.post(example, {"key:line": "wkcomp", "alike": "on"})
     assert re.findall(r'class="book">(.*?)<', named.text) == ["Workers&#39; compensation"]
+
+
+def test_one_line_of_a_table_can_be_assessed_alone(visit):
+    both = pl.concat(own_book().with_columns(line=pl.lit(line)) for line in ("ppauto", "comauto"))
+    page = visit.post("/assess/", files=[("own.csv", both.write_csv())])
+    assert page.text.index("Grave.") < page.text.index('class="tiles"')  # for its one model
+    assert "two lines" in page.page.text
+    assert "one line" in visit.post(page, {"line": "comauto"}).page.text
 
 
 def test_every_key_of_a_plan_has_a_control(visit):

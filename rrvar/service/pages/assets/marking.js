@@ -1,7 +1,7 @@
 // The marking page: draws the part of a sheet that is in view, and saves each change as it is made.
 // Without it, a range is typed and Update is pressed.
 
-const ROW = 22, COLUMN = 72, MARGIN = 56; // pixels, as in marking.css
+const ROW = 22, COLUMN = 78, MARGIN = 56; // pixels, as in marking.css
 const WINDOW = 100; // rows in one answer of the server
 const TALLEST = 8e6; // pixels; browsers allow little more, so a longer sheet scrolls faster
 const $ = (selector) => document.querySelector(selector);
@@ -55,7 +55,9 @@ function draw() {
     element(row, "", r);
     for (let c = left; c < left + columns; c++) {
       const text = cells[c] ?? "", isNumber = /^[-(]?[\d.,]+[)%]?$/.test(text);
-      const short = /^-?\d+\.\d{5,}$/.test(text) ? String(+Number(text).toFixed(Math.abs(text) < 100 ? 4 : 1)) : text;
+      // A long number loses decimals to fit. The line beneath the grid gives a cell whole.
+      const isLong = text.length > 9 && /^-?\d+\.\d+$/.test(text);
+      const short = isLong ? Number(text).toFixed(clamp(7 - text.indexOf("."), 0, 4)) : text;
       element(row, isNumber ? "n" : text && !cells[c + 1] && (!cells[c + 2] || text.length < 22) ? "spills" : "", short);
     }
   }
