@@ -30,16 +30,17 @@ def main() -> None:
     link = parser.parse_args().link
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1120, "height": 800})
+        page = browser.new_page(viewport={"width": 1366, "height": 800})
         page.set_default_timeout(PATIENCE)
         page.goto(link)
         page.get_by_role("button", name="Try the example").click()
-        page.get_by_label("Line of business").select_option(label="Commercial auto")
-        with page.expect_navigation():
-            page.get_by_role("button", name="Update").click()
-        box = page.locator("table.triangle").first.bounding_box()
+        page.get_by_label("Line of business", exact=True).fill("Commercial auto")
+        page.keyboard.press("Enter")
+        page.locator("body:not(.busy)").wait_for()
+        page.evaluate("scrollTo(0, 0)")
+        box = page.locator("#table").bounding_box()
         assert box is not None
-        clip = {"x": 0.0, "y": 0.0, "width": 1120.0, "height": box["y"] + box["height"] + 10}
+        clip = {"x": 0.0, "y": 0.0, "width": 1366.0, "height": box["y"] + box["height"] + 10}
         save(page.screenshot(full_page=True, clip=clip), "understood.png")
 
         page.get_by_label("Your name").fill("Chief Actuary")

@@ -37,7 +37,7 @@ WORDS = {
     "component": COMPONENTS,
     "pasted": ["True"],
     "flags": {"line": "--line"} | {name: option.flag for name, option in OPTIONS.items()},
-    "lines": {line: line_name(line) for line in sorted(LINES, key=lambda n: n not in LINE_NAMES)},
+    "lines": [line_name(line) for line in sorted(LINES, key=lambda n: n not in LINE_NAMES)],
 }
 
 
