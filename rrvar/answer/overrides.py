@@ -67,8 +67,8 @@ def with_overrides(
         yield None, None, Caution("override", GRAVE if untested else WARNING, together)
     yield from (each for each in of_record if not (untested and each[2].code == "record"))
     if untested:
-        said = f"Hindsight tested the method without this run's {listed(untested)}, so no record "
-        yield None, None, Caution("record", NOTE, said + "is quoted for these figures.")
+        unquoted = f"Hindsight did not test the method with {listed(untested)} set as here, so no "
+        yield None, None, Caution("record", NOTE, unquoted + "record is quoted.")
 
 
 def _stated(key: str, value: Any, default: Any) -> str:

@@ -36,16 +36,18 @@ def past_cells_changed(home: Home, run: Run) -> list[tuple[Run, pl.DataFrame]]:
 
 def disclosures(run: Run) -> list[str]:
     """Each override, with its effect and reason, and each warning about the run as a whole."""
+    untested = run.manifest["validation_passed"] is None and not run.why_reason_needed
+    said = ["The headline model was not tested against history."] * untested
     if "cautions" in run.tables:
         cautions = database.read_unchanged(run.database, run.tables, ["cautions"])["cautions"]
         shown = (pl.col("code") == "override") | (pl.col("severity") != "note")
-        return cautions.filter(shown, pl.col("company").is_null())["message"].to_list()
+        return [*cautions.filter(shown, pl.col("company").is_null())["message"], *said]
     overrides = [
         f"The setting {each['setting']} is {load.shown(each['value'])}. The release that made "
         f"this run did not measure the effect. The reason given: {each['reason'] or 'none'}"
         for each in run.manifest["overrides"]
     ]
-    return [*overrides, *(warning.message for warning in run.warnings)]
+    return [*overrides, *(warning.message for warning in run.warnings), *said]
 
 
 def approve(
