@@ -7,7 +7,7 @@ import numpy as np
 
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.tables.schema import INDUSTRY
-from rrvar.triangles.panel import COUNTS, LAST_AGE, Panel, carried_forward, first_known
+from rrvar.triangles.panel import LAST_AGE, Panel, carried_forward, first_known
 from rrvar.triangles.position import position_of
 
 #: Books with sound premium must hold this share of a year's losses to stand for the rest.
@@ -55,7 +55,8 @@ def _aggregate(books: Panel) -> Panel:
         premium=_premium(books.premium, books.ultimate, member),
         claims_premium=_premium(books.claims_premium, books.claims, member),
         excluded=np.zeros_like(one.excluded),
-        **{name: getattr(one, name) * np.nan for name in ("exposure", *COUNTS)},
+        exposure=one.exposure * np.nan,
+        filed_counts=one.filed_counts * np.nan,
     )
     return _with_prior_row(summed, books)
 

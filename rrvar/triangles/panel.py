@@ -49,9 +49,8 @@ class Panel:
     #: As `premium`, but screened against the claims, so that nothing booked decides what is used.
     claims_premium: FloatArray
     exposure: FloatArray  # (books, years); in the user's own units
-    open_claims: FloatArray  # triangles of counts, as filed
-    closed_claims: FloatArray
-    reported_claims: FloatArray
+    #: (books, COUNTS, years, ages). Where no book has any, the second axis is empty.
+    filed_counts: FloatArray
     #: (books, 2, years, ages); the paid and reported link ratios that the actuary leaves out
     left_out: BoolArray
 
@@ -71,7 +70,9 @@ class Panel:
     @property
     def counts(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Open, closed and reported claims. One that is not filed comes from the other two."""
-        filed = self.open_claims, self.closed_claims, self.reported_claims
+        if not self.filed_counts.size:
+            return (np.full(self.paid.shape, np.nan),) * 3
+        filed = self.filed_counts.swapaxes(0, 1)
         derived = filed[2] - filed[1], filed[2] - filed[0], filed[0] + filed[1]
         open_claims, closed, reported = np.where(np.isnan(filed), derived, filed)
         return open_claims, closed, reported
@@ -126,9 +127,12 @@ def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Pan
     year = accident_year - years[0]
     shape = books.height, len(years), ages
 
+    def has(column: str) -> bool:
+        return column in known.columns and known[column].count() > 0
+
     def triangle(column: str) -> FloatArray:
         values = np.full(shape, np.nan)
-        if column in known.columns:
+        if has(column):
             values[book[rows], year[rows], age[rows]] = known[column].to_numpy()[rows]
         return values
 
@@ -142,6 +146,7 @@ def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Pan
     line = np.array(books["line"].to_list())
     names = books["company_name"].fill_null(books["company"])
     premium = last_known(triangle("premium"))
+    counts = [triangle(name) for name in COUNTS] if any(map(has, COUNTS)) else []
     return Panel(
         as_of=as_of,
         years=years,
@@ -162,8 +167,8 @@ def known_at(cells: pl.DataFrame, as_of: int, exchange_rate: float = 1.0) -> Pan
         reported=triangle("reported"),
         prior_reported=prior_row("reported"),
         exchange_rate=np.full(books.height, exchange_rate),
-        exposure=last_known(triangle("exposure")),
-        **{name: triangle(name) for name in COUNTS},
+        exposure=last_known(triangle("exposure")) if has("exposure") else premium * np.nan,
+        filed_counts=np.reshape(counts, (-1, *shape)).swapaxes(0, 1),
         left_out=np.zeros((shape[0], 2, *shape[1:]), dtype=bool),
     )
 
