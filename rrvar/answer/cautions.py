@@ -95,6 +95,13 @@ def book_cautions(
     elif book.model not in ENGINE:
         said = f"{model.title} stops at ten years, so any later risk is left out."
         yield Caution("short_horizon", WARNING, said)
+    outcomes = row.get("outcome_high", np.nan) - row.get("outcome_low", np.nan)
+    if row["reasonable_high"] - row["reasonable_low"] < outcomes / 2:
+        said = (
+            "Its reasonable range is no margin of error: the middle half of its outcomes is over "
+            "twice as wide. Methods that share a pattern agree even when the pattern is wrong."
+        )
+        yield Caution("narrow_range", NOTE, said)
     found = dict(estimate.cautions) if estimate else {}
     if row.get("outcome_low", np.nan) < row["reported"] - row["assumed_paid"]:
         found.setdefault(

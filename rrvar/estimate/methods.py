@@ -16,7 +16,6 @@ from rrvar.estimate.tail import (
     factors_to_ultimate,
     fit_line,
     paid_share_of_reported,
-    tail_decay,
     tails_of,
 )
 from rrvar.stats.arrays import BoolArray, FloatArray
@@ -49,7 +48,6 @@ class Indication:
 
     tails: tuple[Tail, Tail]
     to_ultimate: FloatArray  # (2, statements, rows)
-    tail_decay: FloatArray  # (statements,); of the paid tail
     expected: FloatArray  # the expected loss
     has_premium: BoolArray
     without_losses: BoolArray  # (statements,); its expected loss is at the industry's ratio
@@ -103,7 +101,6 @@ def indicate(
     return Indication(
         tails=tails,
         to_ultimate=developing,
-        tail_decay=tail_decay(factors[0], tails[0].selected),
         expected=expected,
         has_premium=has_premium,
         without_losses=without_losses,
@@ -215,13 +212,3 @@ def usual_share(factors: tuple[Factors, Factors], found: Indication) -> FloatArr
     credibility = (paid.credibility * paid.inner).sum(axis=1) / paid.last[:, 0]
     weight = (credibility * ~np.isnan(found.ladders[0]).all(axis=1))[:, None]
     return 1 - own**weight * industry ** (1 - weight)
-
-
-def payout(found: Indication, steps: int) -> FloatArray:
-    """The share of each row's unpaid that is left after 0 to `steps` years, on the book's own paid
-    pattern: shape (statements, steps + 1, rows)."""
-    left = np.maximum(1 - 1 / found.to_ultimate[0], 0.0)
-    decay = found.tail_decay[:, None] ** np.arange(steps + 1)
-    left = np.hstack([left, left[:, -1:] * decay[:, 1:]])
-    later = left[:, np.arange(steps + 1)[:, None] + np.arange(found.ultimate.shape[1])]
-    return np.minimum.accumulate(ratio(later, later[:, :1], decay[..., None]), axis=1)

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from rrvar.estimate.factors import Industry, factors_of, fit_industry
-from rrvar.estimate.methods import indicate, payout
+from rrvar.estimate.methods import indicate
 from rrvar.estimate.statement import Claims, latest
-from rrvar.models.engine.inputs import record_of
+from rrvar.models.engine.inputs import record_of, run_off
 from rrvar.triangles.panel import known_at
 from tests.builders import PAID_SHARE, book, together
 
@@ -146,9 +146,11 @@ def test_a_book_with_premium_and_no_losses_reserves_the_expected_loss_still_to_c
     assert found.ultimate[0, :3] == pytest.approx(700 * (1 - PAID[:3]))
 
 
-def test_the_unpaid_runs_off_with_the_books_own_pattern():
-    left = payout(worked(triangle(1 - 0.3 ** AGES[1:6], 10))[2], 8)
-    assert left[0, :, 0] == pytest.approx(0.3 ** AGES[:9], abs=0.003)
+@pytest.mark.parametrize(("unpaid", "in_doubt"), [(0.1, 0.25), (0.5, 0.5), (0.9, 0.75)])
+def test_doubt_runs_off_with_the_books_own_pattern_within_bounds(unpaid, in_doubt):
+    left = run_off(np.ones((1, 10)), worked(triangle(1 - unpaid ** AGES[1:6], 10))[2], 4)[0]
+    assert left[:, 0] == pytest.approx(in_doubt ** (0.75 * AGES[:4]), abs=0.003)
+    assert left[:, 9] == pytest.approx(0.75 ** (0.75 * AGES[:4]))
 
 
 def test_a_year_without_claims_or_premium_had_no_business():
@@ -170,7 +172,7 @@ def test_the_estimate_is_finite_and_covers_what_is_paid_whatever_is_filed(seed, 
     for each in factors:
         sources = np.fmin(each.own, each.industry), np.fmax(each.own, each.industry)
         assert each.selected == pytest.approx(np.clip(each.selected, *sources))
-    left = payout(found, 5)
+    left = run_off(np.ones((20, ages)), found, 5)
     assert (left[:, 0] == 1).all() and (np.diff(left, axis=1) <= 0).all() and left.min() >= 0
     record = record_of(claims, factors, found)
     assert np.isfinite(record.exposure).all() and np.abs(record.volatility).max() < 3

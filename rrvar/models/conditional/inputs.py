@@ -92,6 +92,7 @@ FORM = Form(
     tail_traits=("size", "missing_years"),
     signals_by_size=("last_development", "paid_gap", *GAPS),
     traits_by_size=("volatility",),
+    skew_by_size=True,
     signal_sd=0.1,
     drift_sd=None,
     unknown_drift=0.4,

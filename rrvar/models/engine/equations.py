@@ -29,6 +29,7 @@ class Form:
     #: Signals and traits whose effect may differ between small books and large.
     signals_by_size: tuple[str, ...] = ()
     traits_by_size: tuple[str, ...] = ()
+    skew_by_size: bool = False
     #: Prior standard deviations of a signal's coefficient, and of the drift and each line's.
     signal_sd: float = 0.04
     drift_sd: tuple[float, float] | None = (0.1, 0.05)
@@ -177,7 +178,8 @@ def terms_of(lines: list[str], form: Form) -> list[Term]:
         terms += equation(name, (-2.5, 1.0), form.scale_terms, 0.25) + by_line(name, 0.1)
     terms += equation("tail", (-0.3, 0.3), (*form.tail_traits, *horizon), 0.25)
     terms += by_line("tail", 0.05)
-    terms += equation("skew", (0.0, 0.3), horizon, 0.3)
+    by_size = [name + BY_SIZE for name in (CONSTANT, *horizon)] * form.skew_by_size
+    terms += equation("skew", (0.0, 0.3), (*horizon, *by_size), 0.3)
     return terms + equation("momentum", (0.3, 0.1), (), 0.0) * form.later_years
 
 
@@ -232,6 +234,7 @@ def design_of(
     first, size = books.signals[book, 0], books.size[book]
     later = books.signals.cumsum(axis=1)[book, horizon - 1] - first
     reach = [later_share] * form.later_years
+    skew = np.vstack([one, *reach])
     by_size = form.trait(traits.T, *form.traits_by_size).T * size
     # Stored column by column, which makes the fit's passes over many short rows far faster.
     return Design(
@@ -241,7 +244,7 @@ def design_of(
         drift=np.vstack([one, line] if form.drift_sd else [line[:0]], dtype=float).T,
         scale=np.vstack([one, traits, by_size, line]).T,
         tail=np.vstack([one, form.trait(traits.T, *form.tail_traits).T, *reach, line]).T,
-        skew=np.vstack([one, *reach]).T,
+        skew=np.vstack([skew, skew * size] if form.skew_by_size else skew).T,
         cycle_share=cycle.share(books.size)[book],
         cycle_decay=cycle.decay(persistence, steps),
     )

@@ -9,7 +9,6 @@ from rrvar.estimate.methods import (
     Indication,
     paid_of,
     past_estimates,
-    payout,
     usual_share,
 )
 from rrvar.estimate.statement import LINKS, ROWS, Claims, latest, links_of, or_zero, times
@@ -41,9 +40,9 @@ LEAST_MOVEMENT = 0.1
 RESERVE_POWER = 0.75
 
 #: The least and most of its reserve that is taken to be still in doubt a year later. Some claims
-#: stay open after a book's payments have all but stopped. From age 10 a year keeps at least what
-#: the industry's do, and the cost of a lifetime claim is known long before it is paid.
-YOUNG_KEPT, OLD_KEPT = (0.25, 1.0), (TAIL_DECAY, 0.85)
+#: stay open after a book's payments have all but stopped, and the cost of a slow claim is known
+#: long before it is paid. From age 10, where no payout is seen, every year keeps the most.
+LEAST_KEPT, MOST_KEPT = 0.25, TAIL_DECAY
 
 
 def exposure_of(reserve: FloatArray, initial: FloatArray, age: IntArray) -> FloatArray:
@@ -86,13 +85,13 @@ def fit_movement(
 
 
 def run_off(exposure: FloatArray, found: Indication, years: int) -> FloatArray:
-    """Each row's exposure in each future year, on the book's own payout: (books, years, rows)."""
-    left = payout(found, years - 1)[..., : exposure.shape[1]]
-    young = np.arange(years - 1)[:, None] + np.arange(exposure.shape[1]) < LAST_AGE - 1
-    least, most = (np.where(young, *pair) for pair in zip(YOUNG_KEPT, OLD_KEPT, strict=True))
-    left[:, 1:] = np.clip(ratio(left[:, 1:], left[:, :-1], 0.0), least, most).cumprod(axis=1)
-    left[:, 0] = 1
-    return exposure[:, None] * left**RESERVE_POWER
+    """Each row's exposure in each future year, on the book's paid factors: (books, years, rows)."""
+    unpaid = np.maximum(1 - 1 / found.to_ultimate[0, :, :LAST_AGE], 0.0)
+    kept = np.full(unpaid.shape, MOST_KEPT)
+    kept[:, :-1] = ratio(unpaid[:, 1:], unpaid[:, :-1], 0.0).clip(LEAST_KEPT, MOST_KEPT)
+    ages = np.arange(years)[:, None] + np.arange(exposure.shape[1])
+    by_year = kept[:, np.minimum(ages, LAST_AGE - 1)]
+    return exposure[:, None] * (by_year.cumprod(axis=1) / by_year) ** RESERVE_POWER
 
 
 def weighted(exposure: FloatArray, movement: FloatArray, tail: bool) -> FloatArray:

@@ -36,6 +36,10 @@ SPREAD_SCORE = float(ndtri(0.995))
 DRIFT_BY_SIZE = 0.5
 #: The whole run-off is followed for this many years, after which next to no exposure is left.
 RUN_OFF_YEARS = 40
+#: Far out, a change is lognormal, and its sigma is the tail times the score's spread. An unknown
+#: drift raises that spread with every year, so a long run-off's 99.5% would be hundreds of times
+#: its reserve. Past this sigma, or the first year's if more, it widens the range in proportion.
+LARGEST_SIGMA = 1.0
 #: A path's steps: each horizon's year, and then all the rest.
 STEPS = len(HORIZONS) + 1
 
@@ -158,7 +162,10 @@ def total_paths(
     steps, (of_centre, of_spread) = book_draws(settings.seed, settings.trials)
     law = outlook.centre, outlook.scale, outlook.tail, outlook.skew, outlook.score_mean, *errors
     centre, scale, tail, skew, mean, centre_error, spread_error = (as_column(a[book]) for a in law)
-    shocks = shock(mean + outlook.score_weights[book].astype(np.float32) @ steps, tail, skew)
+    weights = outlook.score_weights[book].astype(np.float32)
+    sigma = tail * np.linalg.norm(weights, axis=1, keepdims=True)
+    tail = tail / np.maximum(sigma / max(LARGEST_SIGMA, sigma[0, 0]), 1)
+    shocks = shock(mean + weights @ steps, tail, skew)
     spread = scale * np.exp(spread_error * of_spread)
     return centre + centre_error * of_centre + spread * shocks, shocks
 

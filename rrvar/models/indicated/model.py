@@ -41,10 +41,6 @@ from rrvar.stats.arrays import FloatArray
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import LAST_AGE
 
-#: Far out, a change is lognormal, and its sigma is the tail times the score's spread. Missing years
-#: raise both, so without a bound a few books' 99.5% is thousands of times their reserve.
-LARGEST_SIGMA = 2.0
-
 
 def forecast(job: Job) -> Iterator[Forecast | Refusal]:
     if not len(job.panel):
@@ -88,7 +84,7 @@ def _forecast(job: Job, name: str) -> Iterator[Forecast | Refusal]:
         to_age_ten = outlook_of(fitted, moving(tail=False)[1], panel.as_of)
         outlook, learnt = _converging(outlook, to_age_ten, final, exposure.sum(axis=2))
         errors += learnt * (estimation_errors(basis.final, whole) - errors[..., -1:]).clip(min=0)
-    outlook, errors = _bounded(outlook), errors * options.parameter_uncertainty
+    errors *= options.parameter_uncertainty
 
     notes, details = notes_of(job, basis, valued, record), details_of(job, valued)
     simulated = simulate(fitted, outlook, errors, exposure, shift, settings, job.by_year)
@@ -116,11 +112,6 @@ def _converging(
         tail=movement.tail + part * (final.tail - movement.tail),
         skew=movement.skew + part * (final.skew - movement.skew),
     ), learnt
-
-
-def _bounded(outlook: Outlook) -> Outlook:
-    sigma = outlook.tail * np.linalg.norm(outlook.score_weights, axis=2)
-    return replace(outlook, tail=outlook.tail / np.maximum(sigma / LARGEST_SIGMA, 1.0))
 
 
 MODEL = Model(

@@ -74,24 +74,6 @@ def test_larger_case_reserves_raise_the_estimate_and_the_final_cost(own, calibra
     assert moved + np.median((raised.run_off - plain.run_off).sum(axis=0)) > added / 2
 
 
-def test_the_bound_on_the_tail_reins_in_only_an_erratic_run_off(own, calibration, monkeypatch):
-    swings = pl.col("paid", "ultimate", "bulk") * (1 + pl.col("age") % 2)
-    erratic = own.filter(pl.col("accident_year") <= 2000).with_columns(swings)
-
-    def far_out():
-        found = [forecasts(known_at(cells, 2007), calibration)[0] for cells in (own, erratic)]
-        changes = [(f.paths[-1], f.run_off) for f in found]
-        return np.quantile(np.sum(changes, axis=2), 0.995, axis=2)
-
-    going, run_off = far_out()
-    monkeypatch.setattr("rrvar.models.indicated.model.LARGEST_SIGMA", np.inf)
-    unbounded = far_out()
-    assert (going == unbounded[0]).all()
-    assert (run_off > 0).all() and (run_off < unbounded[1]).all()
-    monkeypatch.setattr("rrvar.models.indicated.model.LARGEST_SIGMA", 0.5)
-    assert 0 < far_out()[1, 1] < run_off[1] / 2
-
-
 def test_one_triangle_is_wider_than_two_and_says_so(small_industry, calibration):
     panel = known_at(small_industry, 2007)
     panel = panel.take(MODEL.position(calibration, panel, SETTINGS).total_reserve > 5000)
