@@ -48,6 +48,15 @@ def test_a_tiny_unbooked_line_takes_its_own_model_and_hardly_moves_the_capital(r
     assert (by_line["tiny"], by_line["all"]) == (["estimated", "indicated"], ["mixed", "mixed"])
 
 
+def test_a_range_that_is_narrow_beside_the_outcomes_is_said_to_be(results):
+    books = results["answer"].filter(pl.col("line") != "all")
+    spread = pl.col("reasonable_high") - pl.col("reasonable_low")
+    narrow = books.filter(2 * spread < pl.col("outcome_high") - pl.col("outcome_low"))
+    said = results["cautions"].filter(code="narrow_range")
+    assert 0 < narrow.height < books.height
+    assert set(said["company", "line"].rows()) == set(narrow["company", "line"].rows())
+
+
 def test_halving_a_book_saves_no_capital(results):
     for halves, whole in zip(capital(results, "halves"), capital(results, "whole"), strict=True):
         assert halves > 0.95 * whole

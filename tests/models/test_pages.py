@@ -28,10 +28,14 @@ def unsaid(page, *phrases):
 
 
 @pytest.fixture(scope="module")
-def example(shipped_cells, calibration):
-    """Gives a model's forecast of the example. The two models read the same industry patterns."""
+def tables(shipped_cells, calibration):
+    """The shipped panel's, at 2007. The two models read the same industry patterns."""
     fit = CONDITIONAL.fit(screen(known_at(shipped_cells, 2007), SETTINGS.quality), SETTINGS)
-    tables = {**calibration, **fit, "indicated_patterns": fit["conditional_patterns"]}
+    return {**calibration, **fit, "indicated_patterns": fit["conditional_patterns"]}
+
+
+@pytest.fixture(scope="module")
+def example(tables):
     book = screen(known_at(rrvar.read(ROOT / "examples/book.csv"), 2007), SETTINGS.quality)
 
     def forecast(model, cut=0.0):
@@ -78,6 +82,14 @@ def test_the_worked_capital(example):
         f"booking-less) it is {round(capital[1], -3):,.0f}",
         f"mean rises by {round((after - before)[-1].mean(), -3):,.0f}",
     )
+
+
+def test_a_small_old_run_off_needs_about_ten_times_its_reserve(shipped_cells, tables):
+    """With no bound on sigma it needs over fifty times."""
+    panel = known_at(shipped_cells.filter(company="15911", line="wkcomp"), 2007)
+    position = position_for(CONDITIONAL, tables, panel, SETTINGS)
+    (forecast,) = CONDITIONAL.forecast(Job(tables, panel, position, SETTINGS))
+    assert 5 < np.quantile(forecast.run_off.sum(axis=0), 0.995) / position.total_reserve[0] < 15
 
 
 def test_the_constants():

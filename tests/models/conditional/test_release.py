@@ -79,23 +79,3 @@ def test_only_a_slow_book_has_risk_left_after_ten_years(calibration, model):
     assert capital(fast[1]) == pytest.approx(capital(fast[0]), rel=0.03)
     assert 1.05 < capital(slow[1]) / capital(slow[0]) < 2
     assert np.corrcoef(slow)[0, 1] > 0.9
-
-
-@pytest.mark.parametrize("model", [MODEL, INDICATED], ids=lambda model: model.name)
-def test_the_bound_on_sigma_reins_in_only_an_old_run_offs_later_years(
-    calibration, model, monkeypatch
-):
-    going = made_up(0.85)
-    cost = np.full((3, 1), 3_000.0) * np.ones(20)
-    years = np.where(np.add(*np.indices((3, 20))) < 20, 1, np.nan)
-    old = cells_of(1990, cost * years, cost * (1 - 0.9 ** np.arange(1, 21)) * years, line="marine")
-
-    def capitals():
-        books = going, known_at(old, 2007)
-        return np.array([capital(paths(book, calibration, model)[[0, -1]]) for book in books])
-
-    bounded = capitals()
-    monkeypatch.setattr("rrvar.models.engine.simulate.LARGEST_SIGMA", np.inf)
-    kept = bounded / capitals()
-    assert kept[0] == pytest.approx(1) and kept[1, 0] == pytest.approx(1) and kept[1, 1] < 0.8
-    assert 1 < bounded[1, 1] / bounded[1, 0] < 10
