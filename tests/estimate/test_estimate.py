@@ -149,7 +149,7 @@ def test_a_book_with_premium_and_no_losses_reserves_the_expected_loss_still_to_c
 @pytest.mark.parametrize(("unpaid", "in_doubt"), [(0.1, 0.25), (0.3, 0.3), (0.9, 0.75)])
 def test_doubt_runs_off_with_the_books_own_pattern_within_bounds(unpaid, in_doubt):
     left = run_off(np.ones((1, 10)), worked(triangle(1 - unpaid ** AGES[1:6], 10))[2], 4)[0]
-    assert left[:, 0] == pytest.approx(in_doubt ** (0.75 * AGES[:4]), abs=0.003)
+    assert left[:, 0] ** (4 / 3) == pytest.approx(in_doubt ** AGES[:4], abs=0.003)
     assert left[:, 9] == pytest.approx(0.75 ** (0.75 * AGES[:4]))
 
 

@@ -77,5 +77,6 @@ def test_risk_runs_off_with_the_books_own_payout_in_a_line_without_a_calibration
 def test_only_a_slow_book_has_risk_left_after_ten_years(calibration, model):
     fast, slow = (paths(made_up(kept), calibration, model)[-2:] for kept in (0.25, 0.85))
     assert capital(fast[1]) == pytest.approx(capital(fast[0]), rel=0.03)
-    assert 1.05 < capital(slow[1]) / capital(slow[0]) < 2
+    fast_left, slow_left = (capital(end - tenth) / capital(end) for tenth, end in (fast, slow))
+    assert 2 * fast_left < slow_left < 0.5
     assert np.corrcoef(slow)[0, 1] > 0.9
