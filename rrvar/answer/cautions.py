@@ -21,7 +21,7 @@ GRAVE, WARNING, NOTE = SEVERITIES = "grave", "warning", "note"
 #: A booking this far outside the range of the methods is beyond the estimate's usual error.
 FAR = 0.15
 #: The run's warnings that put its figures in doubt.
-GRAVE_WARNINGS = ("calibration_failed",)
+GRAVE_WARNINGS = ("calibration_failed", "calibration_incomplete", "missing_filings")
 #: The default answer's models, which follow a book until it has run off.
 ENGINE = ("conditional", "indicated")
 #: Of the estimate's cautions, the severity and the kind of selection that treats each.
@@ -63,7 +63,7 @@ def gathered(
     others = pl.DataFrame(
         [(*place, *each) for *place, each in found], of_books.schema, orient="row"
     )
-    order = pl.col("severity").cast(pl.Enum(SEVERITIES)), pl.col("code") != "override"
+    order = pl.col("severity").cast(pl.Enum(SEVERITIES)), pl.col("company").is_not_null()
     return pl.concat([of_books, others]).sort(order, maintain_order=True)
 
 

@@ -35,6 +35,8 @@ def test_missing_filers_follow_a_calibration_to_its_rerun_signer_and_assessments
     assert codes(again) == codes(short) == ["missing_filings", "filing_not_understood"]
     status, printed = rrvar("approve", again.id)
     assert status == 1 and "only 1, against 10" in printed and "lacks some of its filers" in printed
+    grave = rrvar("show", again.id, "cautions")[1]
+    assert "missing_filings,grave" in grave  # so that the brief never leaves it off
     book = written(own_book(2007), tmp_path / "own.csv")
     plan = plans.assessment(home, [book], again.id, {}, ORIGIN, pytest.fail)
     assert codes(plan) == ["calibration_incomplete"]
