@@ -92,7 +92,6 @@ class Fold:
 
     title: str
     blocks: Sequence["Block"]
-    own_sheet: bool = False  # in the workbook
 
 
 Exhibit = Table | Chart | Heatmap
@@ -106,4 +105,4 @@ class Section:
     title: str
     blocks: Sequence[Block]
     brief: Sequence[Block] = ()
-    sheet: str = "Models"  # of the workbook
+    sheet: str = "Models"  # of the workbook, which leaves out a section with none

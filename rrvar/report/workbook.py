@@ -1,4 +1,4 @@
-"""results.xlsx: the report's chapters as sheets of numbers, and then every book's figures."""
+"""results.xlsx: the report's chapters as sheets, each line's formulas, and every book's figures."""
 
 import re
 from collections import Counter
@@ -24,6 +24,7 @@ from rrvar.exhibits.blocks import (
 )
 from rrvar.exhibits.formats import WORDS, column_formats, is_known, printable
 from rrvar.report.document import Document, unfolded
+from rrvar.report.formulas import formula_sheets
 from rrvar.report.headline import Headline
 from rrvar.report.listings import listings
 from rrvar.report.sections.summary import tiles
@@ -179,11 +180,11 @@ class Sheet:
             self.cells.set_row(self.row, min(LINE_HEIGHT * lines, TALLEST))
 
 
-def _chapters(book: Book, document: Document, tables: Tables) -> None:
-    """Chapters that name the same sheet share it. A fold can have one of its own."""
+def _chapters(book: Book, document: Document) -> None:
+    """Chapters that name the same sheet share it."""
     lead = document.headline
     leading = pl.DataFrame(list(map(tuple, tiles(lead))), ["Figure", "Amount", " "], orient="row")
-    sheets: dict[Any, list[Block]] = {
+    sheets: dict[str, list[Block]] = {
         "Summary": [
             Heading(f"Reserve risk: {lead.name}"),
             Text(lead.basis),
@@ -191,21 +192,18 @@ def _chapters(book: Book, document: Document, tables: Tables) -> None:
             Table("The answer", "answer", leading, {"Amount": "figure"}),
         ]
     }
-    for chapter in (chapter for chapter in document.chapters if chapter.blocks):
-        apart = [block for block in chapter.blocks if isinstance(block, Fold) and block.own_sheet]
-        blocks = [block for block in chapter.blocks if not any(block is each for each in apart)]
+    for chapter in (each for each in document.chapters if each.blocks and each.section.sheet):
         heading = [Heading(f"{chapter.number} {chapter.title}")] * (chapter.anchor != "summary")
-        sheets.setdefault(chapter.section.sheet, []).extend([*heading, *blocks])
-        sheets |= {(chapter.anchor, fold.title): [fold] for fold in apart}
-    for key, blocks in sheets.items():
+        sheets.setdefault(chapter.section.sheet, []).extend([*heading, *chapter.blocks])
+    for name, blocks in sheets.items():
         flat = list(map(_flat, unfolded(blocks)))
         shown = [block for block in flat if isinstance(block, Table)]
-        book.sheet(key if isinstance(key, str) else key[1], _widths(shown)).blocks(flat)
+        book.sheet(name, _widths(shown)).blocks(flat)
 
 
-def _listings(book: Book, document: Document, tables: Tables) -> None:
+def _listings(book: Book, tables: Tables) -> None:
     """One table to a sheet, with its header frozen on row 4."""
-    for table in listings(tables, document.headline):
+    for table in listings(tables, book.lead):
         sheet = book.sheet(table.title, _widths([table]))
         sheet.line(table.title, "title")
         sheet.line(f"{book.lead.basis} Table: {table.source}.", "note")
@@ -216,17 +214,14 @@ def _listings(book: Book, document: Document, tables: Tables) -> None:
         sheet.table(table)
 
 
-#: Each adds its sheets, in this order.
-WRITERS = (_chapters, _listings)
-
-
 def workbook(document: Document, tables: Tables) -> bytes:
     content = BytesIO()  # writing the file itself, XlsxWriter would hide a full disk
     with xlsxwriter.Workbook(content, {"in_memory": True}) as file:
         file.set_properties({"title": "Reserve risk", "created": CREATED})
         book = Book(file, document.headline)
-        for write in WRITERS:
-            write(book, document, tables)
+        _chapters(book, document)
+        formula_sheets(book, tables)
+        _listings(book, tables)
         first = book.sheets[0]
         first.blocks([Heading("Contents")])
         for sheet in book.sheets[1:]:

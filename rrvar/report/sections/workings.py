@@ -87,10 +87,10 @@ def section(tables: Tables, lead: Headline) -> Section:
         blocks = [b for side in TRIANGLES for b in _development(tables, book, side)]
         if rows(tables, "selection_effects", company=lead.company, line=line).height:
             blocks.insert(0, Text(OVERRULED))
-        folds.append(Fold(line_name(line), [*blocks, *_years(years.filter(line=line))], True))
+        folds.append(Fold(line_name(line), [*blocks, *_years(years.filter(line=line))]))
     others = Text("The stored tables that are named here hold the other companies' workings too.")
     blocks = [*map(Text, STEPS), *[others] * bool(lead.others.height), *folds]
-    return Section(TITLE, blocks, sheet="Workings")
+    return Section(TITLE, blocks, sheet="")  # the workbook has them as formulas
 
 
 def _development(tables: Tables, book: Panel, side: str) -> Iterator[Block]:
