@@ -90,7 +90,8 @@ def section(tables: Tables, lead: Headline) -> Section:
         folds.append(Fold(line_name(line), [*blocks, *_years(years.filter(line=line))]))
     others = Text("The stored tables that are named here hold the other companies' workings too.")
     blocks = [*map(Text, STEPS), *[others] * bool(lead.others.height), *folds]
-    return Section(TITLE, blocks, sheet="")  # the workbook has them as formulas
+    # The workbook has these as formulas, but for an earlier release's estimate.
+    return Section(TITLE, blocks, sheet="Workings" * lead.is_older)
 
 
 def _development(tables: Tables, book: Panel, side: str) -> Iterator[Block]:
