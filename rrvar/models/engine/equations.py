@@ -234,7 +234,7 @@ def design_of(
     first, size = books.signals[book, 0], books.size[book]
     later = books.signals.cumsum(axis=1)[book, horizon - 1] - first
     reach = [later_share] * form.later_years
-    skew = np.vstack([one, *reach])
+    skew = [one, *reach]
     by_size = form.trait(traits.T, *form.traits_by_size).T * size
     # Stored column by column, which makes the fit's passes over many short rows far faster.
     return Design(
@@ -244,7 +244,7 @@ def design_of(
         drift=np.vstack([one, line] if form.drift_sd else [line[:0]], dtype=float).T,
         scale=np.vstack([one, traits, by_size, line]).T,
         tail=np.vstack([one, form.trait(traits.T, *form.tail_traits).T, *reach, line]).T,
-        skew=np.vstack([skew, skew * size] if form.skew_by_size else skew).T,
+        skew=np.vstack(skew + [each * size for each in skew] * form.skew_by_size).T,
         cycle_share=cycle.share(books.size)[book],
         cycle_decay=cycle.decay(persistence, steps),
     )
