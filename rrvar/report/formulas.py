@@ -31,13 +31,10 @@ from rrvar.triangles.panel import Panel
 if TYPE_CHECKING:
     from rrvar.report.workbook import Book, Sheet
 
+_NAMED = vars(factors) | vars(tail) | vars(methods) | vars(valuation)
+#: The estimate's own, so that the sheet cannot drift from them.
 CONSTANTS: dict[str, Any] = {
-    **{
-        n.lower(): v
-        for m in (factors, tail, methods, valuation)
-        for n, v in vars(m).items()
-        if n.isupper()
-    },
+    **{name.lower(): value for name, value in _NAMED.items() if name.isupper()},
     **dict(zip(("least_departure", "most_departure"), factors.DEPARTURES, strict=True)),
     "ahead": np.arange(1, tail.FINAL_AGE + 1).reshape(-1, 10),
 }
@@ -78,11 +75,8 @@ def formula_sheets(book: "Book", tables: Tables) -> None:
         title = line_name(line) + f" ({own.company_name[0]})" * (company != lead.company)
         sheet = book.sheet(title, [56, *[12] * own.paid.shape[2]])
         sheet.line(f"{title}: from the triangles to the unpaid", "title")
-        _write(
-            book,
-            sheet,
-            _live(own, valued, dict(covered["accident_year", "reserve"].rows()), estimate),
-        )
+        reserves = dict(covered["accident_year", "reserve"].rows())
+        _write(book, sheet, _live(own, valued, reserves, estimate))
         sheet.blocks([Heading("The run's selections")] * bool(selections))
         sheet.blocks(Text(f"{e}. {e.reason}" + f" ({e.by})" * bool(e.by)) for e in selections)
 
@@ -97,7 +91,7 @@ def _live(book: Panel, valued: Valuation, covered: Mapping[int, float], estimate
     ago, prior = shown[:, None] - ages, _prior(book, valued, covered)
     in_answer = np.isin(year, [*covered]) & ~np.isnan(valued.found.ultimate[0])
     ratios = sorted((e for e in picks.used if e.kind == "loss_ratio"), key=lambda e: len(e.keys))
-    has_ratio = np.isin(year, [each.accident_year for each in ratios])
+    has_ratio = np.isin(year, [each.accident_year or 0 for each in ratios])
     inputs = CONSTANTS | prior | {"stored": estimate, "age": ages, "year": year, "ago": ago}
     inputs |= {
         "premium": claims.premium,
@@ -140,7 +134,7 @@ def _live(book: Panel, valued: Valuation, covered: Mapping[int, float], estimate
         prior_valued=valued.is_prior.any(),
     )
     masks = {"row": ages[None] > 0, "known": ago >= -1, "links": ago >= 0}
-    return Live(script, inputs, masks | {"ages": inputs["ahead"] > 0}, top=1)
+    return Live(script, inputs, masks | {"ages": CONSTANTS["ahead"] > 0}, top=1)
 
 
 def _prior(book: Panel, valued: Valuation, covered: Mapping[int, float]) -> dict[str, float]:
@@ -179,6 +173,9 @@ def _write(book: "Book", sheet: "Sheet", live: Live) -> None:
         else:
             _cells(book, sheet, live, line)
     cells.freeze_panes(FROZEN + 1, 1)
+    differs = {"type": "cell", "criteria": "not between", "minimum": -0.5, "maximum": 0.5}
+    at = live.names["difference"].top, 1
+    cells.conditional_format(*at, *at, differs | {"format": book.styles["warning"]})
     cells.outline_settings(True, False)
     sheet.row = len(live.values)
 

@@ -57,6 +57,7 @@ FUNCTIONS = {
     "IFERROR": lambda value, otherwise: value if np.isfinite(value) else otherwise,
     "AND": lambda *tests: np.all(tests),
     "OR": lambda *tests: np.any(tests),
+    "ROUND": np.round,
     "NA": lambda: np.nan,
     "BLANK": np.float64(np.nan),
 }
