@@ -16,9 +16,9 @@ from rrvar.settings import load
 from rrvar.store import database
 from rrvar.store.home import Run
 from rrvar.tables.schema import ALL, BOOK, CELL_KEY, INDUSTRY, Tables
-from rrvar.triangles.panel import CALENDAR_YEAR, cells_known_at
+from rrvar.triangles.panel import CALENDAR_YEAR, COUNTS, cells_known_at
 
-AMOUNTS = ("ultimate", "paid", "bulk", "premium", "reported")
+AMOUNTS = ("ultimate", "paid", "bulk", "premium", "reported", "exposure", *COUNTS)
 RISK_KEY = ["model", "company", "line", "horizon"]
 PARAMETERS = {
     **dict.fromkeys(("model", "table", "key", "parameter"), pl.String),

@@ -64,3 +64,9 @@ def test_an_amount_that_becomes_unknown_is_a_changed_cell():
     after = cells(("c", 2020, 2, False, 5, None), *[("c", 2020, a, False, 5, 0) for a in (3, 4)])
     found = changed_cells(before, after)["age", "difference"].rows()
     assert found == [(1, "removed"), (2, "changed"), (4, "added")]
+
+
+def test_a_change_in_exposure_or_a_claim_count_is_a_changed_cell():
+    before = cells(("c", 2020, 1, False, 5, 0)).with_columns(exposure=1.0, open_claims=1.0)
+    for name in ("exposure", "open_claims"):
+        assert changed_cells(before, before.with_columns(pl.col(name) * 2)).height == 1
