@@ -118,6 +118,7 @@ class Estimate:
 
     ultimate: FloatArray
     reasonable: FloatArray  # (2, rows)
+    paid: FloatArray  # with what is assumed where it is unknown
     cautions: Mapping[str, str]  # by code
     ends: Mapping[str, float] = field(default_factory=dict)  # the actuary's own, by column
 
@@ -171,6 +172,7 @@ def estimates_of(
         Estimate(
             valued.ultimate[book],
             valued.reasonable[:, book],
+            valued.assumed_paid[book],
             dict(caution for caution, books in applies.items() if books[book]) | odd[book],
         )
         for book in range(len(job.panel))

@@ -6,12 +6,13 @@ The trials are drawn with nothing selected but a margin, which the models must n
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import polars as pl
 
 from rrvar.answer.books import Estimate, Results, best_of, estimates_of, from_booked, latest
-from rrvar.answer.capital import Split, split_of
+from rrvar.answer.capital import split_of
 from rrvar.answer.company import Book, Company, company_of
 from rrvar.answer.tables import EFFECTS, SCHEMAS, Known, Row, answer_rows
 from rrvar.estimate.picks import for_book, picks_of, require_matches
@@ -22,10 +23,12 @@ from rrvar.models.interface import Job, Refusal
 from rrvar.models.plausibility import implausible
 from rrvar.models.trials import Trials, as_seen, simulate_books
 from rrvar.stats.arrays import FloatArray
+from rrvar.stats.measures import upper_quantiles
 from rrvar.triangles.chain_ladder import ratio
+from rrvar.triangles.panel import Panel
 
-#: With more of its trials below what is paid than this share, a range's low end means little.
-MOST_BELOW_PAID = 0.05
+#: A search below needs a handful of steps. This ends one that rounding keeps from settling.
+MOST_STEPS = 30
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Drawn:
 
     results: Mapping[str, tuple[Job, Results]]  # by model
     estimates: Sequence[Estimate | None]
+    #: By place, the books that have a reserve only under selections.
+    added: Mapping[int, tuple[Job, Results]] = field(default_factory=dict)
 
     @property
     def jobs(self) -> dict[str, Job]:
@@ -41,20 +46,21 @@ class Drawn:
 
     @cached_property
     def books(self) -> list[Book | Refusal]:
-        return best_of(self.results)
+        added = {at: best_of({"indicated": each})[0] for at, each in self.added.items()}
+        return [added.get(at, book) for at, book in enumerate(best_of(self.results))]
 
     @cached_property
     def company(self) -> Company | None:
         return company_of(next(iter(self.jobs.values())), self.books, typical=True)
 
     @cached_property
-    def split(self) -> Split:
-        assert self.company
-        return split_of(self.company.changes, next(iter(self.jobs.values())).settings.level)
+    def capital(self) -> FloatArray:
+        level = next(iter(self.jobs.values())).settings.level
+        return _capital(self.company.changes[-1], level) if self.company else np.zeros(2)
 
     def doubts(self, book: int) -> list[str]:
         """The notes of its model that call a book's figure implausible."""
-        if not isinstance(best := self.books[book], Book):
+        if book in self.added or not isinstance(best := self.books[book], Book):
             return []
         job, results = self.results[best.model]
         trials = results[book]
@@ -90,28 +96,28 @@ class Held:
 
     def effects(self, selections: Sequence[Selection]) -> pl.DataFrame:
         """Rows of `selection_effects`."""
-        books = range(len(self.job.panel))
-        rows = [row for book in books for row in self._effects(selections, book)]
+        known = self.under(selections)[1]
+        rows = [row for book in enumerate(known) for row in self._effects(selections, *book)]
         return self._table("selection_effects", rows)
 
     def under(self, selections: Sequence[Selection]) -> tuple[Company | None, list[Known]]:
         """The company's joint trials, and all that is known of each book."""
-        drawn = self._drawn(selections)
+        drawn, level = self.served(selections), self.job.settings.level
         known = [self._known(drawn, selections, book) for book in range(len(self.job.panel))]
         if drawn.company is None or not selections:
             return drawn.company, known
-        company = _with_books(drawn.company, known)
-        if company.dependence:
-            # A line that is widened can, by the luck of the pairing, lower the company's VaR.
-            now = split_of(company.changes, self.job.settings.level)
-            before, after = ((each.var - each.mean)[-1, [0, -1]] for each in (drawn.split, now))
-            if (scale := float(ratio(before, after, 1.0).max())) > 1 + 1e-6:
-                known = [
-                    replace(each, trials=_moved(each.trials, scale, each.trials.paths.mean(axis=2)))
-                    if isinstance(each.trials, Book)
-                    else each
-                    for each in known
-                ]
+        # A line that is widened can, by the luck of the pairing, lower the company's VaR.
+        for _ in range(MOST_STEPS):
+            company = _with_books(drawn.company, known)
+            now = _capital(company.changes[-1], level)
+            if (scale := float(ratio(self._drawn(selections).capital, now, 1.0).max())) < 1 + 1e-5:
+                break
+            known = [
+                replace(each, trials=_moved(book, scale, book.paths.mean(axis=2), level))
+                if isinstance(book := each.trials, Book)
+                else each
+                for each in known
+            ]
         return _with_books(company, known), known
 
     def _drawn(self, selections: Sequence[Selection]) -> Drawn:
@@ -124,6 +130,17 @@ class Held:
             self.drawn[margins] = Drawn(results, estimates_of(jobs))
         return self.drawn[margins]
 
+    def served(self, selections: Sequence[Selection]) -> Drawn:
+        """With trials for each book whose only reserve is the selected one."""
+        drawn, added = self._drawn(selections), {}
+        for at, book in enumerate(drawn.books if "indicated" in self.jobs else ()):
+            own = tuple(for_book(selections, self.job.panel, at))
+            if isinstance(book, Refusal) and book.code == "no_reserve" and steers(own):
+                job = drawn.jobs["indicated"].take(slice(at, at + 1))
+                job = replace(job, position=self.valuation(own, at).position, selections=own)
+                added[at] = job, list(simulate_books(load_model("indicated"), job))
+        return replace(drawn, added=added) if added else drawn
+
     def _known(self, drawn: Drawn, selections: Sequence[Selection], at: int) -> Known:
         panel = self.job.panel.take(slice(at, at + 1))
         book, default = drawn.books[at], drawn.estimates[at]
@@ -135,17 +152,21 @@ class Held:
             job = drawn.jobs["indicated"].take(slice(at, at + 1))
             [estimate] = estimates_of({"indicated": job}, own)
             assert estimate
-            before, after = (each.unpaid(book.position)[0] for each in (default, estimate))
-            booked = not np.isnan(latest(panel, book.position, "ultimate")).any()
-            book = _centred(book, before.sum(), after, booked)
-            estimate = replace(estimate, cautions={**estimate.cautions, **_cautions(book, before)})
+            before = default.unpaid(book.position)[0].sum()
+            book = _centred(book, panel, before, estimate, job.settings.level)
+            said = (
+                "Its outcomes are centred on the actuary's selections. Without them the estimate "
+                f"is {before:,.0f} thousand. Hindsight tested the spread around that default, and "
+                "cannot vouch for the selections."
+            )
+            estimate = replace(estimate, cautions={**estimate.cautions, "selections": said})
         return Known(panel, book, estimate and _in_range(estimate, own, book), drawn.doubts(at))
 
-    def _effects(self, selections: Sequence[Selection], at: int) -> Iterator[Row]:
+    def _effects(self, selections: Sequence[Selection], at: int, last: Known) -> Iterator[Row]:
         """Each adds to those before it, in the order of KINDS, so together they make the whole."""
-        panel = self.job.panel.take(slice(at, at + 1))
-        own = sorted(picks_of(selections, panel).used, key=lambda e: [*KINDS].index(e.kind))
-        figures = [self._figures(own[:count], at) for count in range(len(own) + 1)]
+        own = sorted(picks_of(selections, last.panel).used, key=lambda e: [*KINDS].index(e.kind))
+        steps = (self._known(self.served(own[:n]), own[:n], at) for n in range(len(own)))
+        figures = [_figures(each, self.job.settings.level) for each in chain(steps, [last])]
         for count, each in enumerate(own):
             change, centring = figures[count + 1] - figures[count], 0.0
             if steers([each]) and not steers(own[:count]):
@@ -153,80 +174,84 @@ class Held:
             yield {
                 **{name: getattr(each, name) for name in (*COLUMNS, "row")},
                 **dict(zip(EFFECTS, change.tolist(), strict=True)),
-                "line": str(panel.line[0]),
+                "line": str(last.panel.line[0]),
                 "centring": centring,
             }
-
-    def _figures(self, selections: Sequence[Selection], at: int) -> FloatArray:
-        """One book's EFFECTS, without moving every trial."""
-        drawn = self._drawn(selections)
-        book, default = drawn.books[at], drawn.estimates[at]
-        if isinstance(book, Refusal):
-            return np.full(len(EFFECTS), np.nan)
-        line = sum(isinstance(each, Book) for each in drawn.books[:at])
-        mean, var = drawn.split.mean[line], drawn.split.var[line]
-        cost, capital = book.reserve + mean[-1], (var - mean)[[0, -1]]
-        estimate = default.unpaid(book.position)[0].sum() if default else np.nan
-        if default and steers(selections):
-            valued = self.valuation(selections, at)
-            picked = replace(default, ultimate=valued.ultimate[0]).unpaid(book.position)[0].sum()
-            estimate, cost, capital = picked, picked, capital * _widening(picked, estimate, cost)
-        whole = 1.0 if len(book.horizons) > 1 else np.nan
-        cost, run_off = cost * whole, capital[1] * whole
-        return np.array([estimate, cost, capital[0], run_off, cost + run_off])
 
     def _table(self, name: str, rows: list[Row]) -> pl.DataFrame:
         company = {"company": str(self.job.panel.company[0])}
         return pl.DataFrame([row | company for row in rows], SCHEMAS[name]).fill_nan(None)
 
 
-def _widening(estimate: float, default: float, expected_cost: float) -> float:
-    """More unpaid than the trials were drawn around has more risk, in proportion."""
-    return max(1.0, float(ratio(np.array(estimate), np.fmax(default, expected_cost), 1.0)))
+def _capital(changes: FloatArray, level: float) -> FloatArray:
+    """At the first and last horizons."""
+    ends = changes[[0, -1]]
+    return upper_quantiles(ends, level) - ends.mean(axis=1, dtype=float)
 
 
-def _centred(book: Book, default: float, unpaid: FloatArray, booked: bool) -> Book:
-    """The mean cost of each row becomes `unpaid`.
+def _figures(known: Known, level: float) -> FloatArray:
+    """One book's EFFECTS. One that is left out counts for nothing."""
+    if not isinstance(book := known.trials, Book):
+        return np.zeros(len(EFFECTS))
+    estimate = known.estimate.unpaid(book.position)[0].sum() if known.estimate else np.nan
+    whole, capital = 1.0 if len(book.horizons) > 1 else np.nan, _capital(book.total, level)
+    cost, run_off = (book.reserve + book.total[-1].mean(dtype=float)) * whole, capital[1] * whole
+    return np.array([estimate, cost, capital[0], run_off, cost + run_off])
 
-    A booking is taken to close its gap from that as fast as the spread of its trials emerges.
+
+def _centred(book: Book, panel: Panel, default: float, estimate: Estimate, level: float) -> Book:
+    """The mean cost of each row becomes the estimate's.
+
+    More unpaid than the trials were drawn around has more risk, in proportion. A booking is taken
+    to close its gap from the estimate as fast as the spread of its trials emerges.
     """
     position, spread = book.position, book.total.std(axis=1, dtype=float)
+    assumed = np.isnan(latest(panel, position, "paid")) & (book.model == "indicated")
+    position = replace(position, paid=np.where(assumed, estimate.paid, position.paid))
+    unpaid = estimate.unpaid(position)[0]
     unpaid = np.where(np.isnan(unpaid), position.reserve[0], unpaid)
-    scale = _widening(unpaid.sum(), default, book.reserve + book.total[-1].mean(dtype=float))
-    if not booked:
+    drawn_around = np.fmax(default, book.reserve + book.total[-1].mean(dtype=float))
+    scale = max(1.0, float(ratio(unpaid.sum(), drawn_around, 1.0)))
+    if np.isnan(latest(panel, position, "ultimate")).any():
         position = replace(position, ultimate=position.paid + unpaid)
-    emerged = np.minimum(ratio(spread, spread[-1], 1.0), 1.0)
-    return _moved(
-        replace(book, position=position), scale, emerged[:, None] * (unpaid - position.reserve)
-    )
+    means = np.minimum(ratio(spread, spread[-1], 1.0), 1.0)[:, None] * (unpaid - position.reserve)
+    return _moved(replace(book, position=position), scale, means, level)
 
 
-def _moved(book: Book, scale: float, means: FloatArray) -> Book:
+def _moved(book: Book, scale: float, means: FloatArray, level: float) -> Book:
     """Its trials spread `scale` times as widely, about these means, shape (horizons, rows)."""
     shift = (means - scale * book.paths.mean(axis=2, dtype=float)).astype(np.float32)[..., None]
-    return replace(
-        book, paths=book.paths * scale + shift, total=book.total * scale + shift.sum(axis=1)
-    )
+    paths, total = book.paths * scale + shift, book.total * scale + shift.sum(axis=1)
+    for at in np.flatnonzero((total.min(axis=1) < -book.reserve) & (book.reserve >= 0)):
+        floored = _above_zero(total[at].astype(float) + book.reserve, level) - book.reserve
+        spread = paths[at].std(axis=1, keepdims=True)
+        paths[at] += ratio(spread, spread.sum(), 0.0) * (floored - total[at])
+        total[at] = floored
+    return replace(book, paths=paths, total=total)
+
+
+def _above_zero(unpaid: FloatArray, level: float) -> FloatArray:
+    """Trials with the same mean and the same tail beyond the VaR, and none below nothing.
+
+    Those under the VaR stretch down from it until that makes up for the floor. A mean too small to
+    pay for the tail is first raised until it does.
+    """
+    pivot = np.sort(unpaid)[max(int(level * len(unpaid) - 0.5), 0)]
+    below, kept = np.minimum(unpaid - pivot, 0), unpaid >= pivot
+    mean = unpaid.mean()
+    lift = max(ratio((unpaid - mean)[kept].sum(), (~kept).sum(), 0.0) - mean, 0)
+    unpaid, mean = unpaid + lift, mean + lift
+    for _ in range(MOST_STEPS):  # Newton's method
+        if (excess := np.maximum(unpaid, 0).mean() - mean) < 1e-7 * mean:
+            break
+        unpaid = unpaid + below * ratio(excess, -(below * (unpaid > 0)).mean(), 0.0)
+    return np.maximum(unpaid, 0)
 
 
 def _with_books(company: Company, known: Sequence[Known]) -> Company:
     books = [each.trials for each in known if isinstance(each.trials, Book)]
     lines = [replace(line, book=book) for line, book in zip(company.lines, books, strict=True)]
     return replace(company, lines=lines)
-
-
-def _cautions(book: Book, default: FloatArray) -> dict[str, str]:
-    found = {
-        "selections": "Its outcomes are centred on the actuary's selections. Without them the "
-        f"estimate is {default.sum():,.0f} thousand. Hindsight tested the spread around that "
-        "default, and cannot vouch for the selections."
-    }
-    if (book.total[-1] < -book.reserve).mean() > MOST_BELOW_PAID:
-        found["below_paid"] = (
-            "The selected estimate is small beside the spread of its outcomes, so the lowest of "
-            "them are below what is already paid. Read only the upper end."
-        )
-    return found
 
 
 def _in_range(estimate: Estimate, selections: Sequence[Selection], book: Book) -> Estimate:

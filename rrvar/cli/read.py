@@ -4,12 +4,15 @@ import logging
 from argparse import ArgumentParser, Namespace
 from difflib import get_close_matches
 
+import polars as pl
+
 from rrvar.cli.text import aligned, print_csv, printable
 from rrvar.errors import InputError
 from rrvar.estimate.selections import as_csv, rolled_forward, stored_in
 from rrvar.store import changes, database
 from rrvar.store.comparison import between, in_order
 from rrvar.store.home import Home
+from rrvar.triangles.panel import LAST_AGE
 
 log = logging.getLogger("rrvar")
 
@@ -49,10 +52,13 @@ def selections_arguments(parser: ArgumentParser) -> None:
 def selections_command(args: Namespace) -> int:
     run = Home.at(args.home).find(args.run).completed()
     with database.unchanged(run) as tables:
-        rolling, offered = rolled_forward(stored_in(tables), run.manifest["as_of"])
+        as_of, cells = run.manifest["as_of"], tables["cells"].filter(is_prior=False)
+        ages = cells.select(pl.col("age").max().clip(LAST_AGE)).item()
+        rolling, offered = rolled_forward(stored_in(tables), as_of, leaving := as_of + 1 - ages)
     print(as_csv(rolling), end="")
     if offered:
-        log.info("Last time's picks, which do not roll forward:\n%s", as_csv(offered))
+        said = "Last time's picks, and rows for %d or before, which leave the triangle:\n%s"
+        log.info(said, leaving, as_csv(offered))
     return 0
 
 

@@ -170,9 +170,9 @@ def every_method(claims: Claims, found: Indication, picks: Picks) -> tuple[Float
     return methods + picks.added_back, picked + default * (1 - picked.sum(axis=(0, 1))).round(9)
 
 
-def paid_of(claims: Claims, factors: tuple[Factors, Factors], found: Indication) -> FloatArray:
+def paid_of(claims: Claims, factors: tuple[Factors, Factors], ultimate: FloatArray) -> FloatArray:
     """The latest paid, or where that is unknown, what the industry's pattern implies."""
-    paid, reported = latest(claims.paid), np.minimum(latest(claims.reported), found.ultimate)
+    paid, reported = latest(claims.paid), np.minimum(latest(claims.reported), ultimate)
     return np.where(np.isnan(paid), paid_share_of_reported(factors) * reported, paid)
 
 

@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from rrvar.estimate.restate import at_todays_case, at_todays_settlement
 from rrvar.estimate.selections import AVERAGES, METHODS, TRIANGLES, Selection
-from rrvar.estimate.statement import Claims, claims_of, rows_of, year_before
+from rrvar.estimate.statement import Claims, claims_of, or_zero, rows_of, year_before
 from rrvar.intake.cells.books import company_key
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.triangles.panel import Panel
 
 #: A loss ratio above this is a percentage typed as a number.
 HIGHEST_LOSS_RATIO = 10.0
+#: An amount this many times the book's largest is in whole currency, not in thousands.
+LARGEST_AMOUNT = 300.0
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def picks_of(selections: Sequence[Selection], book: Panel) -> Picks:
     for each in sorted(own, key=lambda each: len(each.keys)):
         if (cells := _cells(each, filed, book)).any():
             used[each] = cells
-            _choose(picks, each, cells, used, filed)
+            _choose(picks, each, used, filed, book)
     _weigh(picks, {each: cells for each, cells in used.items() if each.kind == "method"}, filed)
     for each in (each for each in used if each.kind == "loss_ratio"):
         if each.accident_year is None:
@@ -119,9 +120,11 @@ def _cells(each: Selection, claims: Claims, book: Panel) -> BoolArray:
 
 
 def _choose(
-    picks: Picks, each: Selection, cells: BoolArray, used: dict[Selection, Any], claims: Claims
+    picks: Picks, each: Selection, used: dict[Selection, BoolArray], claims: Claims, book: Panel
 ) -> None:
-    ages, rows, number = cells.any(axis=1), cells.any(axis=(0, 2)), each.number or 0.0
+    largest = max(or_zero(t).max() for t in (book.claims, book.premium, book.prior_paid))
+    cells, number = used[each], each.number or 0.0
+    ages, rows = cells.any(axis=1), cells.any(axis=(0, 2))
     match each.kind:
         case "exclude":
             picks.left_out[cells] = True
@@ -146,8 +149,10 @@ def _choose(
                 raise each.refused("loss_ratio needs premium or exposure, and neither is known")
             if number > HIGHEST_LOSS_RATIO and (claims.premium > 0).any():
                 raise each.refused(f"a loss ratio of {number:g} is too high. Give 70% as 0.7")
+        case "ultimate" | "high" if number > LARGEST_AMOUNT * largest > 0:
+            raise each.refused("it is far beyond any amount of the book. Give it in thousands")
         case "ultimate":
-            if (paid := np.diagonal(claims.paid[0])[rows]) > number:
+            if (paid := np.fmax(book.diagonal(book.paid), book.prior_paid)[0, rows]) > number:
                 raise each.refused(f"it is below the {paid[0]:,.0f} thousand that is paid")
             picks.ultimate[rows] = number
 

@@ -21,8 +21,8 @@ TRIANGLES = ("paid", "reported")
 AVERAGES = ("volume", "simple", "medial")
 METHODS = ("chain_ladder", "bornhuetter_ferguson", "cape_cod", "expected_loss")
 KEYS = ("company", "line", "triangle", "accident_year", "age", "valuation")
-#: The bounds catch a percentage typed as a number, and an amount typed as a factor.
-FACTOR, TREND, AMOUNT = (0.1, 1000.0), (-0.5, 0.5), (0.0, 1e12)
+#: The bounds catch a percentage typed where a factor or an amount belongs, and the reverse.
+FACTOR, TREND, AMOUNT, ANY = (0.5, 1000.0), (-0.5, 0.5), (1.0, 1e12), (0.0, 1e12)
 
 
 class Kind(NamedTuple):
@@ -38,15 +38,15 @@ KINDS = {
     "exclude": Kind("triangle accident_year age valuation", rolls=True),
     "large_loss": Kind("triangle accident_year! age", bounds=AMOUNT, rolls=True),
     "trend": Kind("", bounds=TREND, rolls=True),
-    "rate_level": Kind("accident_year!", bounds=(0.1, 10)),
+    "rate_level": Kind("accident_year!", bounds=(0.3, 10)),
     "restate": Kind("", ("case", "settlement"), rolls=True),
     "average": Kind("triangle age", AVERAGES, (1, 100), rolls=True),
     "factor": Kind("triangle age!", bounds=FACTOR),
-    "tail": Kind("triangle", bounds=FACTOR, rolls=True),
+    "tail": Kind("triangle", bounds=(0.5, 50), rolls=True),
     "to_ultimate": Kind("triangle age!", bounds=FACTOR),
-    "loss_ratio": Kind("accident_year", bounds=AMOUNT),
+    "loss_ratio": Kind("accident_year", bounds=ANY),
     "method": Kind("triangle accident_year", METHODS, (0, 1), rolls=True),
-    "ultimate": Kind("accident_year!", bounds=AMOUNT),
+    "ultimate": Kind("accident_year!", bounds=ANY),
     "low": Kind("", bounds=AMOUNT),
     "high": Kind("", bounds=AMOUNT),
 }
@@ -116,7 +116,10 @@ class Selection:
 
     @property
     def _parts(self) -> list[str]:
-        return [*re.split(r"(?=-?[\d.,])", (self.value or "").lower(), maxsplit=1), ""]
+        """The words, and all that follows them. After a word, a comma can only be a decimal."""
+        text = (self.value or "").lower().replace("\N{MINUS SIGN}", "-").strip()
+        word, rest = re.split(r"^([a-z]+(?:[^a-z\d]+[a-z]+)*|)", text, maxsplit=1)[1:]
+        return [word, rest.strip(" ()").replace(",", ".") if word else rest]
 
     def refused(self, fault: str) -> InputError:
         return InputError(f"{self.file}, {self.place}: {fault}.", setting=SETTING)
@@ -208,15 +211,22 @@ def steers(selections: Sequence[Selection]) -> bool:
 
 
 def rolled_forward(
-    selections: Sequence[Selection], as_of: int
+    selections: Sequence[Selection], as_of: int, leaving: int = 0
 ) -> tuple[list[Selection], list[Selection]]:
     """Of those made at this year-end, the ones that hold at the next, and the ones only offered.
 
-    A margin stays hidden in the booking that held it.
+    A margin stays hidden in the booking that held it. One that bears only on the accident years up
+    to `leaving` would match nothing.
     """
     dated = [
         replace(each, valuation=each.valuation or as_of) if each.kind == "margin" else each
         for each in selections
     ]
-    rolling = [each for each in dated if KINDS[each.kind].rolls]
+    rolling = [each for each in dated if KINDS[each.kind].rolls and _newest_year(each) > leaving]
     return rolling, [each for each in dated if each not in rolling]
+
+
+def _newest_year(each: Selection) -> float:
+    """Of the accident years that it can bear on. A link ratio ends a year after its `age`."""
+    back = each.age or 1 if each.kind == "exclude" else 0
+    return each.accident_year or (each.valuation or math.inf) - back

@@ -84,6 +84,9 @@ def side_table(
         if all(found):
             body = rows.filter(pl.col("ROW") > number, sheet=sheet)
             body = body if worded else _without_foot(body, ragged)
+            later = rows.filter(pl.col("sheet") > sheet)["fields"].to_list() if worded else []
+            if any(_columns(fields, needed[0]) for fields in later):
+                raise InputError(f"{name} ({key}) has rows on several sheets. Put them on one.")
             break
     else:
         columns = ", ".join(names[0] for names in needed)

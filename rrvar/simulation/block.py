@@ -121,6 +121,9 @@ def _add_answer(rows: Rows, held: Held, selections: Sequence[Selection]) -> None
         if table == "answer" and not selections:
             rows.add("answer_default", keys, row)
     if selections:
+        for alone, [result] in held.served(selections).added.values():
+            workings = result.forecast.details if isinstance(result, Trials) else {}
+            rows.add_tables(keys | {"line": str(alone.panel.line[0])}, workings)
         rows.add("answer_default", {}, held.answer(()).to_dict(as_series=False))
         rows.add("selection_effects", {}, held.effects(selections).to_dict(as_series=False))
 

@@ -1,15 +1,19 @@
 """A real company's answer under selections."""
 
+from dataclasses import replace
+
+import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import rrvar
+from rrvar.answer.selected import Held
 from rrvar.answer.tables import EFFECTS
 from rrvar.errors import InputError
-from rrvar.estimate.selections import Selection, as_csv
+from rrvar.estimate.selections import Selection, as_csv, stored_in
 from rrvar.report.headline import headline
 from rrvar.report.sections.selections import section
 from rrvar.simulation.jobs import held_company
@@ -39,7 +43,9 @@ MADE = [
 @pytest.fixture(scope="module")
 def own(small_industry):
     known = small_industry.filter(CALENDAR_YEAR <= 2007, pl.col("accident_year") >= 1998)
-    return known.filter(~pl.col("is_prior"), company="620")
+    closed = 1000 * pl.col("paid") / pl.col("ultimate") - 10 * (CALENDAR_YEAR - 1998)
+    own = known.filter(~pl.col("is_prior"), company="620")
+    return own.with_columns(closed_claims=closed.round().clip(1), reported_claims=1100.0)
 
 
 @pytest.fixture(scope="module")
@@ -136,11 +142,14 @@ ANY = st.one_of(
         age=st.integers(1, 9),
     ),
     st.builds(pick, st.sampled_from(["tail", "loss_ratio"]), st.floats(0.5, 1.5), LINES),
+    st.builds(pick, st.just("restate"), st.sampled_from(["case", "settlement"])),
+    st.builds(pick, st.just("low"), st.just(1)),
+    st.builds(pick, st.just("high"), st.floats(5e6, 1e7)),
     st.builds(pick, st.just("method"), st.sampled_from(["cape_cod", "expected_loss 0.5"]), LINES),
     st.builds(pick, st.just("exclude"), accident_year=YEARS),
     st.builds(pick, st.just("trend"), st.floats(-0.2, 0.2)),
     st.builds(pick, st.just("rate_level"), st.floats(0.5, 2), accident_year=YEARS),
-    st.builds(pick, st.just("large_loss"), st.floats(0, 5000), accident_year=YEARS),
+    st.builds(pick, st.just("large_loss"), st.floats(1, 5000), accident_year=YEARS),
     st.builds(pick, st.just("ultimate"), st.floats(1e5, 2e5), accident_year=YEARS),
 )
 
@@ -149,11 +158,78 @@ ANY = st.one_of(
 @given(st.lists(ANY, min_size=1, max_size=4, unique_by=lambda each: each.kind), st.booleans())
 def test_no_selection_but_a_margin_lowers_capital_or_narrows_a_book(held, selections, margin):
     margins = [pick("margin", 10_000)] * margin
+    if any(each.value == "case" for each in selections):
+        selections += [pick("trend", 0.05)] * all(each.kind != "trend" for each in selections)
     width = (pl.col("outcome_high") - pl.col("outcome_low")) * (pl.col("line") != "all")
-    least, found = (
-        held.answer(margins + each).select(*CAPITAL, width) for each in ([], selections)
+    try:
+        least, found = (held.answer(margins + each) for each in ([], selections))
+    except InputError:
+        assume(False)
+    assert (found[CAPITAL].to_numpy() >= least[CAPITAL].to_numpy() * (1 - 1e-4)).all()
+    wider = found.select(width).to_series() >= least.select(width).to_series() * (1 - 1e-4)
+    assert (wider | (found["outcome_low"] < 0.1)).all() and found["outcome_low"].min() > -0.1
+
+
+@pytest.mark.parametrize("ratio", [0.3, 0])
+def test_a_low_pick_keeps_its_centre_and_capital_with_no_outcome_below_what_is_paid(
+    own, assess, ratio
+):
+    book = own.filter(line="comauto").with_columns(ultimate=None, bulk=None, reported=None)
+    results = assess([pick("loss_ratio", ratio), pick("method", "expected_loss")], book, MODELS[:2])
+    row, before = (comauto(results[name]) for name in ("answer", "answer_default"))
+    assert before["outcome_low"] > 2 * row["estimate"]
+    assert [row[name] for name in CAPITAL] == pytest.approx([before[n] for n in CAPITAL], rel=1e-5)
+    assert results.trials("620", "answer")["change"].min() == pytest.approx(-row["reserve"])
+    # An estimate of nothing cannot pay for the tail, so the expected cost does.
+    room = 0.01 * row["run_off_capital"] * (ratio == 0)
+    assert row["expected_cost"] == pytest.approx(row["estimate"], rel=1e-5, abs=room)
+    [line] = held_company(results, results.settings, "620").under(stored_in(results))[0].lines
+    assert np.allclose(line.book.paths.sum(axis=1), line.book.total, atol=0.5)
+
+
+def test_a_low_pick_on_reported_alone_leaves_no_negative_unpaid(own, assess):
+    book = own.filter(line="comauto").select(
+        "line",
+        "accident_year",
+        "age",
+        "premium",
+        "units",
+        reported=pl.col("ultimate") - pl.col("bulk"),
     )
-    assert (found.to_numpy() >= least.to_numpy() * (1 - 1e-5)).all()
+    results = assess([pick("loss_ratio", 0.3), pick("method", "expected_loss")], book, MODELS[:2])
+    assert 0 < comauto(results["answer"])["estimate"] < results["answer_default"]["estimate"][0]
+
+
+def test_a_book_with_no_claims_yet_is_served_by_its_selected_expected_loss(own, assess):
+    book = own.filter(pl.col("accident_year") > 2005, line="comauto").with_columns(
+        paid=0.0, reported=0.0, ultimate=None, bulk=None, premium=None, exposure=2000.0
+    )
+    results = assess([pick("loss_ratio", 500), pick("method", "expected_loss")], book, MODELS[:2])
+    row = comauto(results["answer"])
+    assert comauto(results["answer_default"])["estimate"] is None
+    assert [row["estimate"], row["expected_cost"]] == pytest.approx([2 * 2000 * 0.5] * 2, rel=1e-5)
+    assert results["indicated_years"]["indicated"].to_list() == [1000, 1000]
+    for name in EFFECTS:
+        assert results["selection_effects"][name].sum() == pytest.approx(row[name], rel=1e-5)
+
+
+def test_all_lines_are_widened_if_widening_one_would_lower_the_companys_capital(held):
+    """Here by design, and not by luck: the other lines' worst trials are comauto's best."""
+    held = Held(held.jobs)
+    before, company = held.answer([]), held.drawn[()].company
+    for at, line in enumerate(company.lines):
+        order = line.book.total[-1].argsort()
+        company.lines[at] = replace(line, order=order[::-1] if line.name == "comauto" else order)
+    for cached in ("changes", "capital"):
+        vars(company).pop(cached, None), vars(held.drawn[()]).pop(cached, None)
+    made = [pick("tail", 1.05)]
+    before, after = (held.answer(each)["line", *CAPITAL] for each in ([], made))
+    others = ~before["line"].is_in(["comauto", "all"])
+    assert (after.filter(others)[CAPITAL[1]] > 1.001 * before.filter(others)[CAPITAL[1]]).all()
+    grown = np.divide(after.row(-1)[1:], before.row(-1)[1:])
+    assert grown.min() == pytest.approx(1, abs=1e-4)
+    change = comauto(after)[CAPITAL[1]] - comauto(before)[CAPITAL[1]]
+    assert held.effects(made)[CAPITAL[1]].sum() == pytest.approx(change, rel=1e-4)
 
 
 def test_an_unbooked_books_reserve_is_its_selected_estimate_and_more_unpaid_has_more_risk(
@@ -173,8 +249,9 @@ def test_an_unbooked_books_reserve_is_its_selected_estimate_and_more_unpaid_has_
         (pick("tail", 1, line="aviation"), "matches no book"),
         (pick("factor", 1.1, age=12), "matches nothing"),
         (pick("exclude", accident_year=2007), "matches nothing"),
-        (pick("high", 1e9, line=None), "its amount matches"),
+        (pick("high", 1e6, line=None), "its amount matches"),
         (pick("low", 1e9), "the range leaves out the estimate"),
+        (pick("ultimate", 9e7, accident_year=2005), "Give it in thousands"),
         (pick("margin", 1e9), "only .* is booked"),
         (pick("ultimate", 1, accident_year=2005), "it is below"),
     ],

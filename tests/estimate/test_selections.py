@@ -1,5 +1,6 @@
 """A made-up book of five years, with each kind of selection worked by hand or by a peer."""
 
+import openpyxl
 import polars as pl
 import pytest
 from hypothesis import given, settings
@@ -148,6 +149,11 @@ def test_it_agrees_with_chainladder_python(value, rows, peer):
         (["tial,,,,,1"], "row 2: its kind"),
         (["tail,,,,,1", "factor,,,,,1.1"], "row 3: factor needs its age"),
         (["trend,,,,,5"], "row 2: its value"),
+        (["margin,,,,,5%"], "row 2: its value"),
+        (["rate_level,,2005,,,+15%"], "row 2: its value"),
+        (["tail,,,,,15%"], "row 2: its value"),
+        (["tail,,,,,105"], "row 2: its value"),
+        (["trend,,,,,under 5%"], "row 2: its value"),
         (["tail,,,,,"], "row 2: its value"),
         (["average,,,,,volume 2.5"], "row 2: its value"),
         (["tail,,2005,,,1"], "takes no accident_year"),
@@ -171,8 +177,36 @@ def test_a_last_row_without_a_reason_is_refused_and_not_taken_for_a_remark(tmp_p
         read_selections(tmp_path / "s.csv")
 
 
+@pytest.mark.parametrize(
+    ("kind", "text", "number"),
+    [
+        ("trend", "\N{MINUS SIGN}2%", -0.02),
+        ("method", "Cape Cod 0,5", 0.5),
+        ("method", "Bornhuetter-Ferguson (50%)", 0.5),
+    ],
+)
+def test_a_value_is_read_as_people_type_it(kind, text, number):
+    assert Selection(kind=kind, value=text, reason="Why").number == number
+
+
+def test_a_second_sheet_of_selections_is_not_passed_over(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet in (book.active, book.create_sheet()):
+        sheet.append(["kind", "value", "reason"])
+        sheet.append(["tail", 1.05, "Why"])
+    book.save(tmp_path / "s.xlsx")
+    with pytest.raises(InputError, match="several sheets"):
+        read_selections(tmp_path / "s.xlsx")
+
+
+def test_a_row_whose_year_leaves_the_triangle_is_only_offered(read):
+    leaving = "exclude,,1998,,,", "exclude,,,3,2001,", "exclude,,,,1999,", "margin,,,,1998,9"
+    made = read(*leaving, "exclude,,1999,,,", "exclude,,,,2000,", "margin,,,,1999,9")
+    assert rolled_forward(made, 2007, leaving=1998) == (made[4:], made[:4])
+
+
 @settings(max_examples=15)
-@given(st.text('=+-@",;é a', max_size=8), st.floats(0.1, 1000))
+@given(st.text('=+-@",;é a', max_size=8), st.floats(0.5, 50))
 def test_what_is_written_is_read_back(tmp_path_factory, words, factor):
     made = [Selection(kind="tail", value=f"{factor:.3f}", reason=f"{words}why".strip(), by="Me")]
     (path := tmp_path_factory.mktemp("s") / "s.csv").write_text(as_csv(made), encoding="utf-8")

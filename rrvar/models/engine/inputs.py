@@ -210,7 +210,7 @@ class Record:
 def record_of(claims: Claims, factors: tuple[Factors, Factors], found: Indication) -> Record:
     """The earlier estimates apply today's factors and expected losses to the earlier cells."""
     ultimate = found.ultimate
-    paid = paid_of(claims, factors, found)
+    paid = paid_of(claims, factors, ultimate)
     before, after, past_paid = past_estimates(claims, factors, found)
     # Paid alone can indicate next to nothing unpaid, so half is what such books usually owe.
     row, shown = np.arange(ultimate.shape[1]), ~np.isnan(ultimate)

@@ -59,6 +59,11 @@ def _forecast(job: Job, name: str) -> Iterator[Forecast | Refusal]:
         return
     basis, options = read_basis(job.parameters, name), settings.of(IndicatedSettings)
     fitted, valued = basis.movement, valuation_of(job.parameters, panel)
+    if job.selections and (valued.position.total_reserve <= 0).all():
+        # Its only reserve is the selected one, so the risk can only be that one's.
+        valued = valuation_of(job.parameters, panel, job.selections)
+        selected = np.where(valued.is_prior, np.nan, valued.ultimate)
+        valued = replace(valued, found=replace(valued.found, floor=selected))
     evidence = valued.claims, valued.factors, valued.found
     record, rate = record_of(*evidence), panel.exchange_rate
     dollars, covered = rate * constant_dollars(panel.as_of), np.ones(LAST_AGE - 1, dtype=bool)

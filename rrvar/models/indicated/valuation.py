@@ -44,6 +44,13 @@ class Valuation:
     reported: FloatArray
     assumed_paid: FloatArray  # with what the industry's pattern implies where it is unknown
 
+    @property
+    def position(self) -> Position:
+        held, unknown = ~np.isnan(self.ultimate), np.full(self.ultimate.shape, np.nan)
+        ultimate, paid = (np.where(held, each, 0.0) for each in (self.ultimate, self.assumed_paid))
+        bulk = self.ultimate - self.reported
+        return Position(held, self.is_prior, ultimate, paid, bulk, unknown, unknown)
+
 
 def claims_read(tables: Tables, panel: Panel) -> tuple[Claims, Claims]:
     """The claims as filed, and those of them that the estimate reads."""
@@ -84,6 +91,7 @@ def valuation_of(tables: Tables, panel: Panel, selections: Sequence[Selection] =
     low, high = (with_prior(end(carrying, axis=(0, 1)), prior_ultimate) for end in (np.min, np.max))
     is_prior |= ~shown & ~np.isnan(picks.ultimate)
     assumed_prior = np.where(np.isnan(panel.prior_paid), panel.prior_reported, panel.prior_paid)
+    assumed = paid_of(filed, factors, ultimate if steers(picks.used) else found.ultimate)
     return Valuation(
         claims=claims,
         factors=factors,
@@ -98,7 +106,7 @@ def valuation_of(tables: Tables, panel: Panel, selections: Sequence[Selection] =
         reasonable=np.stack([np.fmin(low, ultimate), np.fmax(high, ultimate)]),
         paid=with_prior(paid, panel.prior_paid),
         reported=with_prior(reported, panel.prior_reported),
-        assumed_paid=with_prior(paid_of(filed, factors, found), assumed_prior),
+        assumed_paid=with_prior(assumed, assumed_prior),
     )
 
 
@@ -134,17 +142,7 @@ def _prior_row(
 
 def position(tables: Tables, panel: Panel, _: RunSettings) -> Position:
     """The latest diagonal, with our estimate as the ultimate."""
-    valued = valuation_of(tables, panel)
-    held, unknown = ~np.isnan(valued.ultimate), np.full(valued.ultimate.shape, np.nan)
-    return Position(
-        held=held,
-        is_prior=valued.is_prior,
-        ultimate=np.where(held, valued.ultimate, 0.0),
-        paid=np.where(held, valued.assumed_paid, 0.0),
-        bulk=valued.ultimate - valued.reported,
-        initial_ultimate=unknown,
-        initial_reserve=unknown,
-    )
+    return valuation_of(tables, panel).position
 
 
 def estimate(tables: Tables, panel: Panel, _: RunSettings) -> FloatArray:
