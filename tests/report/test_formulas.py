@@ -50,7 +50,10 @@ BOOKS = {
         UNBOOKED.drop("reported", "premium"),
         "tail,,,,,1.1 loss_ratio,,,,,55 large_loss,,2004,2,,90 method,,2006,,,cape_cod",
     ),
-    "reported picks": (UNBOOKED.drop("paid"), "to_ultimate,,,2,,1.4 method,,,,,expected_loss_0.5"),
+    "reported picks": (
+        UNBOOKED.drop("paid"),
+        "to_ultimate,,,2,,1.4 method,,,,,expected_loss_0.5 ultimate,,2006,,,900",
+    ),
     "booked picks": (STATEMENT.drop("reported"), "margin,,,,2006,200 factor,,,9,,1.02"),
     # What `changed` does to the sheet of "statement".
     "changed": (STATEMENT, "factor,paid,,8,,1.04 factor,reported,,1,,1.7 exclude,paid,1998,2,,"),
