@@ -91,7 +91,6 @@ def valuation_of(tables: Tables, panel: Panel, selections: Sequence[Selection] =
     low, high = (with_prior(end(carrying, axis=(0, 1)), prior_ultimate) for end in (np.min, np.max))
     is_prior |= ~shown & ~np.isnan(picks.ultimate)
     assumed_prior = np.where(np.isnan(panel.prior_paid), panel.prior_reported, panel.prior_paid)
-    assumed = paid_of(filed, factors, ultimate if steers(picks.used) else found.ultimate)
     return Valuation(
         claims=claims,
         factors=factors,
@@ -106,7 +105,7 @@ def valuation_of(tables: Tables, panel: Panel, selections: Sequence[Selection] =
         reasonable=np.stack([np.fmin(low, ultimate), np.fmax(high, ultimate)]),
         paid=with_prior(paid, panel.prior_paid),
         reported=with_prior(reported, panel.prior_reported),
-        assumed_paid=with_prior(assumed, assumed_prior),
+        assumed_paid=with_prior(paid_of(filed, factors, ultimate), assumed_prior),
     )
 
 
