@@ -54,7 +54,7 @@ def execute(args: Namespace) -> int:
             cells = cells.join(tables["reading"].select("valuation_date"), how="cross")
         print_csv(cells_known_at(cells, settings.as_of) if settings.as_of else cells)
         return 0
-    tables |= quality.run(tables, settings, "assessment")
+    tables |= quality.described(tables, settings, "assessment")[0]
     if args.findings:
         print_csv(tables["findings"])
     else:

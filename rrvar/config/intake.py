@@ -84,7 +84,8 @@ class Answers(Group):
         le=12,
     )
     ages: Annotated[
-        Literal["years", "years-from-0", "quarters", "months"] | None, Option("--ages")
+        Literal["years", "years-from-0", "half-years", "quarters", "months"] | None,
+        Option("--ages"),
     ] = ingest_setting(None, "What development ages count. By default, as their values show.")
     dates: Annotated[Literal["day-first", "month-first"] | None, Option("--dates")] = (
         ingest_setting(None, "How to read a date such as 3/4/2020. By default, as others show.")

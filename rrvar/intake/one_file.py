@@ -20,7 +20,7 @@ from rrvar.intake.meaning.spelling import is_number
 from rrvar.intake.places import Log, Place, Unreadable, listed
 from rrvar.intake.plan import Plan, Table
 from rrvar.intake.propose import EXPECTED, Doubt, propose_tables
-from rrvar.intake.propose.review import review
+from rrvar.intake.propose.review import question_overlap, review
 from rrvar.intake.read import read_table, source_of
 
 #: Those of one file, or None if it holds no table of amounts.
@@ -182,6 +182,7 @@ def _finished(entries: pl.DataFrame, reading: Reading) -> Entries:
         message = "the tables hold no amounts. Fill them in, or leave the file out."
         file = Place(reading.tables[entries["table"][0]].place.file)
         raise file.error(" ".join([message, *reading.log.passed_over()]))
+    question_overlap(entries, reading)
     entries = in_thousands(with_books(entries, reading), reading)
     entries = accumulated(dated(entries, reading), reading)
     return at_year_ends(reconciled(entries, reading), reading).drop("split")

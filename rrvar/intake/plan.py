@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -147,6 +148,8 @@ class Table(Answers):
     times: Range | None = None
     prior: Range | None = None
     pasted: bool = False
+    #: The file mentions another currency, which is a question until `currency` is given.
+    other_currency: bool = False
     columns: dict[Annotated[str, Field(pattern="^[A-Za-z]{1,3}$")], Named] = Field(default={})
     rows: dict[Annotated[str, Field(pattern="^[0-9]{1,7}$")], Named] = Field(default={})
 
@@ -167,6 +170,14 @@ class Table(Answers):
 
     def but(self, **keys: Any) -> "Table":
         return self.model_copy(update=keys)
+
+
+class Notes(Group):
+    """What a written plan says of the rest of its files, so that using it hides nothing."""
+
+    #: Each stops a run until it is deleted.
+    unsettled: list[str] = Field(default=[])
+    left_out: list[str] = Field(default=[])
 
 
 Plan = Sequence[Table]
@@ -196,21 +207,31 @@ def table_of(keys: Any, where: str) -> Table:
 
 
 def parse_plan(text: str, name: str = "The plan") -> list[Table]:
+    return _parsed(text, name)[0]
+
+
+def _parsed(text: str, name: str) -> tuple[list[Table], Notes]:
     try:
         document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{name} is not valid TOML: {error}.") from None
-    tables = document.pop("table", None)
-    if document or not tables or not isinstance(tables, list):
+    tables, notes = document.pop("table", None), None
+    with suppress(ValidationError):
+        notes = Notes.model_validate(document)
+    if not notes or not tables or not isinstance(tables, list):
         raise InputError(f"{name} must hold a [[table]] for each range to read, and nothing else.")
-    return [table_of(keys, f"{name}, table {number}") for number, keys in enumerate(tables, 1)]
+    return [table_of(keys, f"{name}, table {n}") for n, keys in enumerate(tables, 1)], notes
 
 
 def load_plan(path: Path) -> list[Table]:
+    return load_with_notes(path)[0]
+
+
+def load_with_notes(path: Path) -> tuple[list[Table], Notes]:
     try:
         if path.stat().st_size > MAX_PLAN_BYTES:
             raise InputError(f"{path} is too large for a plan. Check the path.")
-        return parse_plan(path.read_text(encoding="utf-8-sig"), path.name)
+        return _parsed(path.read_text(encoding="utf-8-sig"), path.name)
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", "it is not UTF-8 text")
         raise InputError(f"Cannot read the plan {path}: {cause}.") from None

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
+import tomli_w
 
 from rrvar.config.intake import IntakeSettings
 from rrvar.config.run import RunSettings
@@ -36,8 +37,8 @@ from rrvar.intake.entries import IS_LOSS, Reading, lookup
 from rrvar.intake.grids.files import input_files, is_shipped_panel, open_sheets
 from rrvar.intake.grids.sheet import Sheet, frame_sheet
 from rrvar.intake.one_file import Entries, read_planned, read_proposed
-from rrvar.intake.places import Log, Place, Unreadable, listed, quoted
-from rrvar.intake.plan import Plan, Table, load_plan, plan_text, table_text
+from rrvar.intake.places import Log, Place, Unreadable, counted, listed, quoted
+from rrvar.intake.plan import Notes, Plan, Table, load_with_notes, plan_text, table_text
 from rrvar.intake.propose import EXPECTED, propose_tables
 from rrvar.tables.schema import CELL_KEY, CELL_SOURCES, CELLS, Columns, conform
 
@@ -75,6 +76,8 @@ class Outcome:
     questions: list[Question] = field(default_factory=list)
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     error: InputError | None = None
+    #: The questions that reading the plan would not ask again.
+    unsettled: list[str] = field(default_factory=list)
 
     def checked(self) -> dict[str, pl.DataFrame]:
         if self.error:
@@ -82,14 +85,21 @@ class Outcome:
         return self.tables
 
     def text(self) -> str:
-        """The plan as TOML. Its open questions, and the tables that it leaves out, are comments."""
-        notes = [f"Cannot be read: {self.error}"] * bool(self.error)
-        notes += [
-            f"Open question: {message}"
-            for message in dict.fromkeys(q.message for q in self.questions)
+        """The plan as TOML, after its notes. The tables that it leaves out are comments."""
+        asked = dict.fromkeys(question.message for question in self.questions)
+        notes = Notes(
+            unsettled=[f"Cannot be read: {self.error}"] * bool(self.error) + self.unsettled,
+            left_out=[
+                f"{', '.join(filter(None, [table.file, table.sheet, table.range]))}: {reason}"
+                for table, reason in self.left_out
+            ],
+        )
+        parts = [
+            _comment("\n".join(f"Open question: {message}" for message in asked)),
+            tomli_w.dumps(notes.model_dump(exclude_defaults=True)),
+            plan_text(self.plan),
+            *(_comment(f"Left out:\n{table_text(table)}") for table, _ in self.left_out),
         ]
-        rest = (f"Left out: {reason}\n{table_text(table)}" for table, reason in self.left_out)
-        parts = [_comment("\n".join(notes)), plan_text(self.plan), *map(_comment, rest)]
         return "\n".join(filter(None, parts))
 
 
@@ -139,12 +149,18 @@ def outcome_of(files: Sequence[File], settings: RunSettings, plan: Plan | None =
     reading, outcome = Reading(settings.intake, settings.line, settings.as_of), Outcome()
     try:
         if plan is None and settings.intake.plan_file:
-            plan = load_plan(Path(settings.intake.plan_file).expanduser())
+            plan, notes = load_with_notes(Path(settings.intake.plan_file).expanduser())
+            outcome.unsettled = [*notes.unsettled]
+            _log_notes(notes, reading.log)
         outcome.tables = _tables(_each_file(files, plan, reading), files, reading)
     except InputError as error:
         outcome.error = error.with_traceback(None)
     for row in (row for row in reading.log.rows if row["severity"] == "question"):
         outcome.questions.append(Question(row.get("table"), row["setting"], row["message"]))
+        if row["check"] == "unread_table":
+            outcome.unsettled.append(
+                f"{Place(row['file'], row['sheet'], row['row'])}: {row['message']}"
+            )
     for index, source in enumerate(reading.tables):
         # An option's answer that the figures put in question is not the plan's.
         asked = {q.setting for q in outcome.questions if q.table in (index, None)}
@@ -152,6 +168,19 @@ def outcome_of(files: Sequence[File], settings: RunSettings, plan: Plan | None =
         outcome.plan.append(source.plan.but(**keys, **({"file": None} if len(files) == 1 else {})))
     outcome.left_out = reading.left_out
     return outcome
+
+
+def _log_notes(notes: Notes, log: Log) -> None:
+    for note in notes.unsettled:
+        message = f"Settle this in the plan, and delete it from the plan's `unsettled`. {note}"
+        log.ask("unsettled", None, message, "intake.plan_file")
+    if notes.left_out:
+        message = (
+            f"The plan leaves out {counted(len(notes.left_out), 'table')} that the files hold."
+        )
+        log.warn("unread_table", "left_out", None, f"{message} The first is {notes.left_out[0]}")
+    for note in notes.left_out[1:]:
+        log.info("unread_table", "left_out", None, f"The plan leaves out {note}")
 
 
 def _comment(text: str) -> str:

@@ -5,7 +5,7 @@ Expectations and stops unless it flags the same places. They are read here too b
 and each hindsight valuation need the screens in milliseconds.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -58,6 +58,10 @@ class Rule:
         return low | (values > self.max_value)
 
 
+#: A rule, where a panel breaks it, and its measure at those places.
+Breach = tuple[Rule, BoolArray, FloatArray]
+
+
 @cache
 def rules() -> tuple[Rule, ...]:
     return tuple(
@@ -69,9 +73,24 @@ def rules() -> tuple[Rule, ...]:
 
 def screen(panel: Panel, settings: QualitySettings) -> Panel:
     """The panel with faulty cells barred from calibration and broken premium made unknown."""
+    return _without(_breaches(panel, settings), panel)
+
+
+def findings(panel: Panel, settings: QualitySettings) -> pl.DataFrame:
+    """A row for each place where an unscreened panel breaks a rule."""
+    return examined(panel, settings)[1]
+
+
+def examined(panel: Panel, settings: QualitySettings) -> tuple[Panel, pl.DataFrame]:
+    """`screen` and `findings`, from one measuring."""
+    breaches = list(_breaches(panel, settings))
+    return _without(breaches, panel), _listed(breaches, panel)
+
+
+def _without(breaches: Iterable[Breach], panel: Panel) -> Panel:
     excluded = np.zeros_like(panel.excluded)
     premium: dict[str, Any] = {"premium": panel.premium, "claims_premium": panel.claims_premium}
-    for rule, broken, _ in _breaches(panel, settings):
+    for rule, broken, _ in breaches:
         if rule.suite == "lines":
             broken = broken[np.searchsorted(lines_of(panel), panel.line)]
         if rule.action == "excluded":
@@ -82,10 +101,9 @@ def screen(panel: Panel, settings: QualitySettings) -> Panel:
     return replace(panel, excluded=excluded, **premium)
 
 
-def findings(panel: Panel, settings: QualitySettings) -> pl.DataFrame:
-    """A row for each place where an unscreened panel breaks a rule."""
+def _listed(breaches: Iterable[Breach], panel: Panel) -> pl.DataFrame:
     frames = []
-    for rule, broken, values in _breaches(panel, settings):
+    for rule, broken, values in breaches:
         messages = [rule.message.format(value=value) for value in values.tolist()]
         frame = places(panel, rule.suite, broken).with_columns(
             check=pl.lit(rule.check),
@@ -109,10 +127,7 @@ def places(panel: Panel, suite: str, chosen: BoolArray) -> pl.DataFrame:
     return keys.with_columns(age=pl.Series(age[0] + 1, dtype=pl.Int32)) if age else keys
 
 
-def _breaches(
-    panel: Panel, settings: QualitySettings
-) -> Iterator[tuple[Rule, BoolArray, FloatArray]]:
-    """Each rule, where the panel breaks it, and its measure at those places."""
+def _breaches(panel: Panel, settings: QualitySettings) -> Iterator[Breach]:
     optional = [rule.check for rule in rules() if rule.action in ACTING]
     for check in settings.keep:
         if check not in optional:

@@ -11,8 +11,9 @@ from rrvar.intake.marking import outcome_for, sheets_of, table_for
 from rrvar.intake.plan import Area, Column, Table, parse_plan, plan_text
 from rrvar.settings import Settings
 from tests.intake.small_book import PAID, REPORTED, ULTIMATE, long, right, totals, triangle
-from tests.intake.writers import found, read, write_text, write_xlsx
+from tests.intake.writers import SAMPLES, found, read, write_text, write_xlsx
 
+FIELD = SAMPLES.with_name("field")
 SETTINGS = Settings(line="wkcomp", intake={"units": "thousands"})
 PLAN = """
 [[table]]
@@ -123,6 +124,21 @@ def test_a_written_plan_leaves_its_questions_open(tmp_path, capsys):
     assert "1 question to settle" in capsys.readouterr().out
     write_text(plan, plan.read_text() + 'units = "dollars"\n')
     assert totals(read(path, plan_file=str(plan))) == {"paid": 44.375}
+
+
+def test_a_written_plan_reports_what_it_leaves_out(tmp_path):
+    text = triangle("Paid ($000)", PAID) + triangle("Industry paid", REPORTED)
+    sheets = sheets_of([path := write_text(tmp_path / "a.csv", text)], SETTINGS)
+    tables = planned(tmp_path, path, outcome_for(sheets, SETTINGS).text())
+    (finding,) = found(tables, "unread_table")
+    assert finding["severity"] == "warning" and "A9:E13: by its title" in finding["message"]
+
+
+@pytest.mark.parametrize("rows", ["Source: ledger,,,,\n", "Quarterly pack,,,,\n"])
+def test_a_row_beneath_a_heading_does_not_rename_its_line(tmp_path, rows):
+    heading, rest = (FIELD / "segments-side-by-side.csv").read_text().split("\n", 1)
+    cells = read(write_text(tmp_path / "a.csv", f"{heading}\n{rows}{rest}"))["cells"]
+    assert {*cells["line"]} == {"Injury", "Vehicle damage"}
 
 
 def test_a_sheet_of_which_nothing_is_recognised_can_still_be_marked(tmp_path):

@@ -68,6 +68,23 @@ def test_a_clear_file_asks_nothing(tmp_path):
             "--set intake.columns.split=Desk",
             "paid",
         ),
+        (
+            long(
+                "AY,Age,Product,Paid ($000)",
+                lambda y, a, p, r, u: [(y, a, "A", p - 9), (y, a, "B", 9)],
+            ),
+            "unknown_split",
+            "--set intake.columns.split=Product",
+            "paid",
+        ),
+        (
+            long(
+                "AY,Months,Paid ($000)", lambda y, a, p, r, u: [(y, 12 * a, p), (y, 12 * a + 6, p)]
+            ),
+            "interim_valuations",
+            "--as-of 2024",
+            "paid",
+        ),
     ],
 )
 def test_each_guess_is_a_question_that_its_own_words_settle(
@@ -76,9 +93,25 @@ def test_each_guess_is_a_question_that_its_own_words_settle(
     path = write_text(tmp_path / "a.csv", text)
     (asked,) = questions(read_with(path))
     assert asked["check"] == check and answer in asked["message"]
+    main(["check", str(path), "--write-plan", plan := str(tmp_path / "plan.toml")])
+    assert len(questions(read_with(path, "--plan", plan))) == 1
     tables = read_with(path, *shlex.split(answer.replace("paid, ", "")))
     assert not questions(tables)
     assert totals(tables) == right(*(measures or "paid reported").split())
+
+
+def test_books_that_hold_one_another_are_a_question_with_or_without_a_plan(tmp_path):
+    def rows(share):
+        body = ([year, *(share * amount for amount in row)] for year, row in PAID.items())
+        return [["Paid ($000)"], ["AY", 12, 24, 36, 48], *body]
+
+    shares = {"Hull": 1, "Cargo": 4, "Marine": 5, "Fire": 20, "Whole": 25}
+    path = write_xlsx(tmp_path / "a.xlsx", {name: rows(share) for name, share in shares.items()})
+    main(["check", str(path), "--write-plan", plan := str(tmp_path / "plan.toml")])
+    for options in ([], ["--plan", plan]):
+        (asked,) = questions(read_with(path, *options))
+        assert asked["sheet"] == "Marine" and "the sum of hull and cargo" in asked["message"]
+    assert not questions(read(path, sheets=["Marine", "Fire"]))
 
 
 def test_an_undated_table_is_a_question(tmp_path):

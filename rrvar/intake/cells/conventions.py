@@ -114,6 +114,13 @@ def _currency(reading: Reading) -> dict[str, Any]:
         raise InputError("The tables have different exchange rates, and one run takes one.")
     given, rate = (reading.options.currency or "").upper(), next(iter(rates), None)
     code = given or stated or "USD"
+    doubted = [source for source in reading.tables if source.plan.other_currency]
+    if doubted and not any(source.plan.currency for source in doubted):
+        message = (
+            "Are the amounts in US dollars? The file mentions another currency too. Give "
+            "--currency USD, or the other's code."
+        )
+        reading.log.ask("currency", doubted[0].place, message, "intake.currency")
     if stated and code != stated:
         message = (
             f"The file says {stated}, but its amounts are labelled {code}, as --currency says."

@@ -19,6 +19,7 @@ from rrvar.intake.cells.keys import firsts
 from rrvar.intake.cells.numbers import DECIMALS
 from rrvar.intake.entries import AT_AGE, BOOK, Reading, cell_of, each, first, lookup
 from rrvar.intake.places import Place, counted, figure
+from rrvar.intake.read.labels import map_it
 
 #: Tried in order, each only for an edition that lacks the measure altogether.
 IDENTITIES = (
@@ -145,7 +146,7 @@ def _require_claims(cells: pl.DataFrame, reading: Reading) -> None:
     for entry in books.filter(~PAID & (ULTIMATE | ~REPORTED)).iter_rows(named=True):
         message = (
             f"company {entry['company']!r}, {entry['line']} has no paid losses (Part 3), so it has "
-            "no reserve. Supply them, or name their header with --set intake.columns.paid=HEADER."
+            f"no reserve. Supply them. If they are there: {map_it('paid')}"
         )
         if not books.select((PAID | REPORTED).any()).item():
             raise reading.file(entry).error(

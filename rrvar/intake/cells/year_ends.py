@@ -76,10 +76,19 @@ def at_year_ends(entries: pl.DataFrame, reading: Reading) -> pl.DataFrame:
                 f"used, the latest being {last // 12 - 1}; "
                 f"{counted(entries.height - kept.height, 'amount')} at other dates are left out."
             ) + _offer(sources[entry["table"]], latest)
-            note = (
-                reading.info if last == latest and sources[entry["table"]].finer else reading.warn
-            )
-            note("interim_valuations", "left_out", entry, message, setting="intake.year_end_month")
+            if last < latest and not reading.as_of:
+                message += f" To assess that year-end, give --as-of {last // 12 - 1}."
+                reading.log.ask("interim_valuations", reading.place(entry), message, "as_of")
+            else:
+                is_whole = last == latest and sources[entry["table"]].finer
+                note = reading.info if is_whole else reading.warn
+                note(
+                    "interim_valuations",
+                    "left_out",
+                    entry,
+                    message,
+                    setting="intake.year_end_month",
+                )
             entries = kept
     for index in sorted(reading.part_years.keys() & sources.keys())[:1]:
         _refuse_part_year(sources[index], entries.filter(table=index), reading)

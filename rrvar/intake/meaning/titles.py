@@ -57,10 +57,15 @@ ORDINAL_QUARTER = r"\b(?:(first|1st)|(second|2nd)|(third|3rd)|(fourth|4th))[ -]q
 EXPORT_ID = re.compile(r"\b(?=\w*\d[a-f]+\d)[0-9a-f]{6,}\b", re.I)
 _NOT_NAMES = MEANING.keys() - (HEADER_ONLY - {"total"})
 HEADING_WORDS = 10
+NOTE = re.compile(r"(?:notes?|sources?|see|prepared|exported|generated|printed)\b")
 INSURER = re.compile(
     r"\b(?:co|company|insurance|ins|mutual|mut|group|grp|inc|ltd|corp|corporation|casualty"
     r"|indemnity|exchange|assurance)\b"
 )
+
+
+#: Words of headings, nearest first, each with its number of rows above the table.
+Labels = tuple[tuple[int, str], ...]
 
 
 class YearEnd(NamedTuple):
@@ -90,8 +95,8 @@ class Context:
     altered: str | None = None  # such as "limited to"; it does not carry on
     is_counts: bool = False  # a sheet that is named for claim counts or averages
     is_benchmark: bool | None = None  # it does not carry on
-    #: Words of a heading that may name a line which we do not know. Empty after one that we do.
-    label: str | None = None
+    #: Headings that may name a line which we do not know. Empty after one that we do.
+    labels: Labels | None = None
 
     def over(self, other: "Context") -> "Context":
         """This context, with its gaps filled from the other."""
@@ -126,11 +131,13 @@ class Context:
 
 def context_of(rows: Iterable[Cells], columns: Mapping[str, str]) -> Context:
     """What these title rows say. Where they differ, the one nearest the table holds."""
-    context = Context()
-    for cells in rows:
+    context, rows = Context(), list(rows)
+    for above, cells in zip(range(len(rows), 0, -1), rows, strict=True):
         texts = [cell for cell in cells if cell]
         if texts and not all(map(is_number, texts)):
             said = _labelled(texts) or _from_prose(" ".join(" ".join(texts).split()), columns)
+            if said.labels:
+                said = replace(said, labels=((above, said.labels[0][1]), *(context.labels or ())))
             # A Part's number settles its measure, whatever the lines beneath go on to say.
             fixed = context.part and not said.part and not said.statement_year
             context = (replace(said, measure=None) if fixed else said).over(context)
@@ -234,7 +241,7 @@ def _labelled(texts: list[str]) -> Context | None:
     value, further = values[0], _labelled(values[1:]) if values[1:] else None
     said: dict[str, Any] = {field: value}
     if field == "line":
-        said = {"line": line_name(value), "label": ""}
+        said = {"line": line_name(value), "labels": ()}
     elif field == "units":
         said = {"units": units_within(value) or units_within(f"({value})")}
         said["currency"] = currency_within(value)
@@ -259,6 +266,8 @@ def _from_prose(text: str, columns: Mapping[str, str]) -> Context:
     # A sentence that mentions "net" or "ceded" is a remark, not a heading over what follows.
     is_heading = len(spoken.split()) <= HEADING_WORDS
     apart = qualifiers_within(text if is_heading and not measure else "")
+    is_note = not measure and NOTE.match(spoken)
+    label = own_words(text) if is_heading and not is_note else None
     context = Context(
         company,
         name,
@@ -275,7 +284,7 @@ def _from_prose(text: str, columns: Mapping[str, str]) -> Context:
         year_end=year_end_within(text),
         altered=alteration_within(text) if measure or is_heading else None,
         is_benchmark=bool(measure and BENCHMARK.search(spoken)) or None,
-        label="" if line else own_words(text) if is_heading else None,
+        labels=() if line else ((0, label),) if label else None,
     )
     part = PART.search(spoken)
     return _in_part(context, part, spoken) if part else context

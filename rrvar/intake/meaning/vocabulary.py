@@ -86,12 +86,16 @@ YEAR_BASES = {
     r"|^ry$",
     "accident": rf"\b{_ACCIDENT} ?{_PERIOD}|^ay$",
 }
-#: Columns whose values divide a book, so that their rows add up.
-DIVIDING = re.compile(
+#: Columns whose values divide one book, so that their rows add up.
+PLACES = re.compile(
     r"\b(?:states?|region|territory|province|country|county|zone|area|branch|office|location|site"
-    r"|division|department|dept|unit|coverage|cover|peril|cause|product|program|programme|scheme"
-    r"|class|segment|subline|sub|channel|agent|agency|broker|policy|insured|member|claimant|claim"
-    r"|treaty|contract|account|portfolio|jurisdiction|feature)\b"
+    r"|jurisdiction|policy|insured|claimant|claim|feature)\b"
+)
+#: The others may divide a book or name several, which is a question. None holds versions of one.
+DIVIDING = re.compile(
+    rf"{PLACES.pattern}|\b(?:division|department|dept|unit|coverage|cover|peril|cause|product"
+    r"|program|programme|scheme|class|segment|subline|sub|channel|agent|agency|broker|member"
+    r"|treaty|contract|account|portfolio)\b"
 )
 #: Columns that hold numbers and yet divide a book.
 NUMBERED_DIVISIONS = re.compile(rf"\b(?:limit|deductible|layer|{_CODE})\b")

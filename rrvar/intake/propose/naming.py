@@ -10,6 +10,7 @@ from rrvar.intake.meaning.lines import TOTAL, line_name
 from rrvar.intake.meaning.spelling import words
 from rrvar.intake.meaning.titles import (
     Context,
+    Labels,
     context_of,
     cover_context,
     name_context,
@@ -39,7 +40,7 @@ def named(walks: list[Walk], doubts: list[Doubt], reading: Reading) -> list[Tabl
     _name_lines(drafts, cover, file_name, reading)
     _name_companies(drafts, cover)
     _name_units(drafts, remarks, file_name, file, reading)
-    _name_currency(drafts, remarks, file, reading)
+    _name_currency(drafts, remarks, reading)
     for draft in drafts:
         altered = draft.context.altered
         is_name = altered in MAY_NAME_A_BOOK and (
@@ -76,16 +77,17 @@ def _lacks(table: Table, key: str) -> bool:
 
 def _name_own_lines(drafts: list[Draft], reading: Reading) -> None:
     """Tables that would be one book's twice are told apart by their headings' other words."""
-    alike: dict[Any, set[str]] = defaultdict(set)
+    alike: dict[Any, set[Labels]] = defaultdict(set)
     for draft in drafts:
         table, said = draft.table, draft.context
         held = frozenset((c.field, c.basis, c.component) for c in _amounts(table))
         book = (said.line, said.company, said.company_name, said.statement_year, said.as_of)
         if table.measure or table.layout == "long":
-            alike[table.sheet, book, held, table.basis, table.component].add(said.label or "")
-    labels = {label for group in alike.values() if len(group) > 1 for label in group if label}
+            alike[table.sheet, book, held, table.basis, table.component].add(said.labels or ())
+    labels = {name for rivals in alike.values() for own in rivals if (name := _name(own, rivals))}
     for draft in drafts:
-        spoken = words(label := draft.context.label or "")
+        label = next((text for _, text in draft.context.labels or () if text in labels), "")
+        spoken = words(label)
         altered = ALTERED.search(spoken)
         if (
             label in labels
@@ -95,6 +97,13 @@ def _name_own_lines(drafts: list[Draft], reading: Reading) -> None:
             draft.context = replace(draft.context, line=line_name(label))
             message = f"The heading {quoted(label)} was taken for a line, and so a book of its own."
             reading.log.warn("line", "assumed", _place(draft).at(None), message, line=label)
+
+
+def _name(own: Labels, rivals: set[Labels]) -> str | None:
+    """The nearest heading that some rival lacks. One level with every rival's comes first."""
+    apart = [(row, t) for row, t in own if not all(t in dict(r).values() for r in rivals)]
+    level = [(row, t) for row, t in apart if all(dict(r).get(row) for r in rivals)]
+    return (level or apart)[0][1] if apart else None
 
 
 def _name_lines(drafts: list[Draft], cover: Context, file: Context, reading: Reading) -> None:
@@ -175,23 +184,14 @@ def _name_units(
         draft.table = draft.table.but(units=units)
 
 
-def _name_currency(
-    drafts: list[Draft], remarks: list[Context], file: Place, reading: Reading
-) -> None:
+def _name_currency(drafts: list[Draft], remarks: list[Context], reading: Reading) -> None:
     tables, contexts = [d.table for d in drafts], [*remarks, *(d.context for d in drafts)]
     codes = {t.currency for t in tables} | {c.currency for t in tables for c in _amounts(t)}
-    codes -= {None}
-    mentioned = {context.currency for context in contexts} - {None}
-    if not codes and len(codes := mentioned if len(mentioned) == 1 else set()):
-        for draft in drafts:
-            draft.table = draft.table.but(currency=next(iter(codes)))
-    if (
-        any(context.foreign for context in contexts)
-        and not reading.options.currency
-        and codes <= {"USD"}
-    ):
-        message = (
-            "Are the amounts in US dollars? The file mentions another currency too. Give "
-            "--currency USD, or the other's code."
-        )
-        reading.log.ask("currency", file, message, "intake.currency")
+    codes, mentioned = codes - {None}, {context.currency for context in contexts} - {None}
+    keys: dict[str, Any] = {}
+    if not codes and len(mentioned) == 1:
+        codes, keys = mentioned, {"currency": next(iter(mentioned))}
+    if any(c.foreign for c in contexts) and not reading.options.currency and codes <= {"USD"}:
+        keys = {"currency": None, "other_currency": True}
+    for draft in drafts:
+        draft.table = draft.table.but(**keys)

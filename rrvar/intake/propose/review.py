@@ -1,6 +1,7 @@
 """Finds, by their figures, the proposed tables that are only workings or would count twice."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate, combinations
 from math import isclose
@@ -52,6 +53,10 @@ class Figures:
     def line(self) -> str | None:
         return self.source.plan.line
 
+    @property
+    def whose(self) -> tuple[Any, ...]:
+        return _whose(self.source)
+
     def is_like(self, other: "Figures") -> bool:
         """Whether the two may hold the same amounts."""
         measures = {self.measure, other.measure} - {UNPLACED}
@@ -61,7 +66,7 @@ class Figures:
 def review(entries: pl.DataFrame, reading: Reading) -> Verdicts:
     """`entries` are one file's, before their units are applied."""
     tables = _figures(entries, reading)
-    found = _ratios(tables) or _versions(tables) or _sums(tables)
+    found = _ratios(tables) or _versions(tables) or _sole_sum(tables, reading)
     unplaced = entries.filter(measure=UNPLACED)["table"].unique().sort()
     return found or dict.fromkeys(unplaced, (SAY_WHAT, "question", "intake.measure"))
 
@@ -172,24 +177,46 @@ def _agree(one: dict[tuple[int, int], float], other: dict[tuple[int, int], float
     return len(same) >= FEWEST and sum(same) >= AGREEING * len(same)
 
 
-def _sums(tables: list[Figures]) -> Verdicts:
-    """A line that is the sum of others would count twice beside them, whatever its name."""
+def question_overlap(entries: pl.DataFrame, reading: Reading) -> None:
+    """Books that hold one another would count claims twice, and only the user can choose."""
+    if entries["table"].n_unique() > 2 and (found := next(_sums(_figures(entries, reading)), None)):
+        message = (
+            f"The books overlap, so claims would count twice: this table is {found[1]} Which are "
+            "wanted? Give --sheet NAME for each, or a --plan with only those."
+        )
+        reading.log.ask("overlap", found[0].source.place, message, "intake.sheets")
+
+
+def _sole_sum(tables: list[Figures], reading: Reading) -> Verdicts:
+    """One total is left out, whatever its name. Among several, the parts may overlap too."""
+    sums = {own.whose: reason for own, reason in _sums(tables)}
+    if len(sums) != 1:
+        return {}
+    ((whose, reason),) = sums.items()
+    file = tables[0].source.place.file
+    own = (i for i, s in enumerate(reading.tables) if (s.place.file, _whose(s)) == (file, whose))
+    return dict.fromkeys(own, (f"it is {reason}", "warning", None))
+
+
+def _whose(source: Source) -> tuple[Any, ...]:
+    return source.plan.line, source.plan.company, source.plan.company_name
+
+
+def _sums(tables: list[Figures]) -> Iterator[tuple[Figures, str]]:
+    totals = {table.index: sum(table.cells.values()) for table in tables}
     for own in (t for t in tables if t.line not in LINES and t.measure != UNPLACED):
         others = [
-            t for t in tables if t.is_like(own) and t.line != own.line and t.largest < own.largest
+            t
+            for t in tables
+            if (t.measure, t.book[:2]) == (own.measure, own.book[:2])
+            and t.whose != own.whose
+            and totals[t.index] < totals[own.index]
         ]
-        totals, whole = {t.index: sum(t.cells.values()) for t in others}, sum(own.cells.values())
-        few = (
-            [*combinations(others, 2), *combinations(others, 3)]
-            if len(others) <= MOST_BOOKS
-            else []
-        )
-        for parts in (tuple(others), *few):
-            if len(parts) < 2 or not isclose(
-                sum(totals[t.index] for t in parts), whole, rel_tol=TOLERANCE
-            ):
-                continue
-            if _agree(own.cells, {k: sum(t.cells.get(k, 0) for t in parts) for k in own.cells}):
-                reason = f"it is the sum of {' and '.join(str(t.line) for t in parts)}."
-                return {t.index: (reason, "warning", None) for t in tables if t.line == own.line}
-    return {}
+        few = others if len(others) <= MOST_BOOKS else []
+        for parts in (*combinations(few, 2), *combinations(few, 3), others * (len(others) > 3)):
+            if isclose(
+                sum(totals[t.index] for t in parts), totals[own.index], rel_tol=TOLERANCE
+            ) and _agree(own.cells, {k: sum(t.cells.get(k, 0) for t in parts) for k in own.cells}):
+                names = (t.line if t.book == own.book else t.source.place.sheet for t in parts)
+                yield own, f"the sum of {' and '.join(map(str, names))}."
+                break

@@ -95,7 +95,7 @@ class Walk:
         self._carried = replace(context.lasting(), part=context.part if is_other else None)
         self.tables += 1
         # On a sheet named Paid, an untitled triangle further down is likely to be link ratios.
-        if not context.measure and (self.tables == 1 or said.names_a_table or said.label):
+        if not context.measure and (self.tables == 1 or said.names_a_table or said.labels):
             context = replace(context, measure=self.names.measure, part=self.names.part)
         if self.names.is_counts or is_other:
             context = replace(context, measure=Heading("other"))

@@ -222,7 +222,7 @@ def _fiscal_month(
     return USUAL_FISCAL_END
 
 
-MONTHS_IN = {"years": 12, "years-from-0": 12, "quarters": 3, "months": 1}
+MONTHS_IN = {"years": 12, "years-from-0": 12, "half-years": 6, "quarters": 3, "months": 1}
 #: Ages 1, 2, 3 ... that run past this, with nothing to show that they are years, may be quarters.
 LONGEST_UNQUESTIONED = 30
 
@@ -406,8 +406,8 @@ def _apparent_unit(read: Mapping[str, Age], filled: Filled, place: Place) -> str
     if step in (4, 12) or (step == 2 and count > 2) or too_long:
         raise place.error(
             f"ages run from {min(values):g} to {max(values):g} and do not look like years: the "
-            "data may be half-yearly, quarterly or monthly. Give --ages years, quarters or "
-            "months, or write the ages in months.",
+            "data may be half-yearly, quarterly or monthly. Give --ages years, half-years, "
+            "quarters or months.",
             setting="intake.ages",
         )
     return "years"

@@ -13,8 +13,9 @@ from rrvar.intake.entries import ENTRIES, Reading, Source, first, lookup
 from rrvar.intake.meaning.headers import NOT_PARTS, heading, qualifier
 from rrvar.intake.meaning.spelling import is_number, is_total, words
 from rrvar.intake.meaning.time_labels import moment
-from rrvar.intake.meaning.vocabulary import DIVIDING, NUMBERED_DIVISIONS, PROJECTED, RIVAL
+from rrvar.intake.meaning.vocabulary import DIVIDING, NUMBERED_DIVISIONS, PLACES, PROJECTED, RIVAL
 from rrvar.intake.places import Place, counted, listed, quoted
+from rrvar.intake.plan import letter
 from rrvar.intake.read.labels import map_it
 
 #: What identifies an amount, among the columns that a table may have.
@@ -73,7 +74,7 @@ def with_splits(
     if what := source.finer if is_fine else PERIODS.get(source.span):
         reading.log.info("added_up", "assumed", place, f"The {what} were added up by year.")
     for name in () if is_fine else names:
-        _note_split(spare[name], name in stated, place, reading)
+        _note_split(spare[name], letter(int(name)), name in stated, place, reading)
     split = _claim(rows) if "claim" in rows.columns else pl.struct("period", *names).hash()
     return rows.with_columns(split=split).drop("cell", *names)
 
@@ -251,14 +252,15 @@ def _claim(rows: pl.DataFrame) -> pl.Expr:
     return pl.struct(number, *own, *(where if is_reused else ())).hash()
 
 
-def _note_split(header: str, is_stated: bool, place: Place, reading: Reading) -> None:
-    if is_stated or DIVIDING.search(words(header)):
+def _note_split(header: str, column: str, is_stated: bool, place: Place, reading: Reading) -> None:
+    if is_stated or PLACES.search(words(header)):
         message = f"Rows that differ under {quoted(header)} were added up."
         reading.log.info("added_up", "assumed", place, message)
         return
     message = (
         f"Do rows that differ under {quoted(header)} add up? If so, give --set "
-        f"{shlex.quote(f'intake.columns.split={header}')}; if they are separate books, put line or "
-        "company in place of split. If they are versions of the same amounts, keep the rows of one."
+        f"{shlex.quote(f'intake.columns.split={header}')}, or in a plan "
+        f'columns.{column} = "split". If they are separate books, put line or company in place of '
+        "split. If they are versions of the same amounts, keep the rows of one."
     )
     reading.log.ask("unknown_split", place, message, "intake.columns")

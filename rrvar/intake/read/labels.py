@@ -29,7 +29,7 @@ LIKE_SIZE = 20
 
 
 def map_it(field: str) -> str:
-    return f"Rename the header, or name it with --set intake.columns.{field}=HEADER."
+    return f"Name its column in a plan or, without one, with --set intake.columns.{field}=HEADER."
 
 
 def note_mapping(header: str, field: str, place: Place, reading: Reading) -> None:

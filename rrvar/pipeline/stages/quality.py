@@ -11,8 +11,8 @@ import polars as pl
 from rrvar.answer.diagnostics import diagnose
 from rrvar.errors import CheckFailed, InputError
 from rrvar.pipeline.runner import Context, Kind, Stage
-from rrvar.quality import findings, screen
 from rrvar.quality.measures import has_booked_history
+from rrvar.quality.rules import examined
 from rrvar.settings import Settings
 from rrvar.tables.rows import layered
 from rrvar.tables.schema import FINDINGS, PLACE, USUAL_READING, Tables, conform
@@ -35,17 +35,25 @@ def _screened_and_checked(tables: Tables, context: Context) -> Iterator[Tables]:
 
 
 def _screened(tables: Tables, settings: Settings, kind: Kind) -> dict[str, pl.DataFrame]:
+    made, books = described(tables, settings, kind)
+    return made | {"diagnostics": diagnose(books)}
+
+
+def described(
+    tables: Tables, settings: Settings, kind: Kind
+) -> tuple[dict[str, pl.DataFrame], Panel]:
+    """The books, and every table but `diagnostics`, which takes as long as the others together."""
     cells = tables["cells"]
     as_of = _as_of(cells, settings, kind)
     reading = USUAL_READING | (tables["reading"].row(0, named=True) if "reading" in tables else {})
     filed = known_at(cells, as_of, reading["exchange_rate"])
-    panel = screen(filed, settings.quality)
+    panel, faults = examined(filed, settings.quality)
     known = cells_known_at(cells, as_of).height
     excluded = int(panel.excluded.sum())
     found = [
         tables.get("intake_findings", pl.DataFrame(schema=FINDINGS)),
         _run_findings(cells, panel, settings),
-        _placed(findings(filed, settings.quality), tables),
+        _placed(faults, tables),
     ]
     if kind == "calibration":
         _require_enough_books(panel, settings.quality.min_books)
@@ -64,9 +72,8 @@ def _screened(tables: Tables, settings: Settings, kind: Kind) -> dict[str, pl.Da
             }
         ),
         "books": _books(books),
-        "diagnostics": diagnose(books),
         "findings": pl.concat(conform(frame, FINDINGS) for frame in found),
-    }
+    }, books
 
 
 def _require_little_excluded(tables: Tables, context: Context) -> None:
