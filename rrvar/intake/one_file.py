@@ -16,7 +16,6 @@ from rrvar.intake.entries import IS_LOSS, UNPLACED, Reading, first
 from rrvar.intake.grids.sheet import Sheet
 from rrvar.intake.growth import stops_short
 from rrvar.intake.meaning.headers import VOLUMES
-from rrvar.intake.meaning.spelling import is_number
 from rrvar.intake.places import Log, Place, Unreadable, listed
 from rrvar.intake.plan import Plan, Table
 from rrvar.intake.propose import EXPECTED, Doubt, propose_tables
@@ -65,7 +64,7 @@ def read_proposed(sheets: list[Sheet], place: Place, reading: Reading, alone: bo
     if doubts and not has_losses and doubts[0].severity in SEVERITIES[: 1 + alone]:
         raise doubts[0].place.error(doubts[0].reason, doubts[0].setting)
     for doubt in doubts:
-        _note(doubt, tables, sheets, reading)
+        _note(doubt, tables, reading)
     if not tables:
         if alone:
             raise place.error(f"no table of losses was found. {EXPECTED}", "intake.columns")
@@ -90,14 +89,12 @@ def _tried(
         }
 
 
-def _note(doubt: Doubt, read: Plan, sheets: list[Sheet], reading: Reading) -> None:
+def _note(doubt: Doubt, read: Plan, reading: Reading) -> None:
     """One bad sheet does not stop the others, but no run goes on without an answer about it."""
     table, place, severity = doubt.table, replace(doubt.place, table=None), doubt.severity
     message, is_apart = f"Not read: {doubt.reason}", all(t.sheet != table.sheet for t in read)
     if table.measure in VOLUMES:
         severity = "warning"
-    elif doubt.fault and _last_row(table, sheets) in (_last_row(t, sheets) for t in read):
-        severity, message = "warning", f"{message} It seems to be a copy of a table that is read."
     elif doubt.fault and not is_apart:
         raise place.error(doubt.reason, doubt.setting)
     if severity != "question":
@@ -108,14 +105,6 @@ def _note(doubt: Doubt, read: Plan, sheets: list[Sheet], reading: Reading) -> No
     message += f" If it is not needed, give {others and others + ', or '}a --plan without it."
     setting = doubt.setting or ("intake.sheets" if others else "intake.plan_file")
     reading.log.ask("unread_table", place, message, setting)
-
-
-def _last_row(table: Table, sheets: list[Sheet]) -> tuple[str | None, list[str]]:
-    """What a copy shares with its table, and another book's or next year's does not."""
-    area = table.area
-    row = _sheet_of(table, sheets).texts(area.bottom).get(area.bottom, {})
-    figures = [text for i, text in row.items() if i in area.columns and is_number(text)]
-    return table.measure, figures[: 2 if table.measure else None] if figures[1:] else [str(table)]
 
 
 def _sheet_of(table: Table, sheets: list[Sheet]) -> Sheet:

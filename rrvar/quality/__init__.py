@@ -1,5 +1,5 @@
 """Screens that turn actuarial faults into findings."""
 
-from rrvar.quality.rules import findings, screen
+from rrvar.quality.rules import examined, screen
 
-__all__ = ["findings", "screen"]
+__all__ = ["examined", "screen"]

@@ -76,13 +76,8 @@ def screen(panel: Panel, settings: QualitySettings) -> Panel:
     return _without(_breaches(panel, settings), panel)
 
 
-def findings(panel: Panel, settings: QualitySettings) -> pl.DataFrame:
-    """A row for each place where an unscreened panel breaks a rule."""
-    return examined(panel, settings)[1]
-
-
 def examined(panel: Panel, settings: QualitySettings) -> tuple[Panel, pl.DataFrame]:
-    """`screen` and `findings`, from one measuring."""
+    """The screened panel, and a finding for each place where this one breaks a rule."""
     breaches = list(_breaches(panel, settings))
     return _without(breaches, panel), _listed(breaches, panel)
 

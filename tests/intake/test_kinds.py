@@ -65,7 +65,6 @@ def table(tmp_path):
             "do not confirm",
         ),
         ("AY,Age,Paid,Known Cost", lambda y, a, p, r, u: (y, a, p, r), ("paid",), "'Known Cost'"),
-        (",Age,Paid", lambda y, a, p, r, u: (y, a, p), ("paid",), "has no header"),
     ],
 )
 def test_a_label_is_understood_in_its_parts(table, header, row, measures, warning):
@@ -277,10 +276,7 @@ def test_a_10_k_copied_from_a_pdf(table):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (
-            triangle("Paid", {2021: [0.5, 0.6, 0.7], 2022: [0.5, 0.6], 2023: [0.4]}),
-            "look like ratios",
-        ),
+        (long(",Age,Paid", lambda *cell: cell[:3]), "not recognised"),
         (long("AY,Age,Ceded Paid", lambda *cell: cell[:3]), "the reinsurers'"),
         (long("AY,Age,Paid expense", lambda *cell: cell[:3]), "an expense alone"),
         ("AQ,12,24\n2023Q1,5,6\n2023Q2,5\n2023Q3,5\n2024Q1,5\n", "never valued at a year-end"),

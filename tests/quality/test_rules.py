@@ -6,7 +6,7 @@ import pytest
 
 from rrvar.config.run import QualitySettings
 from rrvar.errors import InputError
-from rrvar.quality import findings, screen
+from rrvar.quality import examined, screen
 from rrvar.quality.rules import rules
 from rrvar.triangles.panel import known_at
 from tests.builders import book, cell, edited, screened, together
@@ -15,7 +15,7 @@ AGE = pl.col("age")
 
 
 def found(cells, as_of=2007, **settings):
-    table = findings(known_at(cells, as_of), QualitySettings(**settings))
+    table = examined(known_at(cells, as_of), QualitySettings(**settings))[1]
     return table.select("check", "accident_year", "age", "action").rows()
 
 
@@ -92,7 +92,7 @@ def test_the_return_from_a_broken_year_is_no_second_break():
 
 @pytest.mark.parametrize("as_of", [2001, 2007])
 def test_general_rules_find_the_known_breaks_of_the_shipped_panel(shipped_cells, as_of):
-    table = findings(known_at(shipped_cells, as_of), QualitySettings())
+    table = examined(known_at(shipped_cells, as_of), QualitySettings())[1]
     breaks = table.filter(pl.col("company").is_null()).select("check", "line", "accident_year")
     assert breaks.rows() == [("line_premium_break", "wkcomp", 2001), ("line_break", "medmal", 2000)]
     panel = screened(shipped_cells, as_of)

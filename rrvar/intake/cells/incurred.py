@@ -1,7 +1,7 @@
 """What is booked, and whether amounts headed only "incurred" or "reserve" include IBNR.
 
-They do in Schedule P and in a 10-K, and do not in most workbooks and in any loss run. The amounts
-beside them are asked first, and then their own development.
+They do in Schedule P and in a 10-K, and do not in most workbooks and in any loss run. Unless the
+amounts beside them show which, it is a question.
 
 Booked amounts that stand on every row may be only today's. Taken as history, they would show a
 reserve that never moves, and so next to no risk.
@@ -25,47 +25,47 @@ ULTIMATE, PAID, BULK = pl.col("ultimate"), pl.col("paid"), pl.col("bulk")
 REPORTED, CASE, RESERVE = pl.col("reported"), pl.col("case"), pl.col("reserve")
 INCURRED, UNPAID = pl.col("incurred"), pl.col("unpaid")
 
-#: Whether IBNR is included, why, and whether that is certain.
-Verdict = tuple[bool, str, bool]
+#: Whether IBNR is included, and why that is certain.
+Verdict = tuple[bool, str]
 
 
 def with_ibnr_placed(
     cells: pl.DataFrame, place: Place, is_claims: bool, choice: str | None, reading: Reading
 ) -> pl.DataFrame:
     """One file's cells, with `incurred` moved to ultimate or reported, and `reserve` all unpaid."""
-    verdict, others = None, pl.coalesce(BULK, REPORTED, INCURRED)
+    others = pl.coalesce(BULK, REPORTED, INCURRED)
     if always(cells, CASE, ULTIMATE - PAID) and not _has(cells, others):
         message = "Outstanding is all of ultimate less paid, so it is not case reserves alone."
         reading.log.info("derived", "assumed", place, message)
         cells = cells.with_columns(unpaid=pl.coalesce(UNPAID, CASE), case=pl.lit(None, pl.Float64))
+    stated: Verdict | None = None
+    if choice:
+        stated = choice == "with-ibnr", "as --incurred says"
+    elif is_claims:
+        stated = False, "as single claims carry no IBNR"
+    is_open = False
     if _has(cells, RESERVE):
-        shown = _reserve_shown(cells)
-        verdict = shown or _judged(
-            cells, pl.coalesce(PAID + RESERVE, INCURRED), is_claims, not _has(cells, BULK), choice
-        )
+        verdict = _reserve_shown(cells) or stated
         _note("The reserve", "case reserves only", "all that is unpaid", verdict, place, reading)
-        moved = "unpaid" if verdict[0] else "case"
+        is_open, moved = not verdict, "unpaid" if verdict and verdict[0] else "case"
         cells = cells.with_columns(pl.coalesce(moved, RESERVE))
     if _has(cells, INCURRED):
-        is_asked = verdict is not None and not verdict[2]
         is_beside = _has(cells, ULTIMATE) and not always(cells, INCURRED, ULTIMATE)
-        if is_beside and not (choice == "with-ibnr" and cells.filter(ULTIMATE.is_null()).height):
-            verdict = False, "as an ultimate stands beside it", True
+        if is_beside and not (choice == "with-ibnr" and cells["ultimate"].has_nulls()):
+            verdict = False, "as an ultimate stands beside it"
         else:
             shown = _incurred_shown(cells)
-            if choice and shown and shown[2] and shown[0] != (choice == "with-ibnr"):
+            if choice and shown and shown[0] != (choice == "with-ibnr"):
                 message = (
                     f"Incurred was read as {choice}, but the amounts beside it add up otherwise. "
                     "Drop --incurred, or name the column as reported or ultimate."
                 )
                 reading.log.ask("incurred_basis", place, message, "intake.incurred")
-            shown = None if choice else shown
-            if shown and verdict and not verdict[2]:
-                shown = shown[0], verdict[1], False
-            verdict = shown or _judged(cells, INCURRED, is_claims, True, choice)
-        if verdict[2] or not is_asked:
+            verdict = stated if choice else shown or stated
+        with_ibnr = verdict[0] if verdict else (growth(cells, INCURRED) or 0) <= GROWTH
+        if not is_open:
             _note("Incurred", "reported", "the booked ultimate", verdict, place, reading)
-        cells = cells.with_columns(pl.coalesce("ultimate" if verdict[0] else "reported", INCURRED))
+        cells = cells.with_columns(pl.coalesce("ultimate" if with_ibnr else "reported", INCURRED))
     return cells.with_columns(reserve=UNPAID)
 
 
@@ -109,7 +109,7 @@ def _reserve_shown(cells: pl.DataFrame) -> Verdict | None:
         or _share(cells, pl.coalesce(UNPAID, ULTIMATE - PAID) > RESERVE + ROUNDING) > 0.5
     )
     if is_case or _has(cells, pl.coalesce(CASE, REPORTED, ULTIMATE)):
-        return not is_case, "as the amounts beside it show", True
+        return not is_case, "as the amounts beside it show"
     return None
 
 
@@ -119,40 +119,23 @@ def _incurred_shown(cells: pl.DataFrame) -> Verdict | None:
     # If IBNR were inside it, incurred would cover paid and IBNR together.
     too_small = _share(cells, (INCURRED + ROUNDING < PAID + BULK).filter(BULK > 0)) > 0.5
     without = too_small or always(cells, INCURRED, PAID + CASE) or always(cells, INCURRED, REPORTED)
-    if with_ibnr or without:
-        return with_ibnr, "as the amounts beside it show", True
-    if _share(cells, pl.coalesce(REPORTED, PAID + CASE) < INCURRED) > 0.5:
-        return True, "as it exceeds reported losses", False
-    return None
-
-
-def _judged(
-    cells: pl.DataFrame, amount: pl.Expr, is_claims: bool, usually: bool, choice: str | None
-) -> Verdict:
-    if choice:
-        return choice == "with-ibnr", "as --incurred says", True
-    if is_claims:
-        return False, "as single claims carry no IBNR", True
-    if (rate := growth(cells, amount)) is None:
-        return usually, "with no development to judge by", False
-    return rate <= GROWTH, f"as losses typically move by {rate:+.0%} in their second year", False
+    return (with_ibnr, "as the amounts beside it show") if with_ibnr or without else None
 
 
 def _note(
-    label: str, less: str, more: str, verdict: Verdict, place: Place, reading: Reading
+    label: str, less: str, more: str, verdict: Verdict | None, place: Place, reading: Reading
 ) -> None:
-    with_ibnr, reason, is_certain = verdict
-    meaning = f"{more}, IBNR included" if with_ibnr else f"{less}, without IBNR"
-    message = f"{label} was read as {meaning}, {reason}."
-    if is_certain:
-        reading.log.info("derived", "assumed", place, message)
-        return
-    other, same = ("without", "with") if with_ibnr else ("with", "without")
-    message = (
-        f"Does {label.lower()} include IBNR? It seems to be {meaning}, {reason}. If so, give "
-        f"--incurred {same}-ibnr; if not, give --incurred {other}-ibnr."
-    )
-    reading.log.ask("incurred_basis", place, message, "intake.incurred")
+    if verdict:
+        meaning = f"{more}, IBNR included" if verdict[0] else f"{less}, without IBNR"
+        reading.log.info(
+            "derived", "assumed", place, f"{label} was read as {meaning}, {verdict[1]}."
+        )
+    else:
+        message = (
+            f"Does {label.lower()} include IBNR? If it is {less}, give --incurred "
+            f"without-ibnr. If it is {more}, give --incurred with-ibnr."
+        )
+        reading.log.ask("incurred_basis", place, message, "intake.incurred")
 
 
 EDITION = [*BOOK, "edition"]

@@ -59,7 +59,6 @@ def settled(cells: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         cells = without_false_history(cells, name, reading)
     _require_claims(cells, reading)
     _question_mixed_units(cells, reading)
-    _question_lone_cells(cells, reading)
     _note_older_books(cells, reading)
     return cells
 
@@ -177,16 +176,6 @@ def _question_mixed_units(cells: pl.DataFrame, reading: Reading) -> None:
                 "the two may be in different units. State the units in each header or title."
             )
             reading.log.warn("implausible_units", "kept", reading.file(entry), message)
-
-
-def _question_lone_cells(cells: pl.DataFrame, reading: Reading) -> None:
-    """A new book starts at age 1 of the latest year. Any other book of one cell is suspect."""
-    lone = (pl.len().over(BOOK) == 1) & (pl.col("accident_year") < pl.col("accident_year").max())
-    for entry in cells.filter(lone).iter_rows(named=True):
-        message = (
-            "This is the book's only cell. Check the row's company and line for a typing error."
-        )
-        reading.warn("lone_cell", "kept", entry, message, *AT_AGE)
 
 
 def _note_older_books(cells: pl.DataFrame, reading: Reading) -> None:

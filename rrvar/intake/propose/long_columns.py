@@ -17,7 +17,6 @@ from rrvar.intake.meaning.headers import (
     heading,
     is_booked,
     may_be_losses,
-    measure_within,
 )
 from rrvar.intake.meaning.spelling import is_number, squashed, words
 from rrvar.intake.meaning.time_labels import moment
@@ -165,11 +164,8 @@ def _found(named: list[Headed], header: Row, body: pl.DataFrame, walk: Walk) -> 
     used = {column.position for column in found.values()}
     for i, text in enumerate(header.cells):
         labels = few_values(body[str(i)]) if text and i not in used else []
-        said = heading(text or "")
-        is_headed = said is not None and said.field == "measure"
-        labels = [label for label in labels if is_headed or not label.isdigit()]
-        is_named = any(measure_named(label, reading) for label in labels)
-        if is_named or (is_headed and any(map(measure_within, labels))):
+        is_headed = (said := heading(text or "")) is not None and said.field == "measure"
+        if any(measure_named(k, reading) for k in labels if is_headed or not k.isdigit()):
             return found | {"measure": Headed(i, text or "", Heading("measure"))}
     return found
 
@@ -202,14 +198,6 @@ def _with_finest(found: Found, others: list[Headed], body: pl.DataFrame, walk: W
     return rest
 
 
-def _title_measure(found: Found, context: Context) -> Heading | None:
-    """What a column of plain amounts holds: as a title says, or payments if they have a date."""
-    if context.measure and context.measure.field in MEASURES:
-        return context.measure
-    dated = squashed(found["transaction"].header) if "transaction" in found else ""
-    return Heading("paid") if any(w in dated for w in ("pay", "paid", "che", "settle")) else None
-
-
 def _units_row(body: pl.DataFrame, found: Found) -> Units:
     """The units in a row of their own beneath the header, by column."""
     top = body.row(0)[:-2]
@@ -225,7 +213,7 @@ def _amount(
     column: Headed, found: Found, amounts: list[Headed], below: Units, context: Context, dated: bool
 ) -> Column:
     said, title = column.heading, context.measure
-    own = None if "measure" in found else _title_measure(found, context)
+    own = title if title and title.field in MEASURES and "measure" not in found else None
     if said.field == "value" and own:
         incremental = own.incremental if said.incremental is None else said.incremental
         said = said._replace(field=own.field, incremental=incremental)

@@ -16,7 +16,6 @@ from rrvar.intake.meaning.headers import (
     qualifiers_within,
 )
 from rrvar.intake.meaning.lines import line_within
-from rrvar.intake.meaning.time_labels import origin
 from rrvar.intake.plan import TIMES, Area
 from rrvar.intake.propose.columns import fields_in, recognised
 from rrvar.intake.propose.long_columns import propose_long
@@ -43,11 +42,10 @@ class LongTable:
 def start(walk: Walk, position: int, row: Row) -> int | None:
     above = walk.pending[-1] if walk.pending and walk.pending[-1].number == row.number - 1 else None
     header = _stacked(above, row, walk.reading) if above else row
-    is_stacked, header = header != row, _with_years_named(walk, position, header)
     if not is_header(header.cells, walk.reading) or _is_over_ages(walk, position, header):
         return None
     walk.close()
-    if is_stacked and walk.pending:
+    if header != row:
         walk.pending.pop()
     walk.current = table = LongTable(_side_by_side(header, walk.reading))
     return _propose(walk, position + 1, table.headers)
@@ -96,24 +94,6 @@ def _stacked(above: Row, row: Row, reading: Reading) -> Row:
             cells[i] = f"{spanning} {text}"
     stacked = Row(row.number, cells)
     return stacked if cells != list(row.cells) and is_header(cells, reading) else row
-
-
-def _with_years_named(walk: Walk, position: int, row: Row) -> Row:
-    """A frame's index is saved with no header. If it holds years, they are the accident years."""
-    if (
-        row.cells[0]
-        or not row.cells[1:2]
-        or not row.cells[1]
-        or triangle_headers(row.cells, walk.reading)
-    ):
-        return row
-    fields = fields_in(row.cells, walk.reading)
-    below = [origin(other.cells[0] or "") for other in walk.ahead(position, 2)] if fields else []
-    if "accident_year" in fields or not fields & {*LOSSES} or not below or not all(below):
-        return row
-    message = "The first column has no header, and was read as the accident year."
-    walk.reading.log.warn("origin", "assumed", walk.sheet.place.at(row.number), message)
-    return Row(row.number, ["Year", *row.cells[1:]])
 
 
 def _side_by_side(header: Row, reading: Reading) -> list[Row]:

@@ -156,32 +156,20 @@ def _name_units(
         }
     stated, given = sorted(SIZES.keys() & mentioned), reading.options.units
     for draft in (d for d in drafts if not d.table.units and _lacks(d.table, "units")):
-        units, log = None, reading.log.info
-        if given:
-            if stated in ([], [given]):
-                continue
-            log, why = (
-                reading.log.warn,
-                f"{given}, as --units says, though the file mentions {' and '.join(stated)}",
-            )
-        elif len(stated) == 1 or (file_name.units and not stated):
-            units = stated[0] if stated else file_name.units
-            why = f"{units}, as stated {'elsewhere in the file' if stated else 'in its name'}"
-        elif draft.context.part and not stated:
-            units, why = "thousands", "thousands, as an Annual Statement's are"
-        elif CURRENCY_ONLY in mentioned and not stated:
-            log, units = reading.log.warn, "dollars"
-            why = "whole units of the currency with which they are marked. If not, give --units"
+        usual = (
+            "thousands" if draft.context.part else "dollars" if CURRENCY_ONLY in mentioned else None
+        )
+        said = stated or [*filter(None, [file_name.units or usual])]
+        if given and stated not in ([], [given]):
+            why = f"{given}, as --units says, though the file mentions {' and '.join(stated)}"
+        elif not given and len(said) == 1:
+            draft.table, why = draft.table.but(units=said[0]), f"{said[0]}, as the file implies"
         else:
             continue
-        log(
-            "units",
-            "assumed",
-            file,
-            f"Amounts with no units of their own were read as {why}.",
-            setting="intake.units",
-        )
-        draft.table = draft.table.but(units=units)
+        is_sure = not given and (stated or file_name.units or draft.context.part)
+        message = f"Amounts with no units of their own were read as {why}. If not, give --units."
+        log = reading.log.info if is_sure else reading.log.warn
+        log("units", "assumed", file, message, setting="intake.units")
 
 
 def _name_currency(drafts: list[Draft], remarks: list[Context], reading: Reading) -> None:

@@ -25,7 +25,6 @@ FEWEST, MOST = 5, 20_000
 AGREEING, TOLERANCE = 0.8, 0.002
 #: Any two or three books are tried as the parts of another while there are no more than this.
 MOST_BOOKS = 30
-LIKE_RATIOS = "the figures look like ratios, not amounts of loss. If they are amounts, give"
 SAY_WHAT = (
     "the table does not say what it holds. Give --measure paid, reported or ultimate, or put that "
     "word in a title above it."
@@ -119,11 +118,8 @@ def _ratios(tables: list[Figures]) -> Verdicts:
             for other in tables
         )
         if is_dwarfed or (_are_links(own) and "amounts" not in own.source.given):
-            reason = f"{LIKE_RATIOS} --amounts, or name them in a plan."
+            reason = "the figures look like ratios. If not, give --amounts, or name them in a plan."
             found[own.index] = reason, "warning", "intake.amounts"
-        elif not plan.units and all(other.largest < LARGEST_SHARE for other in tables):
-            reason = f"{LIKE_RATIOS} --units millions."
-            found[own.index] = reason, "question", "intake.units"
     return found
 
 

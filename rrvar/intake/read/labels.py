@@ -175,10 +175,6 @@ def _with_measures(
 ) -> pl.DataFrame:
     """For a table whose rows name their own measure."""
     named = {label: said for label in labels if (said := measure_named(label, reading))}
-    for label in labels:  # "Paid, all states", unless a plainer label has that measure
-        said = measure_within(label)
-        if label not in named and said and said.field in MEASURES:
-            named[label] = said._replace(rank=said.rank + 4)
     ranks: dict[tuple[str | None, ...], int] = {}
     for label, said in sorted(named.items(), key=lambda item: item[1].rank):
         lead = ranks.setdefault((said.field,), said.rank)
@@ -189,9 +185,6 @@ def _with_measures(
             del named[label]
         elif said.rank < 0:
             note_mapping(label, said.field, place, reading)
-        elif said.rank >= 4:
-            message = f"Rows of {quoted(label)} were read as {said.field}."
-            reading.log.warn("measure", "assumed", place, message)
     amount = next((name for name in rows.columns if name.startswith("amount")), "measure")
     samples = rows.group_by("measure", maintain_order=True).agg(
         pl.col(amount).head(50).alias("texts")

@@ -8,7 +8,6 @@ import polars as pl
 from rrvar.intake.entries import ENTRIES, Reading, Source, first, lookup
 from rrvar.intake.grids.sheet import Sheet
 from rrvar.intake.meaning.headers import NOT_PARTS, VOLUMES
-from rrvar.intake.meaning.lines import line_name
 from rrvar.intake.meaning.spelling import is_total, plain
 from rrvar.intake.meaning.time_labels import (
     ULTIMATE_AGE,
@@ -16,7 +15,6 @@ from rrvar.intake.meaning.time_labels import (
     moment,
     moments,
     month_named,
-    origin,
     origin_number,
 )
 from rrvar.intake.places import Place, counted, quoted
@@ -69,9 +67,7 @@ def read_long(sheet: Sheet, source: Source, reading: Reading) -> pl.DataFrame:
     for name in PARTS_OF_YEAR.keys() & keys.keys():
         rows = with_part_of_year(rows, name, PARTS_OF_YEAR[name])
     if not rows.is_empty():
-        rows = _of_chosen_line(
-            labels.with_labels(rows.drop("fields"), headers, place, reading), reading
-        )
+        rows = labels.with_labels(rows.drop("fields"), headers, place, reading)
     if rows.is_empty():
         return conform(pl.DataFrame(), ENTRIES)
     numbers = rows["row"]
@@ -158,15 +154,6 @@ def _with_loss_dates(
             f"{quoted(header)}. Correct the list."
         )
     return rows
-
-
-def _of_chosen_line(rows: pl.DataFrame, reading: Reading) -> pl.DataFrame:
-    """Lines with dated years and with numbered ones cannot be read together, so --line chooses."""
-    if not reading.line or "line" not in rows:
-        return rows
-    kinds = {origin(label) is None for label in rows["accident_year"].drop_nulls().unique()}
-    own = rows.filter(line=line_name(reading.line)) if len(kinds) > 1 else rows
-    return own if own.height else rows
 
 
 def _data_rows(
@@ -349,7 +336,7 @@ def with_times(
     rows = rows.with_columns(time.alias("valued" if dated else "months"))
     if dated and axis.span == 12:
         for other in (f for f in times if f not in dated):
-            rows = _checked_against_ages(rows, other, headers[other], header, place)
+            _check_against_ages(rows, other, headers[other], header, place)
     return rows.with_columns(time="valued" if dated else "months")
 
 
@@ -380,9 +367,9 @@ def _without_export_date(rows: pl.DataFrame, times: list[str]) -> list[str]:
     return times[1:] if has_history and when and when.month in (None, 12) else times
 
 
-def _checked_against_ages(
+def _check_against_ages(
     rows: pl.DataFrame, field: str, header: str, dated_header: str, place: Place
-) -> pl.DataFrame:
+) -> None:
     """Where a table has both ages and valuations, they must agree in some unit."""
     values = {label: a.value for label in rows[field].unique() if label and (a := age(label))}
     stated = lookup(field, values, pl.Float64)
@@ -392,13 +379,8 @@ def _checked_against_ages(
     units = [(size, start) for size in (12, 1, 3, 6) for start in (0, size)] + [(1, 12)]
     misfits = [both.filter(stated * size + start != months) for size, start in units]
     if (entry := first(min(misfits, key=len))) is None:
-        return rows
-    # A bare calendar year beside ages in quarters or months: the age is the finer of the two.
-    for size in (1, 3):
-        if both.select(((stated * size / 12).ceil() * 12 == months).all()).item():
-            fine = 12 * pl.col("accident_year") + (stated * size).cast(pl.Int32)
-            return rows.with_columns(valued=pl.coalesce(fine, "valued"))
+        return
     raise place.at(entry["row"]).error(
         f"{quoted(entry[field])} under {quoted(header)} does not agree with {quoted(dated_header)} "
-        f"for accident year {entry['accident_year']}. Correct one of them."
+        f"for accident year {entry['accident_year']}. Correct one, or make it unused in a plan."
     )

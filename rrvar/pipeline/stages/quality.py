@@ -11,8 +11,8 @@ import polars as pl
 from rrvar.answer.diagnostics import diagnose
 from rrvar.errors import CheckFailed, InputError
 from rrvar.pipeline.runner import Context, Kind, Stage
+from rrvar.quality import examined
 from rrvar.quality.measures import has_booked_history
-from rrvar.quality.rules import examined
 from rrvar.settings import Settings
 from rrvar.tables.rows import layered
 from rrvar.tables.schema import FINDINGS, PLACE, USUAL_READING, Tables, conform
