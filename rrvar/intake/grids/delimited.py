@@ -27,7 +27,7 @@ FIGURE = re.compile(r"[$€£]?[-−(]?[$€£]?\d(?:[\d,.]*\d)?[)%]?|[$€£]?[
 
 
 def read_delimited(path: Path, place: Place, encoding: str | None, log: Log) -> Sheet:
-    data = _decoded(path.read_bytes(), place, encoding, log).encode()
+    data = _decoded(path.read_bytes(), place, encoding, log)
     data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
     start = data[:SAMPLE_BYTES].decode(errors="ignore").replace("\0", " ")
     if not data or data.isspace():
@@ -48,8 +48,10 @@ def read_delimited(path: Path, place: Place, encoding: str | None, log: Log) -> 
     return from_grid(place, grid, separator)
 
 
-def _decoded(content: bytes, place: Place, given: str | None, log: Log) -> str:
-    """Amounts are ASCII in every code page, so a guess can affect only names."""
+def _decoded(content: bytes, place: Place, given: str | None, log: Log) -> bytes:
+    """As UTF-8. Amounts are ASCII in every code page, so a guess can affect only names."""
+    if content.isascii() and b"\0" not in content:  # spares a large export three passes
+        return content
     found = chardet.detect(content, max_bytes=MAX_FILE_BYTES, include_encodings=ENCODINGS)[
         "encoding"
     ]
@@ -71,7 +73,7 @@ def _decoded(content: bytes, place: Place, given: str | None, log: Log) -> str:
             f"{quoted(example[0].strip() if example else '')}. If that is wrong, give --encoding."
         )
         log.info("encoding", "assumed", place, message, setting="intake.encoding")
-    return text
+    return text.encode()
 
 
 def _grid(data: bytes, separator: str, place: Place) -> pl.DataFrame:
