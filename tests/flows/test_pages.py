@@ -9,10 +9,11 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
+from rrvar.estimate.selections import read_selections
 from rrvar.intake.plan import load_plan
 from rrvar.pipeline import plans
 from rrvar.pipeline.attempt import carry_out
-from rrvar.store import decisions, verify
+from rrvar.store import database, decisions, verify
 from rrvar.store.home import Home
 from tests.flows.running import PATIENCE_SECONDS, QUICK, Service, finished, start, until
 from tests.service.pages.conftest import working_book
@@ -31,12 +32,14 @@ HALVES = {"a": slice(27), "b": slice(27, None)}
 def service(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pages")
     home = Home(folder / "home")
-    first = calibrated(home, written(industry(2007), folder / "all.csv"), companies=COMPANIES[:1])
+    path, models = written(industry(2007), folder / "all.csv"), ["conway", "indicated"]
+    first = calibrated(home, path, companies=COMPANIES[:1], models=models)
     decisions.approve(home, first, reason="Untested")
     origin = plans.Origin("ui", "More trials", "Chief Actuary")
     carry_out(plans.rerun(home, first, None, {"trials": 300}, origin))
     strict = {"PREFECT_SERVER_CSRF_PROTECTION_ENABLED": "true"}  # as a joined server may be
-    with Service(home, "--set", "service.second_person=true", *QUICK, **strict) as running:
+    options = ["--set", "service.second_person=true", *QUICK, "--models", ",".join(models)]
+    with Service(home, *options, **strict) as running:
         yield running
 
 
@@ -194,6 +197,67 @@ def test_from_a_workbook_of_which_nothing_is_recognised_to_an_audited_run_and_it
     follow(page, "link", "Open the brief")
     assert page.get_by_role("heading", level=1).inner_text() == "Our <b>Own</b> Mutual"
     assert all(figure in page.locator("main").inner_text() for figure in first[:3])
+
+
+def test_selections_are_audited_as_shown_and_offered_again_a_year_later(service, page, tmp_path):
+    def worksheet_of(year):
+        book = own_book(year).with_columns(company=pl.lit("Picker"))
+        page.goto(f"{service.url}/assess/")
+        page.get_by_label("Drop one or more files").set_input_files(
+            written(book, tmp_path / "b.csv")
+        )
+        follow(page, "button", "Read the files")
+        follow(page, "link", "Worksheet: Workers' compensation")
+
+    def press(*keys):
+        for key in keys:
+            page.keyboard.press(key)
+            saved(page)
+
+    made, estimate = page.locator("ol.made strong"), page.locator("#now-estimate")
+    worksheet_of(2007)
+    ours = estimate.inner_text()
+    tab_to(page, page.locator("#exclude-paid-1998"))
+    press("ArrowRight", "ArrowDown", "Enter")
+    assert page.locator("#exclude-paid-1999-1:focus").get_attribute("aria-pressed") == "true"
+    press("Control+z")
+    assert (made.count(), estimate.inner_text()) == (0, ours)
+    page.locator("#average-paid-volume-3").dblclick()
+    saved(page)
+    page.get_by_label("Ultimate of 2007").fill("5")
+    press("Enter")
+    assert "that is paid" in page.locator("#methods [role=alert]").inner_text()
+    page.reload()
+    assert page.get_by_label("Ultimate of 2007").input_value() == "5"
+    page.get_by_label("Ultimate of 2007").fill("250,000")
+    page.get_by_label("Paid factor at age 1").fill("2.5")
+    page.get_by_label("One reason for all without").focus()
+    saved(page)
+    page.keyboard.type("<b>Faster</b>\n")
+    saved(page)
+    shown = estimate.inner_text()
+    assert made.count() == 3 and shown != ours
+
+    follow(page, "link", "Go on to the audited run")
+    type_in(page, "Your name", "Chief Actuary\n")
+    saved(page)
+    twice(page, "Start the audited run")
+    page.wait_for_url("**/reports/runs/*/")
+    run = service.home.find("latest")
+    kept = read_selections(run.folder / "inputs" / "selections.csv")
+    assert [(each.value, each.reason) for each in kept] == [
+        (value, "<b>Faster</b>") for value in ("volume 3", "250000", "2.5")
+    ]
+    with database.unchanged(run) as tables:
+        assert f"{tables['answer']['estimate'][0]:,.0f}" == shown
+
+    worksheet_of(2008)
+    assert made.all_inner_texts() == ["Volume-weighted, latest 3: paid"]
+    offered = page.locator("#offered strong").all_inner_texts()
+    assert offered == ["Ultimate 250000: 2007", "Factor 2.5: paid, age 1"]
+    page.get_by_label("Last time's pick, for paid age 1").click()
+    saved(page)
+    assert page.get_by_label("Reason for Factor 2.5").input_value() == "<b>Faster</b>"
 
 
 def test_each_change_to_an_upload_is_made_once(service, page, tmp_path):

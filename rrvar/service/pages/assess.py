@@ -1,5 +1,6 @@
 """From an upload, through what was understood, to the start of an audited run."""
 
+import json
 from collections.abc import Mapping, Sequence
 from urllib.parse import urlencode
 
@@ -25,6 +26,7 @@ MOST_FILES = 200
 #: Windows may have any type registered for these endings.
 ASSET_TYPES = {"pages.css": "text/css", "pages.js": "text/javascript"}
 ASSET_TYPES |= {"marking.css": "text/css", "marking.js": "text/javascript"}
+ASSET_TYPES |= {"worksheet.css": "text/css", "worksheet.js": "text/javascript"}
 #: The answers that are about the run, and not about its files.
 FOR_THE_RECORD = ("reason", "requested_by")
 #: The fields of the form that are no answer about the run. Nor is one with a colon in its name.
@@ -67,9 +69,9 @@ def _upload(site: Site, request: Request, posted: Posted) -> Response | str:
 
 
 def _show(site: Site, request: Request) -> Response:
-    draft = _draft(site, request)
+    draft = draft_of(site, request)
     found = _understood(site, draft, request.query_params.get("table", ""))
-    state = _state(site, draft)
+    state = state_of(site, draft)
     return site.page(
         "understood",
         draft=draft,
@@ -83,15 +85,15 @@ def _show(site: Site, request: Request) -> Response:
 
 def _cells(site: Site, request: Request) -> Response:
     where = request.path_params["sheet"], min(request.path_params["top"], 2**31)
-    rows = site.reader.call("marking:window", _draft(site, request), site.changes, *where)
+    rows = site.reader.call("marking:window", draft_of(site, request), site.changes, *where)
     return JSONResponse(rows, headers=HEADERS)
 
 
 def _change(site: Site, request: Request, posted: Posted) -> str:
-    draft, form = _draft(site, request), posted.fields
+    draft, form = draft_of(site, request), posted.fields
     typed = {name: text for name, text in form.items() if name not in MARKING and ":" not in name}
     action = form.get("action", "")
-    state, here = _state(site, draft), ASSESS_PATH + draft.id
+    state, here = state_of(site, draft), ASSESS_PATH + draft.id
     # The files of a run that is waiting must stay as they were shown.
     if state == "started":
         return PROGRESS_PATH + draft.flow_runs[-1]
@@ -134,15 +136,21 @@ def _start(site: Site, draft: Draft, shown: str) -> str:
     found = _understood(site, draft)
     if not found.figures or shown != _shown(draft, found):
         return (
-            "The run was not started, since the files, the answers or the calibration have changed "
-            "from what you saw. Check this page, then start it."
+            "The run was not started, since the files, answers, selections or calibration have "
+            "changed from what you saw. Check this page, then start it."
         )
     if second_person.is_required(site.home) and "requested_by" not in draft.answers:
         return "Give your name: another person must approve this run."
+    if any(row["reason"] == drafts.UNEXPLAINED for row in found.selections):
+        return "The run was not started: give each selection a reason, in its book's worksheet."
     first, *others = (path.relative_to(site.home.path).as_posix() for path in draft.files)
     files.write_whole(plan := draft.folder / "plan.toml", found.plan.encode())
     settings = dict(found.parameters["settings"])
     settings["intake"] = {**settings.get("intake", {}), "plan_file": str(plan.absolute())}
+    settings.pop("selections_file", None)
+    if found.selections:
+        files.write_whole(picks := draft.folder / drafts.SELECTIONS, found.selections_file.encode())
+        settings["selections_file"] = str(picks.absolute())
     parameters = {"file": first, "more_files": others, **found.parameters, "settings": settings}
     parameters |= {name: draft.answers.get(name, "") for name in FOR_THE_RECORD}
     try:
@@ -150,6 +158,7 @@ def _start(site: Site, draft: Draft, shown: str) -> str:
         draft.flow_runs += [site.flow_runs.assess(parameters, fingerprint(shown, draft.flow_runs))]
     except RrvarError as error:
         return f"The run was not started. {error}"
+    draft.selections = draft.selections or [json.dumps(found.selections)]
     draft.started = _given(draft)
     return ""
 
@@ -171,7 +180,7 @@ def _change_files(site: Site, draft: Draft, removed: str, chosen: Sequence[Uploa
     return ""
 
 
-def _draft(site: Site, request: Request) -> Draft:
+def draft_of(site: Site, request: Request) -> Draft:
     if draft := drafts.named(site.home, request.path_params["draft"]):
         return draft
     kept = f"One is kept for {drafts.KEPT_DAYS} days after its last change, unless it is deleted."
@@ -189,10 +198,10 @@ def _understood(site: Site, draft: Draft, table: str = "") -> Understood:
 def _shown(draft: Draft, found: Understood) -> str:
     """Stands for all that decides the audited run's figures, and for the first figure."""
     tiles = found.figures and found.figures.tiles
-    return fingerprint(draft.files, found.plan, found.parameters, tiles)
+    return fingerprint(draft.files, found.plan, found.parameters, found.selections, tiles)
 
 
-def _state(site: Site, draft: Draft) -> str:
+def state_of(site: Site, draft: Draft) -> str:
     """Of its last run: started, completed or stopped. Blank if it has none."""
     if not draft.flow_runs:
         return ""
@@ -208,4 +217,5 @@ def _is_audited(draft: Draft, state: str) -> bool:
 
 def _given(draft: Draft) -> str:
     bearing = draft.answers.keys() - {*FOR_THE_RECORD, "book"}
-    return fingerprint(draft.files, draft.marks, {name: draft.answers[name] for name in bearing})
+    answers = {name: draft.answers[name] for name in bearing}
+    return fingerprint(draft.files, draft.marks, answers, draft.selections[-1:])

@@ -17,7 +17,9 @@ from rrvar.store.home import Home
 
 #: Long enough to come back to after a weekend, or to start a run that waited out a stop.
 KEPT_DAYS = 7
-RECORD = "draft.json"
+RECORD, SELECTIONS = "draft.json", "selections.csv"
+#: Stands for a selection's reason until it is given. No run starts before then.
+UNEXPLAINED = "(no reason yet)"
 #: File systems allow 255 bytes in a name, and Windows 260 characters in a whole path.
 LONGEST_STEM, LONGEST_ENDING = 100, 10
 
@@ -43,6 +45,8 @@ class Draft:
     marks: dict[str, list[Mark]] = field(default_factory=dict)
     #: The run from whose plan a file started, likewise.
     carried: dict[str, str] = field(default_factory=dict)
+    #: Each list of selections that it has had, as JSON. With none, it has last time's.
+    selections: list[str] = field(default_factory=list)
     #: Counts the saves, so that a page can be known to be older than the draft.
     version: int = 0
     #: What the page says of the last action.

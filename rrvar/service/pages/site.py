@@ -27,6 +27,7 @@ from starlette.routing import Route
 from rrvar.config.service import ServiceSettings
 from rrvar.errors import CheckFailed, RrvarError
 from rrvar.service.connection import ASSESS_PATH, REPORTS_PATH, STARTED_WITH, service_of
+from rrvar.service.pages.drafts import UNEXPLAINED
 from rrvar.service.pages.flow_runs import FlowRuns
 from rrvar.store import history
 from rrvar.store.home import Home, Run
@@ -116,6 +117,7 @@ class Site:
     #: One reads uploads and one stored runs, so that a large file holds up no auditor.
     reader: Worker = field(default_factory=Worker)
     archivist: Worker = field(default_factory=Worker)
+    turns: dict[str, threading.Lock] = field(default_factory=lambda: defaultdict(threading.Lock))
 
     @classmethod
     def of_service(cls, home: Home, prefect_ui: str) -> "Site":
@@ -142,17 +144,16 @@ class Site:
     def action(self, path: str, act: Callable[["Site", Request, Posted], Response | str]) -> Route:
         """A post that is safe to repeat. `act` returns the address to go on to, or a refusal.
 
-        Posts to one address take turns, and a form that has been carried out only leads to the
-        same address again. That meets a double click and a reload. For Back, another tab and a
-        restart, `act` calls `posted.require_seen` with the state that its form was drawn from.
+        Posts to one address or upload take turns, and a form that has been carried out only leads
+        to the same address again. That meets a double click and a reload. For Back, another tab and
+        a restart, `act` calls `posted.require_seen` with the state that its form was drawn from.
         """
-        turns: dict[str, threading.Lock] = defaultdict(threading.Lock)
         done: dict[str, str] = {}
 
         def carry_out(request: Request, posted: Posted) -> Response:
             sent = [(upload.filename, upload.size) for upload in posted.files]
             form = fingerprint(request.url.path, posted.once, posted.fields, sent)
-            with turns[request.url.path]:
+            with self.turns[request.path_params.get("draft", request.url.path)]:
                 outcome = done.get(form) or act(self, request, posted)
                 if not isinstance(outcome, str):
                     return outcome
@@ -213,5 +214,5 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals |= {"ASSESS": ASSESS_PATH, "RUNS": REPORTS_PATH, "ASSETS": ASSETS_PATH}
-    environment.globals["new_token"] = secrets.token_hex
+    environment.globals |= {"new_token": secrets.token_hex, "UNEXPLAINED": UNEXPLAINED}
     return environment

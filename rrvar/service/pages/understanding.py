@@ -2,15 +2,18 @@
 in memory from the plan that the audited run will follow. It runs in the worker.
 """
 
+import json
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from rrvar.errors import InputError, RrvarError
+from rrvar.estimate.selections import COLUMNS, Selection, as_csv, read_selections
 from rrvar.examples import BOOK
 from rrvar.exhibits.formats import counted, line_name, show, unit_name
 from rrvar.exhibits.stored import currency_of
@@ -20,21 +23,23 @@ from rrvar.intake.reading import Outcome, outcome_of
 from rrvar.pipeline import plans
 from rrvar.pipeline.order import CORRELATE, FIT, INGEST, QUALITY, REPORT, SIMULATE
 from rrvar.pipeline.runner import Context, InMemory, run_stages
+from rrvar.quality.rules import every_book
 from rrvar.report.headline import headline, largest_company
 from rrvar.report.sections.quality import by_weight
 from rrvar.service.pages import marking, questions
-from rrvar.service.pages.drafts import Draft
+from rrvar.service.pages.drafts import SELECTIONS, Draft
+from rrvar.service.pages.last_time import LastTime, last_time
 from rrvar.service.pages.stored import figures_of
 from rrvar.service.pages.triangles import finding_of, triangles_of
 from rrvar.service.pages.views import Figures, Marked, Understood
 from rrvar.service.pages.workbooks import opened
 from rrvar.settings import Settings, load
-from rrvar.simulation.jobs import headline_of
+from rrvar.simulation.jobs import chosen_books, headline_of
 from rrvar.store import database
 from rrvar.store.home import Home, Run
 from rrvar.store.inputs import reading_from
 from rrvar.tables.schema import Tables
-from rrvar.triangles.panel import cells_known_at
+from rrvar.triangles.panel import Panel, cells_known_at
 
 #: A company's lines fit on a page. With more books than this, one is drawn at a time.
 MOST_BOOKS = 12
@@ -60,6 +65,18 @@ class Calibration:
     described: str
 
 
+@dataclass(frozen=True)
+class Basis:
+    """What an upload's figures are worked out from. The first two decide its default ones."""
+
+    reading: Reading
+    calibration: Calibration
+    tables: Tables = field(compare=False)
+    panel: Panel = field(compare=False)
+    last: LastTime = field(compare=False)
+    selections: list[Selection] = field(compare=False)
+
+
 class _Waiting(Exception):
     """No figure is worked out until the user has answered."""
 
@@ -68,15 +85,21 @@ class _NoneStored(Exception):
     """Carries the plan of the calibration that an assessment would make."""
 
 
-def understand(home: Home, draft: Draft, service_changes: load.Changes, table: str) -> Understood:
-    """`table` is the id of the one to open."""
+def understand(
+    home: Home,
+    draft: Draft,
+    service_changes: load.Changes,
+    table: str,
+    instead: Callable[[Basis], None] | None = None,
+) -> Understood:
+    """`table` is the id of the one to open. `instead` takes the place of the first figure."""
     found, files, answers = Understood(words=questions.WORDS), draft.files, draft.answers
     lines: list[str] = []
     calibrated: list[str] = []
     try:
         settings = questions.settings_of(draft, service_changes)
         tables = _planned(found, draft, service_changes, table)
-        _describe(found, tables, answers.get("book", ""))
+        titled = _describe(found, tables, answers.get("book", ""))
         doubts = (pl.col("severity") == "warning") | (pl.col("action") == "assumed")
         doubts &= (pl.col("check") != "company") | (pl.col("company") == UNNAMED)
         found.unsettled |= set(tables["findings"].filter(doubts)["setting"])
@@ -91,7 +114,11 @@ def understand(home: Home, draft: Draft, service_changes: load.Changes, table: s
         calibration = _calibration_for(home, files, tables, answers.get("calibration"), changes)
         calibrated = calibration.tables["calibration"]["line"].to_list()
         reading = tuple(files), settings.model_dump_json(), found.plan
-        found.figures = _first_figure(reading, calibration)
+        basis = _selected(found, home, draft, reading, calibration, titled)
+        if instead:
+            instead(basis)
+        else:
+            found.figures = _first_figure(reading, calibration, found.selections_file)
         found.parameters = {"settings": load.nested(changes), "calibration": calibration.run or ""}
     except _Waiting:
         pass
@@ -100,6 +127,35 @@ def understand(home: Home, draft: Draft, service_changes: load.Changes, table: s
         found.unsettled.add(error.setting)
     found.controls = list(questions.controls(home, answers, found.unsettled, lines, calibrated))
     return found
+
+
+def _selected(
+    found: Understood,
+    home: Home,
+    draft: Draft,
+    reading: Reading,
+    calibration: Calibration,
+    titled: dict[str, tuple[str, str]],
+) -> Basis:
+    """`found` gets the selections in force, and the books that they can be made for."""
+    tables, settings = {**calibration.tables, **_read(reading).tables}, calibration.settings
+    chosen = chosen_books(tables, settings.model_copy(update={"selections_file": None}))
+    books = set(zip(chosen.company, chosen.line, strict=True))
+    found.worksheets = {title: book for title, book in titled.items() if book in books}
+    last = last_time(home, draft, panel := every_book(tables, settings), tables["cells"])
+    if draft.selections:
+        selections = [Selection(**row) for row in json.loads(draft.selections[-1])]
+    else:
+        selections = read_selections(settings.selections_file) or last.rolling
+    found.selections = [row_of(each) for each in selections]
+    found.selections_file = as_csv(selections) if selections else ""
+    rolled = {each.company for each in selections if each in last.rolling}
+    found.last_runs = sorted({run.id for company, run in last.runs.items() if company in rolled})
+    return Basis(reading, calibration, tables, panel, last, selections)
+
+
+def row_of(selection: Selection) -> dict[str, Any]:
+    return {name: getattr(selection, name) for name in COLUMNS}
 
 
 def _planned(found: Understood, draft: Draft, changes: load.Changes, wanted: str) -> Tables:
@@ -219,7 +275,7 @@ def _in_memory(plan: plans.Plan, changes: load.Changes) -> Calibration:
 
 
 @lru_cache(maxsize=1)
-def _first_figure(reading: Reading, calibration: Calibration) -> Figures:
+def _first_figure(reading: Reading, calibration: Calibration, selections: str) -> Figures:
     """For the company that the report will open on. No other company affects it."""
     screened = _read(reading).tables
     values, books = load.values_of(calibration.settings), screened["books"]
@@ -227,9 +283,12 @@ def _first_figure(reading: Reading, calibration: Calibration) -> Figures:
     if others and not values["companies"] and not values["line"]:
         values["companies"] = [largest_company(books)]
     models = [*calibration.settings.leading_models, headline_of(screened, calibration.settings)]
-    settings = load.build(values | HERE | {"models": models, "validation.own_record": False})
+    values |= HERE | {"models": models, "validation.own_record": False}
     source = InMemory({**calibration.tables, **screened})
-    run_stages([SIMULATE, REPORT], source, Context([], settings, "assessment"))
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, SELECTIONS)).write_bytes(selections.encode())
+        settings = load.build(values | {"selections_file": str(file) if selections else None})
+        run_stages([SIMULATE, REPORT], source, Context([], settings, "assessment"))
     # The page lists the findings itself, and the audited run will test a new fit.
     apart = ["finding", *["untested"] * ("hindsight_scores" not in source.tables)]
     cautions = source.tables["cautions"].filter(~pl.col("code").is_in(apart))
@@ -255,12 +314,13 @@ def _stored(home: Home, run_id: str, stages: tuple[str, ...]) -> dict[str, pl.Da
     return database.read_unchanged(run.database, run.tables, names)
 
 
-def _describe(found: Understood, tables: Tables, chosen: str) -> None:
+def _describe(found: Understood, tables: Tables, chosen: str) -> dict[str, tuple[str, str]]:
+    """Returns every book's company and line, by its title."""
     books = tables["books"].sort("company_name", "company", "line")
     several = books["company"].n_unique() > 1
     findings = by_weight(tables["findings"]).with_row_index("number", 1)
     found.units = unit_name(currency_of(tables))
-    titled = {
+    titled = every = {
         f"{name or company} ({company}): " * several + line_name(line): (company, line)
         for company, name, line in books.select("company", "company_name", "line").rows()
     }
@@ -278,3 +338,4 @@ def _describe(found: Understood, tables: Tables, chosen: str) -> None:
     shown = findings.filter(listed).to_dicts()
     found.findings = [finding_of(row["number"], row, several) for row in shown]
     found.findings_left_off = findings.height - len(shown)
+    return every

@@ -112,5 +112,11 @@ class Understood:
     #: Every book's title, when there are too many to draw at once.
     titles: Sequence[str] = ()
     figures: Figures | None = None
+    #: Each book's company and line, by its title, once there is a calibration to work with.
+    worksheets: dict[str, tuple[str, str]] = field(default_factory=dict)
+    #: The selections in force, as rows and as their file, and the runs that any rolled from.
+    selections: Sequence[Mapping[str, Any]] = ()
+    selections_file: str = ""
+    last_runs: Sequence[str] = ()
     #: The audited run's `settings` and `calibration`, as they gave the first figure.
     parameters: Mapping[str, Any] = field(default_factory=dict)
