@@ -156,7 +156,8 @@ on("focusin", ({ target }) => {
   [stops[grid.id], target.tabIndex] = [target.id, 0];
 });
 on("focusout", ({ target }) => {
-  if (!drawing && target.dataset?.field && target.id in typed && sent[target.id] !== target.value) save(target);
+  if (drawing || !document.hasFocus()) return; // a look at another window is not the end of typing
+  if (target.dataset?.field && target.id in typed && sent[target.id] !== target.value) save(target);
 });
 on("keydown", (event) => {
   const { target, key } = event;
