@@ -17,6 +17,7 @@ from rrvar.models import load_model
 from rrvar.pipeline import annual, calibrations, plans
 from rrvar.pipeline.attempt import carry_out
 from rrvar.pipeline.stored import made_for_assessment, outdated, stored_values
+from rrvar.service.pages.drafts import Draft
 from rrvar.service.pages.understanding import understand
 from rrvar.settings import load
 from rrvar.store import decisions, history
@@ -179,7 +180,8 @@ def test_the_browsers_first_figure_is_that_of_the_refit_before_it_is_stored(
     refitted, book, tmp_path
 ):
     home, old = unpacked(1, tmp_path / "untouched")
-    before, after = (understand(each, book, FEW, {}) for each in (home, refitted[0]))
+    draft = Draft(book[0].parent, list(book))
+    before, after = (understand(each, draft, FEW, "") for each in (home, refitted[0]))
     assert "not yet approved" in before.figures.basis and len(home.runs()) == 1
     assert before.parameters["calibration"] == old.id
     assert before.figures.tiles == after.figures.tiles[:4]  # a fifth gives the hindsight test

@@ -16,6 +16,7 @@ from rrvar.estimate.factors import Factors, plain_average, to_ultimate
 from rrvar.estimate.picks import for_book
 from rrvar.estimate.selections import (
     AMOUNT,
+    ANY,
     AVERAGES,
     COLUMNS,
     KEYS,
@@ -111,12 +112,13 @@ def _typed(form: Mapping[str, str], desk: Desk, old: list[Selection], by: str | 
         if not re.fullmatch("[0-9]{1,4}", row[key]):
             raise InputError(f"The {key.replace('_', ' ')} is {row[key]!r}. Give it in years.")
         row[key] = int(row[key])
-    if row["value"] and row["kind"] in KINDS and KINDS[row["kind"]].bounds == AMOUNT:
+    if row["value"] and row["kind"] in KINDS and KINDS[row["kind"]].bounds in (AMOUNT, ANY):
         grouped = re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", row["value"])
         row["value"] = row["value"].replace(",", "") if grouped else row["value"]
     reasons = [row["reason"], *(e.reason for e in old if e.kind == row["kind"]), UNEXPLAINED]
     row["company"], row["line"] = desk.found.worksheets[desk.title]
-    return Selection(**row | {"reason": next(filter(None, reasons)), "by": by})
+    row["reason"], row["by"] = next(filter(None, reasons)), by
+    return Selection(**row)
 
 
 def file_of(home: Home, draft: Draft, changes: load.Changes) -> str:
@@ -132,7 +134,7 @@ def sheet(home: Home, draft: Draft, changes: load.Changes, title: str) -> dict[s
     faults, panel = faults_in(every, desk.check), held.job.panel.take(np.array([desk.book]))
     sound, own = [each for each in every if each not in faults], desk.own(every)
     valued, (company, line) = held.valuation(sound, desk.book), desk.found.worksheets[desk.title]
-    effects = held.effects([replace(each, row=every.index(each)) for each in desk.own(sound)])
+    effects = held.effects([replace(each, row=every.index(each)) for each in sound])
     moved = {row["row"]: row for row in effects.filter(line=line).to_dicts()}
     several = len(set(desk.basis.panel.company)) > 1, len(held.job.panel) > 1
     listed = [

@@ -79,7 +79,7 @@ function post(id, fieldsOf, saved = () => {}) {
       if (!fields) return;
       const body = new FormData(byId("state"));
       for (const [name, value] of Object.entries(fields)) body.set(name, value ?? "");
-      let page = await fetched({ method: "POST", body, keepalive: !fields.files });
+      let page = await fetched({ method: "POST", body });
       const refusal = !page.getElementById("sheet") && (page.querySelector(".refusal") ?? page.body).textContent;
       if (refusal === false) saved();
       else page = await fetched(); // another tab may have changed it
