@@ -58,7 +58,8 @@ def with_overrides(
             # A calibration's own test has its settings, but for these two.
             untested += [key] * (grave and key != "models" and (assessed or key in METHOD[:2]))
         said = [_stated(key, value, defaults[key]), effect]
-        said.append(f"The reason given: {sentence(reasons.get(key) or 'none')}")
+        reason = reasons.get(key)
+        said.append(f"The reason given: {sentence(reason)}" if reason else "No reason was given.")
         severity = GRAVE if grave else WARNING if key in measured else NOTE
         yield None, None, Caution("override", severity, " ".join(said))
     if len(measured) > 1:

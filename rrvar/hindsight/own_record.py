@@ -103,6 +103,8 @@ def _with_marks(frame: pl.DataFrame, tables: Tables) -> pl.DataFrame:
     year_end = last_year_end(valuation)
     then = pl.col("valuation") + pl.lit(year_end, pl.Int32) - valuation["as_of"]
     frame = frame.with_columns(seen=then < tables["calibration"]["as_of"][0])
+    if "calibration_books" not in tables:  # an assessment's archive names no other company
+        return frame.with_columns(in_calibration=pl.lit(None, pl.Boolean))
     books = tables["calibration_books"].with_columns(in_calibration=True)
     frame = frame.join(books, on=BOOK, how="left", maintain_order="left")
     return frame.with_columns(pl.col("in_calibration").fill_null(False))
