@@ -56,7 +56,7 @@ def main(models: list[str]) -> None:
         plan = assessment(home, [book], None, own, ORIGIN, carry_out)
         carry_out(replace(plan, inputs=[Input(book, book.name)]), validate)
         with zipfile.ZipFile(TARGET, "w", zipfile.ZIP_DEFLATED) as stored:
-            for member in [home.ledger.path, *sorted(home.runs_folder.rglob("*.*"))]:
+            for member in [*home.path.glob("ledger.*"), *sorted(home.runs_folder.rglob("*.*"))]:
                 stored.write(member, member.relative_to(home.path).as_posix())
     print(f"{TARGET}: {TARGET.stat().st_size:,} bytes")
 
