@@ -71,7 +71,7 @@ def in_plain_words(tables: Tables, settings: Settings) -> str:
         for m, rate, cost in shown
         if m in titles and rate is not None
     ]
-    headings = ["Method", "How often its 1-in-200 was exceeded", "Typical capital ÷ reserve"]
+    headings = ["Method", "How often its 1-in-200 was exceeded", "Median 99.5% rise ÷ reserve"]
     return tabulate(body, headings, "github", disable_numparse=True)
 
 

@@ -78,7 +78,7 @@ VERDICTS = (
 )
 LATER = (
     "These are scored apart, to show whether a record rests on one period. They are not a held-out "
-    "test: version 2 of conditional was chosen with every year of the shipped panel in view, and "
+    "test: conditional was chosen with every year of the shipped panel in view, and "
     "indicated was revised after its later scores were seen."
 )
 
