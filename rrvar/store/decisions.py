@@ -37,7 +37,7 @@ def past_cells_changed(home: Home, run: Run) -> list[tuple[Run, pl.DataFrame]]:
 def disclosures(run: Run) -> list[str]:
     """Each override, with its effect and reason, and each warning about the run as a whole."""
     untested = run.manifest["validation_passed"] is None and not run.why_reason_needed
-    said = ["The headline model was not tested against history."] * untested
+    said = ["The models were not tested against history."] * untested
     if "cautions" in run.tables:
         cautions = database.read_unchanged(run.database, run.tables, ["cautions"])["cautions"]
         shown = (pl.col("code") == "override") | (pl.col("severity") != "note")

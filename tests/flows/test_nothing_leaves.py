@@ -13,10 +13,10 @@ import pytest
 pytestmark = pytest.mark.prefect
 
 SCRIPT = """
-import argparse, asyncio, json, pathlib, sys
+import argparse, asyncio, contextlib, json, os, pathlib, sys
 import httpx
 from rrvar.flows import server
-from rrvar.service.connection import prepare_environment
+from rrvar.service.connection import SERVER_PASSWORD, prepare_environment
 from rrvar.store.home import Home
 
 asked = []
@@ -28,7 +28,8 @@ httpx.AsyncHTTPTransport.handle_async_request = httpx.HTTPTransport.handle_reque
 home = Home(pathlib.Path(sys.argv[1]))
 prepare_environment(home)
 options = argparse.Namespace(temporary=True, reports_only=False, public_url=None)
-ours = server._app(home, options, print)
+os.environ[SERVER_PASSWORD] = "rrvar:secret"
+ours = server._app(home, options, print, contextlib.ExitStack())
 from prefect.server.api.collections import KNOWN_VIEWS
 from prefect.server.api.server import create_app
 
@@ -36,6 +37,7 @@ async def visit(app):
     asked.clear()
     transport = httpx.ASGITransport(app, raise_app_exceptions=False)
     client = httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1")
+    client.auth = ("rrvar", "secret")
     answers = [await client.get(f"/api/collections/views/{view}") for view in KNOWN_VIEWS]
     policy = (await client.get("/api/health")).headers.get("content-security-policy")
     return {"asked": list(asked), "statuses": [a.status_code for a in answers], "policy": policy}

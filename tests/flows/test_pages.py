@@ -274,7 +274,7 @@ def test_each_change_to_an_upload_is_made_once(service, page, tmp_path):
     assert uploads() == sorted([*before, "a.csv", "b.csv"])
     twice(page, "Remove b.csv")
     page.go_back()
-    assert page.locator(".files li").count() == 1 and "b.csv" not in uploads()
+    assert page.locator(".files li").count() == 1 and uploads() == sorted([*before, "a.csv"])
     page.get_by_label("Line of business", exact=True).fill("Still being typed")
     page.reload()
     until(lambda: "Still being typed" in service.web.get(page.url).text)

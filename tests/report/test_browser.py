@@ -120,7 +120,7 @@ def test_another_company_has_its_answer_and_cautions_coloured_by_severity(read):
     total = headline(tables).answer.filter(company=STATE_FARM, line="all")["one_year_capital"]
     assert column(page, "The answer by line", "One-year capital")[-1:] == amounts(total)
     expect(page.locator("#company .grave")).to_have_text("Commercial auto: It holds.")
-    expect(page.locator("#company details .warning")).to_have_text("It fails.", None)
+    expect(page.locator("#company details .warning")).to_have_text("It fails.")
 
 
 def test_the_record_beside_each_model_is_that_of_the_chosen_horizon(read):
