@@ -161,7 +161,7 @@ def estimates_of(
         ): found.without_losses,
         (
             "below_reported",
-            ("" if selections else "Its reported losses fall as they develop. ")
+            ("" if selections else "The selected factors expect reported losses to fall. ")
             + "In some accident years the estimate or its range is below what is reported today.",
         ): (valued.reasonable[0] < valued.reported).any(axis=1),
     }

@@ -84,7 +84,7 @@ def own_past(cases: pl.DataFrame) -> str:
     if ESTIMATE in cases.get_column("basis", default=[]):
         said.append("Where nothing was booked, the outcome is the move in its own estimate.")
     if seen := sum(map(bool, cases.get_column("seen", default=[]))):
-        said.append(f"For {seen} it had already seen later industry data, which flatters it.")
+        said.append(f"In {seen} of them it had seen later industry data, which flatters it.")
     return " ".join(said + ["So few cases prove little."] * (cases.height < FEWEST_CASES))
 
 

@@ -30,6 +30,7 @@ from rrvar.estimate.selections import (
 from rrvar.estimate.tail import Tail
 from rrvar.exhibits.formats import level_name
 from rrvar.models.indicated.valuation import Valuation
+from rrvar.report.headline import rounded
 from rrvar.service.pages.drafts import UNEXPLAINED, Draft
 from rrvar.service.pages.last_time import faults_in, in_force, require_sound
 from rrvar.service.pages.understanding import HERE, Basis, row_of, understand
@@ -149,7 +150,9 @@ def sheet(home: Home, draft: Draft, changes: load.Changes, title: str) -> dict[s
     by_year = {"booked": booked, "premium": valued.claims.premium}
     by_year |= {name: getattr(valued, name) for name in ("paid", "reported", "is_prior")}
     by_year |= {"ultimate": valued.ultimate, "unpaid": valued.ultimate - valued.assumed_paid}
-    answer, default = ({r["line"]: r for r in held.answer(s).to_dicts()} for s in (sound, []))
+    answer, default = (
+        {r["line"]: r for r in rounded(held.answer(s)).to_dicts()} for s in (sound, [])
+    )
     run = last.runs.get(company)
     return {
         **{"title": desk.title, "titles": list(desk.found.worksheets), "line": line},
