@@ -37,16 +37,19 @@ show_progress: ContextVar[Callable[[int], None]] = ContextVar("show", default=la
 
 
 def each_result(
-    work: Callable[..., Result], pieces: Pieces, settings: Settings, label: str
+    work: Callable[..., Result], pieces: Pieces, settings: Settings, label: str, large: bool = False
 ) -> Iterator[Result]:
-    """`work(*piece)` for each piece in turn, on the Dask cluster if there is one, with progress."""
+    """`work(*piece)` for each piece in turn, on the Dask cluster if there is one, with progress.
+
+    Even two `large` pieces repay the start of workers.
+    """
     workers = settings.workers or min(cpu_count(), MOST_WORKERS_BY_DEFAULT)
     results: Iterable[Result]
     if settings.scheduler and pieces:
         from rrvar.pipeline.cluster import run_on_cluster
 
         results = run_on_cluster(work, pieces, settings)
-    elif workers > 1 and len(pieces) >= MANY_PIECES:
+    elif workers > 1 and len(pieces) >= (2 if large else MANY_PIECES):
         results = run_in_workers(work, pieces, workers)
     else:
         results = run_here(work, pieces)

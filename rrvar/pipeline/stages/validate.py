@@ -24,6 +24,8 @@ Books = frozenset[tuple[str, str]]
 Packed = dict[str, bytes]
 
 NONE: Books = frozenset()
+#: With a third of the shipped panel, one year-end takes longer than starting the workers.
+MANY_CELLS = 50_000
 SWITCHED_OFF = "Not tested: hindsight was switched off."
 LEFT_OUT = "Not tested in this calibration. `rrvar run --as-of {}` tests every model."
 TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
@@ -31,7 +33,8 @@ TOO_SHORT = "Not tested: no book has nine accident years and a later valuation."
 
 def run(tables: Tables, settings: Settings) -> dict[str, pl.DataFrame]:
     pieces = _valuations(tables, settings) if settings.hindsight else []
-    results = list(each_result(_score_packed, pieces, settings, "validate"))
+    large = tables["cells"].height >= MANY_CELLS
+    results = list(each_result(_score_packed, pieces, settings, "validate", large))
     result = hindsight_tables(stacked(map(_unpacked, reversed(results))), settings)
     verdicts = _verdicts(track_record(result), settings, tables["valuation"]["as_of"][0])
     return rounded(result) | {"validation": verdicts}

@@ -269,7 +269,7 @@ def _in_memory(plan: plans.Plan, changes: load.Changes) -> Calibration:
     )
     described += (
         " The audited run first stores the same fit and tests it against history, which takes "
-        "about a minute, once. The figure changes only if another calibration is stored meanwhile."
+        "a minute or two, once. The figure changes only if another calibration is stored meanwhile."
     )
     return Calibration(tables, settings, plan.refit_of, described)
 
