@@ -94,6 +94,6 @@ def test_with_nothing_booked_the_outcome_is_the_change_in_the_own_estimate(resul
 def test_the_report_draws_it_and_says_what_was_seen(results):
     (chapter,) = (c for c in outline(results, {}).chapters if c.anchor == "record")
     said = chapter.blocks[0].text
-    assert "four forecasts" in said and "figure in none" in said and "For 2 it had already" in said
+    assert "four forecasts" in said and "figure in none" in said and "In 2 of them it had" in said
     drawn = next(block for block in chapter.blocks if isinstance(block, Chart)).series
     assert list(drawn[2].x) == ["2006", "2007", "2008", "2009"]
