@@ -9,7 +9,7 @@ from rrvar.answer.company import Company, Line
 from rrvar.config.capital import CapitalSettings
 from rrvar.config.run import RunSettings
 from rrvar.stats.arrays import FloatArray, IntArray
-from rrvar.stats.measures import means, quantiles, tail_mean, tail_size, upper_quantiles
+from rrvar.stats.measures import means, quantiles, tail_mean, tail_size, unsorted_quantiles
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.discount import curve_of, discount_of
 
@@ -108,7 +108,7 @@ def _projected(line: Line, discounted: FloatArray, settings: RunSettings) -> Flo
         years = 1
     steps = discounted[:years].copy()
     steps[1:] -= discounted[: years - 1]
-    known = np.maximum(upper_quantiles(steps, settings.level) - means(steps), 0.0)
+    known = np.maximum(unsorted_quantiles(steps, settings.level) - means(steps), 0.0)
     # A negative reserve carries risk too, so it must not cancel another's.
     unpaid = line.run_off.value(np.abs(line.book.position.reserve[0]))
     later = known[-1] * ratio(unpaid[years:], unpaid[years - 1], 0.0)

@@ -23,7 +23,7 @@ from rrvar.models.interface import Job, Refusal
 from rrvar.models.plausibility import implausible
 from rrvar.models.trials import Trials, as_seen, simulate_books
 from rrvar.stats.arrays import FloatArray
-from rrvar.stats.measures import upper_quantiles
+from rrvar.stats.measures import unsorted_quantiles
 from rrvar.triangles.chain_ladder import ratio
 from rrvar.triangles.panel import Panel
 
@@ -186,7 +186,7 @@ class Held:
 def _capital(changes: FloatArray, level: float) -> FloatArray:
     """At the first and last horizons."""
     ends = changes[[0, -1]]
-    return upper_quantiles(ends, level) - ends.mean(axis=1, dtype=float)
+    return unsorted_quantiles(ends, level) - ends.mean(axis=1, dtype=float)
 
 
 def _figures(known: Known, level: float) -> FloatArray:

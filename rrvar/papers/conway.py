@@ -8,7 +8,7 @@ import polars as pl
 from rrvar.models.conway.model import MODEL
 from rrvar.papers.running import Figures, Outcome, data, run_job, shipped_panel
 from rrvar.stats.arrays import FloatArray
-from rrvar.stats.measures import upper_quantiles
+from rrvar.stats.measures import unsorted_quantiles
 from rrvar.tables.schema import CELLS, conform
 
 NOTES = (
@@ -58,7 +58,9 @@ def figures() -> Figures:
     yield from ((f"correlation_{age}", matrix[age - 1, age]) for age in range(1, 11))
     yield "correlation_miss", np.abs(matrix - printed).max()
     shares = shares_of(published)
-    yield from ((f"capital_{h}", x) for h, x in enumerate(upper_quantiles(shares, LEVEL), start=1))
+    yield from (
+        (f"capital_{h}", x) for h, x in enumerate(unsorted_quantiles(shares, LEVEL), start=1)
+    )
     yield "deficient", 100 * np.mean(shares[1] > 20)
     readings: dict[str, dict[str, Any]] = {
         "solved": {"calibration": "published", "published_first_step": SOLVED_FIRST_STEP},
@@ -67,4 +69,4 @@ def figures() -> Figures:
         "largest": {"size_threshold": 200_000},
     }
     for name, options in readings.items():
-        yield f"capital_{name}", upper_quantiles(shares_of(run(**options))[0], LEVEL)
+        yield f"capital_{name}", unsorted_quantiles(shares_of(run(**options))[0], LEVEL)

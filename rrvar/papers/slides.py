@@ -6,7 +6,7 @@ import polars as pl
 from rrvar.models.conway.model import SCALED_MODEL
 from rrvar.papers.conway import LEVEL, TRIALS, shares_of
 from rrvar.papers.running import Figures, data, run_job, shipped_panel
-from rrvar.stats.measures import upper_quantiles
+from rrvar.stats.measures import unsorted_quantiles
 from rrvar.tables.schema import CELLS, conform
 
 NOTES = (
@@ -43,4 +43,4 @@ def figures() -> Figures:
         yield f"v_ay{age}", np.sqrt(year["initial_reserve"] / year["base"])
         yield f"cumulative_change_ay{age}", year["cumulative_change"]
         yield f"change_in_ultimate_ay{age}", means[age - 1]
-    yield "quantile", upper_quantiles(shares_of(outcome)[0], LEVEL)
+    yield "quantile", unsorted_quantiles(shares_of(outcome)[0], LEVEL)

@@ -13,23 +13,17 @@ from rrvar.stats.arrays import FloatArray, IntArray
 PROBABILITIES = np.array([0.005, *(np.arange(1, 100) / 100), 0.995])
 
 
-def numbered_and_sorted(rows: FloatArray) -> FloatArray:
-    """Finite values as singles, widened to doubles that hold their index in their low bits."""
-    keys = rows.astype(np.float32, order="C", copy=False).astype(np.float64)
-    bits = keys.view(np.int64)
-    bits |= np.arange(rows.shape[-1])
-    keys.sort()
-    return keys
-
-
 def sort_trials(totals: FloatArray) -> tuple[FloatArray, IntArray]:
     """Each row's values in ascending order, and the trial that each came from.
 
     A float32 widened to float64 has 29 spare low bits. Sorting with the trial's number in them
     takes a third of the time of `argsort`, and breaks ties the same way on every processor.
     """
-    keys = numbered_and_sorted(totals)
-    trials = keys.view(np.int64).astype(np.int32)
+    keys = totals.astype(np.float32, order="C", copy=False).astype(np.float64)
+    bits = keys.view(np.int64)
+    bits |= np.arange(totals.shape[-1])
+    keys.sort()
+    trials = bits.astype(np.int32)
     trials &= 2**29 - 1
     return keys.astype(np.float32), trials  # narrowing rounds the numbers away
 
@@ -48,7 +42,7 @@ def quantiles(ordered: FloatArray, probabilities: ArrayLike) -> FloatArray:
     return low + (place - below) * (ordered.take(below + 1, axis=-1) - low)
 
 
-def upper_quantiles(trials: FloatArray, probabilities: ArrayLike) -> FloatArray:
+def unsorted_quantiles(trials: FloatArray, probabilities: ArrayLike) -> FloatArray:
     """`quantiles` of unsorted trials."""
     return quantiles(np.sort(trials), probabilities)
 

@@ -6,7 +6,7 @@ import pytest
 
 from rrvar.models import load_model
 from rrvar.models.volume import negligible
-from rrvar.stats.measures import upper_quantiles
+from rrvar.stats.measures import unsorted_quantiles
 from tests.models.one_job import run_job
 
 NAN = np.nan
@@ -46,7 +46,7 @@ def test_a_ratio_from_next_to_nothing_is_left_out(
         cells, chosen = industry.filter(company=company), {model: QUICK[model] | options}
         outcome = run_job(load_model(model), cells, 2007, industry, trials=1000, **chosen)
         total = outcome.only.paths[horizon].sum(axis=0)
-        return outcome, upper_quantiles(total, 0.995) / outcome.job.position.total_reserve[0]
+        return outcome, unsorted_quantiles(total, 0.995) / outcome.job.position.total_reserve[0]
 
     (screened, var), (_, papers) = run(), run(min_volume=0)
     assert absurd(papers) and 0.05 < var < 4

@@ -66,4 +66,4 @@ def test_a_trial_that_is_not_finite_becomes_a_refusal(value):
 @given(PATHS, st.floats(0.01, 0.999))
 def test_quantiles_of_unsorted_trials_are_hazens(paths, level):
     expected = np.quantile(paths.astype(float), level, axis=2, method="hazen")
-    np.testing.assert_allclose(measures.upper_quantiles(paths, level), expected, atol=1e-9)
+    np.testing.assert_allclose(measures.unsorted_quantiles(paths, level), expected, atol=1e-9)

@@ -30,7 +30,7 @@ from rrvar.models.conway.forms import (
 from rrvar.models.conway.settings import ConwaySettings
 from rrvar.stats.arrays import FloatArray, IntArray
 from rrvar.stats.distributions import ks_distance
-from rrvar.stats.measures import upper_quantiles
+from rrvar.stats.measures import unsorted_quantiles
 from rrvar.tables.schema import Tables
 from rrvar.triangles.panel import LAST_AGE, Panel
 
@@ -273,7 +273,7 @@ def _segment_rows(fits: Fits) -> dict[str, list[Row]]:
     first = fits[1]
     assert first.quantiles is not None
     steps = [fitted.row for age, fitted in fits.items() if age > 1]
-    observed = upper_quantiles(first.values, SHOWN_PROBABILITIES)
+    observed = unsorted_quantiles(first.values, SHOWN_PROBABILITIES)
     fitted = np.interp(SHOWN_PROBABILITIES, PROBABILITIES, first.quantiles)
     return {
         "first_step": [first.row],
@@ -299,7 +299,7 @@ def _error_rows(segment: str, by_line: dict[str, Fits]) -> list[Row]:
             continue
         residuals = np.concatenate(own or [by_line[POOLED][age].values])
         if len(residuals):
-            errors = upper_quantiles(residuals, STORED_PROBABILITIES)
+            errors = unsorted_quantiles(residuals, STORED_PROBABILITIES)
             rows += [
                 {"segment": segment, "age": age, "probability": p, "error": error}
                 for p, error in zip(STORED_PROBABILITIES, errors, strict=True)

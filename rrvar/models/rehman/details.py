@@ -26,7 +26,7 @@ from rrvar.models.rehman.settings import RehmanSettings
 from rrvar.models.volume import material
 from rrvar.stats.arrays import BoolArray, FloatArray
 from rrvar.stats.distributions import normal_strata
-from rrvar.stats.measures import expected_deficit, quantiles, upper_quantiles
+from rrvar.stats.measures import expected_deficit, quantiles, unsorted_quantiles
 from rrvar.stats.streams import stream
 from rrvar.triangles.chain_ladder import (
     Basis,
@@ -95,7 +95,7 @@ def details(
 
 def totals(book: Book, start: float, total: FloatArray, final: FloatArray, level: float) -> Columns:
     """`start + total` are the trials by horizon, and `final` the sorted ones at run-off."""
-    moved = upper_quantiles(total, level)
+    moved = unsorted_quantiles(total, level)
     return {
         "horizon": HORIZON_NAMES,
         **_distribution(book.closed.total(), level),

@@ -15,7 +15,7 @@ from rrvar.models.structural.fit import METHODS, STEPS
 from rrvar.models.structural.scenarios import BOTH_ENDS, HORIZONS, TO_NODES, YEARS
 from rrvar.models.structural.simulation import Outcome, Simulation
 from rrvar.stats.arrays import FloatArray, IntArray
-from rrvar.stats.measures import upper_quantiles
+from rrvar.stats.measures import unsorted_quantiles
 from rrvar.triangles.chain_ladder import link_ratios, ratio
 from rrvar.triangles.discount import curve_of
 
@@ -140,7 +140,7 @@ def costs_of(simulation: Simulation, book: int, outcome: Outcome, discounted: bo
 
 def summary(trials: FloatArray, level: float) -> dict[str, FloatArray]:
     """Measures along the last axis. `ratio` is the paper's, and NaN unless the mean is positive."""
-    high, at_level = np.moveaxis(upper_quantiles(trials, [PAPER_LEVEL, level]), -1, 0)
+    high, at_level = np.moveaxis(unsorted_quantiles(trials, [PAPER_LEVEL, level]), -1, 0)
     mean = trials.mean(axis=-1).astype(np.float64)
     return {
         "mean": mean,
@@ -239,7 +239,7 @@ def _years(simulation: Simulation, book: int, changes: FloatArray, costs: Costs)
     years, pricing = simulation.projection.years, simulation.projection.pricing
     record, held = simulation.projection.record, np.flatnonzero(simulation.held[book])
     ultimate = years.ultimate[book, held]
-    high, mean = upper_quantiles(changes, PAPER_LEVEL)[:, held], changes.mean(axis=2)[:, held]
+    high, mean = unsorted_quantiles(changes, PAPER_LEVEL)[:, held], changes.mean(axis=2)[:, held]
     one_year, run_off = ratio(ultimate + high, ultimate + mean)
     methods = np.array(METHODS)[years.method[book]]
     columns: dict[str, np.ndarray] = {
@@ -257,7 +257,7 @@ def _years(simulation: Simulation, book: int, changes: FloatArray, costs: Costs)
         "run_off_ratio": run_off,
     }
     if costs.pricing is not None:
-        ratios = ratio(upper_quantiles(costs.pricing, PAPER_LEVEL), costs.pricing.mean(axis=1))
+        ratios = ratio(unsorted_quantiles(costs.pricing, PAPER_LEVEL), costs.pricing.mean(axis=1))
         coming = {
             "age": 0,
             "method": METHODS[-1],

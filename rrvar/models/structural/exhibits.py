@@ -35,7 +35,7 @@ from rrvar.models.structural.scenarios import (
 from rrvar.models.structural.settings import Selection, StructuralSettings
 from rrvar.models.structural.simulation import FACTOR_SHOCKS, SHOCKS, Simulation, refusal_of
 from rrvar.stats.arrays import BoolArray, FloatArray
-from rrvar.stats.measures import quantiles, upper_quantiles
+from rrvar.stats.measures import quantiles, unsorted_quantiles
 from rrvar.stats.streams import stream
 from rrvar.tables.rows import Rows
 from rrvar.tables.schema import INDUSTRY, Tables
@@ -149,7 +149,7 @@ def _risk(simulation: Simulation, book: int) -> Row:
     return {
         "horizon": HORIZONS[BOTH_ENDS],
         "estimate": costs.estimate,
-        "q01": -upper_quantiles(-costs.reserve, PAPER_LEVEL),
+        "q01": -unsorted_quantiles(-costs.reserve, PAPER_LEVEL),
         **summary(costs.reserve, simulation.job.settings.level),
     }
 

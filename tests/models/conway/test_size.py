@@ -12,7 +12,7 @@ from rrvar.models.conway.settings import ConwaySettings
 from rrvar.models.interface import Job
 from rrvar.models.trials import simulate_books
 from rrvar.settings import Settings
-from rrvar.stats.measures import upper_quantiles
+from rrvar.stats.measures import unsorted_quantiles
 from rrvar.triangles.panel import known_at
 from rrvar.triangles.position import position_of
 from tests.builders import book, cell, edited, screened
@@ -35,7 +35,7 @@ def value_at_risk(model, parameters, panel, times=1.0):
     """At one year and at ten, shape (books, 2)."""
     panel = replace(panel, ultimate=times * panel.ultimate, paid=times * panel.paid)
     results = simulate_books(model, Job(parameters, panel, position_of(panel), QUICK, False))
-    return np.array([upper_quantiles(each.total[[0, -1]], 0.995) for each in results])
+    return np.array([unsorted_quantiles(each.total[[0, -1]], 0.995) for each in results])
 
 
 @pytest.mark.parametrize("model", [MODEL, SCALED_MODEL], ids=lambda model: model.name)
@@ -59,7 +59,9 @@ def test_one_step_is_breached_as_often_as_promised_on_both_sides(shipped_cells, 
         later = panel.ultimate[[index[key] for key in zip(then.company, then.line, strict=True)]]
         change = later[:, year - 1988 - np.arange(9), np.arange(1, 10)] - position.ultimate[:, :9]
         job = Job(parameters, then, position, Settings(trials=400, tail=False), False)
-        var = np.array([upper_quantiles(each.paths[0, :9], 0.995) for each in MODEL.forecast(job)])
+        var = np.array(
+            [unsorted_quantiles(each.paths[0, :9], 0.995) for each in MODEL.forecast(job)]
+        )
         for (low, high), found in breaches.items():
             size = position.initial_reserve[:, :9]
             found += (change > var)[(size >= low) & (size < high) & ~np.isnan(change)].tolist()

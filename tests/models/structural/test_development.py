@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rrvar.errors import InputError
-from rrvar.models.structural.details import stationarity_of, upper_quantiles
+from rrvar.models.structural.details import stationarity_of, unsorted_quantiles
 from rrvar.models.structural.model import MODEL
 from rrvar.models.structural.projection import project
 from rrvar.models.structural.scenarios import RUN_OFF, payment_pattern
@@ -223,6 +223,6 @@ def test_every_unpaid_amount_is_paid_once(factors, tail_factor, decay, tail):
 @given(st.integers(200, 900), st.floats(0.5, 0.9999))
 def test_upper_quantiles_are_those_of_a_full_sort(trials, level):
     values = np.random.default_rng(trials).normal(size=trials)
-    assert upper_quantiles(values, level) == pytest.approx(
+    assert unsorted_quantiles(values, level) == pytest.approx(
         np.quantile(values, level, method="hazen")
     )
